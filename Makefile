@@ -11,10 +11,9 @@ PROJECT_FLAGS := -std=gnu11 -D_GNU_SOURCE -D_FILE_OFFSET_BITS=64 -I. -pthread $(
 PROJECT_FLAGS += $(if $(filter x86_64%,$(shell $(CC) -dumpmachine 2>/dev/null)),-mprfchw)
 LDLIBS += $(shell pkg-config --libs $(LIBRARIES) 2>/dev/null) -pthread -lm
 
-LIBRARY_FOLDERS := base traceformat nfs fsimage preprocess preprocess/capture preprocess/nfsdump \
-	preprocess/infer preprocess/select replay replay/v4 replay/synthetic \
-	tools tools/server tools/search tools/report
-LIBRARY_SOURCES := $(filter-out tools/main.c,$(wildcard $(LIBRARY_FOLDERS:=/*.c)))
+LIBRARY_FOLDERS := base traceformat nfs fsimage preprocess replay \
+	$(addprefix tools/,cli input run report search server)
+LIBRARY_SOURCES := $(sort $(shell find $(LIBRARY_FOLDERS) -name '*.c'))
 LIBRARY_OBJECTS := $(LIBRARY_SOURCES:%.c=$(BUILD)/%.o)
 COMMAND_OBJECTS := $(patsubst %.c,$(BUILD)/%.o,$(wildcard tools/commands/*.c))
 

@@ -1,7 +1,7 @@
 # The manual page and bash completion, `make install` and `make uninstall` [PREFIX=] [DESTDIR=].
 
 PREFIX ?= /usr/local
-VERSION := $(shell sed -n 's/.*define NFSPLAY_VERSION "\(.*\)"/\1/p' tools/command.h)
+VERSION := $(shell sed -n 's/.*define NFSPLAY_VERSION "\(.*\)"/\1/p' tools/cli/command.h)
 # Of the last commit, so that a build can be repeated.
 SOURCE_DATE_EPOCH ?= $(or $(shell git log -1 --format=%ct 2>/dev/null),$(shell date -r Makefile +%s))
 

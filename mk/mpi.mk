@@ -26,8 +26,8 @@ endif
 $(BUILD)/nfsplay-mpi: $(MPI_OBJECTS) $(COMMAND_OBJECTS) $(BUILD)/libnfsplay.a
 	$(CC) $(CFLAGS) $(LDFLAGS) -o $@ $^ -Wl,--as-needed $(filter-out -I% -D%,$(MPI_FLAGS)) $(LDLIBS)
 
-$(BUILD)/tools/mpi/post.o: PROJECT_FLAGS += $(MPI_COMPILE_FLAGS)
-$(BUILD)/tools/mpi/post.o: $(BUILD)/mpi-flags
+$(BUILD)/tools/mpi/communicator.o: PROJECT_FLAGS += $(MPI_COMPILE_FLAGS)
+$(BUILD)/tools/mpi/communicator.o: $(BUILD)/mpi-flags
 
 # Rewritten when the MPI changes, since one's headers do not fit another's library.
 ifneq ($(shell cat $(BUILD)/mpi-flags 2>/dev/null),$(strip $(MPI_FLAGS)))

@@ -1,7 +1,7 @@
-# Each tests/unit/test_NAME.c is one cmocka program; the other files there are shared by all.
+# Each tests/unit/FOLDER/test_NAME.c is one cmocka program; those in support/ are shared by all.
 
-UNIT_PROGRAMS := $(patsubst %.c,$(BUILD)/%,$(wildcard tests/unit/test_*.c))
-UNIT_SUPPORT := $(patsubst %.c,$(BUILD)/%.o,$(filter-out tests/unit/test_%,$(wildcard tests/unit/*.c)))
+UNIT_PROGRAMS := $(patsubst %.c,$(BUILD)/%,$(wildcard tests/unit/*/test_*.c))
+UNIT_SUPPORT := $(patsubst %.c,$(BUILD)/%.o,$(wildcard tests/unit/support/*.c))
 
 $(BUILD)/tests/unit/support.a: $(UNIT_SUPPORT)
 	$(RM) $@

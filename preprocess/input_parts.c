@@ -6,7 +6,7 @@
 
 #include "base/outfile.h"
 #include "base/text.h"
-#include "preprocess/capture/wrapping.h"
+#include "preprocess/capture/compression.h"
 #include "preprocess/nfsdump/nfsdump.h"
 #include "traceformat/trace.h"
 

@@ -2,8 +2,8 @@
 
 #include "base/interrupt.h"
 #include "base/units.h"
+#include "preprocess/select/extract.h"
 #include "preprocess/select/hosts.h"
-#include "preprocess/select/retell.h"
 
 typedef struct Cut {
     const Selection *selection;

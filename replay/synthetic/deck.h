@@ -3,7 +3,7 @@
 #pragma once
 
 #include "base/random.h"
-#include "replay/synthetic/workload.h"
+#include "replay/synthetic/workload/workload.h"
 
 /* An Op in its plain form (I/O at random places), or one of these. */
 typedef enum Action {

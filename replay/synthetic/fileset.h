@@ -3,7 +3,7 @@
 #pragma once
 
 #include "base/random.h"
-#include "replay/synthetic/workload.h"
+#include "replay/synthetic/workload/workload.h"
 
 /* In the order in which they are listed. */
 typedef enum Role {

@@ -6,7 +6,7 @@
 #pragma once
 
 #include "base/random.h"
-#include "replay/synthetic/distribution.h"
+#include "replay/synthetic/workload/distribution.h"
 #include "traceformat/record.h"
 
 enum { POOL_LEVELS = 8 }; /* 16^8 slots cover every ObjectId */

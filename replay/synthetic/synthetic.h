@@ -2,8 +2,8 @@
  * session, and serves any number of trials in it. */
 #pragma once
 
-#include "replay/plan.h"
-#include "replay/synthetic/workload.h"
+#include "replay/sources/plan.h"
+#include "replay/synthetic/workload/workload.h"
 
 typedef struct Synthetic Synthetic;
 

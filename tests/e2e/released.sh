@@ -14,16 +14,16 @@ missing_keys() {
 }
 
 test_every_command_and_option_is_still_there() {
-    list-interface options >options
-    expect_equal "$(LC_ALL=C comm -23 "$RELEASED/options.txt" options)" ''
+    list-interface options >current
+    expect_equal "$(LC_ALL=C comm -23 "$RELEASED/options.txt" current)" ''
 }
 
 test_every_json_key_is_still_there_with_its_type() {
     ganesha
     mount -t tmpfs tmpfs /dev/shm
-    ASAN_OPTIONS=${ASAN_OPTIONS:-}:detect_leaks=0 list-interface keys >keys
-    expect_equal "$(missing_keys "$RELEASED/keys.txt" keys)" ''
-    sed '/^replay .ops.total /d; s/^\(run .complete\) boolean/\1 string/' keys >fewer
+    ASAN_OPTIONS=${ASAN_OPTIONS:-}:detect_leaks=0 list-interface keys >current
+    expect_equal "$(missing_keys "$RELEASED/keys.txt" current)" ''
+    sed '/^replay .ops.total /d; s/^\(run .complete\) boolean/\1 string/' current >fewer
     expect_equal "$(missing_keys "$RELEASED/keys.txt" fewer)" $'replay .ops.total number\nrun .complete boolean'
 }
 

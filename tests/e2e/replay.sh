@@ -137,7 +137,7 @@ test_a_hostile_trace_touches_nothing_outside() {
     ganesha
     mkdir "$NFS_DIR/outside"
     echo precious >"$NFS_DIR/outside/victim"
-    "$BUILD/tests/unit/test_engine" hostile.feut
+    "$BUILD/tests/unit/replay/test_engine" hostile.feut
     manifest "$NFS_DIR" >before
     for version in 3 4.1; do
         nfsplay replay hostile.feut --target "$NFS_URL?version=$version" --json - >result.json

@@ -1,6 +1,6 @@
 /* True calls, cut into fragments and segments in any way, which are then swapped, doubled and lost.
  * Without loss every call must come out, in order; with it, nothing that was not sent. */
-#include "tests/unit/traffic.h"
+#include "tests/unit/support/traffic.h"
 
 enum { MOST_CALLS = 16, FIRST_XID = 0x1234 };
 

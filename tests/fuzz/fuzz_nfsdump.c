@@ -1,6 +1,6 @@
 /* Any text, fed in two chunks. Every call must be counted from a line of its own. */
 #include "preprocess/nfsdump/nfsdump.h"
-#include "tests/unit/recorder.h"
+#include "tests/unit/support/recorder.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {

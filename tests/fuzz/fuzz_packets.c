@@ -1,6 +1,6 @@
 /* Any frames, through every layer of the capture reader. The input is a link type's number, and
  * then for each frame: a pause, how much of it was not captured, its size and its bytes. */
-#include "tests/unit/traffic.h"
+#include "tests/unit/support/traffic.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {

@@ -1,7 +1,7 @@
 /* Calls and replies with few distinct keys, at any times. Each is accounted for exactly once, and a
  * reply goes only to a call with its xid. */
 #include "preprocess/pairing.h"
-#include "tests/unit/recorder.h"
+#include "tests/unit/support/recorder.h"
 
 typedef struct Handled {
     History history;

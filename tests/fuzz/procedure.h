@@ -3,7 +3,7 @@
 #pragma once
 
 #include "preprocess/capture/exchanges.h"
-#include "tests/unit/traffic.h"
+#include "tests/unit/support/traffic.h"
 
 /* Leaves the blob no room to spare, so that the sanitizers see any overrun. */
 static inline Excerpt exactly(Blob *blob)

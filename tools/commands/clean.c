@@ -1,8 +1,8 @@
 #include "base/interrupt.h"
 #include "base/text.h"
-#include "tools/output.h"
+#include "tools/cli/output.h"
 #include "tools/report/result_summary.h"
-#include "tools/site.h"
+#include "tools/run/export.h"
 
 typedef struct CleanSettings {
     SessionOptions session;

@@ -1,8 +1,8 @@
 #include "base/text.h"
-#include "nfs/mount.h"
+#include "nfs/client/mount.h"
 #include "tools/report/format.h"
-#include "tools/search/bench.h"
 #include "tools/search/comparison_json.h"
+#include "tools/search/testbed.h"
 
 enum { SERVER_LIMIT = 8 };
 

@@ -3,8 +3,8 @@
 #include "base/interrupt.h"
 #include "base/text.h"
 #include "fsimage/paths.h"
-#include "tools/command.h"
-#include "tools/trace_input.h"
+#include "tools/cli/command.h"
+#include "tools/input/trace_input.h"
 #include "traceformat/record_text.h"
 
 typedef struct DumpSettings {

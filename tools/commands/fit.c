@@ -1,9 +1,9 @@
-#include "replay/synthetic/fit.h"
+#include "replay/synthetic/workload/fit.h"
 #include "base/outfile.h"
 #include "base/text.h"
 #include "base/units.h"
-#include "tools/command.h"
-#include "tools/trace_input.h"
+#include "tools/cli/command.h"
+#include "tools/input/trace_input.h"
 
 typedef struct FitSettings {
     const char *output;

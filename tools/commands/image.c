@@ -1,13 +1,13 @@
-#include "tools/image.h"
+#include "tools/run/image.h"
 
 #include "base/text.h"
 #include "base/units.h"
-#include "tools/output.h"
-#include "tools/plural.h"
+#include "tools/cli/output.h"
+#include "tools/cli/plural.h"
+#include "tools/input/trace_set.h"
 #include "tools/report/result_json.h"
 #include "tools/report/result_summary.h"
-#include "tools/team.h"
-#include "tools/trace_set.h"
+#include "tools/run/ranks.h"
 
 typedef struct ImageSettings {
     SessionOptions session;

@@ -3,13 +3,13 @@
 #include "base/text.h"
 #include "base/units.h"
 #include "preprocess/account.h"
-#include "tools/output.h"
-#include "tools/plural.h"
+#include "tools/cli/output.h"
+#include "tools/cli/plural.h"
+#include "tools/input/trace_input.h"
+#include "tools/input/trace_stats.h"
 #include "tools/report/result_json.h"
 #include "tools/report/result_summary.h"
 #include "tools/report/result_text.h"
-#include "tools/survey.h"
-#include "tools/trace_input.h"
 
 enum { CLIENTS_SHOWN = 10 };
 

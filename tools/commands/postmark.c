@@ -3,9 +3,9 @@
 #include "base/interrupt.h"
 #include "base/outfile.h"
 #include "base/text.h"
-#include "replay/synthetic/textfile.h"
-#include "tools/postmark_run.h"
-#include "tools/team.h"
+#include "replay/synthetic/workload/textfile.h"
+#include "tools/run/postmark_run.h"
+#include "tools/run/ranks.h"
 
 #define STARTUP_FILE ".pmrc"
 

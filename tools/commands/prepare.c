@@ -9,9 +9,9 @@
 #include "preprocess/select/anonymize.h"
 #include "preprocess/select/hosts.h"
 #include "preprocess/select/select.h"
-#include "tools/output.h"
+#include "tools/cli/output.h"
+#include "tools/input/trace_input.h"
 #include "tools/report/result_summary.h"
-#include "tools/trace_input.h"
 
 typedef struct PrepareSettings {
     const char *path;

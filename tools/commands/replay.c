@@ -1,7 +1,7 @@
 #include "base/interrupt.h"
 #include "base/units.h"
-#include "tools/measure.h"
-#include "tools/trace_set.h"
+#include "tools/input/trace_set.h"
+#include "tools/run/measure.h"
 
 typedef struct ReplaySettings {
     SessionOptions session;

@@ -1,6 +1,6 @@
 #include "tools/report/report.h"
 #include "base/text.h"
-#include "tools/output.h"
+#include "tools/cli/output.h"
 
 /* The file's own name if that tells it from the others, and else its path. */
 static json_t *name_of(const TextList *paths, size_t index)

@@ -2,11 +2,11 @@
 
 #include "base/text.h"
 
-#include "replay/synthetic/canned.h"
-#include "replay/synthetic/parameters.h"
-#include "tools/share.h"
-#include "tools/workload_input.h"
-#include "tools/workload_report.h"
+#include "replay/synthetic/workload/canned.h"
+#include "replay/synthetic/workload/parameters.h"
+#include "tools/input/workload_input.h"
+#include "tools/report/workload_report.h"
+#include "tools/run/ranks_share.h"
 
 /* A server that has fallen behind gets this long to catch up. What is left then is cancelled. */
 #define LEAST_GRACE (2 * SECOND)

@@ -1,6 +1,6 @@
 #include "base/interrupt.h"
 #include "base/units.h"
-#include "tools/command.h"
+#include "tools/cli/command.h"
 #include "tools/server/server.h"
 
 typedef struct ServeSettings {

@@ -6,10 +6,10 @@
 #include "base/text.h"
 #include "tools/report/result_summary.h"
 #include "tools/search/conclusion.h"
-#include "tools/search/configure.h"
-#include "tools/search/journal.h"
-#include "tools/search/peak_options.h"
-#include "tools/search/probe.h"
+#include "tools/search/peak/peak_options.h"
+#include "tools/search/surface/configure.h"
+#include "tools/search/surface/journal.h"
+#include "tools/search/trial_runner.h"
 
 #define NO_CELL SIZE_MAX
 

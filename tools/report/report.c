@@ -2,8 +2,8 @@
 
 #include "base/outfile.h"
 #include "base/text.h"
-#include "tools/help.h"
-#include "tools/report/page.h"
+#include "tools/cli/help.h"
+#include "tools/report/pages/page.h"
 
 const Page *page_for(const json_t *document)
 {

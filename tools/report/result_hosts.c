@@ -7,7 +7,7 @@
 #include "tools/report/result_json.h"
 #include "tools/report/result_summary.h"
 #include "tools/report/result_text.h"
-#include "tools/share.h"
+#include "tools/run/ranks_share.h"
 
 static double per_second(const HostResult *host, uint64_t count)
 {

@@ -3,7 +3,7 @@
 
 #include <jansson.h>
 
-#include "tools/session.h"
+#include "tools/run/run.h"
 
 /* {mean, stddev, p50, p90, p99, p999, max}, in microseconds. */
 json_t *result_json_spread(const Histogram *histogram);

@@ -5,8 +5,8 @@
 
 #include "base/text.h"
 #include "base/units.h"
-#include "tools/help.h"
-#include "tools/plural.h"
+#include "tools/cli/help.h"
+#include "tools/cli/plural.h"
 
 enum { LABEL_WIDTH = 12, FINDINGS_SHOWN = 10, SPARK_WIDTH = 60 };
 

@@ -3,7 +3,7 @@
 
 #include <stdio.h>
 
-#include "replay/result.h"
+#include "replay/result/result.h"
 
 /* Pieces that info shares: a line of figures; columns for median and p99, and in full also for mean
  * and max; the rate over time as a line of bars. */

@@ -4,7 +4,7 @@
 
 #include "base/memory.h"
 #include "tools/report/document.h"
-#include "tools/report/html.h"
+#include "tools/report/html/html.h"
 
 enum { LONG_TEXT = 24 }; /* may be broken anywhere */
 

@@ -1,8 +1,8 @@
 /* Whether servers differ, from rounds in which each ran the same load. */
 #pragma once
 
-#include "replay/result.h"
-#include "tools/search/student.h"
+#include "replay/result/result.h"
+#include "tools/search/confidence.h"
 
 /* An Op stands for that operation's latency; the overall figures follow. */
 typedef enum Metric {

@@ -4,7 +4,7 @@
 
 #include <jansson.h>
 
-#include "tools/search/surface.h"
+#include "tools/search/surface/surface.h"
 
 void conclude_sweep(json_t *document, const TrialList *points, Criterion criterion);
 void conclude_peak(json_t *document, const Peak *peak, const PeakGoal *goal);

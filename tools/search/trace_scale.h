@@ -3,7 +3,7 @@
 #pragma once
 
 #include "base/memory.h"
-#include "replay/plan.h"
+#include "replay/sources/plan.h"
 
 /* The first `calls` measured calls take `time` of the trace's own. */
 typedef struct Milestone {

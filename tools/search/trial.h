@@ -2,7 +2,7 @@
 #pragma once
 
 #include "base/memory.h"
-#include "replay/result.h"
+#include "replay/result/result.h"
 
 #define MOST_RATE 1e8 /* calls a second */
 

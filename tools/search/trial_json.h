@@ -3,7 +3,7 @@
 
 #include <jansson.h>
 
-#include "tools/search/student.h"
+#include "tools/search/confidence.h"
 #include "tools/search/trial.h"
 
 json_t *interval_json(Interval interval);

@@ -6,7 +6,7 @@
 #include <stdio.h>
 #include <unistd.h>
 
-#include "nfs/mount.h"
+#include "nfs/client/mount.h"
 
 #define LOOPBACK "127.0.0.1"
 

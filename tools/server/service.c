@@ -1,6 +1,6 @@
 #include "tools/server/service.h"
 
-#include "nfs/mount.h"
+#include "nfs/client/mount.h"
 
 enum { NOBODY = 65534, AUTH_STATUS_BAD_CREDENTIAL = 1, SERVED_VERSION = 3, FRAGMENTS = 3 };
 

@@ -2,8 +2,8 @@
 #pragma once
 
 #include "nfs/rpc.h"
-#include "tools/server/repeats.h"
-#include "tools/server/request.h"
+#include "tools/server/duplicate_cache.h"
+#include "tools/server/procedures/request.h"
 #include "tools/server/server.h"
 
 enum {

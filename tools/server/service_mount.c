@@ -1,5 +1,5 @@
 /* The MOUNT program. Any folder can be mounted, and no list of mounts is kept. */
-#include "nfs/mount.h"
+#include "nfs/client/mount.h"
 #include "tools/server/service.h"
 
 static Status walk(Node **node, Bytes path)

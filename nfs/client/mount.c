@@ -1,0 +1,211 @@
+/* The MOUNT client. */
+#include "nfs/client/rpc_client.h"
+
+#include <stdio.h>
+
+#include "base/interrupt.h"
+#include "nfs/nfs3.h"
+
+/* For calls that we can do without. */
+#define UMNT_PATIENCE SECOND
+#define EXPORT_PATIENCE (5 * SECOND)
+
+enum { V2_HANDLE_SIZE = 32, GROUP_NAME_LIMIT = 1024, FLAVOR_LIMIT = 64 };
+
+typedef struct MountCall {
+    Exchange exchange;
+    uint8_t path[4 + MOUNT_PATH_LIMIT];
+} MountCall;
+
+bool mount_get_path(XdrIn *in, Bytes *path)
+{
+    *path = xdr_get_opaque(in, MOUNT_PATH_LIMIT);
+    return !in->failed;
+}
+
+bool mount_get_handle(XdrIn *in, uint32_t version, Bytes *handle)
+{
+    if (xdr_get32(in) != NFS_OK)
+        return false;
+    *handle =
+        version < 3 ? xdr_get_fixed(in, V2_HANDLE_SIZE) : xdr_get_opaque(in, NFS3_HANDLE_LIMIT);
+    return !in->failed;
+}
+
+static bool call_mount(MountCall *call, const Target *target, const Mounted *mounted,
+                       uint32_t procedure, Nanos deadline, Error *error)
+{
+    XdrOut out = xdr_writer(call->path, sizeof call->path);
+    if (procedure != MOUNT_PROCEDURE_EXPORT)
+        xdr_put_opaque(&out, bytes_of(target->export));
+    call->exchange = (Exchange){
+        .address = address_with_port(&mounted->address, mounted->mount_port),
+        .udp = target->udp,
+        .call = {.program = PROGRAM_MOUNT, .version = MOUNT_VERSION, .procedure = procedure},
+        .arguments = {call->path, (size_t)(out.at - call->path)},
+        .deadline = deadline,
+    };
+    return rpc_exchange(&call->exchange, error);
+}
+
+static bool lies_within(const char *path, Bytes export)
+{
+    while (export.size > 0 && export.data[export.size - 1] == '/')
+        export.size--;
+    return bytes_start_with(bytes_of(path), export) &&
+           (path[export.size] == '\0' || path[export.size] == '/');
+}
+
+/* If the server lists its exports and the path is in none of them, says so in the hint. */
+static bool hint_at_exports(const Target *target, const Mounted *mounted, Nanos deadline,
+                            Error *error)
+{
+    MountCall call;
+    Error unused;
+    deadline = MIN(deadline, clock_now() + EXPORT_PATIENCE);
+    if (!call_mount(&call, target, mounted, MOUNT_PROCEDURE_EXPORT, deadline, &unused))
+        return false;
+    XdrIn *in = &call.exchange.results;
+    char list[280] = "";
+    size_t used = 0;
+    for (Bytes export; xdr_get_bool(in) && mount_get_path(in, &export);) {
+        if (lies_within(target->export, export))
+            return false;
+        if (used < sizeof list)
+            used += (size_t)snprintf(list + used, sizeof list - used, "%s%s", used ? ", " : "",
+                                     text_escape(export).text);
+        while (xdr_get_bool(in))
+            xdr_get_opaque(in, GROUP_NAME_LIMIT);
+    }
+    if (used == 0 || in->failed)
+        return false;
+    if (used >= sizeof list && strrchr(list, ','))
+        *strrchr(list, ',') = '\0';
+    error_hint(error, "That path is not exported. The server exports %s%s", list,
+               used >= sizeof list ? " and more" : "");
+    return true;
+}
+
+static bool hint_at_access(const Exchange *exchange, Error *error)
+{
+    if (exchange->from_reserved_port)
+        return error_hint(error,
+                          "The call came from a reserved source port, so check that the "
+                          "folder exists and that its export admits this host with sec=sys.");
+    return error_hint(error, "The export may want a reserved source port. Run as root, or export "
+                             "it with \"insecure\".");
+}
+
+static void describe_status(Status status, Error *error)
+{
+    static const struct {
+        Status status;
+        const char *text;
+    } known[] = {
+        {NFSERR_PERM, "not permitted (MNT3ERR_PERM)"},
+        {NFSERR_NOENT, "no such folder (MNT3ERR_NOENT)"},
+        {NFSERR_IO, "the server had an I/O error (MNT3ERR_IO)"},
+        {NFSERR_ACCES, "access denied (MNT3ERR_ACCES)"},
+        {NFSERR_NOTDIR, "not a folder (MNT3ERR_NOTDIR)"},
+        {NFSERR_INVAL, "the server finds the path invalid (MNT3ERR_INVAL)"},
+        {NFSERR_NAMETOOLONG, "the path is too long (MNT3ERR_NAMETOOLONG)"},
+        {NFSERR_NOTSUPP, "not supported (MNT3ERR_NOTSUPP)"},
+        {NFSERR_SERVERFAULT, "the server had an internal error (MNT3ERR_SERVERFAULT)"},
+    };
+    error_set(error, "refused with status %u", status);
+    for (size_t i = 0; i < COUNT_OF(known); i++)
+        if (known[i].status == status)
+            error_set(error, "%s", known[i].text);
+}
+
+/* An empty list is taken as AUTH_SYS, as Linux does. */
+static bool admits_auth_sys(XdrIn *in)
+{
+    uint32_t count = xdr_get_upto(in, FLAVOR_LIMIT);
+    bool admits = count == 0;
+    while (count-- > 0)
+        admits |= xdr_get32(in) <= FLAVOR_SYS;
+    return admits;
+}
+
+static bool take_root(const Target *target, Exchange *exchange, Mounted *mounted, Error *error)
+{
+    XdrIn start = exchange->results;
+    Status status = xdr_get32(&start);
+    if (status != NFS_OK) {
+        describe_status(status, error);
+        if (!hint_at_exports(target, mounted, exchange->deadline, error) &&
+            status_is_refusal(status))
+            hint_at_access(exchange, error);
+        return false;
+    }
+    Bytes root;
+    if (!mount_get_handle(&exchange->results, MOUNT_VERSION, &root) || root.size == 0)
+        return error_set(error, "the server's answer is malformed");
+    if (!admits_auth_sys(&exchange->results)) {
+        error_set(error, "the export admits only Kerberos or other strong security");
+        return error_hint(error, "nfsplay sends AUTH_SYS credentials. Export it with sec=sys.");
+    }
+    bytes_copy(mounted->root, root);
+    mounted->root_size = root.size;
+    return true;
+}
+
+static bool found_service(const Exchange *exchange)
+{
+    return exchange->answered &&
+           (exchange->reply.outcome == RPC_ACCEPTED || exchange->reply.outcome == RPC_AUTH_REFUSED);
+}
+
+/* A port in the URL is asked before rpcbind, which may speak for another server on that host. */
+static bool send_mnt(MountCall *call, const Target *target, Nanos deadline, Mounted *mounted,
+                     Error *error)
+{
+    unsigned interrupts = interrupt_count();
+    uint16_t nfs_port = address_port(&mounted->address);
+    mounted->mount_port = target->mount_port ? target->mount_port : nfs_port;
+    if (target->mount_port || target->nfs_port) {
+        /* A server that has no MOUNT on its NFS port may not say so. */
+        Nanos limit = target->mount_port ? deadline : deadline - (deadline - clock_now()) / 2;
+        bool accepted = call_mount(call, target, mounted, MOUNT_PROCEDURE_MNT, limit, error);
+        if (target->mount_port || found_service(&call->exchange) || interrupt_count() != interrupts)
+            return accepted;
+    }
+    uint16_t listed = target_ask_rpcbind(&mounted->address, target->udp, PROGRAM_MOUNT, deadline);
+    if (interrupt_count() != interrupts)
+        return error_set(error, "interrupted");
+    if (!listed && target->nfs_port)
+        return false;
+    mounted->mount_port = listed ? listed : nfs_port;
+    return call_mount(call, target, mounted, MOUNT_PROCEDURE_MNT, deadline, error);
+}
+
+static bool mount_located(const Target *target, Nanos deadline, Mounted *mounted, Error *error)
+{
+    MountCall call = {0};
+    if (send_mnt(&call, target, deadline, mounted, error))
+        return take_root(target, &call.exchange, mounted, error);
+    if (found_service(&call.exchange))
+        return hint_at_access(&call.exchange, error);
+    error_prefix(error, "no MOUNT service on port %u", mounted->mount_port);
+    return error_hint(error, "Give its port as ?mountport=N, or use ?version=4, which needs none.");
+}
+
+bool mount_export(const Target *target, Nanos timeout, Mounted *mounted, Error *error)
+{
+    Nanos deadline = clock_now() + timeout;
+    *mounted = (Mounted){0};
+    if (!target_locate(target, timeout, &mounted->address, error))
+        return false;
+    return mount_located(target, deadline, mounted, error) ||
+           error_prefix(error, "cannot mount %s", target_name(target).text);
+}
+
+void mount_release(const Target *target, const Mounted *mounted)
+{
+    MountCall call;
+    Error unused;
+    if (mounted->mount_port != 0)
+        call_mount(&call, target, mounted, MOUNT_PROCEDURE_UMNT, clock_now() + UMNT_PATIENCE,
+                   &unused);
+}

@@ -1,0 +1,20 @@
+/* Tells a history about chosen records of a trace, as though only they had been captured, but with
+ * the true place and attributes of everything that they use. */
+#pragma once
+
+#include "preprocess/history.h"
+#include "preprocess/select/live_tree.h"
+
+typedef struct Retelling {
+    History *history;
+    const Summary *source;
+    Scene *scene;
+    uint64_t sequence;
+    Nanos time; /* of the record in hand, since 1970 */
+    uint32_t client;
+    bool started;
+} Retelling;
+
+/* Plays the record on the scene too. `chained` is whether it goes on with the COMPOUND last told.
+ */
+void retell_record(Retelling *retelling, const Record *record, bool chained);

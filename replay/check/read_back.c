@@ -1,0 +1,113 @@
+/* The last step of --verify: a source that reads the whole tree back. The verifier checks the
+ * replies as it does any others. Since no record changes anything, the shadow stands still. */
+#include "replay/check/verify.h"
+
+enum { READ_SIZE = 1024 * 1024, LISTING_SIZE = 32 * 1024 };
+
+typedef struct Audit {
+    Source source;
+    const Shadow *shadow;
+    const ShadowName *name; /* the next to look up */
+    size_t used;            /* the next object to look into */
+    uint64_t offset;
+} Audit;
+
+static const ShadowNode *node_of(const Audit *audit, ObjectId id)
+{
+    return sparse_find(&audit->shadow->nodes, id);
+}
+
+static bool is_there(const ShadowNode *node)
+{
+    return node && node->type != TYPE_UNKNOWN && node->links > 0;
+}
+
+static bool next_lookup(Audit *audit, Record *record)
+{
+    for (; audit->name; audit->name = table_next(audit->name)) {
+        const ShadowName *name = audit->name;
+        if (is_there(node_of(audit, name->folder)) && is_there(node_of(audit, name->object))) {
+            *record = (Record){.op = OP_LOOKUP,
+                               .object = name->folder,
+                               .name = shadow_name_text(name),
+                               .subject = name->object};
+            audit->name = table_next(name);
+            return true;
+        }
+    }
+    return false;
+}
+
+/* A hole can be terabytes long, so only its ends are read: the less, the more holes there are. */
+static uint64_t hole_reach(const ShadowNode *node)
+{
+    return MAX(MIN(32 * MIB / (node->extents.count + 1), 4 * MIB), PAYLOAD_BLOCK);
+}
+
+/* The first place from `offset` on whose bytes are known and worth reading. */
+static uint64_t next_place(const ShadowNode *node, uint64_t offset)
+{
+    const Extent *extents = node->extents.items;
+    size_t index = shadow_extent_after(node, offset);
+    for (; index < node->extents.count && extents[index].start <= offset; index++) {
+        if (extents[index].generation != GENERATION_UNKNOWN)
+            return offset;
+        offset = extents[index].end;
+    }
+    uint64_t hole_start = index > 0 ? extents[index - 1].end : 0;
+    uint64_t hole_end = index < node->extents.count ? extents[index].start : node->size;
+    uint64_t reach = hole_reach(node);
+    return offset - hole_start < reach ? offset : MAX(offset, hole_end - MIN(hole_end, reach));
+}
+
+static bool next_read(Audit *audit, const ShadowNode *node, Record *record)
+{
+    uint64_t start = next_place(node, audit->offset);
+    if (start >= node->size)
+        return false;
+    uint64_t end = start;
+    while (end < node->size && end - start < READ_SIZE && next_place(node, end) == end)
+        end += MIN(node->size - end, PAYLOAD_BLOCK);
+    record->op = OP_READ;
+    record->offset = start;
+    record->length = end - start;
+    audit->offset = end;
+    return true;
+}
+
+static Next next(Source *source, Record *record, Error *error)
+{
+    (void)error;
+    Audit *audit = CONTAINER_OF(source, Audit, source);
+    if (next_lookup(audit, record))
+        return NEXT_ITEM;
+    while (audit->used < audit->shadow->used.count) {
+        *record = (Record){.object = audit->shadow->used.items[audit->used]};
+        const ShadowNode *node = node_of(audit, record->object);
+        if (is_there(node) && node->type == TYPE_FILE && next_read(audit, node, record))
+            return NEXT_ITEM;
+        audit->used++;
+        audit->offset = 0;
+        if (!is_there(node) || (node->type != TYPE_FOLDER && node->type != TYPE_SYMLINK))
+            continue;
+        record->op = node->type == TYPE_FOLDER ? OP_READDIR : OP_READLINK;
+        record->flags = RECORD_WHOLE;
+        record->length = LISTING_SIZE;
+        return NEXT_ITEM;
+    }
+    return NEXT_END;
+}
+
+static void close_audit(Source *source)
+{
+    free(CONTAINER_OF(source, Audit, source));
+}
+
+Source *audit_open(Verifier *verifier)
+{
+    Audit *audit = NEW(Audit);
+    *audit = (Audit){.source = {next, close_audit},
+                     .shadow = &verifier->shadow,
+                     .name = table_first(&verifier->shadow.names)};
+    return &audit->source;
+}

@@ -1,0 +1,318 @@
+#include "replay/check/verify.h"
+
+#include <inttypes.h>
+#include <stdarg.h>
+#include <stdio.h>
+
+#include "base/path.h"
+#include "base/text.h"
+
+typedef struct Check {
+    Verifier *verifier;
+    Shadow *shadow;
+    const Record *record; /* as the source gave it */
+    const Record *sent;
+    const Errand *errand;
+    const Reply *reply;
+    Findings *findings;
+} Check;
+
+typedef struct Phrase {
+    char text[sizeof((Finding *)0)->expected];
+} Phrase;
+
+Verifier *verify_open(const Payload *payload)
+{
+    Verifier *verifier = NEW(Verifier);
+    shadow_init(&verifier->shadow);
+    verifier->payload = payload;
+    return verifier;
+}
+
+void verify_close(Verifier *verifier)
+{
+    if (verifier)
+        shadow_free(&verifier->shadow);
+    free(verifier);
+}
+
+static Phrase phrase(const char *format, ...) PRINTF_LIKE(1);
+
+static Phrase phrase(const char *format, ...)
+{
+    Phrase result;
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(result.text, sizeof result.text, format, arguments);
+    va_end(arguments);
+    return result;
+}
+
+static Phrase quoted(Bytes text)
+{
+    char safe[sizeof(Phrase) - 8];
+    text_escape_into(safe, sizeof safe, text);
+    return phrase("\"%s\"", safe);
+}
+
+/* The path is spelled now, while the names are as they were. */
+static void spell_path(Shadow *shadow, ObjectId id, Finding *finding)
+{
+    PathBuilder path = {0};
+    if (finding->name[0])
+        path_prepend_text(&path, finding->name);
+    for (const ShadowName *name; (name = shadow_node(shadow, id)->name); id = name->folder)
+        if (!shadow_node(shadow, name->folder)->is_used ||
+            !path_prepend(&path, shadow_name_text(name)))
+            break;
+    if (shadow_node(shadow, id)->name)
+        snprintf(finding->path, sizeof finding->path, "%s", path_text(&path));
+}
+
+static void report(const Check *check, const char *aspect, Phrase expected, Phrase got)
+{
+    Finding *finding = findings_add(check->findings, check->record);
+    if (!finding)
+        return;
+    snprintf(finding->aspect, sizeof finding->aspect, "%s", aspect);
+    memcpy(finding->expected, expected.text, sizeof expected.text);
+    memcpy(finding->got, got.text, sizeof got.text);
+    spell_path(check->shadow, check->record->object, finding);
+}
+
+static bool compare(const Check *check, const char *aspect, uint64_t expected, uint64_t got)
+{
+    if (expected != got)
+        report(check, aspect, phrase("%" PRIu64, expected), phrase("%" PRIu64, got));
+    return expected == got;
+}
+
+static bool is_checked(const ShadowNode *node)
+{
+    return node->type != TYPE_UNKNOWN && node->links > 0;
+}
+
+static bool can_fail_on_existing(const Record *sent)
+{
+    bool opens = sent->op == OP_CREATE || sent->op == OP_OPEN;
+    return sent->op == OP_LINK || (record_creates(sent) && (!opens || sent->how == CREATE_GUARDED));
+}
+
+/* The status that the name's presence or absence demands, or the one that came if that may be. */
+static Status status_by_name(const Check *check, Status got)
+{
+    const Record *sent = check->sent;
+    const ShadowName *name = shadow_find(check->shadow, sent->object, sent->name);
+    if (record_creates(sent) || sent->op == OP_LINK) {
+        if (name && got == NFS_OK && can_fail_on_existing(sent))
+            return NFSERR_EXIST;
+        return !name && got == NFSERR_EXIST ? NFS_OK : got;
+    }
+    if (!name)
+        return got == NFS_OK ? NFSERR_NOENT : got;
+    const ShadowNode *node = shadow_node(check->shadow, name->object);
+    if (sent->op == OP_RMDIR && node->type == TYPE_FOLDER &&
+        (got == NFS_OK || got == NFSERR_NOTEMPTY))
+        return node->size > 0 ? NFSERR_NOTEMPTY : NFS_OK;
+    return got == NFSERR_NOENT && !(sent->flags & RECORD_MAYBE_STALE) ? NFS_OK : got;
+}
+
+/* No version of NFS has it, and so it has only a number for a name. */
+static bool is_undefined(Status status)
+{
+    return strncmp(status_name(status).text, "status ", strlen("status ")) == 0;
+}
+
+static void check_status(const Check *check)
+{
+    const Record *sent = check->sent;
+    const ShadowNode *node = shadow_node(check->shadow, sent->object);
+    ObjectId second = sent->op == OP_LINK ? sent->subject : sent->other;
+    Status got = check->reply->status;
+    Status expected = got;
+    if (got == NFSERR_IO || got == NFSERR_SERVERFAULT || got == NFSERR_BADXDR || is_undefined(got))
+        expected = check->record->status;
+    else if (!is_checked(node) || (second && !is_checked(shadow_node(check->shadow, second))))
+        return;
+    else if (got == NFSERR_STALE || got == NFSERR_BADHANDLE)
+        expected = NFS_OK;
+    else if (record_has_name(sent) && name_is_plain(sent->name) && node->type == TYPE_FOLDER)
+        expected = status_by_name(check, got);
+    if (expected != got)
+        report(check, "status", phrase("%s", status_name(expected).text),
+               phrase("%s", status_name(got).text));
+}
+
+static void check_attributes(const Check *check, ObjectId id, const Attributes *got)
+{
+    ShadowNode *node = shadow_node(check->shadow, id);
+    if (!is_checked(node))
+        return;
+    if ((got->known & HAS_TYPE) && got->type != node->type)
+        report(check, "type", phrase("%s", file_type_name(node->type)),
+               phrase("%s", file_type_name(got->type)));
+    if ((got->known & HAS_SIZE) && node->type == TYPE_FILE && !node->size_unknown)
+        compare(check, "size", node->size, got->size);
+    if ((got->known & HAS_LINKS) && node->type != TYPE_FOLDER)
+        compare(check, "link count", node->links, got->links);
+}
+
+static Phrase some_bytes(const uint8_t *bytes, size_t size, uint64_t offset)
+{
+    char hex[3 * 8 + 1] = "";
+    for (size_t i = 0; i < MIN(size, 8); i++)
+        snprintf(hex + 3 * i, 4, "%02x ", bytes[i]);
+    return phrase("%sat offset %" PRIu64, hex, offset);
+}
+
+/* `extent` is NULL for a hole. */
+static bool check_stretch(const Check *check, const Extent *extent, uint64_t offset, Bytes got)
+{
+    uint8_t expected[PAYLOAD_BLOCK];
+    if (extent && extent->generation == GENERATION_UNKNOWN)
+        return true;
+    if (extent)
+        payload_fill(check->verifier->payload,
+                     payload_version(check->sent->object, extent->generation), offset, expected,
+                     got.size);
+    else
+        memset(expected, 0, got.size);
+    check->verifier->bytes += got.size;
+    if (memcmp(expected, got.data, got.size) == 0)
+        return true;
+    size_t at = 0;
+    while (expected[at] == got.data[at])
+        at++;
+    report(check, "data", some_bytes(expected + at, got.size - at, offset + at),
+           some_bytes(got.data + at, got.size - at, offset + at));
+    return false;
+}
+
+static void check_data(const Check *check, const ShadowNode *node)
+{
+    Bytes data = check->reply->data;
+    for (size_t at = 0; at < data.size;) {
+        uint64_t offset = check->sent->offset + at;
+        size_t index = shadow_extent_after(node, offset);
+        const Extent *extent = index < node->extents.count ? &node->extents.items[index] : NULL;
+        uint64_t size = MIN(data.size - at, PAYLOAD_BLOCK - offset % PAYLOAD_BLOCK);
+        bool in_hole = !extent || extent->start > offset;
+        if (extent)
+            size = MIN(size, (in_hole ? extent->start : extent->end) - offset);
+        if (!check_stretch(check, in_hole ? NULL : extent, offset,
+                           (Bytes){data.data + at, (size_t)size}))
+            return;
+        at += (size_t)size;
+    }
+}
+
+static void check_read(const Check *check, const ShadowNode *node)
+{
+    const Reply *reply = check->reply;
+    uint64_t left = node->size - MIN(check->sent->offset, node->size);
+    uint64_t due = MIN(check->sent->length, left);
+    if (!node->size_unknown) {
+        /* A short read is allowed, and so is leaving the end of the file to the next one. */
+        bool counted = (reply->count > 0 && reply->count <= due) ||
+                       compare(check, "byte count", due, reply->count);
+        if (counted && reply->eof && reply->count < left)
+            report(check, "end of file", phrase("at %" PRIu64, node->size),
+                   phrase("at %" PRIu64, check->sent->offset + reply->count));
+        else if (counted && !reply->eof && left == 0 && check->sent->length > 0)
+            report(check, "end of file", phrase("at %" PRIu64, node->size), phrase("none"));
+    }
+    if (check->sent->op == OP_READ && compare(check, "bytes sent", reply->count, reply->data.size))
+        check_data(check, node);
+}
+
+static void report_missing_name(const Check *check, const ShadowListing *listing)
+{
+    Phrase missing = phrase("more names");
+    if (check->findings->count < FINDING_LIMIT) {
+        TABLE_EACH(const ShadowName, name, &check->shadow->names)
+            if (name->folder == check->sent->object && name->listed_in != listing->serial)
+                missing = quoted(shadow_name_text(name));
+    }
+    report(check, "listing", missing, phrase("%" PRIu64 " names without it", listing->names));
+}
+
+static void check_listed(const Check *check, ShadowListing *listing, const ListedName *entry)
+{
+    ShadowName *name = shadow_find(check->shadow, check->sent->object, entry->name);
+    if (!name || (listing->serial && name->listed_in == listing->serial)) {
+        report(check, "listing", phrase(name ? "the name once" : "no such name"),
+               quoted(entry->name));
+        return;
+    }
+    name->listed_in = listing->serial;
+    listing->names++;
+    FileType type = shadow_node(check->shadow, name->object)->type;
+    if (type != TYPE_UNKNOWN && (entry->attributes.known & HAS_TYPE) &&
+        entry->attributes.type != type)
+        report(check, "listing",
+               phrase("%.200s as a %s", quoted(entry->name).text, file_type_name(type)),
+               phrase("a %s", file_type_name(entry->attributes.type)));
+}
+
+static void check_listing(const Check *check, ShadowNode *folder)
+{
+    ShadowListing *listing = &folder->listing;
+    uint64_t cookie = check->errand->wire.cookie;
+    if (cookie == 0)
+        *listing = (ShadowListing){.serial = ++check->verifier->listings};
+    /* After a change, or among another client's pages, a server may go on from an old snapshot. */
+    if (listing->serial == 0 || listing->cookie != cookie)
+        return;
+    Listing entries = check->reply->listing;
+    for (ListedName entry; listing_next(&entries, &entry);)
+        if (!name_is_dots(entry.name))
+            check_listed(check, listing, &entry);
+    listing->cookie = check->reply->cookie;
+    if (check->reply->eof && listing->names < folder->size)
+        report_missing_name(check, listing);
+    if (check->reply->eof)
+        listing->serial = 0;
+}
+
+static void check_contents(const Check *check)
+{
+    const Record *sent = check->sent;
+    ShadowNode *node = shadow_node(check->shadow, sent->object);
+    if (!is_checked(node))
+        return;
+    if (op_reads(sent->op) && node->type == TYPE_FILE)
+        check_read(check, node);
+    else if (op_lists(sent->op) && node->type == TYPE_FOLDER)
+        check_listing(check, node);
+    else if (sent->op == OP_WRITE && check->reply->count > sent->length)
+        compare(check, "byte count", sent->length, check->reply->count);
+    else if (sent->op == OP_READLINK && node->target &&
+             !bytes_equal(check->reply->data,
+                          (Bytes){(const uint8_t *)node->target, (size_t)node->size}))
+        report(check, "link target", quoted(bytes_of(node->target)), quoted(check->reply->data));
+}
+
+void verify_reply(Verifier *verifier, const Record *record, const Errand *errand, uint32_t play,
+                  Findings *findings)
+{
+    const Check check = {verifier, &verifier->shadow, record,  &errand->record,
+                         errand,   &errand->reply,    findings};
+    Status status = errand->reply.status;
+    check_status(&check);
+    if (status == NFSERR_BADXDR && record_modifies(record))
+        shadow_forget(check.shadow, record);
+    if (status != NFS_OK)
+        return;
+    Record done = errand->record;
+    if (done.op == OP_WRITE) {
+        done.length = MIN(done.length, errand->reply.count);
+        done.how = errand->reply.committed;
+    }
+    shadow_apply(check.shadow, &done, verify_generation(record, play));
+    check_contents(&check);
+    check_attributes(&check, done.object, &errand->reply.object);
+    const ShadowName *name =
+        record_has_name(&done) ? shadow_find(check.shadow, done.object, done.name) : NULL;
+    if (name && name->object == done.subject)
+        check_attributes(&check, done.subject, &errand->reply.subject);
+}

@@ -1,0 +1,31 @@
+/* --verify: holds every reply against the shadow of the tree. Needs the strict object order, under
+ * which nothing else changes an object while a call on it is in flight. */
+#pragma once
+
+#include "base/payload.h"
+#include "replay/check/shadow.h"
+#include "replay/protocol/protocol.h"
+#include "traceformat/source.h"
+
+typedef struct Verifier {
+    Shadow shadow;
+    const Payload *payload;
+    uint64_t listings;
+    uint64_t bytes; /* compared so far */
+} Verifier;
+
+Verifier *verify_open(const Payload *payload);
+void verify_close(Verifier *verifier);
+
+/* Which data a record writes. */
+static inline uint64_t verify_generation(const Record *record, uint32_t play)
+{
+    return record->flags & RECORD_INITIAL ? 0 : (uint64_t)play << 44 | record->number;
+}
+
+/* Checks one round trip made for `record`, and takes in what it changed. */
+void verify_reply(Verifier *verifier, const Record *record, const Errand *errand, uint32_t play,
+                  Findings *findings);
+
+/* Records that look at every name, attribute and written byte of the tree, and into its holes. */
+Source *audit_open(Verifier *verifier);

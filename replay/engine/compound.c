@@ -1,0 +1,98 @@
+/* A traced COMPOUND with several main operations is a chain of calls, of which only the first
+ * unfinished one is under way. Its message takes as many of the others along as it can. */
+#include "replay/engine/parts.h"
+
+void chain_gather(Engine *engine, Call *first)
+{
+    engine->followers += first->pending->followers;
+    for (Call *call = first; call->pending->followers > 0; call = call->follower)
+        call->follower = call_take(engine, queue_after(&engine->queue, call->pending));
+}
+
+static bool takes_one_message(const Call *call)
+{
+    bool transfers = op_reads(call->op) || call->op == OP_WRITE;
+    return call->stage == STAGE_MAIN &&
+           (!transfers || call->errand.record.length == call->record->length);
+}
+
+static bool is_made_before(const Call *first, const Call *call, ObjectId id)
+{
+    for (; id != NO_OBJECT && first != call; first = first->follower)
+        if (record_creates(first->record) && first->record->subject == id)
+            return true;
+    return false;
+}
+
+static bool prepare_follower(Engine *engine, const Call *first, Call *call, Nanos now)
+{
+    const Record *record = &call->pending->record;
+    bool on_new_object = is_made_before(first, call, record->object);
+    if (call->sent || is_made_before(first, call, record->other) ||
+        (record->op == OP_LINK && is_made_before(first, call, record->subject)))
+        return false;
+    SkipReason reason;
+    if (outcome_must_skip(engine, record, &reason) &&
+        !(on_new_object && reason == SKIP_MISSING_OBJECT))
+        return false;
+    call_prepare(engine, call, record, now);
+    if (on_new_object)
+        call->errand.wire.object = (Bytes){0};
+    return takes_one_message(call);
+}
+
+void chain_offer(Engine *engine, Call *call, Nanos now)
+{
+    if (!takes_one_message(call))
+        return;
+    for (Call *last = call; last->follower && prepare_follower(engine, call, last->follower, now);
+         last = last->follower)
+        last->errand.chained = &last->follower->errand;
+}
+
+static Call *free_part(Engine *engine, Call *call)
+{
+    engine->followers--;
+    call_free(engine, call);
+    return call->follower;
+}
+
+void chain_settle(Engine *engine, Call *call, Nanos now)
+{
+    for (Call **link = &call->follower; *link && (*link)->errand.answered;) {
+        Call *part = *link;
+        part->errand.answered = false;
+        part->sent = call->sent;
+        part->repeated = call->repeated;
+        if (course_advance(engine, part)) {
+            outcome_answered(engine, part, now);
+            *link = free_part(engine, part);
+        } else {
+            link = &part->follower;
+        }
+    }
+}
+
+void chain_pass_on(Engine *engine, Call *call, Nanos now)
+{
+    uint32_t connection = call->errand.connection;
+    Call *next = free_part(engine, call);
+    SkipReason reason;
+    while (next->sent == 0 && outcome_must_skip(engine, &next->pending->record, &reason)) {
+        outcome_skipped(engine, &next->pending->record, reason);
+        if (!next->follower) {
+            call_finish(engine, next);
+            return;
+        }
+        next = free_part(engine, next);
+    }
+    next->errand.connection = connection;
+    if (next->sent == 0) {
+        call_prepare(engine, next, &next->pending->record, now);
+        chain_offer(engine, next, now);
+    } else {
+        next->began = now;
+        course_prepare(engine, next);
+    }
+    call_submit(engine, next, false);
+}

@@ -1,0 +1,304 @@
+/* Opening the engine, and starting and ending a play. */
+#include <errno.h>
+#include <poll.h>
+#include <sys/epoll.h>
+#include <sys/eventfd.h>
+#include <unistd.h>
+
+#include "base/interrupt.h"
+#include "base/random.h"
+#include "replay/engine/parts.h"
+
+enum { READ_AHEAD = 8192, SMALLEST_TRANSFER = 512 };
+#define SUPERVISE_EVERY (100 * MILLISECOND)
+#define DRAIN_AFTER_FAILURE (2 * SECOND)
+
+static void init_locking(Engine *engine)
+{
+    pthread_condattr_t monotonic;
+    pthread_condattr_init(&monotonic);
+    pthread_condattr_setclock(&monotonic, CLOCK_MONOTONIC);
+    pthread_cond_init(&engine->wake_intake, &monotonic);
+    pthread_cond_init(&engine->wake_sender, &monotonic);
+    pthread_cond_init(&engine->wake_caller, &monotonic);
+    pthread_condattr_destroy(&monotonic);
+    pthread_mutex_init(&engine->mutex, NULL);
+}
+
+static uint32_t count_calls(const Target *target, uint32_t depth)
+{
+    return depth + UPKEEP_CALLS + (target->version == VERSION_3 ? 0 : FOLLOWER_CALLS);
+}
+
+static void init_calls(Engine *engine)
+{
+    uint32_t depth = engine->options.depth;
+    engine->call_count = count_calls(&engine->target, depth);
+    engine->calls = memory_alloc(engine->call_count, sizeof *engine->calls);
+    for (engine->xid_step = 1; engine->xid_step < engine->call_count;)
+        engine->xid_step *= 2;
+    for (uint32_t i = engine->call_count; i-- > 0;) {
+        Call *call = &engine->calls[i];
+        call->errand.index = i;
+        call->xid = (uint32_t)engine->nonce * engine->xid_step + i;
+        if (i < depth || i >= depth + UPKEEP_CALLS)
+            call_free(engine, call);
+    }
+}
+
+static bool open_poller(Engine *engine, Error *error)
+{
+    engine->poller = epoll_create1(EPOLL_CLOEXEC);
+    engine->alarm = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
+    return epoll_ctl(engine->poller, EPOLL_CTL_ADD, engine->alarm,
+                     &(struct epoll_event){.events = EPOLLIN}) == 0 ||
+           error_system(error, "cannot start the engine");
+}
+
+Engine *engine_open(const Target *target, const EngineOptions *options, const Payload *payload,
+                    Error *error)
+{
+    Protocol *protocol =
+        protocol_open(target, count_calls(target, options->depth), options->timeout, error);
+    if (!protocol)
+        return NULL;
+    Engine *engine = NEW(Engine);
+    engine->target = *target;
+    engine->options = *options;
+    engine->protocol = protocol;
+    engine->payload = payload;
+    engine->nonce = random_unique();
+    engine->scratch = NEW(Result);
+    init_locking(engine);
+    init_calls(engine);
+    queue_init(&engine->queue, options->window, READ_AHEAD);
+    objects_init(&engine->objects);
+    objects_bind(&engine->objects, EXPORT_OBJECT,
+                 (Bytes){protocol->mounted.root, protocol->mounted.root_size}, true);
+    engine_set_limits(engine, &(FileSystemFacts){0});
+    if (open_poller(engine, error) && engine_connect(engine, 1, error))
+        return engine;
+    engine->silent = true;
+    engine_close(engine);
+    return NULL;
+}
+
+void engine_close(Engine *engine)
+{
+    if (!engine)
+        return;
+    for (uint32_t i = 0; i < engine->connection_count; i++)
+        connection_free(engine->connections[i]);
+    engine->protocol->close(engine->protocol, !engine->silent);
+    close(engine->poller);
+    close(engine->alarm);
+    pthread_cond_destroy(&engine->wake_intake);
+    pthread_cond_destroy(&engine->wake_sender);
+    pthread_cond_destroy(&engine->wake_caller);
+    pthread_mutex_destroy(&engine->mutex);
+    queue_free(&engine->queue);
+    objects_free(&engine->objects);
+    free(engine->calls);
+    free(engine->scratch);
+    free(engine);
+}
+
+static bool await_connection(Connection *connection, Nanos timeout)
+{
+    struct pollfd socket = {.fd = connection->socket, .events = POLLOUT};
+    int ready = poll(&socket, 1, (int)MIN(timeout / MILLISECOND + 1, INT32_MAX));
+    if (ready == 0)
+        errno = ETIMEDOUT;
+    return ready > 0 && connection_confirm(connection);
+}
+
+bool engine_connect(Engine *engine, uint32_t clients, Error *error)
+{
+    const Target *target = &engine->target;
+    clients = MAX(clients, 1);
+    uint32_t wanted =
+        MIN(target->nconnect ? target->nconnect : clients, engine->options.connections);
+    engine->clients_each = MAX(engine->clients_each, (clients + wanted - 1) / wanted);
+    if (!target->nconnect)
+        wanted = (clients + engine->clients_each - 1) / engine->clients_each;
+    while (engine->connection_count < wanted) {
+        Connection *connection = connection_new(engine->poller, target->udp);
+        engine->connections[engine->connection_count++] = connection;
+        if (!connection_start(connection, &engine->protocol->mounted.address) ||
+            !await_connection(connection, engine->options.timeout))
+            return error_system(error, "cannot open connection %u to %s", engine->connection_count,
+                                target->host);
+    }
+    return true;
+}
+
+void engine_set_identity(Engine *engine, const Credential *who, bool only)
+{
+    engine->identity = *who;
+    engine->one_identity = only;
+}
+
+void engine_set_limits(Engine *engine, const FileSystemFacts *facts)
+{
+    uint32_t most = engine->target.udp ? UDP_TRANSFER_LIMIT : TRANSFER_LIMIT;
+    engine->read_limit =
+        facts->read_limit ? MAX(MIN(facts->read_limit, most), SMALLEST_TRANSFER) : most;
+    engine->write_limit =
+        facts->write_limit ? MAX(MIN(facts->write_limit, most), SMALLEST_TRANSFER) : most;
+}
+
+void engine_set_heartbeat(Engine *engine, ObjectId object)
+{
+    engine->heartbeat = object;
+    engine->next_heartbeat = clock_now() + HEARTBEAT;
+}
+
+bool engine_server_answers(const Engine *engine)
+{
+    return !engine->silent;
+}
+
+void engine_wait(pthread_cond_t *condition, Engine *engine, Nanos until)
+{
+    struct timespec deadline = clock_timespec(until);
+    if (until == NEVER)
+        pthread_cond_wait(condition, &engine->mutex);
+    else
+        pthread_cond_timedwait(condition, &engine->mutex, &deadline);
+}
+
+void engine_enter(Engine *engine, Phase phase, Nanos now)
+{
+    Run *run = &engine->run;
+    if (phase <= run->phase)
+        return;
+    run->phase = phase;
+    if (phase == PHASE_MEASURING)
+        run->start = run->wait_since = run->unhindered_since = run->last_finish = now;
+    if (phase == PHASE_MEASURING || phase == PHASE_CUTTING)
+        return;
+    pthread_cond_signal(&engine->wake_sender);
+    if (phase >= PHASE_DRAINING)
+        pthread_cond_signal(&engine->wake_intake);
+    if (phase == PHASE_OVER) {
+        eventfd_write(engine->alarm, 1);
+        pthread_cond_signal(&engine->wake_caller);
+    }
+}
+
+Error *engine_fail(Engine *engine, Nanos now)
+{
+    Run *run = &engine->run;
+    if (run->failed)
+        return &run->later_error;
+    run->failed = true;
+    run->give_up_at = now + DRAIN_AFTER_FAILURE;
+    engine_enter(engine, PHASE_DRAINING, now);
+    return run->error;
+}
+
+static void report_progress(Engine *engine, Nanos now)
+{
+    const Run *run = &engine->run;
+    const PlayProgress progress = {
+        .finished = run->finished,
+        .bytes = run->result->bytes_read + run->result->bytes_written,
+        .mismatched = run->result->mismatches.count,
+        .elapsed = run->start ? now - run->start : 0,
+    };
+    pthread_mutex_unlock(&engine->mutex);
+    run->play.progress(run->play.context, &progress);
+    pthread_mutex_lock(&engine->mutex);
+}
+
+static void start_sending(Engine *engine)
+{
+    const Play *play = &engine->run.play;
+    pthread_mutex_unlock(&engine->mutex);
+    if (play->ready)
+        play->ready(play->context);
+    pthread_mutex_lock(&engine->mutex);
+    engine_enter(engine, PHASE_WARMING, clock_now());
+}
+
+static void start_measuring(Engine *engine)
+{
+    Run *run = &engine->run;
+    pthread_mutex_unlock(&engine->mutex);
+    run->play.warmed(run->play.context);
+    pthread_mutex_lock(&engine->mutex);
+    run->play.warmed = NULL;
+    run->warm = false;
+    pthread_cond_signal(&engine->wake_sender);
+}
+
+static void supervise(Engine *engine)
+{
+    Run *run = &engine->run;
+    unsigned tolerated = run->play.purpose == PURPOSE_TIDY ? 1 : 0;
+    pthread_mutex_lock(&engine->mutex);
+    while (run->phase == PHASE_FILLING && !run->intake_waits && !run->source_ended)
+        engine_wait(&engine->wake_caller, engine, NEVER);
+    if (interrupt_count() <= tolerated)
+        start_sending(engine);
+    while (run->phase != PHASE_OVER) {
+        if (interrupt_count() > tolerated)
+            error_set(engine_fail(engine, clock_now()), "interrupted");
+        if (run->warm)
+            start_measuring(engine);
+        else
+            engine_wait(&engine->wake_caller, engine, clock_now() + SUPERVISE_EVERY);
+        if (run->play.progress && run->phase != PHASE_OVER)
+            report_progress(engine, clock_now());
+    }
+    pthread_mutex_unlock(&engine->mutex);
+}
+
+static bool run_threads(Engine *engine, Error *error)
+{
+    void *(*const bodies[])(void *) = {intake_run, send_run, receive_run};
+    pthread_t threads[COUNT_OF(bodies)];
+    size_t started = 0;
+    int failure = 0;
+    while (started < COUNT_OF(bodies) &&
+           !(failure = pthread_create(&threads[started], NULL, bodies[started], engine)))
+        started++;
+    if (failure) {
+        pthread_mutex_lock(&engine->mutex);
+        engine_enter(engine, PHASE_OVER, clock_now());
+        pthread_mutex_unlock(&engine->mutex);
+    } else {
+        supervise(engine);
+    }
+    while (started > 0)
+        pthread_join(threads[--started], NULL);
+    eventfd_read(engine->alarm, &(eventfd_t){0});
+    errno = failure;
+    return !failure || error_system(error, "cannot start the engine's threads");
+}
+
+bool engine_play(Engine *engine, const Play *play, Result *result, Error *error)
+{
+    if (engine->silent)
+        return error_set(error, "%s does not answer", engine->target.host);
+    if (!result)
+        engine->scratch->timeline = (Timeline){0};
+    engine->run = (Run){
+        .play = *play,
+        .result = result ? result : engine->scratch,
+        .error = error,
+        .give_up_at = NEVER,
+        .next_due = NEVER,
+    };
+    engine->play_number++;
+    engine->protocol->events = engine->run.result->events;
+    queue_restart(&engine->queue, play->rules);
+    if (!run_threads(engine, error))
+        return false;
+    if (result)
+        outcome_sum_up(engine);
+    engine->protocol->events = engine->scratch->events;
+    if (engine->protocol->rest && !engine->silent)
+        engine->protocol->rest(engine->protocol);
+    return !engine->run.failed;
+}

@@ -1,0 +1,75 @@
+/* The engine: sends a source's records to one server, checks the replies and measures them. */
+#pragma once
+
+#include "base/payload.h"
+#include "nfs/client/mount.h"
+#include "replay/engine/queue.h"
+#include "replay/result/result.h"
+#include "traceformat/source.h"
+
+enum {
+    EXPORT_OBJECT = 1, /* has the export's handle; the other numbers are the caller's to use */
+    CONNECTION_LIMIT = 128,
+    DEPTH_LIMIT = 65536,
+};
+
+typedef struct EngineOptions {
+    uint32_t depth;
+    uint32_t window;
+    Nanos timeout;
+    uint32_t connections; /* more clients than this share them; at most CONNECTION_LIMIT */
+} EngineOptions;
+
+typedef enum Purpose {
+    PURPOSE_MEASURE,
+    PURPOSE_BUILD,   /* the first mismatch is a failure */
+    PURPOSE_ADOPT,   /* as BUILD, but looks up what the records would make, and changes nothing */
+    PURPOSE_INQUIRE, /* mismatches are the observer's business */
+    PURPOSE_TIDY,    /* as INQUIRE, and goes on after an interrupt that came before it began */
+} Purpose;
+
+typedef struct PlayProgress {
+    uint64_t finished; /* records */
+    uint64_t bytes;
+    uint64_t mismatched;
+    Nanos elapsed; /* 0 during the warm-up */
+} PlayProgress;
+
+typedef struct Play {
+    Source *source;
+    Purpose purpose;
+    QueueRules rules;
+    bool timed;                /* else at full speed */
+    Nanos duration;            /* 0: until the source ends */
+    struct Verifier *verifier; /* may be NULL, like the hooks */
+    /* Sees each record's last reply, and each page of a whole listing, on the engine's threads. */
+    void (*observe)(void *context, const Record *record, const Reply *reply);
+    /* Called on the caller's thread once the window is filled, before anything is sent. */
+    void (*ready)(void *context);
+    /* The same once the warm-up's last reply is in. The measurement starts when it returns. */
+    void (*warmed)(void *context);
+    /* Called on the caller's thread, some ten times a second. */
+    void (*progress)(void *context, const PlayProgress *progress);
+    void *context;
+} Play;
+
+typedef struct Engine Engine;
+
+/* Mounts the target and connects. The payload stays the caller's. */
+Engine *engine_open(const Target *target, const EngineOptions *options, const Payload *payload,
+                    Error *error);
+void engine_close(Engine *engine);
+
+/* Opens the connections for this many clients. */
+bool engine_connect(Engine *engine, uint32_t clients, Error *error);
+/* The run's own identity. With `only`, it is sent in place of every record's. */
+void engine_set_identity(Engine *engine, const Credential *who, bool only);
+void engine_set_limits(Engine *engine, const FileSystemFacts *facts);
+/* While playing, touches the object's mtime every HEARTBEAT. */
+void engine_set_heartbeat(Engine *engine, ObjectId object);
+#define HEARTBEAT MINUTE
+
+/* `result` starts zeroed, or is NULL. It is valid, as far as it goes, also after a failure. */
+bool engine_play(Engine *engine, const Play *play, Result *result, Error *error);
+/* False once the server has been silent for the timeout. */
+bool engine_server_answers(const Engine *engine);

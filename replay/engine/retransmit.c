@@ -1,0 +1,118 @@
+/* A server in trouble: lost connections, lost datagrams, JUKEBOX and silence. */
+#include <errno.h>
+
+#include "base/units.h"
+#include "replay/engine/parts.h"
+
+#define CHECK_EVERY (50 * MILLISECOND)
+#define RECONNECT_EVERY (100 * MILLISECOND)
+#define FIRST_PAUSE (2 * MILLISECOND)
+#define LONGEST_PAUSE SECOND
+
+static void check_by(Engine *engine, Nanos time)
+{
+    engine->run.next_check = MIN(engine->run.next_check, time);
+}
+
+void trouble_connection_lost(Engine *engine, Connection *connection, int cause, Nanos now)
+{
+    bool was_up = connection->state == CONNECTION_UP;
+    engine->last_socket_error = cause;
+    connection_drop(connection);
+    connection->retry_at = now + (was_up ? MILLISECOND : RECONNECT_EVERY);
+    check_by(engine, connection->retry_at);
+    if (was_up)
+        engine_count(engine, EVENT_RECONNECT);
+    for (Call *call = engine->calls; call < engine->calls + engine->call_count; call++) {
+        if (call->state == CALL_SENT &&
+            engine->connections[call->errand.connection] == connection) {
+            engine_count(engine, EVENT_RETRANSMIT);
+            call_submit(engine, call, true);
+        }
+    }
+}
+
+void trouble_pause(Engine *engine, Call *call, Nanos now)
+{
+    engine_count(engine, EVENT_JUKEBOX);
+    call->state = CALL_PAUSED;
+    call->retry_at = now + MIN(FIRST_PAUSE << MIN(call->tries, 16), LONGEST_PAUSE);
+    call->tries++;
+    check_by(engine, call->retry_at);
+}
+
+static void reconnect(Engine *engine, Connection *connection, Nanos now)
+{
+    if (connection->state != CONNECTION_DOWN)
+        return;
+    if (now < connection->retry_at)
+        check_by(engine, connection->retry_at);
+    else if (!connection_start(connection, &engine->protocol->mounted.address))
+        trouble_connection_lost(engine, connection, errno, now);
+}
+
+static void give_up_on_server(Engine *engine, Nanos now)
+{
+    Error *error = engine_fail(engine, now);
+    error_set(error, "%s has not answered for %s", engine->target.host,
+              units_time(now - engine->heard_at).text);
+    if (engine->connections[0]->state != CONNECTION_UP) {
+        Error silence = *error;
+        errno = engine->last_socket_error;
+        error_system(error, "%s", silence.what);
+    }
+    error_hint(error, "If it is only slow, raise --timeout or lower --depth.");
+    engine->silent = true;
+    engine->run.give_up_at = now;
+}
+
+static void check_call(Engine *engine, Call *call, Nanos now)
+{
+    /* Others are answered, but this one has been passed over for twice the timeout. */
+    bool forgotten = call->state == CALL_SENT && now - call->written > 2 * engine->options.timeout;
+    if (forgotten || now >= engine->run.give_up_at) {
+        if (forgotten && call->pending && engine->run.play.purpose != PURPOSE_MEASURE)
+            error_set(engine_fail(engine, now), "%s never answered a call", engine->target.host);
+        outcome_unanswered(engine, call);
+        call_release(engine, call, now);
+    } else if (call->state != CALL_WAITING && now >= call->retry_at) {
+        bool lost = call->state == CALL_SENT;
+        engine->run.result->events[EVENT_RETRANSMIT] += lost;
+        call->tries += lost;
+        call_submit(engine, call, lost);
+    } else if (call->state == CALL_PAUSED) {
+        check_by(engine, call->retry_at);
+    }
+}
+
+static void send_upkeep(Engine *engine, Nanos now)
+{
+    Protocol *protocol = engine->protocol;
+    if (engine->heartbeat && now >= engine->next_heartbeat) {
+        engine->next_heartbeat = now + HEARTBEAT;
+        call_start_upkeep(
+            engine,
+            &(Record){.op = OP_SETATTR, .object = engine->heartbeat, .set.which = SET_MTIME_NOW},
+            now);
+    }
+    Record record = {0};
+    for (unsigned i = 0;
+         i < UPKEEP_CALLS / 2 && protocol->upkeep && protocol->upkeep(protocol, now, &record); i++)
+        call_start_upkeep(engine, &record, now);
+}
+
+void trouble_check(Engine *engine, Nanos now)
+{
+    Run *run = &engine->run;
+    run->next_check = now + CHECK_EVERY;
+    if (engine->in_flight > 0 && now - engine->heard_at > engine->options.timeout &&
+        !engine->silent)
+        give_up_on_server(engine, now);
+    for (uint32_t i = 0; i < engine->connection_count; i++)
+        reconnect(engine, engine->connections[i], now);
+    for (Call *call = engine->calls; call < engine->calls + engine->call_count; call++)
+        if (call->state != CALL_FREE)
+            check_call(engine, call, now);
+    if (run->phase == PHASE_WARMING || run->phase == PHASE_MEASURING)
+        send_upkeep(engine, now);
+}

@@ -1,0 +1,74 @@
+/* The seam between the engine and one version of NFS.
+ *
+ * The engine owns sockets, RPC headers, retransmission, locks, splitting and checks. A protocol
+ * turns one record into one or more round trips. Apart from `open`, `rest` and `close`, its hooks
+ * run under the engine's lock and must not block. */
+#pragma once
+
+#include "nfs/client/mount.h"
+#include "nfs/rpc.h"
+#include "replay/result/result.h"
+
+/* One record on its way through a protocol. */
+typedef struct Errand {
+    /* What to do now: the engine's copy, cut to the server's limits, with its identity applied. */
+    Record record;
+    WireArguments wire;
+    /* The later parts of a traced COMPOUND, if the protocol `joins_chains`. It may send any number
+     * of them, from the first on, in the same message. One whose object an earlier part is to
+     * create has no handle. Those that it leaves unanswered come again as errands of their own. */
+    struct Errand *chained;
+    bool answered;       /* set on a chained errand by the `decode` that finishes the first */
+    uint32_t index;      /* among the errands in flight: below the depth, for side tables */
+    uint32_t connection; /* the same for all of a client's calls, unless nconnect= spreads them */
+    uint32_t step;       /* the protocol's own; 0 when the errand starts */
+    uint32_t procedure;  /* set by `encode` */
+    bool resending;      /* the last message got no reply: encode the very same one again */
+    bool translated;     /* set by the protocol: not sent as the operation that it is */
+    /* Set by `encode` where the message has room for file data: the engine fills it with the
+     * object's bytes from `data_offset`. */
+    uint8_t *data;
+    uint64_t data_offset;
+    size_t data_size;
+    Reply reply; /* set by `decode` */
+} Errand;
+
+typedef enum Encoded {
+    ENCODED_CALL,
+    ENCODED_NOTHING, /* the version has no equivalent: the record is skipped */
+    ENCODED_LATER,   /* no room in the session: asked again after the next reply */
+} Encoded;
+
+typedef enum Decoded {
+    DECODED_DONE,  /* `reply` is the record's outcome */
+    DECODED_AGAIN, /* there is a further step, of a bounded number: encode is called again */
+    DECODED_DELAY, /* the same, after a pause that grows each time */
+    DECODED_GRACE, /* the same, and the wait does not count against the timeout */
+    DECODED_MALFORMED,
+} Decoded;
+
+typedef struct Protocol {
+    /* Writes the arguments; the RPC header is there already. */
+    Encoded (*encode)(struct Protocol *protocol, Errand *errand, XdrOut *out);
+    Decoded (*decode)(struct Protocol *protocol, Errand *errand, XdrIn *in);
+    /* The engine is done with the errand, answered or not. May be NULL. */
+    void (*drop)(struct Protocol *protocol, Errand *errand);
+    /* Asked a few times a second. To send something unbidden, such as a lease renewal, fills in
+     * a record and returns true; it then comes to `encode` like any other. May be NULL. */
+    bool (*upkeep)(struct Protocol *protocol, Nanos now, Record *record);
+    /* After a play, gives up what its records left open or locked. May block. May be NULL. */
+    void (*rest)(struct Protocol *protocol);
+    /* Undoes `open` and frees the protocol. May block, and may talk to the server if `reachable`.
+     */
+    void (*close)(struct Protocol *protocol, bool reachable);
+
+    Version version;
+    Mounted mounted;
+    bool joins_chains;
+    uint64_t *events; /* the engine points it at the current result's counters */
+} Protocol;
+
+/* Mounts the export. `depth` bounds Errand.index. */
+Protocol *protocol_open(const Target *target, uint32_t depth, Nanos timeout, Error *error);
+Protocol *protocol3_open(const Target *target, Nanos timeout, Error *error);
+Protocol *protocol4_open(const Target *target, uint32_t depth, Nanos timeout, Error *error);

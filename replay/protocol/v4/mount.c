@@ -1,0 +1,120 @@
+/* Mounting over NFSv4: a session, then a walk from the server's pseudo root to the export. */
+#include "base/text.h"
+#include "replay/protocol/v4/control.h"
+
+static bool explain_refusal(Status status, Error *error)
+{
+    error_set(error, "refused (%s)", status_name(status).text);
+    if (status == NFS4ERR_WRONGSEC) {
+        error_set(error, "the export admits only Kerberos or other strong security");
+        return error_hint(error, "nfsplay sends AUTH_SYS credentials. Export it with sec=sys.");
+    }
+    if (status == NFSERR_NOENT) {
+        error_set(error, "no such folder");
+        return error_hint(error, "NFSv4 paths start at the server's pseudo root (fsid=0 on Linux), "
+                                 "and may differ from NFSv3's. An export that does not admit this "
+                                 "host is hidden.");
+    }
+    if (status == NFSERR_NOTDIR || status == NFSERR_SYMLINK)
+        return error_set(error, "not a folder");
+    if (status_is_refusal(status)) {
+        error_set(error, "access denied");
+        return error_hint(error, ACCESS_HINT);
+    }
+    return false;
+}
+
+static bool explain_version(Backend *backend, const Target *target, Error *error)
+{
+    if (backend->protocol.version == target->version)
+        error_set(error, "the server does not offer NFSv4.%d", target->version - VERSION_4_0);
+    else
+        error_set(error, "the server offers neither NFSv4.1 nor NFSv4.2");
+    if (target->version == VERSION_4_2 && !target->any_minor)
+        return error_hint(error, "version=4 picks the highest minor version that it has.");
+    return error_hint(error, "nfsplay does not send NFSv4.0. Turn on 4.1 on the server, or use "
+                             "version=3, which replays NFSv4 traces too.");
+}
+
+/* Some servers that lack a minor version refuse its first operation instead. */
+static bool lacks_version(Status status)
+{
+    return status == NFS4ERR_MINOR_VERS_MISMATCH || status == NFS4ERR_OP_ILLEGAL ||
+           status == NFSERR_NOTSUPP;
+}
+
+static bool start_session(Line *line, const Target *target, Error *error)
+{
+    Backend *backend = line->backend;
+    const Record greeting = {.op = OP_SEQUENCE};
+    const Status *status = &line->errand.reply.status;
+    if (!line_run(line, &greeting, (Bytes){0}, error))
+        return false;
+    if (lacks_version(*status) && target->any_minor) {
+        backend_set_version(backend, VERSION_4_1);
+        if (!line_run(line, &greeting, (Bytes){0}, error))
+            return false;
+    }
+    if (lacks_version(*status))
+        return explain_version(backend, target, error);
+    return *status == NFS_OK || explain_refusal(*status, error) ||
+           error_prefix(error, "no session");
+}
+
+/* Runs a record on the folder that has been reached, and moves on to any that it finds. */
+static bool step(Line *line, Record record, Error *error)
+{
+    Mounted *mounted = &line->backend->protocol.mounted;
+    const Reply *reply = &line->errand.reply;
+    if (!line_run(line, &record, (Bytes){mounted->root, mounted->root_size}, error))
+        return false;
+    if (reply->status != NFS_OK)
+        return explain_refusal(reply->status, error);
+    if (record.op == OP_FSINFO)
+        return true;
+    if (reply->handle.size == 0)
+        return error_set(error, "the server gave no file handle");
+    if ((reply->subject.known & HAS_TYPE) && reply->subject.type != TYPE_FOLDER)
+        return explain_refusal(NFSERR_NOTDIR, error);
+    bytes_copy(mounted->root, reply->handle);
+    mounted->root_size = reply->handle.size;
+    return true;
+}
+
+static bool walk_to_export(Line *line, const char *path, Error *error)
+{
+    if (!step(line, (Record){.op = (Op)(OP_V4_BASE + OP4_PUTROOTFH)}, error))
+        return false;
+    for (const char *at = path + strspn(path, "/"); *at; at += strspn(at, "/")) {
+        Bytes name = {(const uint8_t *)at, strcspn(at, "/")};
+        if (!step(line, (Record){.op = OP_LOOKUP, .name = name}, error))
+            return false;
+        at += name.size;
+    }
+    return step(line, (Record){.op = OP_FSINFO}, error);
+}
+
+Protocol *protocol4_open(const Target *target, uint32_t depth, Nanos timeout, Error *error)
+{
+    Backend *backend = backend_new(target->version, depth, timeout);
+    Protocol *protocol = &backend->protocol;
+    if (target->has_identity)
+        backend->identity = target->identity;
+    if (!target_locate(target, timeout, &protocol->mounted.address, error)) {
+        protocol->close(protocol, false);
+        return NULL;
+    }
+    Line line;
+    bool answered = false;
+    if (line_open(&line, backend, error)) {
+        bool mounted =
+            start_session(&line, target, error) && walk_to_export(&line, target->export, error);
+        answered = line.answered;
+        line_close(&line);
+        if (mounted)
+            return protocol;
+    }
+    error_prefix(error, "cannot mount %s", target_name(target).text);
+    protocol->close(protocol, answered);
+    return NULL;
+}

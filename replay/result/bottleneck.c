@@ -1,0 +1,144 @@
+/* Says what limited a run's rate. Where nfsplay may have, it takes the blame. */
+#include <stdarg.h>
+#include <stdio.h>
+
+#include "base/units.h"
+#include "replay/result/result.h"
+
+#define SCHEDULE_TOLERANCE 0.02
+#define SCHEDULE_SLACK (10 * MILLISECOND)
+#define OVERWORKED_SHARE 0.85 /* of the run, for one thread's CPU time */
+#define STARVING_SHARE 0.25
+#define CROWDED_SHARE 0.5
+#define SOME_SLOWDOWN 1.25
+#define SURE_SLOWDOWN 3.0
+enum { ENOUGH_LONE_CALLS = 5 };
+#define NOTABLE_DELAYED_SHARE 0.05
+
+static double share(const Result *result, Nanos time)
+{
+    return (double)time / (double)MAX(result->elapsed, 1);
+}
+
+static bool kept_up(const Result *result)
+{
+    Nanos allowed = (Nanos)((double)result->scheduled * SCHEDULE_TOLERANCE) + SCHEDULE_SLACK +
+                    histogram_percentile(&result->latency, 0.01);
+    return result->timed && result->elapsed <= result->scheduled + allowed &&
+           result->skips[SKIP_CUT_OFF] * 100 <= op_counts_total(&result->ops);
+}
+
+/* Our own delays are most of the response time, and large enough to matter. */
+static bool sent_late(const Result *result)
+{
+    return result->own_lateness > result->response.sum / 2 &&
+           result->own_lateness > (double)result->response.count * (double)DELAYED_AFTER;
+}
+
+static void conclude(Result *result, Limit limit, const char *format, ...) PRINTF_LIKE(3);
+
+static void conclude(Result *result, Limit limit, const char *format, ...)
+{
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(result->limit_advice, sizeof result->limit_advice, format, arguments);
+    va_end(arguments);
+    result->limited_by = limit;
+}
+
+/* How many times longer calls took than they do on an idle server: the sign that they queue in it.
+ * Calls sent with hardly any other in flight show the idle time; failing those, the quickest do. */
+static double slowdown(const Result *result)
+{
+    double unloaded = 0;
+    for (Op op = OP_NULL; op < OP_COUNT; op++) {
+        const OpResult *of_op = &result->by_op[op];
+        if (of_op->lone_calls >= ENOUGH_LONE_CALLS)
+            unloaded +=
+                (double)of_op->latency.count * of_op->lone_latency / (double)of_op->lone_calls;
+        else if (of_op->latency.count > 0)
+            unloaded +=
+                (double)of_op->latency.count * (double)histogram_percentile(&of_op->latency, 0);
+    }
+    return unloaded > 0 ? result->latency.sum / unloaded : 1;
+}
+
+static void judge_ordered(Result *result, double in_flight)
+{
+    const char *remedy = "--copies; a trace may also gain from --order fine.";
+    if (result->waits[WAIT_WINDOW] > result->waits[WAIT_DEPENDENCIES])
+        conclude(result, LIMIT_DEPENDENCIES,
+                 "Dependencies limited the rate: the %s records in view allowed %.1f calls in "
+                 "flight on average. Raise --window or %s",
+                 units_count(result->window).text, in_flight, remedy);
+    else
+        conclude(result, LIMIT_DEPENDENCIES,
+                 "Dependencies limited the rate: they allowed %.1f calls in flight on average, "
+                 "each waiting for the reply to another. To press harder, raise %s",
+                 in_flight, remedy);
+}
+
+static void judge_hindered(Result *result)
+{
+    const Nanos *waits = result->waits;
+    Nanos ordered = waits[WAIT_DEPENDENCIES] + waits[WAIT_WINDOW];
+    /* At full speed, a moment with nothing left to send is the trace's last chain running out. */
+    if (!result->timed)
+        ordered += waits[WAIT_NONE] / 2;
+    bool by_order =
+        ordered > waits[WAIT_SERVER] && (!result->timed || share(result, ordered) >= 0.1);
+    double in_flight = result->latency.sum / (double)MAX(result->elapsed, 1);
+    double slower = slowdown(result);
+    if (by_order && (slower < SURE_SLOWDOWN || in_flight < SURE_SLOWDOWN))
+        judge_ordered(result, in_flight);
+    else if (slower < SOME_SLOWDOWN && in_flight > 0.5 * result->depth)
+        conclude(result, LIMIT_GENERATOR,
+                 "--depth %u limited the rate: calls took no longer than on an idle server, so it "
+                 "may have room for more. Raise --depth.",
+                 result->depth);
+    else
+        conclude(result, LIMIT_SERVER,
+                 "The server limited the rate: with %.1f calls in flight on average, they took "
+                 "%.1f times as long as when it is idle. "
+                 "To be sure that it has no more to give, raise %s.",
+                 in_flight, slower, by_order ? "--copies" : "--depth");
+}
+
+void result_judge_limit(Result *result)
+{
+    const char *remedy = "The server may be faster than this: use a faster or less busy host, or "
+                         "several with nfsplay-mpi.";
+    double delayed = (double)result->delayed / (double)MAX(result->latency.count, 1);
+    if (sent_late(result))
+        conclude(
+            result, LIMIT_GENERATOR, "nfsplay itself sent calls late, by %s on average. %s",
+            units_time((Nanos)(result->own_lateness / (double)MAX(result->response.count, 1))).text,
+            remedy);
+    else if (share(result, result->queued) > CROWDED_SHARE)
+        conclude(result, LIMIT_GENERATOR,
+                 "nfsplay waited for a processor %.0f%% of the time, which also adds to the "
+                 "latencies. %s",
+                 100 * share(result, result->queued), remedy);
+    else if (kept_up(result) && delayed > NOTABLE_DELAYED_SHARE)
+        conclude(result, LIMIT_SCHEDULE,
+                 "The schedule set the rate, but the run fell behind at times: %.0f%% of calls "
+                 "went out late, waiting for "
+                 "earlier ones. Judge the server by the response time.",
+                 100 * delayed);
+    else if (kept_up(result))
+        conclude(
+            result, LIMIT_SCHEDULE,
+            "The schedule set the rate, and the server kept up. To press harder, raise --copies, "
+            "a trace's --speed or a workload's --rate.");
+    else if (share(result, result->busy + result->queued) > OVERWORKED_SHARE ||
+             share(result, result->waits[WAIT_SOURCE]) > STARVING_SHARE)
+        conclude(result, LIMIT_GENERATOR,
+                 "nfsplay itself limited the rate: it was short of CPU time. %s", remedy);
+    else if (share(result, result->starved) > STARVING_SHARE)
+        conclude(
+            result, LIMIT_GENERATOR,
+            "nfsplay itself limited the rate: the server sat waiting for it %.0f%% of the time. %s",
+            100 * share(result, result->starved), remedy);
+    else
+        judge_hindered(result);
+}

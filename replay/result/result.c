@@ -1,0 +1,182 @@
+#include "replay/result/result.h"
+
+#include "base/text.h"
+
+Finding *findings_add(Findings *findings, const Record *record)
+{
+    if (findings->count++ >= FINDING_LIMIT)
+        return NULL;
+    Finding *finding = &findings->first[findings->count - 1];
+    *finding = (Finding){.record = record->number,
+                         .op = record->op,
+                         .stream = record->stream,
+                         .object = record->object};
+    if (record_has_name(record))
+        text_escape_into(finding->name, sizeof finding->name, record->name);
+    return finding;
+}
+
+void result_count_mismatches(Result *result, MismatchKind kind)
+{
+    for (uint32_t i = 0; i < result->mismatch_kind_count; i++) {
+        MismatchKind *known = &result->mismatch_kinds[i];
+        if (known->op == kind.op && known->expected == kind.expected && known->got == kind.got) {
+            known->count += kind.count;
+            return;
+        }
+    }
+    if (result->mismatch_kind_count < MISMATCH_KIND_LIMIT)
+        result->mismatch_kinds[result->mismatch_kind_count++] = kind;
+}
+
+void timeline_add(TimelinePoint *into, const TimelinePoint *from)
+{
+    into->ops += from->ops;
+    into->bytes += from->bytes;
+    into->delayed += from->delayed;
+    into->latency_sum += from->latency_sum;
+    into->latency_max = MAX(into->latency_max, from->latency_max);
+    into->lateness_sum += from->lateness_sum;
+}
+
+static void coarsen(Timeline *timeline)
+{
+    for (uint32_t i = 1; i < timeline->count; i++) {
+        timeline_add(&timeline->points[i / 2], &timeline->points[i]);
+        timeline->points[i] = (TimelinePoint){0};
+    }
+    timeline->count = (timeline->count + 1) / 2;
+    timeline->interval = timeline->interval ? 2 * timeline->interval : MILLISECOND;
+}
+
+TimelinePoint *timeline_at(Timeline *timeline, Nanos time)
+{
+    time = MAX(time, 0);
+    while (time >= timeline->interval * TIMELINE_POINTS)
+        coarsen(timeline);
+    uint32_t index = timeline->count - 1;
+    if (timeline->count == 0 ||
+        (uint64_t)(time - index * timeline->interval) >= (uint64_t)timeline->interval)
+        index = (uint32_t)(time / timeline->interval);
+    timeline->count = MAX(timeline->count, index + 1);
+    return &timeline->points[index];
+}
+
+double result_rate(const Result *result)
+{
+    double answered = (double)(result->ops.matched + result->ops.mismatched);
+    return result->elapsed > 0 ? answered / clock_seconds(result->elapsed) : 0;
+}
+
+double result_megabytes_per_s(const Result *result, uint64_t bytes)
+{
+    return result->elapsed > 0 ? (double)bytes / 1e6 / clock_seconds(result->elapsed) : 0;
+}
+
+void op_counts_add(OpCounts *into, const OpCounts *from)
+{
+    into->matched += from->matched;
+    into->mismatched += from->mismatched;
+    into->skipped += from->skipped;
+    into->failed += from->failed;
+}
+
+void findings_merge(Findings *into, const Findings *from)
+{
+    for (uint64_t i = 0; i < from->count && into->count + i < FINDING_LIMIT; i++)
+        into->first[into->count + i] = from->first[i];
+    into->count += from->count;
+}
+
+static void merge_measurements(Result *into, const Result *from)
+{
+    histogram_merge(&into->latency, &from->latency);
+    histogram_merge(&into->lateness, &from->lateness);
+    histogram_merge(&into->response, &from->response);
+    histogram_merge(&into->traced_latency, &from->traced_latency);
+    for (Op op = OP_NULL; op < OP_COUNT; op++) {
+        op_counts_add(&into->by_op[op].counts, &from->by_op[op].counts);
+        into->by_op[op].retransmitted += from->by_op[op].retransmitted;
+        into->by_op[op].lone_calls += from->by_op[op].lone_calls;
+        into->by_op[op].lone_latency += from->by_op[op].lone_latency;
+        into->by_op[op].translated += from->by_op[op].translated;
+        histogram_merge(&into->by_op[op].latency, &from->by_op[op].latency);
+        histogram_merge(&into->by_op[op].traced_latency, &from->by_op[op].traced_latency);
+    }
+    while (into->timeline.interval < from->timeline.interval)
+        coarsen(&into->timeline);
+    for (uint32_t i = 0; i < from->timeline.count; i++)
+        timeline_add(timeline_at(&into->timeline, i * from->timeline.interval),
+                     &from->timeline.points[i]);
+}
+
+static void merge_counts(Result *into, const Result *from)
+{
+    op_counts_add(&into->ops, &from->ops);
+    for (SkipReason reason = 0; reason < SKIP_REASON_COUNT; reason++)
+        into->skips[reason] += from->skips[reason];
+    for (Event event = 0; event < EVENT_COUNT; event++)
+        into->events[event] += from->events[event];
+    for (uint32_t i = 0; i < from->mismatch_kind_count; i++)
+        result_count_mismatches(into, from->mismatch_kinds[i]);
+    findings_merge(&into->mismatches, &from->mismatches);
+    findings_merge(&into->wrong_answers, &from->wrong_answers);
+    into->bytes_read += from->bytes_read;
+    into->bytes_written += from->bytes_written;
+    into->delayed += from->delayed;
+    into->verified_bytes += from->verified_bytes;
+    into->connections += from->connections;
+    into->clients += from->clients;
+    into->image_objects += from->image_objects;
+    into->image_bytes += from->image_bytes;
+    into->warmup_ops += from->warmup_ops;
+    into->touched_objects += from->touched_objects;
+    into->touched_bytes += from->touched_bytes;
+}
+
+void result_merge(Result *into, const Result *from)
+{
+    merge_measurements(into, from);
+    merge_counts(into, from);
+    /* The most hindered part speaks for the whole. */
+    for (Wait wait = 0; wait < WAIT_COUNT; wait++)
+        into->waits[wait] = MAX(into->waits[wait], from->waits[wait]);
+    into->busy = MAX(into->busy, from->busy);
+    into->queued = MAX(into->queued, from->queued);
+    into->starved = MAX(into->starved, from->starved);
+    into->own_lateness += from->own_lateness;
+    into->elapsed = MAX(into->elapsed, from->elapsed);
+    into->scheduled = MAX(into->scheduled, from->scheduled);
+    into->image_elapsed = MAX(into->image_elapsed, from->image_elapsed);
+    into->complete &= from->complete;
+    into->one_identity |= from->one_identity;
+    result_judge_limit(into);
+}
+
+const char *limit_name(Limit limit)
+{
+    static const char *const names[] = {"schedule", "server", "dependencies", "generator"};
+    return names[limit];
+}
+
+const char *event_name(Event event)
+{
+    static const char *const names[EVENT_COUNT] = {
+        "reconnects",         "retransmissions",  "jukebox",
+        "short_reads",        "short_writes",     "split",
+        "fragmented_replies", "verifier_changes", "malformed_replies",
+        "stray_replies",      "listing_restarts", "excused",
+        "repairs_sent",       "repairs_failed",   "session_recoveries",
+        "warmup_mismatches",
+    };
+    return names[event];
+}
+
+const char *skip_reason_name(SkipReason reason)
+{
+    static const char *const names[SKIP_REASON_COUNT] = {
+        "missing_object", "unsafe_name", "needs_identity", "no_equivalent",
+        "traced_trouble", "undecoded",   "cut_off",
+    };
+    return names[reason];
+}

@@ -1,0 +1,52 @@
+#include "base/memory.h"
+#include "replay/sources/filters.h"
+
+typedef struct Timing {
+    Source source;
+    Source *inner;
+    const Plan *plan;
+    Nanos delay;
+    Nanos previous; /* in the load's own time */
+    Nanos left_out; /* of that: the warm-up, and what gaps were shortened by */
+    bool measuring;
+} Timing;
+
+static Next next(Source *source, Record *record, Error *error)
+{
+    Timing *timing = CONTAINER_OF(source, Timing, source);
+    const Plan *plan = timing->plan;
+    Next next = timing->inner->next(timing->inner, record, error);
+    if (next != NEXT_ITEM)
+        return next;
+    /* Calls that raced are stored in the order that they ran in, not that of their times. */
+    Nanos time = MAX(record->time, timing->previous);
+    if (!timing->measuring && (time < plan->warmup || (record->flags & RECORD_UNMEASURED))) {
+        record->flags |= RECORD_UNMEASURED;
+        record->time = timing->previous = time;
+        return NEXT_ITEM;
+    }
+    if (!timing->measuring)
+        timing->left_out = timing->previous = MAX(timing->previous, plan->warmup);
+    timing->measuring = true;
+    if (plan->max_gap > 0 && time - timing->previous > plan->max_gap)
+        timing->left_out += time - timing->previous - plan->max_gap;
+    timing->previous = time;
+    double scaled = (double)(time - timing->left_out) / (plan->speed > 0 ? plan->speed : 1);
+    record->time = (Nanos)MIN(scaled + (double)timing->delay, (double)NEVER);
+    return NEXT_ITEM;
+}
+
+static void close_timing(Source *source)
+{
+    Timing *timing = CONTAINER_OF(source, Timing, source);
+    timing->inner->close(timing->inner);
+    free(timing);
+}
+
+Source *filter_timing(Source *source, const Plan *plan, Nanos delay)
+{
+    Timing *timing = NEW(Timing);
+    *timing =
+        (Timing){.source = {next, close_timing}, .inner = source, .plan = plan, .delay = delay};
+    return &timing->source;
+}

@@ -1,0 +1,35 @@
+/* Turns a plan into the one source that the engine plays. */
+#pragma once
+
+#include "replay/sources/plan.h"
+
+enum {
+    FIRST_MIXED_OBJECT = 16, /* those below are the run's own */
+    SPARE_OBJECTS = 256,     /* after each load's last, for the aging of its image */
+};
+
+/* One copy of one load, and where its numbers lie among the run's. */
+typedef struct Stream {
+    Load *load;
+    size_t load_index;
+    uint32_t copy;
+    ObjectId object_base; /* added to the load's own */
+    uint32_t client_base;
+} Stream;
+
+typedef struct Streams {
+    Stream *items; /* release with free */
+    uint32_t count;
+    uint32_t clients;
+} Streams;
+
+bool mixer_place(const Plan *plan, Streams *streams, Error *error);
+
+/* Gives one stream's records, in its load's own numbers. */
+typedef Source *StreamOpener(const Stream *stream, const void *context, Error *error);
+
+/* Merges by time, warm-up first. The streams must outlive the source. */
+Source *mixer_open(const Streams *streams, StreamOpener *open, const void *context, Error *error);
+
+/* A StreamOpener for a `const Plan *`: the load's records with the plan's order and timing. */
+StreamOpener mixer_open_planned;

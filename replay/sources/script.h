@@ -1,0 +1,20 @@
+/* A few records played from a list: for setting up and for finding things out. */
+#pragma once
+
+#include "replay/engine/engine.h"
+
+/* `play` gives all but the source and the rules. Records are numbered from 1. */
+bool script_play(Engine *engine, Play play, const Record *records, size_t count, Error *error);
+
+/* What is kept of a reply. */
+typedef struct Answer {
+    Status status;
+    Attributes object;
+    Attributes subject;
+    FileSystemFacts facts;
+    char text[512]; /* a link's target, cut to fit */
+} Answer;
+
+/* Fails only if no answer came: the status is the caller's to judge. It is not stopped by a first
+ * interrupt, so that the caller always learns what it has made. */
+bool script_ask(Engine *engine, Record record, Answer *answer, Error *error);

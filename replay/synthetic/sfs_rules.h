@@ -1,0 +1,22 @@
+/* A run held against its workload: the mix that it achieved, and whether SFS would accept it. */
+#pragma once
+
+#include "replay/result/result.h"
+#include "replay/synthetic/workload/workload.h"
+
+typedef struct MixRow {
+    double target; /* shares of the calls */
+    double achieved;
+    double time_share; /* of the sum of all latencies */
+} MixRow;
+
+enum { FAULT_LIMIT = 8 };
+
+typedef struct Verdict {
+    MixRow rows[OP_V3_COUNT];
+    size_t fault_count; /* by the rules of SFS, for a workload that follows them */
+    char faults[FAULT_LIMIT][120];
+} Verdict;
+
+/* `paced` is false for a run at full speed. */
+Verdict verdict_of(const Workload *workload, bool paced, const Result *result);

@@ -1,0 +1,44 @@
+/* Measures a load, for a workload that resembles it. */
+#pragma once
+
+#include "replay/synthetic/workload/value_counts.h"
+#include "replay/synthetic/workload/workload.h"
+#include "traceformat/source.h"
+
+typedef struct Fit {
+    uint64_t calls; /* in the mix */
+    uint64_t by_op[OP_V3_COUNT];
+    uint64_t translated[OP_COUNT]; /* NFSv4 operations that count as their nearest in NFSv3 */
+    uint64_t left_out[OP_COUNT];   /* and those that have none */
+    uint64_t failed_lookups;
+    uint64_t truncations;
+    uint64_t reads[PATTERN_COUNT];
+    uint64_t writes[PATTERN_COUNT];
+    uint64_t stability[STABILITY_COUNT];
+    Census read_size;
+    Census write_size;
+
+    uint32_t clients;
+    Nanos duration;
+    bool bursty;
+
+    uint64_t files; /* the most that there were at once; their sizes and uses follow */
+    uint64_t links;
+    uint32_t depth;
+    Favour popular_files;
+    Census file_size;
+    Census files_per_folder;
+    Census folders_per_folder;
+    Census file_popularity;
+    Census folder_popularity;
+    Census link_popularity;
+} Fit;
+
+/* Fails if the load has no call that a workload could make. */
+Fit *fit_measure(Load *load, Error *error);
+/* A workload file. `source` is named in its description. */
+void fit_write(const Fit *fit, const char *source, FILE *out);
+void fit_free(Fit *fit);
+
+/* Calls a second. */
+double fit_rate(const Fit *fit);

@@ -1,0 +1,108 @@
+/* What a result says limited its rate. */
+#include <setjmp.h>
+#include <stdarg.h>
+
+#include "base/memory.h"
+#include "replay/result/result.h"
+
+#include <cmocka.h>
+
+/* Times are in hundredths of a run that was to last, or at full speed lasted, one second. */
+typedef struct Case {
+    const char *name;
+    Limit limit;
+    bool timed;
+    int overrun;
+    int waits[WAIT_COUNT];
+    int busy;
+    int starved;
+    int own_lateness; /* of each call */
+    int in_flight;    /* on average; the depth is 8 */
+    int slowdown;     /* from an idle server's latency; 0 for none */
+} Case;
+
+static void check(void **state)
+{
+    const Case *with = *state;
+    const Nanos unit = SECOND / 100;
+    Result *result = NEW(Result);
+    result->timed = with->timed;
+    result->scheduled = with->timed ? SECOND : 0;
+    result->elapsed = SECOND + with->overrun * unit;
+    result->busy = with->busy * unit;
+    result->starved = with->starved * unit;
+    for (Wait wait = 0; wait < WAIT_COUNT; wait++)
+        result->waits[wait] = with->waits[wait] * unit;
+    result->depth = 8;
+    result->by_op[OP_READ].lone_calls = 10;
+    result->by_op[OP_READ].lone_latency = 10.0 * MILLISECOND / MAX(with->slowdown, 1);
+    for (; result->ops.matched < 1000 * (uint64_t)MAX(with->in_flight, 1); result->ops.matched++) {
+        histogram_add(&result->by_op[OP_READ].latency, MILLISECOND);
+        histogram_add(&result->latency, MILLISECOND);
+        histogram_add(&result->response, MILLISECOND + with->own_lateness * unit);
+        result->own_lateness += (double)(with->own_lateness * unit);
+    }
+    result_judge_limit(result);
+    assert_string_equal(limit_name(result->limited_by), limit_name(with->limit));
+    free(result);
+}
+
+int main(void)
+{
+    static Case cases[] = {
+        {"on time", LIMIT_SCHEDULE, true, 0, {[WAIT_NONE] = 80, [WAIT_DEPENDENCIES] = 20}},
+        {"on time on average, but sent late",
+         LIMIT_GENERATOR,
+         true,
+         0,
+         {[WAIT_NONE] = 100},
+         .own_lateness = 1},
+        {"behind, with all calls out", LIMIT_SERVER, true, 50, {[WAIT_SERVER] = 140}},
+        {"behind, with all sent on time", LIMIT_SERVER, true, 50, {[WAIT_NONE] = 150}},
+        {"behind, in chains", LIMIT_DEPENDENCIES, true, 50, {[WAIT_DEPENDENCIES] = 140}},
+        {"flat out, with all calls out", LIMIT_SERVER, false, 0, {[WAIT_SERVER] = 95}, .busy = 30},
+        {"flat out, with a full window", LIMIT_DEPENDENCIES, false, 0, {[WAIT_WINDOW] = 95}},
+        {"all calls out, but no CPU to spare",
+         LIMIT_GENERATOR,
+         false,
+         0,
+         {[WAIT_SERVER] = 95},
+         .busy = 95},
+        {"all calls out, but answered already",
+         LIMIT_GENERATOR,
+         false,
+         0,
+         {[WAIT_SERVER] = 95},
+         .starved = 40},
+        {"all calls out, and queueing",
+         LIMIT_SERVER,
+         false,
+         0,
+         {[WAIT_SERVER] = 95},
+         .in_flight = 8,
+         .slowdown = 2},
+        {"all calls out, to a server with room",
+         LIMIT_GENERATOR,
+         false,
+         0,
+         {[WAIT_SERVER] = 95},
+         .in_flight = 8},
+        {"in chains that queue in the server",
+         LIMIT_SERVER,
+         false,
+         0,
+         {[WAIT_DEPENDENCIES] = 95},
+         .in_flight = 6,
+         .slowdown = 6},
+        {"waiting for records",
+         LIMIT_GENERATOR,
+         false,
+         0,
+         {[WAIT_SERVER] = 60, [WAIT_SOURCE] = 40}},
+    };
+    struct CMUnitTest tests[COUNT_OF(cases)];
+    for (size_t i = 0; i < COUNT_OF(cases); i++)
+        tests[i] = (struct CMUnitTest){
+            .name = cases[i].name, .test_func = check, .initial_state = &cases[i]};
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}

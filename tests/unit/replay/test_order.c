@@ -1,0 +1,131 @@
+/* The three orders. Random records go through the queue, finishing in random order; no record may
+ * start while an earlier one that it conflicts with is unfinished. */
+#include <setjmp.h>
+#include <stdarg.h>
+
+#include "base/random.h"
+#include "preprocess/infer/dependencies.h"
+#include "replay/engine/queue.h"
+#include "replay/sources/filters.h"
+
+#include <cmocka.h>
+
+enum { RECORDS = 3000, WINDOW = 400, FILES = 3, FIRST_FILE = 2 };
+
+typedef struct List {
+    Source source;
+    Dependencies *dependencies;
+    size_t next;
+    Record records[RECORDS];
+} List;
+
+static List list;
+
+static Next next_record(Source *source, Record *record, Error *error)
+{
+    (void)source, (void)error;
+    if (list.next == RECORDS)
+        return NEXT_END;
+    *record = list.records[list.next++];
+    record->number = list.next;
+    dependencies_add(list.dependencies, record);
+    return NEXT_ITEM;
+}
+
+static void close_list(Source *source)
+{
+    (void)source;
+    dependencies_close(list.dependencies);
+}
+
+static Record some_record(Random *random, size_t index)
+{
+    static const Op common[] = {OP_READ, OP_READ, OP_READ, OP_WRITE, OP_LOOKUP};
+    static const Op rare[] = {OP_GETATTR, OP_SETATTR, OP_CREATE, OP_REMOVE, OP_READDIR};
+    const Op *ops = index > RECORDS / 2 && random_below(random, 8) == 0 ? rare : common;
+    Record record = {.op = ops[random_below(random, COUNT_OF(common))],
+                     .time = (Nanos)index * 10,
+                     .latency = 1 + (Nanos)random_below(random, 300),
+                     .offset = random_below(random, 4000),
+                     .length = 1 + random_below(random, 8)};
+    bool on_folder = record_has_name(&record) || record.op == OP_READDIR;
+    record.object = on_folder ? TOP_OBJECT : FIRST_FILE + (ObjectId)random_below(random, FILES);
+    if (record_has_name(&record))
+        record.name = (Bytes){(const uint8_t *)"abc" + random_below(random, 3), 1};
+    return record;
+}
+
+static bool conflict(Order order, const Record *a, const Record *b)
+{
+    if (order == ORDER_CAPTURED && a->time + a->latency <= b->time)
+        return true;
+    if (a->object != b->object || (!record_modifies(a) && !record_modifies(b)))
+        return false;
+    if (order != ORDER_OBJECT && record_has_name(a) && record_has_name(b))
+        return bytes_equal(a->name, b->name);
+    bool both_move_data =
+        (a->op == OP_READ || a->op == OP_WRITE) && (b->op == OP_READ || b->op == OP_WRITE);
+    return order == ORDER_OBJECT || !both_move_data ||
+           (a->offset < b->offset + b->length && b->offset < a->offset + a->length);
+}
+
+static void expect_no_earlier_conflict(Order order, const Queue *queue, const Pending *started)
+{
+    for (uint64_t at = queue->oldest; at + 1 < started->record.number; at++)
+        if (!queue_at(queue, at)->finished &&
+            conflict(order, &queue_at(queue, at)->record, &started->record))
+            fail_msg("record %u overtook %u", (unsigned)started->record.number, (unsigned)at + 1);
+}
+
+/* Returns how many records were in flight on average. */
+static double play(Order order)
+{
+    Random random = random_seeded(5);
+    list = (List){.source = {next_record, close_list}, .dependencies = dependencies_open()};
+    for (size_t i = 0; i < RECORDS; i++)
+        list.records[i] = some_record(&random, i);
+    Source *source = order == ORDER_CAPTURED ? filter_captured_order(&list.source) : &list.source;
+    Queue queue;
+    queue_init(&queue, WINDOW, 0);
+    queue_restart(&queue, (QueueRules){.by_locks = order == ORDER_OBJECT,
+                                       .by_dependencies = order != ORDER_OBJECT});
+    Pending *in_flight[WINDOW];
+    size_t count = 0;
+    size_t sum = 0;
+    while (queue.oldest < RECORDS) {
+        while (!queue_window_is_full(&queue) &&
+               source->next(source, &queue_at(&queue, queue.admitted)->record, NULL) == NEXT_ITEM) {
+            queue_keep(&queue, queue_at(&queue, queue.admitted));
+            queue_admit(&queue);
+        }
+        for (Pending *pending; (pending = queue_take(&queue)); in_flight[count++] = pending)
+            expect_no_earlier_conflict(order, &queue, pending);
+        if (count == 0)
+            break;
+        sum += count;
+        size_t chosen = random_below(&random, count);
+        queue_finish(&queue, in_flight[chosen]);
+        in_flight[chosen] = in_flight[--count];
+    }
+    assert_int_equal(queue.oldest, RECORDS);
+    queue_free(&queue);
+    source->close(source);
+    return (double)sum / RECORDS;
+}
+
+static void each_order_is_kept_and_fine_allows_the_most(void **state)
+{
+    (void)state;
+    double object = play(ORDER_OBJECT);
+    double fine = play(ORDER_FINE);
+    double captured = play(ORDER_CAPTURED);
+    assert_true(object > 2 && captured > 2);
+    assert_true(fine > 2 * object && fine > 2 * captured);
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(each_order_is_kept_and_fine_allows_the_most)};
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}

@@ -1,0 +1,27 @@
+#include "tests/unit/support/made_trace.h"
+
+#include "base/outfile.h"
+
+enum { MADE_OBJECTS = 100 };
+
+FILE *made_trace_file(const Entry *entries, size_t entry_count, const Record *records,
+                      size_t record_count)
+{
+    Error error;
+    FILE *stream = outfile_scratch(&error);
+    Summary summary = {.objects = MADE_OBJECTS};
+    ARRAY_PUSH(&summary.clients, (Host){"192.0.2.1"});
+    ARRAY_PUSH(&summary.credentials, (Credential){1000, 100, 2, {4, 5}});
+    TraceWriter *writer = trace_writer_open(stream, &summary);
+    for (size_t i = 0; i < entry_count; i++)
+        trace_write_entry(writer, &entries[i]);
+    for (size_t i = 0; i < record_count; i++) {
+        Record record = records[i];
+        record.who = record.who ? summary.credentials.items : NULL;
+        trace_write_record(writer, &record);
+    }
+    if (!trace_writer_finish(writer, &error))
+        abort();
+    summary_free(&summary);
+    return stream;
+}

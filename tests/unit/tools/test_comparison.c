@@ -1,0 +1,91 @@
+/* The comparison on simulated servers. docs/searching.md has the figures that this prints. */
+#include <math.h>
+#include <setjmp.h>
+#include <stdarg.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#include <cmocka.h>
+
+#include "tests/unit/support/simulated_server.h"
+#include "tools/search/comparison.h"
+
+enum { ROUNDS = 10, OPERATIONS = 20, RUNS = 500 };
+
+/* Both servers drift together by far more than they differ, and going second costs 3%. */
+static void simulate(Comparison *comparison, double slowdown, uint64_t seed)
+{
+    Random random = random_seeded(seed);
+    for (size_t round = 0; round < ROUNDS; round++) {
+        double drift = simulated_noise(&random, 0.5);
+        for (size_t turn = 0; turn < 2; turn++) {
+            size_t server = comparison_server_at(comparison, round, turn);
+            double *values = comparison->readings[round * 2 + server].values;
+            double time = drift * (server ? slowdown : 1) * (turn ? 1.03 : 1);
+            for (size_t op = 0; op < OPERATIONS; op++)
+                values[op] = time * simulated_noise(&random, 0.1);
+            values[METRIC_LATENCY] = time * simulated_noise(&random, 0.05);
+            values[METRIC_THROUGHPUT] = simulated_noise(&random, 0.05) / time;
+        }
+    }
+}
+
+static void a_server_does_not_differ_from_itself(void **state)
+{
+    (void)state;
+    Reading readings[ROUNDS * 2] = {0};
+    Comparison comparison = {2, ROUNDS, readings, 0.95};
+    unsigned alarms = 0;
+    for (unsigned seed = 0; seed < RUNS; seed++) {
+        simulate(&comparison, 1, seed);
+        bool differs = false;
+        for (Metric metric = 0; metric < METRIC_COUNT; metric++)
+            differs |= comparison_difference(&comparison, 1, metric).standing > STANDING_SAME;
+        alarms += differs;
+    }
+    print_message("any difference between equals: %u of %d\n", alarms, RUNS);
+    assert_true(alarms <= RUNS / 20);
+}
+
+static void a_fifth_slower_is_found(void **state)
+{
+    (void)state;
+    Reading readings[ROUNDS * 2] = {0};
+    Comparison comparison = {2, ROUNDS, readings, 0.95};
+    unsigned found = 0;
+    unsigned covered = 0;
+    for (unsigned seed = 0; seed < RUNS; seed++) {
+        simulate(&comparison, 1.2, seed);
+        Interval interval = comparison_difference(&comparison, 1, METRIC_LATENCY).interval;
+        found += comparison_standing(&comparison, 1) == STANDING_SLOWER;
+        covered += interval.low <= 0.2 && interval.high >= 0.2;
+    }
+    print_message("20%% slower: found in %u of %d\n", found, RUNS);
+    assert_true(found >= RUNS * 0.99 && covered >= RUNS * 0.95);
+    simulate(&comparison, 0.5, 0);
+    assert_int_equal(comparison_standing(&comparison, 1), STANDING_FASTER);
+    comparison.rounds = 1;
+    assert_int_equal(comparison_standing(&comparison, 1), STANDING_UNKNOWN);
+}
+
+static void a_rate_that_nfsplay_limited_is_not_compared(void **state)
+{
+    (void)state;
+    Result *result = NEW(Result);
+    result->elapsed = SECOND;
+    result->ops.matched = 1000;
+    assert_true(reading_of(result, true, 0).values[METRIC_THROUGHPUT] == 1000);
+    result->limited_by = LIMIT_GENERATOR;
+    assert_true(reading_of(result, true, 0).values[METRIC_THROUGHPUT] == 0);
+    free(result);
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(a_server_does_not_differ_from_itself),
+        cmocka_unit_test(a_fifth_slower_is_found),
+        cmocka_unit_test(a_rate_that_nfsplay_limited_is_not_compared),
+    };
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}

@@ -1,0 +1,118 @@
+/* Scaling a trace with an uneven rate to a wanted one. */
+#include <math.h>
+#include <setjmp.h>
+#include <stdarg.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#include <cmocka.h>
+
+#include "tools/search/trace_prefix.h"
+#include "tools/search/trace_scale.h"
+
+enum { CALLS = 100000, SLOW_CALLS = 1000 };
+
+typedef struct Player {
+    Source source;
+    uint64_t sent;
+} Player;
+
+/* A call a second at first, then one a millisecond; each is followed by a repair. */
+static Nanos time_of(uint64_t call)
+{
+    uint64_t slow = MIN(call, SLOW_CALLS);
+    return (Nanos)slow * SECOND + (Nanos)(call - slow) * MILLISECOND;
+}
+
+static Next next_record(Source *source, Record *record, Error *error)
+{
+    (void)error;
+    uint64_t index = CONTAINER_OF(source, Player, source)->sent++;
+    *record = (Record){.time = time_of(index / 2), .flags = index % 2 ? RECORD_REPAIR : 0};
+    return index / 2 < CALLS ? NEXT_ITEM : NEXT_END;
+}
+
+static void close_records(Source *source)
+{
+    free(source);
+}
+
+static Source *open_records(Load *load, uint32_t copy, Error *error)
+{
+    (void)load, (void)copy, (void)error;
+    Player *player = NEW(Player);
+    player->source = (Source){next_record, close_records};
+    return &player->source;
+}
+
+static Load uneven = {.open_records = open_records, .name = "uneven"};
+static Load *const loads[] = {&uneven};
+
+static void what_falls_due_in_a_trial_is_the_wanted_rate(void **state)
+{
+    (void)state;
+    static const double rates[] = {5, 50, 499, 501, 3333, 100000};
+    Plan plan = {loads, 1, .copies = 2};
+    TraceScale scale = {0};
+    Error error;
+    assert_true(trace_scale_read(&scale, &plan, &error));
+    assert_int_equal(scale.calls, CALLS);
+    for (size_t i = 0; i < COUNT_OF(rates); i++) {
+        uint64_t played = trace_scale_apply(&scale, rates[i], 2 * SECOND, &plan);
+        uint64_t due = 0;
+        while (due < CALLS && (double)time_of(due) / plan.speed < (double)plan.duration - 1)
+            due++;
+        assert_int_equal(due, played);
+        assert_true(fabs(2 * (double)due / clock_seconds(plan.duration) / rates[i] - 1) < 1e-6);
+        assert_true(fabs(clock_seconds(plan.duration) - 2) < 0.01);
+    }
+    trace_scale_free(&scale);
+}
+
+static void warm_up_and_shrunken_gaps_are_allowed_for(void **state)
+{
+    (void)state;
+    const Plan plans[] = {{loads, 1, 1, .max_gap = MILLISECOND},
+                          {loads, 1, 1, .warmup = SLOW_CALLS * SECOND}};
+    for (size_t i = 0; i < COUNT_OF(plans); i++) {
+        Plan plan = plans[i];
+        TraceScale scale = {0};
+        Error error;
+        assert_true(trace_scale_read(&scale, &plan, &error));
+        trace_scale_apply(&scale, 3000, SECOND, &plan);
+        assert_true(fabs(plan.speed - 3) < 0.01);
+        trace_scale_free(&scale);
+    }
+}
+
+static void a_warm_up_may_not_take_the_whole_trace(void **state)
+{
+    (void)state;
+    TraceScale scale = {0};
+    Error error;
+    assert_false(trace_scale_read(&scale, &(Plan){loads, 1, 1, .warmup = 60 * MINUTE}, &error));
+    assert_string_equal(error.what, "uneven has no calls after the warm-up");
+}
+
+static void an_opening_has_the_calls_asked_for(void **state)
+{
+    (void)state;
+    Opening opening = opening_of(&uneven, 10 * SECOND, 77);
+    Load *load = &opening.load;
+    TraceScale scale = {0};
+    Error error;
+    assert_true(trace_scale_read(&scale, &(Plan){&load, 1, 1, .warmup = 10 * SECOND}, &error));
+    assert_int_equal(scale.calls, 77);
+    trace_scale_free(&scale);
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(what_falls_due_in_a_trial_is_the_wanted_rate),
+        cmocka_unit_test(warm_up_and_shrunken_gaps_are_allowed_for),
+        cmocka_unit_test(a_warm_up_may_not_take_the_whole_trace),
+        cmocka_unit_test(an_opening_has_the_calls_asked_for),
+    };
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}

@@ -1,0 +1,156 @@
+#include "tools/cli/command.h"
+
+#include <assert.h>
+#include <errno.h>
+#include <stdarg.h>
+
+#include "base/interrupt.h"
+#include "base/text.h"
+#include "tools/cli/help.h"
+#include "tools/run/ranks.h"
+
+enum { COMMAND_LIMIT = 32 };
+
+static const Command *commands[COMMAND_LIMIT + 1];
+static char quoted_line[8192];
+
+void command_register(const Command *command)
+{
+    size_t at = 0;
+    while (commands[at])
+        at++;
+    assert(at < COMMAND_LIMIT);
+    for (; at > 0 && commands[at - 1]->rank > command->rank; at--)
+        commands[at] = commands[at - 1];
+    commands[at] = command;
+}
+
+const Command *const *command_list(void)
+{
+    return commands;
+}
+
+const char *command_line(void)
+{
+    return quoted_line;
+}
+
+void command_say(const char *format, ...)
+{
+    char line[2048];
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(line, sizeof line, format, arguments);
+    va_end(arguments);
+    fprintf(stderr, "nfsplay: %s\n", line);
+}
+
+static void put_quoted(FILE *line, const char *word)
+{
+    static const char plain[] =
+        "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789-_.,:/=+%@";
+    SafeText safe = text_safe(word);
+    if (*word && word[strspn(word, plain)] == '\0') {
+        fputs(word, line);
+        return;
+    }
+    /* In $'...' the shell undoes our escapes. */
+    bool escaped = strpbrk(safe.text, "\\'") != NULL;
+    fputs(escaped ? "$'" : "'", line);
+    for (const char *at = safe.text; *at; at++)
+        fprintf(line, "%s%c", *at == '\'' ? "\\" : "", *at);
+    fputc('\'', line);
+}
+
+static void remember_line(int count, char *const *arguments)
+{
+    FILE *line = fmemopen(quoted_line, sizeof quoted_line - 1, "w");
+    if (!line)
+        memory_exhausted();
+    for (int i = 0; i < count; i++) {
+        fputs(i > 0 ? " " : "", line);
+        put_quoted(line, i > 0 ? arguments[i] : basename(arguments[0]));
+    }
+    fclose(line);
+}
+
+static bool is_help(const char *word)
+{
+    return strcmp(word, "--help") == 0 || strcmp(word, "-h") == 0;
+}
+
+static bool check_operands(const Command *command, const TextList *operands, Error *error)
+{
+    if (operands->count < command->least_operands)
+        return error_set(error, "%s needs %s", command->name, command->operands);
+    if (operands->count > command->most_operands)
+        return error_set(error, "unexpected argument \"%s\"",
+                         text_safe(operands->items[command->most_operands]).text);
+    return true;
+}
+
+static Exit run(const Command *command, int count, char *const *arguments, Error *error)
+{
+    for (int i = 0; i < count && strcmp(arguments[i], "--") != 0; i++) {
+        if (is_help(arguments[i])) {
+            help_print_command(stdout, command);
+            return EXIT_DONE;
+        }
+    }
+    void *settings = memory_alloc(1, command->settings_size);
+    TextList operands = {0};
+    Exit status = EXIT_USAGE;
+    if (options_parse(command->groups, count, arguments, settings, &operands, error) &&
+        check_operands(command, &operands, error))
+        status = command->run(settings, &operands, error);
+    if (status == EXIT_USAGE && !error->hint[0])
+        error_hint(error, "See \"nfsplay %s --help\".", command->name);
+    options_free(command->groups, settings);
+    ARRAY_FREE(&operands);
+    free(settings);
+    return status;
+}
+
+static Exit dispatch(int count, char *const *arguments, Error *error)
+{
+    bool wants_help = count > 1 && (is_help(arguments[1]) || strcmp(arguments[1], "help") == 0);
+    if (count == 1 || (wants_help && count == 2)) {
+        help_print_overview(wants_help ? stdout : stderr);
+        return wants_help ? EXIT_DONE : EXIT_USAGE;
+    }
+    if (strcmp(arguments[1], "--version") == 0) {
+        puts("nfsplay " NFSPLAY_VERSION);
+        return EXIT_DONE;
+    }
+    const char *name = arguments[wants_help ? 2 : 1];
+    for (const Command *const *command = commands; *command; command++) {
+        if (strcmp((*command)->name, name) != 0)
+            continue;
+        if (!wants_help)
+            return run(*command, count - 2, arguments + 2, error);
+        help_print_command(stdout, *command);
+        return EXIT_DONE;
+    }
+    error_set(error, "unknown command \"%s\"", text_safe(name).text);
+    error_hint(error, "See \"nfsplay --help\".");
+    return EXIT_USAGE;
+}
+
+Exit command_main(int count, char *const *arguments)
+{
+    Error error = {0};
+    interrupt_install();
+    remember_line(count, arguments);
+    Exit status = dispatch(count, arguments, &error);
+    /* A reader that has seen enough, such as head, is no failure. */
+    if ((fflush(stdout) != 0 || ferror(stdout)) && errno != EPIPE && status == EXIT_DONE) {
+        error_system(&error, "cannot write standard output");
+        status = EXIT_FAILED;
+    }
+    if (status == EXIT_FAILED && interrupted())
+        status = EXIT_INTERRUPTED;
+    status = team_leave(status, &error);
+    if (error.what[0])
+        command_say("%s%s%s", error.what, error.hint[0] ? "\n  " : "", error.hint);
+    return status;
+}

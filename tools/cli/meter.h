@@ -1,0 +1,18 @@
+/* The progress bar of a play. */
+#pragma once
+
+#include "replay/engine/engine.h"
+#include "tools/cli/progress.h"
+
+/* Of the three totals, each is 0 if it is not known. */
+typedef struct Meter {
+    Progress progress;
+    uint64_t records;
+    uint64_t bytes;
+    Nanos duration;
+} Meter;
+
+Meter meter_start(const char *label, bool quiet);
+/* A Play's progress hook, with a Meter as its context. */
+void meter_show(void *context, const PlayProgress *now);
+void meter_end(Meter *meter);

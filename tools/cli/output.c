@@ -1,0 +1,101 @@
+#include "tools/cli/output.h"
+
+#include "base/clock.h"
+#include "base/outfile.h"
+#include "base/text.h"
+#include "tools/report/report.h"
+#include "tools/run/ranks.h"
+
+const Option output_options[] = {
+    {"json", OPTION_FILE, offsetof(OutputOptions, json), "FILE",
+     .help = "write the result as JSON; - for standard output, in place of the text"},
+    {"quiet", OPTION_FLAG, offsetof(OutputOptions, quiet), .letter = 'q',
+     .help = "show no progress and no notes"},
+    {0},
+};
+
+const Option output_report_options[] = {
+    {"html", OPTION_FILE, offsetof(OutputOptions, html), "FILE",
+     .help = "write a report with charts, as one file that needs no network"},
+    {"csv", OPTION_FILE, offsetof(OutputOptions, csv), "FILE",
+     .help = "write the result's main table as CSV"},
+    {0},
+};
+
+static bool is_standard_output(const char *path)
+{
+    return path && strcmp(path, "-") == 0;
+}
+
+/* One spelling for each place, also when the file does not exist yet. Release with free. */
+static char *resolve(const char *path)
+{
+    char *whole = is_standard_output(path) ? memory_strdup(path) : realpath(path, NULL);
+    if (whole)
+        return whole;
+    const char *name = basename(path);
+    char folder[PATH_MAX];
+    char resolved[PATH_MAX];
+    snprintf(folder, sizeof folder, "%.*s.", (int)(name - path), path);
+    if (asprintf(&whole, "%s/%s", realpath(folder, resolved) ? resolved : folder, name) < 0)
+        memory_exhausted();
+    return whole;
+}
+
+bool output_check_apart(const char *path, const char *other, Error *error)
+{
+    if (!path || !other)
+        return true;
+    char *first = resolve(path);
+    char *second = resolve(other);
+    bool apart = strcmp(first, second) != 0 || strcmp(first, "/dev/null") == 0;
+    free(first);
+    free(second);
+    if (apart)
+        return true;
+    error_set(error, "two outputs would go to %s",
+              is_standard_output(path) ? "standard output" : text_safe(path).text);
+    return error_hint(error, "Give each a file of its own.");
+}
+
+bool output_check(const OutputOptions *options, const TextList *inputs, Error *error)
+{
+    const char *paths[] = {options->json, options->html, options->csv};
+    for (size_t i = 0; i < COUNT_OF(paths) && team_leads(); i++)
+        if (!outfile_check(paths[i], inputs->items, inputs->count, error) ||
+            !output_check_apart(paths[i], paths[(i + 1) % COUNT_OF(paths)], error))
+            return false;
+    return true;
+}
+
+FILE *output_text_stream(const OutputOptions *options)
+{
+    bool taken = is_standard_output(options->json) || is_standard_output(options->html) ||
+                 is_standard_output(options->csv);
+    return taken ? NULL : stdout;
+}
+
+json_t *output_document(const char *kind)
+{
+    time_t now = clock_wall() / SECOND;
+    struct tm parts;
+    char date[32];
+    strftime(date, sizeof date, "%Y-%m-%dT%H:%M:%SZ", gmtime_r(&now, &parts));
+    return json_pack("{s:i, s:s, s:s, s:o?, s:s}", "format_version", JSON_FORMAT_VERSION, "kind",
+                     kind, "nfsplay_version", NFSPLAY_VERSION, "command",
+                     json_string(command_line()), "date", date);
+}
+
+bool output_write(const OutputOptions *options, json_t *document, Error *error)
+{
+    if (!team_leads()) {
+        json_decref(document);
+        return true;
+    }
+    size_t layout = JSON_INDENT(2) | JSON_REAL_PRECISION(10);
+    bool written = !options->json || document_write(options->json, document, layout, error);
+    json_t *documents = json_pack("[o]", document);
+    written &= report_write(options->html, options->csv, documents, NULL, error);
+    json_decref(documents);
+    return written;
+}

@@ -1,0 +1,25 @@
+/* Opens what a user calls a workload, with the parameters given on the command line. */
+#pragma once
+
+#include <jansson.h>
+
+#include "replay/synthetic/workload/workload.h"
+#include "tools/cli/command.h"
+
+enum { WORKLOAD_OPTION_LIMIT = 40 };
+
+typedef struct WorkloadOptions {
+    const char *values[WORKLOAD_OPTION_LIMIT]; /* as typed; NULL where the workload's own holds */
+} WorkloadOptions;
+
+/* The table for a WorkloadOptions: --mix, --files and every other parameter but the rate. */
+extern Option workload_options[];
+
+/* The name of an option that was given, or NULL: for refusing them where the load is a trace. */
+const char *workload_options_given(const WorkloadOptions *options);
+/* EXIT_DONE with a workload for workload_free, EXIT_USAGE for a faulty option, or EXIT_FAILED.
+ * Without a name, the options change the defaults. */
+Exit workload_input_open(const char *name, const WorkloadOptions *options, Workload **workload,
+                         Error *error);
+/* {name, parameters}: each parameter that is set, as the text that a workload file would hold. */
+json_t *workload_json(const Workload *workload);

@@ -1,0 +1,16 @@
+/* The process that the launcher starts. It carries its worker's letters, and watches over that
+ * worker and the other couriers, so that a rank which dies or hangs is named and not waited for. */
+#pragma once
+
+#include <signal.h>
+#include <sys/types.h>
+
+#include "tools/cli/command.h"
+#include "tools/run/ranks.h"
+
+/* Tells a worker that the run is over. Unlike a second Ctrl-C, it never cuts the clean-up short. */
+#define STOP_SIGNAL SIGUSR2
+
+/* Returns when all ranks have ended, with the leader's status. A rank is lost when it has shown no
+ * sign of life for `patience`. */
+Exit courier_run(pid_t worker, int socket, Nanos patience);

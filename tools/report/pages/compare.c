@@ -1,0 +1,125 @@
+#include <math.h>
+
+#include "tools/report/pages/page.h"
+
+/* An interval from few trials can be vast, and would squeeze the others flat. */
+#define WIDEST_CHANGE 2.0
+
+static const Column difference_columns[] = {
+    {"Server", "server", FORMAT_TEXT, SHOW_IF_VARIED},
+    {"Figure", "figure", FORMAT_TEXT},
+    {"Baseline", "shown.0", FORMAT_NUMBER, SHOW_IF_WIDE, .key = ""},
+    {"Compared", "shown.1", FORMAT_NUMBER, SHOW_IF_WIDE, .key = ""},
+    {"Change", "change", FORMAT_CHANGE},
+    {"From", "interval.0", FORMAT_CHANGE, SHOW_IF_WIDE, "change_low"},
+    {"To", "interval.1", FORMAT_CHANGE, SHOW_IF_WIDE, "change_high"},
+    {"Verdict", "verdict", FORMAT_TEXT},
+    {NULL, "unit", FORMAT_TEXT},
+    {NULL, "baseline", FORMAT_NUMBER},
+    {NULL, "value", FORMAT_NUMBER},
+    {NULL, "pairs", FORMAT_NUMBER},
+    {0},
+};
+
+static json_t *with_unit(const json_t *difference, const char *key)
+{
+    bool time = field_is(difference, "unit", "ms");
+    Figure figure = field_figure(difference, key, time ? FORMAT_MS : FORMAT_NUMBER);
+    return json_sprintf("%s%s", figure.text, time ? "" : " op/s");
+}
+
+static void add_differences(Sheet *sheet, const json_t *comparison, const char *group)
+{
+    json_t *differences = field(comparison, group);
+    JSON_EACH_KEY(name, differences) {
+        const json_t *difference = json_object_get(differences, name);
+        json_t *row = sheet_add_row(sheet, difference);
+        json_object_set(row, "server", field(comparison, "server"));
+        json_object_set_new(row, "figure", json_string(name));
+        json_object_set_new(
+            row, "shown",
+            json_pack("[o, o]", with_unit(difference, "baseline"), with_unit(difference, "value")));
+    }
+}
+
+static void add_comparison(Sheet *sheet, const json_t *comparison)
+{
+    add_differences(sheet, comparison, "overall");
+    add_differences(sheet, comparison, "by_op");
+}
+
+static Sheet difference_sheet(const json_t *document)
+{
+    Sheet sheet = sheet_new(difference_columns);
+    JSON_EACH(comparison, field(document, "comparisons"))
+        add_comparison(&sheet, comparison);
+    return sheet;
+}
+
+static void plot_verdict(Chart *chart, const json_t *rows, const char *verdict, Ink ink)
+{
+    chart_series(chart, verdict, ink, DRAW_MARKS);
+    JSON_EACH(row, rows) {
+        if (!field_is(row, "verdict", verdict))
+            continue;
+        Point point = {field_number(row, "change"), (double)row_index,
+                       field_number(row, "interval.0"), field_number(row, "interval.1")};
+        chart_range(chart, point);
+        axis_include(&chart->x, point.low);
+        axis_include(&chart->x, fmin(point.high, fmax(WIDEST_CHANGE, 2 * point.x)));
+    }
+}
+
+static void draw_differences(FILE *out, const json_t *comparison)
+{
+    Sheet sheet = sheet_new(difference_columns);
+    char title[80];
+    add_comparison(&sheet, comparison);
+    snprintf(title, sizeof title, "%.8s against A, with confidence intervals",
+             field_text(comparison, "server"));
+    Chart chart = {title, .x = {"Change from A; for an operation, in its latency", FORMAT_CHANGE}};
+    JSON_EACH(row, sheet.rows)
+        ARRAY_PUSH(&chart.rows, field_text(row, "figure"));
+    plot_verdict(&chart, sheet.rows, "faster", INK_BLUE);
+    plot_verdict(&chart, sheet.rows, "slower", INK_VERMILION);
+    plot_verdict(&chart, sheet.rows, "no measurable difference", INK_GREY);
+    chart_draw(out, &chart);
+    sheet_free(sheet);
+}
+
+static void draw_rounds(FILE *out, const json_t *document, Chart chart, const char *key)
+{
+    chart.x = (Axis){"Round", FORMAT_NUMBER, .whole = true};
+    JSON_EACH(server, field(document, "servers")) {
+        if (server_index >= INK_COUNT)
+            continue;
+        chart_series(&chart, field_text(server, "server"), (Ink)server_index,
+                     DRAW_LINE | DRAW_MARKS);
+        JSON_EACH(trial, field(document, "trials"))
+            if (field_is(trial, "server", field_text(server, "server")))
+                chart_point(&chart, field_number(trial, "round"), field_number(trial, key));
+    }
+    chart_draw(out, &chart);
+}
+
+static void compare_body(FILE *out, const json_t *document)
+{
+    JSON_EACH(comparison, field(document, "comparisons"))
+        draw_differences(out, comparison);
+    sheet_html(out, "Differences", difference_sheet(document));
+    html(out,
+         "<p class='aside'>The servers took turns for %s rounds, and are compared round by round, "
+         "on %s times. With %s confidence, all the intervals hold the true change at once. A "
+         "verdict needs the whole interval to lie beyond 1%%.</p>\n",
+         field_figure(document, "rounds", FORMAT_NUMBER).text,
+         format_statistic(field_number(document, "percentile")).text,
+         field_figure(document, "confidence", FORMAT_SHARE).text);
+    html(out, "<h2>Round by round</h2>\n<div class='charts'>\n");
+    draw_rounds(out, document, (Chart){"Throughput", .y = {"Throughput (op/s)", FORMAT_NUMBER}},
+                "ops_per_s");
+    draw_rounds(out, document, (Chart){"Latency", .y = {"Latency", FORMAT_MS}}, "latency_ms");
+    html(out, "</div>\n");
+}
+
+const Page compare_page = {"compare", "comparisons", "Comparison of servers",
+                           NULL,      compare_body,  difference_sheet};

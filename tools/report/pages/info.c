@@ -1,0 +1,91 @@
+#include "tools/report/pages/page.h"
+
+static const Column operation_columns[] = {
+    {"Operation", "op", FORMAT_TEXT},
+    {"Calls", "count", FORMAT_NUMBER},
+    {"Share", "share", FORMAT_SHARE},
+    {"Errors", "errors", FORMAT_NUMBER, SHOW_IF_WIDE},
+    {"Mean", "traced_latency_us.mean", FORMAT_US},
+    {"Median", "traced_latency_us.p50", FORMAT_US, SHOW_IF_WIDE},
+    {"p99", "traced_latency_us.p99", FORMAT_US},
+    {"Slowest", "traced_latency_us.max", FORMAT_US, SHOW_IF_WIDE},
+    {0},
+};
+
+static const Column client_columns[] = {
+    {"Client", "address", FORMAT_TEXT},
+    {"Calls", "calls", FORMAT_NUMBER},
+    {0},
+};
+
+static const Column concurrency_columns[] = {
+    {"Order", "order", FORMAT_TEXT},
+    {"Window", "window", FORMAT_NUMBER},
+    {"Op/s", "ops_per_s", FORMAT_NUMBER},
+    {"Mean in flight", "mean_in_flight", FORMAT_NUMBER},
+    {"Most in flight", "most_in_flight", FORMAT_NUMBER},
+    {0},
+};
+
+static void conclude(json_t *document)
+{
+    size_t clients = json_array_size(field(document, "clients"));
+    document_conclude(document,
+                      "The trace holds %s calls from %zu client%s over %s. A replay starts "
+                      "from %s objects with %s of data.",
+                      field_figure(document, "calls", FORMAT_NUMBER).text, clients,
+                      clients == 1 ? "" : "s",
+                      field_figure(document, "duration_s", FORMAT_SECONDS).text,
+                      field_figure(document, "image.objects", FORMAT_NUMBER).text,
+                      field_figure(document, "image.bytes", FORMAT_BYTES).text);
+    if (field_number(document, "unanswered") > 0)
+        document_note(document, "Calls whose reply was not captured: %s.",
+                      field_figure(document, "unanswered", FORMAT_NUMBER).text);
+    if (field_number(document, "repairs") > 0)
+        document_note(document, "Calls inserted to make up for those that the capture missed: %s.",
+                      field_figure(document, "repairs", FORMAT_NUMBER).text);
+}
+
+static Sheet operation_sheet(const json_t *document)
+{
+    Sheet sheet = sheet_of(operation_columns, field(document, "by_op"));
+    JSON_EACH(row, sheet.rows)
+        document_set(field(row, ""), "share",
+                     field_number(row, "count") / field_number(document, "calls"));
+    return sheet;
+}
+
+static void draw_mix(FILE *out, const json_t *document)
+{
+    Chart chart = {"Operation mix", .x = {"Calls", FORMAT_NUMBER, .whole = true}};
+    chart_series(&chart, NULL, INK_BLUE, DRAW_BARS);
+    plot_operations(&chart, document, "count");
+    axis_include(&chart.x, chart.x.high * 1.15); /* room for the longest bar's figure */
+    chart_draw(out, &chart);
+}
+
+static void body(FILE *out, const json_t *document)
+{
+    double calls = field_number(document, "calls");
+    const Tile tiles[] = {
+        {"Calls", calls, FORMAT_NUMBER},
+        {"Mean rate", calls / field_number(document, "duration_s"), FORMAT_NUMBER, "op/s"},
+        {"Mean latency", field_number(document, "traced_latency_us.mean"), FORMAT_US},
+        {"Read", field_number(document, "bytes_read"), FORMAT_BYTES},
+        {"Written", field_number(document, "bytes_written"), FORMAT_BYTES},
+        {"Objects", field_number(document, "objects"), FORMAT_NUMBER},
+    };
+    html_tiles(out, tiles, COUNT_OF(tiles));
+    draw_mix(out, document);
+    plots_timeline(out, document);
+    plots_distribution(out, document);
+    sheet_html(out, "By operation", operation_sheet(document));
+    sheet_html(out, "The most that dependencies allow",
+               sheet_of(concurrency_columns, field(document, "concurrency")));
+    sheet_html(out, "Clients", sheet_of(client_columns, field(document, "clients")));
+    html_facts(out, "Initial image", field(document, "image"), true);
+    html_facts(out, "The capture", field(document, "quality"), true);
+}
+
+const Page info_page = {"info",   "calls_by_op", "What the trace holds",
+                        conclude, body,          operation_sheet};

@@ -1,0 +1,34 @@
+/* What differs between the reports of the different commands. */
+#pragma once
+
+#include "tools/report/document.h"
+#include "tools/report/html/html.h"
+#include "tools/report/pages/plots.h"
+#include "tools/report/sheet.h"
+
+/* None of these may rely on a document having any key, or on its type. */
+typedef struct Page {
+    const char *kind;
+    const char *core; /* the key of a list or an object without which it is not one */
+    const char *title;
+    /* Adds the conclusion and the notes, where the command does not. May be NULL. */
+    void (*conclude)(json_t *document);
+    /* What comes between the conclusion and how to repeat the run. */
+    void (*body)(FILE *out, const json_t *document);
+    Sheet (*sheet)(const json_t *document);
+} Page;
+
+extern const Page replay_page, run_page, postmark_page, info_page;
+extern const Page sweep_page, peak_page, surface_page, compare_page;
+
+static inline Figure field_figure(const json_t *root, const char *path, Format format)
+{
+    return format_figure(field_number(root, path), format);
+}
+
+/* NULL for a kind that has no report. */
+const Page *page_for(const json_t *document);
+
+/* The opening of a report on several results, each of which has its name in the key `result`. */
+void overview_body(FILE *out, const json_t *results);
+Sheet overview_sheet(const json_t *results);

@@ -1,0 +1,159 @@
+/* The report of a single run: replay, run and postmark. */
+#include <math.h>
+
+#include "tools/report/pages/page.h"
+
+static const Column operation_columns[] = {
+    {"Operation", "op", FORMAT_TEXT},
+    {"Calls", "count", FORMAT_NUMBER},
+    {"Mean", "latency_us.mean", FORMAT_US},
+    {NULL, "latency_us.stddev", FORMAT_US},
+    {"Median", "latency_us.p50", FORMAT_US},
+    {"p90", "latency_us.p90", FORMAT_US, SHOW_IF_WIDE},
+    {"p99", "latency_us.p99", FORMAT_US},
+    {NULL, "latency_us.p999", FORMAT_US},
+    {"Slowest", "latency_us.max", FORMAT_US, SHOW_IF_WIDE},
+    {"Traced mean", "traced_latency_us.mean", FORMAT_US, SHOW_IF_WIDE},
+    {NULL, "matched", FORMAT_NUMBER},
+    {"Mismatched", "mismatched", FORMAT_NUMBER, SHOW_IF_NOT_ZERO},
+    {"Skipped", "skipped", FORMAT_NUMBER, SHOW_IF_NOT_ZERO},
+    {"Unanswered", "failed", FORMAT_NUMBER, SHOW_IF_NOT_ZERO},
+    {0},
+};
+
+static const Column kind_columns[] = {
+    {"Operation", "op", FORMAT_TEXT},
+    {"Expected", "expected", FORMAT_TEXT},
+    {"Got", "got", FORMAT_TEXT},
+    {"Calls", "count", FORMAT_NUMBER},
+    {0},
+};
+
+static const Column finding_columns[] = {
+    {"Record", "record", FORMAT_NUMBER, SHOW_IF_WIDE},
+    {"Operation", "op", FORMAT_TEXT},
+    {"Path", "path", FORMAT_TEXT},
+    {"What", "aspect", FORMAT_TEXT, SHOW_IF_WIDE},
+    {"Expected", "expected", FORMAT_TEXT},
+    {"Got", "got", FORMAT_TEXT},
+    {0},
+};
+
+/* The limit is named in one sentence, which belongs in the conclusion; advice follows it. */
+static const char *second_sentence(const char *text)
+{
+    const char *stop = strstr(text, ". ");
+    return stop ? stop + 1 : text + strlen(text);
+}
+
+static void note_problems(json_t *document)
+{
+    static const char *const problems[][2] = {
+        {"ops.mismatched", "Calls that did not get the expected answer"},
+        {"ops.failed", "Calls that were never answered"},
+        {"ops.skipped", "Calls that were not sent"},
+    };
+    if (json_is_false(field(document, "complete")))
+        document_note(document, "The run was cut short; this is what it measured until then.");
+    for (size_t i = 0; i < COUNT_OF(problems); i++)
+        if (field_number(document, problems[i][0]) > 0)
+            document_note(document, "%s: %s of %s.", problems[i][1],
+                          field_figure(document, problems[i][0], FORMAT_NUMBER).text,
+                          field_figure(document, "ops.total", FORMAT_NUMBER).text);
+}
+
+static void note_workload(json_t *document)
+{
+    if (field(document, "sfs"))
+        document_note(document, "This load resembles SPEC SFS, but gives no SPEC result.");
+    JSON_EACH(fault, field(document, "sfs.faults"))
+        document_note(document, "It breaks a rule of SFS: %s.", field_text(fault, ""));
+    if (json_is_true(field(document, "reached_max_growth")))
+        document_note(
+            document,
+            "The files reached max-growth, so writes overwrote where they would have added.");
+}
+
+static void conclude(json_t *document)
+{
+    if (field_number(document, "verify.wrong_answers") > 0)
+        document_conclude(document, "Wrong answers were found: %s.",
+                          field_figure(document, "verify.wrong_answers", FORMAT_NUMBER).text);
+    if (field(document, "postmark"))
+        document_conclude(
+            document, "PostMark ran %s transactions, at %s a second.",
+            field_figure(document, "postmark.transactions", FORMAT_NUMBER).text,
+            field_figure(document, "postmark.transactions_per_s", FORMAT_NUMBER).text);
+    double answered =
+        field_number(document, "ops.matched") + field_number(document, "ops.mismatched");
+    document_conclude(document,
+                      "The server answered %s calls in %s: %s op/s, with a mean latency of %s.",
+                      format_figure(answered, FORMAT_NUMBER).text,
+                      field_figure(document, "elapsed_s", FORMAT_SECONDS).text,
+                      field_figure(document, "ops_per_s", FORMAT_NUMBER).text,
+                      field_figure(document, "latency_us.mean", FORMAT_US).text);
+    if (field_number(document, "verify.wrong_answers") == 0)
+        document_conclude(document, "Checking its answers found none wrong.");
+    const char *limit = field_text(document, "limit_advice");
+    document_conclude(document, "%.*s", (int)MIN(second_sentence(limit) - limit, INT_MAX), limit);
+    note_problems(document);
+    note_workload(document);
+}
+
+static Sheet operation_sheet(const json_t *document)
+{
+    Sheet sheet = sheet_of(operation_columns, field(document, "by_op"));
+    /* An operation that was never answered has no latency, rather than one of zero. */
+    JSON_EACH(row, sheet.rows)
+        if (field_number(row, "latency_us.max") == 0)
+            json_object_del(field(row, ""), "latency_us");
+    return sheet;
+}
+
+static void put_operations(FILE *out, const json_t *document)
+{
+    sheet_html(out, "By operation", operation_sheet(document));
+    if (!field(document, "traced_latency_us"))
+        return;
+    Chart chart = plots_operation_chart();
+    chart_series(&chart, "this run", INK_BLUE, DRAW_MARKS);
+    plot_operations(&chart, document, "latency_us.mean");
+    chart_series(&chart, "as traced", INK_GREEN, DRAW_MARKS);
+    plot_operations(&chart, document, "traced_latency_us.mean");
+    chart_draw(out, &chart);
+}
+
+static void body(FILE *out, const json_t *document)
+{
+    bool timed = isfinite(field_number(document, "scheduled_s"));
+    const Tile tiles[] = {
+        {"Throughput", field_number(document, "ops_per_s"), FORMAT_NUMBER, "op/s"},
+        {"Data", field_number(document, "mb_per_s"), FORMAT_NUMBER, "MB/s"},
+        {"Mean latency", field_number(document, "latency_us.mean"), FORMAT_US},
+        {"p99 latency", field_number(document, "latency_us.p99"), FORMAT_US},
+        {"Mean response time", timed ? field_number(document, "response_us.mean") : NAN, FORMAT_US},
+        {"Calls", field_number(document, "ops.total"), FORMAT_NUMBER},
+    };
+    html_tiles(out, tiles, COUNT_OF(tiles));
+    html(out, "<p class='aside'>%s</p>\n", second_sentence(field_text(document, "limit_advice")));
+    html_facts(out, "PostMark", field(document, "postmark"), false);
+    sheet_html(out, "The first wrong answers",
+               sheet_of(finding_columns, field(document, "verify.first")));
+    plots_timeline(out, document);
+    plots_distribution(out, document);
+    html(out,
+         "<p class='aside'>Latency runs from when a call was sent, and response time from when it "
+         "was due.</p>\n");
+    put_operations(out, document);
+    sheet_html(out, "Unexpected answers",
+               sheet_of(kind_columns, field(document, "mismatches.by_kind")));
+    sheet_html(out, "The first unexpected answers",
+               sheet_of(finding_columns, field(document, "mismatches.first")));
+    html_facts(out, "Why calls were not sent", field(document, "skips"), true);
+    html_facts(out, "Events", field(document, "events"), true);
+    html_facts(out, "Initial image", field(document, "image"), true);
+}
+
+const Page replay_page = {"replay", "ops", "Replay of a trace", conclude, body, operation_sheet};
+const Page run_page = {"run", "ops", "Synthetic workload", conclude, body, operation_sheet};
+const Page postmark_page = {"postmark", "ops", "PostMark", conclude, body, operation_sheet};

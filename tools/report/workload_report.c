@@ -1,0 +1,134 @@
+#include "tools/report/workload_report.h"
+
+#include "base/text.h"
+#include "base/units.h"
+#include "replay/synthetic/sfs_rules.h"
+#include "tools/input/workload_input.h"
+#include "tools/report/result_summary.h"
+#include "tools/report/result_text.h"
+
+static Verdict judge(const WorkloadRun *run, const Result *result)
+{
+    return verdict_of(run->workload, run->stage.rate != SPEED_MAX, result);
+}
+
+static bool is_shown(const MixRow *row, const OpResult *result)
+{
+    return row->target > 0 || op_counts_total(&result->counts) > 0;
+}
+
+static uint64_t cancelled(const OpCounts *counts)
+{
+    return counts->failed + counts->skipped;
+}
+
+static void print_row(FILE *out, const char *name, const MixRow *row, const OpCounts *counts,
+                      uint64_t retransmitted, const Histogram *latency)
+{
+    fprintf(out, "%-11s %6.2f%% %7.2f%% %11s %7s %7s %9s %9s %9s %5.1f%%\n", name,
+            100 * row->target, 100 * row->achieved, units_count(counts->matched).text,
+            units_count(counts->mismatched).text, units_count(retransmitted).text,
+            units_count(cancelled(counts)).text, units_time((Nanos)histogram_mean(latency)).text,
+            units_time((Nanos)histogram_deviation(latency)).text, 100 * row->time_share);
+}
+
+static void print_table(FILE *out, const Verdict *verdict, const Result *result)
+{
+    fprintf(out, "\n%-11s %7s %8s %11s %7s %7s %9s %9s %9s %6s\n", "operation", "target",
+            "achieved", "good", "error", "retrans", "cancelled", "mean", "deviation", "time");
+    MixRow all = {0};
+    uint64_t retransmitted = 0;
+    for (Op op = 0; op < OP_V3_COUNT; op++) {
+        const MixRow *row = &verdict->rows[op];
+        const OpResult *calls = &result->by_op[op];
+        if (is_shown(row, calls))
+            print_row(out, op_name(op), row, &calls->counts, calls->retransmitted, &calls->latency);
+        all = (MixRow){1, all.achieved + row->achieved, all.time_share + row->time_share};
+        retransmitted += calls->retransmitted;
+    }
+    print_row(out, "all", &all, &result->ops, retransmitted, &result->latency);
+}
+
+static void print_validity(FILE *out, const Verdict *verdict)
+{
+    fprintf(out, "\nBy the SFS rules this run is %s. It is not a SPEC result.\n",
+            verdict->fault_count == 0 ? "valid" : "invalid");
+    for (size_t i = 0; i < verdict->fault_count; i++)
+        fprintf(out, "  - %s\n", verdict->faults[i]);
+}
+
+static void print_heading(FILE *out, const WorkloadRun *run)
+{
+    fprintf(out, "Workload %s on %s files, ", text_safe(run->workload->name).text,
+            units_count(synthetic_files(run->synthetic) * run->copies).text);
+    if (run->stage.rate == SPEED_MAX)
+        fputs("at full speed\n", out);
+    else
+        fprintf(out, "offered at %.10g op/s\n", run->stage.rate * run->copies);
+}
+
+static void print(void *context, FILE *out, const Result *result)
+{
+    const WorkloadRun *run = context;
+    Verdict verdict = judge(run, result);
+    print_heading(out, run);
+    result_text_overview(out, result);
+    print_table(out, &verdict, result);
+    result_text_problems(out, result);
+    if (synthetic_reached_growth_limit(run->synthetic))
+        fputs("\nThe files reached --max-growth, so some writes overwrote data instead of adding "
+              "it.\n",
+              out);
+    if (run->workload->rules == RULES_SFS)
+        print_validity(out, &verdict);
+}
+
+static json_t *mix_json(const Verdict *verdict, const Result *result)
+{
+    json_t *mix = json_object();
+    for (Op op = 0; op < OP_V3_COUNT; op++) {
+        const MixRow *row = &verdict->rows[op];
+        const OpResult *calls = &result->by_op[op];
+        if (!is_shown(row, calls))
+            continue;
+        json_t *entry = json_pack(
+            "{s:f, s:f, s:o, s:o, s:o, s:o, s:f, s:f, s:f}", "target", row->target, "achieved",
+            row->achieved, "good", json_count(calls->counts.matched), "error",
+            json_count(calls->counts.mismatched), "retransmitted", json_count(calls->retransmitted),
+            "cancelled", json_count(cancelled(&calls->counts)), "mean_us",
+            histogram_mean(&calls->latency) / MICROSECOND, "stddev_us",
+            histogram_deviation(&calls->latency) / MICROSECOND, "time_share", row->time_share);
+        json_object_set_new(mix, op_name(op), entry);
+    }
+    return mix;
+}
+
+static json_t *validity_json(const Verdict *verdict)
+{
+    json_t *faults = json_array();
+    for (size_t i = 0; i < verdict->fault_count; i++)
+        json_array_append_new(faults, json_string(verdict->faults[i]));
+    return json_pack("{s:b, s:o}", "valid", verdict->fault_count == 0, "faults", faults);
+}
+
+static void extend(void *context, json_t *document, const Result *result)
+{
+    const WorkloadRun *run = context;
+    Verdict verdict = judge(run, result);
+    bool paced = run->stage.rate != SPEED_MAX;
+    json_object_set_new(document, "workload", workload_json(run->workload));
+    json_object_set_new(document, "offered_ops_per_s",
+                        paced ? json_real(run->stage.rate * run->copies) : json_null());
+    json_object_set_new(document, "files",
+                        json_count(synthetic_files(run->synthetic) * run->copies));
+    json_object_set_new(document, "reached_max_growth",
+                        json_boolean(synthetic_reached_growth_limit(run->synthetic)));
+    json_object_set_new(document, "mix", mix_json(&verdict, result));
+    if (run->workload->rules == RULES_SFS)
+        json_object_set_new(document, "sfs", validity_json(&verdict));
+}
+
+Reporter workload_reporter(WorkloadRun *run)
+{
+    return (Reporter){"run", print, extend, run};
+}

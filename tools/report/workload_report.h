@@ -1,0 +1,14 @@
+/* What `run` adds to the common reports: Fstress's table, and the verdict by the rules of SFS. */
+#pragma once
+
+#include "replay/synthetic/synthetic.h"
+#include "tools/run/measure.h"
+
+typedef struct WorkloadRun {
+    const Workload *workload;
+    const Synthetic *synthetic;
+    Stage stage;
+    uint32_t copies;
+} WorkloadRun;
+
+Reporter workload_reporter(WorkloadRun *run);

@@ -1,0 +1,22 @@
+/* What replay, run and postmark share: one run, its reports and its exit status. */
+#pragma once
+
+#include "tools/cli/output.h"
+#include "tools/run/run.h"
+
+/* What a command adds to the common reports. Either hook may be NULL. */
+typedef struct Reporter {
+    const char *kind;
+    void (*print)(void *context, FILE *out, const Result *result); /* replaces the whole text */
+    void (*extend)(void *context, json_t *document, const Result *result);
+    void *context;
+} Reporter;
+
+/* The parts of `measure`, for a command that runs its own session. */
+bool measure_report(const SessionOptions *session, const Plan *plan, const OutputOptions *output,
+                    const Reporter *reporter, const Result *result, Error *error);
+Exit measure_status(const Result *result, bool succeeded, Error *error);
+
+/* Runs the plan and reports on it, in part if it was cut short. */
+Exit measure(const SessionOptions *options, const Plan *plan, const OutputOptions *output,
+             const Reporter *reporter, Error *error);

@@ -1,0 +1,62 @@
+/* The processes that make one run together, each of them a rank. Every rank runs the same command,
+ * and they meet at its steps. Without nfsplay-mpi there is one rank, and it waits for nobody. */
+#pragma once
+
+#include "base/clock.h"
+#include "base/common.h"
+#include "tools/cli/command.h"
+
+/* In the order in which a session passes them. */
+typedef enum Step {
+    STEP_OPEN,
+    STEP_SIZE,
+    STEP_SPACE,
+    STEP_BUILD,
+    STEP_START, /* a rank with nothing to play may go straight to STEP_RESULT */
+    STEP_MEASURE,
+    STEP_RESULT,
+    STEP_CLOCK,
+    STEP_END,
+} Step;
+
+typedef struct Meeting {
+    Step step;
+    bool ok;    /* whether this rank's work up to here succeeded; if not, its error is set */
+    void *data; /* holds no pointers; everyone leaves with rank 0's */
+    size_t size;
+    /* Rank 0 first adds each other rank's data to its own, in order. May be NULL. */
+    void (*fold)(void *into, const void *from);
+} Meeting;
+
+typedef struct Team {
+    uint32_t rank;
+    uint32_t size;
+    const char *host;
+    bool (*meet)(const Meeting *meeting, Error *error);
+    void (*alarm)(const Error *error);
+    Exit (*leave)(Exit status, Error *error);
+} Team;
+
+/* Once, before the command starts. */
+void team_join(const Team *joined);
+bool team_is_joined(void);
+uint32_t team_rank(void);
+uint32_t team_size(void);
+const char *team_host(void);
+/* Only the leader prints and writes files. */
+bool team_leads(void);
+
+/* Waits for the others. Fails on all if one failed or is gone, with an error that names it. The
+ * data of those that came is folded all the same. */
+bool team_meet(const Meeting *meeting, Error *error);
+bool team_agree(Step step, bool ok, Error *error);
+/* Returns on all ranks at nearly the same instant. A failure shows at the next meeting. */
+void team_line_up(Step step);
+/* The leader's figure, so that all ranks decide alike. */
+Nanos team_leader_time(Nanos own);
+/* Ends the run: interrupts every rank at once, wherever it is. */
+void team_alarm(const Error *error);
+/* The last meeting. The leader gets the status and the error that stand for the whole team. */
+Exit team_leave(Exit status, Error *error);
+/* Prints, under this rank's name, what only it knows. Does nothing on a single host. */
+void team_tell(const char *text);

@@ -1,0 +1,41 @@
+/* How the ranks of a team divide a session's work, and put its result together again. */
+#pragma once
+
+#include "replay/synthetic/workload/workload.h"
+#include "tools/run/image.h"
+
+typedef struct HostPost {
+    uint32_t rank;
+    uint32_t copies;
+    char host[256];
+    char target[1024];
+} HostPost;
+
+typedef struct HostResult {
+    /* Of the rank's last play. */
+    HostPost post;
+    char folder[256];
+    Limit limited_by;
+    /* Over all its plays. */
+    OpCounts ops;
+    uint64_t bytes;
+    Nanos elapsed;
+    Histogram latency;
+} HostResult;
+
+typedef ARRAY(HostResult) HostResults;
+
+/* This rank's copies of the plan, which may be none. */
+Plan share_plan(const Plan *whole);
+/* With fewer copies than ranks, thins the workload so that a copy on every rank adds up to the same
+ * rate and files. Returns the number of copies to play. */
+uint64_t share_workload(Workload *workload, uint64_t copies);
+/* Turns this rank's size into the team's. Fails unless all ranks have the same plan. */
+bool share_size(const Plan *whole, bool ok, ImageSize *size, Error *error);
+/* Turns this rank's result into the team's, as far as it goes after a failure. */
+bool share_result(const SessionOptions *options, const Plan *own, bool ok, Result *result,
+                  Error *error);
+/* On the leader, by rank. Empty without nfsplay-mpi. */
+const HostResults *share_hosts(void);
+/* For a command that reports several runs, before each. */
+void share_forget_hosts(void);

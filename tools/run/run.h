@@ -1,0 +1,61 @@
+/* A run on one server, from mounting to clean-up. Every measuring command goes through here.
+ * In a team, all ranks make the same calls with the same plan: each plays its share of the copies
+ * in a folder of its own, and all get the same answers and the same result. */
+#pragma once
+
+#include "replay/result/result.h"
+#include "replay/sources/plan.h"
+#include "tools/cli/options.h"
+
+typedef struct SessionOptions {
+    TextList targets;   /* addresses of one server, spread over the ranks */
+    const char *target; /* in place of those; read both through session_target */
+    const char *dir;    /* NULL: a new name */
+    bool keep;
+    bool existing;   /* adopt the image in `dir` instead of building one */
+    bool image_only; /* build an image for that, and keep it */
+    bool age;
+    bool verify;
+    bool may_overload; /* unanswered calls are a result, so the other ranks play on */
+    bool quiet;        /* no progress and no notes; a command copies it from its OutputOptions */
+    uint64_t depth;
+    uint64_t window;
+    Nanos timeout;
+    double compressible; /* shares of the written data */
+    double duplicate;
+} SessionOptions;
+
+/* Tables for a SessionOptions. */
+extern const Option session_target_options[]; /* --target */
+extern const Option session_folder_options[]; /* --dir, --keep */
+extern const Option session_engine_options[]; /* --depth, --window, --timeout, --age and data */
+extern const Option session_verify_options[]; /* --verify */
+
+/* This rank's. NULL: the built-in server, started for the session. */
+const char *session_target(const SessionOptions *options);
+/* Finds what is wrong usage: a malformed target or folder name. */
+bool session_check_options(const SessionOptions *options, Error *error);
+
+typedef struct Session Session;
+
+/* Mounts the target. Nothing is written before the first session_build. */
+Session *session_open(const SessionOptions *options, Error *error);
+/* Checks the free space, makes the run's folder, and builds the plan's images in it. When called
+ * again it adds the entries that the loads' maps give now, beside those that they gave before:
+ * that is how a file set grows between trials. */
+bool session_build(Session *session, const Plan *whole, Error *error);
+/* Warm-up, measurement and, with --verify, the check of the whole tree. When it fails or is
+ * interrupted, `result` (from NEW: it is large) holds what was measured up to then. */
+bool session_play(Session *session, const Plan *whole, Result *result, Error *error);
+/* Deletes the folder, unless it is to be kept, and frees the session. */
+bool session_close(Session *session, Error *error);
+
+/* Closes after work that `succeeded` or not, and keeps the first error. Takes NULL. */
+bool session_finish(Session *session, bool succeeded, Error *error);
+/* In place of a play, after a build that failed: fills in what --verify found in it. */
+void session_report_build(Session *session, const Plan *whole, Result *result);
+/* In the export; known after the first session_build. */
+const char *session_folder(const Session *session);
+
+/* All four steps. `result->depth` stays 0 if the run never got as far as playing. */
+bool session_run(const SessionOptions *options, const Plan *plan, Result *result, Error *error);
