@@ -63,7 +63,7 @@ static void get_open(XdrIn *in, Nfs4Names *names, Nfs4Part *part)
     if (xdr_get_bool(in))
         get_create_how(in, names, part);
 
-    Claim claim = (Claim)xdr_get_upto(in, CLAIM_DELEG_PREV_FH);
+    OpenClaim claim = (OpenClaim)xdr_get_upto(in, CLAIM_DELEG_PREV_FH);
     if (claim == CLAIM_PREVIOUS)
         xdr_get32(in);
     if (claim == CLAIM_DELEGATE_CUR || claim == CLAIM_DELEG_CUR_FH)

@@ -135,7 +135,7 @@ static void give_up(Walk *walk, Nfs4Part *part)
 /* The GETFH and GETATTR that a provisional part holds become the main operation's forerunners. */
 static Nfs4Part *begin_main(Walk *walk, uint32_t opcode)
 {
-    const Layout *layout = nfs4_layout(opcode);
+    const OpLayout *layout = nfs4_layout(opcode);
     if (!walk->provisional || !layout || layout->no_object || opcode == OP4_READDIR)
         return begin_part(walk, nfs4_op(opcode));
     Nfs4Part *part = walk->part;

@@ -13,7 +13,7 @@
 #define LOCATION "<|o|o|oo>"
 
 /* NULL stands for what nfs4_get_arguments and nfs4_get_results read field by field. */
-static const Layout layouts[OP4_COUNT] = {
+static const OpLayout layouts[OP4_COUNT] = {
     [OP4_ACCESS] = {NULL, NULL, OP_ACCESS},
     [OP4_CLOSE] = {NULL, "s"},
     [OP4_COMMIT] = {NULL, NULL, OP_COMMIT},
@@ -91,14 +91,14 @@ static const Layout layouts[OP4_COUNT] = {
     [OP4_REMOVEXATTR] = {NULL, CHANGE_INFO},
 };
 
-const Layout *nfs4_layout(uint32_t opcode)
+const OpLayout *nfs4_layout(uint32_t opcode)
 {
     return opcode >= OP4_ACCESS && opcode < OP4_COUNT ? &layouts[opcode] : NULL;
 }
 
 Op nfs4_op(uint32_t opcode)
 {
-    const Layout *layout = nfs4_layout(opcode);
+    const OpLayout *layout = nfs4_layout(opcode);
     if (!layout)
         return OP_UNKNOWN;
     return layout->twin != OP_NULL ? layout->twin : (Op)(OP_V4_BASE + opcode);

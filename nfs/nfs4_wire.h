@@ -108,7 +108,7 @@ enum {
 enum { SHARE_READ = 1, SHARE_WRITE = 2, SHARE_BOTH = 3, SHARE_DENY_SHIFT = 4 };
 enum { CURRENT_STATEID_SEQUENCE = 1 };
 enum { CREATE_EXCLUSIVE_4_1 = 3 }; /* createmode4's addition to CreateMode */
-typedef enum Claim {
+typedef enum OpenClaim {
     CLAIM_NULL,
     CLAIM_PREVIOUS,
     CLAIM_DELEGATE_CUR,
@@ -116,7 +116,7 @@ typedef enum Claim {
     CLAIM_FH,
     CLAIM_DELEG_CUR_FH,
     CLAIM_DELEG_PREV_FH,
-} Claim;
+} OpenClaim;
 
 enum { NFS4_OPAQUE_LIMIT = 1024, STATEID_OTHER_SIZE = 12, SESSION_ID_SIZE = 16, BITMAP_WORDS = 3 };
 
@@ -133,15 +133,15 @@ static inline Nfs4In nfs4_reader(const Excerpt *message)
 }
 
 /* What is known of an operation without looking inside it. */
-typedef struct Layout {
+typedef struct OpLayout {
     const char *arguments; /* see nfs4_skip */
     const char *results;   /* on success */
     Op twin;               /* in NFSv3; OP_NULL if there is none */
     bool no_object;        /* it does not use the current handle */
-} Layout;
+} OpLayout;
 
 /* NULL for a number that is no operation. */
-const Layout *nfs4_layout(uint32_t opcode);
+const OpLayout *nfs4_layout(uint32_t opcode);
 Op nfs4_op(uint32_t opcode);
 
 /* Steps over a value that is spelled with these letters:

@@ -40,15 +40,15 @@ static const char *const remedies[REMEDY_COUNT] = {
     [SEE_LIMITS] = "The limits are listed in docs/capturing.md.",
 };
 
-typedef struct Finding {
+typedef struct Remark {
     Tally tally;
     Topic topic;
     const char *one;
     const char *many;
     Remedy remedy;
-} Finding;
+} Remark;
 
-static const Finding findings[] = {
+static const Remark findings[] = {
     {TALLY_DROPPED_PACKETS, LOST, "packet dropped by the kernel", "packets dropped by the kernel",
      LARGER_BUFFER},
     {TALLY_GAPS, LOST, "gap in a TCP stream", "gaps in TCP streams", LARGER_BUFFER},

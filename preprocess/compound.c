@@ -17,14 +17,14 @@ enum {
 };
 
 typedef struct Numbering {
-    Table numbers; /* uint32_t by Key, least recently used first */
+    Table numbers; /* uint32_t by NumberingKey, least recently used first */
     uint32_t last;
 } Numbering;
 
-typedef struct Key {
+typedef struct NumberingKey {
     uint32_t scope[2];
     uint8_t bytes[NFS4_OPAQUE_LIMIT];
-} Key;
+} NumberingKey;
 
 struct Compounds {
     History *history;
@@ -38,7 +38,7 @@ struct Compounds {
     Nfs4Compound compound;
 };
 
-static Bytes make_key(Key *key, uint32_t first, uint32_t second, Bytes bytes)
+static Bytes make_key(NumberingKey *key, uint32_t first, uint32_t second, Bytes bytes)
 {
     key->scope[0] = first;
     key->scope[1] = second;
@@ -64,7 +64,7 @@ static uint32_t remember(Numbering *numbering, Bytes key, uint32_t number)
     return number;
 }
 
-static Bytes client_key(const Compounds *compounds, Key *key, Bytes bytes)
+static Bytes client_key(const Compounds *compounds, NumberingKey *key, Bytes bytes)
 {
     return make_key(key, compounds->frame->client, compounds->frame->server, bytes);
 }
@@ -74,7 +74,7 @@ static uint32_t number_of(Compounds *compounds, Numbering *numbering, Bytes byte
 {
     if (bytes.size == 0)
         return 0;
-    Key room;
+    NumberingKey room;
     Bytes key = client_key(compounds, &room, bytes);
     uint32_t number = forget(numbering, key);
     if (number == 0)
@@ -94,7 +94,7 @@ static void number_state(Compounds *compounds, Nfs4Part *part)
     numbers->owner = number_of(compounds, &compounds->owners, state->owner, false);
     numbers->state = number_of(compounds, &compounds->states, state->used, ends);
     numbers->state2 = number_of(compounds, &compounds->states, state->second, false);
-    Key room;
+    NumberingKey room;
     if (state->delegation.size > 0)
         remember(&compounds->states, client_key(compounds, &room, state->delegation),
                  numbers->state2);
@@ -110,7 +110,7 @@ static bool is_account(Bytes name, const char *account)
 static bool number_name(Nfs4Names *names, Bytes name, bool is_group, bool needed, uint32_t *id)
 {
     Compounds *compounds = CONTAINER_OF(names, Compounds, names);
-    Key room;
+    NumberingKey room;
     Bytes key = make_key(&room, is_group, 0, name);
     const uint32_t *known = table_find(&compounds->ids.numbers, key);
     if (is_account(name, "root"))
@@ -129,7 +129,7 @@ static bool number_name(Nfs4Names *names, Bytes name, bool is_group, bool needed
 
 static void learn_name(Compounds *compounds, Bytes name, bool is_group, uint32_t id)
 {
-    Key room;
+    NumberingKey room;
     if (name.size > 0)
         remember(&compounds->ids, make_key(&room, is_group, 0, name), id);
 }
@@ -152,7 +152,7 @@ static void learn_names(Compounds *compounds, Nfs4Part *part)
 
 static void report_root(Compounds *compounds, Bytes handle)
 {
-    Key room;
+    NumberingKey room;
     uint32_t server = compounds->frame->server;
     Bytes key = make_key(&room, server, 0, handle);
     if (handle.size == 0 || table_find(&compounds->roots.numbers, key))

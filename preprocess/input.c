@@ -12,7 +12,7 @@ typedef struct Reader {
     const Inputs *inputs;
     History *history;
     uint64_t *tallies;
-    Parts parts;
+    InputParts parts;
     uint64_t size;
     uint64_t reported;
     bool is_text;
@@ -21,7 +21,7 @@ typedef struct Reader {
 
 /* The captures that are open, the one with the earliest frame first. */
 typedef struct Merge {
-    Part *open[OVERLAP_LIMIT];
+    InputPart *open[OVERLAP_LIMIT];
     size_t count;
 } Merge;
 
@@ -35,7 +35,7 @@ static void report_progress(Reader *reader)
 }
 
 /* At equal times, the file that started first goes first. */
-static bool comes_before(const Part *a, const Part *b)
+static bool comes_before(const InputPart *a, const InputPart *b)
 {
     Nanos lead = b->reading->frame.time - a->reading->frame.time;
     return lead > 0 || (lead == 0 && a < b);
@@ -44,7 +44,7 @@ static bool comes_before(const Part *a, const Part *b)
 /* Moves the first capture back to its place, or closes it if it has ended. */
 static bool merge_place_first(Reader *reader, Merge *merge, Error *error)
 {
-    Part *first = merge->open[0];
+    InputPart *first = merge->open[0];
     bool ended = !first->reading->has_frame;
     size_t at = 0;
     for (; at + 1 < merge->count && (ended || comes_before(merge->open[at + 1], first)); at++)
@@ -54,7 +54,7 @@ static bool merge_place_first(Reader *reader, Merge *merge, Error *error)
     return !ended || part_close(&reader->parts, first, error);
 }
 
-static bool merge_admit(Reader *reader, Merge *merge, Part *part, Error *error)
+static bool merge_admit(Reader *reader, Merge *merge, InputPart *part, Error *error)
 {
     if (merge->count == OVERLAP_LIMIT) {
         error_set(error, "%s: more than %d captures overlap in time", part->name, OVERLAP_LIMIT);
@@ -72,10 +72,10 @@ static bool merge_admit(Reader *reader, Merge *merge, Part *part, Error *error)
 static bool merge_captures(Reader *reader, Capture *capture, Error *error)
 {
     Merge merge = {0};
-    Part *due = reader->parts.list.items;
-    const Part *end = due + reader->parts.list.count;
+    InputPart *due = reader->parts.list.items;
+    const InputPart *end = due + reader->parts.list.count;
     while (due < end || merge.count > 0) {
-        Reading *first = merge.count > 0 ? merge.open[0]->reading : NULL;
+        PartReader *first = merge.count > 0 ? merge.open[0]->reading : NULL;
         if (first && (due == end || first->frame.time <= due->first_time)) {
             capture_add(capture, &first->frame);
             first->has_frame = packet_file_next(first->packets, &first->frame);
@@ -99,7 +99,7 @@ static bool read_packets(Reader *reader, Error *error)
     return done;
 }
 
-static bool read_text(Reader *reader, Nfsdump *dump, Part *part, Error *error)
+static bool read_text(Reader *reader, Nfsdump *dump, InputPart *part, Error *error)
 {
     if (!part_open(&reader->parts, part, error))
         return false;
@@ -126,13 +126,13 @@ static bool read_texts(Reader *reader, Error *error)
 
 static bool find_parts(Reader *reader, Error *error)
 {
-    Parts *parts = &reader->parts;
+    InputParts *parts = &reader->parts;
     for (size_t i = 0; i < reader->inputs->count; i++)
         if (!parts_add(parts, reader->inputs->paths[i], error))
             return false;
     parts_sort(parts);
     ARRAY_EACH(part, &parts->list) {
-        const Part *first = parts->list.items;
+        const InputPart *first = parts->list.items;
         reader->is_text = first->is_text;
         if (part->is_text != first->is_text)
             return error_set(error, "%s and %s: captures and nfsdump text cannot be read together",

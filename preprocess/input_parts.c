@@ -10,52 +10,52 @@
 #include "preprocess/nfsdump/nfsdump.h"
 #include "traceformat/trace.h"
 
-typedef enum Content {
+typedef enum InputKind {
     CONTENT_PACKETS,
     CONTENT_TEXT,
     CONTENT_WRAPPED,
     CONTENT_EMPTY,
     CONTENT_TRACE,
     CONTENT_FOREIGN,
-} Content;
+} InputKind;
 
-static Content content_of(Bytes start, Nanos *first_time)
+static InputKind content_of(Bytes start, Nanos *first_time)
 {
     if (packet_file_recognize(start))
         return CONTENT_PACKETS;
     if (trace_recognize(start))
         return CONTENT_TRACE;
-    if (wrapping_is_compressed(start) || wrapping_is_archive(start))
+    if (compression_recognize(start) || compression_is_archive(start))
         return CONTENT_WRAPPED;
     if (nfsdump_recognize(start, first_time))
         return CONTENT_TEXT;
     return start.size == 0 ? CONTENT_EMPTY : CONTENT_FOREIGN;
 }
 
-static bool open_stream(Parts *parts, Part *part, Error *error)
+static bool open_stream(InputParts *parts, InputPart *part, Error *error)
 {
-    const Place *place = &part->place;
+    const ByteRange *place = &part->place;
     int descriptor = place->path ? open(place->path, O_RDONLY | O_CLOEXEC) : place->descriptor;
     if (descriptor < 0) {
         error_system(error, "cannot open %s", part->name);
         return false;
     }
-    Reading *reading = part->reading = NEW(Reading);
+    PartReader *reading = part->reading = NEW(PartReader);
     reading->descriptor = descriptor;
-    reading->stream = wrapping_decompress(stream_of_file(descriptor, place->offset, place->size,
-                                                         &reading->ending, &parts->bytes_read));
+    reading->stream = compression_open(stream_of_file(descriptor, place->offset, place->size,
+                                                      &reading->ending, &parts->bytes_read));
     return true;
 }
 
-static void open_packets(const Parts *parts, Reading *reading)
+static void open_packets(const InputParts *parts, PartReader *reading)
 {
     reading->packets = packet_file_open(reading->stream, parts->filter);
     reading->has_frame = packet_file_next(reading->packets, &reading->frame);
 }
 
-static void release(Part *part)
+static void release(InputPart *part)
 {
-    Reading *reading = part->reading;
+    PartReader *reading = part->reading;
     if (!reading)
         return;
     packet_file_close(reading->packets);
@@ -66,7 +66,7 @@ static void release(Part *part)
     part->reading = NULL;
 }
 
-static bool check_sound(const Part *part, Error *error)
+static bool check_sound(const InputPart *part, Error *error)
 {
     if (!part->reading->ending.failed)
         return true;
@@ -74,7 +74,7 @@ static bool check_sound(const Part *part, Error *error)
     return error_prefix(error, "%s", part->name);
 }
 
-bool part_open(Parts *parts, Part *part, Error *error)
+bool part_open(InputParts *parts, InputPart *part, Error *error)
 {
     if (part->reading)
         return true;
@@ -85,7 +85,7 @@ bool part_open(Parts *parts, Part *part, Error *error)
     return true;
 }
 
-bool part_close(Parts *parts, Part *part, Error *error)
+bool part_close(InputParts *parts, InputPart *part, Error *error)
 {
     bool sound = check_sound(part, error);
     parts->tallies[TALLY_CUT_FILES] += part->reading->ending.cut && !part->known_cut;
@@ -93,14 +93,14 @@ bool part_close(Parts *parts, Part *part, Error *error)
     return sound;
 }
 
-static bool survey(Parts *parts, const char *name, Place place, int depth, Error *error);
+static bool survey(InputParts *parts, const char *name, ByteRange place, int depth, Error *error);
 
-static bool copy_to_scratch(Parts *parts, Stream *stream, Place *place, Error *error)
+static bool copy_to_scratch(InputParts *parts, ByteStream *stream, ByteRange *place, Error *error)
 {
     if (!parts->scratch && !(parts->scratch = outfile_scratch(error)))
         return false;
-    *place =
-        (Place){.descriptor = fileno(parts->scratch), .offset = (uint64_t)ftello(parts->scratch)};
+    *place = (ByteRange){.descriptor = fileno(parts->scratch),
+                         .offset = (uint64_t)ftello(parts->scratch)};
     uint8_t chunk[STREAM_PEEK_SIZE];
     for (size_t size; !ferror(parts->scratch) && (size = stream_read(stream, chunk, sizeof chunk));)
         place->size += fwrite(chunk, 1, size, parts->scratch);
@@ -110,16 +110,16 @@ static bool copy_to_scratch(Parts *parts, Stream *stream, Place *place, Error *e
     return error_hint(error, "Set TMPDIR to a folder with more room, or unpack the input first.");
 }
 
-// NOLINTNEXTLINE(misc-no-recursion): bounded by WRAPPING_LIMIT
-static bool survey_member(Parts *parts, const Part *archive, const Member *member, int depth,
-                          Error *error)
+// NOLINTNEXTLINE(misc-no-recursion): bounded by LAYER_LIMIT
+static bool survey_member(InputParts *parts, const InputPart *archive, const ArchiveMember *member,
+                          int depth, Error *error)
 {
     Nanos unused;
     if (content_of(stream_peek(member->stream), &unused) >= CONTENT_EMPTY) {
         parts->tallies[TALLY_SKIPPED_INPUTS]++;
         return true;
     }
-    Place place = archive->place;
+    ByteRange place = archive->place;
     bool seekable = archive->reading->stream->below->pass != NULL;
     if (member->in_place && seekable) {
         place.offset += member->offset;
@@ -132,15 +132,15 @@ static bool survey_member(Parts *parts, const Part *archive, const Member *membe
     return check_sound(archive, error) && survey(parts, name, place, depth + 1, error);
 }
 
-// NOLINTNEXTLINE(misc-no-recursion): bounded by WRAPPING_LIMIT
-static bool survey_archive(Parts *parts, Part *archive, int depth, Error *error)
+// NOLINTNEXTLINE(misc-no-recursion): bounded by LAYER_LIMIT
+static bool survey_archive(InputParts *parts, InputPart *archive, int depth, Error *error)
 {
-    if (depth == WRAPPING_LIMIT)
+    if (depth == LAYER_LIMIT)
         return error_set(error, "%s: archives lie more than %d deep", archive->name, depth);
-    Reading *reading = archive->reading;
-    reading->stream = wrapping_open_archive(reading->stream);
+    PartReader *reading = archive->reading;
+    reading->stream = compression_open_archive(reading->stream);
     size_t before = parts->list.count;
-    for (Member member; wrapping_next_member(reading->stream, &member);) {
+    for (ArchiveMember member; compression_next_member(reading->stream, &member);) {
         bool done = survey_member(parts, archive, &member, depth, error);
         stream_close(member.stream);
         if (!done)
@@ -154,7 +154,7 @@ static bool survey_archive(Parts *parts, Part *archive, int depth, Error *error)
            error_set(error, "%s: the archive holds no capture and no nfsdump text", archive->name);
 }
 
-static bool keep(Parts *parts, Part *part, Error *error)
+static bool keep(InputParts *parts, InputPart *part, Error *error)
 {
     if (parts->list.count == PART_LIMIT)
         return error_set(error, "%s: there are more than %d files", part->name, PART_LIMIT);
@@ -167,13 +167,13 @@ static bool keep(Parts *parts, Part *part, Error *error)
     if (part->place.size != STREAM_UNBOUNDED)
         release(part);
     ARRAY_PUSH(&parts->list, *part);
-    *part = (Part){0};
+    *part = (InputPart){0};
     return true;
 }
 
-static bool take_trace(Parts *parts, Part *part, Error *error)
+static bool take_trace(InputParts *parts, InputPart *part, Error *error)
 {
-    Place place;
+    ByteRange place;
     if (!copy_to_scratch(parts, part->reading->stream, &place, error) || !check_sound(part, error))
         return false;
     *parts->trace = parts->scratch;
@@ -181,7 +181,7 @@ static bool take_trace(Parts *parts, Part *part, Error *error)
     return true;
 }
 
-static bool refuse(const Part *part, Content content, Error *error)
+static bool refuse(const InputPart *part, InputKind content, Error *error)
 {
     if (content == CONTENT_TRACE) {
         error_set(error, "%s is a trace already, and cannot be joined with other inputs",
@@ -199,10 +199,10 @@ static bool refuse(const Part *part, Content content, Error *error)
                              "editcap -F pcap FILE OUT.pcap");
 }
 
-// NOLINTNEXTLINE(misc-no-recursion): bounded by WRAPPING_LIMIT
-static bool survey_content(Parts *parts, Part *part, int depth, Error *error)
+// NOLINTNEXTLINE(misc-no-recursion): bounded by LAYER_LIMIT
+static bool survey_content(InputParts *parts, InputPart *part, int depth, Error *error)
 {
-    Content content = content_of(stream_peek(part->reading->stream), &part->first_time);
+    InputKind content = content_of(stream_peek(part->reading->stream), &part->first_time);
     if (!check_sound(part, error))
         return false;
     if (content == CONTENT_WRAPPED)
@@ -218,22 +218,22 @@ static bool survey_content(Parts *parts, Part *part, int depth, Error *error)
     return true;
 }
 
-// NOLINTNEXTLINE(misc-no-recursion): bounded by WRAPPING_LIMIT
-static bool survey(Parts *parts, const char *name, Place place, int depth, Error *error)
+// NOLINTNEXTLINE(misc-no-recursion): bounded by LAYER_LIMIT
+static bool survey(InputParts *parts, const char *name, ByteRange place, int depth, Error *error)
 {
-    Part part = {.name = memory_strdup(name), .place = place};
+    InputPart part = {.name = memory_strdup(name), .place = place};
     bool done = open_stream(parts, &part, error) && survey_content(parts, &part, depth, error);
     release(&part);
     free(part.name);
     return done;
 }
 
-bool parts_add(Parts *parts, const char *path, Error *error)
+bool parts_add(InputParts *parts, const char *path, Error *error)
 {
     if (strcmp(path, "-") == 0) {
         if (isatty(STDIN_FILENO))
             return error_set(error, "standard input is a terminal, not a capture");
-        const Place input = {.descriptor = STDIN_FILENO, .size = STREAM_UNBOUNDED};
+        const ByteRange input = {.descriptor = STDIN_FILENO, .size = STREAM_UNBOUNDED};
         return survey(parts, "standard input", input, 0, error);
     }
     const SafeText name = text_safe(path);
@@ -245,26 +245,26 @@ bool parts_add(Parts *parts, const char *path, Error *error)
         return error_hint(error, "Name the files in it, in any order.");
     }
     uint64_t size = S_ISREG(status.st_mode) ? (uint64_t)status.st_size : STREAM_UNBOUNDED;
-    return survey(parts, name.text, (Place){.path = path, .size = size}, 0, error);
+    return survey(parts, name.text, (ByteRange){.path = path, .size = size}, 0, error);
 }
 
 /* Names break ties, so that the order of the arguments does not matter. */
 static int compare_parts(const void *left, const void *right)
 {
-    const Part *a = left;
-    const Part *b = right;
+    const InputPart *a = left;
+    const InputPart *b = right;
     if (a->first_time != b->first_time)
         return a->first_time < b->first_time ? -1 : 1;
     return strverscmp(a->name, b->name);
 }
 
-void parts_sort(Parts *parts)
+void parts_sort(InputParts *parts)
 {
     if (parts->list.count > 1)
-        qsort(parts->list.items, parts->list.count, sizeof(Part), compare_parts);
+        qsort(parts->list.items, parts->list.count, sizeof(InputPart), compare_parts);
 }
 
-uint64_t parts_size(const Parts *parts)
+uint64_t parts_size(const InputParts *parts)
 {
     uint64_t size = 0;
     for (size_t i = 0; i < parts->list.count; i++)
@@ -272,7 +272,7 @@ uint64_t parts_size(const Parts *parts)
     return size == STREAM_UNBOUNDED ? 0 : size;
 }
 
-void parts_free(Parts *parts)
+void parts_free(InputParts *parts)
 {
     ARRAY_EACH(part, &parts->list) {
         release(part);

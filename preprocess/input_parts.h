@@ -7,48 +7,48 @@
 enum { PART_LIMIT = 1 << 18 };
 
 /* Where some bytes lie. */
-typedef struct Place {
+typedef struct ByteRange {
     const char *path; /* NULL if they are behind a descriptor that stays open */
     int descriptor;
     uint64_t offset;
     uint64_t size; /* STREAM_UNBOUNDED for a pipe */
-} Place;
+} ByteRange;
 
-typedef struct Reading {
+typedef struct PartReader {
     int descriptor;
     Ending ending;
-    Stream *stream;      /* decompressed */
+    ByteStream *stream;  /* decompressed */
     PacketFile *packets; /* NULL for text */
     bool has_frame;
     Frame frame;
-} Reading;
+} PartReader;
 
-typedef struct Part {
+typedef struct InputPart {
     char *name; /* safe to show */
-    Place place;
+    ByteRange place;
     bool is_text;
     bool known_cut; /* and counted, with its archive */
     Nanos first_time;
-    Reading *reading; /* NULL while it is closed */
-} Part;
+    PartReader *reading; /* NULL while it is closed */
+} InputPart;
 
-typedef struct Parts {
-    ARRAY(Part) list;
+typedef struct InputParts {
+    ARRAY(InputPart) list;
     const char *filter;
     uint64_t *tallies;
     FILE *scratch; /* holds the members of archives that cannot be read where they lie */
     uint64_t bytes_read;
     FILE **trace; /* as in Inputs */
-} Parts;
+} InputParts;
 
 /* `path` may be "-", and must outlive the parts. */
-bool parts_add(Parts *parts, const char *path, Error *error);
-void parts_sort(Parts *parts);
+bool parts_add(InputParts *parts, const char *path, Error *error);
+void parts_sort(InputParts *parts);
 /* The size of all, or 0 if that is not known. */
-uint64_t parts_size(const Parts *parts);
-void parts_free(Parts *parts);
+uint64_t parts_size(const InputParts *parts);
+void parts_free(InputParts *parts);
 
 /* A capture then stands at its first frame, if it has any. */
-bool part_open(Parts *parts, Part *part, Error *error);
+bool part_open(InputParts *parts, InputPart *part, Error *error);
 /* Counts it if it was cut, and fails if it was damaged. */
-bool part_close(Parts *parts, Part *part, Error *error);
+bool part_close(InputParts *parts, InputPart *part, Error *error);

@@ -19,7 +19,7 @@ typedef struct Copy {
     _Alignas(max_align_t) uint8_t bytes[];
 } Copy;
 
-typedef enum CallState { CALL_WAITING, CALL_REPEAT, CALL_DONE, CALL_NOT_RUN } CallState;
+typedef enum PairingState { CALL_WAITING, CALL_REPEAT, CALL_DONE, CALL_NOT_RUN } PairingState;
 
 /* The low bits of a sequence number plus one. */
 typedef uint32_t Link;
@@ -27,7 +27,7 @@ typedef uint32_t Link;
 /* A call stays in its slot for HISTORY_SPAN calls, answered or not, so that its duplicates are
  * known. Chains run from newer calls to older ones and end at one that has left the ring, so
  * nothing is ever unlinked. */
-typedef struct Call {
+typedef struct OpenCall {
     uint64_t channel;
     uint64_t digest; /* with the client and the server mixed in */
     Nanos time;
@@ -36,8 +36,8 @@ typedef struct Call {
     Link next_by_channel;
     Link next_by_client;
     Link original; /* its own, unless it is a repeat */
-    CallState state;
-} Call;
+    PairingState state;
+} OpenCall;
 
 typedef struct EarlyKey {
     uint64_t channel;
@@ -61,7 +61,7 @@ struct Pairing {
     size_t early_bytes;
     Table early; /* EarlyKey to the Copy of a reply that came before its call */
 
-    Sparse ring; /* of Call */
+    Sparse ring; /* of OpenCall */
     Link by_channel[BUCKETS];
     Link by_client[BUCKETS];
 };
@@ -112,16 +112,16 @@ static uint32_t age_of(const Pairing *pairing, Link link)
     return (Link)pairing->next - link;
 }
 
-static Call *call_at(const Pairing *pairing, Link link)
+static OpenCall *call_at(const Pairing *pairing, Link link)
 {
     if (age_of(pairing, link) >= MIN(pairing->next, HISTORY_SPAN))
         return NULL;
     return sparse_find(&pairing->ring, (link - 1) % HISTORY_SPAN);
 }
 
-static Call *find_by_channel(const Pairing *pairing, uint64_t channel, uint32_t xid)
+static OpenCall *find_by_channel(const Pairing *pairing, uint64_t channel, uint32_t xid)
 {
-    Call *call = call_at(pairing, pairing->by_channel[bucket_of(channel, xid)]);
+    OpenCall *call = call_at(pairing, pairing->by_channel[bucket_of(channel, xid)]);
     for (int step = 0; call && step < CHAIN_LIMIT; step++) {
         if (call->xid == xid && call->channel == channel)
             return call;
@@ -130,9 +130,9 @@ static Call *find_by_channel(const Pairing *pairing, uint64_t channel, uint32_t 
     return NULL;
 }
 
-static Call *find_equal(const Pairing *pairing, const Call *like)
+static OpenCall *find_equal(const Pairing *pairing, const OpenCall *like)
 {
-    Call *call = call_at(pairing, like->next_by_client);
+    OpenCall *call = call_at(pairing, like->next_by_client);
     for (int step = 0; call && step < CHAIN_LIMIT; step++) {
         if (call->xid == like->xid && call->digest == like->digest)
             return call;
@@ -154,7 +154,7 @@ static Nanos steady_time(Pairing *pairing, Nanos seen)
 }
 
 /* Ends a call's wait. `reply` may be NULL. */
-static void hand_over(Pairing *pairing, Call *call, const Sighting *reply)
+static void hand_over(Pairing *pairing, OpenCall *call, const Sighting *reply)
 {
     const Sighting *sent = &call->copy->sighting;
     const Pair pair = {
@@ -178,7 +178,7 @@ static void hand_over(Pairing *pairing, Call *call, const Sighting *reply)
     call->copy = NULL;
 }
 
-static bool must_give_up(Pairing *pairing, const Call *oldest)
+static bool must_give_up(Pairing *pairing, const OpenCall *oldest)
 {
     if (pairing->next - pairing->settled >= HISTORY_SPAN - 1 ||
         pairing->last_time - oldest->time > PAIRING_CALL_PATIENCE)
@@ -193,7 +193,7 @@ static void settle(Pairing *pairing, bool everything)
 {
     uint64_t before = pairing->settled;
     for (; pairing->settled < pairing->next; pairing->settled++) {
-        Call *oldest = sparse_at(&pairing->ring, pairing->settled % HISTORY_SPAN);
+        OpenCall *oldest = sparse_at(&pairing->ring, pairing->settled % HISTORY_SPAN);
         if (oldest->state != CALL_WAITING)
             continue;
         if (!everything && !must_give_up(pairing, oldest))
@@ -204,9 +204,9 @@ static void settle(Pairing *pairing, bool everything)
         history_settle(pairing->history, pairing->settled);
 }
 
-static void answer(Pairing *pairing, const Call *sent, const Sighting *reply)
+static void answer(Pairing *pairing, const OpenCall *sent, const Sighting *reply)
 {
-    Call *call = call_at(pairing, sent->original);
+    OpenCall *call = call_at(pairing, sent->original);
     if (call && call->state == CALL_WAITING)
         hand_over(pairing, call, reply);
     else
@@ -242,7 +242,7 @@ static void early_keep(Pairing *pairing, const Sighting *reply)
     early_expire(pairing, reply->time);
 }
 
-static void early_claim(Pairing *pairing, const Call *call, Nanos now)
+static void early_claim(Pairing *pairing, const OpenCall *call, Nanos now)
 {
     early_expire(pairing, now);
     const EarlyKey key = {call->channel, call->xid};
@@ -254,13 +254,13 @@ static void early_claim(Pairing *pairing, const Call *call, Nanos now)
     early_remove(pairing, early);
 }
 
-static Call *call_insert(Pairing *pairing, const Sighting *sighting)
+static OpenCall *call_insert(Pairing *pairing, const Sighting *sighting)
 {
     uint64_t hosts = (uint64_t)sighting->client << 32 | sighting->server;
     Link *by_channel = &pairing->by_channel[bucket_of(sighting->channel, sighting->xid)];
     Link *by_client = &pairing->by_client[bucket_of(hosts, sighting->xid)];
-    Call *call = sparse_at(&pairing->ring, pairing->next++ % HISTORY_SPAN);
-    *call = (Call){
+    OpenCall *call = sparse_at(&pairing->ring, pairing->next++ % HISTORY_SPAN);
+    *call = (OpenCall){
         .channel = sighting->channel,
         .digest = hash_pair(sighting->digest, hosts),
         .time = steady_time(pairing, sighting->time),
@@ -275,12 +275,12 @@ static Call *call_insert(Pairing *pairing, const Sighting *sighting)
 }
 
 /* If the call was sent before, makes it a repeat that leads to the first. */
-static bool call_repeats(Pairing *pairing, Call *call, bool doubtful)
+static bool call_repeats(Pairing *pairing, OpenCall *call, bool doubtful)
 {
-    const Call *equal = find_equal(pairing, call);
+    const OpenCall *equal = find_equal(pairing, call);
     if (!equal || call->time - equal->time > PAIRING_CALL_PATIENCE)
         return false;
-    const Call *original = call_at(pairing, equal->original);
+    const OpenCall *original = call_at(pairing, equal->original);
     if (original && original->state == CALL_NOT_RUN)
         return false;
     if (original && original->copy && !doubtful)
@@ -299,13 +299,13 @@ Pairing *pairing_open(History *history, uint64_t tallies[TALLY_COUNT], PairHandl
     pairing->handler = handler;
     pairing->context = context;
     pairing->early = TABLE_OF(Copy *);
-    pairing->ring = SPARSE_OF(Call);
+    pairing->ring = SPARSE_OF(OpenCall);
     return pairing;
 }
 
 void pairing_call(Pairing *pairing, const Sighting *sighting)
 {
-    Call *call = call_insert(pairing, sighting);
+    OpenCall *call = call_insert(pairing, sighting);
     if (sighting->message.size > 0 && call_repeats(pairing, call, sighting->doubtful))
         pairing->tallies[TALLY_DUPLICATES]++;
     else
@@ -317,7 +317,7 @@ void pairing_call(Pairing *pairing, const Sighting *sighting)
 
 void pairing_reply(Pairing *pairing, const Sighting *reply)
 {
-    const Call *call = find_by_channel(pairing, reply->channel, reply->xid);
+    const OpenCall *call = find_by_channel(pairing, reply->channel, reply->xid);
     if (call)
         answer(pairing, call, reply);
     else
@@ -326,8 +326,8 @@ void pairing_reply(Pairing *pairing, const Sighting *reply)
 
 const Excerpt *pairing_find(const Pairing *pairing, uint64_t channel, uint32_t xid)
 {
-    const Call *sent = find_by_channel(pairing, channel, xid);
-    const Call *call = sent ? call_at(pairing, sent->original) : NULL;
+    const OpenCall *sent = find_by_channel(pairing, channel, xid);
+    const OpenCall *call = sent ? call_at(pairing, sent->original) : NULL;
     return call && call->copy ? &call->copy->sighting.message : NULL;
 }
 

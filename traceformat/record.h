@@ -87,13 +87,13 @@ typedef enum RecordFlag {
     RECORD_STORED_FLAGS = (1 << 12) - 1,
 
     /* Only between a source and the engine. */
-    RECORD_LOOSE = 1 << 16,       /* locks exclusively only what it creates, removes or moves */
-    RECORD_UNMEASURED = 1 << 17,  /* warm-up: only at the start of a source */
-    RECORD_BINDS = 1 << 18,       /* LOOKUP whose handle becomes the subject's */
-    RECORD_INITIAL = 1 << 19,     /* WRITE of the initial image's data */
-    RECORD_WHOLE = 1 << 20,       /* a listing that goes on, page by page, to its end */
-    RECORD_MUST_BE_NEW = 1 << 21, /* EXIST is a failure even after the call was sent twice */
-    RECORD_HAZARD = 1 << 22,      /* an unchecked create whose name may be a link's */
+    RECORD_LOOSE = 1 << 16,         /* locks exclusively only what it creates, removes or moves */
+    RECORD_UNMEASURED = 1 << 17,    /* warm-up: only at the start of a source */
+    RECORD_BINDS = 1 << 18,         /* LOOKUP whose handle becomes the subject's */
+    RECORD_INITIAL = 1 << 19,       /* WRITE of the initial image's data */
+    RECORD_WHOLE = 1 << 20,         /* a listing that goes on, page by page, to its end */
+    RECORD_MUST_BE_NEW = 1 << 21,   /* EXIST is a failure even after the call was sent twice */
+    RECORD_MAY_MEET_LINK = 1 << 22, /* an unchecked create whose name may be a link's */
 } RecordFlag;
 
 /* What only NFSv4 says. */

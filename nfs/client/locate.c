@@ -125,7 +125,7 @@ static uint16_t port_of_universal_address(Bytes address)
 }
 
 /* Version 2 is on every server, but only version 3 knows of IPv6 (RFC 1833). */
-static void put_rpcbind_query(XdrOut *out, const Exchange *exchange, uint32_t program)
+static void put_rpcbind_query(XdrOut *out, const RpcExchange *exchange, uint32_t program)
 {
     xdr_put32(out, program);
     xdr_put32(out, 3); /* the version of both NFS and MOUNT */
@@ -141,7 +141,7 @@ static void put_rpcbind_query(XdrOut *out, const Exchange *exchange, uint32_t pr
 uint16_t target_ask_rpcbind(const ServerAddress *host, bool udp, uint32_t program, Nanos deadline)
 {
     Nanos now = clock_now();
-    Exchange exchange = {
+    RpcExchange exchange = {
         .address = address_with_port(host, RPCBIND_PORT),
         .udp = udp,
         .call = {.program = PROGRAM_RPCBIND,
@@ -162,7 +162,7 @@ uint16_t target_ask_rpcbind(const ServerAddress *host, bool udp, uint32_t progra
     return (uint16_t)xdr_get_upto(&exchange.results, UINT16_MAX);
 }
 
-static bool explain_ping(const Target *target, const Exchange *ping, Error *error)
+static bool explain_ping(const Target *target, const RpcExchange *ping, Error *error)
 {
     if (ping->answered && ping->reply.outcome == RPC_WRONG_VERSION) {
         error_set(error, "%s does not offer NFS version %u", target->host, ping->call.version);
@@ -188,7 +188,7 @@ static bool try_address(const Target *target, Nanos deadline, ServerAddress *add
     if (interrupt_count() != interrupts)
         return error_set(error, "interrupted");
     *address = address_with_port(address, port ? port : NFS_PORT);
-    Exchange ping = {
+    RpcExchange ping = {
         .address = *address,
         .udp = target->udp,
         .call = {.program = PROGRAM_NFS, .version = target->version / 10, .procedure = OP_NULL},

@@ -13,7 +13,7 @@
 enum { V2_HANDLE_SIZE = 32, GROUP_NAME_LIMIT = 1024, FLAVOR_LIMIT = 64 };
 
 typedef struct MountCall {
-    Exchange exchange;
+    RpcExchange exchange;
     uint8_t path[4 + MOUNT_PATH_LIMIT];
 } MountCall;
 
@@ -38,7 +38,7 @@ static bool call_mount(MountCall *call, const Target *target, const Mounted *mou
     XdrOut out = xdr_writer(call->path, sizeof call->path);
     if (procedure != MOUNT_PROCEDURE_EXPORT)
         xdr_put_opaque(&out, bytes_of(target->export));
-    call->exchange = (Exchange){
+    call->exchange = (RpcExchange){
         .address = address_with_port(&mounted->address, mounted->mount_port),
         .udp = target->udp,
         .call = {.program = PROGRAM_MOUNT, .version = MOUNT_VERSION, .procedure = procedure},
@@ -86,7 +86,7 @@ static bool hint_at_exports(const Target *target, const Mounted *mounted, Nanos 
     return true;
 }
 
-static bool hint_at_access(const Exchange *exchange, Error *error)
+static bool hint_at_access(const RpcExchange *exchange, Error *error)
 {
     if (exchange->from_reserved_port)
         return error_hint(error,
@@ -128,7 +128,7 @@ static bool admits_auth_sys(XdrIn *in)
     return admits;
 }
 
-static bool take_root(const Target *target, Exchange *exchange, Mounted *mounted, Error *error)
+static bool take_root(const Target *target, RpcExchange *exchange, Mounted *mounted, Error *error)
 {
     XdrIn start = exchange->results;
     Status status = xdr_get32(&start);
@@ -151,7 +151,7 @@ static bool take_root(const Target *target, Exchange *exchange, Mounted *mounted
     return true;
 }
 
-static bool found_service(const Exchange *exchange)
+static bool found_service(const RpcExchange *exchange)
 {
     return exchange->answered &&
            (exchange->reply.outcome == RPC_ACCEPTED || exchange->reply.outcome == RPC_AUTH_REFUSED);

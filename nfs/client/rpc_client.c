@@ -63,7 +63,7 @@ static bool_t put_arguments(XDR *xdr, ...)
 {
     va_list list;
     va_start(list, xdr);
-    const Exchange *exchange = va_arg(list, void *);
+    const RpcExchange *exchange = va_arg(list, void *);
     va_end(list);
     return exchange->arguments.size == 0 ||
            XDR_PUTBYTES(xdr, (const char *)exchange->arguments.data,
@@ -75,7 +75,7 @@ static bool_t get_results(XDR *xdr, ...)
 {
     va_list list;
     va_start(list, xdr);
-    Exchange *exchange = va_arg(list, void *);
+    RpcExchange *exchange = va_arg(list, void *);
     va_end(list);
     size_t size = 0;
     while (size < sizeof exchange->buffer && XDR_GETBYTES(xdr, (char *)exchange->buffer + size, 4))
@@ -112,7 +112,7 @@ static bool translate_reply(const struct rpc_err *outcome, RpcReply *reply)
     return false;
 }
 
-static bool judge(Exchange *exchange, const struct rpc_err *outcome, const Watchdog *watchdog,
+static bool judge(RpcExchange *exchange, const struct rpc_err *outcome, const Watchdog *watchdog,
                   Error *error)
 {
     if (must_give_up(watchdog) || outcome->re_status == RPC_TIMEDOUT)
@@ -132,7 +132,7 @@ static struct timeval as_timeval(Nanos time)
     return (struct timeval){.tv_sec = time / SECOND, .tv_usec = time % SECOND / MICROSECOND};
 }
 
-static CLIENT *create_client(Exchange *exchange, int socket)
+static CLIENT *create_client(RpcExchange *exchange, int socket)
 {
     const RpcCall *call = &exchange->call;
     struct netbuf server = {exchange->address.size, exchange->address.size,
@@ -151,7 +151,7 @@ static CLIENT *create_client(Exchange *exchange, int socket)
     return client;
 }
 
-static bool call_watched(Exchange *exchange, CLIENT *client, Watchdog *watchdog, Error *error)
+static bool call_watched(RpcExchange *exchange, CLIENT *client, Watchdog *watchdog, Error *error)
 {
     pthread_t thread;
     sem_init(&watchdog->finished, 0, 0);
@@ -169,7 +169,7 @@ static bool call_watched(Exchange *exchange, CLIENT *client, Watchdog *watchdog,
     return judge(exchange, &outcome, watchdog, error);
 }
 
-static bool call_connected(Exchange *exchange, Watchdog *watchdog, Error *error)
+static bool call_connected(RpcExchange *exchange, Watchdog *watchdog, Error *error)
 {
     ServerAddress local = {.size = sizeof local.socket};
     getsockname(watchdog->socket, (struct sockaddr *)&local.socket, &local.size);
@@ -184,7 +184,7 @@ static bool call_connected(Exchange *exchange, Watchdog *watchdog, Error *error)
     return accepted;
 }
 
-bool rpc_exchange(Exchange *exchange, Error *error)
+bool rpc_exchange(RpcExchange *exchange, Error *error)
 {
     exchange->answered = false;
     Watchdog watchdog = {.socket = target_socket(&exchange->address, exchange->udp),

@@ -6,7 +6,7 @@
 
 enum { EXCHANGE_RESULTS_LIMIT = 16 * 1024 }; /* longer results are cut short */
 
-typedef struct Exchange {
+typedef struct RpcExchange {
     ServerAddress address;
     bool udp;
     RpcCall call; /* its program, version and procedure */
@@ -18,8 +18,8 @@ typedef struct Exchange {
     RpcReply reply;
     XdrIn results;
     uint8_t buffer[EXCHANGE_RESULTS_LIMIT];
-} Exchange;
+} RpcExchange;
 
 /* True if the call was accepted; otherwise the error is a phrase for the caller to put in context.
  * Returns by the deadline, or soon after a new Ctrl-C, whatever the server does. */
-bool rpc_exchange(Exchange *exchange, Error *error);
+bool rpc_exchange(RpcExchange *exchange, Error *error);

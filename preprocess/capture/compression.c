@@ -13,7 +13,7 @@ enum { CHUNK_SIZE = 64 * 1024, TAR_MAGIC_AT = 257 };
         (const uint8_t *)(text), sizeof(text) - 1 \
     }
 
-static size_t fail_damaged(Stream *stream, const char *cause)
+static size_t fail_damaged(ByteStream *stream, const char *cause)
 {
     if (stream->ending->failed)
         return 0;
@@ -31,7 +31,7 @@ static bool is_padding(const uint8_t *bytes, size_t size)
 /* ---- gzip, through zlib, because libarchive does not verify its checksum ---- */
 
 typedef struct Gzip {
-    Stream stream;
+    ByteStream stream;
     z_stream zlib;
     bool between_members;
     uint8_t chunk[CHUNK_SIZE];
@@ -50,7 +50,7 @@ static bool gzip_refill(Gzip *gzip)
     return true;
 }
 
-static size_t gzip_pull(Stream *stream, uint8_t *to, size_t size)
+static size_t gzip_pull(ByteStream *stream, uint8_t *to, size_t size)
 {
     Gzip *gzip = CONTAINER_OF(stream, Gzip, stream);
     z_stream *zlib = &gzip->zlib;
@@ -74,16 +74,16 @@ static size_t gzip_pull(Stream *stream, uint8_t *to, size_t size)
     return size - zlib->avail_out;
 }
 
-static void gzip_release(Stream *stream)
+static void gzip_release(ByteStream *stream)
 {
     inflateEnd(&CONTAINER_OF(stream, Gzip, stream)->zlib);
 }
 
-static Stream *gzip_open(Stream *below)
+static ByteStream *gzip_open(ByteStream *below)
 {
     enum { GZIP_WRAPPER = 16 };
     Gzip *gzip = NEW(Gzip);
-    gzip->stream = (Stream){
+    gzip->stream = (ByteStream){
         .pull = gzip_pull, .release = gzip_release, .below = below, .ending = below->ending};
     if (inflateInit2(&gzip->zlib, GZIP_WRAPPER + MAX_WBITS) != Z_OK)
         memory_exhausted();
@@ -92,18 +92,18 @@ static Stream *gzip_open(Stream *below)
 
 /* ---- The rest, through libarchive ---- */
 
-typedef struct Unpacker {
-    Stream stream;
+typedef struct Decompressor {
+    ByteStream stream;
     struct archive *archive;
     uint64_t given; /* to libarchive */
     size_t chunk_size;
     uint8_t chunk[CHUNK_SIZE];
-} Unpacker;
+} Decompressor;
 
 static la_ssize_t unpacker_read(struct archive *archive, void *context, const void **block)
 {
     (void)archive;
-    Unpacker *unpacker = context;
+    Decompressor *unpacker = context;
     size_t count = stream_read(unpacker->stream.below, unpacker->chunk, CHUNK_SIZE);
     unpacker->given += count;
     unpacker->chunk_size = count;
@@ -114,11 +114,11 @@ static la_ssize_t unpacker_read(struct archive *archive, void *context, const vo
 static la_int64_t unpacker_skip(struct archive *archive, void *context, la_int64_t count)
 {
     (void)archive;
-    return (la_int64_t)stream_pass(((Unpacker *)context)->stream.below, (uint64_t)count);
+    return (la_int64_t)stream_pass(((Decompressor *)context)->stream.below, (uint64_t)count);
 }
 
 /* libarchive tells a cut input from a damaged one only in words, and not always. */
-static size_t unpacker_end_early(Unpacker *unpacker)
+static size_t unpacker_end_early(Decompressor *unpacker)
 {
     const char *cause = archive_error_string(unpacker->archive);
     if (unpacker->stream.below->ended &&
@@ -130,29 +130,29 @@ static size_t unpacker_end_early(Unpacker *unpacker)
     return 0;
 }
 
-static size_t unpacker_pull_data(Unpacker *unpacker, uint8_t *to, size_t size)
+static size_t unpacker_pull_data(Decompressor *unpacker, uint8_t *to, size_t size)
 {
     la_ssize_t count = archive_read_data(unpacker->archive, to, size);
     return count >= 0 ? (size_t)count : unpacker_end_early(unpacker);
 }
 
-static void unpacker_release(Stream *stream)
+static void unpacker_release(ByteStream *stream)
 {
-    archive_read_free(CONTAINER_OF(stream, Unpacker, stream)->archive);
+    archive_read_free(CONTAINER_OF(stream, Decompressor, stream)->archive);
 }
 
-static Unpacker *unpacker_new(Stream *below)
+static Decompressor *unpacker_new(ByteStream *below)
 {
-    Unpacker *unpacker = NEW(Unpacker);
+    Decompressor *unpacker = NEW(Decompressor);
     unpacker->stream =
-        (Stream){.release = unpacker_release, .below = below, .ending = below->ending};
+        (ByteStream){.release = unpacker_release, .below = below, .ending = below->ending};
     unpacker->archive = archive_read_new();
     if (!unpacker->archive)
         memory_exhausted();
     return unpacker;
 }
 
-static void unpacker_start(Unpacker *unpacker)
+static void unpacker_start(Decompressor *unpacker)
 {
     if (archive_read_open2(unpacker->archive, unpacker, NULL, unpacker_read, unpacker_skip, NULL) !=
         ARCHIVE_OK)
@@ -160,7 +160,7 @@ static void unpacker_start(Unpacker *unpacker)
 }
 
 /* A decompressor stops without a word at a further stream whose header is damaged. */
-static void check_nothing_is_left(Unpacker *unpacker)
+static void check_nothing_is_left(Decompressor *unpacker)
 {
     uint64_t left = unpacker->given - (uint64_t)archive_filter_bytes(unpacker->archive, -1);
     size_t size = MIN(left, unpacker->chunk_size);
@@ -175,9 +175,9 @@ static void check_nothing_is_left(Unpacker *unpacker)
 }
 
 /* Takes one of libarchive's blocks at a time, since a read that fails loses what it had copied. */
-static size_t filter_pull(Stream *stream, uint8_t *to, size_t size)
+static size_t filter_pull(ByteStream *stream, uint8_t *to, size_t size)
 {
-    Unpacker *unpacker = CONTAINER_OF(stream, Unpacker, stream);
+    Decompressor *unpacker = CONTAINER_OF(stream, Decompressor, stream);
     size_t count = unpacker_pull_data(unpacker, to, MIN(size, CHUNK_SIZE));
     if (count == 0 && !stream->ended)
         check_nothing_is_left(unpacker);
@@ -205,9 +205,9 @@ static const Compression *compression_of(Bytes start)
     return NULL;
 }
 
-static Stream *filter_open(Stream *below, const Compression *compression)
+static ByteStream *filter_open(ByteStream *below, const Compression *compression)
 {
-    Unpacker *unpacker = unpacker_new(below);
+    Decompressor *unpacker = unpacker_new(below);
     struct archive *archive = unpacker->archive;
     unpacker->stream.pull = filter_pull;
     compression->support(archive);
@@ -226,20 +226,20 @@ static Stream *filter_open(Stream *below, const Compression *compression)
     return &unpacker->stream;
 }
 
-bool wrapping_is_compressed(Bytes start)
+bool compression_recognize(Bytes start)
 {
     return compression_of(start) != NULL;
 }
 
-Stream *wrapping_decompress(Stream *stream)
+ByteStream *compression_open(ByteStream *stream)
 {
-    for (int depth = 0; depth < WRAPPING_LIMIT; depth++) {
+    for (int depth = 0; depth < LAYER_LIMIT; depth++) {
         const Compression *compression = compression_of(stream_peek(stream));
         if (!compression)
             return stream;
         stream = compression->support ? filter_open(stream, compression) : gzip_open(stream);
     }
-    if (wrapping_is_compressed(stream_peek(stream)))
+    if (compression_recognize(stream_peek(stream)))
         stream_fail(stream, "over a limit", "it is compressed too many times over");
     return stream;
 }
@@ -247,11 +247,11 @@ Stream *wrapping_decompress(Stream *stream)
 /* ---- Archives ---- */
 
 typedef struct MemberStream {
-    Stream stream;
-    Unpacker *archive;
+    ByteStream stream;
+    Decompressor *archive;
 } MemberStream;
 
-bool wrapping_is_archive(Bytes start)
+bool compression_is_archive(Bytes start)
 {
     return bytes_start_with(start, bytes_of("PK\x03\x04")) ||
            (start.size > TAR_MAGIC_AT &&
@@ -259,28 +259,28 @@ bool wrapping_is_archive(Bytes start)
                              bytes_of("ustar")));
 }
 
-Stream *wrapping_open_archive(Stream *stream)
+ByteStream *compression_open_archive(ByteStream *stream)
 {
-    Unpacker *unpacker = unpacker_new(stream);
+    Decompressor *unpacker = unpacker_new(stream);
     archive_read_support_format_tar(unpacker->archive);
     archive_read_support_format_zip_streamable(unpacker->archive);
     unpacker_start(unpacker);
     return &unpacker->stream;
 }
 
-static size_t member_pull(Stream *stream, uint8_t *to, size_t size)
+static size_t member_pull(ByteStream *stream, uint8_t *to, size_t size)
 {
-    Unpacker *archive = CONTAINER_OF(stream, MemberStream, stream)->archive;
+    Decompressor *archive = CONTAINER_OF(stream, MemberStream, stream)->archive;
     return unpacker_pull_data(archive, to, MIN(size, CHUNK_SIZE));
 }
 
-static Member member_of(Unpacker *unpacker, struct archive_entry *entry)
+static ArchiveMember member_of(Decompressor *unpacker, struct archive_entry *entry)
 {
     MemberStream *member = NEW(MemberStream);
     *member = (MemberStream){{.pull = member_pull, .ending = unpacker->stream.ending}, unpacker};
     const char *name = archive_entry_pathname(entry);
     int format = archive_format(unpacker->archive) & ARCHIVE_FORMAT_BASE_MASK;
-    return (Member){
+    return (ArchiveMember){
         .name = name ? name : "?",
         .size = (uint64_t)archive_entry_size(entry),
         .in_place = format == ARCHIVE_FORMAT_TAR && archive_entry_sparse_count(entry) == 0,
@@ -289,9 +289,9 @@ static Member member_of(Unpacker *unpacker, struct archive_entry *entry)
     };
 }
 
-bool wrapping_next_member(Stream *archive, Member *member)
+bool compression_next_member(ByteStream *archive, ArchiveMember *member)
 {
-    Unpacker *unpacker = CONTAINER_OF(archive, Unpacker, stream);
+    Decompressor *unpacker = CONTAINER_OF(archive, Decompressor, stream);
     while (!archive->ended && !archive->ending->failed) {
         struct archive_entry *entry;
         int result = archive_read_next_header(unpacker->archive, &entry);

@@ -7,24 +7,24 @@
 
 enum { RECENT_SLOTS = 1024 };
 
-typedef struct Connection {
+typedef struct TcpConnection {
     Reassembly sides[2]; /* the first runs the way of the table's key */
     uint64_t packets;
-    struct Connection *prev; /* by the time of the last packet */
-    struct Connection *next;
-    struct Connection *prev_waiting; /* NULL unless it is among those with holes */
-    struct Connection *next_waiting;
-} Connection;
+    struct TcpConnection *prev; /* by the time of the last packet */
+    struct TcpConnection *next;
+    struct TcpConnection *prev_waiting; /* NULL unless it is among those with holes */
+    struct TcpConnection *next_waiting;
+} TcpConnection;
 
 struct Connections {
-    Streams streams;
-    Table table; /* Flow, either way round, to Connection */
-    Connection *by_age;
-    Connection *waiting;
-    Connection *recent[RECENT_SLOTS]; /* spares most packets the hashing */
+    TcpStreams streams;
+    Table table; /* Flow, either way round, to TcpConnection */
+    TcpConnection *by_age;
+    TcpConnection *waiting;
+    TcpConnection *recent[RECENT_SLOTS]; /* spares most packets the hashing */
 };
 
-static const Flow *flow_of(const Connection *connection, size_t side)
+static const Flow *flow_of(const TcpConnection *connection, size_t side)
 {
     return &connection->sides[side].framer.route.flow;
 }
@@ -35,14 +35,14 @@ static bool flow_equal(const Flow *a, const Flow *b)
 }
 
 /* The same in both directions. */
-static Connection **recent_slot(Connections *connections, const Flow *flow)
+static TcpConnection **recent_slot(Connections *connections, const Flow *flow)
 {
     size_t hosts = flow->from.bytes[15] ^ flow->to.bytes[15];
     return &connections->recent[(hosts * 37 + (flow->from_port ^ flow->to_port)) % RECENT_SLOTS];
 }
 
 /* Only now is it known whether what went wrong on a connection is any loss. */
-static void connection_count(const Connection *connection, uint64_t *tallies)
+static void connection_count(const TcpConnection *connection, uint64_t *tallies)
 {
     const Framer *one = &connection->sides[0].framer;
     const Framer *other = &connection->sides[1].framer;
@@ -62,7 +62,7 @@ static void connection_count(const Connection *connection, uint64_t *tallies)
     }
 }
 
-static void stop_waiting(Connections *connections, Connection *connection)
+static void stop_waiting(Connections *connections, TcpConnection *connection)
 {
     if (!connection->prev_waiting)
         return;
@@ -70,14 +70,14 @@ static void stop_waiting(Connections *connections, Connection *connection)
     connection->prev_waiting = NULL;
 }
 
-static bool has_holes(const Connection *connection)
+static bool has_holes(const TcpConnection *connection)
 {
     return reassembly_waits(&connection->sides[0]) || reassembly_waits(&connection->sides[1]);
 }
 
 static void forget_oldest(Connections *connections)
 {
-    Connection *oldest = connections->by_age;
+    TcpConnection *oldest = connections->by_age;
     reassembly_stop(&oldest->sides[0]);
     reassembly_stop(&oldest->sides[1]);
     connection_count(oldest, connections->streams.tallies);
@@ -92,7 +92,7 @@ static bool is_in_mid_message(const Reassembly *side)
     return side->framer.message_count > 0 && (side->held || side->framer.size > 0);
 }
 
-static Connection *connection_new(Connections *connections, const Flow flows[2])
+static TcpConnection *connection_new(Connections *connections, const Flow flows[2])
 {
     if (table_count(&connections->table) == CONNECTION_LIMIT) {
         const Reassembly *sides = connections->by_age->sides;
@@ -100,7 +100,7 @@ static Connection *connection_new(Connections *connections, const Flow flows[2])
             connections->streams.tallies[TALLY_OVER_LIMIT]++;
         forget_oldest(connections);
     }
-    Connection *connection = table_get(&connections->table, KEY_OF(flows[0]), NULL);
+    TcpConnection *connection = table_get(&connections->table, KEY_OF(flows[0]), NULL);
     for (size_t side = 0; side < 2; side++) {
         const Route route = route_of(&flows[side], true);
         framer_init(&connection->sides[side].framer, &connections->streams, &route);
@@ -109,13 +109,13 @@ static Connection *connection_new(Connections *connections, const Flow flows[2])
     return connection;
 }
 
-static Connection *connection_for(Connections *connections, const Flow *flow)
+static TcpConnection *connection_for(Connections *connections, const Flow *flow)
 {
-    Connection **recent = recent_slot(connections, flow);
+    TcpConnection **recent = recent_slot(connections, flow);
     if (*recent && (flow_equal(flow, flow_of(*recent, 0)) || flow_equal(flow, flow_of(*recent, 1))))
         return *recent;
     const Flow flows[2] = {*flow, flow_reversed(flow)};
-    Connection *connection = table_find(&connections->table, KEY_OF(flows[0]));
+    TcpConnection *connection = table_find(&connections->table, KEY_OF(flows[0]));
     if (!connection)
         connection = table_find(&connections->table, KEY_OF(flows[1]));
     return *recent = connection ? connection : connection_new(connections, flows);
@@ -124,14 +124,14 @@ static Connection *connection_for(Connections *connections, const Flow *flow)
 Connections *connections_open(Messages *messages, uint64_t tallies[TALLY_COUNT])
 {
     Connections *connections = NEW(Connections);
-    connections->streams = (Streams){.messages = messages, .tallies = tallies};
-    connections->table = TABLE_OF(Connection);
+    connections->streams = (TcpStreams){.messages = messages, .tallies = tallies};
+    connections->table = TABLE_OF(TcpConnection);
     return connections;
 }
 
 void connections_add(Connections *connections, const Packet *segment)
 {
-    Connection *connection = connection_for(connections, &segment->flow);
+    TcpConnection *connection = connection_for(connections, &segment->flow);
     connection->packets++;
     if (connection->next) {
         DL_DELETE(connections->by_age, connection);
@@ -147,7 +147,7 @@ void connections_add(Connections *connections, const Packet *segment)
 
 void connections_expire(Connections *connections, Nanos now)
 {
-    for (Connection *next, *connection = connections->waiting; connection; connection = next) {
+    for (TcpConnection *next, *connection = connections->waiting; connection; connection = next) {
         next = connection->next_waiting;
         reassembly_expire(&connection->sides[0], now);
         reassembly_expire(&connection->sides[1], now);

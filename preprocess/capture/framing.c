@@ -108,7 +108,7 @@ static void keep_tail(Framer *framer, Bytes bytes, size_t further)
 
 static Bytes keep_wanted(Framer *framer, Bytes bytes)
 {
-    Streams *streams = framer->streams;
+    TcpStreams *streams = framer->streams;
     bytes = keep_head(framer, bytes, MESSAGE_HEAD_SIZE);
     if (bytes.size == 0)
         return bytes;
@@ -317,7 +317,7 @@ static void check_segment_start(Framer *framer, Bytes bytes)
     }
 }
 
-void framer_init(Framer *framer, Streams *streams, const Route *route)
+void framer_init(Framer *framer, TcpStreams *streams, const Route *route)
 {
     *framer = (Framer){.streams = streams, .route = *route};
 }

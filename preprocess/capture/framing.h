@@ -11,17 +11,17 @@
 enum { FRAMING_PROBE_SIZE = RPC_MARK_SIZE + ENVELOPE_PROBE_SIZE };
 
 /* What all streams share. */
-typedef struct Streams {
+typedef struct TcpStreams {
     Messages *messages;
     uint64_t *tallies;
     size_t buffered; /* by framers */
     size_t held;     /* behind holes */
-} Streams;
+} TcpStreams;
 
 typedef enum FramingState { FRAMING_SEARCH, FRAMING_MARK, FRAMING_BODY } FramingState;
 
 typedef struct Framer {
-    Streams *streams;
+    TcpStreams *streams;
     Route route;
     FramingState state;
     bool doubtful; /* its place was found in mid-segment, where file data can mislead */
@@ -46,7 +46,7 @@ typedef struct Framer {
 } Framer;
 
 /* It starts by searching. */
-void framer_init(Framer *framer, Streams *streams, const Route *route);
+void framer_init(Framer *framer, TcpStreams *streams, const Route *route);
 /* The stream's very first byte comes next. */
 void framer_start(Framer *framer);
 /* The stream's next bytes, from the start of a segment. */

@@ -9,7 +9,7 @@ enum { BUFFER_SIZE = 128 * 1024, SNAP_LENGTH_AT = 16, FILE_HEADER_SIZE = 24 };
 #define PCAPNG_MAGIC UINT32_C(0x0a0d0d0a)
 
 struct PacketFile {
-    Stream *stream;
+    ByteStream *stream;
     FILE *stdio;
     pcap_t *pcap; /* owns stdio; NULL if it could not be opened */
     uint64_t count;
@@ -61,7 +61,7 @@ static void end_early(PacketFile *file, const char *cause)
     }
 }
 
-PacketFile *packet_file_open(Stream *stream, const char *filter)
+PacketFile *packet_file_open(ByteStream *stream, const char *filter)
 {
     /* libpcap would cut each packet to the snap length in the header, which is often too low. */
     Bytes start = stream_peek(stream);

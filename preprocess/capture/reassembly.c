@@ -184,7 +184,7 @@ static void take_payload(Reassembly *stream, uint32_t start, const Excerpt *payl
         take(stream, start, payload, time);
     drain(stream);
 
-    Streams *streams = stream->framer.streams;
+    TcpStreams *streams = stream->framer.streams;
     while (stream->held &&
            (stream->held_count > HELD_SEGMENT_LIMIT || streams->held > HELD_LIMIT)) {
         streams->tallies[TALLY_OVER_LIMIT] += stream->framer.message_count > 0;

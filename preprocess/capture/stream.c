@@ -11,7 +11,7 @@
 enum { PIPE_POLL_MS = 200 };
 
 typedef struct FileStream {
-    Stream stream;
+    ByteStream stream;
     int descriptor;
     uint64_t offset;
     uint64_t left;
@@ -28,7 +28,7 @@ static ssize_t read_pipe(int descriptor, uint8_t *to, size_t size)
     return -1;
 }
 
-static size_t file_pull(Stream *stream, uint8_t *to, size_t size)
+static size_t file_pull(ByteStream *stream, uint8_t *to, size_t size)
 {
     FileStream *file = CONTAINER_OF(stream, FileStream, stream);
     bool is_pipe = file->left == STREAM_UNBOUNDED;
@@ -48,7 +48,7 @@ static size_t file_pull(Stream *stream, uint8_t *to, size_t size)
     return 0;
 }
 
-static uint64_t file_pass(Stream *stream, uint64_t count)
+static uint64_t file_pass(ByteStream *stream, uint64_t count)
 {
     FileStream *file = CONTAINER_OF(stream, FileStream, stream);
     count = MIN(count, file->left);
@@ -57,8 +57,8 @@ static uint64_t file_pass(Stream *stream, uint64_t count)
     return count;
 }
 
-Stream *stream_of_file(int descriptor, uint64_t offset, uint64_t size, Ending *ending,
-                       uint64_t *progress)
+ByteStream *stream_of_file(int descriptor, uint64_t offset, uint64_t size, Ending *ending,
+                           uint64_t *progress)
 {
     FileStream *file = NEW(FileStream);
     file->stream.pull = file_pull;
@@ -71,7 +71,7 @@ Stream *stream_of_file(int descriptor, uint64_t offset, uint64_t size, Ending *e
     return &file->stream;
 }
 
-static size_t pull(Stream *stream, uint8_t *to, size_t size)
+static size_t pull(ByteStream *stream, uint8_t *to, size_t size)
 {
     size_t count = stream->ended || interrupted() ? 0 : stream->pull(stream, to, size);
     if (count == 0 && interrupted())
@@ -80,7 +80,7 @@ static size_t pull(Stream *stream, uint8_t *to, size_t size)
     return count;
 }
 
-Bytes stream_peek(Stream *stream)
+Bytes stream_peek(ByteStream *stream)
 {
     if (!stream->peeked)
         stream->peeked = memory_resize(NULL, STREAM_PEEK_SIZE, 1);
@@ -90,7 +90,7 @@ Bytes stream_peek(Stream *stream)
     return (Bytes){stream->peeked, stream->peeked_size};
 }
 
-size_t stream_read(Stream *stream, uint8_t *to, size_t size)
+size_t stream_read(ByteStream *stream, uint8_t *to, size_t size)
 {
     size_t count = MIN(size, stream->peeked_size - stream->peeked_used);
     if (count == 0)
@@ -100,13 +100,13 @@ size_t stream_read(Stream *stream, uint8_t *to, size_t size)
     return count;
 }
 
-uint64_t stream_pass(Stream *stream, uint64_t count)
+uint64_t stream_pass(ByteStream *stream, uint64_t count)
 {
     return stream->pass && stream->peeked_used == stream->peeked_size ? stream->pass(stream, count)
                                                                       : 0;
 }
 
-size_t stream_fail(Stream *stream, const char *what, const char *cause)
+size_t stream_fail(ByteStream *stream, const char *what, const char *cause)
 {
     if (!stream->ending->failed)
         error_set(&stream->ending->error, "%s: %s", what, text_safe(cause).text);
@@ -114,10 +114,10 @@ size_t stream_fail(Stream *stream, const char *what, const char *cause)
     return 0;
 }
 
-void stream_close(Stream *stream)
+void stream_close(ByteStream *stream)
 {
     while (stream) {
-        Stream *below = stream->below;
+        ByteStream *below = stream->below;
         if (stream->release)
             stream->release(stream);
         free(stream->peeked);

@@ -38,7 +38,7 @@ static FileType implied_type(const Record *record)
 
 /* A handle that the call itself carries. */
 typedef struct Argument {
-    const Sighting *seen;
+    const SeenObject *seen;
     ObjectId *id;
 } Argument;
 
@@ -74,7 +74,7 @@ static void explain_stale(Model *model, const Argument *arguments, size_t count)
 
 /* A server may still answer for a removed object that it has cached or open. Only some replies
  * prove that the object has a name yet. */
-static bool proves_alive(const Step *step, const Sighting *seen)
+static bool proves_alive(const Step *step, const SeenObject *seen)
 {
     if (step->record.flags & RECORD_UNANSWERED)
         return false;

@@ -29,16 +29,16 @@ typedef struct Range {
     bool written;
 } Range;
 
-typedef struct Object {
+typedef struct TrackedObject {
     Thing whole;    /* its existence and its permissions */
     Thing contents; /* its size and times, or its list of names */
     ARRAY(Range) ranges;
     uint64_t forgotten_read;
     uint64_t forgotten_write;
-} Object;
+} TrackedObject;
 
 struct Dependencies {
-    Sparse objects; /* of Object * */
+    Sparse objects; /* of TrackedObject * */
     ObjectId last_object;
     Thing folder_moves;
     Table names;     /* of Thing, by folder and name */
@@ -52,7 +52,7 @@ struct Dependencies {
 Dependencies *dependencies_open(void)
 {
     Dependencies *all = NEW(Dependencies);
-    all->objects = SPARSE_OF(Object *);
+    all->objects = SPARSE_OF(TrackedObject *);
     all->names = TABLE_OF(Thing);
     return all;
 }
@@ -60,7 +60,7 @@ Dependencies *dependencies_open(void)
 void dependencies_close(Dependencies *all)
 {
     for (ObjectId id = TOP_OBJECT; id <= all->last_object; id++) {
-        Object **object = sparse_find(&all->objects, id);
+        TrackedObject **object = sparse_find(&all->objects, id);
         if (object && *object) {
             ARRAY_FREE(&(*object)->ranges);
             free(*object);
@@ -109,11 +109,11 @@ static void use(Dependencies *all, Thing *thing, Use how)
     *place = all->number;
 }
 
-static Object *object_of(Dependencies *all, ObjectId id)
+static TrackedObject *object_of(Dependencies *all, ObjectId id)
 {
-    Object **object = sparse_at(&all->objects, id);
+    TrackedObject **object = sparse_at(&all->objects, id);
     if (!*object)
-        *object = NEW(Object);
+        *object = NEW(TrackedObject);
     all->last_object = MAX(all->last_object, id);
     return *object;
 }
@@ -122,7 +122,7 @@ static void use_whole(Dependencies *all, ObjectId id, bool alone)
 {
     if (id == NO_OBJECT)
         return;
-    Object *object = object_of(all, id);
+    TrackedObject *object = object_of(all, id);
     use(all, &object->whole, alone ? USE_ALONE : USE_LOOK);
     if (alone) { /* all that came before is now behind this one record */
         object->contents = (Thing){0};
@@ -141,7 +141,7 @@ static void use_name(Dependencies *all, ObjectId folder, Bytes name, bool change
         use(all, &object_of(all, folder)->contents, USE_CHANGE);
 }
 
-static void forget_oldest_ranges(Object *object)
+static void forget_oldest_ranges(TrackedObject *object)
 {
     const size_t dropped = RANGE_LIMIT / 4;
     Range *ranges = object->ranges.items;
@@ -155,7 +155,7 @@ static void forget_oldest_ranges(Object *object)
 /* A length of 0 reaches to the end of the file. */
 static void use_range(Dependencies *all, ObjectId id, uint64_t offset, uint64_t length, bool writes)
 {
-    Object *object = object_of(all, id);
+    TrackedObject *object = object_of(all, id);
     Range range = {offset, length ? add_saturating(offset, length) : UINT64_MAX, all->number,
                    writes};
     all->barrier =

@@ -3,7 +3,7 @@
 
 #define LOST_HANDLE_MEMORY SECOND
 
-static FileType type_seen(const Sighting *seen, FileType otherwise)
+static FileType type_seen(const SeenObject *seen, FileType otherwise)
 {
     return seen->attributes.known & HAS_TYPE ? seen->attributes.type : otherwise;
 }
@@ -35,7 +35,7 @@ static void learn_type(Model *model, ObjectId id, FileType type)
     }
 }
 
-static ObjectId bind(Model *model, const Sighting *seen, ObjectId id)
+static ObjectId bind(Model *model, const SeenObject *seen, ObjectId id)
 {
     learn_type(model, id, type_seen(seen, TYPE_UNKNOWN));
     identity_bind(&model->identities, &model->tree, seen->handle, id, &seen->attributes);
@@ -60,7 +60,7 @@ static ObjectId owner_of_lost_handle(const Model *model, FileType type)
     return NO_OBJECT;
 }
 
-ObjectId expect_object(Model *model, const Sighting *seen, FileType type)
+ObjectId expect_object(Model *model, const SeenObject *seen, FileType type)
 {
     type = type_seen(seen, type);
     ObjectId id = tree_resolve(&model->tree, seen->handle->object);
@@ -82,7 +82,7 @@ ObjectId expect_object(Model *model, const Sighting *seen, FileType type)
 }
 
 /* The traced object outlived what we took for its last name, so a new one takes over its part. */
-void expect_alive(Model *model, const Sighting *seen, ObjectId *id)
+void expect_alive(Model *model, const SeenObject *seen, ObjectId *id)
 {
     if (tree_is_alive(&model->tree, *id))
         return;
@@ -181,7 +181,7 @@ static bool may_have_been_in(const Model *model, ObjectId id, ObjectId folder)
 }
 
 /* The living object that a handle found under a name stands for, if it is known already. */
-static ObjectId recognize(Model *model, const Slot *slot, const Sighting *seen)
+static ObjectId recognize(Model *model, const Slot *slot, const SeenObject *seen)
 {
     const Attributes *attributes = &seen->attributes;
     ObjectId id = seen->handle->object;
@@ -200,7 +200,7 @@ static ObjectId recognize(Model *model, const Slot *slot, const Sighting *seen)
 }
 
 /* The name's object was known only by name. Can it be `id`, or take the unknown handle? */
-static bool identify_stand_in(Model *model, const Slot *slot, const Sighting *seen, ObjectId id)
+static bool identify_stand_in(Model *model, const Slot *slot, const SeenObject *seen, ObjectId id)
 {
     const Node *stand_in = model_node(model, slot->object);
     FileType type = id ? model_node(model, id)->type : type_seen(seen, TYPE_UNKNOWN);
@@ -233,7 +233,7 @@ static void bring(Model *model, ObjectId id, Slot *slot, const Attributes *attri
 
 /* When a name appears during its LOOKUP, Linux can answer with the handle of the export's top and
  * the attributes of the file. */
-static bool has_wrong_handle(const Model *model, const Slot *slot, const Sighting *seen)
+static bool has_wrong_handle(const Model *model, const Slot *slot, const SeenObject *seen)
 {
     ObjectId id = seen->handle ? seen->handle->object : NO_OBJECT;
     if (!id || id == slot->object || !model_is_folder(model, id))
@@ -244,7 +244,7 @@ static bool has_wrong_handle(const Model *model, const Slot *slot, const Sightin
     return is_above && seen->handle->is_mounted;
 }
 
-ObjectId expect_named(Model *model, Slot *slot, const Sighting *seen)
+ObjectId expect_named(Model *model, Slot *slot, const SeenObject *seen)
 {
     FileType type = type_seen(seen, TYPE_UNKNOWN);
     if (has_wrong_handle(model, slot, seen))

@@ -84,11 +84,11 @@ bool model_mode_explains(Model *model, const Record *record);
 void xattrs_apply(Model *model, const Record *record);
 
 /* expect.c: what a reply proves, learnt where that was unknown and repaired where it was not so. */
-ObjectId expect_object(Model *model, const Sighting *seen, FileType type);
-void expect_alive(Model *model, const Sighting *seen, ObjectId *id);
+ObjectId expect_object(Model *model, const SeenObject *seen, FileType type);
+void expect_alive(Model *model, const SeenObject *seen, ObjectId *id);
 void expect_dead(Model *model, ObjectId id);
 ObjectId expect_present(Model *model, Slot *slot, FileType type);
-ObjectId expect_named(Model *model, Slot *slot, const Sighting *seen);
+ObjectId expect_named(Model *model, Slot *slot, const SeenObject *seen);
 ObjectId expect_present_other_than(Model *model, Slot *slot, FileType type);
 /* False if it is known to have that type. */
 bool expect_type_other_than(Model *model, ObjectId id, FileType type);

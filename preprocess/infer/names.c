@@ -162,7 +162,7 @@ static void explain_failed_create(Model *model, Record *record, Slot *slot)
 
 static void make_new(Model *model, Record *record, Slot *slot)
 {
-    const Sighting *made = &model->step->subject;
+    const SeenObject *made = &model->step->subject;
     expect_absent(model, slot);
     if (made->handle && !made->handle->made_up && made->handle->object)
         model->cost += COST_CONTRADICTION;
@@ -177,7 +177,7 @@ static void make_new(Model *model, Record *record, Slot *slot)
 
 static void apply_create(Model *model, Record *record, Slot *slot)
 {
-    const Sighting *made = &model->step->subject;
+    const SeenObject *made = &model->step->subject;
     if (record->status != NFS_OK) {
         explain_failed_create(model, record, slot);
     } else if (record_may_reopen(record) && (made->attributes.known & HAS_TYPE) &&

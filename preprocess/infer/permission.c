@@ -7,9 +7,9 @@
 enum { MAY_SEARCH = 1, MAY_WRITE = 2, MAY_READ = 4 };
 
 /* In this order, MIN is "and" and MAX is "or". */
-typedef enum Verdict { DENIED, UNCLEAR, ALLOWED } Verdict;
+typedef enum Permission { DENIED, UNCLEAR, ALLOWED } Permission;
 
-static Verdict verdict(bool known, bool allowed)
+static Permission verdict(bool known, bool allowed)
 {
     return !known ? UNCLEAR : allowed ? ALLOWED : DENIED;
 }
@@ -22,15 +22,15 @@ static bool is_in_group(const Credential *who, uint32_t gid)
     return who->gid == gid;
 }
 
-static Verdict owns(const Node *node, const Credential *who)
+static Permission owns(const Node *node, const Credential *who)
 {
     return verdict(node->now.known & SET_UID, node->now.uid == who->uid);
 }
 
-static Verdict grants(const Node *node, const Credential *who, uint32_t wanted)
+static Permission grants(const Node *node, const Credential *who, uint32_t wanted)
 {
     const Metadata *now = &node->now;
-    Verdict owner = owns(node, who);
+    Permission owner = owns(node, who);
     /* NFS lets an owner at a file's data whatever the mode, since the file may be open. */
     if (owner == ALLOWED && node->type == TYPE_FILE)
         return ALLOWED;
@@ -40,11 +40,11 @@ static Verdict grants(const Node *node, const Credential *who, uint32_t wanted)
     return verdict(known, (bits & wanted) == wanted);
 }
 
-static Verdict may_set(const Node *node, const Credential *who, const Settings *set)
+static Permission may_set(const Node *node, const Credential *who, const Settings *set)
 {
-    Verdict all = set->which & (SET_MODE | SET_UID | SET_GID | SET_ATIME | SET_MTIME)
-                      ? owns(node, who)
-                      : ALLOWED;
+    Permission all = set->which & (SET_MODE | SET_UID | SET_GID | SET_ATIME | SET_MTIME)
+                         ? owns(node, who)
+                         : ALLOWED;
     if ((set->which & SET_UID) && set->uid != who->uid)
         return DENIED;
     if ((set->which & SET_GID) && !is_in_group(who, set->gid))
@@ -55,25 +55,25 @@ static Verdict may_set(const Node *node, const Credential *who, const Settings *
 }
 
 /* Adding, removing or replacing a name. In a sticky folder, only owners may take one away. */
-static Verdict may_change(Model *model, ObjectId id, const Word *name, const Credential *who,
-                          bool takes_away)
+static Permission may_change(Model *model, ObjectId id, const Word *name, const Credential *who,
+                             bool takes_away)
 {
     const Node *folder = model_node(model, id);
-    Verdict all = grants(folder, who, MAY_WRITE | MAY_SEARCH);
+    Permission all = grants(folder, who, MAY_WRITE | MAY_SEARCH);
     if (!takes_away || !(folder->now.mode & S_ISVTX))
         return all;
     const Slot *slot = tree_slot(&model->tree, id, name);
-    Verdict of_file = slot->object ? owns(model_node(model, slot->object), who) : UNCLEAR;
+    Permission of_file = slot->object ? owns(model_node(model, slot->object), who) : UNCLEAR;
     return MIN(all, MAX(owns(folder, who), of_file));
 }
 
-static Verdict may_rename(Model *model, const Record *record, const Credential *who)
+static Permission may_rename(Model *model, const Record *record, const Credential *who)
 {
     const Step *step = model->step;
     ObjectId moved = tree_slot(&model->tree, record->object, step->name)->object;
     ObjectId replaced = tree_slot(&model->tree, record->other, step->name2)->object;
-    Verdict all = MIN(may_change(model, record->object, step->name, who, true),
-                      may_change(model, record->other, step->name2, who, replaced != NO_OBJECT));
+    Permission all = MIN(may_change(model, record->object, step->name, who, true),
+                         may_change(model, record->other, step->name2, who, replaced != NO_OBJECT));
     if (moved && moved == replaced) /* nothing changes, so some servers ask for no rights */
         return MAX(all, UNCLEAR);
     /* A folder that moves has its ".." rewritten. */
@@ -84,7 +84,7 @@ static Verdict may_rename(Model *model, const Record *record, const Credential *
 }
 
 /* OPEN, and a CREATE that finds its file, also need rights to that. */
-static Verdict may_open(Model *model, const Record *record, const Credential *who)
+static Permission may_open(Model *model, const Record *record, const Credential *who)
 {
     enum { SHARE_READ = 1, SHARE_WRITE = 2 };
     uint32_t share = record->compound.share;
@@ -96,7 +96,7 @@ static Verdict may_open(Model *model, const Record *record, const Credential *wh
     const Slot *slot = tree_slot(&model->tree, record->object, model->step->name);
     ObjectId file = slot->object;
     bool is_new = !file && (tree_slot_is_known(&model->tree, slot) || !record_may_reopen(record));
-    Verdict all =
+    Permission all =
         grants(node, who, record_creates(record) && is_new ? MAY_WRITE | MAY_SEARCH : MAY_SEARCH);
     if (!is_new && record_creates(record) &&
         (!file || record->op == OP_CREATE)) /* some servers ask for this before they look */
@@ -111,7 +111,7 @@ static Verdict may_open(Model *model, const Record *record, const Credential *wh
     return MIN(all, MAX(grants(node, who, wanted), surely_asked ? DENIED : UNCLEAR));
 }
 
-static Verdict judge(Model *model, const Record *record, const Credential *who)
+static Permission judge(Model *model, const Record *record, const Credential *who)
 {
     const Node *node = model_node(model, record->object);
     switch (record->op) {

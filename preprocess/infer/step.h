@@ -6,14 +6,14 @@
 #include "preprocess/infer/identity.h"
 
 /* An object as a reply shows it. Either part may be missing. */
-typedef struct Sighting {
+typedef struct SeenObject {
     Handle *handle;
     Attributes attributes;
-} Sighting;
+} SeenObject;
 
 typedef struct Listed {
     const Word *name;
-    Sighting seen;
+    SeenObject seen;
 } Listed;
 
 typedef struct Step {
@@ -28,9 +28,9 @@ typedef struct Step {
     const Word *name;
     const Word *name2; /* RENAME's new name, or a link's target, also from READLINK's reply */
     Record record;     /* with no objects yet */
-    Sighting object;
-    Sighting subject;
-    Sighting other;
+    SeenObject object;
+    SeenObject subject;
+    SeenObject other;
     Attributes before; /* of the object */
     ARRAY(Listed) listed;
 } Step;

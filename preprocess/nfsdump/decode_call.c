@@ -12,7 +12,7 @@ static bool is_v2(const DumpCall *call)
 }
 
 /* NFSv2 leaves an attribute alone by setting it to all ones. */
-static bool is_set(const Fields *fields, Key key, DumpCall *call, SettingBit bit)
+static bool is_set(const Fields *fields, FieldKey key, DumpCall *call, SettingBit bit)
 {
     Bytes token = fields->values[key];
     bool all_ones = token_is(token, "ffffffff") || (key == KEY_MODE && token_is(token, "ffff"));
@@ -23,7 +23,8 @@ static bool is_set(const Fields *fields, Key key, DumpCall *call, SettingBit bit
 }
 
 /* NFSv2 asks for the server's time with a million microseconds. */
-static Nanos get_set_time(Fields *fields, Key key, Settings *set, SettingBit given, SettingBit now)
+static Nanos get_set_time(Fields *fields, FieldKey key, Settings *set, SettingBit given,
+                          SettingBit now)
 {
     Bytes token = fields->values[key];
     Nanos time = 0;
@@ -72,7 +73,7 @@ static void get_access(Fields *fields, DumpCall *call)
     call->record.how = 1U << (bit ? bit - bits : 0);
 }
 
-static void get_range(Fields *fields, Record *record, Key length)
+static void get_range(Fields *fields, Record *record, FieldKey length)
 {
     record->offset = fields_get64(fields, KEY_OFF);
     record->length = fields_get32(fields, length);

@@ -4,7 +4,7 @@
 
 typedef struct Spelling {
     char text[12];
-    Key key;
+    FieldKey key;
 } Spelling;
 
 /* The commonest come first. */
@@ -49,7 +49,7 @@ static const Spelling spellings[] = {
     {"blocks", KEY_BLOCKS},
 };
 
-static Key find_key(Bytes token)
+static FieldKey find_key(Bytes token)
 {
     char text[sizeof spellings[0].text] = {0};
     if (token.size >= sizeof text)
@@ -88,7 +88,7 @@ static bool split_numbered(Bytes token, Bytes *stem, uint64_t *number)
 }
 
 /* A server may return no handle for what it made, and then "fh" stands alone. */
-static Bytes take_value(Key key, Bytes *text)
+static Bytes take_value(FieldKey key, Bytes *text)
 {
     Bytes rest = *text;
     Bytes value = token_next(&rest);
@@ -98,7 +98,7 @@ static Bytes take_value(Key key, Bytes *text)
     return value;
 }
 
-static void store(Fields *fields, Key key, Bytes value)
+static void store(Fields *fields, FieldKey key, Bytes value)
 {
     bool in_second = key < KEY_FH && (fields->second[KEY_FTYPE].size > 0 ||
                                       (key == KEY_FTYPE && fields_have(fields, KEY_FTYPE)));
@@ -109,7 +109,7 @@ static void store(Fields *fields, Key key, Bytes value)
 
 static void take_pair(Fields *fields, Bytes token, Bytes *text)
 {
-    Key key = find_key(token);
+    FieldKey key = find_key(token);
     Bytes value = take_value(key, text);
     Bytes stem;
     uint64_t number;
@@ -155,7 +155,7 @@ bool fields_parse_entry(Fields *fields, Bytes *entries)
         if (pairs++ > 0 && number != first)
             break;
         first = number;
-        Key key = find_key(stem);
+        FieldKey key = find_key(stem);
         if (key != KEY_UNKNOWN && !fields_have(fields, key))
             fields->values[key] = value;
     }
@@ -168,19 +168,19 @@ static bool check(Fields *fields, bool parsed)
     return parsed;
 }
 
-uint64_t fields_get64(Fields *fields, Key key)
+uint64_t fields_get64(Fields *fields, FieldKey key)
 {
     uint64_t value;
     return check(fields, token_hex(fields->values[key], &value)) ? value : 0;
 }
 
-uint32_t fields_get32(Fields *fields, Key key)
+uint32_t fields_get32(Fields *fields, FieldKey key)
 {
     uint64_t value = fields_get64(fields, key);
     return check(fields, value <= UINT32_MAX) ? (uint32_t)value : 0;
 }
 
-uint32_t fields_get_letter(Fields *fields, Key key, const char *letters)
+uint32_t fields_get_letter(Fields *fields, FieldKey key, const char *letters)
 {
     Bytes token = fields->values[key];
     const char *found = token.size == 1 ? strchr(letters, token.data[0]) : NULL;
@@ -188,7 +188,7 @@ uint32_t fields_get_letter(Fields *fields, Key key, const char *letters)
     return found ? (uint32_t)(found - letters) : 0;
 }
 
-bool fields_get_time(Fields *fields, Key key, Nanos *time)
+bool fields_get_time(Fields *fields, FieldKey key, Nanos *time)
 {
     uint32_t seconds;
     uint32_t microseconds;
@@ -200,14 +200,14 @@ bool fields_get_time(Fields *fields, Key key, Nanos *time)
     return true;
 }
 
-Bytes fields_get_string(Fields *fields, Key key, uint8_t *out, size_t limit)
+Bytes fields_get_string(Fields *fields, FieldKey key, uint8_t *out, size_t limit)
 {
     Bytes value;
     return check(fields, token_string(fields->values[key], out, limit, &value)) ? value
                                                                                 : (Bytes){0};
 }
 
-Bytes fields_get_handle(Fields *fields, Key key, uint8_t out[DUMP_HANDLE_LIMIT])
+Bytes fields_get_handle(Fields *fields, FieldKey key, uint8_t out[DUMP_HANDLE_LIMIT])
 {
     Bytes value;
     if (!check(fields, token_handle(fields->values[key], out, DUMP_HANDLE_LIMIT, &value)))

@@ -7,7 +7,7 @@
 #include "traceformat/record.h"
 
 /* Spellings that mean the same share a key: fh and file, name and fn, off and offset. */
-typedef enum Key {
+typedef enum FieldKey {
     KEY_FTYPE, /* the keys of an attribute block come first */
     KEY_MODE,
     KEY_NLINK,
@@ -42,7 +42,7 @@ typedef enum Key {
     KEY_PRE_MTIME,
     KEY_PRE_CTIME,
     KEY_UNKNOWN,
-} Key;
+} FieldKey;
 
 typedef struct Fields {
     Bytes values[KEY_UNKNOWN]; /* tokens; empty for a key that is absent */
@@ -61,20 +61,20 @@ void fields_turn_to_second(Fields *fields);
 /* Takes the pairs of one entry off the front of a listing's. False at their end. */
 bool fields_parse_entry(Fields *fields, Bytes *entries);
 
-static inline bool fields_have(const Fields *fields, Key key)
+static inline bool fields_have(const Fields *fields, FieldKey key)
 {
     return fields->values[key].size > 0;
 }
 
-uint64_t fields_get64(Fields *fields, Key key);
-uint32_t fields_get32(Fields *fields, Key key);
+uint64_t fields_get64(Fields *fields, FieldKey key);
+uint32_t fields_get32(Fields *fields, FieldKey key);
 /* The position in `letters` of a one-letter value. */
-uint32_t fields_get_letter(Fields *fields, Key key, const char *letters);
+uint32_t fields_get_letter(Fields *fields, FieldKey key, const char *letters);
 /* False, without failing, for a time that is well spelt but has a million microseconds or more. */
-bool fields_get_time(Fields *fields, Key key, Nanos *time);
-Bytes fields_get_string(Fields *fields, Key key, uint8_t *out, size_t limit);
+bool fields_get_time(Fields *fields, FieldKey key, Nanos *time);
+Bytes fields_get_string(Fields *fields, FieldKey key, uint8_t *out, size_t limit);
 
 enum { DUMP_HANDLE_LIMIT = 64 };
 
 /* Pads an NFSv3 handle to whole words: replies print it so, while calls print it exactly. */
-Bytes fields_get_handle(Fields *fields, Key key, uint8_t out[DUMP_HANDLE_LIMIT]);
+Bytes fields_get_handle(Fields *fields, FieldKey key, uint8_t out[DUMP_HANDLE_LIMIT]);

@@ -5,16 +5,17 @@
 #include "preprocess/history.h"
 #include "preprocess/select/live_tree.h"
 
-typedef struct Retelling {
+typedef struct Extraction {
     History *history;
     const Summary *source;
-    Scene *scene;
+    LiveTree *live_tree;
     uint64_t sequence;
     Nanos time; /* of the record in hand, since 1970 */
     uint32_t client;
     bool started;
-} Retelling;
+} Extraction;
 
-/* Plays the record on the scene too. `chained` is whether it goes on with the COMPOUND last told.
+/* Plays the record on the live tree too. `chained` is whether it goes on with the COMPOUND last
+ * told.
  */
-void retell_record(Retelling *retelling, const Record *record, bool chained);
+void extract_record(Extraction *extraction, const Record *record, bool chained);

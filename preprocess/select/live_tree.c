@@ -18,25 +18,25 @@ static Bytes place_key(Place *place, ObjectId folder, Bytes text)
     return (Bytes){(const uint8_t *)place, offsetof(Place, text) + text.size};
 }
 
-static SceneName **find_place(const Scene *scene, ObjectId folder, Bytes text)
+static LiveName **find_place(const LiveTree *live_tree, ObjectId folder, Bytes text)
 {
     Place place;
-    return table_find(&scene->places, place_key(&place, folder, text));
+    return table_find(&live_tree->places, place_key(&place, folder, text));
 }
 
-SceneName *scene_find(const Scene *scene, ObjectId folder, Bytes text)
+LiveName *live_tree_find(const LiveTree *live_tree, ObjectId folder, Bytes text)
 {
-    SceneName **found = find_place(scene, folder, text);
+    LiveName **found = find_place(live_tree, folder, text);
     return found ? *found : NULL;
 }
 
-static void add_name(Scene *scene, SceneName *name)
+static void add_name(LiveTree *live_tree, LiveName *name)
 {
     Place place;
-    *(SceneName **)table_get(&scene->places, place_key(&place, name->folder, name->text), NULL) =
+    *(LiveName **)table_get(&live_tree->places, place_key(&place, name->folder, name->text), NULL) =
         name;
-    SceneObject *object = scene_object(scene, name->object);
-    SceneObject *folder = scene_object(scene, name->folder);
+    LiveObject *object = live_tree_object(live_tree, name->object);
+    LiveObject *folder = live_tree_object(live_tree, name->folder);
     object->folder = name->folder;
     object->attributes.links++;
     name->hidden = true;
@@ -44,34 +44,34 @@ static void add_name(Scene *scene, SceneName *name)
     DL_APPEND2(folder->hidden_children, name, previous_child, next_child);
 }
 
-static void unhide(Scene *scene, SceneName *name)
+static void unhide(LiveTree *live_tree, LiveName *name)
 {
-    SceneObject *folder = scene_object(scene, name->folder);
+    LiveObject *folder = live_tree_object(live_tree, name->folder);
     if (name->hidden)
         DL_DELETE2(folder->hidden_children, name, previous_child, next_child);
     name->hidden = false;
 }
 
-static void drop_name(Scene *scene, SceneName *name)
+static void drop_name(LiveTree *live_tree, LiveName *name)
 {
-    SceneName **place = find_place(scene, name->folder, name->text);
+    LiveName **place = find_place(live_tree, name->folder, name->text);
     if (place && *place == name)
-        table_remove(&scene->places, place);
-    SceneObject *object = scene_object(scene, name->object);
+        table_remove(&live_tree->places, place);
+    LiveObject *object = live_tree_object(live_tree, name->object);
     object->attributes.links--;
     DL_DELETE2(object->names, name, previous, next);
-    unhide(scene, name);
+    unhide(live_tree, name);
 }
 
-void scene_reveal(Scene *scene, SceneName *name)
+void live_tree_reveal(LiveTree *live_tree, LiveName *name)
 {
-    unhide(scene, name);
-    scene_object(scene, name->object)->revealed = true;
+    unhide(live_tree, name);
+    live_tree_object(live_tree, name->object)->revealed = true;
 }
 
-static void describe_initial(Scene *scene, SceneObject *object, const Entry *entry)
+static void describe_initial(LiveTree *live_tree, LiveObject *object, const Entry *entry)
 {
-    object->target = arena_copy(&scene->arena, entry->target);
+    object->target = arena_copy(&live_tree->arena, entry->target);
     object->attributes = (Attributes){
         .known =
             HAS_TYPE | HAS_LINKS | HAS_MODE | HAS_UID | HAS_GID | HAS_SIZE | HAS_USED | HAS_DEVICE,
@@ -85,67 +85,67 @@ static void describe_initial(Scene *scene, SceneObject *object, const Entry *ent
     };
 }
 
-static void take_entry(Scene *scene, const Entry *entry)
+static void take_entry(LiveTree *live_tree, const Entry *entry)
 {
-    SceneObject *object = scene_object(scene, entry->object);
+    LiveObject *object = live_tree_object(live_tree, entry->object);
     if (entry->born == FROM_THE_START && !entry->is_link)
-        describe_initial(scene, object, entry);
+        describe_initial(live_tree, object, entry);
     object->attributes.type = entry->type;
     if (entry->folder == NO_OBJECT || (entry->died != TO_THE_END && entry->died <= entry->born))
         return;
-    SceneName *name = arena_alloc(&scene->arena, sizeof *name);
-    *name = (SceneName){entry->object, entry->folder, arena_copy(&scene->arena, entry->name),
-                        entry->born, entry->died};
+    LiveName *name = arena_alloc(&live_tree->arena, sizeof *name);
+    *name = (LiveName){entry->object, entry->folder, arena_copy(&live_tree->arena, entry->name),
+                       entry->born, entry->died};
     if (name->born == FROM_THE_START)
-        add_name(scene, name);
+        add_name(live_tree, name);
     else
-        ARRAY_PUSH(&scene->births, name);
+        ARRAY_PUSH(&live_tree->births, name);
     if (name->died != TO_THE_END)
-        ARRAY_PUSH(&scene->deaths, name);
+        ARRAY_PUSH(&live_tree->deaths, name);
 }
 
 static int by_birth(const void *a, const void *b)
 {
-    uint64_t first = (*(SceneName *const *)a)->born;
-    uint64_t second = (*(SceneName *const *)b)->born;
+    uint64_t first = (*(LiveName *const *)a)->born;
+    uint64_t second = (*(LiveName *const *)b)->born;
     return (first > second) - (first < second);
 }
 
 static int by_death(const void *a, const void *b)
 {
-    uint64_t first = (*(SceneName *const *)a)->died;
-    uint64_t second = (*(SceneName *const *)b)->died;
+    uint64_t first = (*(LiveName *const *)a)->died;
+    uint64_t second = (*(LiveName *const *)b)->died;
     return (first > second) - (first < second);
 }
 
-static void sort(SceneNameList *names, int (*compare)(const void *, const void *))
+static void sort(LiveNameList *names, int (*compare)(const void *, const void *))
 {
     if (names->count > 0)
-        qsort(names->items, names->count, sizeof(SceneName *), compare);
+        qsort(names->items, names->count, sizeof(LiveName *), compare);
 }
 
-bool scene_load(Scene *scene, Trace *trace, Error *error)
+bool live_tree_load(LiveTree *live_tree, Trace *trace, Error *error)
 {
-    *scene = (Scene){.objects = SPARSE_OF(SceneObject), .places = TABLE_OF(SceneName *)};
+    *live_tree = (LiveTree){.objects = SPARSE_OF(LiveObject), .places = TABLE_OF(LiveName *)};
     EntrySource *map = trace->load.open_map(&trace->load, 0, error);
     if (!map)
         return false;
     Next next;
     for (Entry entry; (next = map->next(map, &entry, error)) == NEXT_ITEM;)
-        take_entry(scene, &entry);
+        take_entry(live_tree, &entry);
     map->close(map);
-    sort(&scene->births, by_birth);
-    sort(&scene->deaths, by_death);
+    sort(&live_tree->births, by_birth);
+    sort(&live_tree->deaths, by_death);
     return next == NEXT_END;
 }
 
-void scene_free(Scene *scene)
+void live_tree_free(LiveTree *live_tree)
 {
-    sparse_free(&scene->objects);
-    table_free(&scene->places);
-    arena_free(&scene->arena);
-    ARRAY_FREE(&scene->births);
-    ARRAY_FREE(&scene->deaths);
+    sparse_free(&live_tree->objects);
+    table_free(&live_tree->places);
+    arena_free(&live_tree->arena);
+    ARRAY_FREE(&live_tree->births);
+    ARRAY_FREE(&live_tree->deaths);
 }
 
 static void apply_settings(Attributes *attributes, const Settings *set)
@@ -159,21 +159,21 @@ static void apply_settings(Attributes *attributes, const Settings *set)
 }
 
 /* An unchecked create of a file that is there only truncates it. */
-static void apply_create(Scene *scene, const Record *record)
+static void apply_create(LiveTree *live_tree, const Record *record)
 {
-    SceneObject *made = scene_object(scene, record->subject);
+    LiveObject *made = live_tree_object(live_tree, record->subject);
     Attributes *attributes = &made->attributes;
     if (attributes->known) {
         apply_settings(attributes, &(Settings){.which = record->set.which & SET_SIZE,
                                                .size = record->set.size});
         return;
     }
-    const Attributes *folder = &scene_object(scene, record->object)->attributes;
+    const Attributes *folder = &live_tree_object(live_tree, record->object)->attributes;
     attributes->known = HAS_TYPE | HAS_LINKS | HAS_UID | HAS_GID | HAS_SIZE | HAS_USED | HAS_DEVICE;
     attributes->uid = record->who ? record->who->uid : 0;
     attributes->gid = folder->mode & S_ISGID ? folder->gid : record->who ? record->who->gid : 0;
     attributes->device = record->offset2;
-    made->target = arena_copy(&scene->arena, record->name2);
+    made->target = arena_copy(&live_tree->arena, record->name2);
     attributes->size = made->target.size;
     /* Until a SETATTR, only its owner can count on using a file that was created exclusively. */
     if (attributes->type == TYPE_FILE && record->how == CREATE_EXCLUSIVE)
@@ -181,12 +181,12 @@ static void apply_create(Scene *scene, const Record *record)
     apply_settings(attributes, &record->set);
 }
 
-static void apply_write(Scene *scene, const Record *record)
+static void apply_write(LiveTree *live_tree, const Record *record)
 {
-    Attributes *file = &scene_object(scene, record->object)->attributes;
+    Attributes *file = &live_tree_object(live_tree, record->object)->attributes;
     uint64_t length = record->done > 0 ? record->done : record->length;
     if (length == 0 && record->other) { /* a copy to the end of its source */
-        uint64_t source_size = scene_object(scene, record->other)->attributes.size;
+        uint64_t source_size = live_tree_object(live_tree, record->other)->attributes.size;
         length = source_size - MIN(record->offset2, source_size);
     }
     if (length == 0 || record->op == OP_DEALLOCATE)
@@ -195,42 +195,42 @@ static void apply_write(Scene *scene, const Record *record)
     file->used = MIN(add_saturating(file->used, length), file->size);
 }
 
-static void move_names(Scene *scene)
+static void move_names(LiveTree *live_tree)
 {
-    while (scene->next_death < scene->deaths.count &&
-           scene->deaths.items[scene->next_death]->died <= scene->record)
-        drop_name(scene, scene->deaths.items[scene->next_death++]);
-    while (scene->next_birth < scene->births.count &&
-           scene->births.items[scene->next_birth]->born <= scene->record)
-        add_name(scene, scene->births.items[scene->next_birth++]);
+    while (live_tree->next_death < live_tree->deaths.count &&
+           live_tree->deaths.items[live_tree->next_death]->died <= live_tree->record)
+        drop_name(live_tree, live_tree->deaths.items[live_tree->next_death++]);
+    while (live_tree->next_birth < live_tree->births.count &&
+           live_tree->births.items[live_tree->next_birth]->born <= live_tree->record)
+        add_name(live_tree, live_tree->births.items[live_tree->next_birth++]);
 }
 
-void scene_play(Scene *scene, const Record *record)
+void live_tree_play(LiveTree *live_tree, const Record *record)
 {
-    scene->record++;
-    move_names(scene);
+    live_tree->record++;
+    move_names(live_tree);
     if (record->status != NFS_OK || (record->flags & RECORD_UNDECODED))
         return;
     if (record_creates(record) && record->subject)
-        apply_create(scene, record);
+        apply_create(live_tree, record);
     else if (op_writes(record->op))
-        apply_write(scene, record);
+        apply_write(live_tree, record);
     else if (!record_has_name(record))
-        apply_settings(&scene_object(scene, record->object)->attributes, &record->set);
+        apply_settings(&live_tree_object(live_tree, record->object)->attributes, &record->set);
 }
 
-static bool is_or_is_below(Scene *scene, ObjectId id, ObjectId folder)
+static bool is_or_is_below(LiveTree *live_tree, ObjectId id, ObjectId folder)
 {
     for (int depth = 0; id != NO_OBJECT && id != folder && depth < TREE_DEPTH_LIMIT; depth++)
-        id = scene_object(scene, id)->folder;
+        id = live_tree_object(live_tree, id)->folder;
     return id != NO_OBJECT && id == folder;
 }
 
-bool scene_is_below(Scene *scene, ObjectId id, ObjectId folder)
+bool live_tree_is_below(LiveTree *live_tree, ObjectId id, ObjectId folder)
 {
-    const SceneObject *object = scene_object(scene, id);
-    for (const SceneName *name = object->names; name; name = name->next)
-        if (is_or_is_below(scene, name->folder, folder))
+    const LiveObject *object = live_tree_object(live_tree, id);
+    for (const LiveName *name = object->names; name; name = name->next)
+        if (is_or_is_below(live_tree, name->folder, folder))
             return true;
-    return !object->names && is_or_is_below(scene, object->folder, folder);
+    return !object->names && is_or_is_below(live_tree, object->folder, folder);
 }

@@ -8,53 +8,53 @@
 #include "traceformat/trace.h"
 
 /* An entry of the map. */
-typedef struct SceneName {
+typedef struct LiveName {
     ObjectId object;
     ObjectId folder;
     Bytes text;
     uint64_t born;
     uint64_t died;
-    bool hidden;                                   /* until scene_reveal */
-    struct SceneName *next, *previous;             /* among the object's names */
-    struct SceneName *next_child, *previous_child; /* among the folder's hidden ones */
-} SceneName;
+    bool hidden;                                  /* until live_tree_reveal */
+    struct LiveName *next, *previous;             /* among the object's names */
+    struct LiveName *next_child, *previous_child; /* among the folder's hidden ones */
+} LiveName;
 
-typedef struct SceneObject {
+typedef struct LiveObject {
     Attributes attributes;
     Bytes target;    /* of a symbolic link */
     ObjectId folder; /* where it last got a name, even if that has gone since */
-    SceneName *names;
-    SceneName *hidden_children;
+    LiveName *names;
+    LiveName *hidden_children;
     bool revealed; /* under some name */
-} SceneObject;
+} LiveObject;
 
-typedef ARRAY(SceneName *) SceneNameList;
+typedef ARRAY(LiveName *) LiveNameList;
 
-typedef struct Scene {
+typedef struct LiveTree {
     Sparse objects;
-    Table places; /* folder and name to SceneName * */
+    Table places; /* folder and name to LiveName * */
     Arena arena;
-    SceneNameList births; /* each in the order of time */
-    SceneNameList deaths;
+    LiveNameList births; /* each in the order of time */
+    LiveNameList deaths;
     size_t next_birth;
     size_t next_death;
     uint64_t record; /* the number of the last one played */
-} Scene;
+} LiveTree;
 
-/* The initial image. Call scene_free whatever the outcome. */
-bool scene_load(Scene *scene, Trace *trace, Error *error);
-void scene_free(Scene *scene);
+/* The initial image. Call live_tree_free whatever the outcome. */
+bool live_tree_load(LiveTree *live_tree, Trace *trace, Error *error);
+void live_tree_free(LiveTree *live_tree);
 /* Takes every record of the trace, in order. */
-void scene_play(Scene *scene, const Record *record);
+void live_tree_play(LiveTree *live_tree, const Record *record);
 
-static inline SceneObject *scene_object(Scene *scene, ObjectId id)
+static inline LiveObject *live_tree_object(LiveTree *live_tree, ObjectId id)
 {
-    return sparse_at(&scene->objects, id);
+    return sparse_at(&live_tree->objects, id);
 }
 
 /* NULL if the name is free. */
-SceneName *scene_find(const Scene *scene, ObjectId folder, Bytes text);
+LiveName *live_tree_find(const LiveTree *live_tree, ObjectId folder, Bytes text);
 /* Whether a name of the object is, or last was, somewhere below the folder. */
-bool scene_is_below(Scene *scene, ObjectId id, ObjectId folder);
-/* Marks the name, and its object, as made known to whoever watches the scene. */
-void scene_reveal(Scene *scene, SceneName *name);
+bool live_tree_is_below(LiveTree *live_tree, ObjectId id, ObjectId folder);
+/* Marks the name, and its object, as made known to whoever watches the live tree. */
+void live_tree_reveal(LiveTree *live_tree, LiveName *name);

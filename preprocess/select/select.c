@@ -8,8 +8,8 @@
 typedef struct Cut {
     const Selection *selection;
     const Summary *source;
-    Scene scene;
-    Retelling retelling;
+    LiveTree live_tree;
+    Extraction extraction;
     Summary summary;
 } Cut;
 
@@ -43,34 +43,35 @@ static bool uses_place(const Record *record, ObjectId folder, Bytes name)
            (record->op == OP_RENAME && record->other == folder && bytes_equal(record->name2, name));
 }
 
-static bool reaches(Scene *scene, ObjectId id, ObjectId top)
+static bool reaches(LiveTree *live_tree, ObjectId id, ObjectId top)
 {
-    return id != NO_OBJECT && (id == top || scene_is_below(scene, id, top));
+    return id != NO_OBJECT && (id == top || live_tree_is_below(live_tree, id, top));
 }
 
 /* The path is followed anew for each record, since what it leads to can come, go and move. */
-static bool lies_in(Scene *scene, const Record *record, const char *path)
+static bool lies_in(LiveTree *live_tree, const Record *record, const char *path)
 {
     ObjectId top = TOP_OBJECT;
     for (Bytes step = next_step(&path); step.size > 0;) {
         Bytes following = next_step(&path);
         if (following.size == 0 && uses_place(record, top, step))
             return true;
-        const SceneName *name = scene_find(scene, top, step);
+        const LiveName *name = live_tree_find(live_tree, top, step);
         if (!name)
             return false;
         top = name->object;
         step = following;
     }
-    return reaches(scene, record->object, top) || reaches(scene, record->other, top) ||
-           (record->op == OP_LINK && reaches(scene, record->subject, top));
+    return reaches(live_tree, record->object, top) || reaches(live_tree, record->other, top) ||
+           (record->op == OP_LINK && reaches(live_tree, record->subject, top));
 }
 
 static bool passes_paths(Cut *cut, const Record *record)
 {
     const Selection *selection = cut->selection;
     for (size_t i = 0; i < selection->path_count; i++)
-        if (lies_in(&cut->scene, record, without_export(selection->paths[i], cut->source->export)))
+        if (lies_in(&cut->live_tree, record,
+                    without_export(selection->paths[i], cut->source->export)))
             return true;
     return selection->path_count == 0;
 }
@@ -118,10 +119,10 @@ static bool walk(Cut *cut, Trace *trace, Error *error)
         if (!(record.flags & (RECORD_CHAINED | RECORD_REPAIR)))
             in_compound = false;
         if (is_selected(cut, &record)) {
-            retell_record(&cut->retelling, &record, in_compound);
+            extract_record(&cut->extraction, &record, in_compound);
             in_compound = true;
         } else {
-            scene_play(&cut->scene, &record);
+            live_tree_play(&cut->live_tree, &record);
         }
     }
     records->close(records);
@@ -131,7 +132,7 @@ static bool walk(Cut *cut, Trace *trace, Error *error)
 static bool count_the_rest(Cut *cut, Error *error)
 {
     const Summary *source = cut->source;
-    uint64_t kept = history_calls(cut->retelling.history);
+    uint64_t kept = history_calls(cut->extraction.history);
     cut->summary.tallies[TALLY_DESELECTED] += source->calls - MIN(kept, source->calls);
     if (kept > 0)
         return true;
@@ -164,10 +165,11 @@ bool select_trace(Trace *trace, const Selection *selection, FILE *stream, Error 
     History *history = history_open(&cut.summary, error);
     if (!history)
         return false;
-    cut.retelling = (Retelling){.history = history, .source = source, .scene = &cut.scene};
-    bool done = scene_load(&cut.scene, trace, error) && walk(&cut, trace, error) &&
+    cut.extraction =
+        (Extraction){.history = history, .source = source, .live_tree = &cut.live_tree};
+    bool done = live_tree_load(&cut.live_tree, trace, error) && walk(&cut, trace, error) &&
                 count_the_rest(&cut, error);
-    scene_free(&cut.scene);
+    live_tree_free(&cut.live_tree);
     done = done && history_write(history, stream, error);
     history_close(history);
     summary_free(&cut.summary);

@@ -19,7 +19,7 @@ static bool has_unsafe_name(const Record *record)
 
 static bool lacks_handle(Engine *engine, ObjectId id)
 {
-    return objects_at(&engine->objects, id)->size == 0;
+    return handles_at(&engine->handles, id)->size == 0;
 }
 
 static bool lacks_object(Engine *engine, const Record *record)
@@ -74,13 +74,14 @@ static void refuse_to_go_on(Engine *engine, const Record *record, const char *ca
 
 static bool must_match(const Engine *engine)
 {
-    return engine->run.play.purpose == PURPOSE_BUILD || engine->run.play.purpose == PURPOSE_ADOPT;
+    return engine->playback.play.purpose == PURPOSE_BUILD ||
+           engine->playback.play.purpose == PURPOSE_ADOPT;
 }
 
 void outcome_skipped(Engine *engine, const Record *record, SkipReason reason)
 {
-    Result *result = engine->run.result;
-    engine->run.finished++;
+    Result *result = engine->playback.result;
+    engine->playback.finished++;
     if (must_match(engine) && reason != SKIP_CUT_OFF)
         refuse_to_go_on(engine, record,
                         reason == SKIP_UNSAFE_NAME ? "the name would lead outside its folder"
@@ -96,12 +97,12 @@ void outcome_unanswered(Engine *engine, const Call *call)
 {
     if (!call->pending)
         return;
-    if (engine->run.play.verifier && record_modifies(call->record))
-        shadow_forget(&engine->run.play.verifier->shadow, call->record);
+    if (engine->playback.play.verifier && record_modifies(call->record))
+        shadow_forget(&engine->playback.play.verifier->shadow, call->record);
     if (call->sent == 0)
         outcome_skipped(engine, call->record, SKIP_CUT_OFF);
     else if (is_measured(call->record))
-        engine->run.result->by_op[call->record->op].counts.failed++;
+        engine->playback.result->by_op[call->record->op].counts.failed++;
 }
 
 /* Errors between which the RFCs, or POSIX beneath them, leave the server a choice. */
@@ -163,9 +164,9 @@ static bool is_excusable(const Engine *engine, const Call *call, Status got)
 
 static void note_mismatch(Engine *engine, const Record *record, Status got, Nanos now)
 {
-    Run *run = &engine->run;
+    Playback *playback = &engine->playback;
     if (got == NFSERR_NOSPC || got == NFSERR_DQUOT) {
-        if (run->play.purpose < PURPOSE_INQUIRE) {
+        if (playback->play.purpose < PURPOSE_INQUIRE) {
             Error *error = engine_fail(engine, now);
             error_set(error, "the export is full (%s)", status_name(got).text);
             error_hint(error, "Make room, or scale the run down.");
@@ -178,8 +179,8 @@ static void note_mismatch(Engine *engine, const Record *record, Status got, Nano
                      record->flags & RECORD_REPAIR ? EVENT_REPAIR_FAILED : EVENT_WARMUP_MISMATCH);
         return;
     }
-    result_count_mismatches(run->result, (MismatchKind){record->op, record->status, got, 1});
-    Finding *finding = findings_add(&run->result->mismatches, record);
+    result_count_mismatches(playback->result, (MismatchKind){record->op, record->status, got, 1});
+    Finding *finding = findings_add(&playback->result->mismatches, record);
     if (finding) {
         snprintf(finding->aspect, sizeof finding->aspect, "status");
         snprintf(finding->expected, sizeof finding->expected, "%s",
@@ -190,17 +191,17 @@ static void note_mismatch(Engine *engine, const Record *record, Status got, Nano
 
 static void touch(Engine *engine, ObjectId id)
 {
-    Object *object = objects_at(&engine->objects, id);
+    TargetObject *object = handles_at(&engine->handles, id);
     if (id != NO_OBJECT && object->touched_in != engine->play_number) {
         object->touched_in = engine->play_number;
-        engine->run.result->touched_objects++;
+        engine->playback.result->touched_objects++;
     }
 }
 
 static uint64_t count_bytes(Engine *engine, const Call *call)
 {
     const Record *record = call->record;
-    Result *result = engine->run.result;
+    Result *result = engine->playback.result;
     if (call->moved == 0 || op_lists(call->op) || call->op == OP_COPY)
         return 0;
     result->bytes_read += call->op != OP_WRITE || record->op != OP_WRITE ? call->moved : 0;
@@ -208,15 +209,15 @@ static uint64_t count_bytes(Engine *engine, const Call *call)
     uint64_t file = hash_mix(record->object);
     uint64_t last = add_saturating(record->offset, call->moved - 1) >> PAGE_SIZE_BITS;
     for (uint64_t page = record->offset >> PAGE_SIZE_BITS; page <= last; page++)
-        distinct_add(&engine->run.pages, hash_mix(file + page));
+        distinct_add(&engine->playback.pages, hash_mix(file + page));
     return call->moved;
 }
 
 static void measure(Engine *engine, const Call *call, TimelinePoint *point, Nanos now)
 {
-    const Run *run = &engine->run;
+    const Playback *playback = &engine->playback;
     const Record *record = call->record;
-    Result *result = run->result;
+    Result *result = playback->result;
     OpResult *of_op = &result->by_op[record->op];
     Nanos latency = MAX(now - call->sent, 0);
     histogram_add(&of_op->latency, latency);
@@ -224,13 +225,13 @@ static void measure(Engine *engine, const Call *call, TimelinePoint *point, Nano
         histogram_add(&of_op->traced_latency, record->latency);
     of_op->lone_calls += call->lone;
     of_op->lone_latency += call->lone ? (double)latency : 0;
-    of_op->translated += call->errand.translated;
+    of_op->translated += call->request.translated;
     of_op->retransmitted += call->repeated;
     point->ops++;
     point->latency_sum += latency;
     point->latency_max = MAX(point->latency_max, latency);
-    if (run->play.timed) {
-        Nanos lateness = MAX(call->sent - (run->start + record->time), 0);
+    if (playback->play.timed) {
+        Nanos lateness = MAX(call->sent - (playback->start + record->time), 0);
         histogram_add(&result->lateness, lateness);
         histogram_add(&result->response, lateness + latency);
         point->lateness_sum += lateness;
@@ -241,60 +242,60 @@ static void measure(Engine *engine, const Call *call, TimelinePoint *point, Nano
 
 void outcome_answered(Engine *engine, const Call *call, Nanos now)
 {
-    Run *run = &engine->run;
+    Playback *playback = &engine->playback;
     const Record *record = call->record;
-    Status got = call->errand.reply.status;
+    Status got = call->request.reply.status;
     if (call->withheld)
         outcome_skipped(engine, record, SKIP_UNSAFE_NAME);
     if (!call->pending || call->withheld)
         return;
-    run->finished++;
-    if (run->play.observe)
-        run->play.observe(run->play.context, record, &call->errand.reply);
+    playback->finished++;
+    if (playback->play.observe)
+        playback->play.observe(playback->play.context, record, &call->request.reply);
     bool expected = is_expected(record, got);
     bool matched = expected || is_excusable(engine, call, got);
     if (!matched)
         note_mismatch(engine, record, got, now);
     if (record->flags & (RECORD_REPAIR | RECORD_UNMEASURED)) {
-        run->result->events[EVENT_REPAIR_SENT] += (record->flags & RECORD_REPAIR) != 0;
-        run->result->warmup_ops += !(record->flags & (RECORD_REPAIR | RECORD_CHAINED));
+        playback->result->events[EVENT_REPAIR_SENT] += (record->flags & RECORD_REPAIR) != 0;
+        playback->result->warmup_ops += !(record->flags & (RECORD_REPAIR | RECORD_CHAINED));
         return;
     }
-    TimelinePoint *point = timeline_at(&run->result->timeline, now - run->start);
+    TimelinePoint *point = timeline_at(&playback->result->timeline, now - playback->start);
     point->bytes += count_bytes(engine, call);
     touch(engine, record->object);
     if (record->subject)
         touch(engine, record->subject);
     if (!is_measured(record) && matched)
         return;
-    OpCounts *counts = &run->result->by_op[record->op].counts;
+    OpCounts *counts = &playback->result->by_op[record->op].counts;
     *(matched ? &counts->matched : &counts->mismatched) += 1;
-    run->result->events[EVENT_EXCUSED] += matched && (!expected || call->excused);
+    playback->result->events[EVENT_EXCUSED] += matched && (!expected || call->excused);
     measure(engine, call, point, now);
 }
 
 void outcome_sum_up(Engine *engine)
 {
-    const Run *run = &engine->run;
-    Result *result = run->result;
+    const Playback *playback = &engine->playback;
+    Result *result = playback->result;
     for (Op op = OP_NULL; op < OP_COUNT; op++) {
         op_counts_add(&result->ops, &result->by_op[op].counts);
         histogram_merge(&result->latency, &result->by_op[op].latency);
         histogram_merge(&result->traced_latency, &result->by_op[op].traced_latency);
     }
-    if (!run->play.timed) {
+    if (!playback->play.timed) {
         result->response = result->latency;
         result->lateness.count = result->lateness.buckets[0] = result->latency.count;
     }
-    result->elapsed = run->start ? MAX(run->last_finish - run->start, 0) : 0;
-    result->timed = run->play.timed;
-    result->scheduled = run->beyond_duration || result->skips[SKIP_CUT_OFF]
-                            ? MAX(run->play.duration, run->last_due)
-                            : run->last_due;
-    if (run->beyond_duration && !run->failed)
-        result->elapsed = MAX(result->elapsed, run->play.duration);
-    result->touched_bytes = distinct_count(&run->pages) << PAGE_SIZE_BITS;
-    result->complete = !run->failed;
+    result->elapsed = playback->start ? MAX(playback->last_finish - playback->start, 0) : 0;
+    result->timed = playback->play.timed;
+    result->scheduled = playback->beyond_duration || result->skips[SKIP_CUT_OFF]
+                            ? MAX(playback->play.duration, playback->last_due)
+                            : playback->last_due;
+    if (playback->beyond_duration && !playback->failed)
+        result->elapsed = MAX(result->elapsed, playback->play.duration);
+    result->touched_bytes = distinct_count(&playback->pages) << PAGE_SIZE_BITS;
+    result->complete = !playback->failed;
     result->version = engine->protocol->version;
     result->depth = engine->options.depth;
     result->window = engine->options.window;

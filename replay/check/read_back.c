@@ -4,17 +4,17 @@
 
 enum { READ_SIZE = 1024 * 1024, LISTING_SIZE = 32 * 1024 };
 
-typedef struct Audit {
+typedef struct ReadBack {
     Source source;
     const Shadow *shadow;
     const ShadowName *name; /* the next to look up */
     size_t used;            /* the next object to look into */
     uint64_t offset;
-} Audit;
+} ReadBack;
 
-static const ShadowNode *node_of(const Audit *audit, ObjectId id)
+static const ShadowNode *node_of(const ReadBack *read_back, ObjectId id)
 {
-    return sparse_find(&audit->shadow->nodes, id);
+    return sparse_find(&read_back->shadow->nodes, id);
 }
 
 static bool is_there(const ShadowNode *node)
@@ -22,16 +22,17 @@ static bool is_there(const ShadowNode *node)
     return node && node->type != TYPE_UNKNOWN && node->links > 0;
 }
 
-static bool next_lookup(Audit *audit, Record *record)
+static bool next_lookup(ReadBack *read_back, Record *record)
 {
-    for (; audit->name; audit->name = table_next(audit->name)) {
-        const ShadowName *name = audit->name;
-        if (is_there(node_of(audit, name->folder)) && is_there(node_of(audit, name->object))) {
+    for (; read_back->name; read_back->name = table_next(read_back->name)) {
+        const ShadowName *name = read_back->name;
+        if (is_there(node_of(read_back, name->folder)) &&
+            is_there(node_of(read_back, name->object))) {
             *record = (Record){.op = OP_LOOKUP,
                                .object = name->folder,
                                .name = shadow_name_text(name),
                                .subject = name->object};
-            audit->name = table_next(name);
+            read_back->name = table_next(name);
             return true;
         }
     }
@@ -60,9 +61,9 @@ static uint64_t next_place(const ShadowNode *node, uint64_t offset)
     return offset - hole_start < reach ? offset : MAX(offset, hole_end - MIN(hole_end, reach));
 }
 
-static bool next_read(Audit *audit, const ShadowNode *node, Record *record)
+static bool next_read(ReadBack *read_back, const ShadowNode *node, Record *record)
 {
-    uint64_t start = next_place(node, audit->offset);
+    uint64_t start = next_place(node, read_back->offset);
     if (start >= node->size)
         return false;
     uint64_t end = start;
@@ -71,23 +72,23 @@ static bool next_read(Audit *audit, const ShadowNode *node, Record *record)
     record->op = OP_READ;
     record->offset = start;
     record->length = end - start;
-    audit->offset = end;
+    read_back->offset = end;
     return true;
 }
 
 static Next next(Source *source, Record *record, Error *error)
 {
     (void)error;
-    Audit *audit = CONTAINER_OF(source, Audit, source);
-    if (next_lookup(audit, record))
+    ReadBack *read_back = CONTAINER_OF(source, ReadBack, source);
+    if (next_lookup(read_back, record))
         return NEXT_ITEM;
-    while (audit->used < audit->shadow->used.count) {
-        *record = (Record){.object = audit->shadow->used.items[audit->used]};
-        const ShadowNode *node = node_of(audit, record->object);
-        if (is_there(node) && node->type == TYPE_FILE && next_read(audit, node, record))
+    while (read_back->used < read_back->shadow->used.count) {
+        *record = (Record){.object = read_back->shadow->used.items[read_back->used]};
+        const ShadowNode *node = node_of(read_back, record->object);
+        if (is_there(node) && node->type == TYPE_FILE && next_read(read_back, node, record))
             return NEXT_ITEM;
-        audit->used++;
-        audit->offset = 0;
+        read_back->used++;
+        read_back->offset = 0;
         if (!is_there(node) || (node->type != TYPE_FOLDER && node->type != TYPE_SYMLINK))
             continue;
         record->op = node->type == TYPE_FOLDER ? OP_READDIR : OP_READLINK;
@@ -98,16 +99,16 @@ static Next next(Source *source, Record *record, Error *error)
     return NEXT_END;
 }
 
-static void close_audit(Source *source)
+static void close_read_back(Source *source)
 {
-    free(CONTAINER_OF(source, Audit, source));
+    free(CONTAINER_OF(source, ReadBack, source));
 }
 
-Source *audit_open(Verifier *verifier)
+Source *read_back_open(Verifier *verifier)
 {
-    Audit *audit = NEW(Audit);
-    *audit = (Audit){.source = {next, close_audit},
-                     .shadow = &verifier->shadow,
-                     .name = table_first(&verifier->shadow.names)};
-    return &audit->source;
+    ReadBack *read_back = NEW(ReadBack);
+    *read_back = (ReadBack){.source = {next, close_read_back},
+                            .shadow = &verifier->shadow,
+                            .name = table_first(&verifier->shadow.names)};
+    return &read_back->source;
 }

@@ -12,7 +12,7 @@ typedef struct Check {
     Shadow *shadow;
     const Record *record; /* as the source gave it */
     const Record *sent;
-    const Errand *errand;
+    const Request *request;
     const Reply *reply;
     Findings *findings;
 } Check;
@@ -257,7 +257,7 @@ static void check_listed(const Check *check, ShadowListing *listing, const Liste
 static void check_listing(const Check *check, ShadowNode *folder)
 {
     ShadowListing *listing = &folder->listing;
-    uint64_t cookie = check->errand->wire.cookie;
+    uint64_t cookie = check->request->wire.cookie;
     if (cookie == 0)
         *listing = (ShadowListing){.serial = ++check->verifier->listings};
     /* After a change, or among another client's pages, a server may go on from an old snapshot. */
@@ -292,27 +292,27 @@ static void check_contents(const Check *check)
         report(check, "link target", quoted(bytes_of(node->target)), quoted(check->reply->data));
 }
 
-void verify_reply(Verifier *verifier, const Record *record, const Errand *errand, uint32_t play,
+void verify_reply(Verifier *verifier, const Record *record, const Request *request, uint32_t play,
                   Findings *findings)
 {
-    const Check check = {verifier, &verifier->shadow, record,  &errand->record,
-                         errand,   &errand->reply,    findings};
-    Status status = errand->reply.status;
+    const Check check = {verifier, &verifier->shadow, record,  &request->record,
+                         request,  &request->reply,   findings};
+    Status status = request->reply.status;
     check_status(&check);
     if (status == NFSERR_BADXDR && record_modifies(record))
         shadow_forget(check.shadow, record);
     if (status != NFS_OK)
         return;
-    Record done = errand->record;
+    Record done = request->record;
     if (done.op == OP_WRITE) {
-        done.length = MIN(done.length, errand->reply.count);
-        done.how = errand->reply.committed;
+        done.length = MIN(done.length, request->reply.count);
+        done.how = request->reply.committed;
     }
     shadow_apply(check.shadow, &done, verify_generation(record, play));
     check_contents(&check);
-    check_attributes(&check, done.object, &errand->reply.object);
+    check_attributes(&check, done.object, &request->reply.object);
     const ShadowName *name =
         record_has_name(&done) ? shadow_find(check.shadow, done.object, done.name) : NULL;
     if (name && name->object == done.subject)
-        check_attributes(&check, done.subject, &errand->reply.subject);
+        check_attributes(&check, done.subject, &request->reply.subject);
 }

@@ -24,8 +24,8 @@ static inline uint64_t verify_generation(const Record *record, uint32_t play)
 }
 
 /* Checks one round trip made for `record`, and takes in what it changed. */
-void verify_reply(Verifier *verifier, const Record *record, const Errand *errand, uint32_t play,
+void verify_reply(Verifier *verifier, const Record *record, const Request *request, uint32_t play,
                   Findings *findings);
 
 /* Records that look at every name, attribute and written byte of the tree, and into its holes. */
-Source *audit_open(Verifier *verifier);
+Source *read_back_open(Verifier *verifier);

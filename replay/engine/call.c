@@ -10,27 +10,27 @@ void call_prepare(Engine *engine, Call *call, const Record *record, Nanos now)
     call->record = record;
     call->began = now;
     call->sent = 0;
-    call->repeated = call->excused = call->errand.translated = false;
-    course_begin(engine, call);
-    course_prepare(engine, call);
+    call->repeated = call->excused = call->request.translated = false;
+    round_trips_begin(engine, call);
+    round_trips_prepare(engine, call);
 }
 
 static void begin(Engine *engine, Call *call, const Record *record, Nanos now)
 {
-    call->errand.connection = (engine->target.nconnect ? engine->next_connection++
-                                                       : record->client / engine->clients_each) %
-                              engine->connection_count;
+    call->request.connection = (engine->target.nconnect ? engine->next_connection++
+                                                        : record->client / engine->clients_each) %
+                               engine->connection_count;
     call_prepare(engine, call, record, now);
     if (call->follower)
-        chain_offer(engine, call, now);
+        compound_offer(engine, call, now);
     call_submit(engine, call, false);
-    call_write_waiting(engine, engine->connections[call->errand.connection], now);
+    call_write_waiting(engine, engine->connections[call->request.connection], now);
 }
 
 /* An adopted image holds the data already; only the verifier needs to hear of it. */
 static bool is_adopted_as_is(Engine *engine, const Record *record)
 {
-    const Play *play = &engine->run.play;
+    const Play *play = &engine->playback.play;
     if (play->purpose != PURPOSE_ADOPT || record_has_name(record))
         return false;
     if (play->verifier)
@@ -56,7 +56,7 @@ void call_start(Engine *engine, Pending *pending, Nanos now)
     if (engine->in_flight++ == 0)
         engine->heard_at = now;
     if (pending->followers > 0)
-        chain_gather(engine, call);
+        compound_gather(engine, call);
     if (engine->target.udp)
         call->weight = DATAGRAM_WEIGHT + (uint32_t)MIN(pending->record.length, UDP_TRANSFER_LIMIT);
     engine->weight += call->weight;
@@ -77,8 +77,8 @@ void call_start_upkeep(Engine *engine, const Record *record, Nanos now)
 
 void call_submit(Engine *engine, Call *call, bool again)
 {
-    Connection *connection = engine->connections[call->errand.connection];
-    call->errand.resending = again;
+    Connection *connection = engine->connections[call->request.connection];
+    call->request.resending = again;
     call->repeated |= again;
     if (!again)
         call->xid += engine->xid_step;
@@ -98,21 +98,21 @@ static uint64_t data_version(const Engine *engine, const Record *record)
 static Encoded encode(Engine *engine, Call *call, XdrOut *out)
 {
     enum { PROCEDURE_AT = 20 };
-    Errand *errand = &call->errand;
+    Request *request = &call->request;
     const RpcCall header = {
         .xid = call->xid, .program = PROGRAM_NFS, .version = engine->protocol->version / 10};
     uint8_t *start = out->at;
-    rpc_put_call(out, &header, errand->record.who);
-    errand->data = NULL;
-    Encoded encoded = engine->protocol->encode(engine->protocol, errand, out);
+    rpc_put_call(out, &header, request->record.who);
+    request->data = NULL;
+    Encoded encoded = engine->protocol->encode(engine->protocol, request, out);
     if (encoded != ENCODED_CALL || out->failed)
         return out->failed ? ENCODED_NOTHING : encoded;
-    xdr_patch32(start + PROCEDURE_AT, errand->procedure);
-    for (; errand; errand = errand->chained)
-        if (errand->data)
+    xdr_patch32(start + PROCEDURE_AT, request->procedure);
+    for (; request; request = request->chained)
+        if (request->data)
             payload_fill(engine->payload,
-                         data_version(engine, CONTAINER_OF(errand, Call, errand)->record),
-                         errand->data_offset, errand->data, errand->data_size);
+                         data_version(engine, CONTAINER_OF(request, Call, request)->record),
+                         request->data_offset, request->data, request->data_size);
     return ENCODED_CALL;
 }
 
@@ -130,7 +130,7 @@ static void mark_sent(Engine *engine, Call *call, Connection *connection, Nanos 
 {
     call->state = CALL_SENT;
     call->retry_at = retry_time(engine, call, connection, now);
-    if (!call->errand.resending)
+    if (!call->request.resending)
         call->written = now;
     if (call->sent == 0) {
         call->sent = now;
@@ -157,8 +157,8 @@ static bool write_message(Engine *engine, Call *call, Connection *connection, Xd
         connection_end_message(connection, out);
         engine->unflushed_bytes += (size_t)(out->at - start);
         mark_sent(engine, call, connection, now);
-    } else if (course_translate(call)) {
-        course_prepare(engine, call);
+    } else if (round_trips_translate(call)) {
+        round_trips_prepare(engine, call);
         call_submit(engine, call, false);
     } else {
         if (call->pending)
@@ -193,7 +193,7 @@ void call_write_waiting(Engine *engine, Connection *connection, Nanos now)
 
 static void stop_waiting(Engine *engine, Call *call)
 {
-    Connection *connection = engine->connections[call->errand.connection];
+    Connection *connection = engine->connections[call->request.connection];
     Call *before = NULL;
     for (Call *at = connection->first_waiting; at; before = at, at = at->next) {
         if (at != call)
@@ -221,13 +221,13 @@ void call_release(Engine *engine, Call *call, Nanos now)
 
     call->state = CALL_FREE;
     if (engine->protocol->drop)
-        engine->protocol->drop(engine->protocol, &call->errand);
+        engine->protocol->drop(engine->protocol, &call->request);
     if (!call->pending)
         return;
     if (call->sent)
-        engine->run.last_finish = now;
+        engine->playback.last_finish = now;
     if (call->follower)
-        chain_pass_on(engine, call, now);
+        compound_pass_on(engine, call, now);
     else
         call_finish(engine, call);
 }

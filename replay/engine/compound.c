@@ -2,7 +2,7 @@
  * unfinished one is under way. Its message takes as many of the others along as it can. */
 #include "replay/engine/parts.h"
 
-void chain_gather(Engine *engine, Call *first)
+void compound_gather(Engine *engine, Call *first)
 {
     engine->followers += first->pending->followers;
     for (Call *call = first; call->pending->followers > 0; call = call->follower)
@@ -13,7 +13,7 @@ static bool takes_one_message(const Call *call)
 {
     bool transfers = op_reads(call->op) || call->op == OP_WRITE;
     return call->stage == STAGE_MAIN &&
-           (!transfers || call->errand.record.length == call->record->length);
+           (!transfers || call->request.record.length == call->record->length);
 }
 
 static bool is_made_before(const Call *first, const Call *call, ObjectId id)
@@ -37,17 +37,17 @@ static bool prepare_follower(Engine *engine, const Call *first, Call *call, Nano
         return false;
     call_prepare(engine, call, record, now);
     if (on_new_object)
-        call->errand.wire.object = (Bytes){0};
+        call->request.wire.object = (Bytes){0};
     return takes_one_message(call);
 }
 
-void chain_offer(Engine *engine, Call *call, Nanos now)
+void compound_offer(Engine *engine, Call *call, Nanos now)
 {
     if (!takes_one_message(call))
         return;
     for (Call *last = call; last->follower && prepare_follower(engine, call, last->follower, now);
          last = last->follower)
-        last->errand.chained = &last->follower->errand;
+        last->request.chained = &last->follower->request;
 }
 
 static Call *free_part(Engine *engine, Call *call)
@@ -57,14 +57,14 @@ static Call *free_part(Engine *engine, Call *call)
     return call->follower;
 }
 
-void chain_settle(Engine *engine, Call *call, Nanos now)
+void compound_settle(Engine *engine, Call *call, Nanos now)
 {
-    for (Call **link = &call->follower; *link && (*link)->errand.answered;) {
+    for (Call **link = &call->follower; *link && (*link)->request.answered;) {
         Call *part = *link;
-        part->errand.answered = false;
+        part->request.answered = false;
         part->sent = call->sent;
         part->repeated = call->repeated;
-        if (course_advance(engine, part)) {
+        if (round_trips_advance(engine, part)) {
             outcome_answered(engine, part, now);
             *link = free_part(engine, part);
         } else {
@@ -73,9 +73,9 @@ void chain_settle(Engine *engine, Call *call, Nanos now)
     }
 }
 
-void chain_pass_on(Engine *engine, Call *call, Nanos now)
+void compound_pass_on(Engine *engine, Call *call, Nanos now)
 {
-    uint32_t connection = call->errand.connection;
+    uint32_t connection = call->request.connection;
     Call *next = free_part(engine, call);
     SkipReason reason;
     while (next->sent == 0 && outcome_must_skip(engine, &next->pending->record, &reason)) {
@@ -86,13 +86,13 @@ void chain_pass_on(Engine *engine, Call *call, Nanos now)
         }
         next = free_part(engine, next);
     }
-    next->errand.connection = connection;
+    next->request.connection = connection;
     if (next->sent == 0) {
         call_prepare(engine, next, &next->pending->record, now);
-        chain_offer(engine, next, now);
+        compound_offer(engine, next, now);
     } else {
         next->began = now;
-        course_prepare(engine, next);
+        round_trips_prepare(engine, next);
     }
     call_submit(engine, next, false);
 }

@@ -39,7 +39,7 @@ static void init_calls(Engine *engine)
         engine->xid_step *= 2;
     for (uint32_t i = engine->call_count; i-- > 0;) {
         Call *call = &engine->calls[i];
-        call->errand.index = i;
+        call->request.index = i;
         call->xid = (uint32_t)engine->nonce * engine->xid_step + i;
         if (i < depth || i >= depth + UPKEEP_CALLS)
             call_free(engine, call);
@@ -72,8 +72,8 @@ Engine *engine_open(const Target *target, const EngineOptions *options, const Pa
     init_locking(engine);
     init_calls(engine);
     queue_init(&engine->queue, options->window, READ_AHEAD);
-    objects_init(&engine->objects);
-    objects_bind(&engine->objects, EXPORT_OBJECT,
+    handles_init(&engine->handles);
+    handles_bind(&engine->handles, EXPORT_OBJECT,
                  (Bytes){protocol->mounted.root, protocol->mounted.root_size}, true);
     engine_set_limits(engine, &(FileSystemFacts){0});
     if (open_poller(engine, error) && engine_connect(engine, 1, error))
@@ -97,7 +97,7 @@ void engine_close(Engine *engine)
     pthread_cond_destroy(&engine->wake_caller);
     pthread_mutex_destroy(&engine->mutex);
     queue_free(&engine->queue);
-    objects_free(&engine->objects);
+    handles_free(&engine->handles);
     free(engine->calls);
     free(engine->scratch);
     free(engine);
@@ -169,12 +169,13 @@ void engine_wait(pthread_cond_t *condition, Engine *engine, Nanos until)
 
 void engine_enter(Engine *engine, Phase phase, Nanos now)
 {
-    Run *run = &engine->run;
-    if (phase <= run->phase)
+    Playback *playback = &engine->playback;
+    if (phase <= playback->phase)
         return;
-    run->phase = phase;
+    playback->phase = phase;
     if (phase == PHASE_MEASURING)
-        run->start = run->wait_since = run->unhindered_since = run->last_finish = now;
+        playback->start = playback->wait_since = playback->unhindered_since =
+            playback->last_finish = now;
     if (phase == PHASE_MEASURING || phase == PHASE_CUTTING)
         return;
     pthread_cond_signal(&engine->wake_sender);
@@ -188,32 +189,32 @@ void engine_enter(Engine *engine, Phase phase, Nanos now)
 
 Error *engine_fail(Engine *engine, Nanos now)
 {
-    Run *run = &engine->run;
-    if (run->failed)
-        return &run->later_error;
-    run->failed = true;
-    run->give_up_at = now + DRAIN_AFTER_FAILURE;
+    Playback *playback = &engine->playback;
+    if (playback->failed)
+        return &playback->later_error;
+    playback->failed = true;
+    playback->give_up_at = now + DRAIN_AFTER_FAILURE;
     engine_enter(engine, PHASE_DRAINING, now);
-    return run->error;
+    return playback->error;
 }
 
 static void report_progress(Engine *engine, Nanos now)
 {
-    const Run *run = &engine->run;
+    const Playback *playback = &engine->playback;
     const PlayProgress progress = {
-        .finished = run->finished,
-        .bytes = run->result->bytes_read + run->result->bytes_written,
-        .mismatched = run->result->mismatches.count,
-        .elapsed = run->start ? now - run->start : 0,
+        .finished = playback->finished,
+        .bytes = playback->result->bytes_read + playback->result->bytes_written,
+        .mismatched = playback->result->mismatches.count,
+        .elapsed = playback->start ? now - playback->start : 0,
     };
     pthread_mutex_unlock(&engine->mutex);
-    run->play.progress(run->play.context, &progress);
+    playback->play.progress(playback->play.context, &progress);
     pthread_mutex_lock(&engine->mutex);
 }
 
 static void start_sending(Engine *engine)
 {
-    const Play *play = &engine->run.play;
+    const Play *play = &engine->playback.play;
     pthread_mutex_unlock(&engine->mutex);
     if (play->ready)
         play->ready(play->context);
@@ -223,32 +224,32 @@ static void start_sending(Engine *engine)
 
 static void start_measuring(Engine *engine)
 {
-    Run *run = &engine->run;
+    Playback *playback = &engine->playback;
     pthread_mutex_unlock(&engine->mutex);
-    run->play.warmed(run->play.context);
+    playback->play.warmed(playback->play.context);
     pthread_mutex_lock(&engine->mutex);
-    run->play.warmed = NULL;
-    run->warm = false;
+    playback->play.warmed = NULL;
+    playback->warm = false;
     pthread_cond_signal(&engine->wake_sender);
 }
 
 static void supervise(Engine *engine)
 {
-    Run *run = &engine->run;
-    unsigned tolerated = run->play.purpose == PURPOSE_TIDY ? 1 : 0;
+    Playback *playback = &engine->playback;
+    unsigned tolerated = playback->play.purpose == PURPOSE_TIDY ? 1 : 0;
     pthread_mutex_lock(&engine->mutex);
-    while (run->phase == PHASE_FILLING && !run->intake_waits && !run->source_ended)
+    while (playback->phase == PHASE_FILLING && !playback->intake_waits && !playback->source_ended)
         engine_wait(&engine->wake_caller, engine, NEVER);
     if (interrupt_count() <= tolerated)
         start_sending(engine);
-    while (run->phase != PHASE_OVER) {
+    while (playback->phase != PHASE_OVER) {
         if (interrupt_count() > tolerated)
             error_set(engine_fail(engine, clock_now()), "interrupted");
-        if (run->warm)
+        if (playback->warm)
             start_measuring(engine);
         else
             engine_wait(&engine->wake_caller, engine, clock_now() + SUPERVISE_EVERY);
-        if (run->play.progress && run->phase != PHASE_OVER)
+        if (playback->play.progress && playback->phase != PHASE_OVER)
             report_progress(engine, clock_now());
     }
     pthread_mutex_unlock(&engine->mutex);
@@ -283,7 +284,7 @@ bool engine_play(Engine *engine, const Play *play, Result *result, Error *error)
         return error_set(error, "%s does not answer", engine->target.host);
     if (!result)
         engine->scratch->timeline = (Timeline){0};
-    engine->run = (Run){
+    engine->playback = (Playback){
         .play = *play,
         .result = result ? result : engine->scratch,
         .error = error,
@@ -291,7 +292,7 @@ bool engine_play(Engine *engine, const Play *play, Result *result, Error *error)
         .next_due = NEVER,
     };
     engine->play_number++;
-    engine->protocol->events = engine->run.result->events;
+    engine->protocol->events = engine->playback.result->events;
     queue_restart(&engine->queue, play->rules);
     if (!run_threads(engine, error))
         return false;
@@ -300,5 +301,5 @@ bool engine_play(Engine *engine, const Play *play, Result *result, Error *error)
     engine->protocol->events = engine->scratch->events;
     if (engine->protocol->rest && !engine->silent)
         engine->protocol->rest(engine->protocol);
-    return !engine->run.failed;
+    return !engine->playback.failed;
 }

@@ -2,22 +2,22 @@
 
 #include "base/hash.h"
 
-void objects_init(Objects *objects)
+void handles_init(Handles *handles)
 {
-    objects->table = SPARSE_OF(Object);
+    handles->table = SPARSE_OF(TargetObject);
 }
 
-void objects_free(Objects *objects)
+void handles_free(Handles *handles)
 {
-    sparse_free(&objects->table);
-    arena_free(&objects->handles);
+    sparse_free(&handles->table);
+    arena_free(&handles->handles);
 }
 
-void objects_bind(Objects *objects, ObjectId id, Bytes handle, bool is_folder)
+void handles_bind(Handles *handles, ObjectId id, Bytes handle, bool is_folder)
 {
-    Object *object = objects_at(objects, id);
+    TargetObject *object = handles_at(handles, id);
     if (handle.size > object->room) {
-        object->handle = arena_alloc(&objects->handles, handle.size);
+        object->handle = arena_alloc(&handles->handles, handle.size);
         object->room = (uint8_t)handle.size;
     }
     bytes_copy(object->handle, handle);
@@ -25,9 +25,9 @@ void objects_bind(Objects *objects, ObjectId id, Bytes handle, bool is_folder)
     object->is_folder = is_folder;
 }
 
-ListingPlace *objects_listing_place(Objects *objects, ObjectId folder, uint32_t client)
+ListingPlace *handles_listing_place(Handles *handles, ObjectId folder, uint32_t client)
 {
-    ListingPlace *place = &objects->places[hash_pair(folder, client) % LISTING_PLACES];
+    ListingPlace *place = &handles->places[hash_pair(folder, client) % LISTING_PLACES];
     if (place->folder != folder || place->client != client)
         *place = (ListingPlace){.folder = folder, .client = client};
     return place;

@@ -7,13 +7,13 @@
 
 enum { LISTING_PLACES = 4096 };
 
-typedef struct Object {
+typedef struct TargetObject {
     uint8_t *handle;
     uint8_t size; /* 0: it has no handle */
     uint8_t room;
     bool is_folder;
     uint32_t touched_in; /* the last play that used it */
-} Object;
+} TargetObject;
 
 /* Where one client's listing of one folder has got to. */
 typedef struct ListingPlace {
@@ -23,24 +23,24 @@ typedef struct ListingPlace {
     uint64_t verifier;
 } ListingPlace;
 
-typedef struct Objects {
+typedef struct Handles {
     Sparse table;
     Arena handles;
     ListingPlace places[LISTING_PLACES]; /* a cache: a listing that loses its place starts again */
-} Objects;
+} Handles;
 
-void objects_init(Objects *objects);
-void objects_free(Objects *objects);
-void objects_bind(Objects *objects, ObjectId id, Bytes handle, bool is_folder);
-ListingPlace *objects_listing_place(Objects *objects, ObjectId folder, uint32_t client);
+void handles_init(Handles *handles);
+void handles_free(Handles *handles);
+void handles_bind(Handles *handles, ObjectId id, Bytes handle, bool is_folder);
+ListingPlace *handles_listing_place(Handles *handles, ObjectId folder, uint32_t client);
 
-static inline Object *objects_at(Objects *objects, ObjectId id)
+static inline TargetObject *handles_at(Handles *handles, ObjectId id)
 {
-    return sparse_at(&objects->table, id);
+    return sparse_at(&handles->table, id);
 }
 
-static inline Bytes objects_handle(Objects *objects, ObjectId id)
+static inline Bytes handles_get(Handles *handles, ObjectId id)
 {
-    const Object *object = objects_at(objects, id);
+    const TargetObject *object = handles_at(handles, id);
     return (Bytes){object->handle, object->size};
 }

@@ -50,7 +50,7 @@ typedef struct Call {
     Nanos retry_at;
     uint64_t moved;    /* bytes so far */
     uint64_t surveyed; /* a ctime, a size, or what the copy just read */
-    Errand errand;
+    Request request;
 } Call;
 
 typedef enum Phase {
@@ -63,7 +63,7 @@ typedef enum Phase {
 } Phase;
 
 /* The state of one play. */
-typedef struct Run {
+typedef struct Playback {
     Play play;
     Result *result;
     Error *error;
@@ -88,7 +88,7 @@ typedef struct Run {
     bool warm;           /* the warm-up is over, and the caller is to hear of it */
     uint64_t finished;
     Distinct pages;
-} Run;
+} Playback;
 
 enum { UPKEEP_CALLS = 16, FOLLOWER_CALLS = 1024 };
 
@@ -114,9 +114,9 @@ struct Engine {
     ObjectId heartbeat;
     Nanos next_heartbeat;
 
-    Hazards hazards; /* the IO thread's alone */
+    SymlinkGuard guard; /* the IO thread's alone */
     Queue queue;
-    Objects objects;
+    Handles handles;
     Connection *connections[CONNECTION_LIMIT];
     uint32_t connection_count;
     uint32_t next_connection;
@@ -141,26 +141,26 @@ struct Engine {
 
     uint32_t play_number;
     Result *scratch;
-    Run run;
+    Playback playback;
 };
 
 static inline void engine_count(Engine *engine, Event event)
 {
-    engine->run.result->events[event]++;
+    engine->playback.result->events[event]++;
 }
 
 /* Each thread calls this in its loop, and ends by noting its effort since then. */
-static inline void engine_mark_effort(const Engine *engine, Effort *start)
+static inline void engine_mark_effort(const Engine *engine, ThreadCpu *start)
 {
-    if (engine->run.play.purpose == PURPOSE_MEASURE && engine->run.phase >= PHASE_MEASURING &&
-        start->running == 0)
-        *start = effort_now();
+    if (engine->playback.play.purpose == PURPOSE_MEASURE &&
+        engine->playback.phase >= PHASE_MEASURING && start->running == 0)
+        *start = thread_cpu_now();
 }
 
-static inline void engine_note_effort(Engine *engine, Effort start)
+static inline void engine_note_effort(Engine *engine, ThreadCpu start)
 {
     if (start.running > 0)
-        effort_note(engine->run.result, start);
+        thread_cpu_note(engine->playback.result, start);
 }
 
 /* engine.c */
@@ -211,22 +211,22 @@ static inline void call_free(Engine *engine, Call *call)
 
 /* chain.c: the parts of one traced COMPOUND. */
 /* Gives the first part's call a follower for each of the others. */
-void chain_gather(Engine *engine, Call *first);
+void compound_gather(Engine *engine, Call *first);
 /* Offers the protocol the followers that can go in the call's next message. */
-void chain_offer(Engine *engine, Call *call, Nanos now);
+void compound_offer(Engine *engine, Call *call, Nanos now);
 /* Takes in the replies that followers got with the call's own. */
-void chain_settle(Engine *engine, Call *call, Nanos now);
+void compound_settle(Engine *engine, Call *call, Nanos now);
 /* Frees the call, and lets the next part go on. */
-void chain_pass_on(Engine *engine, Call *call, Nanos now);
+void compound_pass_on(Engine *engine, Call *call, Nanos now);
 
 /* course.c: which round trips a record takes. */
-/* Fills in the errand for the call's stage. */
-void course_prepare(Engine *engine, Call *call);
-void course_begin(const Engine *engine, Call *call);
+/* Fills in the request for the call's stage. */
+void round_trips_prepare(Engine *engine, Call *call);
+void round_trips_begin(const Engine *engine, Call *call);
 /* Turns to the nearest operation that every version has. False if there is none. */
-bool course_translate(Call *call);
-/* Takes in the errand's reply. Returns whether that was the last, and so is the outcome. */
-bool course_advance(Engine *engine, Call *call);
+bool round_trips_translate(Call *call);
+/* Takes in the request's reply. Returns whether that was the last, and so is the outcome. */
+bool round_trips_advance(Engine *engine, Call *call);
 
 /* outcome.c: judging and counting. */
 bool outcome_must_skip(Engine *engine, const Record *record, SkipReason *reason);
@@ -236,7 +236,7 @@ void outcome_unanswered(Engine *engine, const Call *call);
 void outcome_sum_up(Engine *engine);
 
 /* trouble.c */
-void trouble_connection_lost(Engine *engine, Connection *connection, int cause, Nanos now);
-void trouble_pause(Engine *engine, Call *call, Nanos now);
+void retransmit_connection_lost(Engine *engine, Connection *connection, int cause, Nanos now);
+void retransmit_pause(Engine *engine, Call *call, Nanos now);
 /* Retransmits, reconnects, times out and sends upkeep. Due at `next_check`. */
-void trouble_check(Engine *engine, Nanos now);
+void retransmit_check(Engine *engine, Nanos now);

@@ -11,14 +11,14 @@ static Call *call_for(Engine *engine, const Connection *connection, uint32_t xid
     uint32_t index = xid & (engine->xid_step - 1);
     Call *call = &engine->calls[MIN(index, engine->call_count - 1)];
     return call->state == CALL_SENT && call->xid == xid &&
-                   engine->connections[call->errand.connection] == connection
+                   engine->connections[call->request.connection] == connection
                ? call
                : NULL;
 }
 
 static Decoded take_rejection(Engine *engine, Call *call, const RpcReply *header, Nanos now)
 {
-    if (header->outcome == RPC_AUTH_REFUSED && call->errand.record.who == &engine->identity) {
+    if (header->outcome == RPC_AUTH_REFUSED && call->request.record.who == &engine->identity) {
         Error *error = engine_fail(engine, now);
         error_set(error, "%s refuses our calls: %s", engine->target.host, rpc_outcome_text(header));
         error_hint(error,
@@ -28,33 +28,33 @@ static Decoded take_rejection(Engine *engine, Call *call, const RpcReply *header
         error_set(engine_fail(engine, now), "%s does not serve NFS version %d here: %s",
                   engine->target.host, engine->protocol->version / 10, rpc_outcome_text(header));
     }
-    reply_clear(&call->errand.reply);
-    call->errand.reply.status = header->outcome == RPC_NO_PROCEDURE   ? NFSERR_NOTSUPP
-                                : header->outcome == RPC_AUTH_REFUSED ? NFSERR_ACCES
-                                                                      : NFSERR_SERVERFAULT;
+    reply_clear(&call->request.reply);
+    call->request.reply.status = header->outcome == RPC_NO_PROCEDURE   ? NFSERR_NOTSUPP
+                                 : header->outcome == RPC_AUTH_REFUSED ? NFSERR_ACCES
+                                                                       : NFSERR_SERVERFAULT;
     return DECODED_DONE;
 }
 
 static void conclude(Engine *engine, Call *call, Nanos now)
 {
-    bool done = course_advance(engine, call);
+    bool done = round_trips_advance(engine, call);
     if (done)
         outcome_answered(engine, call, now);
     if (call->follower)
-        chain_settle(engine, call, now);
+        compound_settle(engine, call, now);
     if (done) {
         call_release(engine, call, now);
         return;
     }
     call->began = now;
-    course_prepare(engine, call);
+    round_trips_prepare(engine, call);
     call_submit(engine, call, false);
 }
 
 static void conclude_as(Engine *engine, Call *call, Status status, Nanos now)
 {
-    reply_clear(&call->errand.reply);
-    call->errand.reply.status = status;
+    reply_clear(&call->request.reply);
+    call->request.reply.status = status;
     conclude(engine, call, now);
 }
 
@@ -76,7 +76,7 @@ static void take_decoded(Engine *engine, Call *call, Decoded decoded, Nanos now)
     } else if (decoded == DECODED_AGAIN) {
         call_submit(engine, call, false);
     } else {
-        trouble_pause(engine, call, now);
+        retransmit_pause(engine, call, now);
     }
 }
 
@@ -94,7 +94,7 @@ static void take_message(Engine *engine, const Connection *connection, Bytes mes
     Decoded decoded = DECODED_MALFORMED;
     if (rpc_get_reply(&in, &header))
         decoded = header.outcome == RPC_ACCEPTED
-                      ? engine->protocol->decode(engine->protocol, &call->errand, &in)
+                      ? engine->protocol->decode(engine->protocol, &call->request, &in)
                       : take_rejection(engine, call, &header, now);
     take_decoded(engine, call, decoded, now);
 }
@@ -103,10 +103,10 @@ static void take_message(Engine *engine, const Connection *connection, Bytes mes
 static void pass_over_data(Engine *engine, Connection *connection)
 {
     uint32_t xid;
-    const Call *call = !engine->run.play.verifier && connection_peek_long(connection, &xid)
+    const Call *call = !engine->playback.play.verifier && connection_peek_long(connection, &xid)
                            ? call_for(engine, connection, xid)
                            : NULL;
-    if (call && call->errand.record.op == OP_READ && !call->follower)
+    if (call && call->request.record.op == OP_READ && !call->follower)
         connection_pass_over_middle(connection);
 }
 
@@ -137,7 +137,7 @@ static void take_news(Engine *engine, const News *news)
     }
     pass_over_data(engine, connection);
     if (failure)
-        trouble_connection_lost(engine, connection, failure, news->time);
+        retransmit_connection_lost(engine, connection, failure, news->time);
     else if (news->writable)
         connection_flush(connection);
 }
@@ -163,16 +163,16 @@ static size_t gather_news(const Engine *engine, News *news, Nanos wait)
 void *receive_run(void *argument)
 {
     Engine *engine = argument;
-    Run *run = &engine->run;
-    Effort start = {0};
+    Playback *playback = &engine->playback;
+    ThreadCpu start = {0};
     bool more = false;
     /* At full speed, do not push aside a server on the same processors for each single reply. */
-    if (!run->play.timed && sched_getscheduler(0) == SCHED_OTHER)
+    if (!playback->play.timed && sched_getscheduler(0) == SCHED_OTHER)
         pthread_setschedparam(pthread_self(), SCHED_BATCH, &(struct sched_param){0});
     pthread_mutex_lock(&engine->mutex);
-    for (Nanos now = clock_now(); run->phase != PHASE_OVER;) {
+    for (Nanos now = clock_now(); playback->phase != PHASE_OVER;) {
         engine_mark_effort(engine, &start);
-        Nanos wait = more ? 0 : MAX(run->next_check - now, 0);
+        Nanos wait = more ? 0 : MAX(playback->next_check - now, 0);
         News news[CONNECTION_LIMIT];
         pthread_mutex_unlock(&engine->mutex);
         size_t count = gather_news(engine, news, wait);
@@ -182,10 +182,10 @@ void *receive_run(void *argument)
         for (size_t i = 0; i < count; i++)
             take_news(engine, &news[i]);
         if (count > 0 && engine->in_flight <= in_flight / 8)
-            run->starved_since = news[0].time;
+            playback->starved_since = news[0].time;
         now = clock_now();
-        if (now >= run->next_check)
-            trouble_check(engine, now);
+        if (now >= playback->next_check)
+            retransmit_check(engine, now);
         more = send_pump(engine, now);
     }
     engine_note_effort(engine, start);

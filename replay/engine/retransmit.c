@@ -11,10 +11,10 @@
 
 static void check_by(Engine *engine, Nanos time)
 {
-    engine->run.next_check = MIN(engine->run.next_check, time);
+    engine->playback.next_check = MIN(engine->playback.next_check, time);
 }
 
-void trouble_connection_lost(Engine *engine, Connection *connection, int cause, Nanos now)
+void retransmit_connection_lost(Engine *engine, Connection *connection, int cause, Nanos now)
 {
     bool was_up = connection->state == CONNECTION_UP;
     engine->last_socket_error = cause;
@@ -25,14 +25,14 @@ void trouble_connection_lost(Engine *engine, Connection *connection, int cause, 
         engine_count(engine, EVENT_RECONNECT);
     for (Call *call = engine->calls; call < engine->calls + engine->call_count; call++) {
         if (call->state == CALL_SENT &&
-            engine->connections[call->errand.connection] == connection) {
+            engine->connections[call->request.connection] == connection) {
             engine_count(engine, EVENT_RETRANSMIT);
             call_submit(engine, call, true);
         }
     }
 }
 
-void trouble_pause(Engine *engine, Call *call, Nanos now)
+void retransmit_pause(Engine *engine, Call *call, Nanos now)
 {
     engine_count(engine, EVENT_JUKEBOX);
     call->state = CALL_PAUSED;
@@ -48,7 +48,7 @@ static void reconnect(Engine *engine, Connection *connection, Nanos now)
     if (now < connection->retry_at)
         check_by(engine, connection->retry_at);
     else if (!connection_start(connection, &engine->protocol->mounted.address))
-        trouble_connection_lost(engine, connection, errno, now);
+        retransmit_connection_lost(engine, connection, errno, now);
 }
 
 static void give_up_on_server(Engine *engine, Nanos now)
@@ -63,21 +63,21 @@ static void give_up_on_server(Engine *engine, Nanos now)
     }
     error_hint(error, "If it is only slow, raise --timeout or lower --depth.");
     engine->silent = true;
-    engine->run.give_up_at = now;
+    engine->playback.give_up_at = now;
 }
 
 static void check_call(Engine *engine, Call *call, Nanos now)
 {
     /* Others are answered, but this one has been passed over for twice the timeout. */
     bool forgotten = call->state == CALL_SENT && now - call->written > 2 * engine->options.timeout;
-    if (forgotten || now >= engine->run.give_up_at) {
-        if (forgotten && call->pending && engine->run.play.purpose != PURPOSE_MEASURE)
+    if (forgotten || now >= engine->playback.give_up_at) {
+        if (forgotten && call->pending && engine->playback.play.purpose != PURPOSE_MEASURE)
             error_set(engine_fail(engine, now), "%s never answered a call", engine->target.host);
         outcome_unanswered(engine, call);
         call_release(engine, call, now);
     } else if (call->state != CALL_WAITING && now >= call->retry_at) {
         bool lost = call->state == CALL_SENT;
-        engine->run.result->events[EVENT_RETRANSMIT] += lost;
+        engine->playback.result->events[EVENT_RETRANSMIT] += lost;
         call->tries += lost;
         call_submit(engine, call, lost);
     } else if (call->state == CALL_PAUSED) {
@@ -101,10 +101,10 @@ static void send_upkeep(Engine *engine, Nanos now)
         call_start_upkeep(engine, &record, now);
 }
 
-void trouble_check(Engine *engine, Nanos now)
+void retransmit_check(Engine *engine, Nanos now)
 {
-    Run *run = &engine->run;
-    run->next_check = now + CHECK_EVERY;
+    Playback *playback = &engine->playback;
+    playback->next_check = now + CHECK_EVERY;
     if (engine->in_flight > 0 && now - engine->heard_at > engine->options.timeout &&
         !engine->silent)
         give_up_on_server(engine, now);
@@ -113,6 +113,6 @@ void trouble_check(Engine *engine, Nanos now)
     for (Call *call = engine->calls; call < engine->calls + engine->call_count; call++)
         if (call->state != CALL_FREE)
             check_call(engine, call, now);
-    if (run->phase == PHASE_WARMING || run->phase == PHASE_MEASURING)
+    if (playback->phase == PHASE_WARMING || playback->phase == PHASE_MEASURING)
         send_upkeep(engine, now);
 }

@@ -15,7 +15,7 @@ static bool is_copy(const Call *call)
     return call->op == OP_WRITE && call->record->op != OP_WRITE;
 }
 
-void course_begin(const Engine *engine, Call *call)
+void round_trips_begin(const Engine *engine, Call *call)
 {
     const Record *record = call->record;
     call->op = record->op;
@@ -23,13 +23,13 @@ void course_begin(const Engine *engine, Call *call)
     call->stage =
         record->op == OP_SETATTR && (record->flags & RECORD_GUARDED) ? STAGE_SURVEY : STAGE_MAIN;
     call->withheld = false;
-    if (record->flags & RECORD_HAZARD)
+    if (record->flags & RECORD_MAY_MEET_LINK)
         call->stage = STAGE_INSPECT;
-    if (engine->run.play.purpose == PURPOSE_ADOPT && record_has_name(record))
+    if (engine->playback.play.purpose == PURPOSE_ADOPT && record_has_name(record))
         call->stage = STAGE_FIND;
 }
 
-bool course_translate(Call *call)
+bool round_trips_translate(Call *call)
 {
     const Record *record = call->record;
     switch (call->op) {
@@ -64,7 +64,7 @@ bool course_translate(Call *call)
     default:
         return false;
     }
-    call->errand.translated = true;
+    call->request.translated = true;
     return true;
 }
 
@@ -103,7 +103,7 @@ static void adapt_translated(const Call *call, Record *sent)
 static void adapt_to_one_identity(Engine *engine, Record *sent)
 {
     bool folder = sent->op == OP_MKDIR ||
-                  (sent->op == OP_SETATTR && objects_at(&engine->objects, sent->object)->is_folder);
+                  (sent->op == OP_SETATTR && handles_at(&engine->handles, sent->object)->is_folder);
     sent->set.which &= ~(uint32_t)(SET_UID | SET_GID);
     if (sent->set.which & SET_MODE)
         sent->set.mode |= folder ? S_IRWXU : S_IRUSR | S_IWUSR;
@@ -114,8 +114,8 @@ static void adapt_to_one_identity(Engine *engine, Record *sent)
 static void prepare_main(Engine *engine, Call *call)
 {
     const Record *record = call->record;
-    Record *sent = &call->errand.record;
-    WireArguments *wire = &call->errand.wire;
+    Record *sent = &call->request.record;
+    WireArguments *wire = &call->request.wire;
     *sent = *record;
     if (call->op != record->op)
         adapt_translated(call, sent);
@@ -132,7 +132,7 @@ static void prepare_main(Engine *engine, Call *call)
         sent->length = bytes_left(call);
     } else if (op_lists(sent->op)) {
         const ListingPlace *place =
-            objects_listing_place(&engine->objects, sent->object, sent->client);
+            handles_listing_place(&engine->handles, sent->object, sent->client);
         if (call->surveyed == 0 && ((sent->flags & RECORD_CONTINUES) || call->moved > 0))
             *wire = (WireArguments){.cookie = place->cookie, .verifier = place->verifier};
         sent->length = MIN(sent->length, engine->read_limit);
@@ -162,13 +162,13 @@ static Record side_record(const Engine *engine, const Call *call)
     return side;
 }
 
-void course_prepare(Engine *engine, Call *call)
+void round_trips_prepare(Engine *engine, Call *call)
 {
-    Errand *errand = &call->errand;
-    Record *sent = &errand->record;
-    errand->wire = (WireArguments){0};
-    errand->chained = NULL;
-    errand->step = call->tries = 0;
+    Request *request = &call->request;
+    Record *sent = &request->record;
+    request->wire = (WireArguments){0};
+    request->chained = NULL;
+    request->step = call->tries = 0;
     if (call->stage == STAGE_MAIN)
         prepare_main(engine, call);
     else
@@ -176,17 +176,17 @@ void course_prepare(Engine *engine, Call *call)
     if (!sent->who || engine->one_identity || (call->record->flags & RECORD_PRIVILEGED))
         sent->who = &engine->identity;
     ObjectId other = sent->op == OP_LINK ? sent->subject : sent->other;
-    errand->wire.object = objects_handle(&engine->objects, sent->object);
+    request->wire.object = handles_get(&engine->handles, sent->object);
     if (other)
-        errand->wire.other = objects_handle(&engine->objects, other);
+        request->wire.other = handles_get(&engine->handles, other);
 }
 
 static void note_write_verifier(Engine *engine, uint64_t verifier)
 {
     if (engine->write_verifier_seen && engine->write_verifier != verifier) {
         engine_count(engine, EVENT_VERIFIER_CHANGE);
-        if (engine->run.play.verifier)
-            shadow_restart(&engine->run.play.verifier->shadow);
+        if (engine->playback.play.verifier)
+            shadow_restart(&engine->playback.play.verifier->shadow);
     }
     engine->write_verifier = verifier;
     engine->write_verifier_seen = true;
@@ -194,8 +194,8 @@ static void note_write_verifier(Engine *engine, uint64_t verifier)
 
 static bool advance_transfer(Engine *engine, Call *call)
 {
-    const Record *sent = &call->errand.record;
-    Reply *reply = &call->errand.reply;
+    const Record *sent = &call->request.record;
+    Reply *reply = &call->request.reply;
     bool writes = sent->op == OP_WRITE;
     uint64_t count = MIN(reply->count, sent->length);
     if (call->moved == 0 && sent->length < bytes_left(call) && !reply->eof && !is_copy(call))
@@ -215,7 +215,7 @@ static bool advance_transfer(Engine *engine, Call *call)
 /* A server may copy less than it is asked to. */
 static bool advance_copy(Call *call)
 {
-    uint64_t count = MIN(call->errand.reply.count, bytes_left(call));
+    uint64_t count = MIN(call->request.reply.count, bytes_left(call));
     call->moved += count;
     return count == 0 || call->record->done == 0 || bytes_left(call) == 0;
 }
@@ -223,10 +223,10 @@ static bool advance_copy(Call *call)
 static bool advance_listing(Engine *engine, Call *call)
 {
     const Record *record = call->record;
-    const Reply *reply = &call->errand.reply;
-    const Play *play = &engine->run.play;
-    ListingPlace *place = objects_listing_place(&engine->objects, record->object, record->client);
-    if (reply->count > 0 || call->errand.wire.cookie == 0)
+    const Reply *reply = &call->request.reply;
+    const Play *play = &engine->playback.play;
+    ListingPlace *place = handles_listing_place(&engine->handles, record->object, record->client);
+    if (reply->count > 0 || call->request.wire.cookie == 0)
         *place = (ListingPlace){record->object, record->client, reply->cookie, reply->verifier};
     if (!(record->flags & RECORD_WHOLE) || reply->eof || reply->count == 0 ||
         ++call->moved == LARGEST_PAGE_COUNT)
@@ -239,7 +239,7 @@ static bool advance_listing(Engine *engine, Call *call)
 static bool bind_subject(Engine *engine, Call *call)
 {
     const Record *record = call->record;
-    const Reply *reply = &call->errand.reply;
+    const Reply *reply = &call->request.reply;
     if (record->subject == NO_OBJECT || record->op == OP_LINK)
         return true;
     if (reply->handle.size == 0 && call->stage == STAGE_MAIN && record_creates(record)) {
@@ -248,7 +248,7 @@ static bool bind_subject(Engine *engine, Call *call)
     }
     /* Only a plain name in one of our folders is ever bound, so no handle leads outside. */
     if (name_is_plain(record->name) && record->status == NFS_OK)
-        objects_bind(&engine->objects, record->subject, reply->handle, record->op == OP_MKDIR);
+        handles_bind(&engine->handles, record->subject, reply->handle, record->op == OP_MKDIR);
     return true;
 }
 
@@ -268,10 +268,10 @@ static bool is_echo(const Call *call, Status status)
 
 static bool advance_after_error(Engine *engine, Call *call)
 {
-    Status status = call->errand.reply.status;
-    if (status == NFSERR_NOTSUPP && call->record->status != status && course_translate(call))
+    Status status = call->request.reply.status;
+    if (status == NFSERR_NOTSUPP && call->record->status != status && round_trips_translate(call))
         return false;
-    if (op_lists(call->op) && call->errand.wire.cookie != 0 &&
+    if (op_lists(call->op) && call->request.wire.cookie != 0 &&
         (status == NFSERR_BAD_COOKIE || status == NFSERR_NOT_SAME) &&
         !(call->record->flags & RECORD_WHOLE)) {
         engine_count(engine, EVENT_LISTING_RESTART);
@@ -280,18 +280,18 @@ static bool advance_after_error(Engine *engine, Call *call)
     }
     /* The number may have been another object's, whose handle must not serve for this one. */
     if (record_creates(call->record) && call->record->status == NFS_OK && call->record->subject)
-        objects_bind(&engine->objects, call->record->subject, (Bytes){0}, false);
+        handles_bind(&engine->handles, call->record->subject, (Bytes){0}, false);
     return true;
 }
 
 static bool advance_side_stage(Call *call)
 {
     const Record *record = call->record;
-    const Reply *reply = &call->errand.reply;
+    const Reply *reply = &call->request.reply;
     bool copying = call->stage == STAGE_COPY_READ;
     call->stage = STAGE_MAIN;
     if (copying) {
-        call->surveyed = MIN(reply->count, call->errand.record.length);
+        call->surveyed = MIN(reply->count, call->request.record.length);
         return call->surveyed == 0;
     }
     call->surveyed = (uint64_t)reply->object.ctime;
@@ -302,7 +302,7 @@ static bool advance_side_stage(Call *call)
 /* Goes on only if the name is surely free, a file's or a folder's. */
 static bool advance_inspection(Call *call)
 {
-    const Reply *reply = &call->errand.reply;
+    const Reply *reply = &call->request.reply;
     const Attributes *found = &reply->subject;
     bool harmless =
         (found->known & HAS_TYPE) && (found->type == TYPE_FILE || found->type == TYPE_FOLDER);
@@ -313,10 +313,10 @@ static bool advance_inspection(Call *call)
 
 static void verify(Engine *engine, const Call *call)
 {
-    Verifier *verifier = engine->run.play.verifier;
-    if (engine->run.play.purpose != PURPOSE_ADOPT) {
-        verify_reply(verifier, call->record, &call->errand, engine->play_number,
-                     &engine->run.result->wrong_answers);
+    Verifier *verifier = engine->playback.play.verifier;
+    if (engine->playback.play.purpose != PURPOSE_ADOPT) {
+        verify_reply(verifier, call->record, &call->request, engine->play_number,
+                     &engine->playback.result->wrong_answers);
         return;
     }
     Record made = *call->record;
@@ -325,18 +325,18 @@ static void verify(Engine *engine, const Call *call)
     shadow_apply(&verifier->shadow, &made, 0);
 }
 
-bool course_advance(Engine *engine, Call *call)
+bool round_trips_advance(Engine *engine, Call *call)
 {
-    Errand *errand = &call->errand;
-    Reply *reply = &errand->reply;
-    Op op = errand->record.op;
+    Request *request = &call->request;
+    Reply *reply = &request->reply;
+    Op op = request->record.op;
     if (reply->status != NFS_OK && is_echo(call, reply->status)) {
         reply_clear(reply);
         call->excused = true;
     }
     if (reply->status == NFS_OK && (op == OP_WRITE || op == OP_COMMIT))
         note_write_verifier(engine, reply->verifier);
-    if (engine->run.play.verifier && call->pending)
+    if (engine->playback.play.verifier && call->pending)
         verify(engine, call);
 
     if (call->stage == STAGE_INSPECT)

@@ -19,7 +19,7 @@ enum {
 
 static void flush(Engine *engine)
 {
-    Run *run = &engine->run;
+    Playback *playback = &engine->playback;
     if (!engine->unflushed)
         return;
     Nanos now = clock_now();
@@ -27,9 +27,9 @@ static void flush(Engine *engine)
         engine->unstamped->sent = now;
         engine->unstamped->lone = engine->in_flight <= 2;
     }
-    if (run->starved_since && run->phase == PHASE_MEASURING)
-        run->result->starved += now - run->starved_since;
-    run->starved_since = 0;
+    if (playback->starved_since && playback->phase == PHASE_MEASURING)
+        playback->result->starved += now - playback->starved_since;
+    playback->starved_since = 0;
     for (; engine->unflushed; engine->unflushed = engine->unflushed->next_unflushed) {
         engine->unflushed->unflushed = false;
         connection_flush(engine->unflushed);
@@ -45,14 +45,15 @@ static bool has_capacity(const Engine *engine)
 
 static void check_the_time(Engine *engine, Nanos now)
 {
-    Run *run = &engine->run;
-    if (run->phase != PHASE_MEASURING || run->play.duration == 0)
+    Playback *playback = &engine->playback;
+    if (playback->phase != PHASE_MEASURING || playback->play.duration == 0)
         return;
-    Nanos end = run->start + run->play.duration + (run->play.timed ? CUT_OFF_GRACE : 0);
+    Nanos end =
+        playback->start + playback->play.duration + (playback->play.timed ? CUT_OFF_GRACE : 0);
     if (now < end)
-        run->next_due = end;
+        playback->next_due = end;
     else
-        engine_enter(engine, run->play.timed ? PHASE_CUTTING : PHASE_DRAINING, now);
+        engine_enter(engine, playback->play.timed ? PHASE_CUTTING : PHASE_DRAINING, now);
 }
 
 /* The measurement starts when the warm-up's last reply is in. */
@@ -60,8 +61,8 @@ static bool may_leave_warm_up(Engine *engine, Nanos now)
 {
     if (engine->queue.oldest < engine->queue.admitted)
         return false;
-    if (engine->run.play.warmed) {
-        engine->run.warm = true;
+    if (engine->playback.play.warmed) {
+        engine->playback.warm = true;
         pthread_cond_signal(&engine->wake_caller);
         return false;
     }
@@ -73,52 +74,52 @@ static bool may_leave_warm_up(Engine *engine, Nanos now)
 /* WAIT_COUNT when the next record may be admitted. */
 static Wait hindrance(Engine *engine, Nanos now)
 {
-    Run *run = &engine->run;
+    Playback *playback = &engine->playback;
     const Queue *queue = &engine->queue;
     Wait idle = queue->blocked > 0 ? WAIT_DEPENDENCIES : WAIT_NONE;
-    if (queue->admitted == run->stored)
-        return run->source_ended ? idle : WAIT_SOURCE;
+    if (queue->admitted == playback->stored)
+        return playback->source_ended ? idle : WAIT_SOURCE;
     const Record *record = &queue_at(queue, queue->admitted)->record;
-    if (run->phase == PHASE_WARMING && !(record->flags & RECORD_UNMEASURED) &&
+    if (playback->phase == PHASE_WARMING && !(record->flags & RECORD_UNMEASURED) &&
         !may_leave_warm_up(engine, now))
         return idle;
-    if (run->play.timed && run->phase != PHASE_WARMING) {
-        if (run->play.duration && record->time >= run->play.duration) {
-            run->beyond_duration = true;
+    if (playback->play.timed && playback->phase != PHASE_WARMING) {
+        if (playback->play.duration && record->time >= playback->play.duration) {
+            playback->beyond_duration = true;
             return idle;
         }
-        if (run->start + record->time > now) {
-            run->next_due = MIN(run->next_due, run->start + record->time);
+        if (playback->start + record->time > now) {
+            playback->next_due = MIN(playback->next_due, playback->start + record->time);
             return idle;
         }
     }
     if (queue_window_is_full(queue))
         return has_capacity(engine) ? WAIT_WINDOW : WAIT_SERVER;
-    return run->phase == PHASE_CUTTING || has_capacity(engine) ? WAIT_COUNT : WAIT_SERVER;
+    return playback->phase == PHASE_CUTTING || has_capacity(engine) ? WAIT_COUNT : WAIT_SERVER;
 }
 
 /* False if the window has no room for the whole of a COMPOUND. */
 static bool admit(Engine *engine, Nanos now)
 {
-    Run *run = &engine->run;
+    Playback *playback = &engine->playback;
     Nanos time = queue_at(&engine->queue, engine->queue.admitted)->record.time;
     if (!engine->protocol->joins_chains)
         queue_admit(&engine->queue);
-    else if (!queue_admit_chain(&engine->queue, run->stored))
+    else if (!queue_admit_chain(&engine->queue, playback->stored))
         return false;
-    if (run->play.timed && run->phase == PHASE_MEASURING) {
-        bool hindered = run->wait == WAIT_SERVER || run->wait == WAIT_WINDOW;
+    if (playback->play.timed && playback->phase == PHASE_MEASURING) {
+        bool hindered = playback->wait == WAIT_SERVER || playback->wait == WAIT_WINDOW;
         if (!hindered)
-            run->result->own_lateness +=
-                (double)(now - MAX(run->start + time, run->unhindered_since));
-        run->last_due = time;
+            playback->result->own_lateness +=
+                (double)(now - MAX(playback->start + time, playback->unhindered_since));
+        playback->last_due = time;
     }
     return true;
 }
 
 static void abandon(Engine *engine, Pending *pending)
 {
-    if (engine->run.play.timed)
+    if (engine->playback.play.timed)
         outcome_skipped(engine, &pending->record, SKIP_CUT_OFF);
     queue_finish(&engine->queue, pending);
 }
@@ -126,15 +127,15 @@ static void abandon(Engine *engine, Pending *pending)
 /* Returns what stopped it; WAIT_COUNT if only the end of its turn did. */
 static Wait dispatch(Engine *engine, Nanos now)
 {
-    Run *run = &engine->run;
+    Playback *playback = &engine->playback;
     while (engine->unflushed_bytes < TURN_BYTES) {
         if (!engine->queue.first_ready) {
-            Wait wait = run->phase >= PHASE_DRAINING ? WAIT_NONE : hindrance(engine, now);
+            Wait wait = playback->phase >= PHASE_DRAINING ? WAIT_NONE : hindrance(engine, now);
             if (wait != WAIT_COUNT)
                 return wait;
             if (!admit(engine, now))
                 return WAIT_WINDOW;
-        } else if (run->phase >= PHASE_CUTTING) {
+        } else if (playback->phase >= PHASE_CUTTING) {
             abandon(engine, queue_take(&engine->queue));
         } else if (has_capacity(engine)) {
             call_start(engine, queue_take(&engine->queue), now);
@@ -147,49 +148,50 @@ static Wait dispatch(Engine *engine, Nanos now)
 
 static void note_wait(Engine *engine, Wait wait, Nanos now)
 {
-    Run *run = &engine->run;
-    if (run->phase == PHASE_MEASURING && now > run->wait_since) {
-        run->result->waits[run->wait] += now - run->wait_since;
-        run->wait_since = now;
+    Playback *playback = &engine->playback;
+    if (playback->phase == PHASE_MEASURING && now > playback->wait_since) {
+        playback->result->waits[playback->wait] += now - playback->wait_since;
+        playback->wait_since = now;
     }
-    if (run->wait == WAIT_SERVER || run->wait == WAIT_WINDOW)
-        run->unhindered_since = now;
-    run->wait = engine->waiting > 0 ? WAIT_SERVER : wait;
+    if (playback->wait == WAIT_SERVER || playback->wait == WAIT_WINDOW)
+        playback->unhindered_since = now;
+    playback->wait = engine->waiting > 0 ? WAIT_SERVER : wait;
 }
 
 static void wake_others(Engine *engine, Nanos now)
 {
-    Run *run = &engine->run;
+    Playback *playback = &engine->playback;
     const Queue *queue = &engine->queue;
-    bool exhausted = run->phase == PHASE_DRAINING || run->beyond_duration ||
-                     (run->source_ended && queue->admitted == run->stored);
+    bool exhausted = playback->phase == PHASE_DRAINING || playback->beyond_duration ||
+                     (playback->source_ended && queue->admitted == playback->stored);
     if (exhausted && queue->oldest == queue->admitted)
         engine_enter(engine, PHASE_OVER, now);
     /* Half of the spare room, so that the IO thread wakes seldom and is never late. */
-    if (run->intake_waits && run->stored - queue->oldest <= (queue->window + queue->capacity) / 2) {
-        run->intake_waits = false;
+    if (playback->intake_waits &&
+        playback->stored - queue->oldest <= (queue->window + queue->capacity) / 2) {
+        playback->intake_waits = false;
         pthread_cond_signal(&engine->wake_intake);
     }
-    if (run->next_due < run->sender_wakes_at) {
-        run->sender_wakes_at = 0;
+    if (playback->next_due < playback->sender_wakes_at) {
+        playback->sender_wakes_at = 0;
         pthread_cond_signal(&engine->wake_sender);
     }
 }
 
 bool send_pump(Engine *engine, Nanos now)
 {
-    Run *run = &engine->run;
-    if (run->phase == PHASE_FILLING || run->phase == PHASE_OVER)
+    Playback *playback = &engine->playback;
+    if (playback->phase == PHASE_FILLING || playback->phase == PHASE_OVER)
         return false;
-    run->next_due = NEVER;
+    playback->next_due = NEVER;
     check_the_time(engine, now);
     for (uint32_t i = 0; engine->waiting > 0 && i < engine->connection_count; i++)
         call_write_waiting(engine, engine->connections[i], now);
     Wait wait = dispatch(engine, now);
     bool more = wait == WAIT_COUNT || (engine->waiting > 0 && engine->unflushed);
     flush(engine);
-    run->starved_since = 0;
-    note_wait(engine, wait == WAIT_COUNT ? run->wait : wait, now);
+    playback->starved_since = 0;
+    note_wait(engine, wait == WAIT_COUNT ? playback->wait : wait, now);
     wake_others(engine, now);
     return more;
 }
@@ -197,12 +199,12 @@ bool send_pump(Engine *engine, Nanos now)
 /* Returns the time spent spinning, which is no sign of being overworked. */
 static Nanos sleep_until(Engine *engine, Nanos due)
 {
-    Run *run = &engine->run;
+    Playback *playback = &engine->playback;
     Nanos now = clock_now();
     if (due - now > WAKE_UP_LEAD) {
-        run->sender_wakes_at = due;
+        playback->sender_wakes_at = due;
         engine_wait(&engine->wake_sender, engine, due == NEVER ? NEVER : due - WAKE_UP_LEAD);
-        run->sender_wakes_at = 0;
+        playback->sender_wakes_at = 0;
         return 0;
     }
     pthread_mutex_unlock(&engine->mutex);
@@ -217,15 +219,16 @@ static Nanos sleep_until(Engine *engine, Nanos due)
 void *send_run(void *argument)
 {
     Engine *engine = argument;
-    Run *run = &engine->run;
-    Effort start = {0};
+    Playback *playback = &engine->playback;
+    ThreadCpu start = {0};
     prctl(PR_SET_TIMERSLACK, 1UL);
     pthread_mutex_lock(&engine->mutex);
-    while (run->phase != PHASE_OVER) {
+    while (playback->phase != PHASE_OVER) {
         bool more = send_pump(engine, clock_now());
         engine_mark_effort(engine, &start);
-        if (run->phase != PHASE_OVER)
-            start.running += sleep_until(engine, more ? 0 : run->next_due) * (start.running > 0);
+        if (playback->phase != PHASE_OVER)
+            start.running +=
+                sleep_until(engine, more ? 0 : playback->next_due) * (start.running > 0);
     }
     engine_note_effort(engine, start);
     pthread_mutex_unlock(&engine->mutex);

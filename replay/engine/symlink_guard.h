@@ -5,13 +5,14 @@
 
 #include "traceformat/record.h"
 
-enum { HAZARD_BITS = 1 << 20 };
+enum { GUARD_BITS = 1 << 20 };
 
 /* The names, in any folder, and the objects that were ever a link or a special file. A collision
  * only costs a LOOKUP. All zeros is empty. */
-typedef struct Hazards {
-    uint8_t bits[HAZARD_BITS / 8];
-} Hazards;
+typedef struct SymlinkGuard {
+    uint8_t bits[GUARD_BITS / 8];
+} SymlinkGuard;
 
-/* Takes every record of a run, in order, and sets RECORD_HAZARD on those that must look first. */
-void hazards_screen(Hazards *hazards, Record *record);
+/* Takes every record of a run, in order, and sets RECORD_MAY_MEET_LINK on those that must look
+ * first. */
+void symlink_guard_screen(SymlinkGuard *guard, Record *record);

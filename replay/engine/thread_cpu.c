@@ -4,7 +4,7 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-Effort effort_now(void)
+ThreadCpu thread_cpu_now(void)
 {
     char text[96] = "";
     int file = open("/proc/thread-self/schedstat", O_RDONLY | O_CLOEXEC);
@@ -12,12 +12,12 @@ Effort effort_now(void)
         file >= 0 && read(file, text, sizeof text - 1) > 0 ? strchr(text, ' ') : NULL;
     if (file >= 0)
         close(file);
-    return (Effort){clock_read(CLOCK_THREAD_CPUTIME_ID), second ? strtoll(second, NULL, 10) : 0};
+    return (ThreadCpu){clock_read(CLOCK_THREAD_CPUTIME_ID), second ? strtoll(second, NULL, 10) : 0};
 }
 
-void effort_note(Result *result, Effort start)
+void thread_cpu_note(Result *result, ThreadCpu start)
 {
-    Effort end = effort_now();
+    ThreadCpu end = thread_cpu_now();
     result->busy = MAX(result->busy, end.running - start.running);
     result->queued = MAX(result->queued, end.queued - start.queued);
 }

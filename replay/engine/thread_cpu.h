@@ -3,13 +3,13 @@
 
 #include "replay/result/result.h"
 
-typedef struct Effort {
+typedef struct ThreadCpu {
     Nanos running;
     Nanos queued; /* ready to run, while the processors were taken; 0 where the kernel does not tell
                    */
-} Effort;
+} ThreadCpu;
 
 /* Of the calling thread, so far. */
-Effort effort_now(void);
+ThreadCpu thread_cpu_now(void);
 /* Notes the calling thread's effort since `start`, if no other's was greater. */
-void effort_note(Result *result, Effort start);
+void thread_cpu_note(Result *result, ThreadCpu start);

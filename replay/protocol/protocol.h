@@ -10,18 +10,18 @@
 #include "replay/result/result.h"
 
 /* One record on its way through a protocol. */
-typedef struct Errand {
+typedef struct Request {
     /* What to do now: the engine's copy, cut to the server's limits, with its identity applied. */
     Record record;
     WireArguments wire;
     /* The later parts of a traced COMPOUND, if the protocol `joins_chains`. It may send any number
      * of them, from the first on, in the same message. One whose object an earlier part is to
-     * create has no handle. Those that it leaves unanswered come again as errands of their own. */
-    struct Errand *chained;
-    bool answered;       /* set on a chained errand by the `decode` that finishes the first */
-    uint32_t index;      /* among the errands in flight: below the depth, for side tables */
+     * create has no handle. Those that it leaves unanswered come again as requests of their own. */
+    struct Request *chained;
+    bool answered;       /* set on a chained request by the `decode` that finishes the first */
+    uint32_t index;      /* among the requests in flight: below the depth, for side tables */
     uint32_t connection; /* the same for all of a client's calls, unless nconnect= spreads them */
-    uint32_t step;       /* the protocol's own; 0 when the errand starts */
+    uint32_t step;       /* the protocol's own; 0 when the request starts */
     uint32_t procedure;  /* set by `encode` */
     bool resending;      /* the last message got no reply: encode the very same one again */
     bool translated;     /* set by the protocol: not sent as the operation that it is */
@@ -31,7 +31,7 @@ typedef struct Errand {
     uint64_t data_offset;
     size_t data_size;
     Reply reply; /* set by `decode` */
-} Errand;
+} Request;
 
 typedef enum Encoded {
     ENCODED_CALL,
@@ -49,10 +49,10 @@ typedef enum Decoded {
 
 typedef struct Protocol {
     /* Writes the arguments; the RPC header is there already. */
-    Encoded (*encode)(struct Protocol *protocol, Errand *errand, XdrOut *out);
-    Decoded (*decode)(struct Protocol *protocol, Errand *errand, XdrIn *in);
-    /* The engine is done with the errand, answered or not. May be NULL. */
-    void (*drop)(struct Protocol *protocol, Errand *errand);
+    Encoded (*encode)(struct Protocol *protocol, Request *request, XdrOut *out);
+    Decoded (*decode)(struct Protocol *protocol, Request *request, XdrIn *in);
+    /* The engine is done with the request, answered or not. May be NULL. */
+    void (*drop)(struct Protocol *protocol, Request *request);
     /* Asked a few times a second. To send something unbidden, such as a lease renewal, fills in
      * a record and returns true; it then comes to `encode` like any other. May be NULL. */
     bool (*upkeep)(struct Protocol *protocol, Nanos now, Record *record);
@@ -68,7 +68,7 @@ typedef struct Protocol {
     uint64_t *events; /* the engine points it at the current result's counters */
 } Protocol;
 
-/* Mounts the export. `depth` bounds Errand.index. */
+/* Mounts the export. `depth` bounds Request.index. */
 Protocol *protocol_open(const Target *target, uint32_t depth, Nanos timeout, Error *error);
 Protocol *protocol3_open(const Target *target, Nanos timeout, Error *error);
 Protocol *protocol4_open(const Target *target, uint32_t depth, Nanos timeout, Error *error);

@@ -10,27 +10,27 @@ typedef struct Protocol3 {
     Target target;
 } Protocol3;
 
-static Encoded encode(Protocol *protocol, Errand *errand, XdrOut *out)
+static Encoded encode(Protocol *protocol, Request *request, XdrOut *out)
 {
     (void)protocol;
-    const Record *record = &errand->record;
+    const Record *record = &request->record;
     if (record->op >= OP_V3_COUNT)
         return ENCODED_NOTHING;
-    errand->translated |= record->version != VERSION_ANY && record->version != VERSION_3;
+    request->translated |= record->version != VERSION_ANY && record->version != VERSION_3;
     if (record->op == OP_ACCESS)
-        errand->record.how &= ACCESS3_BITS;
-    errand->procedure = record->op;
-    errand->data = nfs3_put_arguments(out, record, &errand->wire);
-    errand->data_offset = record->offset;
-    errand->data_size = (size_t)record->length;
+        request->record.how &= ACCESS3_BITS;
+    request->procedure = record->op;
+    request->data = nfs3_put_arguments(out, record, &request->wire);
+    request->data_offset = record->offset;
+    request->data_size = (size_t)record->length;
     return ENCODED_CALL;
 }
 
-static Decoded decode(Protocol *protocol, Errand *errand, XdrIn *in)
+static Decoded decode(Protocol *protocol, Request *request, XdrIn *in)
 {
     (void)protocol;
-    Reply *reply = &errand->reply;
-    if (!nfs3_get_results(in, errand->record.op, reply))
+    Reply *reply = &request->reply;
+    if (!nfs3_get_results(in, request->record.op, reply))
         return DECODED_MALFORMED;
     if (reply->status == NFSERR_JUKEBOX)
         return DECODED_DELAY;

@@ -10,8 +10,8 @@
 
 enum { ROUND_FOLDERS = 256, PAGE_BYTES = 256 * 1024, STUCK_ROUNDS = 4, DEEPEST_FOLDER = 1 << 16 };
 
-typedef struct Folder {
-    struct Folder *parent;
+typedef struct DoomedFolder {
+    struct DoomedFolder *parent;
     ObjectId id;
     uint32_t depth;
     uint32_t open_children;
@@ -21,15 +21,15 @@ typedef struct Folder {
     bool troubled; /* something in it did not go: look again before removing it */
     size_t name_size;
     uint8_t name[];
-} Folder;
+} DoomedFolder;
 
 typedef ARRAY(Record) Records;
-typedef ARRAY(Folder *) Folders;
+typedef ARRAY(DoomedFolder *) Folders;
 
 typedef struct Remover {
     const Removal *removal;
     Folders stack; /* waiting to be listed */
-    Sparse by_id;  /* of Folder *, for all that are open */
+    Sparse by_id;  /* of DoomedFolder *, for all that are open */
     ARRAY(ObjectId) free_ids;
     ObjectId next_id;
     Records next; /* what the replies so far call for */
@@ -39,28 +39,28 @@ typedef struct Remover {
     bool done;
 } Remover;
 
-static Folder **place_of(Remover *remover, ObjectId id)
+static DoomedFolder **place_of(Remover *remover, ObjectId id)
 {
     return sparse_at(&remover->by_id, id);
 }
 
-static Folder *add_folder(Remover *remover, Folder *parent, Bytes name, ObjectId id)
+static DoomedFolder *add_folder(Remover *remover, DoomedFolder *parent, Bytes name, ObjectId id)
 {
-    Folder *folder = memory_alloc(1, sizeof *folder + name.size);
-    *folder = (Folder){.parent = parent,
-                       .id = id,
-                       .depth = parent ? parent->depth + 1 : 0,
-                       .name_size = name.size};
+    DoomedFolder *folder = memory_alloc(1, sizeof *folder + name.size);
+    *folder = (DoomedFolder){.parent = parent,
+                             .id = id,
+                             .depth = parent ? parent->depth + 1 : 0,
+                             .name_size = name.size};
     bytes_copy(folder->name, name);
     *place_of(remover, id) = folder;
     return folder;
 }
 
-static void open_child(Remover *remover, Folder *parent, Bytes name)
+static void open_child(Remover *remover, DoomedFolder *parent, Bytes name)
 {
     ObjectId id = remover->free_ids.count ? remover->free_ids.items[--remover->free_ids.count]
                                           : remover->next_id++;
-    const Folder *child = add_folder(remover, parent, name, id);
+    const DoomedFolder *child = add_folder(remover, parent, name, id);
     parent->open_children++;
     ARRAY_PUSH(&remover->next, (Record){.op = OP_LOOKUP,
                                         .flags = RECORD_BINDS,
@@ -69,7 +69,7 @@ static void open_child(Remover *remover, Folder *parent, Bytes name)
                                         .subject = id});
 }
 
-static void remove_or_list_again(Remover *remover, Folder *folder)
+static void remove_or_list_again(Remover *remover, DoomedFolder *folder)
 {
     if (folder->troubled || !folder->listed_whole)
         ARRAY_PUSH(&remover->stack, folder);
@@ -83,23 +83,23 @@ static void remove_or_list_again(Remover *remover, Folder *folder)
                                             .subject = folder->id});
 }
 
-static void finish_child(Remover *remover, Folder *parent, bool gone)
+static void finish_child(Remover *remover, DoomedFolder *parent, bool gone)
 {
     parent->troubled |= !gone;
     if (--parent->open_children == 0)
         remove_or_list_again(remover, parent);
 }
 
-static void close_folder(Remover *remover, Folder *folder, bool gone)
+static void close_folder(Remover *remover, DoomedFolder *folder, bool gone)
 {
-    Folder *parent = folder->parent;
+    DoomedFolder *parent = folder->parent;
     *place_of(remover, folder->id) = NULL;
     ARRAY_PUSH(&remover->free_ids, folder->id);
     free(folder);
     finish_child(remover, parent, gone);
 }
 
-static void take_page(Remover *remover, Folder *folder, const Reply *reply)
+static void take_page(Remover *remover, DoomedFolder *folder, const Reply *reply)
 {
     uint64_t hash = reply->status;
     Listing listing = reply->listing;
@@ -129,8 +129,8 @@ static void take_page(Remover *remover, Folder *folder, const Reply *reply)
 static void observe(void *context, const Record *record, const Reply *reply)
 {
     Remover *remover = context;
-    Folder *folder = *place_of(remover, record->object);
-    Folder *child = record->subject ? *place_of(remover, record->subject) : NULL;
+    DoomedFolder *folder = *place_of(remover, record->object);
+    DoomedFolder *child = record->subject ? *place_of(remover, record->subject) : NULL;
     bool gone = reply->status == NFS_OK || reply->status == NFSERR_NOENT;
     if (!gone)
         error_set(&remover->complaint, "%s \"%s\": %s", op_name(record->op),
@@ -151,7 +151,7 @@ static void observe(void *context, const Record *record, const Reply *reply)
 static bool plan_listings(Remover *remover, Error *error)
 {
     for (unsigned count = 0; count < ROUND_FOLDERS && remover->stack.count > 0; count++) {
-        const Folder *folder = remover->stack.items[--remover->stack.count];
+        const DoomedFolder *folder = remover->stack.items[--remover->stack.count];
         if (folder->stuck >= STUCK_ROUNDS || folder->depth > DEEPEST_FOLDER)
             return error_set(error, "%s",
                              remover->complaint.what[0]
@@ -183,8 +183,8 @@ static bool play_round(Engine *engine, Remover *remover, Error *error)
 bool removal_run(Engine *engine, const Removal *removal, Error *error)
 {
     Remover remover = {
-        .removal = removal, .by_id = SPARSE_OF(Folder *), .next_id = removal->first_spare};
-    Folder *top = add_folder(&remover, NULL, (Bytes){0}, removal->folder);
+        .removal = removal, .by_id = SPARSE_OF(DoomedFolder *), .next_id = removal->first_spare};
+    DoomedFolder *top = add_folder(&remover, NULL, (Bytes){0}, removal->folder);
     ARRAY_PUSH(&remover.stack, top);
     bool going = true;
     while (going && !remover.done)

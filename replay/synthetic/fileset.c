@@ -62,7 +62,7 @@ static bool add_folder(FileSet *set, ObjectId parent, uint32_t depth, Error *err
         return refuse_count(FOLDER_LIMIT + 1, "folders", FOLDER_LIMIT, error);
     if (!claim(set, ROLE_FOLDER, 1, error))
         return false;
-    Folder folder = {.object = set->last, .parent = parent, .depth = depth};
+    FileSetFolder folder = {.object = set->last, .parent = parent, .depth = depth};
     folder.holds[ROLE_FOLDER] = draw_quota(set, &workload->folders_per_folder);
     folder.holds[ROLE_FILE] = draw_quota(set, &workload->files_per_folder);
     folder.holds[ROLE_LINK] = draw_quota(set, &workload->links_per_folder);
@@ -72,14 +72,14 @@ static bool add_folder(FileSet *set, ObjectId parent, uint32_t depth, Error *err
     return true;
 }
 
-static Folder *parent_at(const FileSet *set, size_t index)
+static FileSetFolder *parent_at(const FileSet *set, size_t index)
 {
     return &set->folders.items[set->parents.items[index]];
 }
 
 static bool add_subfolder(FileSet *set, size_t parent_index, Error *error)
 {
-    Folder *parent = parent_at(set, parent_index);
+    FileSetFolder *parent = parent_at(set, parent_index);
     parent->holds[ROLE_FOLDER].count++;
     return add_folder(set, parent->object, parent->depth + 1, error);
 }
@@ -231,7 +231,7 @@ static uint64_t file_size(const FileSet *set, uint64_t ordinal)
 
 static ObjectId next_folder(const FileSet *set, FileSetCursor *cursor, uint64_t ordinal)
 {
-    const Folder *folders = set->folders.items;
+    const FileSetFolder *folders = set->folders.items;
     if (cursor->role == ROLE_FOLDER)
         return folders[ordinal].parent;
     if (cursor->role > ROLE_LINK)

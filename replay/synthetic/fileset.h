@@ -23,12 +23,12 @@ typedef struct Quota {
     uint32_t added; /* of those, by the last growth */
 } Quota;
 
-typedef struct Folder {
+typedef struct FileSetFolder {
     ObjectId object;
     ObjectId parent;
     uint32_t depth;
     Quota holds[ROLE_LINK + 1];
-} Folder;
+} FileSetFolder;
 
 typedef struct FileSet {
     const Workload *workload;
@@ -40,7 +40,7 @@ typedef struct FileSet {
     uint64_t counts[ROLE_COUNT];
     uint64_t added[ROLE_COUNT];
 
-    ARRAY(Folder) folders;
+    ARRAY(FileSetFolder) folders;
     ARRAY(uint32_t) parents; /* the folders above max-depth */
     size_t next_parent;
     uint64_t children_due; /* to the parent before that */

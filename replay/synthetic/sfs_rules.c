@@ -10,7 +10,7 @@
 #define UNANSWERED_LIMIT 0.01
 #define RESPONSE_LIMIT (40 * MILLISECOND)
 
-static PRINTF_LIKE(2) void add_fault(Verdict *verdict, const char *format, ...)
+static PRINTF_LIKE(2) void add_fault(SfsVerdict *verdict, const char *format, ...)
 {
     va_list arguments;
     va_start(arguments, format);
@@ -29,7 +29,7 @@ static double sent(const OpCounts *counts)
     return (double)(op_counts_total(counts) - counts->skipped);
 }
 
-static void judge_mix(Verdict *verdict)
+static void judge_mix(SfsVerdict *verdict)
 {
     const MixRow *worst = verdict->rows;
     for (const MixRow *row = verdict->rows; row < verdict->rows + OP_V3_COUNT; row++)
@@ -41,7 +41,7 @@ static void judge_mix(Verdict *verdict)
                   100 * worst->target);
 }
 
-static void judge_answers(Verdict *verdict, const Result *result)
+static void judge_answers(SfsVerdict *verdict, const Result *result)
 {
     double total = (double)op_counts_total(&result->ops);
     double unanswered = share((double)(result->ops.failed + result->ops.skipped), total);
@@ -58,9 +58,9 @@ static void judge_answers(Verdict *verdict, const Result *result)
         add_fault(verdict, "the run was cut short");
 }
 
-Verdict verdict_of(const Workload *workload, bool paced, const Result *result)
+SfsVerdict sfs_verdict(const Workload *workload, bool paced, const Result *result)
 {
-    Verdict verdict = {0};
+    SfsVerdict verdict = {0};
     Mix mix = workload_mix(workload);
     for (Op op = 0; op < OP_V3_COUNT; op++)
         verdict.rows[op] =

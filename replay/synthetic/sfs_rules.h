@@ -12,11 +12,11 @@ typedef struct MixRow {
 
 enum { FAULT_LIMIT = 8 };
 
-typedef struct Verdict {
+typedef struct SfsVerdict {
     MixRow rows[OP_V3_COUNT];
     size_t fault_count; /* by the rules of SFS, for a workload that follows them */
     char faults[FAULT_LIMIT][120];
-} Verdict;
+} SfsVerdict;
 
 /* `paced` is false for a run at full speed. */
-Verdict verdict_of(const Workload *workload, bool paced, const Result *result);
+SfsVerdict sfs_verdict(const Workload *workload, bool paced, const Result *result);

@@ -183,7 +183,7 @@ static uint64_t growth_bound(const Synthetic *synthetic, double calls)
     return (uint64_t)MIN(bytes, (double)limit);
 }
 
-bool synthetic_stage(Synthetic *synthetic, const Stage *stage, Plan *plan, Error *error)
+bool synthetic_plan_trial(Synthetic *synthetic, const TrialPlan *stage, Plan *plan, Error *error)
 {
     const Workload *workload = synthetic->workload;
     bool paced = stage->rate != SPEED_MAX;

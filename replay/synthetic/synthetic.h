@@ -8,11 +8,11 @@
 typedef struct Synthetic Synthetic;
 
 /* One trial. */
-typedef struct Stage {
+typedef struct TrialPlan {
     double rate; /* calls a second of each copy, or SPEED_MAX */
     Nanos warmup;
     Nanos duration;
-} Stage;
+} TrialPlan;
 
 /* The workload must outlive it, unchanged. `copies` counts those of all hosts. */
 Synthetic *synthetic_open(const Workload *workload, uint64_t seed, uint32_t copies);
@@ -24,7 +24,7 @@ Synthetic *synthetic_open(const Workload *workload, uint64_t seed, uint32_t copi
  * At a rate, the records end by themselves and plan->duration is 0. A trial that is cut short (by
  * a duration, as at SPEED_MAX, or by a failure) leaves the server in a state that nobody knows,
  * if the load `modifies`: then go on only with a new session and a new Synthetic. */
-bool synthetic_stage(Synthetic *synthetic, const Stage *stage, Plan *plan, Error *error);
+bool synthetic_plan_trial(Synthetic *synthetic, const TrialPlan *stage, Plan *plan, Error *error);
 
 /* The files of each copy, without the spare ones that are there to be removed. */
 uint64_t synthetic_files(const Synthetic *synthetic);

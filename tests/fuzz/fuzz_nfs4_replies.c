@@ -21,33 +21,33 @@ static Record make_record(const uint8_t *bytes)
     };
 }
 
-static Errand make_errand(const uint8_t *bytes, uint32_t index)
+static Request make_request(const uint8_t *bytes, uint32_t index)
 {
     Bytes handle = bytes_of(bytes[1] & 8 ? "one" : "two");
-    return (Errand){.record = make_record(bytes), .wire = {handle, handle}, .index = index};
+    return (Request){.record = make_record(bytes), .wire = {handle, handle}, .index = index};
 }
 
-/* Returns whether the errand has a further step. */
-static bool exchange(Protocol *protocol, Errand *errand, Bytes reply)
+/* Returns whether the request has a further step. */
+static bool exchange(Protocol *protocol, Request *request, Bytes reply)
 {
     static uint8_t buffer[8192];
     XdrOut out = xdr_writer(buffer, sizeof buffer);
-    if (protocol->encode(protocol, errand, &out) != ENCODED_CALL)
+    if (protocol->encode(protocol, request, &out) != ENCODED_CALL)
         return false;
     REQUIRE(!out.failed);
     XdrIn in = xdr_reader(reply);
-    Decoded decoded = protocol->decode(protocol, errand, &in);
+    Decoded decoded = protocol->decode(protocol, request, &in);
     if (decoded == DECODED_DONE)
-        recorder_touch_reply(&errand->reply);
-    if (errand->chained && errand->chained->answered)
-        recorder_touch_reply(&errand->chained->reply);
+        recorder_touch_reply(&request->reply);
+    if (request->chained && request->chained->answered)
+        recorder_touch_reply(&request->chained->reply);
     return decoded != DECODED_DONE && decoded != DECODED_MALFORMED;
 }
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
-    Errand errands[2];
-    Protocol *protocol = &backend_new(VERSION_4_2, COUNT_OF(errands), SECOND)->protocol;
+    Request requests[2];
+    Protocol *protocol = &v4_new(VERSION_4_2, COUNT_OF(requests), SECOND)->protocol;
     bool goes_on = false;
     for (size_t at = 0; size - at > RECORD_BYTES;) {
         const uint8_t *step = data + at;
@@ -55,11 +55,11 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
         Bytes reply = {data + at, MIN(4 * (size_t)step[RECORD_BYTES], size - at)};
         at += reply.size;
         if (!goes_on) {
-            errands[0] = make_errand(step, 0);
-            errands[1] = make_errand(at + RECORD_BYTES <= size ? data + at : step, 1);
-            errands[0].chained = step[1] & 16 ? &errands[1] : NULL;
+            requests[0] = make_request(step, 0);
+            requests[1] = make_request(at + RECORD_BYTES <= size ? data + at : step, 1);
+            requests[0].chained = step[1] & 16 ? &requests[1] : NULL;
         }
-        goes_on = exchange(protocol, &errands[0], reply);
+        goes_on = exchange(protocol, &requests[0], reply);
     }
     protocol->close(protocol, false);
     return 0;

@@ -17,7 +17,7 @@ static void require(bool condition)
         abort();
 }
 
-static Node *node_at(uint32_t index)
+static Inode *node_at(uint32_t index)
 {
     Store *store = &service.export.store;
     return sparse_at(&store->nodes, index % store->nodes_made);
@@ -25,11 +25,11 @@ static Node *node_at(uint32_t index)
 
 static void put_handle(XdrOut *out, uint8_t index)
 {
-    NodeHandle handle = store_handle(&service.export.store, node_at(index));
+    InodeHandle handle = store_handle(&service.export.store, node_at(index));
     xdr_put_opaque(out, KEY_OF(handle));
 }
 
-static void check_reply(Op op, Answer answer)
+static void check_reply(Op op, ServiceAnswer answer)
 {
     XdrIn in = xdr_reader((Bytes){reply_bytes + RPC_MARK_SIZE, answer.size - RPC_MARK_SIZE});
     RpcReply header;
@@ -62,10 +62,10 @@ static void call_nfs(const uint8_t *prefix, Bytes rest)
 /* Walks down from the root, and counts each link to each node. */
 static void count_links(uint32_t *links)
 {
-    const Node *pending[NODE_LIMIT] = {service.export.store.root};
+    const Inode *pending[NODE_LIMIT] = {service.export.store.root};
     links[0] = 1; /* its ".." */
     for (size_t count = 1; count > 0;) {
-        const Node *folder = pending[--count];
+        const Inode *folder = pending[--count];
         links[folder->index]++;
         for (uint32_t i = 0; i < folder->folder.places_used; i++) {
             const FolderEntry *entry = folder->folder.places[i].entry;

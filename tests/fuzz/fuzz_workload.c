@@ -23,7 +23,7 @@ static void make_calls(const Workload *workload)
     Synthetic *synthetic = synthetic_open(workload, 1, 1 << 20);
     Plan plan = {0};
     Error error;
-    if (synthetic_stage(synthetic, &(Stage){1, 0, CALLS * SECOND}, &plan, &error)) {
+    if (synthetic_plan_trial(synthetic, &(TrialPlan){1, 0, CALLS * SECOND}, &plan, &error)) {
         Source *source = plan.loads[0]->open_records(plan.loads[0], 0, &error);
         for (Record record; source->next(source, &record, &error) == NEXT_ITEM;)
             if (record.op >= OP_V3_COUNT || (record.op != OP_NULL && record.object == NO_OBJECT))

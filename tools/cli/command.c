@@ -149,7 +149,7 @@ Exit command_main(int count, char *const *arguments)
     }
     if (status == EXIT_FAILED && interrupted())
         status = EXIT_INTERRUPTED;
-    status = team_leave(status, &error);
+    status = ranks_leave(status, &error);
     if (error.what[0])
         command_say("%s%s%s", error.what, error.hint[0] ? "\n  " : "", error.hint);
     return status;

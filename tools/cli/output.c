@@ -61,7 +61,7 @@ bool output_check_apart(const char *path, const char *other, Error *error)
 bool output_check(const OutputOptions *options, const TextList *inputs, Error *error)
 {
     const char *paths[] = {options->json, options->html, options->csv};
-    for (size_t i = 0; i < COUNT_OF(paths) && team_leads(); i++)
+    for (size_t i = 0; i < COUNT_OF(paths) && ranks_is_leader(); i++)
         if (!outfile_check(paths[i], inputs->items, inputs->count, error) ||
             !output_check_apart(paths[i], paths[(i + 1) % COUNT_OF(paths)], error))
             return false;
@@ -88,7 +88,7 @@ json_t *output_document(const char *kind)
 
 bool output_write(const OutputOptions *options, json_t *document, Error *error)
 {
-    if (!team_leads()) {
+    if (!ranks_is_leader()) {
         json_decref(document);
         return true;
     }

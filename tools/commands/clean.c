@@ -5,7 +5,7 @@
 #include "tools/run/export.h"
 
 typedef struct CleanSettings {
-    SessionOptions session;
+    RunOptions run;
     OutputOptions output;
     bool kept;
     bool dry_run;
@@ -14,25 +14,25 @@ typedef struct CleanSettings {
 #define FIELD(name) offsetof(CleanSettings, name)
 
 static const Option options[] = {
-    {"target", OPTION_TEXT, FIELD(session.target), "URL", "the export to clean"},
-    {"dir", OPTION_TEXT, FIELD(session.dir), "NAME",
+    {"target", OPTION_TEXT, FIELD(run.target), "URL", "the export to clean"},
+    {"dir", OPTION_TEXT, FIELD(run.dir), "NAME",
      "only this folder, even if it was kept on purpose"},
     {"kept", OPTION_FLAG, FIELD(kept), .help = "also remove images, and folders left by --keep"},
     {"dry-run", OPTION_FLAG, FIELD(dry_run), .help = "only say what would be removed"},
-    {"timeout", OPTION_TIME, FIELD(session.timeout), "T",
+    {"timeout", OPTION_TIME, FIELD(run.timeout), "T",
      "give up on a server that is silent this long", "30s", MILLISECOND, 1e15},
     {0},
 };
 
 static const OptionGroup groups[] = {{options, 0}, {output_options, FIELD(output)}, {0}};
 
-typedef enum Verdict {
+typedef enum FolderState {
     FOLDER_FOREIGN,
     FOLDER_IN_USE,
     FOLDER_KEPT,
     FOLDER_REMOVED,
-    VERDICT_COUNT
-} Verdict;
+    FOLDER_STATE_COUNT
+} FolderState;
 
 typedef ARRAY(char *) Names;
 
@@ -51,7 +51,7 @@ static void collect_folders(void *context, const Record *record, const Reply *re
     }
 }
 
-static bool list_folders(Site *site, const char *only, Names *names, Error *error)
+static bool list_folders(Export *export, const char *only, Names *names, Error *error)
 {
     enum { PAGE_BYTES = 64 * 1024 };
     if (only) {
@@ -64,89 +64,91 @@ static bool list_folders(Site *site, const char *only, Names *names, Error *erro
                             .length = PAGE_BYTES,
                             .how = PAGE_BYTES};
     return script_play(
-               site->engine,
+               export->engine,
                (Play){.purpose = PURPOSE_BUILD, .observe = collect_folders, .context = names},
                &listing, 1, error) ||
-           error_prefix(error, "cannot list %s", target_name(&site->target).text);
+           error_prefix(error, "cannot list %s", target_name(&export->target).text);
 }
 
-static bool judge(Site *site, bool remove_kept, Verdict *verdict, Error *error)
+static bool judge(Export *export, bool remove_kept, FolderState *state, Error *error)
 {
     Attributes folder;
     MarkerText live = {""};
     MarkerText kept = {""};
-    if (!site_find_folder(site, &folder, error) ||
-        (folder.known && (!site_read_marker(site, MARKER_LIVE, &live, error) ||
-                          !site_read_marker(site, MARKER_KEPT, &kept, error))))
+    if (!export_find_folder(export, &folder, error) ||
+        (folder.known && (!export_read_marker(export, MARKER_LIVE, &live, error) ||
+                          !export_read_marker(export, MARKER_KEPT, &kept, error))))
         return false;
-    bool claimed = marker_names_folder(live.text, site->folder);
-    bool is_kept = marker_names_folder(kept.text, site->folder);
+    bool claimed = marker_names_folder(live.text, export->folder);
+    bool is_kept = marker_names_folder(kept.text, export->folder);
     bool in_use;
-    if (!site_folder_in_use(site, &folder, &live, &in_use, error))
+    if (!export_folder_in_use(export, &folder, &live, &in_use, error))
         return false;
-    *verdict = !claimed && !is_kept           ? FOLDER_FOREIGN
-               : in_use                       ? FOLDER_IN_USE
-               : kept.text[0] && !remove_kept ? FOLDER_KEPT
-                                              : FOLDER_REMOVED;
+    *state = !claimed && !is_kept           ? FOLDER_FOREIGN
+             : in_use                       ? FOLDER_IN_USE
+             : kept.text[0] && !remove_kept ? FOLDER_KEPT
+                                            : FOLDER_REMOVED;
     return true;
 }
 
-static bool clean_folder(Site *site, const CleanSettings *settings, json_t *document, Error *error)
+static bool clean_folder(Export *export, const CleanSettings *settings, json_t *document,
+                         Error *error)
 {
-    static const char *const keys[VERDICT_COUNT] = {NULL, "in_use", "kept", "removed"};
-    static const char *const texts[VERDICT_COUNT] = {
+    static const char *const keys[FOLDER_STATE_COUNT] = {NULL, "in_use", "kept", "removed"};
+    static const char *const texts[FOLDER_STATE_COUNT] = {
         NULL, "left: a run is using it",
         "left: it was kept on purpose (name it with --dir, or add --kept)", "removed"};
-    Verdict verdict;
-    if (!judge(site, settings->kept || settings->session.dir, &verdict, error))
+    FolderState state;
+    if (!judge(export, settings->kept || settings->run.dir, &state, error))
         return false;
-    if (settings->session.dir && verdict != FOLDER_REMOVED)
-        return error_set(error, "will not remove %s: %s", text_safe(site->folder).text,
-                         verdict == FOLDER_IN_USE ? "a run is using it"
-                                                  : "it is no folder that nfsplay made");
-    if (verdict == FOLDER_FOREIGN)
+    if (settings->run.dir && state != FOLDER_REMOVED)
+        return error_set(error, "will not remove %s: %s", text_safe(export->folder).text,
+                         state == FOLDER_IN_USE ? "a run is using it"
+                                                : "it is no folder that nfsplay made");
+    if (state == FOLDER_FOREIGN)
         return true;
     /* Removing the image's marker first also finds out as whom we may write there. */
-    if (verdict == FOLDER_REMOVED && !settings->dry_run &&
-        (!site_remove_marker(site, MARKER_IMAGE, error) || !site_delete_folder(site, error)))
+    if (state == FOLDER_REMOVED && !settings->dry_run &&
+        (!export_remove_marker(export, MARKER_IMAGE, error) ||
+         !export_delete_folder(export, error)))
         return false;
     FILE *out = output_text_stream(&settings->output);
     if (out)
-        fprintf(out, "%s: %s%s\n", text_safe(site->folder).text,
-                verdict == FOLDER_REMOVED && settings->dry_run ? "would be " : "", texts[verdict]);
-    json_array_append_new(json_object_get(document, keys[verdict]), json_safe(site->folder));
+        fprintf(out, "%s: %s%s\n", text_safe(export->folder).text,
+                state == FOLDER_REMOVED && settings->dry_run ? "would be " : "", texts[state]);
+    json_array_append_new(json_object_get(document, keys[state]), json_safe(export->folder));
     return true;
 }
 
 /* A folder that will not go, such as another user's, must not keep the rest from going. */
-static bool clean_folders(Site *site, const CleanSettings *settings, const Names *names,
+static bool clean_folders(Export *export, const CleanSettings *settings, const Names *names,
                           json_t *document, Error *error)
 {
     bool cleaned = true;
     ARRAY_EACH(name, names) {
         Error failure = {0};
-        snprintf(site->folder, sizeof site->folder, "%s", *name);
+        snprintf(export->folder, sizeof export->folder, "%s", *name);
         if ((!interrupted() || error_set(&failure, "interrupted")) &&
-            clean_folder(site, settings, document, &failure))
+            clean_folder(export, settings, document, &failure))
             continue;
         if (!cleaned)
             command_say("%s", error->what);
         *error = failure;
         cleaned = false;
-        if (interrupted() || !engine_server_answers(site->engine))
+        if (interrupted() || !engine_server_answers(export->engine))
             break;
     }
     return cleaned;
 }
 
-static bool clean_export(Site *site, const CleanSettings *settings, Error *error)
+static bool clean_export(Export *export, const CleanSettings *settings, Error *error)
 {
     json_t *document = output_document("clean");
     json_object_update_new(document, json_pack("{s:[], s:[], s:[], s:b}", "removed", "in_use",
                                                "kept", "dry_run", settings->dry_run));
     Names names = {0};
-    bool cleaned = list_folders(site, settings->session.dir, &names, error) &&
-                   clean_folders(site, settings, &names, document, error);
+    bool cleaned = list_folders(export, settings->run.dir, &names, error) &&
+                   clean_folders(export, settings, &names, document, error);
     ARRAY_EACH(name, &names)
         free(*name);
     ARRAY_FREE(&names);
@@ -159,19 +161,19 @@ static bool clean_export(Site *site, const CleanSettings *settings, Error *error
 static Exit run(void *context, const TextList *operands, Error *error)
 {
     CleanSettings *settings = context;
-    settings->session.quiet = settings->output.quiet;
-    settings->session.depth = 64;
-    settings->session.window = 4096;
-    if (!settings->session.target)
+    settings->run.quiet = settings->output.quiet;
+    settings->run.depth = 64;
+    settings->run.window = 4096;
+    if (!settings->run.target)
         error_set(error, "clean needs --target");
-    if (error->what[0] || !session_check_options(&settings->session, error))
+    if (error->what[0] || !run_check_options(&settings->run, error))
         return EXIT_USAGE;
     if (!output_check(&settings->output, operands, error))
         return EXIT_FAILED;
-    Site site;
+    Export export;
     bool cleaned =
-        site_open(&site, &settings->session, error) && clean_export(&site, settings, error);
-    site_close(&site);
+        export_open(&export, &settings->run, error) && clean_export(&export, settings, error);
+    export_close(&export);
     return cleaned ? EXIT_DONE : EXIT_FAILED;
 }
 

@@ -11,24 +11,24 @@ typedef struct CompareSettings {
     TextList targets;
     uint64_t rounds;
     double confidence;
-    Request request;
+    TrialRequest request;
 } CompareSettings;
 
 typedef struct Contender {
-    Bench bench;
+    Testbed testbed;
     OpCounts ops;
     unsigned held_back; /* trials */
 } Contender;
 
 typedef struct Contest {
     const CompareSettings *settings;
-    Subject *subject;
+    SearchLoad *search_load;
     Contender contenders[SERVER_LIMIT];
     Comparison comparison;
     json_t *trials;
 } Contest;
 
-static bool is_full_speed(Request request)
+static bool is_full_speed(TrialRequest request)
 {
     return request.rate == 0 && request.speed == SPEED_MAX;
 }
@@ -38,8 +38,8 @@ static void record_trial(Contest *contest, size_t server)
     const CompareSettings *settings = contest->settings;
     Comparison *comparison = &contest->comparison;
     Contender *contender = &contest->contenders[server];
-    const Result *result = contender->bench.result;
-    Reading reading =
+    const Result *result = contender->testbed.result;
+    RoundFigures reading =
         reading_of(result, is_full_speed(settings->request), settings->search.criterion.percentile);
     comparison->readings[comparison->rounds * comparison->servers + server] = reading;
     contender->ops.matched += result->ops.matched;
@@ -61,13 +61,13 @@ static void record_trial(Contest *contest, size_t server)
 /* A trial on the baseline, which does not count, finds how much of a trace fits in one. */
 static TrialStatus size_trials(Contest *contest, Error *error)
 {
-    Bench *bench = &contest->contenders[0].bench;
-    if (!contest->subject->trace || !is_full_speed(contest->settings->request))
+    Testbed *testbed = &contest->contenders[0].testbed;
+    if (!contest->search_load->trace || !is_full_speed(contest->settings->request))
         return TRIAL_DONE;
-    TrialStatus status = bench_play(bench, contest->settings->request, error);
-    const Result *result = bench->result;
+    TrialStatus status = testbed_play(testbed, contest->settings->request, error);
+    const Result *result = testbed->result;
     uint64_t played = op_counts_total(&result->ops) - result->skips[SKIP_CUT_OFF];
-    subject_shorten(contest->subject, played / contest->settings->search.copies);
+    search_load_shorten(contest->search_load, played / contest->settings->search.copies);
     return status;
 }
 
@@ -78,8 +78,8 @@ static TrialStatus play_rounds(Contest *contest, Error *error)
     for (; comparison->rounds < contest->settings->rounds; comparison->rounds++) {
         for (size_t turn = 0; turn < comparison->servers; turn++) {
             size_t server = comparison_server_at(comparison, comparison->rounds, turn);
-            TrialStatus status =
-                bench_play(&contest->contenders[server].bench, contest->settings->request, error);
+            TrialStatus status = testbed_play(&contest->contenders[server].testbed,
+                                              contest->settings->request, error);
             if (status != TRIAL_DONE)
                 return status;
             record_trial(contest, server);
@@ -112,43 +112,43 @@ static void add_server(json_t *document, const Contest *contest, size_t server)
 
 static Exit report(Contest *contest, bool completed, Error *error)
 {
-    json_t *document = subject_document(contest->subject, "compare");
+    json_t *document = search_load_document(contest->search_load, "compare");
     json_object_del(document, "target");
     json_object_set_new(document, "servers", json_array());
     for (size_t server = 0; server < contest->comparison.servers; server++)
         add_server(document, contest, server);
     comparison_conclude(document, &contest->comparison);
     json_object_set(document, "trials", contest->trials);
-    const Subject *subject = contest->subject;
-    if (subject->opening.calls > 0 && subject->opening.calls < subject->scale.calls)
+    const SearchLoad *search_load = contest->search_load;
+    if (search_load->prefix.calls > 0 && search_load->prefix.calls < search_load->scale.calls)
         document_note(document,
                       "Each trial played the first %s of the trace's %s calls. A longer --duration "
                       "plays more.",
-                      units_count(subject->opening.calls).text,
-                      units_count(subject->scale.calls).text);
+                      units_count(search_load->prefix.calls).text,
+                      units_count(search_load->scale.calls).text);
     if (contest->comparison.rounds < contest->settings->rounds)
         document_note(document, "Only %zu of %zu rounds were run.", contest->comparison.rounds,
                       (size_t)contest->settings->rounds);
-    return subject_report(contest->subject, document, completed, error);
+    return search_load_report(contest->search_load, document, completed, error);
 }
 
-static Exit compare_servers(const CompareSettings *settings, Subject *subject, Error *error)
+static Exit compare_servers(const CompareSettings *settings, SearchLoad *search_load, Error *error)
 {
     size_t servers = settings->targets.count;
-    Contest contest = {settings, subject, .trials = json_array()};
+    Contest contest = {settings, search_load, .trials = json_array()};
     contest.comparison =
-        (Comparison){servers, 0, memory_alloc(servers * settings->rounds, sizeof(Reading)),
+        (Comparison){servers, 0, memory_alloc(servers * settings->rounds, sizeof(RoundFigures)),
                      settings->confidence};
     for (size_t i = 0; i < servers; i++)
-        contest.contenders[i].bench = bench_new(subject, settings->targets.items[i]);
+        contest.contenders[i].testbed = testbed_new(search_load, settings->targets.items[i]);
     TrialStatus end = size_trials(&contest, error);
     if (end == TRIAL_DONE)
         end = play_rounds(&contest, error);
     bool completed = end == TRIAL_DONE;
     for (size_t i = 0; i < servers; i++)
-        completed &= bench_close(&contest.contenders[i].bench, error);
+        completed &= testbed_close(&contest.contenders[i].testbed, error);
     if (end == TRIAL_OUT_OF_TIME && !error->what[0])
-        subject_blame_budget(subject, error);
+        search_load_blame_budget(search_load, error);
     Exit status = EXIT_FAILED;
     if (contest.comparison.rounds > 0 || !error->what[0])
         status = report(&contest, completed, error);
@@ -178,11 +178,11 @@ static Exit run(void *context, const TextList *operands, Error *error)
     if (!check_settings(settings, operands->items[0], error))
         return EXIT_USAGE;
     settings->search.keep_bursts |= settings->request.speed != SPEED_MAX;
-    Subject subject;
-    Exit status = subject_open(&subject, &settings->search, operands, error);
+    SearchLoad search_load;
+    Exit status = search_load_open(&search_load, &settings->search, operands, error);
     if (status == EXIT_DONE)
-        status = compare_servers(settings, &subject, error);
-    subject_close(&subject);
+        status = compare_servers(settings, &search_load, error);
+    search_load_close(&search_load);
     return status;
 }
 

@@ -10,7 +10,7 @@
 #include "tools/run/ranks.h"
 
 typedef struct ImageSettings {
-    SessionOptions session;
+    RunOptions run;
     OutputOptions output;
     Plan plan;
     uint64_t copies;
@@ -22,29 +22,26 @@ typedef struct ImageSettings {
 static const Option options[] = {
     {"local", OPTION_FILE, FIELD(local), "DIR",
      "build in a new folder in this local one, not on a server"},
-    {"dir", OPTION_TEXT, FIELD(session.dir), "NAME",
+    {"dir", OPTION_TEXT, FIELD(run.dir), "NAME",
      "the image's new folder; without it, a name that the trace decides"},
     {"copies", OPTION_COUNT, FIELD(copies), "N", "build N copies", "1", 1, COPY_LIMIT},
     {"seed", OPTION_COUNT, FIELD(plan.seed), "N", "for --age", "1", 0, 0x1p53},
-    {"keep", OPTION_FLAG, FIELD(session.keep), .help = "changes nothing: an image is always kept"},
+    {"keep", OPTION_FLAG, FIELD(run.keep), .help = "changes nothing: an image is always kept"},
     {0},
 };
 
 static const OptionGroup groups[] = {
-    {session_target_options, FIELD(session)},
-    {options, 0},
-    {session_engine_options, FIELD(session)},
-    {output_options, FIELD(output)},
-    {0},
+    {run_target_options, FIELD(run)}, {options, 0}, {run_engine_options, FIELD(run)},
+    {output_options, FIELD(output)},  {0},
 };
 
 static bool build_on_server(const ImageSettings *settings, char name[NAME_MAX + 1], Error *error)
 {
-    Session *session = session_open(&settings->session, error);
-    bool built = session && session_build(session, &settings->plan, error);
+    Run *run = run_open(&settings->run, error);
+    bool built = run && run_build(run, &settings->plan, error);
     if (built)
-        snprintf(name, NAME_MAX + 1, "%s", session_folder(session));
-    return session_finish(session, built, error);
+        snprintf(name, NAME_MAX + 1, "%s", run_folder(run));
+    return run_finish(run, built, error);
 }
 
 static bool report(const ImageSettings *settings, const char *name, Nanos elapsed, Error *error)
@@ -53,7 +50,7 @@ static bool report(const ImageSettings *settings, const char *name, Nanos elapse
     mixer_place(&settings->plan, &streams, error);
     ImageSize size = image_size(&streams);
     free(streams.items);
-    const char *place = settings->local ? settings->local : session_target(&settings->session);
+    const char *place = settings->local ? settings->local : run_target(&settings->run);
     FILE *out = output_text_stream(&settings->output);
     if (out)
         fprintf(out, "Built %s with %s of data in %s, in the folder %s of %s\n",
@@ -61,7 +58,7 @@ static bool report(const ImageSettings *settings, const char *name, Nanos elapse
                 units_time(elapsed).text, text_safe(name).text,
                 place ? text_safe(place).text : "the built-in server, which has now ended");
     json_t *document = output_document("image");
-    result_json_add_setup(document, &settings->session, &settings->plan);
+    result_json_add_setup(document, &settings->run, &settings->plan);
     if (settings->local)
         json_object_set_new(document, "target", json_safe(settings->local));
     json_object_set_new(document, "folder", json_safe(name));
@@ -75,22 +72,22 @@ static Exit run(void *context, const TextList *operands, Error *error)
 {
     ImageSettings *settings = context;
     settings->plan.copies = (uint32_t)settings->copies;
-    settings->session.quiet = settings->output.quiet;
-    settings->session.image_only = true;
-    if (settings->local && session_target(&settings->session))
+    settings->run.quiet = settings->output.quiet;
+    settings->run.image_only = true;
+    if (settings->local && run_target(&settings->run))
         error_set(error, "give either --target or --local, not both");
-    if (settings->local && team_size() > 1)
+    if (settings->local && ranks_count() > 1)
         error_set(error, "--local builds on one host: run it with nfsplay");
-    if (error->what[0] || !session_check_options(&settings->session, error))
+    if (error->what[0] || !run_check_options(&settings->run, error))
         return EXIT_USAGE;
     bool built = output_check(&settings->output, operands, error) &&
                  trace_set_open(&settings->plan, operands, settings->output.quiet, error);
     char name[NAME_MAX + 1];
     Nanos start = clock_now();
     built = built &&
-            (settings->local ? image_build_local(settings->local, &settings->session,
-                                                 &settings->plan, name, error)
-                             : build_on_server(settings, name, error)) &&
+            (settings->local
+                 ? image_build_local(settings->local, &settings->run, &settings->plan, name, error)
+                 : build_on_server(settings, name, error)) &&
             report(settings, name, clock_now() - start, error);
     trace_set_close(&settings->plan);
     return built ? EXIT_DONE : EXIT_FAILED;

@@ -39,17 +39,17 @@ static double percent(uint64_t part, uint64_t whole)
     return 100.0 * (double)part / (double)MAX(whole, 1);
 }
 
-static void print_overview(FILE *out, const Trace *trace, const Survey *survey)
+static void print_overview(FILE *out, const Trace *trace, const TraceStats *stats)
 {
     const Summary *summary = &trace->summary;
     fprintf(out, "Calls       %s in %s, %.1f op/s, over", units_count(summary->calls).text,
             units_time(summary->duration).text,
             (double)summary->calls / clock_seconds(MAX(summary->duration, MICROSECOND)));
     for (Version version = VERSION_2; version <= VERSION_4_2; version++)
-        if (survey->by_version[version])
+        if (stats->by_version[version])
             fprintf(out, " NFSv%s", version_name(version));
-    fprintf(out, "\nData        %s read, %s written\n", units_size(survey->bytes_read).text,
-            units_size(survey->bytes_written).text);
+    fprintf(out, "\nData        %s read, %s written\n", units_size(stats->bytes_read).text,
+            units_size(stats->bytes_written).text);
     fprintf(out, "Image       %s with %s of data", plural(summary->image_objects, "object").text,
             units_size(summary->image_bytes).text);
     if (summary->image_apparent > summary->image_bytes)
@@ -60,22 +60,21 @@ static void print_overview(FILE *out, const Trace *trace, const Survey *survey)
             (double)trace->file_size / (double)MAX(summary->calls, 1), trace->load.identity);
     if (summary->export[0])
         fprintf(out, "Export      %s\n", text_safe(summary->export).text);
-    result_text_spread(out, "Latency", &survey->latency);
-    result_text_timeline(out, &survey->timeline, false);
+    result_text_spread(out, "Latency", &stats->latency);
+    result_text_timeline(out, &stats->timeline, false);
 }
 
-static void print_operations(FILE *out, const Summary *summary, const Survey *survey)
+static void print_operations(FILE *out, const Summary *summary, const TraceStats *stats)
 {
     fprintf(out, "\n%-14s %10s %7s %8s %8s %8s %8s %8s\n", "Operation", "calls", "share", "errors",
             "median", "p99", "mean", "max");
     for (Op op = OP_NULL; op < OP_COUNT; op++) {
         if (summary->calls_by_op[op] == 0)
             continue;
-        fprintf(out, "%-14s %10s %6.1f%% %8s", op_name(op),
-                units_count(summary->calls_by_op[op]).text,
-                percent(summary->calls_by_op[op], summary->calls),
-                units_count(survey->errors[op]).text);
-        result_text_percentiles(out, &survey->by_op[op], true);
+        fprintf(
+            out, "%-14s %10s %6.1f%% %8s", op_name(op), units_count(summary->calls_by_op[op]).text,
+            percent(summary->calls_by_op[op], summary->calls), units_count(stats->errors[op]).text);
+        result_text_percentiles(out, &stats->by_op[op], true);
         fputc('\n', out);
     }
 }
@@ -90,37 +89,37 @@ static int by_calls(const void *a, const void *b, void *calls)
     return first < second ? -1 : 1;
 }
 
-static void print_clients(FILE *out, const Summary *summary, const Survey *survey)
+static void print_clients(FILE *out, const Summary *summary, const TraceStats *stats)
 {
     size_t count = summary->clients.count;
     size_t *order = memory_alloc(count, sizeof *order);
     for (size_t i = 0; i < count; i++)
         order[i] = i;
-    qsort_r(order, count, sizeof *order, by_calls, survey->by_client);
+    qsort_r(order, count, sizeof *order, by_calls, stats->by_client);
     fprintf(out, "\n%-25s %10s %7s\n", "Client", "calls", "share");
     for (size_t i = 0; i < MIN(count, CLIENTS_SHOWN); i++)
         fprintf(out, "%-25s %10s %6.1f%%\n", text_safe(summary->clients.items[order[i]].text).text,
-                units_count(survey->by_client[order[i]]).text,
-                percent(survey->by_client[order[i]], summary->calls));
+                units_count(stats->by_client[order[i]]).text,
+                percent(stats->by_client[order[i]], summary->calls));
     if (count > CLIENTS_SHOWN)
         fprintf(out, "and %zu more\n", count - CLIENTS_SHOWN);
     free(order);
 }
 
-static void print_concurrency(FILE *out, const Survey *survey, Nanos latency)
+static void print_concurrency(FILE *out, const TraceStats *stats, Nanos latency)
 {
     fprintf(out, "\nThe most that one copy allows, if each call takes %s\n",
             latency ? units_time(latency).text : "as long as traced");
     fprintf(out, "%-9s %8s %12s %15s %15s\n", "Order", "window", "op/s", "mean in flight",
             "most in flight");
-    ARRAY_EACH(simulation, &survey->simulations)
+    ARRAY_EACH(simulation, &stats->simulations)
         fprintf(out, "%-9s %8s %12s %15.1f %15s\n", order_name(simulation->order),
                 units_count(simulation->window).text,
                 units_count((uint64_t)MIN(simulation->ops_per_s, 1e18)).text,
                 simulation->mean_in_flight, units_count(simulation->most_in_flight).text);
 }
 
-static void add_lists(json_t *document, const Summary *summary, const Survey *survey)
+static void add_lists(json_t *document, const Summary *summary, const TraceStats *stats)
 {
     json_t *by_op = json_object();
     for (Op op = OP_NULL; op < OP_COUNT; op++)
@@ -128,27 +127,27 @@ static void add_lists(json_t *document, const Summary *summary, const Survey *su
             json_object_set_new(by_op, op_name(op),
                                 json_pack("{s:o, s:o, s:o}", "count",
                                           json_count(summary->calls_by_op[op]), "errors",
-                                          json_count(survey->errors[op]), "traced_latency_us",
-                                          result_json_spread(&survey->by_op[op])));
+                                          json_count(stats->errors[op]), "traced_latency_us",
+                                          result_json_spread(&stats->by_op[op])));
     json_t *clients = json_array();
     for (size_t i = 0; i < summary->clients.count; i++)
         json_array_append_new(clients, json_pack("{s:o, s:o}", "address",
                                                  json_safe(summary->clients.items[i].text), "calls",
-                                                 json_count(survey->by_client[i])));
+                                                 json_count(stats->by_client[i])));
     json_t *servers = json_array();
     ARRAY_EACH(server, &summary->servers)
         json_array_append_new(servers, json_safe(server->text));
     json_t *versions = json_object();
     for (Version version = VERSION_2; version <= VERSION_4_2; version++)
-        if (survey->by_version[version])
+        if (stats->by_version[version])
             json_object_set_new(versions, version_name(version),
-                                json_count(survey->by_version[version]));
+                                json_count(stats->by_version[version]));
     json_object_update_new(document,
                            json_pack("{s:o, s:o, s:o, s:o}", "by_op", by_op, "clients", clients,
                                      "servers", servers, "calls_by_version", versions));
 }
 
-static json_t *document_of(const Trace *trace, const Survey *survey)
+static json_t *document_of(const Trace *trace, const TraceStats *stats)
 {
     json_t *document = output_document("info");
     result_summary_add(document, &trace->summary);
@@ -156,15 +155,15 @@ static json_t *document_of(const Trace *trace, const Survey *survey)
         document,
         json_pack("{s:[o], s:o, s:o, s:o, s:o, s:o, s:{s:o}}", "loads",
                   result_json_load(&trace->load), "trace_bytes", json_count(trace->file_size),
-                  "bytes_read", json_count(survey->bytes_read), "bytes_written",
-                  json_count(survey->bytes_written), "traced_latency_us",
-                  result_json_spread(&survey->latency), "timeline",
-                  result_json_timeline(&survey->timeline, trace->summary.duration), "buckets",
-                  "traced_latency_us", result_json_buckets(&survey->latency)));
-    add_lists(document, &trace->summary, survey);
-    if (survey->simulations.count > 0)
+                  "bytes_read", json_count(stats->bytes_read), "bytes_written",
+                  json_count(stats->bytes_written), "traced_latency_us",
+                  result_json_spread(&stats->latency), "timeline",
+                  result_json_timeline(&stats->timeline, trace->summary.duration), "buckets",
+                  "traced_latency_us", result_json_buckets(&stats->latency)));
+    add_lists(document, &trace->summary, stats);
+    if (stats->simulations.count > 0)
         json_object_set_new(document, "concurrency", json_array());
-    ARRAY_EACH(simulation, &survey->simulations)
+    ARRAY_EACH(simulation, &stats->simulations)
         json_array_append_new(
             json_object_get(document, "concurrency"),
             json_pack("{s:s, s:o, s:f, s:f, s:o}", "order", order_name(simulation->order), "window",
@@ -182,20 +181,21 @@ static Exit run(void *context, const TextList *operands, Error *error)
     Trace *trace = output_check(&settings->output, operands, error)
                        ? trace_input_open(operands->items[0], settings->output.quiet, error)
                        : NULL;
-    Survey *survey = trace ? survey_take(trace, error) : NULL;
-    bool done = survey && (!simulates || survey_simulate(survey, trace, (uint32_t)settings->window,
-                                                         settings->latency, error));
+    TraceStats *stats = trace ? trace_stats_take(trace, error) : NULL;
+    bool done =
+        stats && (!simulates || trace_stats_simulate(stats, trace, (uint32_t)settings->window,
+                                                     settings->latency, error));
     if (done && out) {
-        print_overview(out, trace, survey);
-        print_operations(out, &trace->summary, survey);
-        print_clients(out, &trace->summary, survey);
+        print_overview(out, trace, stats);
+        print_operations(out, &trace->summary, stats);
+        print_clients(out, &trace->summary, stats);
         if (simulates)
-            print_concurrency(out, survey, settings->latency);
+            print_concurrency(out, stats, settings->latency);
         fputc('\n', out);
         account_print(out, &trace->summary);
     }
-    done = done && output_write(&settings->output, document_of(trace, survey), error);
-    survey_free(survey);
+    done = done && output_write(&settings->output, document_of(trace, stats), error);
+    trace_stats_free(stats);
     trace_close(trace);
     return done ? EXIT_DONE : EXIT_FAILED;
 }

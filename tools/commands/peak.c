@@ -7,17 +7,17 @@ typedef struct PeakSettings {
     PeakGoal goal;
 } PeakSettings;
 
-static Exit search(Subject *subject, const PeakGoal *goal, Error *error)
+static Exit search(SearchLoad *search_load, const PeakGoal *goal, Error *error)
 {
-    Probe probe = probe_new(subject);
-    Peak peak = peak_search(goal, &probe.prober, error);
-    bool cleaned = bench_close(&probe.bench, error);
+    ServerTrials server_trials = server_trials_new(search_load);
+    Peak peak = peak_search(goal, &server_trials.runner, error);
+    bool cleaned = testbed_close(&server_trials.testbed, error);
     Exit status = EXIT_FAILED;
     if (peak.trials.count > 0 || !error->what[0]) {
-        json_t *document = subject_document(subject, "peak");
+        json_t *document = search_load_document(search_load, "peak");
         conclude_peak(document, &peak, goal);
         bool answered = peak.outcome != OUTCOME_STOPPED && peak.rate > 0;
-        status = subject_report(subject, document, answered && cleaned, error);
+        status = search_load_report(search_load, document, answered && cleaned, error);
     }
     peak_free(&peak);
     return status;
@@ -26,18 +26,18 @@ static Exit search(Subject *subject, const PeakGoal *goal, Error *error)
 static Exit run(void *context, const TextList *operands, Error *error)
 {
     PeakSettings *settings = context;
-    Subject subject;
-    Exit status = subject_open(&subject, &settings->search, operands, error);
+    SearchLoad search_load;
+    Exit status = search_load_open(&search_load, &settings->search, operands, error);
     if (status == EXIT_DONE) {
         peak_options_complete(&settings->goal, &settings->search);
-        status = search(&subject, &settings->goal, error);
+        status = search(&search_load, &settings->goal, error);
     }
-    subject_close(&subject);
+    search_load_close(&search_load);
     return status;
 }
 
 static const OptionGroup groups[] = {
-    {session_target_options, offsetof(SearchOptions, session)},
+    {run_target_options, offsetof(SearchOptions, run)},
     {search_threshold_options, 0},
     {peak_options, offsetof(PeakSettings, goal)},
     SEARCH_OPTION_GROUPS,

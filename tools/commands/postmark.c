@@ -10,7 +10,7 @@
 #define STARTUP_FILE ".pmrc"
 
 typedef struct PostmarkSettings {
-    SessionOptions session;
+    RunOptions run;
     OutputOptions output;
     uint64_t copies;
     uint64_t seed;
@@ -33,16 +33,16 @@ static const Option options[] = {
     {0},
 };
 
-static Exit run_once(Shell *shell, const PostmarkConfig *config, FILE *report, Error *error)
+static Exit run_job(Shell *shell, const PostmarkConfig *config, FILE *report, Error *error)
 {
     PostmarkSettings *settings = shell->settings;
-    PostmarkRun run = {&settings->session, config, (uint32_t)settings->copies,
+    PostmarkJob job = {&settings->run, config, (uint32_t)settings->copies,
                        settings->output.quiet ? NULL : shell->out, report};
-    Exit status = postmark_run(&run, error);
-    if (run.document) {
-        json_array_append(shell->runs, json_object_get(run.document, "postmark"));
+    Exit status = postmark_run(&job, error);
+    if (job.document) {
+        json_array_append(shell->runs, json_object_get(job.document, "postmark"));
         json_decref(shell->document);
-        shell->document = run.document;
+        shell->document = job.document;
     }
     return status;
 }
@@ -50,7 +50,7 @@ static Exit run_once(Shell *shell, const PostmarkConfig *config, FILE *report, E
 static Exit take_step_to(Shell *shell, const PostmarkStep *step, FILE *out, Error *error)
 {
     if (step->kind == STEP_RUN)
-        return run_once(shell, &step->config, out, error);
+        return run_job(shell, &step->config, out, error);
     if (out && step->kind == STEP_PROMPT && !shell->settings->output.quiet)
         fputs("pm>", out);
     if (out && step->kind == STEP_SHOW)
@@ -62,7 +62,7 @@ static Exit take_step_to(Shell *shell, const PostmarkStep *step, FILE *out, Erro
 
 static Exit take_step(Shell *shell, const PostmarkStep *step, Error *error)
 {
-    if (!step->path || !team_leads())
+    if (!step->path || !ranks_is_leader())
         return take_step_to(shell, step, shell->out, error);
     FILE *file = fopen(step->path, "ae");
     Exit status = file ? take_step_to(shell, step, file, error) : EXIT_DONE;
@@ -197,8 +197,8 @@ static bool read_first_file(Shell *shell, const TextList *operands, Error *error
 static Exit run(void *raw, const TextList *operands, Error *error)
 {
     PostmarkSettings *settings = raw;
-    settings->session.quiet = settings->output.quiet;
-    if (!session_check_options(&settings->session, error))
+    settings->run.quiet = settings->output.quiet;
+    if (!run_check_options(&settings->run, error))
         return EXIT_USAGE;
     Shell shell = {settings, postmark_script_new(), .out = output_text_stream(&settings->output),
                    .runs = json_array()};
@@ -217,10 +217,10 @@ static Exit run(void *raw, const TextList *operands, Error *error)
 #define FIELD(name) offsetof(PostmarkSettings, name)
 
 static const OptionGroup groups[] = {
-    {session_target_options, FIELD(session)}, {options, 0},
-    {session_verify_options, FIELD(session)}, {session_folder_options, FIELD(session)},
-    {session_engine_options, FIELD(session)}, {output_options, FIELD(output)},
-    {output_report_options, FIELD(output)},   {0},
+    {run_target_options, FIELD(run)},       {options, 0},
+    {run_verify_options, FIELD(run)},       {run_folder_options, FIELD(run)},
+    {run_engine_options, FIELD(run)},       {output_options, FIELD(output)},
+    {output_report_options, FIELD(output)}, {0},
 };
 
 static const Command postmark_command = {

@@ -57,11 +57,11 @@ static const Option prepare_options[] = {
 };
 
 /* The settings, parsed further. */
-typedef struct Request {
+typedef struct Preparation {
     HostList servers;
     Selection selection;
     Secret secret;
-} Request;
+} Preparation;
 
 static bool check_usage(const PrepareSettings *settings, const TextList *inputs, Error *error)
 {
@@ -106,7 +106,7 @@ static bool parse_ids(const char *option, const TextList *texts, IdList *ids, Er
     return true;
 }
 
-static bool parse_request(const PrepareSettings *settings, Request *request, Error *error)
+static bool parse_request(const PrepareSettings *settings, Preparation *request, Error *error)
 {
     Selection *selection = &request->selection;
     *selection = (Selection){.paths = settings->paths.items,
@@ -119,7 +119,7 @@ static bool parse_request(const PrepareSettings *settings, Request *request, Err
            parse_ids("gid", &settings->gids, &selection->gids, error);
 }
 
-static void request_free(Request *request)
+static void request_free(Preparation *request)
 {
     ARRAY_FREE(&request->servers);
     ARRAY_FREE(&request->selection.clients);
@@ -141,7 +141,7 @@ static bool check_outputs(const PrepareSettings *settings, const TextList *input
 typedef enum Pass { PASS_SELECT, PASS_ANONYMIZE } Pass;
 
 /* Closes the trace, and gives its successor. */
-static Trace *run_pass(Pass pass, Trace *trace, const Request *request, Error *error)
+static Trace *run_pass(Pass pass, Trace *trace, const Preparation *request, Error *error)
 {
     FILE *stream = outfile_scratch(error);
     Trace *successor = NULL;
@@ -190,7 +190,7 @@ static bool report(const PrepareSettings *settings, const Trace *trace, Error *e
     return output_write(&settings->output, document, error);
 }
 
-static bool prepare(const PrepareSettings *settings, const TextList *paths, Request *request,
+static bool prepare(const PrepareSettings *settings, const TextList *paths, Preparation *request,
                     Error *error)
 {
     if (!check_outputs(settings, paths, error) ||
@@ -211,7 +211,7 @@ static bool prepare(const PrepareSettings *settings, const TextList *paths, Requ
 
 static Exit run_prepare(void *settings, const TextList *operands, Error *error)
 {
-    Request request = {0};
+    Preparation request = {0};
     Exit status = EXIT_USAGE;
     if (check_usage(settings, operands, error) && parse_request(settings, &request, error))
         status = prepare(settings, operands, &request, error) ? EXIT_DONE : EXIT_FAILED;

@@ -4,7 +4,7 @@
 #include "tools/run/measure.h"
 
 typedef struct ReplaySettings {
-    SessionOptions session;
+    RunOptions run;
     OutputOptions output;
     Plan plan;
     uint64_t copies;
@@ -28,16 +28,16 @@ static const Option options[] = {
      "play the trace's first T at full speed, unmeasured"},
     {"duration", OPTION_TIME, FIELD(plan.duration), "T", "stop measuring after T"},
     {"seed", OPTION_COUNT, FIELD(plan.seed), "N", "for --stagger and --age", "1", 0, 0x1p53},
-    {"existing", OPTION_FLAG, FIELD(session.existing),
+    {"existing", OPTION_FLAG, FIELD(run.existing),
      .help = "use the image that \"nfsplay image\" built, and leave it in place"},
     {0},
 };
 
 static const OptionGroup groups[] = {
-    {session_target_options, FIELD(session)}, {options, 0},
-    {session_verify_options, FIELD(session)}, {session_folder_options, FIELD(session)},
-    {session_engine_options, FIELD(session)}, {output_options, FIELD(output)},
-    {output_report_options, FIELD(output)},   {0},
+    {run_target_options, FIELD(run)},       {options, 0},
+    {run_verify_options, FIELD(run)},       {run_folder_options, FIELD(run)},
+    {run_engine_options, FIELD(run)},       {output_options, FIELD(output)},
+    {output_report_options, FIELD(output)}, {0},
 };
 
 static bool leaves_something_to_measure(const Plan *plan, Error *error)
@@ -55,21 +55,21 @@ static Exit run(void *context, const TextList *operands, Error *error)
     ReplaySettings *settings = context;
     Plan *plan = &settings->plan;
     plan->copies = (uint32_t)settings->copies;
-    settings->session.quiet = settings->output.quiet;
-    if (!session_check_options(&settings->session, error))
+    settings->run.quiet = settings->output.quiet;
+    if (!run_check_options(&settings->run, error))
         return EXIT_USAGE;
     const Reporter reporter = {.kind = "replay"};
     Exit status = EXIT_FAILED;
     if (output_check(&settings->output, operands, error) &&
         trace_set_open(plan, operands, settings->output.quiet, error) &&
         leaves_something_to_measure(plan, error)) {
-        if (settings->session.verify && plan->order != ORDER_OBJECT && !settings->output.quiet)
+        if (settings->run.verify && plan->order != ORDER_OBJECT && !settings->output.quiet)
             command_say("--verify also keeps the object order, so that each answer can be known");
-        status = measure(&settings->session, plan, &settings->output, &reporter, error);
+        status = measure(&settings->run, plan, &settings->output, &reporter, error);
     } else if (interrupted()) {
         /* Or an earlier run's result would pass for this one's. */
         Result *empty = NEW(Result);
-        measure_report(&settings->session, plan, &settings->output, &reporter, empty, &(Error){0});
+        measure_report(&settings->run, plan, &settings->output, &reporter, empty, &(Error){0});
         free(empty);
     }
     trace_set_close(plan);

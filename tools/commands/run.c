@@ -21,7 +21,7 @@ typedef struct RunSettings {
     bool list;
     bool print;
     WorkloadOptions workload;
-    SessionOptions session;
+    RunOptions run;
     OutputOptions output;
 } RunSettings;
 
@@ -78,19 +78,19 @@ static bool at_full_speed(const RunSettings *settings)
 
 static Exit play(RunSettings *settings, Workload *workload, Error *error)
 {
-    Plan plan = {.copies = (uint32_t)share_workload(workload, settings->copies)};
+    Plan plan = {.copies = (uint32_t)ranks_share_workload(workload, settings->copies)};
     Synthetic *synthetic = synthetic_open(workload, settings->seed, plan.copies);
-    Stage stage = {at_full_speed(settings) ? SPEED_MAX : workload->rate, settings->warmup,
-                   settings->duration};
+    TrialPlan stage = {at_full_speed(settings) ? SPEED_MAX : workload->rate, settings->warmup,
+                       settings->duration};
     Exit status = EXIT_FAILED;
-    if (synthetic_stage(synthetic, &stage, &plan, error)) {
+    if (synthetic_plan_trial(synthetic, &stage, &plan, error)) {
         if (stage.rate != SPEED_MAX)
             plan.duration =
                 stage.duration + MAX((Nanos)(GRACE_SHARE * (double)stage.duration), LEAST_GRACE);
         Reporter reporter =
             workload_reporter(&(WorkloadRun){workload, synthetic, stage, plan.copies});
-        settings->session.quiet = settings->output.quiet;
-        status = measure(&settings->session, &plan, &settings->output, &reporter, error);
+        settings->run.quiet = settings->output.quiet;
+        status = measure(&settings->run, &plan, &settings->output, &reporter, error);
     }
     synthetic_close(synthetic);
     return status;
@@ -109,7 +109,7 @@ static Exit use_workload(RunSettings *settings, const TextList *operands, Worklo
         print_workload(settings, workload);
         return EXIT_DONE;
     }
-    if (!session_check_options(&settings->session, error))
+    if (!run_check_options(&settings->run, error))
         return EXIT_USAGE;
     if (!output_check(&settings->output, operands, error))
         return EXIT_FAILED;
@@ -150,10 +150,10 @@ static const Command run_command = {
     .example = "nfsplay run specsfs97 --rate 500 --target nfs://filer/scratch",
     .groups = (const OptionGroup[]){{options, 0},
                                     {workload_options, offsetof(RunSettings, workload)},
-                                    {session_target_options, offsetof(RunSettings, session)},
-                                    {session_folder_options, offsetof(RunSettings, session)},
-                                    {session_engine_options, offsetof(RunSettings, session)},
-                                    {session_verify_options, offsetof(RunSettings, session)},
+                                    {run_target_options, offsetof(RunSettings, run)},
+                                    {run_folder_options, offsetof(RunSettings, run)},
+                                    {run_engine_options, offsetof(RunSettings, run)},
+                                    {run_verify_options, offsetof(RunSettings, run)},
                                     {output_options, offsetof(RunSettings, output)},
                                     {output_report_options, offsetof(RunSettings, output)},
                                     {0}},

@@ -25,42 +25,42 @@ typedef struct SurfaceSettings {
 
 /* Answers from the saved trials while they last, and then from the server. */
 typedef struct Mapper {
-    Prober prober;
+    TrialRunner runner;
     const SurfaceSettings *settings;
-    Subject *subject;
+    SearchLoad *search_load;
     Surface surface;
     Journal journal;
-    Probe probe;
+    ServerTrials server_trials;
     size_t configured_cell;
 } Mapper;
 
-static bool is_parameter(const Subject *subject, const Factor *factor)
+static bool is_parameter(const SearchLoad *search_load, const Factor *factor)
 {
-    return subject->workload && workload_has_parameter(factor->name);
+    return search_load->workload && workload_has_parameter(factor->name);
 }
 
-static bool set_parameters(Subject *subject, const Grid *grid, size_t cell, Error *error)
+static bool set_parameters(SearchLoad *search_load, const Grid *grid, size_t cell, Error *error)
 {
     for (size_t i = 0; i < grid->factor_count; i++)
-        if (is_parameter(subject, &grid->factors[i]) &&
-            !workload_set(subject->workload, grid->factors[i].name, grid_level(grid, cell, i)->text,
-                          error))
+        if (is_parameter(search_load, &grid->factors[i]) &&
+            !workload_set(search_load->workload, grid->factors[i].name,
+                          grid_level(grid, cell, i)->text, error))
             return error_prefix(error, "factor %s", grid->factors[i].name);
     return true;
 }
 
 /* Finds a value that the workload refuses now, and not hours into the search. */
-static bool check_factors(const SurfaceSettings *settings, Subject *subject, const Grid *grid,
-                          Error *error)
+static bool check_factors(const SurfaceSettings *settings, SearchLoad *search_load,
+                          const Grid *grid, Error *error)
 {
     for (size_t i = 0; i < grid->factor_count; i++) {
-        if (!is_parameter(subject, &grid->factors[i]) && !settings->configure) {
+        if (!is_parameter(search_load, &grid->factors[i]) && !settings->configure) {
             error_set(error, "factor %s is no parameter of the load", grid->factors[i].name);
             return error_hint(error, "Give a --configure command that applies it to the server.");
         }
     }
     for (size_t cell = 0; cell < grid_cell_count(grid); cell++)
-        if (!set_parameters(subject, grid, cell, error))
+        if (!set_parameters(search_load, grid, cell, error))
             return false;
     return true;
 }
@@ -70,17 +70,17 @@ static TrialStatus enter_cell(Mapper *mapper, Error *error)
     const SurfaceSettings *settings = mapper->settings;
     const Grid *grid = mapper->surface.grid;
     size_t cell = mapper->configured_cell = mapper->surface.cell;
-    if (!probe_reset(&mapper->probe, error))
+    if (!server_trials_reset(&mapper->server_trials, error))
         return TRIAL_FAILED;
     Nanos budget = settings->search.budget;
-    Nanos left = budget > 0 ? budget - subject_elapsed(mapper->subject) : NEVER;
+    Nanos left = budget > 0 ? budget - search_load_elapsed(mapper->search_load) : NEVER;
     if (left < settings->search.duration)
         return TRIAL_OUT_OF_TIME;
     char *label = cell_label(grid, cell);
     if (!settings->search.output.quiet)
         fprintf(stderr, "%s\n", label);
     bool ready =
-        set_parameters(mapper->subject, grid, cell, error) &&
+        set_parameters(mapper->search_load, grid, cell, error) &&
         (!settings->configure || configure_run(settings->configure, grid, cell, left, error));
     if (error->what[0])
         error_prefix(error, "at %s", label);
@@ -88,27 +88,28 @@ static TrialStatus enter_cell(Mapper *mapper, Error *error)
     return ready ? TRIAL_DONE : TRIAL_FAILED;
 }
 
-static TrialStatus run_trial(Prober *prober, double rate, Trial *trial, Error *error)
+static TrialStatus run_trial(TrialRunner *runner, double rate, Trial *trial, Error *error)
 {
-    Mapper *mapper = CONTAINER_OF(prober, Mapper, prober);
+    Mapper *mapper = CONTAINER_OF(runner, Mapper, runner);
     size_t cell = mapper->surface.cell;
     if (journal_has_more(&mapper->journal))
         return journal_recall(&mapper->journal, cell, rate, trial, error) ? TRIAL_DONE
                                                                           : TRIAL_FAILED;
     TrialStatus status = cell == mapper->configured_cell ? TRIAL_DONE : enter_cell(mapper, error);
     if (status == TRIAL_DONE)
-        status = mapper->probe.prober.run(&mapper->probe.prober, rate, trial, error);
+        status =
+            mapper->server_trials.runner.run(&mapper->server_trials.runner, rate, trial, error);
     if (status == TRIAL_DONE && !journal_save(&mapper->journal, cell, trial, error))
         return TRIAL_FAILED;
     return status;
 }
 
 /* All that bears on the trials, which the budget and the outputs do not. */
-static json_t *describe_search(const SurfaceSettings *settings, const Subject *subject,
+static json_t *describe_search(const SurfaceSettings *settings, const SearchLoad *search_load,
                                const Grid *grid)
 {
     static const char *const incidental[] = {"command", "date", "notes"};
-    json_t *search = subject_document(subject, "surface");
+    json_t *search = search_load_document(search_load, "surface");
     for (size_t i = 0; i < COUNT_OF(incidental); i++)
         json_object_del(search, incidental[i]);
     json_object_update_new(search, goal_json(&settings->goal));
@@ -135,12 +136,12 @@ static void name_state(char *path, size_t size, const json_t *search)
     free(text);
 }
 
-static bool check_state(const char *path, const Subject *subject, Error *error)
+static bool check_state(const char *path, const SearchLoad *search_load, Error *error)
 {
-    const OutputOptions *output = &subject->options->output;
+    const OutputOptions *output = &search_load->options->output;
     if (strcmp(path, "-") == 0)
         return error_set(error, "--state needs a file");
-    if (!outfile_check(path, &subject->name, 1, error))
+    if (!outfile_check(path, &search_load->name, 1, error))
         return error_hint(error, "Name another place for the saved trials with --state.");
     return output_check_apart(path, output->json, error) &&
            output_check_apart(path, output->html, error) &&
@@ -155,16 +156,17 @@ static Exit map(Mapper *mapper, json_t *document, Error *error)
     if (journal_has_more(&mapper->journal) && !settings->search.output.quiet)
         command_say("resuming after the %zu trials in %s", json_array_size(mapper->journal.trials),
                     state.text);
-    mapper->probe = probe_new(mapper->subject);
-    surface_map(surface, &settings->goal, &mapper->prober, error);
-    bool completed = bench_close(&mapper->probe.bench, error) && surface->outcome == OUTCOME_FOUND;
+    mapper->server_trials = server_trials_new(mapper->search_load);
+    surface_map(surface, &settings->goal, &mapper->runner, error);
+    bool completed =
+        testbed_close(&mapper->server_trials.testbed, error) && surface->outcome == OUTCOME_FOUND;
     bool has_trials = mapper->journal.recalled > 0;
     if (surface->outcome == OUTCOME_OUT_OF_TIME && !error->what[0])
-        subject_blame_budget(mapper->subject, error);
+        search_load_blame_budget(mapper->search_load, error);
     Exit status = EXIT_FAILED;
     if (has_trials || !error->what[0]) {
         conclude_surface(document, surface, &settings->goal);
-        status = subject_report(mapper->subject, json_incref(document), completed, error);
+        status = search_load_report(mapper->search_load, json_incref(document), completed, error);
     }
     if (status == EXIT_DONE && !settings->state)
         unlink(mapper->journal.path);
@@ -174,23 +176,23 @@ static Exit map(Mapper *mapper, json_t *document, Error *error)
     return status;
 }
 
-static Exit resume(const SurfaceSettings *settings, Subject *subject, const Grid *grid,
+static Exit resume(const SurfaceSettings *settings, SearchLoad *search_load, const Grid *grid,
                    Error *error)
 {
     Mapper mapper = {{run_trial},
                      settings,
-                     subject,
+                     search_load,
                      {grid, settings->samples, settings->unseeded},
                      .configured_cell = NO_CELL};
-    json_t *document = subject_document(subject, "surface");
-    json_t *search = describe_search(settings, subject, grid);
+    json_t *document = search_load_document(search_load, "surface");
+    json_t *search = describe_search(settings, search_load, grid);
     char usual_path[64];
     name_state(usual_path, sizeof usual_path, search);
     const char *path = settings->state ? settings->state : usual_path;
     Exit status = EXIT_USAGE;
-    if (check_factors(settings, subject, grid, error)) {
-        bool opened =
-            check_state(path, subject, error) && journal_open(&mapper.journal, path, search, error);
+    if (check_factors(settings, search_load, grid, error)) {
+        bool opened = check_state(path, search_load, error) &&
+                      journal_open(&mapper.journal, path, search, error);
         status = opened ? map(&mapper, document, error) : EXIT_FAILED;
     }
     journal_close(&mapper.journal);
@@ -213,15 +215,15 @@ static Exit run(void *context, const TextList *operands, Error *error)
 {
     SurfaceSettings *settings = context;
     Grid grid = {0};
-    Subject subject = {0};
+    SearchLoad search_load = {0};
     Exit status = EXIT_USAGE;
     if (read_factors(settings, &grid, error))
-        status = subject_open(&subject, &settings->search, operands, error);
+        status = search_load_open(&search_load, &settings->search, operands, error);
     if (status == EXIT_DONE) {
         peak_options_complete(&settings->goal, &settings->search);
-        status = resume(settings, &subject, &grid, error);
+        status = resume(settings, &search_load, &grid, error);
     }
-    subject_close(&subject);
+    search_load_close(&search_load);
     grid_free(&grid);
     return status;
 }
@@ -242,7 +244,7 @@ static const Option options[] = {
 };
 
 static const OptionGroup groups[] = {
-    {session_target_options, offsetof(SearchOptions, session)},
+    {run_target_options, offsetof(SearchOptions, run)},
     {options, 0},
     {search_threshold_options, 0},
     {peak_options, offsetof(SurfaceSettings, goal)},

@@ -49,13 +49,13 @@ static void choose_rates(Rates *rates)
             ARRAY_PUSH(rates, round(steps[i] * exp10(decade)));
 }
 
-static TrialStatus climb(Prober *prober, const Rates *rates, bool to_the_end, TrialList *points,
-                         Error *error)
+static TrialStatus climb(TrialRunner *runner, const Rates *rates, bool to_the_end,
+                         TrialList *points, Error *error)
 {
     unsigned past = 0;
     for (size_t i = 0; i < rates->count && (to_the_end || past < POINTS_PAST_SATURATION); i++) {
         Trial trial;
-        TrialStatus status = prober->run(prober, rates->items[i], &trial, error);
+        TrialStatus status = runner->run(runner, rates->items[i], &trial, error);
         if (status != TRIAL_DONE)
             return status;
         ARRAY_PUSH(points, trial);
@@ -64,21 +64,21 @@ static TrialStatus climb(Prober *prober, const Rates *rates, bool to_the_end, Tr
     return TRIAL_DONE;
 }
 
-static Exit sweep_rates(Subject *subject, const Rates *rates, bool given, Error *error)
+static Exit sweep_rates(SearchLoad *search_load, const Rates *rates, bool given, Error *error)
 {
-    Probe probe = probe_new(subject);
+    ServerTrials server_trials = server_trials_new(search_load);
     TrialList points = {0};
-    TrialStatus end = climb(&probe.prober, rates, given, &points, error);
-    bool cleaned = bench_close(&probe.bench, error);
+    TrialStatus end = climb(&server_trials.runner, rates, given, &points, error);
+    bool cleaned = testbed_close(&server_trials.testbed, error);
     Exit status = EXIT_FAILED;
     if (points.count > 0 || !error->what[0]) {
-        json_t *document = subject_document(subject, "sweep");
-        conclude_sweep(document, &points, subject->options->criterion);
+        json_t *document = search_load_document(search_load, "sweep");
+        conclude_sweep(document, &points, search_load->options->criterion);
         if (end != TRIAL_DONE)
             document_note(document, "The sweep did not reach its end.");
         if (end == TRIAL_OUT_OF_TIME && cleaned)
-            subject_blame_budget(subject, error);
-        status = subject_report(subject, document, end == TRIAL_DONE && cleaned, error);
+            search_load_blame_budget(search_load, error);
+        status = search_load_report(search_load, document, end == TRIAL_DONE && cleaned, error);
     }
     ARRAY_FREE(&points);
     return status;
@@ -88,15 +88,15 @@ static Exit run(void *context, const TextList *operands, Error *error)
 {
     SweepSettings *settings = context;
     Rates rates = {0};
-    Subject subject = {0};
+    SearchLoad search_load = {0};
     Exit status = EXIT_USAGE;
     if (!settings->rates)
         choose_rates(&rates);
     if (!settings->rates || parse_rates(settings->rates, &rates, error))
-        status = subject_open(&subject, &settings->search, operands, error);
+        status = search_load_open(&search_load, &settings->search, operands, error);
     if (status == EXIT_DONE)
-        status = sweep_rates(&subject, &rates, settings->rates != NULL, error);
-    subject_close(&subject);
+        status = sweep_rates(&search_load, &rates, settings->rates != NULL, error);
+    search_load_close(&search_load);
     ARRAY_FREE(&rates);
     return status;
 }
@@ -108,7 +108,7 @@ static const Option options[] = {
 };
 
 static const OptionGroup groups[] = {
-    {session_target_options, offsetof(SearchOptions, session)},
+    {run_target_options, offsetof(SearchOptions, run)},
     {options, 0},
     {search_threshold_options, 0},
     SEARCH_OPTION_GROUPS,

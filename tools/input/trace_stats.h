@@ -5,7 +5,7 @@
 #include "replay/result/simulate.h"
 #include "traceformat/trace.h"
 
-typedef struct Survey {
+typedef struct TraceStats {
     uint64_t bytes_read;
     uint64_t bytes_written;
     uint64_t errors[OP_COUNT];
@@ -15,9 +15,10 @@ typedef struct Survey {
     Histogram by_op[OP_COUNT];
     Timeline timeline;
     ARRAY(Simulation) simulations;
-} Survey;
+} TraceStats;
 
-Survey *survey_take(Trace *trace, Error *error);
+TraceStats *trace_stats_take(Trace *trace, Error *error);
 /* For each order: at `window`, or if that is 0 at several. `latency` as in a Simulation. */
-bool survey_simulate(Survey *survey, Trace *trace, uint32_t window, Nanos latency, Error *error);
-void survey_free(Survey *survey);
+bool trace_stats_simulate(TraceStats *stats, Trace *trace, uint32_t window, Nanos latency,
+                          Error *error);
+void trace_stats_free(TraceStats *stats);

@@ -3,15 +3,15 @@
 #include <mpi.h>
 #include <unistd.h>
 
-typedef struct Transfer {
-    Letter *letter;
+typedef struct PendingMessage {
+    RankMessage *message;
     MPI_Request request;
-} Transfer;
+} PendingMessage;
 
-static ARRAY(Transfer) outgoing;
-static Transfer incoming;
+static ARRAY(PendingMessage) outgoing;
+static PendingMessage incoming;
 
-Roster post_open(void)
+Roster communicator_open(void)
 {
     int rank;
     int size;
@@ -26,12 +26,12 @@ Roster post_open(void)
     return roster;
 }
 
-void post_send(uint32_t rank, Direction direction, const Letter *letter)
+void communicator_send(uint32_t rank, Direction direction, const RankMessage *message)
 {
-    ARRAY_PUSH(&outgoing, (Transfer){letter_copy(letter)});
-    Transfer *transfer = &outgoing.items[outgoing.count - 1];
-    MPI_Isend(transfer->letter, (int)letter_size(letter), MPI_BYTE, (int)rank, (int)direction,
-              MPI_COMM_WORLD, &transfer->request);
+    ARRAY_PUSH(&outgoing, (PendingMessage){rank_message_copy(message)});
+    PendingMessage *transfer = &outgoing.items[outgoing.count - 1];
+    MPI_Isend(transfer->message, (int)rank_message_size(message), MPI_BYTE, (int)rank,
+              (int)direction, MPI_COMM_WORLD, &transfer->request);
 }
 
 static void release_sent(void)
@@ -40,7 +40,7 @@ static void release_sent(void)
         int sent;
         MPI_Test(&outgoing.items[i].request, &sent, MPI_STATUS_IGNORE);
         if (sent) {
-            free(outgoing.items[i].letter);
+            free(outgoing.items[i].message);
             outgoing.items[i] = outgoing.items[--outgoing.count];
         }
     }
@@ -50,33 +50,33 @@ static bool start_receiving(void)
 {
     int found;
     int size;
-    MPI_Message message;
+    MPI_Message matched;
     MPI_Status status;
-    MPI_Improbe(MPI_ANY_SOURCE, MPI_ANY_TAG, MPI_COMM_WORLD, &found, &message, &status);
+    MPI_Improbe(MPI_ANY_SOURCE, MPI_ANY_TAG, MPI_COMM_WORLD, &found, &matched, &status);
     if (!found)
         return false;
     MPI_Get_count(&status, MPI_BYTE, &size);
-    incoming.letter = memory_alloc(1, MAX((size_t)size, sizeof(Letter)));
-    MPI_Imrecv(incoming.letter, size, MPI_BYTE, &message, &incoming.request);
+    incoming.message = memory_alloc(1, MAX((size_t)size, sizeof(RankMessage)));
+    MPI_Imrecv(incoming.message, size, MPI_BYTE, &matched, &incoming.request);
     return true;
 }
 
-Letter *post_receive(Direction *direction)
+RankMessage *communicator_receive(Direction *direction)
 {
     int whole = false;
     MPI_Status status;
     release_sent();
-    if (incoming.letter || start_receiving())
+    if (incoming.message || start_receiving())
         MPI_Test(&incoming.request, &whole, &status);
     if (!whole)
         return NULL;
-    Letter *letter = incoming.letter;
-    incoming.letter = NULL;
+    RankMessage *message = incoming.message;
+    incoming.message = NULL;
     *direction = (Direction)status.MPI_TAG;
-    return letter;
+    return message;
 }
 
-void post_close(Roster *roster)
+void communicator_close(Roster *roster)
 {
     while (outgoing.count > 0)
         release_sent();
@@ -85,7 +85,7 @@ void post_close(Roster *roster)
     MPI_Finalize();
 }
 
-void post_abort(Exit status)
+void communicator_abort(Exit status)
 {
     MPI_Abort(MPI_COMM_WORLD, (int)status);
     _exit((int)status);

@@ -1,10 +1,10 @@
-/* Letters between couriers: all that there is of MPI. Nothing here waits for another rank but
+/* Messages between supervisors: all that there is of MPI. Nothing here waits for another rank but
  * opening and closing, since MPI's own waiting spins and has no deadline. */
 #pragma once
 
 #include "tools/mpi/rank_message.h"
 
-/* Every letter goes from a rank up to the leader's courier, or from there down to a rank. */
+/* Every message goes from a rank up to the leader's supervisor, or from there down to a rank. */
 typedef enum Direction { UP, DOWN } Direction;
 
 typedef struct Roster {
@@ -13,12 +13,12 @@ typedef struct Roster {
     HostName *hosts; /* by rank */
 } Roster;
 
-Roster post_open(void);
-/* Takes a copy. Letters from one rank to another arrive in order. */
-void post_send(uint32_t rank, Direction direction, const Letter *letter);
+Roster communicator_open(void);
+/* Takes a copy. Messages from one rank to another arrive in order. */
+void communicator_send(uint32_t rank, Direction direction, const RankMessage *message);
 /* NULL if none has come. */
-Letter *post_receive(Direction *direction);
-/* Once every letter has been taken. */
-void post_close(Roster *roster);
-/* Has the launcher kill all couriers: the only way out when one is lost. */
-_Noreturn void post_abort(Exit status);
+RankMessage *communicator_receive(Direction *direction);
+/* Once every message has been taken. */
+void communicator_close(Roster *roster);
+/* Has the launcher kill all supervisors: the only way out when one is lost. */
+_Noreturn void communicator_abort(Exit status);

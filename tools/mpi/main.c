@@ -1,6 +1,6 @@
-/* nfsplay-mpi. Each rank is two processes: a courier, which alone speaks MPI, and a worker, which
- * runs the command. A launcher kills every process that it started when one of them dies, and the
- * workers must outlive that to clean up. */
+/* nfsplay-mpi. Each rank is two processes: a supervisor, which alone speaks MPI, and a worker,
+ * which runs the command. A launcher kills every process that it started when one of them dies, and
+ * the workers must outlive that to clean up. */
 #include <sys/prctl.h>
 #include <sys/socket.h>
 #include <unistd.h>
@@ -30,7 +30,7 @@ static bool read_patience(Nanos *patience, Error *error)
 static bool check_launcher(Error *error)
 {
     static const char *const sizes[] = {"PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS"};
-    for (size_t i = 0; i < COUNT_OF(sizes) && team_size() == 1; i++) {
+    for (size_t i = 0; i < COUNT_OF(sizes) && ranks_count() == 1; i++) {
         const char *text = getenv(sizes[i]);
         uint64_t started;
         if (!text || !units_parse_count(text, &started))
@@ -60,7 +60,7 @@ static bool check_command(const char *name, Error *error)
     return true;
 }
 
-/* The descriptor of standard error stays, for team_tell and for a crash. */
+/* The descriptor of standard error stays, for ranks_tell and for a crash. */
 static void fall_silent(void)
 {
     FILE *nowhere = fopen("/dev/null", "r+e");
@@ -78,11 +78,11 @@ static Exit work(int socket, int count, char *const *arguments)
     prctl(PR_SET_PDEATHSIG, STOP_SIGNAL);
     if (!worker_join(socket, &error))
         return give_up(EXIT_FAILED, &error);
-    if (!team_leads())
+    if (!ranks_is_leader())
         fall_silent();
     if (check_launcher(&error) && check_command(count > 1 ? arguments[1] : "", &error))
         return command_main(count, arguments);
-    return give_up(team_leave(EXIT_USAGE, &error), &error);
+    return give_up(ranks_leave(EXIT_USAGE, &error), &error);
 }
 
 static void on_stop(int number)
@@ -109,5 +109,5 @@ int main(int argc, char **argv)
     }
     close(sockets[worker == 0 ? 0 : 1]);
     return (int)(worker == 0 ? work(sockets[1], argc, argv)
-                             : courier_run(worker, sockets[0], patience));
+                             : supervisor_run(worker, sockets[0], patience));
 }

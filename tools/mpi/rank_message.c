@@ -6,71 +6,71 @@
 
 enum { READ_SIZE = 64 * 1024 };
 
-Letter *letter_new(const Letter *head, const void *data, size_t size)
+RankMessage *rank_message_new(const RankMessage *head, const void *data, size_t size)
 {
     uLongf room = size > 0 ? compressBound(size) : 0;
-    Letter *letter = memory_alloc(1, sizeof *letter + room);
-    *letter = *head;
-    if (size > 0 && compress2(letter->body, &room, data, size, Z_BEST_SPEED) != Z_OK)
+    RankMessage *message = memory_alloc(1, sizeof *message + room);
+    *message = *head;
+    if (size > 0 && compress2(message->body, &room, data, size, Z_BEST_SPEED) != Z_OK)
         memory_exhausted();
-    letter->body_size = room;
-    return letter;
+    message->body_size = room;
+    return message;
 }
 
-Letter *letter_copy(const Letter *letter)
+RankMessage *rank_message_copy(const RankMessage *message)
 {
-    return memcpy(memory_alloc(1, letter_size(letter)), letter, letter_size(letter));
+    return memcpy(memory_alloc(1, rank_message_size(message)), message, rank_message_size(message));
 }
 
-bool letter_unpack(const Letter *letter, void *data, size_t size)
+bool rank_message_unpack(const RankMessage *message, void *data, size_t size)
 {
     uLongf got = size;
     if (size == 0)
-        return letter->body_size == 0;
-    return uncompress(data, &got, letter->body, letter->body_size) == Z_OK && got == size;
+        return message->body_size == 0;
+    return uncompress(data, &got, message->body, message->body_size) == Z_OK && got == size;
 }
 
-void mailbag_add(Mailbag *bag, const Letter *letter)
+void message_buffer_add(MessageBuffer *buffer, const RankMessage *message)
 {
-    ARRAY_RESERVE(bag, bag->count + letter_size(letter));
-    memcpy(bag->items + bag->count, letter, letter_size(letter));
-    bag->count += letter_size(letter);
+    ARRAY_RESERVE(buffer, buffer->count + rank_message_size(message));
+    memcpy(buffer->items + buffer->count, message, rank_message_size(message));
+    buffer->count += rank_message_size(message);
 }
 
-static void drop_front(Mailbag *bag, size_t size)
+static void drop_front(MessageBuffer *buffer, size_t size)
 {
-    bag->count -= size;
-    memmove(bag->items, bag->items + size, bag->count);
+    buffer->count -= size;
+    memmove(buffer->items, buffer->items + size, buffer->count);
 }
 
-Letter *mailbag_take(Mailbag *bag)
+RankMessage *message_buffer_take(MessageBuffer *buffer)
 {
-    const Letter *first = (const Letter *)bag->items;
-    if (bag->count < sizeof *first || bag->count < letter_size(first))
+    const RankMessage *first = (const RankMessage *)buffer->items;
+    if (buffer->count < sizeof *first || buffer->count < rank_message_size(first))
         return NULL;
-    Letter *letter = letter_copy(first);
-    drop_front(bag, letter_size(letter));
-    return letter;
+    RankMessage *message = rank_message_copy(first);
+    drop_front(buffer, rank_message_size(message));
+    return message;
 }
 
-bool mailbag_fill(Mailbag *bag, int socket)
+bool message_buffer_fill(MessageBuffer *buffer, int socket)
 {
     for (;;) {
-        ARRAY_RESERVE(bag, bag->count + READ_SIZE);
-        ssize_t got = recv(socket, bag->items + bag->count, READ_SIZE, MSG_DONTWAIT);
+        ARRAY_RESERVE(buffer, buffer->count + READ_SIZE);
+        ssize_t got = recv(socket, buffer->items + buffer->count, READ_SIZE, MSG_DONTWAIT);
         if (got <= 0)
             return got < 0 && (errno == EAGAIN || errno == EINTR);
-        bag->count += (size_t)got;
+        buffer->count += (size_t)got;
     }
 }
 
-bool mailbag_drain(Mailbag *bag, int socket)
+bool message_buffer_drain(MessageBuffer *buffer, int socket)
 {
-    while (bag->count > 0) {
-        ssize_t sent = send(socket, bag->items, bag->count, MSG_DONTWAIT | MSG_NOSIGNAL);
+    while (buffer->count > 0) {
+        ssize_t sent = send(socket, buffer->items, buffer->count, MSG_DONTWAIT | MSG_NOSIGNAL);
         if (sent < 0)
             return errno == EAGAIN || errno == EINTR;
-        drop_front(bag, (size_t)sent);
+        drop_front(buffer, (size_t)sent);
     }
     return true;
 }

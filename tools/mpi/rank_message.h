@@ -5,49 +5,49 @@
 #include "tools/cli/command.h"
 #include "tools/run/ranks.h"
 
-typedef enum LetterKind {
-    LETTER_WELCOME, /* from a courier to its worker: its rank, and the team's size */
-    LETTER_ARRIVAL, /* from a worker to the leader: it is at a meeting */
-    LETTER_VERDICT, /* the leader's answer to `rank` */
-    LETTER_ALARM,   /* from a worker to all */
-    LETTER_LOSS,    /* from a courier to all: `rank` will not be heard of again */
-    LETTER_BEAT,    /* the rest are between couriers */
-    LETTER_DONE,    /* a courier's last */
-    LETTER_FINISH,  /* the last of the leader's courier, with the exit status */
-} LetterKind;
+typedef enum RankMessageKind {
+    MESSAGE_WELCOME, /* from a supervisor to its worker: its rank, and the team's size */
+    MESSAGE_ARRIVAL, /* from a worker to the leader: it is at a meeting */
+    MESSAGE_VERDICT, /* the leader's answer to `rank` */
+    MESSAGE_ALARM,   /* from a worker to all */
+    MESSAGE_LOSS,    /* from a supervisor to all: `rank` will not be heard of again */
+    MESSAGE_BEAT,    /* the rest are between supervisors */
+    MESSAGE_DONE,    /* a supervisor's last */
+    MESSAGE_FINISH,  /* the last of the leader's supervisor, with the exit status */
+} RankMessageKind;
 
 typedef struct HostName {
     char text[256];
 } HostName;
 
-typedef struct Letter {
-    LetterKind kind;
+typedef struct RankMessage {
+    RankMessageKind kind;
     uint32_t rank;
-    uint32_t team_size;
+    uint32_t ranks_count;
     HostName host;
-    Step step;
+    MeetingStep step;
     Exit status;
     Error error;
     size_t body_size;
     uint8_t body[]; /* deflated: a result is megabytes, nearly all zeros */
-} Letter;
+} RankMessage;
 
-typedef ARRAY(uint8_t) Mailbag;
+typedef ARRAY(uint8_t) MessageBuffer;
 
-static inline size_t letter_size(const Letter *letter)
+static inline size_t rank_message_size(const RankMessage *message)
 {
-    return sizeof *letter + letter->body_size;
+    return sizeof *message + message->body_size;
 }
 
-/* A letter with this head and body. Release it, like any letter, with free. */
-Letter *letter_new(const Letter *head, const void *data, size_t size);
-Letter *letter_copy(const Letter *letter);
+/* A message with this head and body. Release it, like any message, with free. */
+RankMessage *rank_message_new(const RankMessage *head, const void *data, size_t size);
+RankMessage *rank_message_copy(const RankMessage *message);
 /* Fails unless the body has exactly this size. */
-bool letter_unpack(const Letter *letter, void *data, size_t size);
+bool rank_message_unpack(const RankMessage *message, void *data, size_t size);
 
-void mailbag_add(Mailbag *bag, const Letter *letter);
-/* The first letter, if all of it is there. */
-Letter *mailbag_take(Mailbag *bag);
+void message_buffer_add(MessageBuffer *buffer, const RankMessage *message);
+/* The first message, if all of it is there. */
+RankMessage *message_buffer_take(MessageBuffer *buffer);
 /* Neither waits. They fail once the other end is closed. */
-bool mailbag_fill(Mailbag *bag, int socket);
-bool mailbag_drain(Mailbag *bag, int socket);
+bool message_buffer_fill(MessageBuffer *buffer, int socket);
+bool message_buffer_drain(MessageBuffer *buffer, int socket);

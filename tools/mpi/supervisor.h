@@ -1,5 +1,6 @@
-/* The process that the launcher starts. It carries its worker's letters, and watches over that
- * worker and the other couriers, so that a rank which dies or hangs is named and not waited for. */
+/* The process that the launcher starts. It carries its worker's messages, and watches over that
+ * worker and the other supervisors, so that a rank which dies or hangs is named and not waited for.
+ */
 #pragma once
 
 #include <signal.h>
@@ -13,4 +14,4 @@
 
 /* Returns when all ranks have ended, with the leader's status. A rank is lost when it has shown no
  * sign of life for `patience`. */
-Exit courier_run(pid_t worker, int socket, Nanos patience);
+Exit supervisor_run(pid_t worker, int socket, Nanos patience);

@@ -11,53 +11,53 @@
 enum { WAKE_EVERY_MS = 100 };
 
 typedef struct Seat {
-    Letter *arrival; /* until its verdict; for good at STEP_END */
+    RankMessage *arrival; /* until its verdict; for good at STEP_END */
     bool lost;
 } Seat;
 
 static struct {
-    Letter *self; /* the head of all that we send */
+    RankMessage *self; /* the head of all that we send */
     int socket;
-    Mailbag inbox;
-    Seat *seats;     /* by rank; only the leader fills them */
-    Letter *verdict; /* until it is read */
-    bool cut_off;    /* from the courier, and so from everyone */
-    bool alarmed;    /* by us */
-    Letter *cause;   /* the first alarm or loss: other ranks' errors only follow from it */
+    MessageBuffer inbox;
+    Seat *seats;          /* by rank; only the leader fills them */
+    RankMessage *verdict; /* until it is read */
+    bool cut_off;         /* from the supervisor, and so from everyone */
+    bool alarmed;         /* by us */
+    RankMessage *cause;   /* the first alarm or loss: other ranks' errors only follow from it */
 } worker;
 
-static void blame(Letter *letter)
+static void blame(RankMessage *message)
 {
-    error_prefix(&letter->error, "rank %u on %s", letter->rank, letter->host.text);
+    error_prefix(&message->error, "rank %u on %s", message->rank, message->host.text);
 }
 
-static void note_cause(const Letter *letter)
+static void note_cause(const RankMessage *message)
 {
     if (!worker.cause)
-        worker.cause = letter_copy(letter);
+        worker.cause = rank_message_copy(message);
 }
 
-static void lose_courier(void)
+static void lose_supervisor(void)
 {
-    Letter loss = {LETTER_LOSS, .status = EXIT_FAILED};
+    RankMessage loss = {MESSAGE_LOSS, .status = EXIT_FAILED};
     error_set(&loss.error,
               "the launcher ended the job, as it does when one of its ranks is killed");
     note_cause(&loss);
     worker.cut_off = true;
 }
 
-static void send_letter(const Letter *letter)
+static void send_message(const RankMessage *message)
 {
-    Mailbag bag = {0};
-    mailbag_add(&bag, letter);
-    while (mailbag_drain(&bag, worker.socket) && bag.count > 0)
+    MessageBuffer buffer = {0};
+    message_buffer_add(&buffer, message);
+    while (message_buffer_drain(&buffer, worker.socket) && buffer.count > 0)
         poll(&(struct pollfd){worker.socket, POLLOUT}, 1, WAKE_EVERY_MS);
-    ARRAY_FREE(&bag);
+    ARRAY_FREE(&buffer);
 }
 
-static Letter head_of(LetterKind kind, Step step, Exit status, const Error *error)
+static RankMessage head_of(RankMessageKind kind, MeetingStep step, Exit status, const Error *error)
 {
-    Letter head = *worker.self;
+    RankMessage head = *worker.self;
     head.kind = kind;
     head.step = step;
     head.status = status;
@@ -72,97 +72,97 @@ static Exit status_of(bool ok)
 
 static void raise_alarm(const Error *error)
 {
-    Letter alarm = head_of(LETTER_ALARM, STEP_END, status_of(false), error);
+    RankMessage alarm = head_of(MESSAGE_ALARM, STEP_END, status_of(false), error);
     blame(&alarm);
     if (!worker.alarmed)
-        send_letter(&alarm);
+        send_message(&alarm);
     worker.alarmed = true;
 }
 
-static void file_letter(Letter *letter)
+static void file_message(RankMessage *message)
 {
-    if (letter->kind == LETTER_WELCOME) {
-        worker.self = letter_copy(letter);
-        worker.seats = memory_alloc(letter->team_size, sizeof *worker.seats);
-    } else if (letter->kind == LETTER_ARRIVAL) {
-        worker.seats[letter->rank].arrival = letter_copy(letter);
-    } else if (letter->kind == LETTER_VERDICT) {
-        worker.verdict = letter_copy(letter);
+    if (message->kind == MESSAGE_WELCOME) {
+        worker.self = rank_message_copy(message);
+        worker.seats = memory_alloc(message->ranks_count, sizeof *worker.seats);
+    } else if (message->kind == MESSAGE_ARRIVAL) {
+        worker.seats[message->rank].arrival = rank_message_copy(message);
+    } else if (message->kind == MESSAGE_VERDICT) {
+        worker.verdict = rank_message_copy(message);
     } else {
-        worker.seats[letter->rank].lost |= letter->kind == LETTER_LOSS;
-        note_cause(letter);
+        worker.seats[message->rank].lost |= message->kind == MESSAGE_LOSS;
+        note_cause(message);
     }
 }
 
-static void await_letters(void)
+static void await_messages(void)
 {
     poll(&(struct pollfd){worker.socket, POLLIN}, 1, WAKE_EVERY_MS);
-    bool open = mailbag_fill(&worker.inbox, worker.socket);
-    for (Letter *letter; (letter = mailbag_take(&worker.inbox)); free(letter))
-        file_letter(letter);
+    bool open = message_buffer_fill(&worker.inbox, worker.socket);
+    for (RankMessage *message; (message = message_buffer_take(&worker.inbox)); free(message))
+        file_message(message);
     if (!open)
-        lose_courier();
+        lose_supervisor();
     if (worker.seats && interrupted())
         raise_alarm(&(Error){"interrupted"});
 }
 
 static bool all_have_arrived(void)
 {
-    for (uint32_t rank = 0; rank < team_size(); rank++)
+    for (uint32_t rank = 0; rank < ranks_count(); rank++)
         if (!worker.seats[rank].arrival && !worker.seats[rank].lost)
             return worker.cut_off;
     return true;
 }
 
 /* In order of rank; the first comes after NULL. */
-static Letter *next_arrival(const Letter *previous)
+static RankMessage *next_arrival(const RankMessage *previous)
 {
-    for (uint32_t rank = previous ? previous->rank + 1 : 0; rank < team_size(); rank++)
+    for (uint32_t rank = previous ? previous->rank + 1 : 0; rank < ranks_count(); rank++)
         if (worker.seats[rank].arrival)
             return worker.seats[rank].arrival;
     return NULL;
 }
 
-static Step earliest_step(void)
+static MeetingStep earliest_step(void)
 {
-    Step step = STEP_END;
-    for (Letter *arrival = NULL; (arrival = next_arrival(arrival));)
+    MeetingStep step = STEP_END;
+    for (RankMessage *arrival = NULL; (arrival = next_arrival(arrival));)
         step = MIN(step, arrival->step);
     return step;
 }
 
 static bool is_shared(const Error *error)
 {
-    for (Letter *arrival = NULL; (arrival = next_arrival(arrival));)
+    for (RankMessage *arrival = NULL; (arrival = next_arrival(arrival));)
         if (strcmp(arrival->error.what, error->what) != 0)
             return false;
     return true;
 }
 
-static bool is_in_step(Step step, Step reached)
+static bool is_in_step(MeetingStep step, MeetingStep reached)
 {
     return reached == step || (step >= STEP_START && reached == STEP_RESULT);
 }
 
 /* The failure that speaks for the meeting, if there is one. */
-static Letter judge(Step step)
+static RankMessage judge(MeetingStep step)
 {
     if (worker.cause)
         return *worker.cause;
-    for (Letter *arrival = NULL; (arrival = next_arrival(arrival));) {
+    for (RankMessage *arrival = NULL; (arrival = next_arrival(arrival));) {
         if (arrival->status == EXIT_DONE)
             continue;
-        Letter failure = *arrival;
+        RankMessage failure = *arrival;
         if (!is_shared(&failure.error) && failure.error.what[0])
             blame(&failure);
         if (failure.step == STEP_END)
             note_cause(&failure);
         return failure;
     }
-    for (Letter *arrival = NULL; (arrival = next_arrival(arrival));) {
+    for (RankMessage *arrival = NULL; (arrival = next_arrival(arrival));) {
         if (is_in_step(step, arrival->step))
             continue;
-        Letter failure = *arrival;
+        RankMessage failure = *arrival;
         failure.status = EXIT_FAILED;
         error_set(&failure.error, "it is at another step of the run than the others");
         error_hint(&failure.error, "Give every host the same files and the same arguments.");
@@ -170,16 +170,16 @@ static Letter judge(Step step)
         note_cause(&failure);
         return failure;
     }
-    return (Letter){.status = EXIT_DONE};
+    return (RankMessage){.status = EXIT_DONE};
 }
 
 static void fold_arrivals(const Meeting *meeting)
 {
     void *data = memory_alloc(1, meeting->size);
-    for (Letter *arrival = NULL; (arrival = next_arrival(arrival));) {
+    for (RankMessage *arrival = NULL; (arrival = next_arrival(arrival));) {
         if (arrival->rank == 0 || arrival->step != meeting->step)
             continue;
-        if (letter_unpack(arrival, data, meeting->size)) {
+        if (rank_message_unpack(arrival, data, meeting->size)) {
             meeting->fold(meeting->data, data);
         } else {
             arrival->status = EXIT_FAILED;
@@ -190,18 +190,18 @@ static void fold_arrivals(const Meeting *meeting)
 }
 
 /* Answers those who wait at the step. */
-static Letter serve(Step step, const void *data, size_t size)
+static RankMessage serve(MeetingStep step, const void *data, size_t size)
 {
-    Letter head = judge(step);
-    head.kind = LETTER_VERDICT;
-    Letter *verdict = letter_new(&head, data, size);
-    for (uint32_t rank = 0; rank < team_size(); rank++) {
+    RankMessage head = judge(step);
+    head.kind = MESSAGE_VERDICT;
+    RankMessage *verdict = rank_message_new(&head, data, size);
+    for (uint32_t rank = 0; rank < ranks_count(); rank++) {
         Seat *seat = &worker.seats[rank];
         if (!seat->arrival || seat->arrival->step != step)
             continue;
         verdict->rank = rank;
         if (rank > 0 && step != STEP_END)
-            send_letter(verdict);
+            send_message(verdict);
         free(seat->arrival);
         seat->arrival = NULL;
     }
@@ -209,13 +209,13 @@ static Letter serve(Step step, const void *data, size_t size)
     return head;
 }
 
-static Letter lead(const Letter *own, const Meeting *meeting)
+static RankMessage lead(const RankMessage *own, const Meeting *meeting)
 {
-    worker.seats[0].arrival = letter_copy(own);
+    worker.seats[0].arrival = rank_message_copy(own);
     for (;;) {
         while (!all_have_arrived())
-            await_letters();
-        Step step = earliest_step();
+            await_messages();
+        MeetingStep step = earliest_step();
         if (step == meeting->step)
             break;
         serve(step, NULL, 0);
@@ -225,18 +225,18 @@ static Letter lead(const Letter *own, const Meeting *meeting)
     return serve(meeting->step, meeting->data, meeting->size);
 }
 
-static Letter follow(const Letter *own, const Meeting *meeting)
+static RankMessage follow(const RankMessage *own, const Meeting *meeting)
 {
-    Letter *arrival = letter_new(own, meeting->data, meeting->fold ? meeting->size : 0);
-    send_letter(arrival);
+    RankMessage *arrival = rank_message_new(own, meeting->data, meeting->fold ? meeting->size : 0);
+    send_message(arrival);
     free(arrival);
     while (!worker.verdict && !worker.cut_off && !worker.seats[0].lost)
-        await_letters();
+        await_messages();
     if (!worker.verdict)
         return *worker.cause;
-    Letter head = *worker.verdict;
+    RankMessage head = *worker.verdict;
     if (head.body_size > 0)
-        letter_unpack(worker.verdict, meeting->data, meeting->size);
+        rank_message_unpack(worker.verdict, meeting->data, meeting->size);
     free(worker.verdict);
     worker.verdict = NULL;
     return head;
@@ -244,8 +244,8 @@ static Letter follow(const Letter *own, const Meeting *meeting)
 
 static bool meet(const Meeting *meeting, Error *error)
 {
-    const Letter own = head_of(LETTER_ARRIVAL, meeting->step, status_of(meeting->ok), error);
-    const Letter verdict = team_leads() ? lead(&own, meeting) : follow(&own, meeting);
+    const RankMessage own = head_of(MESSAGE_ARRIVAL, meeting->step, status_of(meeting->ok), error);
+    const RankMessage verdict = ranks_is_leader() ? lead(&own, meeting) : follow(&own, meeting);
     if (verdict.status != EXIT_DONE)
         *error = verdict.error;
     return verdict.status == EXIT_DONE;
@@ -253,9 +253,9 @@ static bool meet(const Meeting *meeting, Error *error)
 
 static Exit leave(Exit status, Error *error)
 {
-    const Letter own = head_of(LETTER_ARRIVAL, STEP_END, status, error);
-    if (team_leads()) {
-        const Letter verdict = lead(&own, &(Meeting){STEP_END});
+    const RankMessage own = head_of(MESSAGE_ARRIVAL, STEP_END, status, error);
+    if (ranks_is_leader()) {
+        const RankMessage verdict = lead(&own, &(Meeting){STEP_END});
         /* A server that answers wrongly may well not let us clean up: the finding matters more. */
         if (verdict.status != EXIT_DONE && status != EXIT_WRONG_ANSWER) {
             if (strcmp(error->what, verdict.error.what) != 0)
@@ -263,7 +263,7 @@ static Exit leave(Exit status, Error *error)
             status = verdict.status;
         }
     }
-    send_letter(&own);
+    send_message(&own);
     return status;
 }
 
@@ -271,10 +271,10 @@ bool worker_join(int socket, Error *error)
 {
     worker.socket = socket;
     while (!worker.seats && !worker.cut_off)
-        await_letters();
+        await_messages();
     if (!worker.seats)
         return error_set(error, "MPI did not start");
-    team_join(&(Team){worker.self->rank, worker.self->team_size, worker.self->host.text, meet,
-                      raise_alarm, leave});
+    ranks_join(&(Ranks){worker.self->rank, worker.self->ranks_count, worker.self->host.text, meet,
+                        raise_alarm, leave});
     return true;
 }

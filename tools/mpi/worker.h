@@ -3,5 +3,5 @@
 
 #include "base/error.h"
 
-/* Waits for the courier's welcome, and joins the team. */
+/* Waits for the supervisor's welcome, and joins the team. */
 bool worker_join(int socket, Error *error);

@@ -11,7 +11,7 @@ typedef struct Pace {
 } Pace;
 
 /* In the order of the terse report. */
-typedef enum Line {
+typedef enum ReportLine {
     TRANSACTIONS,
     CREATED,
     CREATED_ALONE,
@@ -24,7 +24,7 @@ typedef enum Line {
     BYTES_READ,
     BYTES_WRITTEN,
     LINE_COUNT,
-} Line;
+} ReportLine;
 
 typedef struct Figures {
     double seconds;
@@ -93,11 +93,11 @@ static void print_verbose(FILE *out, const Figures *figures)
     fprintf(out, "Time:\n\t%.3f seconds total\n\t%.3f seconds of transactions (%.0f per second)\n",
             figures->seconds, figures->transaction_seconds, lines[TRANSACTIONS].rate);
     fputs("\nFiles:\n", out);
-    for (Line line = CREATED; line <= DELETED_MIXED; line++)
+    for (ReportLine line = CREATED; line <= DELETED_MIXED; line++)
         fprintf(out, "\t%s%.0f %s (%.0f per second)\n", around[line][0], lines[line].count,
                 around[line][1], lines[line].rate);
     fputs("\nData:\n", out);
-    for (Line line = BYTES_READ; line <= BYTES_WRITTEN; line++)
+    for (ReportLine line = BYTES_READ; line <= BYTES_WRITTEN; line++)
         fprintf(out, "\t%s %s (%s per second)\n", amount(lines[line].count).text,
                 line == BYTES_READ ? "read" : "written", amount(lines[line].rate).text);
 }
@@ -110,7 +110,7 @@ void postmark_report_print(FILE *out, const PostmarkOutcome *outcome)
         return;
     }
     fprintf(out, "%.6f %.6f", figures.seconds, figures.transaction_seconds);
-    for (Line line = 0; line < LINE_COUNT; line++)
+    for (ReportLine line = 0; line < LINE_COUNT; line++)
         fprintf(out, " %.2f", figures.lines[line].rate);
     fputc('\n', out);
 }
@@ -139,7 +139,7 @@ json_t *postmark_report_json(const PostmarkOutcome *outcome)
     static const char *const times[PHASE_COUNT] = {"creation_s", "transactions_s", "deletion_s"};
     Figures figures = figures_of(outcome);
     json_t *object = json_object();
-    for (Line line = 0; line < LINE_COUNT; line++)
+    for (ReportLine line = 0; line < LINE_COUNT; line++)
         if (counts[line])
             json_object_set_new(object, counts[line],
                                 json_count((uint64_t)figures.lines[line].count));

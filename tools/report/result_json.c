@@ -196,12 +196,12 @@ json_t *result_json_load(const Load *load)
                      json_sprintf("%016" PRIx64, load->identity));
 }
 
-void result_json_add_setup(json_t *document, const SessionOptions *options, const Plan *plan)
+void result_json_add_setup(json_t *document, const RunOptions *options, const Plan *plan)
 {
     json_t *loads = json_array();
     for (size_t i = 0; i < plan->load_count; i++)
         json_array_append_new(loads, result_json_load(plan->loads[i]));
-    const char *target = session_target(options);
+    const char *target = run_target(options);
     json_object_set_new(document, "target", json_safe(target ? target : "built-in"));
     json_object_set_new(document, "seed", json_count(plan->seed));
     json_object_set_new(document, "loads", loads);

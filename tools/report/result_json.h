@@ -17,4 +17,4 @@ json_t *result_json_load(const Load *load);
 /* Adds what was measured to `document`. */
 void result_json_add(json_t *document, const Result *result);
 /* Adds what is needed to repeat the run: `target`, `seed`, `loads` and `settings`. */
-void result_json_add_setup(json_t *document, const SessionOptions *options, const Plan *plan);
+void result_json_add_setup(json_t *document, const RunOptions *options, const Plan *plan);

@@ -7,9 +7,9 @@
 #include "tools/report/result_summary.h"
 #include "tools/report/result_text.h"
 
-static Verdict judge(const WorkloadRun *run, const Result *result)
+static SfsVerdict judge(const WorkloadRun *run, const Result *result)
 {
-    return verdict_of(run->workload, run->stage.rate != SPEED_MAX, result);
+    return sfs_verdict(run->workload, run->stage.rate != SPEED_MAX, result);
 }
 
 static bool is_shown(const MixRow *row, const OpResult *result)
@@ -32,7 +32,7 @@ static void print_row(FILE *out, const char *name, const MixRow *row, const OpCo
             units_time((Nanos)histogram_deviation(latency)).text, 100 * row->time_share);
 }
 
-static void print_table(FILE *out, const Verdict *verdict, const Result *result)
+static void print_table(FILE *out, const SfsVerdict *verdict, const Result *result)
 {
     fprintf(out, "\n%-11s %7s %8s %11s %7s %7s %9s %9s %9s %6s\n", "operation", "target",
             "achieved", "good", "error", "retrans", "cancelled", "mean", "deviation", "time");
@@ -49,7 +49,7 @@ static void print_table(FILE *out, const Verdict *verdict, const Result *result)
     print_row(out, "all", &all, &result->ops, retransmitted, &result->latency);
 }
 
-static void print_validity(FILE *out, const Verdict *verdict)
+static void print_validity(FILE *out, const SfsVerdict *verdict)
 {
     fprintf(out, "\nBy the SFS rules this run is %s. It is not a SPEC result.\n",
             verdict->fault_count == 0 ? "valid" : "invalid");
@@ -70,7 +70,7 @@ static void print_heading(FILE *out, const WorkloadRun *run)
 static void print(void *context, FILE *out, const Result *result)
 {
     const WorkloadRun *run = context;
-    Verdict verdict = judge(run, result);
+    SfsVerdict verdict = judge(run, result);
     print_heading(out, run);
     result_text_overview(out, result);
     print_table(out, &verdict, result);
@@ -83,7 +83,7 @@ static void print(void *context, FILE *out, const Result *result)
         print_validity(out, &verdict);
 }
 
-static json_t *mix_json(const Verdict *verdict, const Result *result)
+static json_t *mix_json(const SfsVerdict *verdict, const Result *result)
 {
     json_t *mix = json_object();
     for (Op op = 0; op < OP_V3_COUNT; op++) {
@@ -103,7 +103,7 @@ static json_t *mix_json(const Verdict *verdict, const Result *result)
     return mix;
 }
 
-static json_t *validity_json(const Verdict *verdict)
+static json_t *validity_json(const SfsVerdict *verdict)
 {
     json_t *faults = json_array();
     for (size_t i = 0; i < verdict->fault_count; i++)
@@ -114,7 +114,7 @@ static json_t *validity_json(const Verdict *verdict)
 static void extend(void *context, json_t *document, const Result *result)
 {
     const WorkloadRun *run = context;
-    Verdict verdict = judge(run, result);
+    SfsVerdict verdict = judge(run, result);
     bool paced = run->stage.rate != SPEED_MAX;
     json_object_set_new(document, "workload", workload_json(run->workload));
     json_object_set_new(document, "offered_ops_per_s",

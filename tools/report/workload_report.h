@@ -7,7 +7,7 @@
 typedef struct WorkloadRun {
     const Workload *workload;
     const Synthetic *synthetic;
-    Stage stage;
+    TrialPlan stage;
     uint32_t copies;
 } WorkloadRun;
 

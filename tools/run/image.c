@@ -33,7 +33,7 @@ static uint64_t identity_of(const Plan *plan)
     return identity;
 }
 
-ImageNote image_note(const Plan *plan, const SessionOptions *options)
+ImageNote image_note(const Plan *plan, const RunOptions *options)
 {
     return (ImageNote){identity_of(plan), random_unique(),
                        (uint32_t)lround(options->compressible * MILLION),
@@ -46,7 +46,7 @@ void image_payload(const ImageNote *note, Payload *payload)
                  (double)note->duplicate / MILLION);
 }
 
-void image_folder_name(const Plan *plan, const SessionOptions *options, bool lasting,
+void image_folder_name(const Plan *plan, const RunOptions *options, bool lasting,
                        char name[NAME_MAX + 1])
 {
     time_t now = clock_wall() / SECOND;
@@ -59,8 +59,8 @@ void image_folder_name(const Plan *plan, const SessionOptions *options, bool las
         snprintf(name, NAME_MAX + 1, "nfsplay-image-%016" PRIx64, identity_of(plan));
     else
         snprintf(name, NAME_MAX + 1, "nfsplay-%s-%08" PRIx32, date, (uint32_t)random_unique());
-    if (team_size() > 1)
-        snprintf(name + strlen(name), NAME_MAX + 1 - strlen(name), "-rank%" PRIu32, team_rank());
+    if (ranks_count() > 1)
+        snprintf(name + strlen(name), NAME_MAX + 1 - strlen(name), "-rank%" PRIu32, ranks_own());
 }
 
 Record image_top_record(const Stream *stream, ObjectId parent, char name[32])

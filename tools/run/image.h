@@ -14,11 +14,11 @@ typedef struct ImageSize {
 
 ImageSize image_size(const Streams *streams);
 /* With a new seed for the data. */
-ImageNote image_note(const Plan *plan, const SessionOptions *options);
+ImageNote image_note(const Plan *plan, const RunOptions *options);
 void image_payload(const ImageNote *note, Payload *payload);
 /* `options->dir`; else, for an image that is kept for --existing, a name that its loads decide;
  * else a new name. In a team, with the rank after it. */
-void image_folder_name(const Plan *plan, const SessionOptions *options, bool lasting,
+void image_folder_name(const Plan *plan, const RunOptions *options, bool lasting,
                        char name[NAME_MAX + 1]);
 
 /* Makes a stream's top folder in `parent`. The record points into `name`. */
@@ -26,6 +26,6 @@ Record image_top_record(const Stream *stream, ObjectId parent, char name[32]);
 /* The records that fill the top folders. */
 Source *image_open(const Streams *streams, bool aged, uint64_t seed, Error *error);
 
-/* Builds the images in a new folder in a local one, as a session would in an export. */
-bool image_build_local(const char *path, const SessionOptions *options, const Plan *plan,
+/* Builds the images in a new folder in a local one, as a run would in an export. */
+bool image_build_local(const char *path, const RunOptions *options, const Plan *plan,
                        char name[NAME_MAX + 1], Error *error);

@@ -42,7 +42,7 @@ static bool apply_all(LocalTree *tree, Source *source, ImageSize size, bool quie
     return next == NEXT_END;
 }
 
-static bool fill(int folder, const char *name, const SessionOptions *options, const Plan *plan,
+static bool fill(int folder, const char *name, const RunOptions *options, const Plan *plan,
                  const Streams *streams, Error *error)
 {
     const ImageNote note = image_note(plan, options);
@@ -72,7 +72,7 @@ static int remove_entry(const char *path, const struct stat *status, int kind, s
     return remove(path);
 }
 
-static bool build_in(int export, const char *path, const char *name, const SessionOptions *options,
+static bool build_in(int export, const char *path, const char *name, const RunOptions *options,
                      const Plan *plan, Error *error)
 {
     Streams streams;
@@ -95,7 +95,7 @@ static bool build_in(int export, const char *path, const char *name, const Sessi
     return built;
 }
 
-bool image_build_local(const char *path, const SessionOptions *options, const Plan *plan,
+bool image_build_local(const char *path, const RunOptions *options, const Plan *plan,
                        char name[NAME_MAX + 1], Error *error)
 {
     image_folder_name(plan, options, true, name);

@@ -9,7 +9,7 @@
 #include "tools/report/result_json.h"
 #include "tools/report/result_text.h"
 
-bool measure_report(const SessionOptions *session, const Plan *plan, const OutputOptions *output,
+bool measure_report(const RunOptions *run, const Plan *plan, const OutputOptions *output,
                     const Reporter *reporter, const Result *result, Error *error)
 {
     FILE *out = output_text_stream(output);
@@ -25,7 +25,7 @@ bool measure_report(const SessionOptions *session, const Plan *plan, const Outpu
     if (out)
         result_hosts_print(out, result->kept);
     json_t *document = output_document(reporter->kind);
-    result_json_add_setup(document, session, plan);
+    result_json_add_setup(document, run, plan);
     result_json_add(document, result);
     result_hosts_add(document);
     if (reporter->extend)
@@ -64,17 +64,17 @@ static bool flush_report(Error *error)
     return flushed;
 }
 
-Exit measure(const SessionOptions *options, const Plan *plan, const OutputOptions *output,
+Exit measure(const RunOptions *options, const Plan *plan, const OutputOptions *output,
              const Reporter *reporter, Error *error)
 {
-    if (!session_check_options(options, error))
+    if (!run_check_options(options, error))
         return EXIT_USAGE;
     Result *result = NEW(Result);
-    Session *session = session_open(options, error);
-    bool built = session && session_build(session, plan, error);
-    bool ran = built && session_play(session, plan, result, error);
-    if (session && !built)
-        session_report_build(session, plan, result);
+    Run *run = run_open(options, error);
+    bool built = run && run_build(run, plan, error);
+    bool ran = built && run_play(run, plan, result, error);
+    if (run && !built)
+        run_report_build(run, plan, result);
     /* Before the clean-up, which can be long. An interrupt leaves a result, if an empty one. */
     if (result->depth > 0 || result->wrong_answers.count > 0 || interrupted())
         ran = measure_report(options, plan, output, reporter, result, ran ? error : &(Error){0}) &&
@@ -83,7 +83,7 @@ Exit measure(const SessionOptions *options, const Plan *plan, const OutputOption
     Error closing = {0};
     bool wrong = ran && result->wrong_answers.count > 0;
     /* A server that answers wrongly may well not let us clean up: the finding is what matters. */
-    if (!session_finish(session, ran, wrong ? &closing : error) && wrong)
+    if (!run_finish(run, ran, wrong ? &closing : error) && wrong)
         command_say("%s\n  %s", closing.what, closing.hint);
     Exit status = measure_status(result, ran && (wrong || !error->what[0]), error);
     free(result);

@@ -12,11 +12,11 @@ typedef struct Reporter {
     void *context;
 } Reporter;
 
-/* The parts of `measure`, for a command that runs its own session. */
-bool measure_report(const SessionOptions *session, const Plan *plan, const OutputOptions *output,
+/* The parts of `measure`, for a command that runs its own run. */
+bool measure_report(const RunOptions *run, const Plan *plan, const OutputOptions *output,
                     const Reporter *reporter, const Result *result, Error *error);
 Exit measure_status(const Result *result, bool succeeded, Error *error);
 
 /* Runs the plan and reports on it, in part if it was cut short. */
-Exit measure(const SessionOptions *options, const Plan *plan, const OutputOptions *output,
+Exit measure(const RunOptions *options, const Plan *plan, const OutputOptions *output,
              const Reporter *reporter, Error *error);

@@ -24,7 +24,7 @@ static void append_phase(Result *total, Result *phase)
     phase->starved += total->starved;
     for (Wait wait = 0; wait < WAIT_COUNT; wait++)
         phase->waits[wait] += total->waits[wait];
-    /* These describe the session, or files that the first phase has counted. */
+    /* These describe the run, or files that the first phase has counted. */
     phase->clients = phase->connections = 0;
     phase->image_objects = phase->image_bytes = 0;
     phase->verified_bytes -= total->verified_bytes;
@@ -38,16 +38,16 @@ static bool is_clean(const Result *result)
     return result->complete && result->ops.matched == op_counts_total(&result->ops);
 }
 
-static void say(const PostmarkRun *run, const char *text)
+static void say(const PostmarkJob *job, const char *text)
 {
-    if (!run->progress)
+    if (!job->progress)
         return;
-    fputs(text, run->progress);
-    fflush(run->progress);
+    fputs(text, job->progress);
+    fflush(job->progress);
 }
 
 /* Stops after a phase in which a call went wrong. */
-static bool play_phases(const PostmarkRun *run, Session *session, Postmark *postmark, Plan *plan,
+static bool play_phases(const PostmarkJob *job, Run *run, Postmark *postmark, Plan *plan,
                         Result *total, Nanos times[PHASE_COUNT], Error *error)
 {
     static const char *const lines[PHASE_COUNT] = {"Creating files...Done\n",
@@ -57,7 +57,7 @@ static bool play_phases(const PostmarkRun *run, Session *session, Postmark *post
     for (PostmarkPhase phase = 0; phase < PHASE_COUNT; phase++) {
         Result *result = phase == PHASE_CREATION ? total : NEW(Result);
         postmark_stage(postmark, phase, plan);
-        played = session_play(session, plan, result, error);
+        played = run_play(run, plan, result, error);
         times[phase] = result->elapsed;
         if (result != total) {
             append_phase(total, result);
@@ -66,7 +66,7 @@ static bool play_phases(const PostmarkRun *run, Session *session, Postmark *post
         total->complete &= played && (is_clean(total) || phase == PHASE_DELETION);
         if (!is_clean(total))
             break;
-        say(run, lines[phase]);
+        say(job, lines[phase]);
     }
     if (total->limited_by == LIMIT_DEPENDENCIES)
         snprintf(total->limit_advice, sizeof total->limit_advice,
@@ -75,48 +75,48 @@ static bool play_phases(const PostmarkRun *run, Session *session, Postmark *post
     return played;
 }
 
-static void report(PostmarkRun *run, const Plan *plan, const Result *result,
+static void report(PostmarkJob *job, const Plan *plan, const Result *result,
                    const PostmarkOutcome *outcome)
 {
     bool clean = is_clean(result);
-    if (run->report && clean)
-        postmark_report_print(run->report, outcome);
-    if (run->report && !clean)
-        result_text_overview(run->report, result);
-    if (run->report && (!clean || !run->config->terse || result->wrong_answers.count > 0))
-        result_text_problems(run->report, result);
-    if (run->report && !run->config->terse)
-        result_hosts_print(run->report, result->kept);
-    run->document = output_document("postmark");
-    result_json_add_setup(run->document, run->session, plan);
-    result_json_add(run->document, result);
-    result_hosts_add(run->document);
-    json_object_set_new(run->document, "postmark",
+    if (job->report && clean)
+        postmark_report_print(job->report, outcome);
+    if (job->report && !clean)
+        result_text_overview(job->report, result);
+    if (job->report && (!clean || !job->config->terse || result->wrong_answers.count > 0))
+        result_text_problems(job->report, result);
+    if (job->report && !job->config->terse)
+        result_hosts_print(job->report, result->kept);
+    job->document = output_document("postmark");
+    result_json_add_setup(job->document, job->run, plan);
+    result_json_add(job->document, result);
+    result_hosts_add(job->document);
+    json_object_set_new(job->document, "postmark",
                         clean ? postmark_report_json(outcome) : json_null());
 }
 
-Exit postmark_run(PostmarkRun *run, Error *error)
+Exit postmark_run(PostmarkJob *job, Error *error)
 {
-    Postmark *postmark = postmark_open(run->config, error);
+    Postmark *postmark = postmark_open(job->config, error);
     if (!postmark)
         return EXIT_FAILED;
-    PostmarkOutcome outcome = {run->config, *postmark_tally(postmark), run->copies};
-    Plan plan = {.copies = run->copies};
+    PostmarkOutcome outcome = {job->config, *postmark_tally(postmark), job->copies};
+    Plan plan = {.copies = job->copies};
     postmark_stage(postmark, PHASE_CREATION, &plan);
     Result *result = NEW(Result);
-    share_forget_hosts();
-    Session *session = session_open(run->session, error);
-    bool ran = session && session_build(session, &plan, error) &&
-               play_phases(run, session, postmark, &plan, result, outcome.times, error);
-    if (result->depth > 0 || (session && interrupted()))
-        report(run, &plan, result, &outcome);
+    ranks_forget_results();
+    Run *run = run_open(job->run, error);
+    bool ran = run && run_build(run, &plan, error) &&
+               play_phases(job, run, postmark, &plan, result, outcome.times, error);
+    if (result->depth > 0 || (run && interrupted()))
+        report(job, &plan, result, &outcome);
     Exit status = measure_status(result, ran, error);
     if (status == EXIT_DONE && !is_clean(result)) {
         error_set(error, "%s calls failed or were skipped, so there are no PostMark figures",
                   units_count(op_counts_total(&result->ops) - result->ops.matched).text);
         status = EXIT_FAILED;
     }
-    if (!session_finish(session, status == EXIT_DONE, error) && status == EXIT_DONE)
+    if (!run_finish(run, status == EXIT_DONE, error) && status == EXIT_DONE)
         status = EXIT_FAILED;
     free(result);
     postmark_close(postmark);

@@ -1,16 +1,16 @@
-/* One `run` of PostMark on a server: three plays in one session, so that each phase is timed. */
+/* One `run` of PostMark on a server: three plays in one run, so that each phase is timed. */
 #pragma once
 
 #include "tools/report/postmark_report.h"
 #include "tools/run/measure.h"
 
-typedef struct PostmarkRun {
-    const SessionOptions *session;
+typedef struct PostmarkJob {
+    const RunOptions *run;
     const PostmarkConfig *config;
     uint32_t copies;
     FILE *progress; /* either may be NULL */
     FILE *report;
     json_t *document; /* set if anything was measured; the caller's to release */
-} PostmarkRun;
+} PostmarkJob;
 
-Exit postmark_run(PostmarkRun *run, Error *error);
+Exit postmark_run(PostmarkJob *job, Error *error);

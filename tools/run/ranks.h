@@ -6,8 +6,8 @@
 #include "base/common.h"
 #include "tools/cli/command.h"
 
-/* In the order in which a session passes them. */
-typedef enum Step {
+/* In the order in which a run passes them. */
+typedef enum MeetingStep {
     STEP_OPEN,
     STEP_SIZE,
     STEP_SPACE,
@@ -17,10 +17,10 @@ typedef enum Step {
     STEP_RESULT,
     STEP_CLOCK,
     STEP_END,
-} Step;
+} MeetingStep;
 
 typedef struct Meeting {
-    Step step;
+    MeetingStep step;
     bool ok;    /* whether this rank's work up to here succeeded; if not, its error is set */
     void *data; /* holds no pointers; everyone leaves with rank 0's */
     size_t size;
@@ -28,35 +28,35 @@ typedef struct Meeting {
     void (*fold)(void *into, const void *from);
 } Meeting;
 
-typedef struct Team {
+typedef struct Ranks {
     uint32_t rank;
     uint32_t size;
     const char *host;
     bool (*meet)(const Meeting *meeting, Error *error);
     void (*alarm)(const Error *error);
     Exit (*leave)(Exit status, Error *error);
-} Team;
+} Ranks;
 
 /* Once, before the command starts. */
-void team_join(const Team *joined);
-bool team_is_joined(void);
-uint32_t team_rank(void);
-uint32_t team_size(void);
-const char *team_host(void);
+void ranks_join(const Ranks *joined);
+bool ranks_are_joined(void);
+uint32_t ranks_own(void);
+uint32_t ranks_count(void);
+const char *ranks_host(void);
 /* Only the leader prints and writes files. */
-bool team_leads(void);
+bool ranks_is_leader(void);
 
 /* Waits for the others. Fails on all if one failed or is gone, with an error that names it. The
  * data of those that came is folded all the same. */
-bool team_meet(const Meeting *meeting, Error *error);
-bool team_agree(Step step, bool ok, Error *error);
+bool ranks_meet(const Meeting *meeting, Error *error);
+bool ranks_agree(MeetingStep step, bool ok, Error *error);
 /* Returns on all ranks at nearly the same instant. A failure shows at the next meeting. */
-void team_line_up(Step step);
+void ranks_line_up(MeetingStep step);
 /* The leader's figure, so that all ranks decide alike. */
-Nanos team_leader_time(Nanos own);
+Nanos ranks_leader_time(Nanos own);
 /* Ends the run: interrupts every rank at once, wherever it is. */
-void team_alarm(const Error *error);
+void ranks_alarm(const Error *error);
 /* The last meeting. The leader gets the status and the error that stand for the whole team. */
-Exit team_leave(Exit status, Error *error);
+Exit ranks_leave(Exit status, Error *error);
 /* Prints, under this rank's name, what only it knows. Does nothing on a single host. */
-void team_tell(const char *text);
+void ranks_tell(const char *text);

@@ -11,26 +11,26 @@ typedef struct Needs {
     uint32_t rank; /* once folded, the first whose fingerprint is not the leader's, or 0 */
 } Needs;
 
-typedef struct Part {
-    HostPost post;
+typedef struct RankPart {
+    RankSetting setting;
     Result result;
-} Part;
+} RankPart;
 
 static HostResults hosts;
 
-Plan share_plan(const Plan *whole)
+Plan ranks_share_plan(const Plan *whole)
 {
-    uint32_t each = whole->copies / team_size();
-    uint32_t spare = whole->copies % team_size();
+    uint32_t each = whole->copies / ranks_count();
+    uint32_t spare = whole->copies % ranks_count();
     Plan own = *whole;
-    own.copies = each + (team_rank() < spare);
-    own.first_copy += team_rank() * each + MIN(team_rank(), spare);
+    own.copies = each + (ranks_own() < spare);
+    own.first_copy += ranks_own() * each + MIN(ranks_own(), spare);
     return own;
 }
 
-uint64_t share_workload(Workload *workload, uint64_t copies)
+uint64_t ranks_share_workload(Workload *workload, uint64_t copies)
 {
-    uint64_t ranks = team_size();
+    uint64_t ranks = ranks_count();
     if (copies >= ranks)
         return copies;
     workload->rate = workload->rate * (double)copies / (double)ranks;
@@ -62,10 +62,10 @@ static void add_needs(void *sum, const void *more)
         into->rank = from->rank;
 }
 
-bool share_size(const Plan *whole, bool ok, ImageSize *size, Error *error)
+bool ranks_sum_size(const Plan *whole, bool ok, ImageSize *size, Error *error)
 {
-    Needs needs = {*size, fingerprint_of(whole), team_rank()};
-    if (!team_meet(&(Meeting){STEP_SIZE, ok, &needs, sizeof needs, add_needs}, error))
+    Needs needs = {*size, fingerprint_of(whole), ranks_own()};
+    if (!ranks_meet(&(Meeting){STEP_SIZE, ok, &needs, sizeof needs, add_needs}, error))
         return false;
     *size = needs.size;
     if (needs.rank == 0)
@@ -74,13 +74,13 @@ bool share_size(const Plan *whole, bool ok, ImageSize *size, Error *error)
     return error_hint(error, "Give every host the same files and the same arguments.");
 }
 
-static void note_host(const Part *part)
+static void note_host(const RankPart *part)
 {
-    while (hosts.count <= part->post.rank)
+    while (hosts.count <= part->setting.rank)
         ARRAY_PUSH(&hosts, (HostResult){0});
-    HostResult *host = &hosts.items[part->post.rank];
+    HostResult *host = &hosts.items[part->setting.rank];
     const Result *result = &part->result;
-    host->post = part->post;
+    host->setting = part->setting;
     memcpy(host->folder, result->folder, sizeof host->folder);
     host->limited_by = result->limited_by;
     op_counts_add(&host->ops, &result->ops);
@@ -91,8 +91,8 @@ static void note_host(const Part *part)
 
 static void add_part(void *sum, const void *more)
 {
-    Result *into = &((Part *)sum)->result;
-    const Part *from = more;
+    Result *into = &((RankPart *)sum)->result;
+    const RankPart *from = more;
     note_host(from);
     if (from->result.depth > 0 && into->depth > 0)
         result_merge(into, &from->result);
@@ -100,33 +100,33 @@ static void add_part(void *sum, const void *more)
         *into = from->result;
 }
 
-bool share_result(const SessionOptions *options, const Plan *own, bool ok, Result *result,
-                  Error *error)
+bool ranks_merge_result(const RunOptions *options, const Plan *own, bool ok, Result *result,
+                        Error *error)
 {
-    if (!team_is_joined())
+    if (!ranks_are_joined())
         return ok;
-    Part *part = NEW(Part);
-    const char *target = session_target(options);
-    snprintf(part->post.host, sizeof part->post.host, "%s", team_host());
-    snprintf(part->post.target, sizeof part->post.target, "%s", target ? target : "built-in");
-    part->post.rank = team_rank();
-    part->post.copies = own->copies;
+    RankPart *part = NEW(RankPart);
+    const char *target = run_target(options);
+    snprintf(part->setting.host, sizeof part->setting.host, "%s", ranks_host());
+    snprintf(part->setting.target, sizeof part->setting.target, "%s", target ? target : "built-in");
+    part->setting.rank = ranks_own();
+    part->setting.copies = own->copies;
     part->result = *result;
-    if (team_leads())
+    if (ranks_is_leader())
         note_host(part);
-    ok = team_meet(&(Meeting){STEP_RESULT, ok, part, sizeof *part, add_part}, error);
+    ok = ranks_meet(&(Meeting){STEP_RESULT, ok, part, sizeof *part, add_part}, error);
     *result = part->result;
-    result->complete &= ok || team_size() == 1;
+    result->complete &= ok || ranks_count() == 1;
     free(part);
     return ok;
 }
 
-const HostResults *share_hosts(void)
+const HostResults *ranks_results(void)
 {
     return &hosts;
 }
 
-void share_forget_hosts(void)
+void ranks_forget_results(void)
 {
     hosts.count = 0;
 }

@@ -1,19 +1,19 @@
-/* How the ranks of a team divide a session's work, and put its result together again. */
+/* How the ranks of a team divide a run's work, and put its result together again. */
 #pragma once
 
 #include "replay/synthetic/workload/workload.h"
 #include "tools/run/image.h"
 
-typedef struct HostPost {
+typedef struct RankSetting {
     uint32_t rank;
     uint32_t copies;
     char host[256];
     char target[1024];
-} HostPost;
+} RankSetting;
 
 typedef struct HostResult {
     /* Of the rank's last play. */
-    HostPost post;
+    RankSetting setting;
     char folder[256];
     Limit limited_by;
     /* Over all its plays. */
@@ -26,16 +26,16 @@ typedef struct HostResult {
 typedef ARRAY(HostResult) HostResults;
 
 /* This rank's copies of the plan, which may be none. */
-Plan share_plan(const Plan *whole);
+Plan ranks_share_plan(const Plan *whole);
 /* With fewer copies than ranks, thins the workload so that a copy on every rank adds up to the same
  * rate and files. Returns the number of copies to play. */
-uint64_t share_workload(Workload *workload, uint64_t copies);
+uint64_t ranks_share_workload(Workload *workload, uint64_t copies);
 /* Turns this rank's size into the team's. Fails unless all ranks have the same plan. */
-bool share_size(const Plan *whole, bool ok, ImageSize *size, Error *error);
+bool ranks_sum_size(const Plan *whole, bool ok, ImageSize *size, Error *error);
 /* Turns this rank's result into the team's, as far as it goes after a failure. */
-bool share_result(const SessionOptions *options, const Plan *own, bool ok, Result *result,
-                  Error *error);
+bool ranks_merge_result(const RunOptions *options, const Plan *own, bool ok, Result *result,
+                        Error *error);
 /* On the leader, by rank. Empty without nfsplay-mpi. */
-const HostResults *share_hosts(void);
+const HostResults *ranks_results(void);
 /* For a command that reports several runs, before each. */
-void share_forget_hosts(void);
+void ranks_forget_results(void);

@@ -13,9 +13,9 @@
 #include "tools/run/ranks.h"
 #include "tools/run/ranks_share.h"
 
-struct Session {
-    SessionOptions options;
-    Site site;
+struct Run {
+    RunOptions options;
+    Export export;
     Verifier *verifier;
     ImageNote note;
     bool made;    /* the folder is this run's own */
@@ -27,36 +27,36 @@ struct Session {
     Findings set_aside; /* wrong answers from before and after the measured play */
 };
 
-Session *session_open(const SessionOptions *options, Error *error)
+Run *run_open(const RunOptions *options, Error *error)
 {
-    if (!session_check_options(options, error))
+    if (!run_check_options(options, error))
         return NULL;
-    Session *session = NEW(Session);
-    session->options = *options;
-    if (!team_agree(STEP_OPEN, site_open(&session->site, options, error), error)) {
-        site_close(&session->site);
-        free(session);
+    Run *run = NEW(Run);
+    run->options = *options;
+    if (!ranks_agree(STEP_OPEN, export_open(&run->export, options, error), error)) {
+        export_close(&run->export);
+        free(run);
         return NULL;
     }
     if (options->verify)
-        session->verifier = verify_open(&session->site.payload);
-    return session;
+        run->verifier = verify_open(&run->export.payload);
+    return run;
 }
 
-static bool claim_folder(Session *session, Error *error)
+static bool claim_folder(Run *run, Error *error)
 {
-    MarkerText owner = marker_of_owner(session->site.folder);
-    image_payload(&session->note, &session->site.payload);
-    if (!site_write_marker(&session->site, MARKER_LIVE, &owner, error))
+    MarkerText owner = marker_of_owner(run->export.folder);
+    image_payload(&run->note, &run->export.payload);
+    if (!export_write_marker(&run->export, MARKER_LIVE, &owner, error))
         return false;
-    engine_set_heartbeat(session->site.engine, RUN_FOLDER);
+    engine_set_heartbeat(run->export.engine, RUN_FOLDER);
     return true;
 }
 
-static bool refuse_image(const Site *site, const char *problem, bool in_use, Error *error)
+static bool refuse_image(const Export *export, const char *problem, bool in_use, Error *error)
 {
-    error_set(error, "cannot use %s in %s: %s", text_safe(site->folder).text,
-              target_name(&site->target).text, problem);
+    error_set(error, "cannot use %s in %s: %s", text_safe(export->folder).text,
+              target_name(&export->target).text, problem);
     return error_hint(error, "%s",
                       in_use ? "A run on another host counts as live until it has not touched the "
                                "folder for ten minutes."
@@ -64,103 +64,102 @@ static bool refuse_image(const Site *site, const char *problem, bool in_use, Err
                                "the same --dir.");
 }
 
-static bool adopt_image(Session *session, Error *error)
+static bool adopt_image(Run *run, Error *error)
 {
-    Site *site = &session->site;
+    Export *export = &run->export;
     Attributes folder;
     MarkerText image = {""};
     MarkerText live = {""};
     bool in_use = false;
-    uint64_t wanted = session->note.identity;
-    if (!site_find_folder(site, &folder, error) ||
-        (folder.known && (!site_read_marker(site, MARKER_IMAGE, &image, error) ||
-                          !site_read_marker(site, MARKER_LIVE, &live, error) ||
-                          !site_folder_in_use(site, &folder, &live, &in_use, error))))
+    uint64_t wanted = run->note.identity;
+    if (!export_find_folder(export, &folder, error) ||
+        (folder.known && (!export_read_marker(export, MARKER_IMAGE, &image, error) ||
+                          !export_read_marker(export, MARKER_LIVE, &live, error) ||
+                          !export_folder_in_use(export, &folder, &live, &in_use, error))))
         return false;
     const char *problem = !folder.known ? "there is no such folder"
                           : in_use      ? "another run is using it"
-                          : !marker_read_image(image.text, &session->note)
+                          : !marker_read_image(image.text, &run->note)
                               ? "it is not an image, or a replay has changed it"
-                          : session->note.identity != wanted ? "it is the image of another trace"
-                                                             : NULL;
+                          : run->note.identity != wanted ? "it is the image of another trace"
+                                                         : NULL;
     if (problem)
-        return refuse_image(site, problem, in_use, error);
+        return refuse_image(export, problem, in_use, error);
     /* Of two runs that come at once, the loser must leave the winner's marker alone. */
-    session->adopted = (!live.text[0] || site_remove_marker(site, MARKER_LIVE, error)) &&
-                       claim_folder(session, error);
-    if (session->adopted)
-        site_act_as_builder(site, &folder);
-    return session->adopted;
+    run->adopted = (!live.text[0] || export_remove_marker(export, MARKER_LIVE, error)) &&
+                   claim_folder(run, error);
+    if (run->adopted)
+        export_act_as_builder(export, &folder);
+    return run->adopted;
 }
 
-static bool enter_folder(Session *session, const Plan *plan, Error *error)
+static bool enter_folder(Run *run, const Plan *plan, Error *error)
 {
-    const SessionOptions *options = &session->options;
-    if (session->made || session->adopted)
+    const RunOptions *options = &run->options;
+    if (run->made || run->adopted)
         return true;
-    session->note = image_note(plan, options);
+    run->note = image_note(plan, options);
     bool lasting = options->existing || options->image_only;
-    image_folder_name(plan, options, lasting, session->site.folder);
+    image_folder_name(plan, options, lasting, run->export.folder);
     if (options->existing)
-        return adopt_image(session, error);
-    return site_make_folder(&session->site, !lasting && !options->dir, &session->made, error) &&
-           claim_folder(session, error);
+        return adopt_image(run, error);
+    return export_make_folder(&run->export, !lasting && !options->dir, &run->made, error) &&
+           claim_folder(run, error);
 }
 
-static bool make_tops(Session *session, const Streams *streams, const Play *play, Error *error)
+static bool make_tops(Run *run, const Streams *streams, const Play *play, Error *error)
 {
-    size_t count = streams->count - MIN(session->tops, streams->count);
+    size_t count = streams->count - MIN(run->tops, streams->count);
     Record *records = memory_alloc(count, sizeof *records);
     char(*names)[32] = memory_alloc(count, sizeof *names);
     for (size_t i = 0; i < count; i++)
-        records[i] = image_top_record(&streams->items[session->tops++], RUN_FOLDER, names[i]);
-    bool made = script_play(session->site.engine, *play, records, count, error);
+        records[i] = image_top_record(&streams->items[run->tops++], RUN_FOLDER, names[i]);
+    bool made = script_play(run->export.engine, *play, records, count, error);
     free(records);
     free(names);
     return made;
 }
 
 /* Plays a source that is not measured, and keeps what --verify found in it. */
-static bool play_aside(Session *session, Play play, Meter meter, Error *error)
+static bool play_aside(Run *run, Play play, Meter meter, Error *error)
 {
     if (!play.source)
         return false;
     Result *result = NEW(Result);
     play.progress = meter_show;
     play.context = &meter;
-    play.verifier = session->verifier;
-    bool played = engine_play(session->site.engine, &play, result, error);
+    play.verifier = run->verifier;
+    bool played = engine_play(run->export.engine, &play, result, error);
     meter_end(&meter);
     play.source->close(play.source);
     for (uint64_t i = 0; i < MIN(result->wrong_answers.count, FINDING_LIMIT); i++)
         result->wrong_answers.first[i].record = 0;
-    findings_merge(&session->set_aside, &result->wrong_answers);
+    findings_merge(&run->set_aside, &result->wrong_answers);
     free(result);
     return played;
 }
 
 /* No rank writes before all have seen room for the whole run. */
-static bool check_space(Session *session, const Plan *whole, bool placed, ImageSize own,
-                        Error *error)
+static bool check_space(Run *run, const Plan *whole, bool placed, ImageSize own, Error *error)
 {
     ImageSize size = own;
-    if (!share_size(whole, placed, &size, error))
+    if (!ranks_sum_size(whole, placed, &size, error))
         return false;
-    ImageSize needed = session->site.server ? own : size;
-    if (session->options.existing)
+    ImageSize needed = run->export.server ? own : size;
+    if (run->options.existing)
         needed.objects = needed.bytes = 0;
-    bool fits = site_check_space(&session->site, needed.objects,
-                                 add_saturating(needed.bytes, needed.growth), error);
-    if (!team_agree(STEP_SPACE, fits, error))
+    bool fits = export_check_space(&run->export, needed.objects,
+                                   add_saturating(needed.bytes, needed.growth), error);
+    if (!ranks_agree(STEP_SPACE, fits, error))
         return false;
-    if (!session->options.quiet && whole->copies < team_size() && !session->built)
+    if (!run->options.quiet && whole->copies < ranks_count() && !run->built)
         command_say("only %u of the %u ranks will have a copy to play: raise --copies",
-                    whole->copies, team_size());
-    if (!session->options.quiet && needed.objects > 0)
+                    whole->copies, ranks_count());
+    if (!run->options.quiet && needed.objects > 0)
         command_say("building %s with %s of data on %s", plural(size.objects, "object").text,
                     units_size(size.bytes).text,
-                    session->site.server ? "the built-in server"
-                                         : target_name(&session->site.target).text);
+                    run->export.server ? "the built-in server"
+                                       : target_name(&run->export.target).text);
     return true;
 }
 
@@ -174,56 +173,56 @@ static bool blame_image(bool existing, Error *error)
                         existing ? "the image is not whole" : "cannot build the initial image");
 }
 
-static bool build_streams(Session *session, const Plan *plan, const Streams *streams, Error *error)
+static bool build_streams(Run *run, const Plan *plan, const Streams *streams, Error *error)
 {
-    const SessionOptions *options = &session->options;
+    const RunOptions *options = &run->options;
     ImageSize size = image_size(streams);
-    if (!enter_folder(session, plan, error))
+    if (!enter_folder(run, plan, error))
         return false;
     Nanos start = clock_now();
     /* The verifier needs sizes to stand still while it checks them. */
     Play play = {.purpose = options->existing ? PURPOSE_ADOPT : PURPOSE_BUILD,
                  .rules = {.by_locks = true, .strict = options->verify},
-                 .verifier = session->verifier};
-    bool built = make_tops(session, streams, &play, error);
+                 .verifier = run->verifier};
+    bool built = make_tops(run, streams, &play, error);
     play.source =
         built ? image_open(streams, options->age && !options->existing, plan->seed, error) : NULL;
     Meter meter = meter_start(options->existing ? "Finding" : "Building", options->quiet);
     meter.records = size.objects * 2;
     meter.bytes = options->existing ? 0 : size.bytes;
-    if (!play_aside(session, play, meter, error))
+    if (!play_aside(run, play, meter, error))
         return blame_image(options->existing, error);
-    session->image.objects += size.objects;
-    session->image.bytes += size.bytes;
-    session->image_elapsed += clock_now() - start;
+    run->image.objects += size.objects;
+    run->image.bytes += size.bytes;
+    run->image_elapsed += clock_now() - start;
     return true;
 }
 
-bool session_build(Session *session, const Plan *whole, Error *error)
+bool run_build(Run *run, const Plan *whole, Error *error)
 {
-    const Plan plan = share_plan(whole);
+    const Plan plan = ranks_share_plan(whole);
     Streams streams;
     bool placed = mixer_place(&plan, &streams, error);
-    bool built = check_space(session, whole, placed, image_size(&streams), error);
-    if (built && plan.copies > 0 && !(built = build_streams(session, &plan, &streams, error)))
-        team_alarm(error);
+    bool built = check_space(run, whole, placed, image_size(&streams), error);
+    if (built && plan.copies > 0 && !(built = build_streams(run, &plan, &streams, error)))
+        ranks_alarm(error);
     free(streams.items);
-    built = team_agree(STEP_BUILD, built, error);
-    if (built && session->made && session->options.image_only) {
-        MarkerText image = marker_of_image(&session->note);
-        built = site_write_marker(&session->site, MARKER_IMAGE, &image, error);
+    built = ranks_agree(STEP_BUILD, built, error);
+    if (built && run->made && run->options.image_only) {
+        MarkerText image = marker_of_image(&run->note);
+        built = export_write_marker(&run->export, MARKER_IMAGE, &image, error);
     }
-    session->built |= built;
+    run->built |= built;
     return built;
 }
 
 /* A protocol with state sets each client up at its first call: not while the clock runs. */
-static bool introduce_clients(Session *session, uint32_t clients, Error *error)
+static bool introduce_clients(Run *run, uint32_t clients, Error *error)
 {
-    Engine *engine = session->site.engine;
+    Engine *engine = run->export.engine;
     if (!engine_connect(engine, clients, error))
         return false;
-    if (session->site.target.version == VERSION_3)
+    if (run->export.target.version == VERSION_3)
         return true;
     Record *records = memory_alloc(clients, sizeof *records);
     for (uint32_t client = 0; client < clients; client++)
@@ -234,7 +233,7 @@ static bool introduce_clients(Session *session, uint32_t clients, Error *error)
     return introduced;
 }
 
-static bool get_ready(Session *session, const Plan *plan, const Streams *streams, Error *error)
+static bool get_ready(Run *run, const Plan *plan, const Streams *streams, Error *error)
 {
     bool modifies = false;
     for (size_t i = 0; i < plan->load_count; i++) {
@@ -243,28 +242,27 @@ static bool get_ready(Session *session, const Plan *plan, const Streams *streams
             return error_set(error, "%s can only be played with --order object",
                              text_safe(plan->loads[i]->name).text);
     }
-    return introduce_clients(session, streams->clients, error) &&
-           (!session->adopted || !modifies ||
-            site_remove_marker(&session->site, MARKER_IMAGE, error));
+    return introduce_clients(run, streams->clients, error) &&
+           (!run->adopted || !modifies || export_remove_marker(&run->export, MARKER_IMAGE, error));
 }
 
 static void start_together(void *context)
 {
     (void)context;
-    team_line_up(STEP_START);
+    ranks_line_up(STEP_START);
 }
 
 static void measure_together(void *context)
 {
     (void)context;
-    team_line_up(STEP_MEASURE);
+    ranks_line_up(STEP_MEASURE);
 }
 
-static bool play_measured(Session *session, const Plan *plan, const Streams *streams,
-                          Result *result, Error *error)
+static bool play_measured(Run *run, const Plan *plan, const Streams *streams, Result *result,
+                          Error *error)
 {
-    bool verify = session->options.verify;
-    Meter meter = meter_start("Playing", session->options.quiet);
+    bool verify = run->options.verify;
+    Meter meter = meter_start("Playing", run->options.quiet);
     meter.duration = plan->duration;
     for (uint32_t i = 0; i < streams->count; i++)
         meter.records += streams->items[i].load->calls;
@@ -275,7 +273,7 @@ static bool play_measured(Session *session, const Plan *plan, const Streams *str
                   .strict = verify},
         .timed = plan->speed != SPEED_MAX,
         .duration = plan->duration,
-        .verifier = session->verifier,
+        .verifier = run->verifier,
         .ready = start_together,
         .warmed = measure_together,
         .progress = meter_show,
@@ -283,109 +281,107 @@ static bool play_measured(Session *session, const Plan *plan, const Streams *str
     };
     if (!play.source)
         return false;
-    bool played = engine_play(session->site.engine, &play, result, error);
+    bool played = engine_play(run->export.engine, &play, result, error);
     meter_end(&meter);
     play.source->close(play.source);
     return played;
 }
 
-static bool audit(Session *session, Result *result, Error *error)
+static bool read_back(Run *run, Result *result, Error *error)
 {
-    const Play play = {.source = audit_open(session->verifier), .purpose = PURPOSE_INQUIRE};
-    result->complete =
-        play_aside(session, play, meter_start("Verifying", session->options.quiet), error);
+    const Play play = {.source = read_back_open(run->verifier), .purpose = PURPOSE_INQUIRE};
+    result->complete = play_aside(run, play, meter_start("Verifying", run->options.quiet), error);
     return result->complete || error_prefix(error, "cannot check the tree");
 }
 
-static void complete_result(Session *session, const Streams *streams, Result *result)
+static void complete_result(Run *run, const Streams *streams, Result *result)
 {
-    findings_merge(&result->wrong_answers, &session->set_aside);
-    session->set_aside.count = 0;
+    findings_merge(&result->wrong_answers, &run->set_aside);
+    run->set_aside.count = 0;
     findings_spell_paths(&result->mismatches, streams);
     findings_spell_paths(&result->wrong_answers, streams);
-    result->verified = session->verifier != NULL;
-    result->verified_bytes = session->verifier ? session->verifier->bytes : 0;
+    result->verified = run->verifier != NULL;
+    result->verified_bytes = run->verifier ? run->verifier->bytes : 0;
     result->clients = streams->clients;
-    result->image_objects = session->image.objects;
-    result->image_bytes = session->image.bytes;
-    result->image_elapsed = session->image_elapsed;
-    result->kept =
-        session->adopted || (session->options.keep && session->built && !session->site.server);
-    memcpy(result->folder, session->site.folder, sizeof result->folder);
+    result->image_objects = run->image.objects;
+    result->image_bytes = run->image.bytes;
+    result->image_elapsed = run->image_elapsed;
+    result->kept = run->adopted || (run->options.keep && run->built && !run->export.server);
+    memcpy(result->folder, run->export.folder, sizeof result->folder);
 }
 
-static bool play_share(Session *session, const Plan *plan, Result *result, Error *error)
+static bool play_share(Run *run, const Plan *plan, Result *result, Error *error)
 {
     Streams streams;
-    bool played = mixer_place(plan, &streams, error) && get_ready(session, plan, &streams, error) &&
-                  play_measured(session, plan, &streams, result, error) &&
-                  (!session->verifier || audit(session, result, error));
-    complete_result(session, &streams, result);
+    bool played = mixer_place(plan, &streams, error) && get_ready(run, plan, &streams, error) &&
+                  play_measured(run, plan, &streams, result, error) &&
+                  (!run->verifier || read_back(run, result, error));
+    complete_result(run, &streams, result);
     free(streams.items);
     return played;
 }
 
-bool session_play(Session *session, const Plan *whole, Result *result, Error *error)
+bool run_play(Run *run, const Plan *whole, Result *result, Error *error)
 {
-    const Plan plan = share_plan(whole);
-    bool played = plan.copies == 0 || play_share(session, &plan, result, error);
-    if (!played && !(session->options.may_overload && result->ops.failed > 0))
-        team_alarm(error);
-    return share_result(&session->options, &plan, played, result, error);
+    const Plan plan = ranks_share_plan(whole);
+    bool played = plan.copies == 0 || play_share(run, &plan, result, error);
+    if (!played && !(run->options.may_overload && result->ops.failed > 0))
+        ranks_alarm(error);
+    return ranks_merge_result(&run->options, &plan, played, result, error);
 }
 
-void session_report_build(Session *session, const Plan *whole, Result *result)
+void run_report_build(Run *run, const Plan *whole, Result *result)
 {
-    const Plan plan = share_plan(whole);
+    const Plan plan = ranks_share_plan(whole);
     Streams streams;
     mixer_place(&plan, &streams, &(Error){0});
-    complete_result(session, &streams, result);
+    complete_result(run, &streams, result);
     free(streams.items);
 }
 
-const char *session_folder(const Session *session)
+const char *run_folder(const Run *run)
 {
-    return session->site.folder;
+    return run->export.folder;
 }
 
-static bool leave_folder(Session *session, Error *error)
+static bool leave_folder(Run *run, Error *error)
 {
-    Site *site = &session->site;
-    if (session->adopted)
-        return site_remove_marker(site, MARKER_LIVE, error);
-    if (!session->made || site->server)
+    Export *export = &run->export;
+    if (run->adopted)
+        return export_remove_marker(export, MARKER_LIVE, error);
+    if (!run->made || export->server)
         return true;
-    if (!session->built || !(session->options.keep || session->options.image_only))
-        return site_delete_folder(site, error);
-    MarkerText owner = marker_of_owner(site->folder);
-    return site_write_marker(site, MARKER_KEPT, &owner, error) &&
-           site_remove_marker(site, MARKER_LIVE, error);
+    if (!run->built || !(run->options.keep || run->options.image_only))
+        return export_delete_folder(export, error);
+    MarkerText owner = marker_of_owner(export->folder);
+    return export_write_marker(export, MARKER_KEPT, &owner, error) &&
+           export_remove_marker(export, MARKER_LIVE, error);
 }
 
-bool session_close(Session *session, Error *error)
+bool run_close(Run *run, Error *error)
 {
-    if (!session)
+    if (!run)
         return true;
-    engine_set_heartbeat(session->site.engine, NO_OBJECT);
-    bool left = leave_folder(session, error);
+    engine_set_heartbeat(run->export.engine, NO_OBJECT);
+    bool left = leave_folder(run, error);
     if (!left) {
-        team_alarm(error);
+        ranks_alarm(error);
         error_hint(error,
                    "The folder %.200s is left on the server: remove it with \"nfsplay clean\".",
-                   text_safe(session->site.folder).text);
-        if (!team_leads())
-            team_tell(error->hint);
+                   text_safe(run->export.folder).text);
+        if (!ranks_is_leader())
+            ranks_tell(error->hint);
     }
-    site_close(&session->site);
-    verify_close(session->verifier);
-    free(session);
+    export_close(&run->export);
+    verify_close(run->verifier);
+    free(run);
     return left;
 }
 
-bool session_finish(Session *session, bool succeeded, Error *error)
+bool run_finish(Run *run, bool succeeded, Error *error)
 {
     Error closing = {0};
-    bool closed = session_close(session, succeeded ? error : &closing);
+    bool closed = run_close(run, succeeded ? error : &closing);
     if (!succeeded && !closed) {
         const Error first = *error;
         error_hint(error, "%s%s%s", first.hint, first.hint[0] ? "\n  " : "", closing.hint);
@@ -393,10 +389,9 @@ bool session_finish(Session *session, bool succeeded, Error *error)
     return succeeded && closed;
 }
 
-bool session_run(const SessionOptions *options, const Plan *plan, Result *result, Error *error)
+bool run_once(const RunOptions *options, const Plan *plan, Result *result, Error *error)
 {
-    Session *session = session_open(options, error);
-    bool ran = session && session_build(session, plan, error) &&
-               session_play(session, plan, result, error);
-    return session_finish(session, ran, error);
+    Run *run = run_open(options, error);
+    bool ran = run && run_build(run, plan, error) && run_play(run, plan, result, error);
+    return run_finish(run, ran, error);
 }

@@ -7,9 +7,9 @@
 #include "replay/sources/plan.h"
 #include "tools/cli/options.h"
 
-typedef struct SessionOptions {
+typedef struct RunOptions {
     TextList targets;   /* addresses of one server, spread over the ranks */
-    const char *target; /* in place of those; read both through session_target */
+    const char *target; /* in place of those; read both through run_target */
     const char *dir;    /* NULL: a new name */
     bool keep;
     bool existing;   /* adopt the image in `dir` instead of building one */
@@ -23,39 +23,39 @@ typedef struct SessionOptions {
     Nanos timeout;
     double compressible; /* shares of the written data */
     double duplicate;
-} SessionOptions;
+} RunOptions;
 
-/* Tables for a SessionOptions. */
-extern const Option session_target_options[]; /* --target */
-extern const Option session_folder_options[]; /* --dir, --keep */
-extern const Option session_engine_options[]; /* --depth, --window, --timeout, --age and data */
-extern const Option session_verify_options[]; /* --verify */
+/* Tables for a RunOptions. */
+extern const Option run_target_options[]; /* --target */
+extern const Option run_folder_options[]; /* --dir, --keep */
+extern const Option run_engine_options[]; /* --depth, --window, --timeout, --age and data */
+extern const Option run_verify_options[]; /* --verify */
 
-/* This rank's. NULL: the built-in server, started for the session. */
-const char *session_target(const SessionOptions *options);
+/* This rank's. NULL: the built-in server, started for the run. */
+const char *run_target(const RunOptions *options);
 /* Finds what is wrong usage: a malformed target or folder name. */
-bool session_check_options(const SessionOptions *options, Error *error);
+bool run_check_options(const RunOptions *options, Error *error);
 
-typedef struct Session Session;
+typedef struct Run Run;
 
-/* Mounts the target. Nothing is written before the first session_build. */
-Session *session_open(const SessionOptions *options, Error *error);
+/* Mounts the target. Nothing is written before the first run_build. */
+Run *run_open(const RunOptions *options, Error *error);
 /* Checks the free space, makes the run's folder, and builds the plan's images in it. When called
  * again it adds the entries that the loads' maps give now, beside those that they gave before:
  * that is how a file set grows between trials. */
-bool session_build(Session *session, const Plan *whole, Error *error);
+bool run_build(Run *run, const Plan *whole, Error *error);
 /* Warm-up, measurement and, with --verify, the check of the whole tree. When it fails or is
  * interrupted, `result` (from NEW: it is large) holds what was measured up to then. */
-bool session_play(Session *session, const Plan *whole, Result *result, Error *error);
-/* Deletes the folder, unless it is to be kept, and frees the session. */
-bool session_close(Session *session, Error *error);
+bool run_play(Run *run, const Plan *whole, Result *result, Error *error);
+/* Deletes the folder, unless it is to be kept, and frees the run. */
+bool run_close(Run *run, Error *error);
 
 /* Closes after work that `succeeded` or not, and keeps the first error. Takes NULL. */
-bool session_finish(Session *session, bool succeeded, Error *error);
+bool run_finish(Run *run, bool succeeded, Error *error);
 /* In place of a play, after a build that failed: fills in what --verify found in it. */
-void session_report_build(Session *session, const Plan *whole, Result *result);
-/* In the export; known after the first session_build. */
-const char *session_folder(const Session *session);
+void run_report_build(Run *run, const Plan *whole, Result *result);
+/* In the export; known after the first run_build. */
+const char *run_folder(const Run *run);
 
 /* All four steps. `result->depth` stays 0 if the run never got as far as playing. */
-bool session_run(const SessionOptions *options, const Plan *plan, Result *result, Error *error);
+bool run_once(const RunOptions *options, const Plan *plan, Result *result, Error *error);

@@ -4,22 +4,22 @@
 #include "tools/run/ranks.h"
 #include "tools/run/run.h"
 
-#define FIELD(name) offsetof(SessionOptions, name)
+#define FIELD(name) offsetof(RunOptions, name)
 
-const Option session_target_options[] = {
+const Option run_target_options[] = {
     {"target", OPTION_LIST, FIELD(targets), "URL",
      "the server: nfs://host[:port]/export?version=4.1&proto=udp&nconnect=4, or host:/export; "
      "without it, the built-in one. nfsplay-mpi spreads several over its ranks"},
     {0},
 };
 
-const Option session_folder_options[] = {
+const Option run_folder_options[] = {
     {"dir", OPTION_TEXT, FIELD(dir), "NAME", "the run's new folder in the export"},
     {"keep", OPTION_FLAG, FIELD(keep), .help = "do not delete the folder at the end"},
     {0},
 };
 
-const Option session_engine_options[] = {
+const Option run_engine_options[] = {
     {"depth", OPTION_COUNT, FIELD(depth), "N", "the most calls in flight", "256", 1, DEPTH_LIMIT},
     {"window", OPTION_COUNT, FIELD(window), "N",
      "how many records to look ahead for one that can go", "16384", 1, 1 << 22},
@@ -34,41 +34,41 @@ const Option session_engine_options[] = {
     {0},
 };
 
-const Option session_verify_options[] = {
+const Option run_verify_options[] = {
     {"verify", OPTION_FLAG, FIELD(verify),
      .help = "check attributes, listings and every byte read, and at the end the whole tree"},
     {0},
 };
 
-const char *session_target(const SessionOptions *options)
+const char *run_target(const RunOptions *options)
 {
     if (options->target || options->targets.count == 0)
         return options->target;
-    return options->targets.items[team_rank() % options->targets.count];
+    return options->targets.items[ranks_own() % options->targets.count];
 }
 
-static bool check_targets(const SessionOptions *options, Error *error)
+static bool check_targets(const RunOptions *options, Error *error)
 {
     Target target;
     ARRAY_EACH(text, &options->targets)
         if (!target_parse(*text, &target, error))
             return false;
-    if (options->targets.count > team_size())
+    if (options->targets.count > ranks_count())
         return error_set(error, "%zu --target addresses need as many ranks of nfsplay-mpi",
                          options->targets.count);
     return !options->target || target_parse(options->target, &target, error);
 }
 
-bool session_check_options(const SessionOptions *options, Error *error)
+bool run_check_options(const RunOptions *options, Error *error)
 {
-    size_t longest = NAME_MAX - (team_size() > 1 ? strlen("-rank4294967295") : 0);
+    size_t longest = NAME_MAX - (ranks_count() > 1 ? strlen("-rank4294967295") : 0);
     if (!check_targets(options, error))
         return false;
     if (options->dir && (!name_is_plain(bytes_of(options->dir)) || strlen(options->dir) > longest))
         return error_set(error,
                          "--dir takes one name of up to %zu bytes, with no \"/\", not \"%s\"",
                          longest, text_safe(options->dir).text);
-    if (options->existing && !session_target(options))
+    if (options->existing && !run_target(options))
         return error_set(error, "--existing needs the --target on which the image was built");
     return true;
 }

@@ -8,9 +8,9 @@
  * happen to lie. Enough rounds would prove that, and it would mean nothing. */
 #define NEGLIGIBLE 0.01
 
-Reading reading_of(const Result *result, bool full_speed, double percentile)
+RoundFigures reading_of(const Result *result, bool full_speed, double percentile)
 {
-    Reading reading = {0};
+    RoundFigures reading = {0};
     for (Op op = 0; op < OP_COUNT; op++)
         reading.values[op] = trial_statistic_ms(&result->by_op[op].latency, percentile);
     reading.values[METRIC_LATENCY] = trial_statistic_ms(&result->latency, percentile);
@@ -67,7 +67,7 @@ Difference comparison_difference(const Comparison *comparison, size_t server, Me
     Sample baseline = {0};
     Sample ratios = {0};
     for (size_t round = 0; round < comparison->rounds; round++) {
-        const Reading *readings = &comparison->readings[round * comparison->servers];
+        const RoundFigures *readings = &comparison->readings[round * comparison->servers];
         if (readings[0].values[metric] > 0 && readings[server].values[metric] > 0) {
             sample_add(&baseline, log(readings[0].values[metric]));
             sample_add(&ratios, log(readings[server].values[metric] / readings[0].values[metric]));

@@ -13,14 +13,14 @@ typedef enum Metric {
 } Metric;
 
 /* One server's figures in one round, in milliseconds or calls a second; 0 where it has none. */
-typedef struct Reading {
+typedef struct RoundFigures {
     double values[METRIC_COUNT];
-} Reading;
+} RoundFigures;
 
 typedef struct Comparison {
     size_t servers; /* the first is the baseline */
     size_t rounds;
-    Reading *readings; /* round by round */
+    RoundFigures *readings; /* round by round */
     double confidence;
 } Comparison;
 
@@ -48,7 +48,7 @@ static inline char server_letter(size_t server)
 }
 
 /* `percentile` is 0 for means. */
-Reading reading_of(const Result *result, bool full_speed, double percentile);
+RoundFigures reading_of(const Result *result, bool full_speed, double percentile);
 /* Who runs at `turn` of a round. Each server takes each turn equally often, so that drift and any
  * advantage in going first cancel. */
 size_t comparison_server_at(const Comparison *comparison, size_t round, size_t turn);

@@ -63,7 +63,7 @@ static void note_doubts(json_t *document, const Trial *trial)
                       SHARE(trial->played));
 }
 
-static size_t count_verdicts(const TrialList *trials, Verdict verdict)
+static size_t count_verdicts(const TrialList *trials, TrialVerdict verdict)
 {
     size_t count = 0;
     for (size_t i = 0; i < trials->count; i++)
@@ -239,7 +239,7 @@ void conclude_surface(json_t *document, const Surface *surface, const PeakGoal *
     json_object_set_new(document, "cells", cells);
     document_set(document, "fit_error", surface->fit_error);
     name_extremes(document, surface, goal);
-    for (Outcome outcome = OUTCOME_IMPRECISE; outcome < OUTCOME_OUT_OF_TIME; outcome++)
+    for (PeakOutcome outcome = OUTCOME_IMPRECISE; outcome < OUTCOME_OUT_OF_TIME; outcome++)
         if (ends[outcome] > 0)
             document_note(document, "In %zu of %zu combinations: %s", ends[outcome], count,
                           outcomes[outcome].reason);

@@ -50,72 +50,77 @@ const Option search_threshold_options[] = {
     {0},
 };
 
-static Exit open_trace(Subject *subject, Error *error)
+static Exit open_trace(SearchLoad *search_load, Error *error)
 {
-    const char *given = workload_options_given(&subject->options->workload);
+    const char *given = workload_options_given(&search_load->options->workload);
     if (given) {
         error_set(error, "--%s is for workloads, and %s is not one", given,
-                  text_safe(subject->name).text);
+                  text_safe(search_load->name).text);
         return EXIT_USAGE;
     }
-    subject->trace = trace_input_open(subject->name, subject->options->output.quiet, error);
-    if (!subject->trace) {
+    search_load->trace =
+        trace_input_open(search_load->name, search_load->options->output.quiet, error);
+    if (!search_load->trace) {
         if (!error->hint[0])
             error_hint(error,
                        "LOAD is a trace, a capture or a workload: see \"nfsplay run --list\".");
         return EXIT_FAILED;
     }
-    subject->load = &subject->trace->load;
-    Plan plan = subject_plan(subject);
-    return trace_scale_read(&subject->scale, &plan, error) ? EXIT_DONE : EXIT_FAILED;
+    search_load->load = &search_load->trace->load;
+    Plan plan = search_load_plan(search_load);
+    return trace_scale_read(&search_load->scale, &plan, error) ? EXIT_DONE : EXIT_FAILED;
 }
 
-Exit subject_open(Subject *subject, SearchOptions *options, const TextList *operands, Error *error)
+Exit search_load_open(SearchLoad *search_load, SearchOptions *options, const TextList *operands,
+                      Error *error)
 {
-    *subject = (Subject){.options = options, .name = operands->items[0], .began = clock_now()};
+    *search_load =
+        (SearchLoad){.options = options, .name = operands->items[0], .began = clock_now()};
     if (options->duration == 0)
         options->duration =
             MAX(USUAL_DURATION, THRESHOLDS_PER_TRIAL * options->criterion.threshold);
     uint64_t asked = options->copies;
-    options->copies = MAX(asked, team_size());
+    options->copies = MAX(asked, ranks_count());
     options->max_copies = MAX(options->max_copies, options->copies);
     if (options->budget > 0 && options->budget <= options->duration) {
         error_set(error, "a --budget of %s has no room for a trial of %s",
                   units_time(options->budget).text, units_time(options->duration).text);
         return EXIT_USAGE;
     }
-    if (!session_check_options(&options->session, error))
+    if (!run_check_options(&options->run, error))
         return EXIT_USAGE;
     if (!output_check(&options->output, operands, error))
         return EXIT_FAILED;
-    if (!workload_recognize(subject->name))
-        return open_trace(subject, error);
-    Exit status = workload_input_open(subject->name, &options->workload, &subject->workload, error);
+    if (!workload_recognize(search_load->name))
+        return open_trace(search_load, error);
+    Exit status =
+        workload_input_open(search_load->name, &options->workload, &search_load->workload, error);
     if (status == EXIT_DONE)
-        share_workload(subject->workload, asked);
+        ranks_share_workload(search_load->workload, asked);
     return status;
 }
 
-void subject_close(Subject *subject)
+void search_load_close(SearchLoad *search_load)
 {
-    if (subject->workload)
-        workload_free(subject->workload);
-    trace_close(subject->trace);
-    trace_scale_free(&subject->scale);
+    if (search_load->workload)
+        workload_free(search_load->workload);
+    trace_close(search_load->trace);
+    trace_scale_free(&search_load->scale);
 }
 
-void subject_shorten(Subject *subject, uint64_t calls)
+void search_load_shorten(SearchLoad *search_load, uint64_t calls)
 {
-    subject->opening = opening_of(&subject->trace->load, subject->options->warmup, MAX(calls, 1));
-    subject->load = &subject->opening.load;
+    search_load->prefix =
+        trace_prefix_of(&search_load->trace->load, search_load->options->warmup, MAX(calls, 1));
+    search_load->load = &search_load->prefix.load;
 }
 
-Plan subject_plan(const Subject *subject)
+Plan search_load_plan(const SearchLoad *search_load)
 {
-    const SearchOptions *options = subject->options;
+    const SearchOptions *options = search_load->options;
     Plan plan = {.copies = (uint32_t)options->copies, .speed = 1, .seed = options->seed};
-    if (subject->trace) {
-        plan.loads = &subject->load;
+    if (search_load->trace) {
+        plan.loads = &search_load->load;
         plan.load_count = 1;
         plan.max_gap = options->keep_bursts ? 0 : EVEN_GAP;
         plan.warmup = options->warmup;
@@ -124,31 +129,32 @@ Plan subject_plan(const Subject *subject)
     return plan;
 }
 
-Nanos subject_elapsed(const Subject *subject)
+Nanos search_load_elapsed(const SearchLoad *search_load)
 {
-    return team_leader_time(clock_now() - subject->began);
+    return ranks_leader_time(clock_now() - search_load->began);
 }
 
-void subject_blame_budget(const Subject *subject, Error *error)
+void search_load_blame_budget(const SearchLoad *search_load, Error *error)
 {
-    error_set(error, "the time budget of %s ran out", units_time(subject->options->budget).text);
+    error_set(error, "the time budget of %s ran out",
+              units_time(search_load->options->budget).text);
     error_hint(error, "Raise --budget, or lift it with --budget 0.");
 }
 
-json_t *subject_document(const Subject *subject, const char *kind)
+json_t *search_load_document(const SearchLoad *search_load, const char *kind)
 {
-    const SearchOptions *options = subject->options;
+    const SearchOptions *options = search_load->options;
     json_t *document = output_document(kind);
-    Plan plan = subject_plan(subject);
+    Plan plan = search_load_plan(search_load);
     plan.duration = options->duration;
     plan.warmup = options->warmup;
-    result_json_add_setup(document, &options->session, &plan);
+    result_json_add_setup(document, &options->run, &plan);
     json_object_del(field(document, "settings"), "speed"); /* each trial has its own */
     json_object_del(field(document, "settings"), "max_gap_s");
     json_object_set_new(field(document, "settings"), "keep_bursts",
                         json_boolean(options->keep_bursts));
-    if (subject->workload) {
-        json_t *workload = workload_json(subject->workload);
+    if (search_load->workload) {
+        json_t *workload = workload_json(search_load->workload);
         json_array_append_new(field(document, "loads"),
                               json_pack("{s:O}", "name", field(workload, "name")));
         json_object_set_new(document, "workload", workload);
@@ -166,17 +172,18 @@ json_t *subject_document(const Subject *subject, const char *kind)
     return document;
 }
 
-Exit subject_report(const Subject *subject, json_t *document, bool completed, Error *error)
+Exit search_load_report(const SearchLoad *search_load, json_t *document, bool completed,
+                        Error *error)
 {
-    FILE *text = output_text_stream(&subject->options->output);
-    document_set(document, "elapsed_s", clock_seconds(subject_elapsed(subject)));
+    FILE *text = output_text_stream(&search_load->options->output);
+    document_set(document, "elapsed_s", clock_seconds(search_load_elapsed(search_load)));
     json_object_set_new(document, "complete", json_boolean(completed));
     result_hosts_add(document);
     if (text) {
         report_text(text, document);
         result_hosts_print(text, false);
     }
-    bool written = output_write(&subject->options->output, document, error);
+    bool written = output_write(&search_load->options->output, document, error);
     if (interrupted())
         return EXIT_INTERRUPTED;
     return completed && written ? EXIT_DONE : EXIT_FAILED;

@@ -10,7 +10,7 @@
 #include "traceformat/trace.h"
 
 typedef struct SearchOptions {
-    SessionOptions session;
+    RunOptions run;
     OutputOptions output;
     WorkloadOptions workload;
     Criterion criterion;
@@ -29,39 +29,41 @@ extern const Option search_trial_options[];
 extern const Option search_threshold_options[];
 
 /* What every search takes, for settings that begin with a SearchOptions. */
-#define SEARCH_OPTION_GROUPS                                                               \
-    {search_trial_options, 0}, {session_folder_options, offsetof(SearchOptions, session)}, \
-        {session_engine_options, offsetof(SearchOptions, session)},                        \
-        {output_options, offsetof(SearchOptions, output)},                                 \
-        {output_report_options, offsetof(SearchOptions, output)},                          \
-    {                                                                                      \
-        workload_options, offsetof(SearchOptions, workload)                                \
+#define SEARCH_OPTION_GROUPS                                                       \
+    {search_trial_options, 0}, {run_folder_options, offsetof(SearchOptions, run)}, \
+        {run_engine_options, offsetof(SearchOptions, run)},                        \
+        {output_options, offsetof(SearchOptions, output)},                         \
+        {output_report_options, offsetof(SearchOptions, output)},                  \
+    {                                                                              \
+        workload_options, offsetof(SearchOptions, workload)                        \
     }
 
-typedef struct Subject {
+typedef struct SearchLoad {
     const SearchOptions *options;
     const char *name;
     Workload *workload; /* one of these two is NULL */
     Trace *trace;
-    Load *load; /* the trace's, or its opening's */
-    Opening opening;
+    Load *load; /* the trace's, or its prefix's */
+    TracePrefix prefix;
     TraceScale scale;
     Nanos began;
-    unsigned sessions; /* opened so far, on all servers */
-} Subject;
+    unsigned runs; /* opened so far, on all servers */
+} SearchLoad;
 
 /* Checks the options and the outputs, and opens the one operand. Close it either way. */
-Exit subject_open(Subject *subject, SearchOptions *options, const TextList *operands, Error *error);
-void subject_close(Subject *subject);
+Exit search_load_open(SearchLoad *search_load, SearchOptions *options, const TextList *operands,
+                      Error *error);
+void search_load_close(SearchLoad *search_load);
 
 /* From now on, trials at full speed play this many of a trace's calls, however long that takes. */
-void subject_shorten(Subject *subject, uint64_t calls);
+void search_load_shorten(SearchLoad *search_load, uint64_t calls);
 /* A plan with all that is the same in every trial. A workload's has no loads yet. */
-Plan subject_plan(const Subject *subject);
+Plan search_load_plan(const SearchLoad *search_load);
 /* What counts against the budget. No other clock bears on a search's decisions. */
-Nanos subject_elapsed(const Subject *subject);
-void subject_blame_budget(const Subject *subject, Error *error);
+Nanos search_load_elapsed(const SearchLoad *search_load);
+void search_load_blame_budget(const SearchLoad *search_load, Error *error);
 /* A new document, with all that is needed to repeat the search. */
-json_t *subject_document(const Subject *subject, const char *kind);
+json_t *search_load_document(const SearchLoad *search_load, const char *kind);
 /* Prints the document, writes it out and releases it. */
-Exit subject_report(const Subject *subject, json_t *document, bool completed, Error *error);
+Exit search_load_report(const SearchLoad *search_load, json_t *document, bool completed,
+                        Error *error);

@@ -9,93 +9,94 @@
 /* A workload's records end by themselves, which leaves its file set fit for another trial. This is
  * how long an overloaded server may take over them before they are cut off. */
 #define OVERRUN 1.25
-/* And how much slower than the first a server may be over the opening of a trace. */
-#define OPENING_OVERRUN 20
+/* And how much slower than the first a server may be over the prefix of a trace. */
+#define PREFIX_OVERRUN 20
 
-Bench bench_new(Subject *subject, const char *target)
+Testbed testbed_new(SearchLoad *search_load, const char *target)
 {
-    Bench bench = {.subject = subject,
-                   .session_options = subject->options->session,
-                   .calls_per_copy = subject->scale.calls,
-                   .result = NEW(Result)};
-    bench.session_options.target = target;
-    bench.session_options.quiet = true; /* a search shows a line for each trial instead */
-    bench.session_options.may_overload = true;
-    return bench;
+    Testbed testbed = {.search_load = search_load,
+                       .run_options = search_load->options->run,
+                       .calls_per_copy = search_load->scale.calls,
+                       .result = NEW(Result)};
+    testbed.run_options.target = target;
+    testbed.run_options.quiet = true; /* a search shows a line for each trial instead */
+    testbed.run_options.may_overload = true;
+    return testbed;
 }
 
-static bool end_session(Bench *bench, Error *error)
+static bool end_run(Testbed *testbed, Error *error)
 {
     bool failed_before = error->what[0] != '\0';
-    bool closed = session_finish(bench->session, !failed_before, error);
-    if (bench->synthetic)
-        synthetic_close(bench->synthetic);
-    bench->session = NULL;
-    bench->synthetic = NULL;
-    bench->file_set_rate = 0;
+    bool closed = run_finish(testbed->run, !failed_before, error);
+    if (testbed->synthetic)
+        synthetic_close(testbed->synthetic);
+    testbed->run = NULL;
+    testbed->synthetic = NULL;
+    testbed->file_set_rate = 0;
     return closed;
 }
 
-static bool begin_session(Bench *bench, Error *error)
+static bool begin_run(Testbed *testbed, Error *error)
 {
-    Subject *subject = bench->subject;
-    const SearchOptions *options = subject->options;
-    /* Earlier folders may have been kept, or be in use by another bench. */
-    if (subject->sessions++ > 0 && options->session.dir) {
-        snprintf(bench->dir, sizeof bench->dir, "%s-%u", options->session.dir, subject->sessions);
-        bench->session_options.dir = bench->dir;
+    SearchLoad *search_load = testbed->search_load;
+    const SearchOptions *options = search_load->options;
+    /* Earlier folders may have been kept, or be in use by another testbed. */
+    if (search_load->runs++ > 0 && options->run.dir) {
+        snprintf(testbed->dir, sizeof testbed->dir, "%s-%u", options->run.dir, search_load->runs);
+        testbed->run_options.dir = testbed->dir;
     }
-    if (subject->workload)
-        bench->synthetic = synthetic_open(subject->workload, options->seed + bench->trials,
-                                          (uint32_t)options->copies);
-    bench->session = session_open(&bench->session_options, error);
-    return bench->session != NULL;
+    if (search_load->workload)
+        testbed->synthetic = synthetic_open(search_load->workload, options->seed + testbed->trials,
+                                            (uint32_t)options->copies);
+    testbed->run = run_open(&testbed->run_options, error);
+    return testbed->run != NULL;
 }
 
-double bench_copies_for(const Bench *bench, double rate)
+double testbed_copies_for(const Testbed *testbed, double rate)
 {
-    const SearchOptions *options = bench->subject->options;
-    if (!bench->subject->trace)
+    const SearchOptions *options = testbed->search_load->options;
+    if (!testbed->search_load->trace)
         return (double)options->copies;
     double calls = rate * clock_seconds(options->duration);
-    return fmax(ceil(calls / (double)bench->calls_per_copy), (double)options->copies);
+    return fmax(ceil(calls / (double)testbed->calls_per_copy), (double)options->copies);
 }
 
-static bool plan_trial(Bench *bench, Request request, Error *error)
+static bool plan_trial(Testbed *testbed, TrialRequest request, Error *error)
 {
-    const Subject *subject = bench->subject;
-    Plan *plan = &bench->plan;
-    *plan = subject_plan(subject);
-    plan->copies = (uint32_t)bench_copies_for(bench, request.rate);
-    bench->planned = subject->options->duration;
-    if (subject->workload) {
-        Stage stage = {request.rate / plan->copies, subject->options->warmup, bench->planned};
-        if (!synthetic_stage(bench->synthetic, &stage, plan, error))
+    const SearchLoad *search_load = testbed->search_load;
+    Plan *plan = &testbed->plan;
+    *plan = search_load_plan(search_load);
+    plan->copies = (uint32_t)testbed_copies_for(testbed, request.rate);
+    testbed->planned = search_load->options->duration;
+    if (search_load->workload) {
+        TrialPlan stage = {request.rate / plan->copies, search_load->options->warmup,
+                           testbed->planned};
+        if (!synthetic_plan_trial(testbed->synthetic, &stage, plan, error))
             return false;
         if (request.rate > 0)
-            plan->duration = (Nanos)((double)bench->planned * OVERRUN);
+            plan->duration = (Nanos)((double)testbed->planned * OVERRUN);
     } else if (request.rate > 0) {
-        bench->played_calls =
-            trace_scale_apply(&subject->scale, request.rate, bench->planned, plan);
-        bench->planned = plan->duration;
+        testbed->played_calls =
+            trace_scale_apply(&search_load->scale, request.rate, testbed->planned, plan);
+        testbed->planned = plan->duration;
     } else {
         plan->speed = request.speed;
-        plan->duration = bench->planned * (subject->opening.calls > 0 ? OPENING_OVERRUN : 1);
+        plan->duration = testbed->planned * (search_load->prefix.calls > 0 ? PREFIX_OVERRUN : 1);
     }
     return true;
 }
 
-static bool file_set_grows(const Bench *bench)
+static bool file_set_grows(const Testbed *testbed)
 {
-    return bench->subject->workload && bench->subject->workload->files == 0;
+    return testbed->search_load->workload && testbed->search_load->workload->files == 0;
 }
 
-static bool build(Bench *bench, Error *error)
+static bool build(Testbed *testbed, Error *error)
 {
-    if (session_build(bench->session, &bench->plan, error))
+    if (run_build(testbed->run, &testbed->plan, error))
         return true;
     const Error cause = *error;
-    if (file_set_grows(bench) && !interrupted())
+    if (file_set_grows(testbed) && !interrupted())
         error_hint(error, "%.250s%sThe file set grows with the load; --files N fixes its size.",
                    cause.hint, cause.hint[0] ? "\n  " : "");
     return false;
@@ -103,15 +104,15 @@ static bool build(Bench *bench, Error *error)
 
 /* Every trial of every search passes through here. A server that falls silent under a load has
  * given a result; if it stays silent, the next trial fails. */
-static bool run_trial(Bench *bench, Request request, Error *error)
+static bool run_trial(Testbed *testbed, TrialRequest request, Error *error)
 {
-    memset(bench->result, 0, sizeof *bench->result);
-    if ((!bench->session && !begin_session(bench, error)) || !plan_trial(bench, request, error) ||
-        !build(bench, error))
+    memset(testbed->result, 0, sizeof *testbed->result);
+    if ((!testbed->run && !begin_run(testbed, error)) || !plan_trial(testbed, request, error) ||
+        !build(testbed, error))
         return false;
-    if (session_play(bench->session, &bench->plan, bench->result, error))
+    if (run_play(testbed->run, &testbed->plan, testbed->result, error))
         return true;
-    if (interrupted() || request.rate == 0 || bench->result->ops.failed == 0)
+    if (interrupted() || request.rate == 0 || testbed->result->ops.failed == 0)
         return false;
     *error = (Error){0};
     return true;
@@ -119,70 +120,70 @@ static bool run_trial(Bench *bench, Request request, Error *error)
 
 /* What a trial will take is only a guess, which a first image or a silent server can upset. Several
  * hosts could not stop at one instant, and go by the guess alone. */
-static TrialStatus run_within_budget(Bench *bench, Request request, Error *error)
+static TrialStatus run_within_budget(Testbed *testbed, TrialRequest request, Error *error)
 {
-    Nanos budget = bench->subject->options->budget;
-    if (budget > 0 && team_size() == 1)
-        deadline_set(budget - subject_elapsed(bench->subject));
-    bool ran = run_trial(bench, request, error);
+    Nanos budget = testbed->search_load->options->budget;
+    if (budget > 0 && ranks_count() == 1)
+        deadline_set(budget - search_load_elapsed(testbed->search_load));
+    bool ran = run_trial(testbed, request, error);
     if (!deadline_clear())
         return ran ? TRIAL_DONE : TRIAL_FAILED;
     *error = (Error){0};
     return TRIAL_OUT_OF_TIME;
 }
 
-static bool leaves_files_usable(const Bench *bench, Request request)
+static bool leaves_files_usable(const Testbed *testbed, TrialRequest request)
 {
-    const Result *result = bench->result;
-    if (bench->subject->trace || result->ops.failed > 0)
+    const Result *result = testbed->result;
+    if (testbed->search_load->trace || result->ops.failed > 0)
         return false;
     bool ran_to_its_end = request.rate > 0 && result->ops.skipped == 0;
-    return ran_to_its_end || !bench->plan.loads[0]->modifies;
+    return ran_to_its_end || !testbed->plan.loads[0]->modifies;
 }
 
 /* Building and removing files takes time in proportion to the load, at worst. */
-static bool fits_budget(const Bench *bench, Request request)
+static bool fits_budget(const Testbed *testbed, TrialRequest request)
 {
-    const SearchOptions *options = bench->subject->options;
-    double growth = bench->rate > 0 ? fmax(request.rate / bench->rate, 1) : 1;
-    double end = (double)(subject_elapsed(bench->subject) + options->duration) +
-                 (double)bench->overhead * growth;
+    const SearchOptions *options = testbed->search_load->options;
+    double growth = testbed->rate > 0 ? fmax(request.rate / testbed->rate, 1) : 1;
+    double end = (double)(search_load_elapsed(testbed->search_load) + options->duration) +
+                 (double)testbed->overhead * growth;
     return options->budget == 0 || end <= (double)options->budget;
 }
 
-TrialStatus bench_play(Bench *bench, Request request, Error *error)
+TrialStatus testbed_play(Testbed *testbed, TrialRequest request, Error *error)
 {
     if (interrupted())
         return TRIAL_FAILED;
-    if (!fits_budget(bench, request))
+    if (!fits_budget(testbed, request))
         return TRIAL_OUT_OF_TIME;
-    Nanos began = subject_elapsed(bench->subject);
+    Nanos began = search_load_elapsed(testbed->search_load);
     /* A file set never shrinks, and one grown for a higher load would make this one harder. */
-    bool outgrown = request.rate < bench->file_set_rate && file_set_grows(bench);
-    if (outgrown && !end_session(bench, error))
+    bool outgrown = request.rate < testbed->file_set_rate && file_set_grows(testbed);
+    if (outgrown && !end_run(testbed, error))
         return TRIAL_FAILED;
-    TrialStatus status = run_within_budget(bench, request, error);
+    TrialStatus status = run_within_budget(testbed, request, error);
     if (status != TRIAL_DONE)
         return status;
-    bench->file_set_rate = fmax(bench->file_set_rate, request.rate);
-    if (!leaves_files_usable(bench, request) && !end_session(bench, error))
+    testbed->file_set_rate = fmax(testbed->file_set_rate, request.rate);
+    if (!leaves_files_usable(testbed, request) && !end_run(testbed, error))
         return TRIAL_FAILED;
     /* A trial that found its files in place says nothing of what building them takes. */
-    Nanos overhead = MAX(subject_elapsed(bench->subject) - began - bench->planned, 0);
-    bench->overhead = request.rate == bench->rate ? MAX(overhead, bench->overhead) : overhead;
-    bench->rate = request.rate;
-    bench->trials++;
+    Nanos overhead = MAX(search_load_elapsed(testbed->search_load) - began - testbed->planned, 0);
+    testbed->overhead = request.rate == testbed->rate ? MAX(overhead, testbed->overhead) : overhead;
+    testbed->rate = request.rate;
+    testbed->trials++;
     return interrupted() ? TRIAL_FAILED : TRIAL_DONE;
 }
 
-bool bench_reset(Bench *bench, Error *error)
+bool testbed_reset(Testbed *testbed, Error *error)
 {
-    bench->calls_per_copy = bench->subject->scale.calls;
-    return end_session(bench, error);
+    testbed->calls_per_copy = testbed->search_load->scale.calls;
+    return end_run(testbed, error);
 }
 
-bool bench_close(Bench *bench, Error *error)
+bool testbed_close(Testbed *testbed, Error *error)
 {
-    free(bench->result);
-    return bench_reset(bench, error);
+    free(testbed->result);
+    return testbed_reset(testbed, error);
 }

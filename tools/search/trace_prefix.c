@@ -30,27 +30,27 @@ static void close_records(Source *source)
 
 static Source *open_records(Load *load, uint32_t copy, Error *error)
 {
-    const Opening *opening = CONTAINER_OF(load, Opening, load);
-    Source *whole = opening->whole->open_records(opening->whole, copy, error);
+    const TracePrefix *prefix = CONTAINER_OF(load, TracePrefix, load);
+    Source *whole = prefix->whole->open_records(prefix->whole, copy, error);
     if (!whole)
         return NULL;
     Reader *reader = NEW(Reader);
     *reader = (Reader){
-        {.next = next_record, .close = close_records}, whole, opening->warmup, opening->calls};
+        {.next = next_record, .close = close_records}, whole, prefix->warmup, prefix->calls};
     return &reader->source;
 }
 
 static EntrySource *open_map(Load *load, uint32_t copy, Error *error)
 {
-    Load *whole = CONTAINER_OF(load, Opening, load)->whole;
+    Load *whole = CONTAINER_OF(load, TracePrefix, load)->whole;
     return whole->open_map(whole, copy, error);
 }
 
-Opening opening_of(Load *whole, Nanos warmup, uint64_t calls)
+TracePrefix trace_prefix_of(Load *whole, Nanos warmup, uint64_t calls)
 {
-    Opening opening = {*whole, whole, warmup, calls};
-    opening.load.open_map = open_map;
-    opening.load.open_records = open_records;
-    opening.load.close = NULL;
-    return opening;
+    TracePrefix prefix = {*whole, whole, warmup, calls};
+    prefix.load.open_map = open_map;
+    prefix.load.open_records = open_records;
+    prefix.load.close = NULL;
+    return prefix;
 }

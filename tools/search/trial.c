@@ -31,7 +31,7 @@ static double excess(const Result *result, Nanos duration, Criterion criterion)
 
 /* A run that kept its schedule overall is not marked as limited by nfsplay, even if it came close
  * enough for that to decide the response time. In doubt, the server is not blamed. */
-static Verdict blame(const Result *result)
+static TrialVerdict blame(const Result *result)
 {
     bool late = result->own_lateness > result->response.sum * OWN_LATENESS_LIMIT;
     bool overworked = (double)result->busy > (double)result->elapsed * BUSY_LIMIT;
@@ -66,7 +66,7 @@ Trial trial_judge(const Result *result, double rate, Nanos duration, Criterion c
     return trial;
 }
 
-const char *verdict_name(Verdict verdict)
+const char *verdict_name(TrialVerdict verdict)
 {
     static const char *const names[VERDICT_COUNT] = {"sustained", "saturated", "generator",
                                                      "trace"};

@@ -12,14 +12,14 @@ typedef struct Criterion {
     double percentile; /* 0 to 1; 0 judges the mean */
 } Criterion;
 
-typedef enum Verdict {
+typedef enum TrialVerdict {
     VERDICT_SUSTAINED,
     VERDICT_SATURATED,
     /* Over the threshold, but through no fault of the server: */
     VERDICT_GENERATOR,
     VERDICT_TRACE,
     VERDICT_COUNT,
-} Verdict;
+} TrialVerdict;
 
 /* Times are response times, from the planned send, unless named otherwise. */
 typedef struct Trial {
@@ -37,7 +37,7 @@ typedef struct Trial {
     double skipped; /* could not be sent to this server at any rate */
     double copies;  /* of a trace, and the share of it that each played; both 1 for a workload */
     double played;
-    Verdict verdict;
+    TrialVerdict verdict;
 } Trial;
 
 typedef ARRAY(Trial) TrialList;
@@ -45,9 +45,9 @@ typedef ARRAY(Trial) TrialList;
 typedef enum TrialStatus { TRIAL_DONE, TRIAL_OUT_OF_TIME, TRIAL_FAILED } TrialStatus;
 
 /* Whatever runs trials: a server, a saved search or a simulation. */
-typedef struct Prober {
-    TrialStatus (*run)(struct Prober *prober, double rate, Trial *trial, Error *error);
-} Prober;
+typedef struct TrialRunner {
+    TrialStatus (*run)(struct TrialRunner *runner, double rate, Trial *trial, Error *error);
+} TrialRunner;
 
 static inline double milliseconds(Nanos time)
 {
@@ -62,7 +62,7 @@ static inline bool trial_was_held_back(const Trial *trial)
 /* The mean, or the percentile if that is not 0. */
 double trial_statistic_ms(const Histogram *histogram, double percentile);
 Trial trial_judge(const Result *result, double rate, Nanos duration, Criterion criterion);
-const char *verdict_name(Verdict verdict);
+const char *verdict_name(TrialVerdict verdict);
 
 /* SFS's Overall Response Time of trials in rising order of load: the area under mean response time
  * against throughput, over the highest throughput. Only sustained loads count; NAN with none. */

@@ -4,59 +4,59 @@
 
 enum { FEWEST_CALLS_PER_COPY = 8 };
 
-static void show(Probe *probe, const Trial *trial, const char *verdict)
+static void show(ServerTrials *server_trials, const Trial *trial, const char *verdict)
 {
-    const Subject *subject = probe->bench.subject;
-    if (subject->options->output.quiet)
+    const SearchLoad *search_load = server_trials->testbed.search_load;
+    if (search_load->options->output.quiet)
         return;
-    fprintf(stderr, "trial %3u: %9s op/s offered, %9s achieved, response %8s", ++probe->shown,
-            format_figure(trial->rate, FORMAT_NUMBER).text,
+    fprintf(stderr, "trial %3u: %9s op/s offered, %9s achieved, response %8s",
+            ++server_trials->shown, format_figure(trial->rate, FORMAT_NUMBER).text,
             format_figure(trial->achieved, FORMAT_NUMBER).text,
             format_figure(trial->judged_ms, FORMAT_MS).text);
-    if (subject->trace)
+    if (search_load->trace)
         fprintf(stderr, ", %3.0f %s", trial->copies, trial->copies == 1 ? "copy  " : "copies");
     fprintf(stderr, "  %s\n", verdict);
 }
 
-static TrialStatus attempt(Bench *bench, double rate, Trial *trial, Error *error)
+static TrialStatus attempt(Testbed *testbed, double rate, Trial *trial, Error *error)
 {
-    const Subject *subject = bench->subject;
-    double copies = bench_copies_for(bench, rate);
-    if (copies > (double)subject->options->max_copies) {
+    const SearchLoad *search_load = testbed->search_load;
+    double copies = testbed_copies_for(testbed, rate);
+    if (copies > (double)search_load->options->max_copies) {
         *trial = (Trial){.rate = rate, .copies = copies, .verdict = VERDICT_TRACE};
         return TRIAL_DONE;
     }
-    TrialStatus status = bench_play(bench, (Request){.rate = rate}, error);
+    TrialStatus status = testbed_play(testbed, (TrialRequest){.rate = rate}, error);
     if (status != TRIAL_DONE)
         return status;
-    if (bench->result->response.count + bench->result->ops.failed == 0) {
+    if (testbed->result->response.count + testbed->result->ops.failed == 0) {
         error_set(error, "a trial at %s op/s sent no calls",
                   format_figure(rate, FORMAT_NUMBER).text);
         error_hint(error, "Raise the rate or --duration.");
         return TRIAL_FAILED;
     }
-    *trial = trial_judge(bench->result, rate, bench->planned, subject->options->criterion);
+    *trial = trial_judge(testbed->result, rate, testbed->planned, search_load->options->criterion);
     trial->copies = copies;
-    if (subject->trace)
-        trial->played = (double)bench->played_calls / (double)subject->scale.calls;
+    if (search_load->trace)
+        trial->played = (double)testbed->played_calls / (double)search_load->scale.calls;
     return TRIAL_DONE;
 }
 
 /* Calls that wait for each other may do so because the server is slow with each. If it takes the
  * threshold to answer one, no number of copies will help. */
-static bool waited_on_dependencies(const Probe *probe, const Trial *trial)
+static bool waited_on_dependencies(const ServerTrials *server_trials, const Trial *trial)
 {
-    const Subject *subject = probe->bench.subject;
-    const Result *result = probe->bench.result;
+    const SearchLoad *search_load = server_trials->testbed.search_load;
+    const Result *result = server_trials->testbed.result;
     /* A run that caught up after each burst counts as on schedule, however long its calls waited.
      */
     bool in_bursts =
         result->limited_by == LIMIT_SCHEDULE &&
         result->waits[WAIT_DEPENDENCIES] + result->waits[WAIT_WINDOW] > result->waits[WAIT_SERVER];
-    return subject->trace && trial->verdict == VERDICT_SATURATED &&
+    return search_load->trace && trial->verdict == VERDICT_SATURATED &&
            (result->limited_by == LIMIT_DEPENDENCIES || in_bursts) &&
-           trial->latency_ms < milliseconds(subject->options->criterion.threshold) &&
-           (probe->server_bound == 0 || trial->rate < probe->server_bound);
+           trial->latency_ms < milliseconds(search_load->options->criterion.threshold) &&
+           (server_trials->server_bound == 0 || trial->rate < server_trials->server_bound);
 }
 
 /* At a saturated server, more calls at once only lengthen the queue. */
@@ -68,49 +68,50 @@ static bool only_queued(const Trial *before, const Trial *after)
 
 /* Shares the rate among twice the copies, each at half the pace, until the trace's dependencies
  * are no longer what holds it back. */
-static TrialStatus spread_out(Probe *probe, Trial *trial, Error *error)
+static TrialStatus spread_out(ServerTrials *server_trials, Trial *trial, Error *error)
 {
-    Bench *bench = &probe->bench;
-    while (waited_on_dependencies(probe, trial)) {
-        uint64_t calls_per_copy = bench->calls_per_copy;
+    Testbed *testbed = &server_trials->testbed;
+    while (waited_on_dependencies(server_trials, trial)) {
+        uint64_t calls_per_copy = testbed->calls_per_copy;
         Trial before = *trial;
-        bench->calls_per_copy = (bench->played_calls + 1) / 2;
-        if (bench->calls_per_copy < FEWEST_CALLS_PER_COPY ||
-            bench_copies_for(bench, trial->rate) > (double)bench->subject->options->max_copies) {
-            bench->calls_per_copy = calls_per_copy;
+        testbed->calls_per_copy = (testbed->played_calls + 1) / 2;
+        if (testbed->calls_per_copy < FEWEST_CALLS_PER_COPY ||
+            testbed_copies_for(testbed, trial->rate) >
+                (double)testbed->search_load->options->max_copies) {
+            testbed->calls_per_copy = calls_per_copy;
             trial->verdict = VERDICT_TRACE;
             break;
         }
-        show(probe, trial, "calls waited for each other: again with more copies");
-        TrialStatus status = attempt(bench, before.rate, trial, error);
+        show(server_trials, trial, "calls waited for each other: again with more copies");
+        TrialStatus status = attempt(testbed, before.rate, trial, error);
         if (status != TRIAL_DONE)
             return status;
         if (only_queued(&before, trial)) {
-            bench->calls_per_copy = calls_per_copy;
-            probe->server_bound = trial->rate;
+            testbed->calls_per_copy = calls_per_copy;
+            server_trials->server_bound = trial->rate;
         }
     }
     return TRIAL_DONE;
 }
 
-static TrialStatus run(Prober *prober, double rate, Trial *trial, Error *error)
+static TrialStatus run(TrialRunner *runner, double rate, Trial *trial, Error *error)
 {
-    Probe *probe = CONTAINER_OF(prober, Probe, prober);
-    TrialStatus status = attempt(&probe->bench, rate, trial, error);
+    ServerTrials *server_trials = CONTAINER_OF(runner, ServerTrials, runner);
+    TrialStatus status = attempt(&server_trials->testbed, rate, trial, error);
     if (status == TRIAL_DONE)
-        status = spread_out(probe, trial, error);
+        status = spread_out(server_trials, trial, error);
     if (status == TRIAL_DONE)
-        show(probe, trial, format_word(verdict_name(trial->verdict)));
+        show(server_trials, trial, format_word(verdict_name(trial->verdict)));
     return status;
 }
 
-Probe probe_new(Subject *subject)
+ServerTrials server_trials_new(SearchLoad *search_load)
 {
-    return (Probe){{run}, bench_new(subject, subject->options->session.target)};
+    return (ServerTrials){{run}, testbed_new(search_load, search_load->options->run.target)};
 }
 
-bool probe_reset(Probe *probe, Error *error)
+bool server_trials_reset(ServerTrials *server_trials, Error *error)
 {
-    probe->server_bound = 0;
-    return bench_reset(&probe->bench, error);
+    server_trials->server_bound = 0;
+    return testbed_reset(&server_trials->testbed, error);
 }

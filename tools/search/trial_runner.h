@@ -3,13 +3,13 @@
 
 #include "tools/search/testbed.h"
 
-typedef struct Probe {
-    Prober prober;
-    Bench bench;
+typedef struct ServerTrials {
+    TrialRunner runner;
+    Testbed testbed;
     unsigned shown;
     double server_bound; /* from this rate up, more copies are known not to help; 0 if unknown */
-} Probe;
+} ServerTrials;
 
-Probe probe_new(Subject *subject);
-/* As bench_reset. */
-bool probe_reset(Probe *probe, Error *error);
+ServerTrials server_trials_new(SearchLoad *search_load);
+/* As testbed_reset. */
+bool server_trials_reset(ServerTrials *server_trials, Error *error);

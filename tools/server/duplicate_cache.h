@@ -5,17 +5,17 @@
 #include "base/common.h"
 
 /* All zeros is empty. */
-typedef struct Repeats {
-    struct Repeat *slots;
-} Repeats;
+typedef struct DuplicateCache {
+    struct CachedReply *slots;
+} DuplicateCache;
 
-typedef struct RepeatKey {
+typedef struct DuplicateKey {
     size_t slot;
     uint64_t digest;
-} RepeatKey;
+} DuplicateKey;
 
-RepeatKey repeats_key(Bytes sender, uint32_t xid, Bytes call);
+DuplicateKey duplicate_cache_key(Bytes sender, uint32_t xid, Bytes call);
 /* Empty if the call is new. */
-Bytes repeats_find(const Repeats *repeats, RepeatKey key, Nanos now);
-void repeats_keep(Repeats *repeats, RepeatKey key, Bytes reply, Nanos now);
-void repeats_free(Repeats *repeats);
+Bytes duplicate_cache_find(const DuplicateCache *cache, DuplicateKey key, Nanos now);
+void duplicate_cache_keep(DuplicateCache *cache, DuplicateKey key, Bytes reply, Nanos now);
+void duplicate_cache_free(DuplicateCache *cache);

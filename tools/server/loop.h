@@ -17,7 +17,7 @@ enum {
 /* An epoll event's number. A connection's has a serial number above its index in the low half. */
 enum { EVENT_STOP, EVENT_LISTENER, EVENT_DATAGRAM, EVENT_TIMER };
 
-typedef struct Connection {
+typedef struct ServerConnection {
     uint64_t number; /* 0 while the slot is free */
     int socket;
     uint32_t watched; /* epoll events */
@@ -28,7 +28,7 @@ typedef struct Connection {
     bool stalled;  /* takes no calls until the workers have caught up */
     bool deaf;     /* takes no more calls at all */
     bool finished; /* the client has sent its last byte */
-} Connection;
+} ServerConnection;
 
 struct Server {
     Service service;
@@ -40,7 +40,7 @@ struct Server {
     uint16_t port;
     char url[128];
 
-    ARRAY(Connection) connections;
+    ARRAY(ServerConnection) connections;
     uint32_t serial;
     size_t stalled_count;
     size_t next_to_resume;
@@ -64,12 +64,12 @@ bool listen_on(Server *server, const ServerSettings *settings, Error *error);
 
 void stream_accept(Server *server);
 /* NULL once it is closed. */
-Connection *stream_find(Server *server, uint64_t number);
-void stream_handle(Server *server, Connection *connection, uint32_t events);
+ServerConnection *stream_find(Server *server, uint64_t number);
+void stream_handle(Server *server, ServerConnection *connection, uint32_t events);
 /* A reply that the workers have finished. It goes out with the next `stream_advance`. */
-void stream_deliver(Connection *connection, Bytes reply);
+void stream_deliver(ServerConnection *connection, Bytes reply);
 /* Sends and answers all that it can. May close the connection. */
-void stream_advance(Server *server, Connection *connection);
+void stream_advance(Server *server, ServerConnection *connection);
 void stream_resume_stalled(Server *server);
 void stream_close_all(Server *server);
 

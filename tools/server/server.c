@@ -11,7 +11,7 @@
 enum { EVENT_BATCH = 256 };
 
 /* The connection that a held reply goes to. False if it had one, and that has closed. */
-static bool is_awaited(Server *server, const HeldReply *held, Connection **connection)
+static bool is_awaited(Server *server, const HeldReply *held, ServerConnection **connection)
 {
     *connection = held->connection ? stream_find(server, held->connection) : NULL;
     return *connection || !held->connection;
@@ -28,7 +28,7 @@ static void release_replies(Server *server)
             unflushed = 0;
             continue;
         }
-        Connection *connection;
+        ServerConnection *connection;
         bool awaited = is_awaited(server, &held, &connection);
         if (connection)
             stream_deliver(connection, held.reply);
@@ -71,7 +71,7 @@ static void handle_event(Server *server, const struct epoll_event *event)
     } else if (event->data.u64 == EVENT_TIMER) {
         server->alarm = 0; /* setting it again is what clears it */
     } else {
-        Connection *connection = stream_find(server, event->data.u64);
+        ServerConnection *connection = stream_find(server, event->data.u64);
         if (connection)
             stream_handle(server, connection, event->events);
     }

@@ -21,7 +21,7 @@ bool service_open(Service *service, const ServerSettings *settings, Error *error
 void service_close(Service *service)
 {
     store_close(&service->export.store);
-    repeats_free(&service->repeats);
+    duplicate_cache_free(&service->cache);
 }
 
 void service_tick(Service *service)
@@ -52,7 +52,7 @@ static bool identify(const Service *service, const RpcCall *call, Credential *wh
     return true;
 }
 
-static bool decode_request(Request *request, uint32_t procedure, XdrIn *in)
+static bool decode_request(ServerRequest *request, uint32_t procedure, XdrIn *in)
 {
     /* Copying these is several times faster than the `rep stos` that would clear them. */
     static const Record no_call;
@@ -67,7 +67,7 @@ static bool decode_request(Request *request, uint32_t procedure, XdrIn *in)
 
 static RpcOutcome serve_nfs(Service *service, uint32_t procedure, XdrIn *in, XdrOut *out)
 {
-    Request *request = &service->request;
+    ServerRequest *request = &service->request;
     if (procedure == OP_NULL || procedure >= OP_V3_COUNT)
         return procedure == OP_NULL ? RPC_ACCEPTED : RPC_NO_PROCEDURE;
     if (!decode_request(request, procedure, in))
@@ -77,7 +77,7 @@ static RpcOutcome serve_nfs(Service *service, uint32_t procedure, XdrIn *in, Xdr
     else if (procedure == OP_WRITE && faults_last(&service->export.faults, FAULT_FULL, true))
         request->reply.status = NFSERR_NOSPC;
     else if (service->null)
-        request_pretend(request);
+        null_server_answer(request);
     else
         request_execute(request);
     uint8_t *data = nfs3_put_results(out, &request->call, &request->reply, &request->other_before);
@@ -114,16 +114,16 @@ static size_t write_reply(Service *service, const RpcCall *call, XdrIn *in, cons
     return (size_t)(out.at - room.at);
 }
 
-static size_t write_reply_once(Service *service, const RpcCall *call, RepeatKey key, XdrIn *in,
+static size_t write_reply_once(Service *service, const RpcCall *call, DuplicateKey key, XdrIn *in,
                                const XdrOut room)
 {
     Nanos now = service->export.store.now;
-    Bytes earlier = repeats_find(&service->repeats, key, now);
+    Bytes earlier = duplicate_cache_find(&service->cache, key, now);
     if (earlier.size > 0)
         return (size_t)(bytes_copy(room.at, earlier) - room.at);
     size_t size = write_reply(service, call, in, room);
     if (service->request.reply.status != NFSERR_JUKEBOX)
-        repeats_keep(&service->repeats, key, (Bytes){room.at, size}, now);
+        duplicate_cache_keep(&service->cache, key, (Bytes){room.at, size}, now);
     return size;
 }
 
@@ -134,28 +134,28 @@ static bool changes_something(const RpcCall *call)
 }
 
 /* `sender` is empty on a stream. Faults spare MOUNT and NULL, so that a run can begin. */
-static Answer answer(Service *service, Bytes sender, Bytes message, const XdrOut room)
+static ServiceAnswer answer(Service *service, Bytes sender, Bytes message, const XdrOut room)
 {
     Faults *faults = &service->export.faults;
     XdrIn in = xdr_reader(message);
     RpcCall call;
     if (!rpc_get_call(&in, &call))
-        return (Answer){.hang_up = true};
+        return (ServiceAnswer){.hang_up = true};
     bool is_work = call.program == PROGRAM_NFS && call.procedure != OP_NULL;
     if (faults_last(faults, FAULT_SILENT, is_work) ||
         (is_work && !changes_something(&call) && faults_strike(faults, FAULT_IGNORE)))
-        return (Answer){0};
+        return (ServiceAnswer){0};
     if (is_work && faults_strike(faults, FAULT_DROP_CONNECTION))
-        return (Answer){.hang_up = true};
-    size_t size =
-        is_work && sender.size > 0 && changes_something(&call)
-            ? write_reply_once(service, &call, repeats_key(sender, call.xid, message), &in, room)
-            : write_reply(service, &call, &in, room);
+        return (ServiceAnswer){.hang_up = true};
+    size_t size = is_work && sender.size > 0 && changes_something(&call)
+                      ? write_reply_once(service, &call,
+                                         duplicate_cache_key(sender, call.xid, message), &in, room)
+                      : write_reply(service, &call, &in, room);
     if (is_work && faults_strike(faults, FAULT_LOST_REPLY))
-        return (Answer){.hang_up = true};
+        return (ServiceAnswer){.hang_up = true};
     if (is_work && faults_strike(faults, FAULT_GARBAGE))
         size = faults_garble(faults, room.at, size);
-    return (Answer){.size = size};
+    return (ServiceAnswer){.size = size};
 }
 
 /* The message lies after room for one mark. Returns the record's size. */
@@ -172,11 +172,11 @@ static size_t mark_fragments(uint8_t *record, size_t size, size_t count)
     return size + count * RPC_MARK_SIZE;
 }
 
-Answer service_answer_stream(Service *service, Bytes call, uint8_t *reply)
+ServiceAnswer service_answer_stream(Service *service, Bytes call, uint8_t *reply)
 {
     service->request.io_limit = service->io_limit;
     XdrOut room = xdr_writer(reply + RPC_MARK_SIZE, STREAM_REPLY_LIMIT - FRAGMENTS * RPC_MARK_SIZE);
-    Answer given = answer(service, (Bytes){0}, call, room);
+    ServiceAnswer given = answer(service, (Bytes){0}, call, room);
     if (given.size > 0)
         given.size = faults_strike(&service->export.faults, FAULT_FRAGMENTS)
                          ? mark_fragments(reply, given.size, FRAGMENTS)

@@ -14,18 +14,18 @@ enum {
 };
 
 typedef struct Service {
-    Export export;
+    ServedExport export;
     bool null;
     bool squash;
     uint32_t io_limit;
-    Repeats repeats;
-    Request request;
+    DuplicateCache cache;
+    ServerRequest request;
 } Service;
 
-typedef struct Answer {
+typedef struct ServiceAnswer {
     size_t size;  /* 0: no reply */
     bool hang_up; /* end the connection, once the earlier replies have gone */
-} Answer;
+} ServiceAnswer;
 
 bool service_open(Service *service, const ServerSettings *settings, Error *error);
 void service_close(Service *service);
@@ -33,7 +33,7 @@ void service_close(Service *service);
 void service_tick(Service *service);
 
 /* `reply` has room for STREAM_REPLY_LIMIT bytes, and gets its record marks too. */
-Answer service_answer_stream(Service *service, Bytes call, uint8_t *reply);
+ServiceAnswer service_answer_stream(Service *service, Bytes call, uint8_t *reply);
 /* `reply` has room for DATAGRAM_REPLY_LIMIT bytes. Returns its size, or 0. */
 size_t service_answer_datagram(Service *service, Bytes sender, Bytes call, uint8_t *reply);
 

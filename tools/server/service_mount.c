@@ -2,7 +2,7 @@
 #include "nfs/client/mount.h"
 #include "tools/server/service.h"
 
-static Status walk(Node **node, Bytes path)
+static Status walk(Inode **node, Bytes path)
 {
     for (size_t start = 0, end = 0; start < path.size; start = ++end) {
         while (end < path.size && path.data[end] != '/')
@@ -21,12 +21,12 @@ static Status walk(Node **node, Bytes path)
 static void put_mountres3(Service *service, Bytes path, XdrOut *out)
 {
     const Store *store = &service->export.store;
-    Node *folder = store->root;
+    Inode *folder = store->root;
     Status status = service->null ? NFS_OK : walk(&folder, path);
     xdr_put32(out, status);
     if (status != NFS_OK)
         return;
-    NodeHandle handle = service->null ? request_pretended_root() : store_handle(store, folder);
+    InodeHandle handle = service->null ? null_server_root() : store_handle(store, folder);
     xdr_put_opaque(out, KEY_OF(handle));
     xdr_put32(out, 1);
     xdr_put32(out, FLAVOR_SYS);

@@ -13,20 +13,20 @@ enum {
     NEXT_HEADER_SIZE = 512,
 };
 
-static Connection *free_slot(Server *server)
+static ServerConnection *free_slot(Server *server)
 {
     ARRAY_EACH(connection, &server->connections)
         if (connection->number == 0)
             return connection;
     if (server->connections.count == CONNECTION_LIMIT)
         return NULL;
-    ARRAY_PUSH(&server->connections, (Connection){0});
+    ARRAY_PUSH(&server->connections, (ServerConnection){0});
     return &server->connections.items[server->connections.count - 1];
 }
 
 static bool adopt(Server *server, int socket)
 {
-    Connection *connection = free_slot(server);
+    ServerConnection *connection = free_slot(server);
     if (!connection)
         return false;
     server->serial = server->serial % UINT32_MAX + 1;
@@ -35,7 +35,8 @@ static bool adopt(Server *server, int socket)
     if (epoll_ctl(server->epoll, EPOLL_CTL_ADD, socket, &event) != 0)
         return false;
     setsockopt(socket, IPPROTO_TCP, TCP_NODELAY, &(int){1}, sizeof(int));
-    *connection = (Connection){.number = event.data.u64, .socket = socket, .watched = EPOLLIN};
+    *connection =
+        (ServerConnection){.number = event.data.u64, .socket = socket, .watched = EPOLLIN};
     return true;
 }
 
@@ -50,20 +51,20 @@ void stream_accept(Server *server)
     }
 }
 
-Connection *stream_find(Server *server, uint64_t number)
+ServerConnection *stream_find(Server *server, uint64_t number)
 {
-    Connection *connection = &server->connections.items[(uint32_t)number];
+    ServerConnection *connection = &server->connections.items[(uint32_t)number];
     return connection->number == number ? connection : NULL;
 }
 
-static void set_stalled(Server *server, Connection *connection, bool stalled)
+static void set_stalled(Server *server, ServerConnection *connection, bool stalled)
 {
     server->stalled_count -= connection->stalled;
     server->stalled_count += stalled;
     connection->stalled = stalled;
 }
 
-static void close_connection(Server *server, Connection *connection)
+static void close_connection(Server *server, ServerConnection *connection)
 {
     set_stalled(server, connection, false);
     epoll_ctl(server->epoll, EPOLL_CTL_DEL, connection->socket, NULL); /* a child may share it */
@@ -85,7 +86,7 @@ void stream_close_all(Server *server)
 }
 
 /* Returns how much the socket took. A broken one takes all, and is then finished. */
-static size_t send_some(Connection *connection, const uint8_t *bytes, size_t size)
+static size_t send_some(ServerConnection *connection, const uint8_t *bytes, size_t size)
 {
     ssize_t sent = send(connection->socket, bytes, size, MSG_NOSIGNAL);
     if (sent >= 0 || errno == EAGAIN)
@@ -94,21 +95,21 @@ static size_t send_some(Connection *connection, const uint8_t *bytes, size_t siz
     return size;
 }
 
-static void send_batch(Connection *connection, const uint8_t *batch, size_t size)
+static void send_batch(ServerConnection *connection, const uint8_t *batch, size_t size)
 {
     size_t sent = size > 0 ? send_some(connection, batch, size) : 0;
     if (sent < size)
         fifo_append(&connection->unsent, (Bytes){batch + sent, size - sent});
 }
 
-static bool must_stall(const Server *server, const Connection *connection)
+static bool must_stall(const Server *server, const ServerConnection *connection)
 {
     return server_queue_is_full(server) ||
            workers_have_plenty(&server->workers, connection->held_count, connection->held_bytes,
                                HELD_LIMIT_EACH);
 }
 
-static void hold(Server *server, Connection *connection, Bytes reply)
+static void hold(Server *server, ServerConnection *connection, Bytes reply)
 {
     workers_hold(
         &server->workers,
@@ -118,14 +119,14 @@ static void hold(Server *server, Connection *connection, Bytes reply)
     set_stalled(server, connection, must_stall(server, connection));
 }
 
-void stream_deliver(Connection *connection, Bytes reply)
+void stream_deliver(ServerConnection *connection, Bytes reply)
 {
     fifo_append(&connection->unsent, reply);
     connection->held_count--;
     connection->held_bytes -= reply.size;
 }
 
-static bool take_call(Connection *connection, Bytes *call)
+static bool take_call(ServerConnection *connection, Bytes *call)
 {
     Fifo *calls = &connection->calls;
     if (connection->deaf || connection->stalled || fifo_size(calls) == 0)
@@ -138,11 +139,12 @@ static bool take_call(Connection *connection, Bytes *call)
     return framing == RPC_FRAME_WHOLE;
 }
 
-static void answer_calls(Server *server, Connection *connection)
+static void answer_calls(Server *server, ServerConnection *connection)
 {
     size_t batched = 0;
     for (Bytes call; fifo_size(&connection->unsent) == 0 && take_call(connection, &call);) {
-        Answer answer = service_answer_stream(&server->service, call, server->replies + batched);
+        ServiceAnswer answer =
+            service_answer_stream(&server->service, call, server->replies + batched);
         connection->deaf = answer.hang_up;
         if (!server_queues(server))
             batched += answer.size;
@@ -156,7 +158,7 @@ static void answer_calls(Server *server, Connection *connection)
     send_batch(connection, server->replies, batched);
 }
 
-static void watch(const Server *server, Connection *connection)
+static void watch(const Server *server, ServerConnection *connection)
 {
     uint32_t wanted = EPOLLOUT;
     if (fifo_size(&connection->unsent) == 0)
@@ -168,7 +170,7 @@ static void watch(const Server *server, Connection *connection)
     connection->watched = wanted;
 }
 
-void stream_advance(Server *server, Connection *connection)
+void stream_advance(Server *server, ServerConnection *connection)
 {
     Fifo *unsent = &connection->unsent;
     if (fifo_size(unsent) > 0)
@@ -198,7 +200,7 @@ static size_t bytes_wanted(const Fifo *calls)
     return large ? record - fifo_size(calls) + NEXT_HEADER_SIZE : BATCH_SIZE;
 }
 
-static void receive(Connection *connection)
+static void receive(ServerConnection *connection)
 {
     Fifo *calls = &connection->calls;
     if (connection->deaf)
@@ -211,7 +213,7 @@ static void receive(Connection *connection)
         connection->finished = true;
 }
 
-void stream_handle(Server *server, Connection *connection, uint32_t events)
+void stream_handle(Server *server, ServerConnection *connection, uint32_t events)
 {
     if (events & EPOLLIN)
         receive(connection);
@@ -228,7 +230,7 @@ void stream_resume_stalled(Server *server)
     for (size_t i = 0; i < count && server->stalled_count > 0 && !server_queue_is_full(server);
          i++) {
         server->next_to_resume = (server->next_to_resume + 1) % count;
-        Connection *connection = &server->connections.items[server->next_to_resume];
+        ServerConnection *connection = &server->connections.items[server->next_to_resume];
         if (connection->stalled)
             stream_advance(server, connection);
     }

@@ -57,14 +57,14 @@ static const bool replayed[OP4_COUNT] = {
 };
 
 /* NFSv4 has no dots: they are the folder itself, and LOOKUPP. */
-static void adapt_dots(Call *call)
+static void adapt_dots(V4Call *call)
 {
     call->translated = true;
     call->opcode = call->record.name.size == 1 ? OP4_PUTFH : OP4_LOOKUPP;
 }
 
 /* An unchecked CREATE of a file that exists needs leave to write only if it truncates. */
-static void adapt_create(Call *call)
+static void adapt_create(V4Call *call)
 {
     Record *record = &call->record;
     bool only_finds = record->how == CREATE_UNCHECKED && !(record->set.which & SET_SIZE);
@@ -84,7 +84,7 @@ static bool fails_only_in_v3(const Record *record)
     return status == NFSERR_NOT_SYNC;
 }
 
-static bool adapt_from_v3(Call *call)
+static bool adapt_from_v3(V4Call *call)
 {
     Record *record = &call->record;
     Op op = record->op;
@@ -123,10 +123,10 @@ static void fit_settings(Record *record)
         record->set.which &= ~(uint32_t)SET_SIZE;
 }
 
-bool call_adapt(Call *call, const Record *record, const WireArguments *wire,
+bool call_adapt(V4Call *call, const Record *record, const WireArguments *wire,
                 const Abilities *abilities)
 {
-    *call = (Call){.record = *record, .wire = *wire};
+    *call = (V4Call){.record = *record, .wire = *wire};
     bool has_twin = record->op < OP_V3_COUNT;
     call->opcode = has_twin ? twins[record->op].opcode : (Opcode)(record->op - OP_V4_BASE);
     bool is_ours =
@@ -148,7 +148,7 @@ bool call_adapt(Call *call, const Record *record, const WireArguments *wire,
     return !abilities->lacks[call->opcode];
 }
 
-bool call_needs_caching(const Call *call)
+bool call_needs_caching(const V4Call *call)
 {
     const Record *record = &call->record;
     return (record_modifies(record) && record->op != OP_WRITE) || op_changes_state(record->op);

@@ -5,9 +5,9 @@
 #include "replay/protocol/v4/states.h"
 
 /* An open or lock owner is a kind and a number. */
-typedef enum OwnerKind { OWNER_TRACED, OWNER_OF_STATE, OWNER_OF_ERRAND } OwnerKind;
+typedef enum OwnerKind { OWNER_TRACED, OWNER_OF_STATE, OWNER_OF_REQUEST } OwnerKind;
 
-typedef struct Call {
+typedef struct V4Call {
     Record record; /* its `compound` says what to send, whatever version it came from */
     WireArguments wire;
     Opcode opcode;
@@ -20,7 +20,7 @@ typedef struct Call {
     Stateid source;      /* of COPY and CLONE */
     uint32_t operations; /* how many call_put wrote */
     uint32_t main_at;    /* which of them is the main one */
-} Call;
+} V4Call;
 
 /* What the target can do. */
 typedef struct Abilities {
@@ -37,22 +37,22 @@ static inline bool call_is_ping(const Record *record)
 }
 
 /* Returns false if the record has no equivalent that can be sent. */
-bool call_adapt(Call *call, const Record *record, const WireArguments *wire,
+bool call_adapt(V4Call *call, const Record *record, const WireArguments *wire,
                 const Abilities *abilities);
 /* Whether running it twice could give another outcome. */
-bool call_needs_caching(const Call *call);
+bool call_needs_caching(const V4Call *call);
 
 /* Returns the room for the bytes of a WRITE or a SETXATTR, which the caller fills. */
-uint8_t *call_put(XdrOut *out, Call *call);
+uint8_t *call_put(XdrOut *out, V4Call *call);
 /* The number of operations that call_put would write. */
-uint32_t call_measure(Call *call);
+uint32_t call_measure(V4Call *call);
 
-typedef struct Outcome {
+typedef struct V4Results {
     Status stopped;  /* the status of whichever operation failed */
     Stateid granted; /* by OPEN or LOCK */
     Nfs4Extras extras;
-} Outcome;
+} V4Results;
 
 /* Reads the results of what call_put wrote. A companion that fails after the main operation does
  * not change reply->status. */
-void call_get(XdrIn *in, const Call *call, Reply *reply, Outcome *outcome);
+void call_get(XdrIn *in, const V4Call *call, Reply *reply, V4Results *outcome);

@@ -11,28 +11,28 @@
 
 enum { NFS_VERSION = 4 };
 
-static bool may_go_on(const Line *line, Nanos deadline, Error *error)
+static bool may_go_on(const Control *control, Nanos deadline, Error *error)
 {
-    if (interrupt_count() != line->interrupts)
+    if (interrupt_count() != control->interrupts)
         return error_set(error, "interrupted");
     return clock_now() < deadline || error_set(error, "no answer in time");
 }
 
-static bool await(const Line *line, short event, Nanos deadline, Error *error)
+static bool await(const Control *control, short event, Nanos deadline, Error *error)
 {
-    struct pollfd wanted = {.fd = line->socket, .events = event};
-    while (may_go_on(line, deadline, error))
+    struct pollfd wanted = {.fd = control->socket, .events = event};
+    while (may_go_on(control, deadline, error))
         if (poll(&wanted, 1, TICK / MILLISECOND) > 0)
             return true;
     return false;
 }
 
-static bool send_all(Line *line, size_t size, Nanos deadline, Error *error)
+static bool send_all(Control *control, size_t size, Nanos deadline, Error *error)
 {
     for (size_t sent = 0; sent < size;) {
-        if (!await(line, POLLOUT, deadline, error))
+        if (!await(control, POLLOUT, deadline, error))
             return false;
-        ssize_t count = send(line->socket, line->buffer + sent, size - sent, MSG_NOSIGNAL);
+        ssize_t count = send(control->socket, control->buffer + sent, size - sent, MSG_NOSIGNAL);
         if (count < 0 && errno != EAGAIN && errno != EINTR)
             return error_system(error, "cannot send");
         sent += (size_t)MAX(count, 0);
@@ -40,49 +40,50 @@ static bool send_all(Line *line, size_t size, Nanos deadline, Error *error)
     return true;
 }
 
-static bool receive(Line *line, Bytes *message, Nanos deadline, Error *error)
+static bool receive(Control *control, Bytes *message, Nanos deadline, Error *error)
 {
     size_t consumed;
-    for (size_t size = 0; await(line, POLLIN, deadline, error);) {
-        ssize_t count = recv(line->socket, line->buffer + size, sizeof line->buffer - size, 0);
+    for (size_t size = 0; await(control, POLLIN, deadline, error);) {
+        ssize_t count =
+            recv(control->socket, control->buffer + size, sizeof control->buffer - size, 0);
         if (count == 0)
             return error_set(error, "the server closed the connection");
         if (count < 0 && errno != EAGAIN && errno != EINTR)
             return error_system(error, "no answer");
         size += (size_t)MAX(count, 0);
         RpcFraming framing =
-            rpc_take_record(line->buffer, size, sizeof line->buffer, message, &consumed);
+            rpc_take_record(control->buffer, size, sizeof control->buffer, message, &consumed);
         if (framing != RPC_FRAME_PARTIAL)
             return framing == RPC_FRAME_WHOLE || error_set(error, "the answer is too long");
     }
     return false;
 }
 
-XdrOut line_begin(Line *line)
+XdrOut control_begin(Control *control)
 {
-    XdrOut out = xdr_writer(line->buffer, sizeof line->buffer);
-    RpcCall call = {.xid = ++line->xid,
+    XdrOut out = xdr_writer(control->buffer, sizeof control->buffer);
+    RpcCall call = {.xid = ++control->xid,
                     .program = PROGRAM_NFS,
                     .version = NFS_VERSION,
                     .procedure = NFS4_PROCEDURE_COMPOUND};
     xdr_reserve(&out, RPC_MARK_SIZE);
-    rpc_put_call(&out, &call, &line->backend->identity);
+    rpc_put_call(&out, &call, &control->v4->identity);
     return out;
 }
 
-bool line_exchange(Line *line, const XdrOut *out, XdrIn *results, Error *error)
+bool control_exchange(Control *control, const XdrOut *out, XdrIn *results, Error *error)
 {
-    Nanos deadline = clock_now() + line->backend->timeout;
-    size_t size = (size_t)(out->at - line->buffer);
-    xdr_patch32(line->buffer, RPC_LAST_FRAGMENT | (uint32_t)(size - RPC_MARK_SIZE));
+    Nanos deadline = clock_now() + control->v4->timeout;
+    size_t size = (size_t)(out->at - control->buffer);
+    xdr_patch32(control->buffer, RPC_LAST_FRAGMENT | (uint32_t)(size - RPC_MARK_SIZE));
     Bytes message = {0};
-    line->answered =
-        send_all(line, size, deadline, error) && receive(line, &message, deadline, error);
-    if (!line->answered)
+    control->answered =
+        send_all(control, size, deadline, error) && receive(control, &message, deadline, error);
+    if (!control->answered)
         return false;
     *results = xdr_reader(message);
     RpcReply reply;
-    if (!rpc_get_reply(results, &reply) || reply.xid != line->xid)
+    if (!rpc_get_reply(results, &reply) || reply.xid != control->xid)
         return error_set(error, "the answer is not RPC");
     if (reply.outcome == RPC_ACCEPTED)
         return true;
@@ -90,20 +91,20 @@ bool line_exchange(Line *line, const XdrOut *out, XdrIn *results, Error *error)
     return reply.outcome == RPC_AUTH_REFUSED && error_hint(error, ACCESS_HINT);
 }
 
-bool line_run(Line *line, const Record *record, Bytes handle, Error *error)
+bool control_run(Control *control, const Record *record, Bytes handle, Error *error)
 {
-    Protocol *protocol = &line->backend->protocol;
-    Nanos deadline = clock_now() + line->backend->timeout;
-    line->errand =
-        (Errand){.record = *record, .wire.object = handle, .index = line->backend->depth};
+    Protocol *protocol = &control->v4->protocol;
+    Nanos deadline = clock_now() + control->v4->timeout;
+    control->request =
+        (Request){.record = *record, .wire.object = handle, .index = control->v4->depth};
     while (clock_now() < deadline) {
-        XdrOut out = line_begin(line);
+        XdrOut out = control_begin(control);
         XdrIn in;
-        if (backend_encode(protocol, &line->errand, &out) != ENCODED_CALL)
+        if (v4_encode(protocol, &control->request, &out) != ENCODED_CALL)
             return true;
-        if (!line_exchange(line, &out, &in, error))
+        if (!control_exchange(control, &out, &in, error))
             return false;
-        Decoded decoded = backend_decode(protocol, &line->errand, &in);
+        Decoded decoded = v4_decode(protocol, &control->request, &in);
         if (decoded == DECODED_DONE || decoded == DECODED_MALFORMED)
             return decoded == DECODED_DONE || error_set(error, "the server's answer is malformed");
         if (decoded != DECODED_AGAIN)
@@ -112,18 +113,18 @@ bool line_run(Line *line, const Record *record, Bytes handle, Error *error)
     return error_set(error, "the server keeps asking for more time");
 }
 
-bool line_open(Line *line, Backend *backend, Error *error)
+bool control_open(Control *control, V4Client *v4, Error *error)
 {
-    line->backend = backend;
-    line->answered = false;
-    line->xid = (uint32_t)random_unique();
-    line->interrupts = interrupt_count();
-    line->socket = target_socket(&backend->protocol.mounted.address, false);
-    return line->socket >= 0 || error_system(error, "cannot connect");
+    control->v4 = v4;
+    control->answered = false;
+    control->xid = (uint32_t)random_unique();
+    control->interrupts = interrupt_count();
+    control->socket = target_socket(&v4->protocol.mounted.address, false);
+    return control->socket >= 0 || error_system(error, "cannot connect");
 }
 
-void line_close(Line *line)
+void control_close(Control *control)
 {
-    backend_drop(&line->backend->protocol, &(Errand){.index = line->backend->depth});
-    close(line->socket);
+    v4_drop(&control->v4->protocol, &(Request){.index = control->v4->depth});
+    close(control->socket);
 }

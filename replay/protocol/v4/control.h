@@ -1,4 +1,4 @@
-/* A blocking connection that runs one errand at a time: for mounting, and for leaving. */
+/* A blocking connection that runs one request at a time: for mounting, and for leaving. */
 #pragma once
 
 #include "replay/protocol/v4/client.h"
@@ -9,21 +9,21 @@
 
 enum { LINE_BUFFER_SIZE = 16 * 1024 };
 
-typedef struct Line {
-    Backend *backend;
+typedef struct Control {
+    V4Client *v4;
     int socket;
     uint32_t xid;
     unsigned interrupts;
-    bool answered; /* the last call was */
-    Errand errand; /* its reply points into the buffer */
+    bool answered;   /* the last call was */
+    Request request; /* its reply points into the buffer */
     uint8_t buffer[LINE_BUFFER_SIZE];
-} Line;
+} Control;
 
-/* After success, call line_close. */
-bool line_open(Line *line, Backend *backend, Error *error);
+/* After success, call control_close. */
+bool control_open(Control *control, V4Client *v4, Error *error);
 /* True if the record got an outcome, good or bad, or was skipped. */
-bool line_run(Line *line, const Record *record, Bytes handle, Error *error);
+bool control_run(Control *control, const Record *record, Bytes handle, Error *error);
 /* For a COMPOUND that is no record: write it from its tag on, then send it. */
-XdrOut line_begin(Line *line);
-bool line_exchange(Line *line, const XdrOut *out, XdrIn *results, Error *error);
-void line_close(Line *line);
+XdrOut control_begin(Control *control);
+bool control_exchange(Control *control, const XdrOut *out, XdrIn *results, Error *error);
+void control_close(Control *control);

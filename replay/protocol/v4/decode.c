@@ -1,27 +1,27 @@
-/* Reads the reply to an errand's message, and decides what comes next. */
+/* Reads the reply to a request's message, and decides what comes next. */
 #include "replay/protocol/v4/client.h"
 
-/* How often an errand starts afresh for lost sessions and state before it takes the failure. */
+/* How often a request starts afresh for lost sessions and state before it takes the failure. */
 enum { SETBACK_LIMIT = 16 };
 /* A grace period lasts for a lease or a little longer: 90 seconds, on most servers. */
 #define LONGEST_GRACE (5 * MINUTE)
 
-static Decoded end_with(Errand *errand, Status status)
+static Decoded end_with(Request *request, Status status)
 {
-    reply_clear(&errand->reply);
-    errand->reply.status = status;
+    reply_clear(&request->reply);
+    request->reply.status = status;
     return DECODED_DONE;
 }
 
-static Decoded try_again(Job *job, Errand *errand, Status status)
+static Decoded try_again(V4Job *job, Request *request, Status status)
 {
     if (status == NFSERR_JUKEBOX)
         return DECODED_DELAY;
     if (status != NFSERR_GRACE)
-        return job->setbacks++ < SETBACK_LIMIT ? DECODED_AGAIN : end_with(errand, status);
+        return job->setbacks++ < SETBACK_LIMIT ? DECODED_AGAIN : end_with(request, status);
     job->grace_since = job->grace_since ? job->grace_since : clock_now();
     return clock_now() - job->grace_since < LONGEST_GRACE ? DECODED_GRACE
-                                                          : end_with(errand, status);
+                                                          : end_with(request, status);
 }
 
 static bool ends_client_id(Status status)
@@ -44,7 +44,7 @@ static bool ends_state(Status status)
            status == NFS4ERR_ADMIN_REVOKED || status == NFS4ERR_OPENMODE;
 }
 
-static Decoded sequence_failed(Backend *backend, Job *job, Errand *errand, Status status)
+static Decoded sequence_failed(V4Client *v4, V4Job *job, Request *request, Status status)
 {
     Session *session = job->session;
     if (status == NFSERR_JUKEBOX) { /* the slot may still be at work on this very message */
@@ -54,17 +54,17 @@ static Decoded sequence_failed(Backend *backend, Job *job, Errand *errand, Statu
     bool is_news = session_honours(session, job->ticket);
     session_return_slot(session, &job->ticket, status == NFS4ERR_RETRY_UNCACHED_REP);
     if (status == NFS4ERR_RETRY_UNCACHED_REP)
-        return try_again(job, errand, status);
+        return try_again(job, request, status);
     if (!ends_session(status) && !ends_client_id(status))
-        return end_with(errand, status);
+        return end_with(request, status);
     if (is_news) {
         session->phase = ends_session(status) ? NEEDS_SESSION : NEEDS_CLIENT_ID;
-        backend->protocol.events[EVENT_SESSION_RECOVERY]++;
+        v4->protocol.events[EVENT_SESSION_RECOVERY]++;
     }
-    return try_again(job, errand, status);
+    return try_again(job, request, status);
 }
 
-static Decoded set_up_failed(Job *job, Errand *errand, Status status)
+static Decoded set_up_failed(V4Job *job, Request *request, Status status)
 {
     Session *session = job->session;
     bool name_refused = status == NFS4ERR_CLID_INUSE || status == NFS4ERR_WRONG_CRED;
@@ -73,15 +73,15 @@ static Decoded set_up_failed(Job *job, Errand *errand, Status status)
         session->phase = NEEDS_CLIENT_ID;
     else if (status != NFSERR_JUKEBOX && status != NFSERR_GRACE &&
              status != NFS4ERR_RETRY_UNCACHED_REP)
-        return end_with(errand, status);
-    return try_again(job, errand, status);
+        return end_with(request, status);
+    return try_again(job, request, status);
 }
 
-static Decoded get_set_up(Job *job, Errand *errand, Status status, XdrIn *in)
+static Decoded get_set_up(V4Job *job, Request *request, Status status, XdrIn *in)
 {
     Session *session = job->session;
     if (status != NFS_OK && status != NFS4ERR_COMPLETE_ALREADY)
-        return set_up_failed(job, errand, status);
+        return set_up_failed(job, request, status);
     if (job->phase == NEEDS_CLIENT_ID) {
         session_get_exchange_id(in, session);
     } else if (job->phase == NEEDS_SESSION) {
@@ -93,7 +93,7 @@ static Decoded get_set_up(Job *job, Errand *errand, Status status, XdrIn *in)
     return DECODED_AGAIN;
 }
 
-static bool is_refusal(const Call *call, Status status)
+static bool is_refusal(const V4Call *call, Status status)
 {
     return call->opcode >= OP4_ALLOCATE &&
            (status == NFSERR_NOTSUPP || status == NFS4ERR_OP_ILLEGAL ||
@@ -101,55 +101,55 @@ static bool is_refusal(const Call *call, Status status)
 }
 
 /* Whether the failure is not the record's outcome, since another try can do better. */
-static bool can_overcome(Backend *backend, const Call *call, Status status)
+static bool can_overcome(V4Client *v4, const V4Call *call, Status status)
 {
     if (is_refusal(call, status))
-        return backend->abilities.lacks[call->opcode] = true;
+        return v4->abilities.lacks[call->opcode] = true;
     if (ends_state(status))
-        return binding_lose(backend, call) || call->state.is_current;
+        return stateids_lose(v4, call) || call->state.is_current;
     return status == NFSERR_JUKEBOX || status == NFSERR_GRACE ||
            status == NFS4ERR_RETRY_UNCACHED_REP;
 }
 
 /* Returns whether the server went on past the call. */
-static bool get_call(Backend *backend, const Job *job, Errand *part, XdrIn *in)
+static bool get_call(V4Client *v4, const V4Job *job, Request *part, XdrIn *in)
 {
-    const Call *call = &backend_job(backend, part)->call;
-    Outcome outcome;
+    const V4Call *call = &v4_job(v4, part)->call;
+    V4Results outcome;
     call_get(in, call, &part->reply, &outcome);
     if (in->failed || part->reply.status != NFS_OK)
         return false;
-    binding_note(backend, job, call, &part->reply, outcome.granted);
+    stateids_note(v4, job, call, &part->reply, outcome.granted);
     if (call->record.op == OP_FSINFO)
-        backend_note_limits(backend, job->session, &outcome.extras, &part->reply.facts);
+        v4_note_limits(v4, job->session, &outcome.extras, &part->reply.facts);
     return outcome.stopped == NFS_OK;
 }
 
 /* The first part's outcome stands even if what follows is malformed, so this reads a copy. */
-static void get_followers(Backend *backend, const Job *job, const Errand *errand, XdrIn in)
+static void get_followers(V4Client *v4, const V4Job *job, const Request *request, XdrIn in)
 {
-    Errand *part = errand->chained;
+    Request *part = request->chained;
     bool went_on = true;
     for (uint32_t i = 1; part && i < job->part_count && went_on; i++, part = part->chained) {
-        went_on = get_call(backend, job, part, &in);
-        part->answered = !in.failed && !can_overcome(backend, &backend_job(backend, part)->call,
-                                                     part->reply.status);
+        went_on = get_call(v4, job, part, &in);
+        part->answered =
+            !in.failed && !can_overcome(v4, &v4_job(v4, part)->call, part->reply.status);
     }
 }
 
-static Decoded get_calls(Backend *backend, Job *job, Errand *errand, XdrIn *in)
+static Decoded get_calls(V4Client *v4, V4Job *job, Request *request, XdrIn *in)
 {
-    bool went_on = get_call(backend, job, errand, in);
+    bool went_on = get_call(v4, job, request, in);
     if (in->failed)
         return DECODED_MALFORMED;
-    if (can_overcome(backend, &job->call, errand->reply.status))
-        return try_again(job, errand, errand->reply.status);
+    if (can_overcome(v4, &job->call, request->reply.status))
+        return try_again(job, request, request->reply.status);
     if (job->purpose == FOR_OPEN) {
         job->opened = true;
         return DECODED_AGAIN;
     }
     if (went_on)
-        get_followers(backend, job, errand, *in);
+        get_followers(v4, job, request, *in);
     return DECODED_DONE;
 }
 
@@ -162,7 +162,7 @@ static Status get_status(XdrIn *in, Opcode expected)
     return status;
 }
 
-static Decoded get_compound(Backend *backend, Job *job, Errand *errand, XdrIn *in)
+static Decoded get_compound(V4Client *v4, V4Job *job, Request *request, XdrIn *in)
 {
     static const Opcode set_up[] = {OP4_EXCHANGE_ID, OP4_CREATE_SESSION, OP4_RECLAIM_COMPLETE};
     bool has_sequence = job->purpose != FOR_SET_UP || job->phase == NEEDS_RECLAIM_COMPLETE;
@@ -173,24 +173,24 @@ static Decoded get_compound(Backend *backend, Job *job, Errand *errand, XdrIn *i
     if (in->failed)
         return DECODED_MALFORMED;
     if (!has_sequence)
-        return get_set_up(job, errand, status, in);
+        return get_set_up(job, request, status, in);
     if (status != NFS_OK)
-        return sequence_failed(backend, job, errand, status);
+        return sequence_failed(v4, job, request, status);
 
     session_get_sequence(in, job->session, job->ticket);
     if (job->purpose != FOR_SET_UP)
-        return get_calls(backend, job, errand, in);
+        return get_calls(v4, job, request, in);
     status = get_status(in, OP4_RECLAIM_COMPLETE);
-    return in->failed ? DECODED_MALFORMED : get_set_up(job, errand, status, in);
+    return in->failed ? DECODED_MALFORMED : get_set_up(job, request, status, in);
 }
 
-Decoded backend_decode(Protocol *protocol, Errand *errand, XdrIn *in)
+Decoded v4_decode(Protocol *protocol, Request *request, XdrIn *in)
 {
-    Backend *backend = backend_of(protocol);
-    Job *job = backend_job(backend, errand);
-    if (errand->procedure == OP_NULL)
-        return end_with(errand, NFS_OK);
-    Decoded decoded = get_compound(backend, job, errand, in);
+    V4Client *v4 = v4_of(protocol);
+    V4Job *job = v4_job(v4, request);
+    if (request->procedure == OP_NULL)
+        return end_with(request, NFS_OK);
+    Decoded decoded = get_compound(v4, job, request, in);
     if (in->failed) /* it keeps its slot, where a second try finds the reply in the cache */
         return DECODED_MALFORMED;
     if (!job->repeats)

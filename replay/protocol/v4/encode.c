@@ -1,11 +1,11 @@
-/* Chooses an errand's next message, and writes it. */
+/* Chooses a request's next message, and writes it. */
 #include "replay/protocol/v4/client.h"
 
 enum { PART_SIZE = 384 }; /* of one call or its results, generously, without names and data */
 
-void backend_drop(Protocol *protocol, Errand *errand)
+void v4_drop(Protocol *protocol, Request *request)
 {
-    Job *job = backend_job(backend_of(protocol), errand);
+    V4Job *job = v4_job(v4_of(protocol), request);
     if (job->session) {
         /* A call that went unanswered has most likely been run. If not, the slot's next user is
          * told so, and starts a new session. */
@@ -15,15 +15,15 @@ void backend_drop(Protocol *protocol, Errand *errand)
     job->session = NULL;
 }
 
-static void begin_job(Backend *backend, Job *job, Errand *errand)
+static void begin_job(V4Client *v4, V4Job *job, Request *request)
 {
-    const Record *record = &errand->record;
-    backend_drop(&backend->protocol, errand);
-    memset(job, 0, offsetof(Job, call));
-    while (backend->sessions.count <= record->client)
-        ARRAY_PUSH(&backend->sessions, NEW(Session));
-    job->session = backend->sessions.items[record->client];
-    errand->step = 1;
+    const Record *record = &request->record;
+    v4_drop(&v4->protocol, request);
+    memset(job, 0, offsetof(V4Job, call));
+    while (v4->sessions.count <= record->client)
+        ARRAY_PUSH(&v4->sessions, NEW(Session));
+    job->session = v4->sessions.items[record->client];
+    request->step = 1;
 }
 
 static bool reply_is_long(const Record *record)
@@ -32,7 +32,7 @@ static bool reply_is_long(const Record *record)
 }
 
 /* Returns the bytes that it may take up in the call or in the reply. */
-static uint64_t fit_to_session(Call *call, const Session *session)
+static uint64_t fit_to_session(V4Call *call, const Session *session)
 {
     Record *record = &call->record;
     if (record->op == OP_WRITE || record->op == OP_SETXATTR)
@@ -43,7 +43,7 @@ static uint64_t fit_to_session(Call *call, const Session *session)
 }
 
 /* NO_OBJECT after LOOKUPP and PUTROOTFH keeps a COMPOUND from climbing out of the run's folder. */
-static ObjectId left_current(const Call *call)
+static ObjectId left_current(const V4Call *call)
 {
     const Record *record = &call->record;
     if (call->opcode == OP4_LOOKUPP || call->opcode == OP4_PUTROOTFH ||
@@ -56,7 +56,7 @@ static ObjectId left_current(const Call *call)
 }
 
 /* Returns whether the call can do with the handles that it has. */
-static bool follow_on(Call *call, const Call *before)
+static bool follow_on(V4Call *call, const V4Call *before)
 {
     const Record *record = &call->record;
     bool inherits = before && record->object != NO_OBJECT && !nfs4_uses_saved(record->op) &&
@@ -71,30 +71,30 @@ static bool follow_on(Call *call, const Call *before)
 }
 
 /* A part that uses what an OPEN earlier in this COMPOUND gains presents the current stateid. */
-static bool bind_follower(Backend *backend, Job *job, Call *call, uint32_t *current_state)
+static bool bind_follower(V4Client *v4, V4Job *job, V4Call *call, uint32_t *current_state)
 {
     const Compound *compound = &call->record.compound;
     if (!(compound->companions & WITHOUT_PUTFH))
         *current_state = 0;
     if (*current_state == 0 || compound->state != *current_state)
-        return binding_prepare(backend, job, call) == BOUND;
+        return stateids_prepare(v4, job, call) == BOUND;
     call->state.is_current = true;
     return call->opcode != OP4_LOCK;
 }
 
 /* Takes as many further parts of a traced COMPOUND as the session has room for. */
-static void choose_followers(Backend *backend, Job *job, const Errand *errand, uint64_t bytes)
+static void choose_followers(V4Client *v4, V4Job *job, const Request *request, uint64_t bytes)
 {
     const Session *session = job->session;
-    const Call *last = &job->call;
+    const V4Call *last = &job->call;
     uint32_t operations = 1 + call_measure(&job->call);
     uint32_t current_state = 0;
-    for (const Errand *part = errand->chained; part; part = part->chained, job->part_count++) {
-        Call *call = &backend_job(backend, part)->call;
+    for (const Request *part = request->chained; part; part = part->chained, job->part_count++) {
+        V4Call *call = &v4_job(v4, part)->call;
         if (last->opcode == OP4_OPEN)
             current_state = last->record.compound.state2;
-        if (!call_adapt(call, &part->record, &part->wire, &backend->abilities) ||
-            !follow_on(call, last) || !bind_follower(backend, job, call, &current_state))
+        if (!call_adapt(call, &part->record, &part->wire, &v4->abilities) ||
+            !follow_on(call, last) || !bind_follower(v4, job, call, &current_state))
             return;
         bytes += PART_SIZE + fit_to_session(call, session) + call->record.name.size +
                  call->record.name2.size;
@@ -106,7 +106,7 @@ static void choose_followers(Backend *backend, Job *job, const Errand *errand, u
     }
 }
 
-static Encoded choose_set_up(Job *job)
+static Encoded choose_set_up(V4Job *job)
 {
     Session *session = job->session;
     if (session->being_set_up && !job->sets_up)
@@ -118,41 +118,41 @@ static Encoded choose_set_up(Job *job)
     return has_slot ? ENCODED_CALL : ENCODED_LATER;
 }
 
-static Encoded choose_message(Backend *backend, Job *job, const Errand *errand)
+static Encoded choose_message(V4Client *v4, V4Job *job, const Request *request)
 {
     Session *session = job->session;
-    Call *call = &job->call;
+    V4Call *call = &job->call;
     session_return_slot(session, &job->ticket, false);
     if (session->phase == READY && !session_take_slot(session, &job->ticket))
         return ENCODED_LATER;
-    if (!call_adapt(call, &errand->record, &errand->wire, &backend->abilities) ||
+    if (!call_adapt(call, &request->record, &request->wire, &v4->abilities) ||
         !follow_on(call, NULL))
         return ENCODED_NOTHING;
     if (session->phase != READY)
         return choose_set_up(job);
 
-    Binding binding = binding_prepare(backend, job, call);
+    Binding binding = stateids_prepare(v4, job, call);
     if (binding == UNBOUND)
         return ENCODED_NOTHING;
     job->purpose = binding == BOUND_TO_OPEN ? FOR_OPEN : FOR_RECORD;
     job->part_count = 1;
     uint64_t bytes = fit_to_session(call, session);
-    if (errand->chained && job->purpose == FOR_RECORD)
-        choose_followers(backend, job, errand, bytes);
+    if (request->chained && job->purpose == FOR_RECORD)
+        choose_followers(v4, job, request, bytes);
     return ENCODED_CALL;
 }
 
-uint8_t *backend_put_head(const Backend *backend, XdrOut *out)
+uint8_t *v4_put_head(const V4Client *v4, XdrOut *out)
 {
     xdr_put32(out, 0); /* no tag */
-    xdr_put32(out, backend->protocol.version - VERSION_4_0);
+    xdr_put32(out, v4->protocol.version - VERSION_4_0);
     return xdr_reserve(out, 4);
 }
 
-static uint32_t put_set_up(Backend *backend, const Job *job, uint32_t client, XdrOut *out)
+static uint32_t put_set_up(V4Client *v4, const V4Job *job, uint32_t client, XdrOut *out)
 {
     if (job->phase == NEEDS_CLIENT_ID) {
-        session_put_exchange_id(out, job->session, backend->run, client);
+        session_put_exchange_id(out, job->session, v4->run, client);
     } else if (job->phase == NEEDS_SESSION) {
         session_put_create(out, job->session);
     } else {
@@ -165,24 +165,24 @@ static uint32_t put_set_up(Backend *backend, const Job *job, uint32_t client, Xd
 }
 
 /* A server refuses to run what it is asked to cache and cannot. */
-static bool asks_for_caching(Backend *backend, const Job *job, const Errand *part)
+static bool asks_for_caching(V4Client *v4, const V4Job *job, const Request *part)
 {
     bool needed = false;
     uint64_t size = 0;
     for (uint32_t i = 0; part && i < job->part_count; i++, part = part->chained) {
-        const Call *call = &backend_job(backend, part)->call;
+        const V4Call *call = &v4_job(v4, part)->call;
         needed |= call_needs_caching(call);
         size += PART_SIZE + (reply_is_long(&call->record) ? call->record.length : 0);
     }
     return needed && size <= job->session->cached_limit;
 }
 
-static uint32_t put_calls(Backend *backend, const Job *job, Errand *part, XdrOut *out)
+static uint32_t put_calls(V4Client *v4, const V4Job *job, Request *part, XdrOut *out)
 {
     uint32_t operations = 1;
-    session_put_sequence(out, job->session, job->ticket, asks_for_caching(backend, job, part));
+    session_put_sequence(out, job->session, job->ticket, asks_for_caching(v4, job, part));
     for (uint32_t i = 0; part && i < job->part_count; i++, part = part->chained) {
-        Call *call = &backend_job(backend, part)->call;
+        V4Call *call = &v4_job(v4, part)->call;
         part->data = call_put(out, call);
         part->data_offset = call->record.offset;
         part->data_size = part->data ? call->record.length : 0;
@@ -192,35 +192,34 @@ static uint32_t put_calls(Backend *backend, const Job *job, Errand *part, XdrOut
     return operations;
 }
 
-static bool can_repeat(const Job *job)
+static bool can_repeat(const V4Job *job)
 {
     if (job->purpose == FOR_SET_UP && job->phase != NEEDS_RECLAIM_COMPLETE)
         return job->phase == job->session->phase;
     return session_honours(job->session, job->ticket);
 }
 
-Encoded backend_encode(Protocol *protocol, Errand *errand, XdrOut *out)
+Encoded v4_encode(Protocol *protocol, Request *request, XdrOut *out)
 {
-    Backend *backend = backend_of(protocol);
-    Job *job = backend_job(backend, errand);
-    errand->procedure = call_is_ping(&errand->record) ? OP_NULL : NFS4_PROCEDURE_COMPOUND;
-    if (errand->procedure == OP_NULL)
+    V4Client *v4 = v4_of(protocol);
+    V4Job *job = v4_job(v4, request);
+    request->procedure = call_is_ping(&request->record) ? OP_NULL : NFS4_PROCEDURE_COMPOUND;
+    if (request->procedure == OP_NULL)
         return ENCODED_CALL;
-    if (errand->step == 0)
-        begin_job(backend, job, errand);
-    if (!((errand->resending || job->repeats) && can_repeat(job))) {
-        Encoded encoded = choose_message(backend, job, errand);
+    if (request->step == 0)
+        begin_job(v4, job, request);
+    if (!((request->resending || job->repeats) && can_repeat(job))) {
+        Encoded encoded = choose_message(v4, job, request);
         if (encoded == ENCODED_NOTHING)
             session_return_slot(job->session, &job->ticket, false);
         if (encoded != ENCODED_CALL)
             return encoded;
     }
     job->repeats = false;
-    for (Errand *part = errand->chained; part; part = part->chained)
+    for (Request *part = request->chained; part; part = part->chained)
         part->data = NULL;
-    uint8_t *count = backend_put_head(backend, out);
-    xdr_patch32(count, job->purpose == FOR_SET_UP
-                           ? put_set_up(backend, job, errand->record.client, out)
-                           : put_calls(backend, job, errand, out));
+    uint8_t *count = v4_put_head(v4, out);
+    xdr_patch32(count, job->purpose == FOR_SET_UP ? put_set_up(v4, job, request->record.client, out)
+                                                  : put_calls(v4, job, request, out));
     return ENCODED_CALL;
 }

@@ -1,15 +1,15 @@
 /* The results of one call's operations. */
 #include "replay/protocol/v4/call.h"
 
-typedef struct Reading {
+typedef struct ResultReader {
     Nfs4In in;
-    const Call *call;
+    const V4Call *call;
     Reply *reply;
-    Outcome *outcome;
+    V4Results *outcome;
     Attributes *attributes; /* where the next GETATTR's belong */
-} Reading;
+} ResultReader;
 
-static void get_companion(Reading *reading, uint32_t opcode)
+static void get_companion(ResultReader *reading, uint32_t opcode)
 {
     XdrIn *in = &reading->in.xdr;
     const Record *record = &reading->call->record;
@@ -37,9 +37,9 @@ static void get_companion(Reading *reading, uint32_t opcode)
     }
 }
 
-static void get_main(Reading *reading, uint32_t opcode)
+static void get_main(ResultReader *reading, uint32_t opcode)
 {
-    const Call *call = reading->call;
+    const V4Call *call = reading->call;
     Nfs4State state = {0};
     reading->attributes = nfs4_current_attributes(&call->record, reading->reply);
     reading->outcome->extras.handle = (Bytes){0};
@@ -61,12 +61,13 @@ static void reconcile_seek(const Record *record, Reply *reply)
         reply->status = record->status;
 }
 
-void call_get(XdrIn *in, const Call *call, Reply *reply, Outcome *outcome)
+void call_get(XdrIn *in, const V4Call *call, Reply *reply, V4Results *outcome)
 {
-    Reading reading = {{*in, excerpt_whole((Bytes){in->at, xdr_left(in)})}, call, reply, outcome};
+    ResultReader reading = {
+        {*in, excerpt_whole((Bytes){in->at, xdr_left(in)})}, call, reply, outcome};
     Attributes unused = {0};
     reply_clear(reply);
-    *outcome = (Outcome){0};
+    *outcome = (V4Results){0};
     reading.attributes = record_modifies(&call->record) ? &unused : &reply->object;
     for (uint32_t i = 0; i < call->operations && outcome->stopped == NFS_OK; i++) {
         uint32_t opcode = xdr_get32(&reading.in.xdr);

@@ -24,9 +24,9 @@ static bool explain_refusal(Status status, Error *error)
     return false;
 }
 
-static bool explain_version(Backend *backend, const Target *target, Error *error)
+static bool explain_version(V4Client *v4, const Target *target, Error *error)
 {
-    if (backend->protocol.version == target->version)
+    if (v4->protocol.version == target->version)
         error_set(error, "the server does not offer NFSv4.%d", target->version - VERSION_4_0);
     else
         error_set(error, "the server offers neither NFSv4.1 nor NFSv4.2");
@@ -43,30 +43,30 @@ static bool lacks_version(Status status)
            status == NFSERR_NOTSUPP;
 }
 
-static bool start_session(Line *line, const Target *target, Error *error)
+static bool start_session(Control *control, const Target *target, Error *error)
 {
-    Backend *backend = line->backend;
+    V4Client *v4 = control->v4;
     const Record greeting = {.op = OP_SEQUENCE};
-    const Status *status = &line->errand.reply.status;
-    if (!line_run(line, &greeting, (Bytes){0}, error))
+    const Status *status = &control->request.reply.status;
+    if (!control_run(control, &greeting, (Bytes){0}, error))
         return false;
     if (lacks_version(*status) && target->any_minor) {
-        backend_set_version(backend, VERSION_4_1);
-        if (!line_run(line, &greeting, (Bytes){0}, error))
+        v4_set_version(v4, VERSION_4_1);
+        if (!control_run(control, &greeting, (Bytes){0}, error))
             return false;
     }
     if (lacks_version(*status))
-        return explain_version(backend, target, error);
+        return explain_version(v4, target, error);
     return *status == NFS_OK || explain_refusal(*status, error) ||
            error_prefix(error, "no session");
 }
 
 /* Runs a record on the folder that has been reached, and moves on to any that it finds. */
-static bool step(Line *line, Record record, Error *error)
+static bool step(Control *control, Record record, Error *error)
 {
-    Mounted *mounted = &line->backend->protocol.mounted;
-    const Reply *reply = &line->errand.reply;
-    if (!line_run(line, &record, (Bytes){mounted->root, mounted->root_size}, error))
+    Mounted *mounted = &control->v4->protocol.mounted;
+    const Reply *reply = &control->request.reply;
+    if (!control_run(control, &record, (Bytes){mounted->root, mounted->root_size}, error))
         return false;
     if (reply->status != NFS_OK)
         return explain_refusal(reply->status, error);
@@ -81,36 +81,36 @@ static bool step(Line *line, Record record, Error *error)
     return true;
 }
 
-static bool walk_to_export(Line *line, const char *path, Error *error)
+static bool walk_to_export(Control *control, const char *path, Error *error)
 {
-    if (!step(line, (Record){.op = (Op)(OP_V4_BASE + OP4_PUTROOTFH)}, error))
+    if (!step(control, (Record){.op = (Op)(OP_V4_BASE + OP4_PUTROOTFH)}, error))
         return false;
     for (const char *at = path + strspn(path, "/"); *at; at += strspn(at, "/")) {
         Bytes name = {(const uint8_t *)at, strcspn(at, "/")};
-        if (!step(line, (Record){.op = OP_LOOKUP, .name = name}, error))
+        if (!step(control, (Record){.op = OP_LOOKUP, .name = name}, error))
             return false;
         at += name.size;
     }
-    return step(line, (Record){.op = OP_FSINFO}, error);
+    return step(control, (Record){.op = OP_FSINFO}, error);
 }
 
 Protocol *protocol4_open(const Target *target, uint32_t depth, Nanos timeout, Error *error)
 {
-    Backend *backend = backend_new(target->version, depth, timeout);
-    Protocol *protocol = &backend->protocol;
+    V4Client *v4 = v4_new(target->version, depth, timeout);
+    Protocol *protocol = &v4->protocol;
     if (target->has_identity)
-        backend->identity = target->identity;
+        v4->identity = target->identity;
     if (!target_locate(target, timeout, &protocol->mounted.address, error)) {
         protocol->close(protocol, false);
         return NULL;
     }
-    Line line;
+    Control control;
     bool answered = false;
-    if (line_open(&line, backend, error)) {
-        bool mounted =
-            start_session(&line, target, error) && walk_to_export(&line, target->export, error);
-        answered = line.answered;
-        line_close(&line);
+    if (control_open(&control, v4, error)) {
+        bool mounted = start_session(&control, target, error) &&
+                       walk_to_export(&control, target->export, error);
+        answered = control.answered;
+        control_close(&control);
         if (mounted)
             return protocol;
     }

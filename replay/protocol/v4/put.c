@@ -9,7 +9,7 @@ static void put_stateid(XdrOut *out, const Stateid *id)
     xdr_put_fixed(out, (Bytes){id->other, sizeof id->other});
 }
 
-static void put_owner(XdrOut *out, const Call *call)
+static void put_owner(XdrOut *out, const V4Call *call)
 {
     xdr_put64(out, 0); /* the session tells the client */
     xdr_put32(out, 8);
@@ -54,7 +54,7 @@ static void put_create(XdrOut *out, const Record *record)
     nfs4_put_settings(out, &record->set);
 }
 
-static void put_open(XdrOut *out, const Call *call)
+static void put_open(XdrOut *out, const V4Call *call)
 {
     const Record *record = &call->record;
     put_share(out, record->compound.share, WANT_NO_DELEGATION);
@@ -74,7 +74,7 @@ static void put_open(XdrOut *out, const Call *call)
         xdr_put_opaque(out, record->name);
 }
 
-static void put_lock(XdrOut *out, const Call *call)
+static void put_lock(XdrOut *out, const V4Call *call)
 {
     xdr_put32(out, call->record.how);
     xdr_put32(out, false); /* no reclaim */
@@ -88,7 +88,7 @@ static void put_lock(XdrOut *out, const Call *call)
         put_owner(out, call);
 }
 
-static void put_readdir(XdrOut *out, const Call *call)
+static void put_readdir(XdrOut *out, const V4Call *call)
 {
     xdr_put64(out, call->wire.cookie);
     xdr_put64(out, call->wire.cookie ? call->wire.verifier : 0);
@@ -97,7 +97,7 @@ static void put_readdir(XdrOut *out, const Call *call)
     nfs4_put_bitmap(out, call->record.compound.attributes);
 }
 
-static void put_copy(XdrOut *out, const Call *call)
+static void put_copy(XdrOut *out, const V4Call *call)
 {
     put_stateid(out, &call->source);
     put_stateid(out, &call->state);
@@ -111,7 +111,7 @@ static void put_copy(XdrOut *out, const Call *call)
 }
 
 /* The operations whose arguments start with a stateid. */
-static uint8_t *put_stateful(XdrOut *out, const Call *call)
+static uint8_t *put_stateful(XdrOut *out, const V4Call *call)
 {
     const Record *record = &call->record;
     put_stateid(out, &call->state);
@@ -142,7 +142,7 @@ static uint8_t *put_stateful(XdrOut *out, const Call *call)
     return NULL;
 }
 
-static uint8_t *put_arguments(XdrOut *out, const Call *call)
+static uint8_t *put_arguments(XdrOut *out, const V4Call *call)
 {
     const Record *record = &call->record;
     switch (call->opcode) {
@@ -219,25 +219,25 @@ static uint8_t *put_arguments(XdrOut *out, const Call *call)
     return NULL;
 }
 
-static void put_opcode(XdrOut *out, Call *call, Opcode opcode)
+static void put_opcode(XdrOut *out, V4Call *call, Opcode opcode)
 {
     xdr_put32(out, opcode);
     call->operations++;
 }
 
-static void put_handle(XdrOut *out, Call *call, Bytes handle)
+static void put_handle(XdrOut *out, V4Call *call, Bytes handle)
 {
     put_opcode(out, call, OP4_PUTFH);
     xdr_put_opaque(out, handle);
 }
 
-static void put_getattr(XdrOut *out, Call *call)
+static void put_getattr(XdrOut *out, V4Call *call)
 {
     put_opcode(out, call, OP4_GETATTR);
     nfs4_put_bitmap(out, call->record.compound.attributes);
 }
 
-static void put_handles(XdrOut *out, Call *call)
+static void put_handles(XdrOut *out, V4Call *call)
 {
     const WireArguments *wire = &call->wire;
     uint32_t companions = call->record.compound.companions;
@@ -254,7 +254,7 @@ static void put_handles(XdrOut *out, Call *call)
         put_opcode(out, call, OP4_SAVEFH);
 }
 
-static void put_followers(XdrOut *out, Call *call)
+static void put_followers(XdrOut *out, V4Call *call)
 {
     uint32_t companions = call->record.compound.companions;
     if ((companions & WITH_GETFH) && !(companions & WITH_GETFH_LAST))
@@ -278,7 +278,7 @@ static void put_followers(XdrOut *out, Call *call)
     }
 }
 
-uint8_t *call_put(XdrOut *out, Call *call)
+uint8_t *call_put(XdrOut *out, V4Call *call)
 {
     call->operations = 0;
     if (call->opcode == OP4_SEQUENCE) /* which every COMPOUND has already */
@@ -295,7 +295,7 @@ uint8_t *call_put(XdrOut *out, Call *call)
     return payload;
 }
 
-uint32_t call_measure(Call *call)
+uint32_t call_measure(V4Call *call)
 {
     XdrOut nowhere = {.failed = true};
     call_put(&nowhere, call);

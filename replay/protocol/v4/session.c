@@ -15,7 +15,7 @@ enum {
     OPERATIONS_WANTED = 64,
 };
 
-bool session_take_slot(Session *session, Ticket *ticket)
+bool session_take_slot(Session *session, SlotTicket *ticket)
 {
     for (uint32_t word = 0; word * 64 < session->slots_allowed; word++) {
         if (session->busy[word] == UINT64_MAX)
@@ -24,19 +24,19 @@ bool session_take_slot(Session *session, Ticket *ticket)
         if (slot >= session->slots_allowed)
             break;
         session->busy[word] |= UINT64_C(1) << slot % 64;
-        *ticket = (Ticket){session->generation, slot};
+        *ticket = (SlotTicket){session->generation, slot};
         return true;
     }
     return false;
 }
 
-void session_return_slot(Session *session, Ticket *ticket, bool used)
+void session_return_slot(Session *session, SlotTicket *ticket, bool used)
 {
     if (session_honours(session, *ticket)) {
         session->busy[ticket->slot / 64] &= ~(UINT64_C(1) << ticket->slot % 64);
         session->sequences[ticket->slot] += used;
     }
-    *ticket = (Ticket){0};
+    *ticket = (SlotTicket){0};
 }
 
 static uint32_t highest_busy_slot(const Session *session)
@@ -129,7 +129,7 @@ void session_get_create(XdrIn *in, Session *session)
     session->phase = NEEDS_RECLAIM_COMPLETE;
 }
 
-void session_put_sequence(XdrOut *out, const Session *session, Ticket ticket, bool cache_reply)
+void session_put_sequence(XdrOut *out, const Session *session, SlotTicket ticket, bool cache_reply)
 {
     xdr_put32(out, OP4_SEQUENCE);
     xdr_put_fixed(out, (Bytes){session->id, sizeof session->id});
@@ -139,7 +139,7 @@ void session_put_sequence(XdrOut *out, const Session *session, Ticket ticket, bo
     xdr_put32(out, cache_reply);
 }
 
-void session_get_sequence(XdrIn *in, Session *session, Ticket ticket)
+void session_get_sequence(XdrIn *in, Session *session, SlotTicket ticket)
 {
     xdr_skip(in, SESSION_ID_SIZE + 8);
     uint32_t highest = xdr_get32(in);

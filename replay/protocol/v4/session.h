@@ -9,11 +9,16 @@ enum {
 };
 
 /* Each phase but the last is left by one exchange with the server. */
-typedef enum Phase { NEEDS_CLIENT_ID, NEEDS_SESSION, NEEDS_RECLAIM_COMPLETE, READY } Phase;
+typedef enum SessionPhase {
+    NEEDS_CLIENT_ID,
+    NEEDS_SESSION,
+    NEEDS_RECLAIM_COMPLETE,
+    READY
+} SessionPhase;
 
 typedef struct Session {
-    Phase phase;
-    bool being_set_up; /* some errand is taking it through the phases */
+    SessionPhase phase;
+    bool being_set_up; /* some request is taking it through the phases */
     Nanos renewed;
     uint32_t alias;      /* changes when the server refuses the client's name */
     uint32_t epoch;      /* counts client IDs: state from an earlier one is gone */
@@ -36,26 +41,26 @@ typedef struct Session {
 } Session;
 
 /* A slot in use. All zeros is none. */
-typedef struct Ticket {
+typedef struct SlotTicket {
     uint32_t generation;
     uint32_t slot;
-} Ticket;
+} SlotTicket;
 
-static inline bool session_honours(const Session *session, Ticket ticket)
+static inline bool session_honours(const Session *session, SlotTicket ticket)
 {
     return session->phase > NEEDS_SESSION && ticket.generation == session->generation;
 }
 
-bool session_take_slot(Session *session, Ticket *ticket);
+bool session_take_slot(Session *session, SlotTicket *ticket);
 /* `used`: the server has moved the slot's sequence on. */
-void session_return_slot(Session *session, Ticket *ticket, bool used);
+void session_return_slot(Session *session, SlotTicket *ticket, bool used);
 
 /* Each puts an operation with its number, or gets the results that follow an OK status. */
 void session_put_exchange_id(XdrOut *out, const Session *session, uint64_t run, uint32_t client);
 void session_get_exchange_id(XdrIn *in, Session *session);
 void session_put_create(XdrOut *out, const Session *session);
 void session_get_create(XdrIn *in, Session *session);
-void session_put_sequence(XdrOut *out, const Session *session, Ticket ticket, bool cache_reply);
-void session_get_sequence(XdrIn *in, Session *session, Ticket ticket);
+void session_put_sequence(XdrOut *out, const Session *session, SlotTicket ticket, bool cache_reply);
+void session_get_sequence(XdrIn *in, Session *session, SlotTicket ticket);
 
 void session_free(Session *session);

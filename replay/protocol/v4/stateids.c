@@ -6,23 +6,23 @@ enum { READ_LOCK = 1, BLOCKING_READ_LOCK = 3 };
 /* Flips a lock's number into one for the open that stands in for the lock's own, unseen one. */
 #define STAND_IN_OPEN UINT32_C(0x40000000)
 
-static bool is_live(const State *state, const Job *job)
+static bool is_live(const State *state, const V4Job *job)
 {
     return state && state->epoch == job->session->epoch;
 }
 
-static State *find(Backend *backend, const Call *call, uint32_t number, Bytes handle)
+static State *find(V4Client *v4, const V4Call *call, uint32_t number, Bytes handle)
 {
-    return states_find(&backend->states, call->record.client, number, handle);
+    return states_find(&v4->states, call->record.client, number, handle);
 }
 
-static Binding open_first(Call *call, Bytes handle, uint32_t number, const State *lost,
+static Binding open_first(V4Call *call, Bytes handle, uint32_t number, const State *lost,
                           uint32_t access)
 {
     Compound compound = {.share = access | (lost ? lost->share : 0),
                          .owner = lost && lost->owner ? lost->owner : number,
                          .state2 = number};
-    *call = (Call){
+    *call = (V4Call){
         .record = {.op = OP_OPEN, .client = call->record.client, .compound = compound},
         .wire = {.object = handle},
         .opcode = OP4_OPEN,
@@ -33,10 +33,10 @@ static Binding open_first(Call *call, Bytes handle, uint32_t number, const State
 
 /* The anonymous stateid serves where the OPEN was not captured, or was closed under a delegation
  * that went on, or does not allow the access. */
-static Binding bind_io(Backend *backend, Job *job, Call *call, uint32_t number, Bytes handle,
+static Binding bind_io(V4Client *v4, V4Job *job, V4Call *call, uint32_t number, Bytes handle,
                        uint32_t access, Stateid *id)
 {
-    const State *state = find(backend, call, number, handle);
+    const State *state = find(v4, call, number, handle);
     const State *open = state && state->is_lock ? state->open : state;
     if (!open || !(open->share & access))
         return BOUND;
@@ -48,28 +48,28 @@ static Binding bind_io(Backend *backend, Job *job, Call *call, uint32_t number, 
 }
 
 /* A LOCK names its owner only when it presents an open, for the first lock on a file. */
-static uint32_t open_number(Backend *backend, const Call *call)
+static uint32_t open_number(V4Client *v4, const V4Call *call)
 {
     const Compound *compound = &call->record.compound;
-    const State *used = find(backend, call, compound->state, call->wire.object);
+    const State *used = find(v4, call, compound->state, call->wire.object);
     if (used && used->is_lock && used->open)
         return used->open->number;
     return compound->owner ? compound->state : compound->state ^ STAND_IN_OPEN;
 }
 
-static Binding bind_lock(Backend *backend, Job *job, Call *call)
+static Binding bind_lock(V4Client *v4, V4Job *job, V4Call *call)
 {
     Record *record = &call->record;
     Compound *compound = &record->compound;
     Bytes handle = call->wire.object;
     const State *lock =
-        find(backend, call, compound->owner ? compound->state2 : compound->state, handle);
+        find(v4, call, compound->owner ? compound->state2 : compound->state, handle);
     if (is_live(lock, job) && lock->is_lock) {
         call->state = lock->id;
         return BOUND;
     }
-    uint32_t number = open_number(backend, call);
-    const State *open = find(backend, call, number, handle);
+    uint32_t number = open_number(v4, call);
+    const State *open = find(v4, call, number, handle);
     bool reads = record->how == READ_LOCK || record->how == BLOCKING_READ_LOCK;
     uint32_t access = reads ? SHARE_READ : SHARE_WRITE;
     if (!job->opened && !(is_live(open, job) && (open->share & access)))
@@ -87,9 +87,9 @@ static Binding bind_lock(Backend *backend, Job *job, Call *call)
 }
 
 /* For the calls that give up state, or part of it. A lost lock is not taken again just for that. */
-static Binding bind_release(Backend *backend, Job *job, Call *call, bool of_lock)
+static Binding bind_release(V4Client *v4, V4Job *job, V4Call *call, bool of_lock)
 {
-    const State *state = find(backend, call, call->record.compound.state, call->wire.object);
+    const State *state = find(v4, call, call->record.compound.state, call->wire.object);
     if (!state || state->is_lock != of_lock)
         return UNBOUND;
     if (is_live(state, job)) {
@@ -101,40 +101,40 @@ static Binding bind_release(Backend *backend, Job *job, Call *call, bool of_lock
     return open_first(call, call->wire.object, state->number, state, 0);
 }
 
-Binding binding_prepare(Backend *backend, Job *job, Call *call)
+Binding stateids_prepare(V4Client *v4, V4Job *job, V4Call *call)
 {
     Compound *compound = &call->record.compound;
     Bytes handle = call->wire.object;
     switch (call->opcode) {
     case OP4_OPEN:
         if (call->closes) { /* under an owner of its own, so as to close nobody else's open */
-            call->owner_kind = OWNER_OF_ERRAND;
-            compound->owner = (uint32_t)(job - backend->jobs);
+            call->owner_kind = OWNER_OF_REQUEST;
+            compound->owner = (uint32_t)(job - v4->jobs);
         }
         return BOUND;
     case OP4_CLOSE:
     case OP4_OPEN_DOWNGRADE:
-        return bind_release(backend, job, call, false);
+        return bind_release(v4, job, call, false);
     case OP4_LOCKU:
-        return bind_release(backend, job, call, true);
+        return bind_release(v4, job, call, true);
     case OP4_LOCK:
-        return bind_lock(backend, job, call);
+        return bind_lock(v4, job, call);
     case OP4_COPY:
     case OP4_CLONE:
-        if (bind_io(backend, job, call, compound->state2, call->wire.other, SHARE_READ,
-                    &call->source) == BOUND_TO_OPEN)
+        if (bind_io(v4, job, call, compound->state2, call->wire.other, SHARE_READ, &call->source) ==
+            BOUND_TO_OPEN)
             return BOUND_TO_OPEN;
         /* fall through */
     default:
-        return bind_io(backend, job, call, compound->state, handle,
+        return bind_io(v4, job, call, compound->state, handle,
                        record_modifies(&call->record) ? SHARE_WRITE : SHARE_READ, &call->state);
     }
 }
 
-static void note_open(Backend *backend, const Job *job, const Call *call, Bytes handle, Stateid id)
+static void note_open(V4Client *v4, const V4Job *job, const V4Call *call, Bytes handle, Stateid id)
 {
     const Compound *compound = &call->record.compound;
-    State *open = states_get(&backend->states, call->record.client, compound->state2, handle);
+    State *open = states_get(&v4->states, call->record.client, compound->state2, handle);
     if (open->is_lock)
         return;
     open->share = compound->share | (is_live(open, job) ? open->share : 0);
@@ -143,35 +143,35 @@ static void note_open(Backend *backend, const Job *job, const Call *call, Bytes 
     open->id = id;
 }
 
-static void note_lock(Backend *backend, const Job *job, const Call *call, Stateid id)
+static void note_lock(V4Client *v4, const V4Job *job, const V4Call *call, Stateid id)
 {
-    State *open = find(backend, call, call->open_number, call->wire.object);
+    State *open = find(v4, call, call->open_number, call->wire.object);
     if (!open || open->is_lock)
         return;
-    State *lock = states_get(&backend->states, call->record.client, call->record.compound.state2,
+    State *lock = states_get(&v4->states, call->record.client, call->record.compound.state2,
                              call->wire.object);
     if (lock->share != 0) /* the trace has one number for an open and for a lock */
-        lock = states_get(&backend->states, call->record.client, 0, call->wire.object);
+        lock = states_get(&v4->states, call->record.client, 0, call->wire.object);
     states_attach(lock, open);
     lock->epoch = job->session->epoch;
     lock->id = id;
 }
 
-void binding_note(Backend *backend, const Job *job, const Call *call, const Reply *reply,
-                  Stateid id)
+void stateids_note(V4Client *v4, const V4Job *job, const V4Call *call, const Reply *reply,
+                   Stateid id)
 {
     Bytes handle = nfs4_moves_to_subject(&call->record) ? reply->handle : call->wire.object;
     Opcode opcode = call->opcode;
     if (opcode == OP4_OPEN && !call->closes && handle.size > 0) {
-        note_open(backend, job, call, handle, id);
+        note_open(v4, job, call, handle, id);
     } else if (opcode == OP4_LOCK && call->first_lock) {
-        note_lock(backend, job, call, id);
+        note_lock(v4, job, call, id);
     } else if (opcode == OP4_CLOSE || opcode == OP4_OPEN_DOWNGRADE) {
-        State *state = find(backend, call, call->record.compound.state, call->wire.object);
+        State *state = find(v4, call, call->record.compound.state, call->wire.object);
         if (state && opcode == OP4_OPEN_DOWNGRADE)
             state->share = call->record.compound.share;
         else if (state)
-            states_remove(&backend->states, state);
+            states_remove(&v4->states, state);
     }
 }
 
@@ -180,19 +180,19 @@ static bool same_id(const Stateid *a, const Stateid *b)
     return memcmp(a, b, sizeof *a) == 0;
 }
 
-static void lose_if_presented(State *state, const Call *call)
+static void lose_if_presented(State *state, const V4Call *call)
 {
     if (state && (same_id(&state->id, &call->state) || same_id(&state->id, &call->source)))
         state->epoch = 0;
 }
 
-bool binding_lose(Backend *backend, const Call *call)
+bool stateids_lose(V4Client *v4, const V4Call *call)
 {
     static const Stateid anonymous;
     const Compound *compound = &call->record.compound;
     const uint32_t numbers[] = {compound->state, compound->state2, call->open_number};
     for (size_t i = 0; i < COUNT_OF(numbers); i++) {
-        State *state = find(backend, call, numbers[i], (Bytes){0});
+        State *state = find(v4, call, numbers[i], (Bytes){0});
         lose_if_presented(state, call);
         lose_if_presented(state ? state->open : NULL, call);
     }

@@ -15,7 +15,7 @@ PostmarkDraw postmark_draw_new(const PostmarkConfig *config, const Twister *seed
     uint32_t count = 2 * (uint32_t)config->number;
     return (PostmarkDraw){.config = config,
                           .twister = *seeded,
-                          .slots = memory_alloc(count, sizeof(Slot)),
+                          .slots = memory_alloc(count, sizeof(PostmarkSlot)),
                           .slot_count = count};
 }
 
@@ -58,7 +58,7 @@ static bool create(PostmarkDraw *draw, Deed *deed)
     }
     draw->after_last = slot + 1;
     draw->in_use++;
-    Slot *file = &draw->slots[slot];
+    PostmarkSlot *file = &draw->slots[slot];
     file->serial = ++draw->serial;
     file->folder = draw_folder(draw);
     file->size =
@@ -93,7 +93,7 @@ static bool read_or_append(PostmarkDraw *draw, Deed *deed)
         return false;
     bool reads = (int32_t)draw_below(draw, BIAS_RANGE) < draw->config->bias_read;
     uint32_t slot = draw_used_slot(draw);
-    Slot *file = &draw->slots[slot];
+    PostmarkSlot *file = &draw->slots[slot];
     uint32_t size = file->size;
     if (!reads && size == (uint32_t)draw->config->size_high)
         return false;

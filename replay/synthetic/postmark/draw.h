@@ -13,23 +13,23 @@ typedef enum PostmarkPhase {
 
 typedef enum DeedKind { DEED_CREATE, DEED_READ, DEED_APPEND, DEED_DELETE, DEED_KINDS } DeedKind;
 
-typedef struct Slot {
+typedef struct PostmarkSlot {
     uint32_t size;   /* 0 when free */
     uint32_t folder; /* counts the subdirectories of each location in turn */
     uint64_t serial; /* the file's name */
-} Slot;
+} PostmarkSlot;
 
 typedef struct Deed {
     DeedKind kind;
     uint32_t slot;
-    Slot file;
+    PostmarkSlot file;
     uint32_t offset; /* the bytes from here to the file's size are read or written */
 } Deed;
 
 typedef struct PostmarkDraw {
     const PostmarkConfig *config;
     Twister twister;
-    Slot *slots;
+    PostmarkSlot *slots;
     uint32_t slot_count;
     uint32_t in_use;
     uint32_t after_last;  /* the slot after the last one allocated */

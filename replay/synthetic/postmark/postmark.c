@@ -65,7 +65,7 @@ static uint64_t calls_of(const PostmarkConfig *config, const Deed *deed)
     return 1 + blocks + (deed->kind != DEED_READ && blocks > 1);
 }
 
-static ObjectId folder_of(const Postmark *postmark, const Slot *file)
+static ObjectId folder_of(const Postmark *postmark, const PostmarkSlot *file)
 {
     if (postmark->subdirectories > 0)
         return TOP_OBJECT + 1 + postmark->locations + file->folder;

@@ -22,7 +22,7 @@ enum { ARGUMENT_LIMIT = 3 };
 typedef struct Draft {
     Distribution distribution;
     Quantity quantity;
-    Word arguments[ARGUMENT_LIMIT];
+    ListWord arguments[ARGUMENT_LIMIT];
     size_t argument_count;
 } Draft;
 
@@ -54,7 +54,7 @@ static bool refuse_value(const char *text, Quantity quantity, Error *error)
 }
 
 /* "2x", or as Fstress writes it, "-2". */
-static bool parse_scaled(Word word, Bin *bin)
+static bool parse_scaled(ListWord word, Bin *bin)
 {
     char *last = word.text + strlen(word.text) - 1;
     bool has_x = tolower((unsigned char)*last) == 'x';
@@ -67,7 +67,7 @@ static bool parse_scaled(Word word, Bin *bin)
     return bin->scaled;
 }
 
-static bool parse_range(Word word, Quantity quantity, Bin *bin)
+static bool parse_range(ListWord word, Quantity quantity, Bin *bin)
 {
     if (parse_number(word.text, quantity, &bin->low)) {
         bin->high = bin->low;
@@ -90,12 +90,12 @@ static void add_bin(Draft *draft, Bin bin)
         ARRAY_PUSH(&draft->distribution.bins, bin);
 }
 
-static bool parse_list(Draft *draft, Pairs *pairs, Error *error)
+static bool parse_list(Draft *draft, WeightedList *list, Error *error)
 {
     for (;;) {
-        Word word;
+        ListWord word;
         Bin bin = {0};
-        Next next = pairs_next(pairs, &word, &bin.share, error);
+        Next next = weighted_list_next(list, &word, &bin.share, error);
         if (next != NEXT_ITEM)
             return next == NEXT_END;
         if (!(draft->quantity == QUANTITY_SCALED_COUNT && parse_scaled(word, &bin)) &&
@@ -189,7 +189,7 @@ typedef struct Named {
     const char *popularity_form;
 } Named;
 
-static const Named *find_named(Pairs *pairs)
+static const Named *find_named(WeightedList *list)
 {
     static const Named forms[] = {
         {"uniform", make_uniform, "uniform(LOW, HIGH)", "uniform, or uniform(LOW, HIGH)"},
@@ -197,27 +197,27 @@ static const Named *find_named(Pairs *pairs)
         {"pareto", make_pareto, "pareto(SHAPE, SMALLEST, LARGEST)"},
         {"bimodal", make_bimodal, "bimodal(FIRST, SECOND, SHARE OF FIRST)"},
     };
-    Pairs rest = *pairs;
-    pairs_skip(&rest, "");
-    Word word = pairs_word(&rest);
+    WeightedList rest = *list;
+    weighted_list_skip(&rest, "");
+    ListWord word = weighted_list_word(&rest);
     for (size_t i = 0; i < COUNT_OF(forms); i++) {
         if (strcasecmp(word.text, forms[i].name) == 0) {
-            *pairs = rest;
+            *list = rest;
             return &forms[i];
         }
     }
     return NULL;
 }
 
-static bool parse_named(Draft *draft, const Named *named, Pairs *pairs, Error *error)
+static bool parse_named(Draft *draft, const Named *named, WeightedList *list, Error *error)
 {
     static const char separators[] = "(),;:=";
-    pairs_skip(pairs, separators);
-    while (*pairs->at && draft->argument_count < ARGUMENT_LIMIT) {
-        draft->arguments[draft->argument_count++] = pairs_word(pairs);
-        pairs_skip(pairs, separators);
+    weighted_list_skip(list, separators);
+    while (*list->at && draft->argument_count < ARGUMENT_LIMIT) {
+        draft->arguments[draft->argument_count++] = weighted_list_word(list);
+        weighted_list_skip(list, separators);
     }
-    if (!*pairs->at && named->make(draft) && draft->distribution.bins.count > 0)
+    if (!*list->at && named->make(draft) && draft->distribution.bins.count > 0)
         return true;
     bool special = draft->quantity == QUANTITY_POPULARITY && named->popularity_form;
     return error_set(error, "expected %s", special ? named->popularity_form : named->form);
@@ -240,12 +240,12 @@ static char *on_one_line(const char *text)
 {
     char *line = memory_strdup(text);
     char *out = line;
-    Pairs pairs = {.at = text};
-    for (pairs_skip(&pairs, ""); *pairs.at; pairs_skip(&pairs, "")) {
+    WeightedList list = {.at = text};
+    for (weighted_list_skip(&list, ""); *list.at; weighted_list_skip(&list, "")) {
         if (out > line)
             *out++ = ' ';
-        while (*pairs.at && *pairs.at != '#' && !isspace((unsigned char)*pairs.at))
-            *out++ = *pairs.at++;
+        while (*list.at && *list.at != '#' && !isspace((unsigned char)*list.at))
+            *out++ = *list.at++;
     }
     *out = '\0';
     return line;
@@ -255,11 +255,11 @@ bool distribution_parse(Distribution *distribution, const char *text, Quantity q
                         size_t *line, Error *error)
 {
     Draft draft = {.distribution.whole = quantity != QUANTITY_POPULARITY, .quantity = quantity};
-    Pairs pairs = {.at = text};
-    const Named *named = find_named(&pairs);
+    WeightedList list = {.at = text};
+    const Named *named = find_named(&list);
     bool parsed =
-        named ? parse_named(&draft, named, &pairs, error) : parse_list(&draft, &pairs, error);
-    *line = pairs.line;
+        named ? parse_named(&draft, named, &list, error) : parse_list(&draft, &list, error);
+    *line = list.line;
     if (!parsed) {
         distribution_free(&draft.distribution);
         return false;

@@ -30,7 +30,7 @@ typedef struct Correlation {
     double count, x, y, xx, xy, yy; /* sums */
 } Correlation;
 
-typedef struct Survey {
+typedef struct LoadProfile {
     Fit *fit;
     Sparse objects; /* of Seen */
     uint64_t files;
@@ -40,11 +40,11 @@ typedef struct Survey {
     Nanos first_time;
     Nanos last_time;
     double squared_gaps;
-} Survey;
+} LoadProfile;
 
-static Seen *seen(Survey *survey, ObjectId object)
+static Seen *seen(LoadProfile *profile, ObjectId object)
 {
-    return sparse_at(&survey->objects, object);
+    return sparse_at(&profile->objects, object);
 }
 
 static void resize(Seen *file, uint64_t size)
@@ -53,63 +53,63 @@ static void resize(Seen *file, uint64_t size)
     file->largest = MAX(file->largest, file->size);
 }
 
-static void add_name(Survey *survey, ObjectId object, ObjectId parent)
+static void add_name(LoadProfile *profile, ObjectId object, ObjectId parent)
 {
-    Seen *file = seen(survey, object);
-    Seen *folder = seen(survey, parent);
+    Seen *file = seen(profile, object);
+    Seen *folder = seen(profile, parent);
     if (file->type != TYPE_FILE)
         return;
     folder->files++;
     folder->most_files = MAX(folder->most_files, folder->files);
     if (file->names++ > 0)
         return;
-    file->born = ++survey->changes;
-    if (++survey->files > survey->fit->files) {
-        survey->fit->files = survey->files;
-        survey->peak = survey->changes;
+    file->born = ++profile->changes;
+    if (++profile->files > profile->fit->files) {
+        profile->fit->files = profile->files;
+        profile->peak = profile->changes;
     }
 }
 
-static void drop_name(Survey *survey, ObjectId object, ObjectId parent)
+static void drop_name(LoadProfile *profile, ObjectId object, ObjectId parent)
 {
-    Seen *file = seen(survey, object);
-    Seen *folder = seen(survey, parent);
+    Seen *file = seen(profile, object);
+    Seen *folder = seen(profile, parent);
     if (file->names == 0)
         return;
     folder->files -= folder->files > 0;
     if (--file->names > 0)
         return;
-    file->died = ++survey->changes;
-    survey->files--;
+    file->died = ++profile->changes;
+    profile->files--;
 }
 
-static void add_object(Survey *survey, ObjectId object, ObjectId parent, FileType type)
+static void add_object(LoadProfile *profile, ObjectId object, ObjectId parent, FileType type)
 {
-    Seen *folder = seen(survey, parent);
-    Seen *added = seen(survey, object);
+    Seen *folder = seen(profile, parent);
+    Seen *added = seen(profile, object);
     if (object == NO_OBJECT || added->type != TYPE_UNKNOWN)
         return;
     added->type = type;
     added->depth = folder->depth + 1;
     folder->folders += type == TYPE_FOLDER;
-    add_name(survey, object, parent);
+    add_name(profile, object, parent);
 }
 
-static void follow_changes(Survey *survey, const Record *record)
+static void follow_changes(LoadProfile *profile, const Record *record)
 {
-    Seen *file = seen(survey, record_has_name(record) ? record->subject : record->object);
+    Seen *file = seen(profile, record_has_name(record) ? record->subject : record->object);
     if (record_creates(record) && file->type == TYPE_UNKNOWN) {
-        add_object(survey, record->subject, record->object, record_created_type(record));
+        add_object(profile, record->subject, record->object, record_created_type(record));
         file->started_empty = true;
     }
     if (record->op == OP_RENAME) {
-        drop_name(survey, record->replaced, record->other);
-        add_name(survey, record->subject, record->other);
+        drop_name(profile, record->replaced, record->other);
+        add_name(profile, record->subject, record->other);
     }
     if (record->op == OP_REMOVE || record->op == OP_RENAME)
-        drop_name(survey, record->subject, record->object);
+        drop_name(profile, record->subject, record->object);
     if (record->op == OP_LINK)
-        add_name(survey, record->subject, record->object);
+        add_name(profile, record->subject, record->object);
     if (record->set.which & SET_SIZE) {
         resize(file, record->set.size);
         file->started_empty |= record->set.size == 0;
@@ -123,7 +123,7 @@ static void note_read(Fit *fit, Seen *file, const Record *record)
     bool sequential = record->offset == 0 || record->offset == file->read_end;
     fit->reads[sequential ? PATTERN_SEQUENTIAL : PATTERN_RANDOM]++;
     file->read_end = record->offset + record->length;
-    census_add(&fit->read_size, MIN(record->length, SIZE_LIMIT));
+    value_counts_add(&fit->read_size, MIN(record->length, SIZE_LIMIT));
 }
 
 static void note_write(Fit *fit, Seen *file, const Record *record)
@@ -135,7 +135,7 @@ static void note_write(Fit *fit, Seen *file, const Record *record)
     fit->writes[appends ? PATTERN_APPEND : goes_on ? PATTERN_SEQUENTIAL : PATTERN_RANDOM]++;
     file->write_end = record->offset + record->length;
     fit->stability[MIN(record->how, WRITE_FILE_SYNC)]++;
-    census_add(&fit->write_size, MIN(record->length, SIZE_LIMIT));
+    value_counts_add(&fit->write_size, MIN(record->length, SIZE_LIMIT));
 }
 
 /* OP_UNKNOWN if NFSv3 has nothing like it. */
@@ -160,31 +160,31 @@ static bool picks_anew(const Seen *file, const Record *record)
     return record->op != OP_COMMIT && !(transfers && record->offset > 0 && record->offset == end);
 }
 
-static void note_time(Survey *survey, Nanos time)
+static void note_time(LoadProfile *profile, Nanos time)
 {
-    if (survey->fit->calls++ == 0)
-        survey->first_time = survey->last_time = time;
-    double gap = clock_seconds(MAX(time - survey->last_time, 0));
-    survey->squared_gaps += gap * gap;
-    survey->last_time = MAX(survey->last_time, time);
+    if (profile->fit->calls++ == 0)
+        profile->first_time = profile->last_time = time;
+    double gap = clock_seconds(MAX(time - profile->last_time, 0));
+    profile->squared_gaps += gap * gap;
+    profile->last_time = MAX(profile->last_time, time);
 }
 
-static void note_call(Survey *survey, const Record *record)
+static void note_call(LoadProfile *profile, const Record *record)
 {
-    Fit *fit = survey->fit;
+    Fit *fit = profile->fit;
     Op op = nearest_procedure(record);
     if (op == OP_UNKNOWN) {
         fit->left_out[record->op]++;
         return;
     }
-    note_time(survey, record->time);
+    note_time(profile, record->time);
     fit->by_op[op]++;
     fit->translated[record->op] += op != record->op;
     fit->failed_lookups += op == OP_LOOKUP && record->status == NFSERR_NOENT;
     fit->truncations += op == OP_SETATTR && (record->set.which & SET_SIZE);
 
     Seen *object =
-        seen(survey, op == OP_LOOKUP && record->subject ? record->subject : record->object);
+        seen(profile, op == OP_LOOKUP && record->subject ? record->subject : record->object);
     object->uses += picks_anew(object, record);
     if (op == OP_READ)
         note_read(fit, object, record);
@@ -192,7 +192,7 @@ static void note_call(Survey *survey, const Record *record)
         note_write(fit, object, record);
 }
 
-static bool read_map(Survey *survey, Load *load, Error *error)
+static bool read_map(LoadProfile *profile, Load *load, Error *error)
 {
     EntrySource *map = load->open_map(load, 0, error);
     if (!map)
@@ -201,17 +201,17 @@ static bool read_map(Survey *survey, Load *load, Error *error)
     Next next;
     while ((next = map->next(map, &entry, error)) == NEXT_ITEM && entry.born == FROM_THE_START) {
         if (entry.is_link) {
-            add_name(survey, entry.object, entry.folder);
+            add_name(profile, entry.object, entry.folder);
             continue;
         }
-        add_object(survey, entry.object, entry.folder, entry.type);
-        resize(seen(survey, entry.object), entry.size);
+        add_object(profile, entry.object, entry.folder, entry.type);
+        resize(seen(profile, entry.object), entry.size);
     }
     map->close(map);
     return next != NEXT_FAILED;
 }
 
-static bool read_records(Survey *survey, Load *load, Error *error)
+static bool read_records(LoadProfile *profile, Load *load, Error *error)
 {
     Source *source = load->open_records(load, 0, error);
     if (!source)
@@ -220,9 +220,9 @@ static bool read_records(Survey *survey, Load *load, Error *error)
     Next next;
     while ((next = source->next(source, &record, error)) == NEXT_ITEM && !interrupted()) {
         if (!(record.flags & RECORD_REPAIR))
-            note_call(survey, &record);
+            note_call(profile, &record);
         if (record.status == NFS_OK)
-            follow_changes(survey, &record);
+            follow_changes(profile, &record);
     }
     source->close(source);
     return next == NEXT_END || (next == NEXT_ITEM && error_set(error, "interrupted"));
@@ -245,55 +245,55 @@ static Favour favour_of(const Correlation *sums)
 }
 
 /* Only the files of one moment count, or short-lived ones would swamp those that stay. */
-static void sum_up_object(Survey *survey, const Seen *object)
+static void sum_up_object(LoadProfile *profile, const Seen *object)
 {
-    Fit *fit = survey->fit;
+    Fit *fit = profile->fit;
     bool at_peak =
-        object->born <= survey->peak && (object->names > 0 || object->died > survey->peak);
+        object->born <= profile->peak && (object->names > 0 || object->died > profile->peak);
     if (object->type == TYPE_FILE && at_peak) {
-        correlate(&survey->size_to_uses, log1p((double)object->largest),
+        correlate(&profile->size_to_uses, log1p((double)object->largest),
                   log1p((double)object->uses));
-        census_add(&fit->file_size, object->largest);
-        census_add(&fit->file_popularity, object->uses);
+        value_counts_add(&fit->file_size, object->largest);
+        value_counts_add(&fit->file_popularity, object->uses);
     } else if (object->type == TYPE_FOLDER) {
         fit->depth = MAX(fit->depth, object->depth);
-        census_add(&fit->files_per_folder, object->most_files);
-        census_add(&fit->folders_per_folder, object->folders);
-        census_add(&fit->folder_popularity, object->uses);
+        value_counts_add(&fit->files_per_folder, object->most_files);
+        value_counts_add(&fit->folders_per_folder, object->folders);
+        value_counts_add(&fit->folder_popularity, object->uses);
     } else if (object->type == TYPE_SYMLINK) {
         fit->links++;
-        census_add(&fit->link_popularity, object->uses);
+        value_counts_add(&fit->link_popularity, object->uses);
     }
 }
 
-static void sum_up(Survey *survey)
+static void sum_up(LoadProfile *profile)
 {
-    Fit *fit = survey->fit;
-    for (size_t page = 0; page < survey->objects.page_count; page++) {
-        const Seen *objects = sparse_find(&survey->objects, (uint32_t)(page << SPARSE_PAGE_BITS));
+    Fit *fit = profile->fit;
+    for (size_t page = 0; page < profile->objects.page_count; page++) {
+        const Seen *objects = sparse_find(&profile->objects, (uint32_t)(page << SPARSE_PAGE_BITS));
         for (size_t i = 0; objects && i < SPARSE_PAGE_ITEMS; i++)
-            sum_up_object(survey, &objects[i]);
+            sum_up_object(profile, &objects[i]);
     }
-    fit->popular_files = favour_of(&survey->size_to_uses);
-    fit->duration = survey->last_time - survey->first_time;
+    fit->popular_files = favour_of(&profile->size_to_uses);
+    fit->duration = profile->last_time - profile->first_time;
     double gaps = (double)MAX(fit->calls, 2) - 1;
     double mean = clock_seconds(fit->duration) / gaps;
-    double variance = survey->squared_gaps / gaps - mean * mean;
+    double variance = profile->squared_gaps / gaps - mean * mean;
     fit->bursty = variance > BURSTY_VARIATION * BURSTY_VARIATION * mean * mean;
 }
 
 Fit *fit_measure(Load *load, Error *error)
 {
-    Survey survey = {.fit = NEW(Fit), .objects = SPARSE_OF(Seen)};
-    survey.fit->clients = load->clients;
-    bool read = read_map(&survey, load, error) && read_records(&survey, load, error);
-    if (read && survey.fit->calls == 0)
+    LoadProfile profile = {.fit = NEW(Fit), .objects = SPARSE_OF(Seen)};
+    profile.fit->clients = load->clients;
+    bool read = read_map(&profile, load, error) && read_records(&profile, load, error);
+    if (read && profile.fit->calls == 0)
         read = error_set(error, "the trace has no call that a workload could make");
-    sum_up(&survey);
-    sparse_free(&survey.objects);
+    sum_up(&profile);
+    sparse_free(&profile.objects);
     if (read)
-        return survey.fit;
-    fit_free(survey.fit);
+        return profile.fit;
+    fit_free(profile.fit);
     return NULL;
 }
 
@@ -306,10 +306,11 @@ void fit_free(Fit *fit)
 {
     if (!fit)
         return;
-    Census *censuses[] = {&fit->read_size,         &fit->write_size,         &fit->file_size,
-                          &fit->files_per_folder,  &fit->folders_per_folder, &fit->file_popularity,
-                          &fit->folder_popularity, &fit->link_popularity};
-    for (size_t i = 0; i < COUNT_OF(censuses); i++)
-        census_free(censuses[i]);
+    ValueCounts *all_counts[] = {&fit->read_size,          &fit->write_size,
+                                 &fit->file_size,          &fit->files_per_folder,
+                                 &fit->folders_per_folder, &fit->file_popularity,
+                                 &fit->folder_popularity,  &fit->link_popularity};
+    for (size_t i = 0; i < COUNT_OF(all_counts); i++)
+        value_counts_free(all_counts[i]);
     free(fit);
 }

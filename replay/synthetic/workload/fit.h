@@ -15,8 +15,8 @@ typedef struct Fit {
     uint64_t reads[PATTERN_COUNT];
     uint64_t writes[PATTERN_COUNT];
     uint64_t stability[STABILITY_COUNT];
-    Census read_size;
-    Census write_size;
+    ValueCounts read_size;
+    ValueCounts write_size;
 
     uint32_t clients;
     Nanos duration;
@@ -26,12 +26,12 @@ typedef struct Fit {
     uint64_t links;
     uint32_t depth;
     Favour popular_files;
-    Census file_size;
-    Census files_per_folder;
-    Census folders_per_folder;
-    Census file_popularity;
-    Census folder_popularity;
-    Census link_popularity;
+    ValueCounts file_size;
+    ValueCounts files_per_folder;
+    ValueCounts folders_per_folder;
+    ValueCounts file_popularity;
+    ValueCounts folder_popularity;
+    ValueCounts link_popularity;
 } Fit;
 
 /* Fails if the load has no call that a workload could make. */

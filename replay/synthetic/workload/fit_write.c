@@ -74,17 +74,17 @@ static void write_file_set(const Fit *fit, double rate, FILE *out)
     write_whole(out, "max-depth", fit->depth);
     if (fit->links > 0)
         write_whole(out, "links", fit->links);
-    census_write(&fit->folders_per_folder, "folders-per-folder", QUANTITY_COUNT, out);
-    census_write(&fit->files_per_folder, "files-per-folder", QUANTITY_COUNT, out);
-    census_write(&fit->file_size, "file-size", QUANTITY_SIZE, out);
+    value_counts_write(&fit->folders_per_folder, "folders-per-folder", QUANTITY_COUNT, out);
+    value_counts_write(&fit->files_per_folder, "files-per-folder", QUANTITY_COUNT, out);
+    value_counts_write(&fit->file_size, "file-size", QUANTITY_SIZE, out);
 
     fputs("\n# How often an object was used, and how many were used that often.\n", out);
-    census_write(&fit->file_popularity, "file-popularity", QUANTITY_POPULARITY, out);
+    value_counts_write(&fit->file_popularity, "file-popularity", QUANTITY_POPULARITY, out);
     if (fit->popular_files != FAVOUR_ANY)
         fprintf(out, "%-19s %s\n", "popular-files",
                 fit->popular_files == FAVOUR_LARGE ? "large" : "small");
-    census_write(&fit->folder_popularity, "folder-popularity", QUANTITY_POPULARITY, out);
-    census_write(&fit->link_popularity, "link-popularity", QUANTITY_POPULARITY, out);
+    value_counts_write(&fit->folder_popularity, "folder-popularity", QUANTITY_POPULARITY, out);
+    value_counts_write(&fit->link_popularity, "link-popularity", QUANTITY_POPULARITY, out);
 }
 
 static void write_transfers(const Fit *fit, FILE *out)
@@ -94,9 +94,9 @@ static void write_transfers(const Fit *fit, FILE *out)
     fputs("\n# The sizes are those of single calls.\n", out);
     write_whole(out, "block-size", MAX(fit->read_size.largest, fit->write_size.largest));
     write_shares(out, "reads", fit->reads);
-    census_write(&fit->read_size, "read-size", QUANTITY_SIZE, out);
+    value_counts_write(&fit->read_size, "read-size", QUANTITY_SIZE, out);
     write_shares(out, "writes", fit->writes);
-    census_write(&fit->write_size, "write-size", QUANTITY_SIZE, out);
+    value_counts_write(&fit->write_size, "write-size", QUANTITY_SIZE, out);
     write_shares(out, "stability", fit->stability);
 }
 

@@ -66,13 +66,14 @@ static void share_out(double *shares, const double *weights, size_t count)
         shares[i] = weights[i] / total;
 }
 
-static bool parse_shares(const Parameter *parameter, Pairs *pairs, double *shares, Error *error)
+static bool parse_shares(const Parameter *parameter, WeightedList *list, double *shares,
+                         Error *error)
 {
     double weights[STABILITY_COUNT] = {0};
-    Word word;
+    ListWord word;
     double weight;
     Next next;
-    while ((next = pairs_next(pairs, &word, &weight, error)) == NEXT_ITEM) {
+    while ((next = weighted_list_next(list, &word, &weight, error)) == NEXT_ITEM) {
         unsigned position;
         if (!find_word(parameter->value, word.text, &position))
             return refuse(parameter->value, word.text, error);
@@ -112,13 +113,13 @@ static bool add_to_mix(MixWeights *mix, const char *word, double weight)
     return op < OP_V3_COUNT;
 }
 
-static bool parse_mix(Workload *workload, Pairs *pairs, Error *error)
+static bool parse_mix(Workload *workload, WeightedList *list, Error *error)
 {
     MixWeights mix = {0};
-    Word word;
+    ListWord word;
     double weight;
     Next next;
-    while ((next = pairs_next(pairs, &word, &weight, error)) == NEXT_ITEM)
+    while ((next = weighted_list_next(list, &word, &weight, error)) == NEXT_ITEM)
         if (!add_to_mix(&mix, word.text, weight))
             return refuse("an NFSv3 procedure, such as getattr, lookup or read", word.text, error);
     if (next == NEXT_FAILED)
@@ -135,10 +136,10 @@ static bool parse_list(const Parameter *parameter, Workload *workload, const cha
     void *field = parameter_field(parameter, workload);
     if (parameter->type == PARAMETER_DISTRIBUTION)
         return distribution_parse(field, text, parameter->quantity, line, error);
-    Pairs pairs = {.at = text};
-    bool parsed = parameter->type == PARAMETER_MIX ? parse_mix(workload, &pairs, error)
-                                                   : parse_shares(parameter, &pairs, field, error);
-    *line = pairs.line;
+    WeightedList list = {.at = text};
+    bool parsed = parameter->type == PARAMETER_MIX ? parse_mix(workload, &list, error)
+                                                   : parse_shares(parameter, &list, field, error);
+    *line = list.line;
     return parsed;
 }
 

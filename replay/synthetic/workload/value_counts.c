@@ -5,11 +5,11 @@
 
 enum { EXACT_LIMIT = 4096, FREQUENT = 50 /* one in this many */, PAIRS_IN_A_LINE = 4 };
 
-typedef struct Line {
+typedef struct FoldedLine {
     FILE *out;
     Quantity quantity;
-    size_t pairs;
-} Line;
+    size_t list;
+} FoldedLine;
 
 static size_t range_of(uint64_t value)
 {
@@ -19,40 +19,40 @@ static size_t range_of(uint64_t value)
     return 2 * (size_t)top + 1 + ((value - 1) >> (top - 1) & 1);
 }
 
-void census_add(Census *census, uint64_t value)
+void value_counts_add(ValueCounts *counts, uint64_t value)
 {
-    CensusRange *range = &census->ranges[range_of(value)];
+    ValueRange *range = &counts->ranges[range_of(value)];
     range->least = range->count++ ? MIN(range->least, value) : value;
     range->most = MAX(range->most, value);
     range->sum += (double)value;
-    census->count++;
-    census->largest = MAX(census->largest, value);
+    counts->count++;
+    counts->largest = MAX(counts->largest, value);
 
-    census->exact.value_size = sizeof(uint64_t);
-    uint64_t *count = table_count(&census->exact) < EXACT_LIMIT
-                          ? table_get(&census->exact, KEY_OF(value), NULL)
-                          : table_find(&census->exact, KEY_OF(value));
+    counts->exact.value_size = sizeof(uint64_t);
+    uint64_t *count = table_count(&counts->exact) < EXACT_LIMIT
+                          ? table_get(&counts->exact, KEY_OF(value), NULL)
+                          : table_find(&counts->exact, KEY_OF(value));
     if (count)
         (*count)++;
 }
 
-void census_free(Census *census)
+void value_counts_free(ValueCounts *counts)
 {
-    table_free(&census->exact);
+    table_free(&counts->exact);
 }
 
-static void write_value(const Line *line, uint64_t value, bool in_kibibytes)
+static void write_value(const FoldedLine *line, uint64_t value, bool in_kibibytes)
 {
     fprintf(line->out, "%" PRIu64 "%s", in_kibibytes ? value / KIB : value,
             in_kibibytes ? "k" : "");
 }
 
-static void write_pair(Line *line, uint64_t low, uint64_t high, uint64_t count)
+static void write_pair(FoldedLine *line, uint64_t low, uint64_t high, uint64_t count)
 {
     bool in_kibibytes = line->quantity == QUANTITY_SIZE && low > 0 && (low | high) % KIB == 0;
-    if (line->pairs > 0 && line->pairs % PAIRS_IN_A_LINE == 0)
+    if (line->list > 0 && line->list % PAIRS_IN_A_LINE == 0)
         fprintf(line->out, "\n%19s", "");
-    line->pairs++;
+    line->list++;
     fputc(' ', line->out);
     write_value(line, low, in_kibibytes);
     if (high > low) {
@@ -62,13 +62,13 @@ static void write_pair(Line *line, uint64_t low, uint64_t high, uint64_t count)
     fprintf(line->out, ":%" PRIu64, count);
 }
 
-static void write_range(const Census *census, size_t index, Line *line)
+static void write_range(const ValueCounts *counts, size_t index, FoldedLine *line)
 {
-    CensusRange rest = census->ranges[index];
-    TABLE_EACH(uint64_t, count, &census->exact) {
+    ValueRange rest = counts->ranges[index];
+    TABLE_EACH(uint64_t, count, &counts->exact) {
         uint64_t value = 0;
         bytes_copy((uint8_t *)&value, table_key(count));
-        if (range_of(value) != index || *count * FREQUENT < census->count)
+        if (range_of(value) != index || *count * FREQUENT < counts->count)
             continue;
         write_pair(line, value, value, *count);
         rest.count -= *count;
@@ -82,14 +82,15 @@ static void write_range(const Census *census, size_t index, Line *line)
     write_pair(line, (uint64_t)round(mean - reach), (uint64_t)round(mean + reach), rest.count);
 }
 
-void census_write(const Census *census, const char *parameter, Quantity quantity, FILE *out)
+void value_counts_write(const ValueCounts *counts, const char *parameter, Quantity quantity,
+                        FILE *out)
 {
-    if (census->count == 0)
+    if (counts->count == 0)
         return;
-    Line line = {out, quantity};
+    FoldedLine line = {out, quantity};
     fprintf(out, "%-19s", parameter);
-    for (size_t i = 0; i < CENSUS_RANGES; i++)
-        if (census->ranges[i].count > 0)
-            write_range(census, i, &line);
+    for (size_t i = 0; i < VALUE_RANGES; i++)
+        if (counts->ranges[i].count > 0)
+            write_range(counts, i, &line);
     fputc('\n', out);
 }

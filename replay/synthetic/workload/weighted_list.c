@@ -14,35 +14,35 @@ static const char *after_blanks(const char *at)
     return at + strspn(at, " \t");
 }
 
-void pairs_skip(Pairs *pairs, const char *separators)
+void weighted_list_skip(WeightedList *list, const char *separators)
 {
-    size_t line = pairs->line;
-    for (;; pairs->at++) {
-        if (*pairs->at == '#')
-            pairs->at += strcspn(pairs->at, "\n");
-        if (!*pairs->at)
+    size_t line = list->line;
+    for (;; list->at++) {
+        if (*list->at == '#')
+            list->at += strcspn(list->at, "\n");
+        if (!*list->at)
             return; /* a fault at the end lies on the last line that said anything */
-        if (!isspace((unsigned char)*pairs->at) && !strchr(separators, *pairs->at))
+        if (!isspace((unsigned char)*list->at) && !strchr(separators, *list->at))
             break;
-        line += *pairs->at == '\n';
+        line += *list->at == '\n';
     }
-    pairs->line = line;
+    list->line = line;
 }
 
 /* What is too long for a word ends in a mark that no parser takes. */
-static void extend(Pairs *pairs, Word *word)
+static void extend(WeightedList *list, ListWord *word)
 {
     size_t used = strlen(word->text);
-    size_t length = strcspn(pairs->at, delimiters);
+    size_t length = strcspn(list->at, delimiters);
     size_t room = sizeof word->text - 1 - used;
-    memcpy(word->text + used, pairs->at, MIN(length, room));
+    memcpy(word->text + used, list->at, MIN(length, room));
     if (length > room)
         word->text[sizeof word->text - 2] = '~';
-    pairs->at += length;
+    list->at += length;
 }
 
 /* "8 KiB" and "1 - 4" are one word each. */
-static bool goes_on(const Word *word, const char *next)
+static bool goes_on(const ListWord *word, const char *next)
 {
     size_t length = strlen(word->text);
     if (length == 0 || !*next || strchr(delimiters, *next))
@@ -52,22 +52,22 @@ static bool goes_on(const Word *word, const char *next)
     return has_unit || last == '-' || (next[0] == '-' && next[1] == ' ');
 }
 
-Word pairs_word(Pairs *pairs)
+ListWord weighted_list_word(WeightedList *list)
 {
-    Word word = {{0}};
+    ListWord word = {{0}};
     do {
-        extend(pairs, &word);
-        pairs->at = after_blanks(pairs->at);
-    } while (goes_on(&word, pairs->at));
+        extend(list, &word);
+        list->at = after_blanks(list->at);
+    } while (goes_on(&word, list->at));
     return word;
 }
 
-static bool read_weight(Pairs *pairs, const Word *value, double *weight, Error *error)
+static bool read_weight(WeightedList *list, const ListWord *value, double *weight, Error *error)
 {
-    Word word = {{0}};
-    extend(pairs, &word);
-    pairs->at = after_blanks(pairs->at);
-    pairs->at += *pairs->at == '%';
+    ListWord word = {{0}};
+    extend(list, &word);
+    list->at = after_blanks(list->at);
+    list->at += *list->at == '%';
     char *percent = strchr(word.text, '%');
     if (percent && !percent[1])
         *percent = '\0';
@@ -77,39 +77,39 @@ static bool read_weight(Pairs *pairs, const Word *value, double *weight, Error *
                      text_safe(value->text).text, text_safe(word.text).text);
 }
 
-static bool read_pair(Pairs *pairs, Word *value, double *weight, Error *error)
+static bool read_pair(WeightedList *list, ListWord *value, double *weight, Error *error)
 {
-    *value = pairs_word(pairs);
+    *value = weighted_list_word(list);
     if (!value->text[0])
-        return error_set(error, "expected a value before \"%c\"", *pairs->at);
-    bool marked = *pairs->at == ':' || *pairs->at == '=';
-    pairs->at = after_blanks(pairs->at + marked);
+        return error_set(error, "expected a value before \"%c\"", *list->at);
+    bool marked = *list->at == ':' || *list->at == '=';
+    list->at = after_blanks(list->at + marked);
     *weight = 1;
-    if (marked || isdigit((unsigned char)*pairs->at) || *pairs->at == '.') {
-        if (!read_weight(pairs, value, weight, error))
+    if (marked || isdigit((unsigned char)*list->at) || *list->at == '.') {
+        if (!read_weight(list, value, weight, error))
             return false;
     } else if (!isalpha((unsigned char)value->text[0])) {
-        pairs->bare_number = true;
+        list->bare_number = true;
     }
     /* Else "1,500" would pass for the two values 1 and 500. */
-    if (pairs->bare_number && pairs->count > 0)
+    if (list->bare_number && list->count > 0)
         return error_set(error, "expected VALUE:WEIGHT for each number in a list, and no comma "
                                 "within a number");
     return true;
 }
 
-Next pairs_next(Pairs *pairs, Word *value, double *weight, Error *error)
+Next weighted_list_next(WeightedList *list, ListWord *value, double *weight, Error *error)
 {
-    pairs_skip(pairs, ",;");
-    if (!*pairs->at && pairs->total > 0)
+    weighted_list_skip(list, ",;");
+    if (!*list->at && list->total > 0)
         return NEXT_END;
-    if (!*pairs->at) {
+    if (!*list->at) {
         error_set(error, "expected at least one value with a weight above 0");
         return NEXT_FAILED;
     }
-    if (!read_pair(pairs, value, weight, error))
+    if (!read_pair(list, value, weight, error))
         return NEXT_FAILED;
-    pairs->count++;
-    pairs->total += *weight;
+    list->count++;
+    list->total += *weight;
     return NEXT_ITEM;
 }

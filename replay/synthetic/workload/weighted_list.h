@@ -3,21 +3,21 @@
 
 #include "traceformat/source.h"
 
-typedef struct Word {
+typedef struct ListWord {
     char text[64];
-} Word;
+} ListWord;
 
-typedef struct Pairs {
+typedef struct WeightedList {
     const char *at;
     size_t line; /* from 0: of the last pair, or of the fault */
     size_t count;
     double total; /* of the weights so far */
     bool bare_number;
-} Pairs;
+} WeightedList;
 
 /* A value without a weight has the weight 1. A list that ends with no weight above 0 fails. */
-Next pairs_next(Pairs *pairs, Word *value, double *weight, Error *error);
+Next weighted_list_next(WeightedList *list, ListWord *value, double *weight, Error *error);
 /* Takes a value alone, with its unit or the other end of its range. Empty at a separator. */
-Word pairs_word(Pairs *pairs);
+ListWord weighted_list_word(WeightedList *list);
 /* Passes over blanks, line ends, comments and any of `separators`. */
-void pairs_skip(Pairs *pairs, const char *separators);
+void weighted_list_skip(WeightedList *list, const char *separators);

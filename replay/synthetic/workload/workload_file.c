@@ -36,9 +36,9 @@ static void blank_comments(char *text)
     }
 }
 
-static Word first_word(const char *line)
+static ListWord first_word(const char *line)
 {
-    Word word = {{0}};
+    ListWord word = {{0}};
     line += strspn(line, " ");
     size_t length = strcspn(line, " \n:=(,");
     memcpy(word.text, line, MIN(length, sizeof word.text - 1));
@@ -103,7 +103,7 @@ static bool refuse_name(const Reader *reader, const char *name, Error *error)
 static bool read_entry(Reader *reader, Error *error)
 {
     bool blank = is_blank(reader->at);
-    Word name = first_word(reader->at);
+    ListWord name = first_word(reader->at);
     char *value = reader->at + strspn(reader->at, " ") + strlen(name.text);
     const Parameter *parameter = parameter_find(name.text);
     size_t lines = cut_entry(reader, parameter);
@@ -219,10 +219,10 @@ static bool starts_like_workload(const char *path)
     fclose(stream);
     Error error;
     char *text = textfile_decode((Bytes){start, size}, &error);
-    Pairs pairs = {.at = text ? text : "0"};
-    pairs_skip(&pairs, "");
-    bool alike = isalpha((unsigned char)*pairs.at) || (!*pairs.at && size > 0);
-    for (const char *at = pairs.at; alike && *at; at++)
+    WeightedList list = {.at = text ? text : "0"};
+    weighted_list_skip(&list, "");
+    bool alike = isalpha((unsigned char)*list.at) || (!*list.at && size > 0);
+    for (const char *at = list.at; alike && *at; at++)
         alike = !iscntrl((unsigned char)*at) || *at == '\n';
     free(text);
     return alike;

@@ -126,7 +126,7 @@ static World new_world(uint64_t seed)
     served_open((ServerSettings){0});
     served_call((Record){.op = OP_MKDIR, .set = {.which = SET_MODE, .mode = 0777}}, "top", NULL);
     served_call((Record){.op = OP_CREATE, .set = {.which = SET_MODE, .mode = 0666}}, "top/a", NULL);
-    const NodeHandle handles[] = {served_handle("top"), served_handle("top/a")};
+    const InodeHandle handles[] = {served_handle("top"), served_handle("top/a")};
     for (size_t i = 0; i < COUNT_OF(world.folders) + HANDLES; i++) {
         bool file = i >= COUNT_OF(world.folders);
         Known *known = file ? &world.files[i - COUNT_OF(world.folders)] : &world.folders[i];
@@ -191,14 +191,14 @@ static void expect_faithful_replay(Trace *trace, uint64_t seed)
     Load *load = &trace->load;
     const Plan plan = {
         .loads = &load, .load_count = 1, .copies = 1, .speed = SPEED_MAX, .order = order};
-    const SessionOptions options = {.verify = order == ORDER_OBJECT,
-                                    .quiet = true,
-                                    .depth = 32,
-                                    .window = 256,
-                                    .timeout = MINUTE};
+    const RunOptions options = {.verify = order == ORDER_OBJECT,
+                                .quiet = true,
+                                .depth = 32,
+                                .window = 256,
+                                .timeout = MINUTE};
     Result *result = NEW(Result);
     Error error;
-    if (!session_run(&options, &plan, result, &error))
+    if (!run_once(&options, &plan, result, &error))
         fail_msg("%s seed %u: %s", load->name, (unsigned)seed, error.what);
     const Finding *first =
         result->mismatches.count ? result->mismatches.first : result->wrong_answers.first;

@@ -98,14 +98,14 @@ static Result *play(const Record *records, size_t count, ServerSettings server_s
     Load *load = &trace->load;
     plan.loads = &load;
     plan.load_count = plan.copies = 1;
-    const SessionOptions options = {.target = server_url(server),
-                                    .verify = true,
-                                    .quiet = true,
-                                    .depth = 8,
-                                    .window = 16,
-                                    .timeout = MINUTE};
+    const RunOptions options = {.target = server_url(server),
+                                .verify = true,
+                                .quiet = true,
+                                .depth = 8,
+                                .window = 16,
+                                .timeout = MINUTE};
     Result *result = NEW(Result);
-    if (!session_run(&options, &plan, result, &error))
+    if (!run_once(&options, &plan, result, &error))
         fail_msg("%s", error.what);
     assert_int_equal(result->wrong_answers.count, 0);
     trace_close(trace);

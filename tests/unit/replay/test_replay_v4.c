@@ -15,59 +15,59 @@
 #define OPENED(id) " 18 0 " id " z20 0 0 0 "
 
 static Protocol *protocol;
-static Errand errands[4];
+static Request requests[4];
 
-static Errand *start(uint32_t index, Record record, const char *handle)
+static Request *start(uint32_t index, Record record, const char *handle)
 {
-    errands[index] = (Errand){.record = record, .wire.object = bytes_of(handle), .index = index};
-    errands[index].record.version = record.version ? record.version : VERSION_4_1;
-    errands[index].record.object = record.object ? record.object : TOP_OBJECT;
-    return &errands[index];
+    requests[index] = (Request){.record = record, .wire.object = bytes_of(handle), .index = index};
+    requests[index].record.version = record.version ? record.version : VERSION_4_1;
+    requests[index].record.object = record.object ? record.object : TOP_OBJECT;
+    return &requests[index];
 }
 
-static Encoded encode(Errand *errand, Bytes *message)
+static Encoded encode(Request *request, Bytes *message)
 {
     static uint8_t buffer[16 * 1024];
     XdrOut out = xdr_writer(buffer, sizeof buffer);
-    Encoded encoded = protocol->encode(protocol, errand, &out);
+    Encoded encoded = protocol->encode(protocol, request, &out);
     *message = (Bytes){buffer, (size_t)(out.at - buffer)};
     return encoded;
 }
 
 /* The message must start with what is spelled. */
-static void sends(Errand *errand, const char *text)
+static void sends(Request *request, const char *text)
 {
     Spelled wanted;
     Bytes message;
     spell(&wanted, text);
-    assert_int_equal(encode(errand, &message), ENCODED_CALL);
+    assert_int_equal(encode(request, &message), ENCODED_CALL);
     assert_true(message.size >= wanted.size);
     assert_memory_equal(message.data, wanted.data, wanted.size);
 }
 
-static void hears(Errand *errand, const char *text, Decoded wanted)
+static void hears(Request *request, const char *text, Decoded wanted)
 {
     static Spelled reply;
     XdrIn in = xdr_reader(spell(&reply, text));
-    assert_int_equal(protocol->decode(protocol, errand, &in), wanted);
+    assert_int_equal(protocol->decode(protocol, request, &in), wanted);
 }
 
-static void sets_up(Errand *errand)
+static void sets_up(Request *request)
 {
-    sends(errand, "' 1 1 42");
-    hears(errand, "0 ' 1 42 0 L7 1", DECODED_AGAIN);
-    sends(errand, "' 1 1 43 L7 1");
-    hears(errand, "0 ' 1 43 0 z16 1 0 0 9216 9216 2048 8 2 0", DECODED_AGAIN);
-    sends(errand, "' 1 2" SEQUENCE(1, 0, 0, 0) " 58 0");
-    hears(errand, "0 ' 2" SEQUENCE_OK "58 0", DECODED_AGAIN);
+    sends(request, "' 1 1 42");
+    hears(request, "0 ' 1 42 0 L7 1", DECODED_AGAIN);
+    sends(request, "' 1 1 43 L7 1");
+    hears(request, "0 ' 1 43 0 z16 1 0 0 9216 9216 2048 8 2 0", DECODED_AGAIN);
+    sends(request, "' 1 2" SEQUENCE(1, 0, 0, 0) " 58 0");
+    hears(request, "0 ' 2" SEQUENCE_OK "58 0", DECODED_AGAIN);
 }
 
 /* Leaves slot 0 at sequence 2, with "f" open as the trace's state 5. */
 static int open_session(void **state)
 {
     (void)state;
-    protocol = &backend_new(VERSION_4_1, COUNT_OF(errands), SECOND)->protocol;
-    Errand *open = start(
+    protocol = &v4_new(VERSION_4_1, COUNT_OF(requests), SECOND)->protocol;
+    Request *open = start(
         0, (Record){.op = OP_OPEN, .compound = {.share = SHARE_READ, .owner = 3, .state2 = 5}},
         "f");
     sets_up(open);
@@ -83,7 +83,7 @@ static int close_session(void **state)
     return 0;
 }
 
-static Errand *read_with(uint32_t index, uint32_t state)
+static Request *read_with(uint32_t index, uint32_t state)
 {
     return start(index, (Record){.op = OP_READ, .length = MIB, .compound.state = state}, "f");
 }
@@ -101,15 +101,15 @@ static void a_call_waits_for_a_slot(void **state)
     sends(read_with(0, 0), "");
     sends(read_with(1, 0), "");
     assert_int_equal(encode(read_with(2, 0), &(Bytes){0}), ENCODED_LATER);
-    hears(&errands[1], "0 ' 3" SEQUENCE_OK "22 0 25 0 1 'data", DECODED_DONE);
-    sends(&errands[2], "' 1 3" SEQUENCE(2, 1, 1, 0));
+    hears(&requests[1], "0 ' 3" SEQUENCE_OK "22 0 25 0 1 'data", DECODED_DONE);
+    sends(&requests[2], "' 1 3" SEQUENCE(2, 1, 1, 0));
 }
 
 static void the_server_can_lower_the_slots(void **state)
 {
     (void)state;
     sends(read_with(0, 0), "");
-    hears(&errands[0], "0 ' 3 53 0 z24 1 0 0 22 0 25 0 1 'data", DECODED_DONE);
+    hears(&requests[0], "0 ' 3 53 0 z24 1 0 0 22 0 25 0 1 'data", DECODED_DONE);
     sends(read_with(0, 0), "");
     assert_int_equal(encode(read_with(1, 0), &(Bytes){0}), ENCODED_LATER);
 }
@@ -117,44 +117,44 @@ static void the_server_can_lower_the_slots(void **state)
 static void a_repeat_keeps_its_slot_and_a_retry_does_not(void **state)
 {
     (void)state;
-    Errand *errand = start(0, (Record){.op = OP_REMOVE, .name = bytes_of("a")}, "dir");
-    sends(errand, "' 1 3" SEQUENCE(3, 0, 0, 1));
-    errand->resending = true;
-    sends(errand, "' 1 3" SEQUENCE(3, 0, 0, 1));
-    errand->resending = false;
-    hears(errand, "10008 ' 1 53 10008", DECODED_DELAY);
-    sends(errand, "' 1 3" SEQUENCE(3, 0, 0, 1));
-    hears(errand, "10013 ' 3" SEQUENCE_OK "22 0 28 10013", DECODED_GRACE);
-    sends(errand, "' 1 3" SEQUENCE(4, 0, 0, 1));
-    hears(errand, "0 ' 3" SEQUENCE_OK "22 0 28 0", DECODED_MALFORMED);
+    Request *request = start(0, (Record){.op = OP_REMOVE, .name = bytes_of("a")}, "dir");
+    sends(request, "' 1 3" SEQUENCE(3, 0, 0, 1));
+    request->resending = true;
+    sends(request, "' 1 3" SEQUENCE(3, 0, 0, 1));
+    request->resending = false;
+    hears(request, "10008 ' 1 53 10008", DECODED_DELAY);
+    sends(request, "' 1 3" SEQUENCE(3, 0, 0, 1));
+    hears(request, "10013 ' 3" SEQUENCE_OK "22 0 28 10013", DECODED_GRACE);
+    sends(request, "' 1 3" SEQUENCE(4, 0, 0, 1));
+    hears(request, "0 ' 3" SEQUENCE_OK "22 0 28 0", DECODED_MALFORMED);
 }
 
 static void a_lost_client_is_set_up_again_and_reopens(void **state)
 {
     (void)state;
-    Errand *errand = read_with(0, 5);
-    sends(errand, "");
-    hears(errand, "10052 ' 1 53 10052", DECODED_AGAIN);
-    sends(errand, "' 1 1 43 L7 2");
+    Request *request = read_with(0, 5);
+    sends(request, "");
+    hears(request, "10052 ' 1 53 10052", DECODED_AGAIN);
+    sends(request, "' 1 1 43 L7 2");
     assert_int_equal(encode(read_with(1, 0), &(Bytes){0}), ENCODED_LATER);
-    hears(errand, "10022 ' 1 43 10022", DECODED_AGAIN);
-    sets_up(errand);
-    sends(errand, "' 1 3" SEQUENCE(2, 0, 0, 1) " 22 'f 18 0 0x401 0" OWNER(0, 3) "0 4");
-    hears(errand, "0 ' 3" SEQUENCE_OK "22 0" OPENED("@B"), DECODED_AGAIN);
-    sends(errand, "' 1 3" SEQUENCE(3, 0, 0, 0) " 22 'f 25 @B");
+    hears(request, "10022 ' 1 43 10022", DECODED_AGAIN);
+    sets_up(request);
+    sends(request, "' 1 3" SEQUENCE(2, 0, 0, 1) " 22 'f 18 0 0x401 0" OWNER(0, 3) "0 4");
+    hears(request, "0 ' 3" SEQUENCE_OK "22 0" OPENED("@B"), DECODED_AGAIN);
+    sends(request, "' 1 3" SEQUENCE(3, 0, 0, 0) " 22 'f 25 @B");
     assert_int_equal(protocol->events[EVENT_SESSION_RECOVERY], 1);
 }
 
 static void a_lock_without_its_open_opens_first(void **state)
 {
     (void)state;
-    Errand *errand = start(
+    Request *request = start(
         0, (Record){.op = OP_LOCK, .how = 2, .compound = {.owner = 4, .state = 8, .state2 = 9}},
         "g");
-    sends(errand, "' 1 3" SEQUENCE(3, 0, 0, 1) " 22 'g 18 0 0x402 0" OWNER(1, 8) "0 4");
-    hears(errand, "0 ' 3" SEQUENCE_OK "22 0" OPENED("@B"), DECODED_AGAIN);
-    sends(errand, "' 1 3" SEQUENCE(4, 0, 0, 1) " 22 'g 12 2 0 L0 L0 1 0 @B 0" OWNER(0, 4));
-    hears(errand, "0 ' 3" SEQUENCE_OK "22 0 12 0 @L", DECODED_DONE);
+    sends(request, "' 1 3" SEQUENCE(3, 0, 0, 1) " 22 'g 18 0 0x402 0" OWNER(1, 8) "0 4");
+    hears(request, "0 ' 3" SEQUENCE_OK "22 0" OPENED("@B"), DECODED_AGAIN);
+    sends(request, "' 1 3" SEQUENCE(4, 0, 0, 1) " 22 'g 12 2 0 L0 L0 1 0 @B 0" OWNER(0, 4));
+    hears(request, "0 ' 3" SEQUENCE_OK "22 0 12 0 @L", DECODED_DONE);
     sends(start(0, (Record){.op = OP_LOCKU, .how = 2, .compound.state = 9}, "g"),
           "' 1 3" SEQUENCE(5, 0, 0, 1) " 22 'g 14 2 0 @L");
 }
@@ -177,23 +177,23 @@ static void what_has_no_equivalent_is_not_sent(void **state)
 static void a_chain_is_one_compound(void **state)
 {
     (void)state;
-    Errand *open = start(0,
-                         (Record){.op = OP_OPEN,
-                                  .name = bytes_of("a"),
-                                  .subject = 2,
-                                  .compound = {.share = SHARE_READ, .owner = 3, .state2 = 6}},
-                         "dir");
+    Request *open = start(0,
+                          (Record){.op = OP_OPEN,
+                                   .name = bytes_of("a"),
+                                   .subject = 2,
+                                   .compound = {.share = SHARE_READ, .owner = 3, .state2 = 6}},
+                          "dir");
     const Compound follows = {.companions = WITHOUT_PUTFH, .state = 6};
     open->chained =
         start(1, (Record){.op = OP_READ, .object = 2, .length = 4096, .compound = follows}, "");
-    errands[1].chained = start(2, (Record){.op = OP_CLOSE, .object = 2, .compound = follows}, "");
+    requests[1].chained = start(2, (Record){.op = OP_CLOSE, .object = 2, .compound = follows}, "");
     sends(open, "' 1 6" SEQUENCE(3, 0, 0, 0) " 22 'dir 18 0 0x401 0" OWNER(
                     0, 3) "0 0 'a 10 "
                           "25 1 z12 L0 4096 4 0 1 z12");
     hears(open, "5 ' 5" SEQUENCE_OK "22 0" OPENED("@B") "10 0 'fa 25 5", DECODED_DONE);
-    assert_true(errands[1].answered);
-    assert_int_equal(errands[1].reply.status, NFSERR_IO);
-    assert_false(errands[2].answered);
+    assert_true(requests[1].answered);
+    assert_int_equal(requests[1].reply.status, NFSERR_IO);
+    assert_false(requests[2].answered);
 }
 
 static void nothing_acts_on_what_lookupp_found(void **state)
@@ -202,12 +202,12 @@ static void nothing_acts_on_what_lookupp_found(void **state)
     const Record removal = {
         .op = OP_REMOVE, .object = 2, .name = bytes_of("a"), .compound.companions = WITHOUT_PUTFH};
     start(0, (Record){.op = OP_LOOKUPP, .subject = 2}, "top")->chained = start(1, removal, "dir");
-    sends(&errands[0], "' 1 5" SEQUENCE(3, 0, 0, 1) " 22 'top 16 22 'dir 28 'a");
+    sends(&requests[0], "' 1 5" SEQUENCE(3, 0, 0, 1) " 22 'top 16 22 'dir 28 'a");
 
     start(0, (Record){.op = OP_LOOKUPP}, "top")->chained =
         start(1, (Record){.op = OP_OPEN, .name = bytes_of("a"), .flags = RECORD_CREATES}, "");
-    errands[1].record.object = NO_OBJECT;
-    sends(&errands[0], "' 1 3");
+    requests[1].record.object = NO_OBJECT;
+    sends(&requests[0], "' 1 3");
 }
 
 static void an_idle_lease_is_renewed(void **state)
@@ -216,8 +216,8 @@ static void an_idle_lease_is_renewed(void **state)
     Record record;
     assert_false(protocol->upkeep(protocol, clock_now(), &record));
     assert_true(protocol->upkeep(protocol, clock_now() + MINUTE, &record));
-    errands[0] = (Errand){.record = record};
-    sends(&errands[0], "' 1 1" SEQUENCE(3, 0, 0, 0));
+    requests[0] = (Request){.record = record};
+    sends(&requests[0], "' 1 1" SEQUENCE(3, 0, 0, 0));
 }
 
 #define SESSION_TEST(test) cmocka_unit_test_setup_teardown(test, open_session, close_session)

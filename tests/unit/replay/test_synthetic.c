@@ -56,7 +56,8 @@ static void bench_build(Bench *bench, double rate, uint64_t calls)
 {
     Error error;
     Nanos duration = rate > 0 ? (Nanos)((double)calls / rate * SECOND) : MILLISECOND;
-    if (!synthetic_stage(bench->synthetic, &(Stage){rate, 0, duration}, &bench->plan, &error))
+    if (!synthetic_plan_trial(bench->synthetic, &(TrialPlan){rate, 0, duration}, &bench->plan,
+                              &error))
         fail_msg("%s", error.what);
     paper_server_build(&bench->server, bench->plan.loads[0], bench->copy);
 }
@@ -202,8 +203,8 @@ static void absurd_sets_are_refused(void **state)
     for (size_t i = 0; i < COUNT_OF(cases); i++) {
         Bench bench = bench_open(cases[i], 1);
         Error error;
-        assert_false(
-            synthetic_stage(bench.synthetic, &(Stage){1000, 0, SECOND}, &bench.plan, &error));
+        assert_false(synthetic_plan_trial(bench.synthetic, &(TrialPlan){1000, 0, SECOND},
+                                          &bench.plan, &error));
         assert_non_null(strstr(error.what, "the limit is 134,217,728"));
         bench_close(&bench);
     }

@@ -270,10 +270,10 @@ static void sfs_rules_find_each_fault(void **state)
         result->by_op[OP_READ].counts.matched = result->by_op[OP_WRITE].counts.matched = 2500;
         result->ops.matched += 5000;
         histogram_add(&result->response, cases[i].response);
-        Verdict verdict = verdict_of(sfs, true, result);
+        SfsVerdict verdict = sfs_verdict(sfs, true, result);
         assert_int_equal(verdict.fault_count, i > 0);
         assert_string_equal(verdict.faults[0], cases[i].fault);
-        assert_int_equal(verdict_of(sfs, false, result).fault_count, verdict.fault_count + 1);
+        assert_int_equal(sfs_verdict(sfs, false, result).fault_count, verdict.fault_count + 1);
         free(result);
     }
     workload_free(sfs);

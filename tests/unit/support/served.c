@@ -18,10 +18,10 @@ void served_open(ServerSettings settings)
 
 /* Leaves the last part of the path in `name`, unless that is NULL. "|" stands for a '/' in a name.
  */
-static NodeHandle resolve(const char *path, Bytes *name)
+static InodeHandle resolve(const char *path, Bytes *name)
 {
     const Store *store = &served.service.export.store;
-    Node *node = store->root;
+    Inode *node = store->root;
     while (*path) {
         Bytes part = {(const uint8_t *)path, strcspn(path, "/")};
         if (name && path[part.size] == '\0')
@@ -35,7 +35,7 @@ static NodeHandle resolve(const char *path, Bytes *name)
     return store_handle(store, node);
 }
 
-NodeHandle served_handle(const char *path)
+InodeHandle served_handle(const char *path)
 {
     return resolve(path, NULL);
 }
@@ -64,8 +64,8 @@ Reply served_send(Record call, WireArguments wire)
 
 Reply served_call(Record call, const char *path, const char *path2)
 {
-    NodeHandle object = resolve(path, record_has_name(&call) ? &call.name : NULL);
-    NodeHandle other = {0};
+    InodeHandle object = resolve(path, record_has_name(&call) ? &call.name : NULL);
+    InodeHandle other = {0};
     if (call.op == OP_SYMLINK)
         call.name2 = bytes_of(path2);
     else if (path2)
@@ -75,7 +75,7 @@ Reply served_call(Record call, const char *path, const char *path2)
 
 Reply served_write(const char *path, uint64_t offset, Bytes data)
 {
-    NodeHandle file = served_handle(path);
+    InodeHandle file = served_handle(path);
     return served_send((Record){.op = OP_WRITE, .offset = offset, .length = data.size},
                        (WireArguments){.object = KEY_OF(file), .data = data});
 }

@@ -6,7 +6,7 @@
 typedef struct Served {
     Service service;
     Credential who;
-    Answer answer; /* to the last call */
+    ServiceAnswer answer; /* to the last call */
     uint8_t call[STREAM_REPLY_LIMIT];
     uint8_t reply[STREAM_REPLY_LIMIT];
 } Served;
@@ -15,7 +15,7 @@ extern Served served;
 
 /* Closes the one before, if any. Calls are root's until `served.who` is changed. */
 void served_open(ServerSettings settings);
-NodeHandle served_handle(const char *path);
+InodeHandle served_handle(const char *path);
 /* The reply's views last until the next call. Its status is UINT32_MAX if none came. */
 Reply served_send(Record call, WireArguments wire);
 /* For a call with a name, the path's last part is that name; likewise `path2` for RENAME. LINK's

@@ -20,10 +20,10 @@ static double response_ms(const SimulatedServer *server, double load)
     return half + sqrt(half * half + server->idle_ms * TRIAL_MS / 2);
 }
 
-static TrialStatus run(Prober *prober, double rate, Trial *trial, Error *error)
+static TrialStatus run(TrialRunner *runner, double rate, Trial *trial, Error *error)
 {
     (void)error;
-    SimulatedServer *server = CONTAINER_OF(prober, SimulatedServer, prober);
+    SimulatedServer *server = CONTAINER_OF(runner, SimulatedServer, runner);
     if (server->budget > 0 && server->trials == server->budget)
         return TRIAL_OUT_OF_TIME;
     server->trials++;

@@ -5,14 +5,14 @@
 #include "tools/search/peak/peak.h"
 
 typedef struct SimulatedServer {
-    Prober prober;
+    TrialRunner runner;
     Random random;
     double capacity;
     double idle_ms;        /* response time rises from this, as in an M/M/1 queue */
     double noise;          /* the standard deviation of the logarithm of a trial's response time */
     double capacity_noise; /* the same for the capacity that it has during a trial */
     double held_above;     /* loads above this, unless it is 0, are held back */
-    Verdict held_by;
+    TrialVerdict held_by;
     double skipped; /* the share of what is offered that never reaches it */
     unsigned trials;
     unsigned budget; /* in trials; 0 for none */

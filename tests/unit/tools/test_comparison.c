@@ -33,7 +33,7 @@ static void simulate(Comparison *comparison, double slowdown, uint64_t seed)
 static void a_server_does_not_differ_from_itself(void **state)
 {
     (void)state;
-    Reading readings[ROUNDS * 2] = {0};
+    RoundFigures readings[ROUNDS * 2] = {0};
     Comparison comparison = {2, ROUNDS, readings, 0.95};
     unsigned alarms = 0;
     for (unsigned seed = 0; seed < RUNS; seed++) {
@@ -50,7 +50,7 @@ static void a_server_does_not_differ_from_itself(void **state)
 static void a_fifth_slower_is_found(void **state)
 {
     (void)state;
-    Reading readings[ROUNDS * 2] = {0};
+    RoundFigures readings[ROUNDS * 2] = {0};
     Comparison comparison = {2, ROUNDS, readings, 0.95};
     unsigned found = 0;
     unsigned covered = 0;

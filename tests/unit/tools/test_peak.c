@@ -18,7 +18,7 @@ typedef struct Score {
 static Peak search(SimulatedServer *server, PeakGoal goal)
 {
     Error error;
-    return peak_search(&goal, &server->prober, &error);
+    return peak_search(&goal, &server->runner, &error);
 }
 
 /* Servers like `model`, with capacities spread by logarithm from 1,000 to 10,000. */
@@ -129,10 +129,10 @@ static void what_is_not_the_servers_limit_gives_a_lower_bound(void **state)
     (void)state;
     static const struct {
         double held_above;
-        Verdict held_by;
+        TrialVerdict held_by;
         unsigned budget;
         double capacity;
-        Outcome outcome;
+        PeakOutcome outcome;
         double least;
     } rows[] = {{1000, VERDICT_GENERATOR, 0, 1e4, OUTCOME_GENERATOR, 820},
                 {1000, VERDICT_TRACE, 0, 1e4, OUTCOME_TRACE, 820},

@@ -117,7 +117,7 @@ static void cookies_survive_removals_and_additions(void **state)
     served_open((ServerSettings){0});
     for (unsigned i = 0; i < NAMES; i++)
         act_on_number(OP_CREATE, i);
-    NodeHandle root = served_handle("");
+    InodeHandle root = served_handle("");
     Reply reply = {0};
     for (unsigned page = 0, doomed = 0; !reply.eof; page++) {
         reply = served_send((Record){.op = page % 2 ? OP_READDIR : OP_READDIRPLUS, .length = 500},
@@ -178,7 +178,7 @@ static void trouble_comes_on_the_nth_call(void **state)
     };
     for (size_t i = 0; i < COUNT_OF(cases); i++) {
         open_with_fault(cases[i][0]);
-        const Folder *root = &served.service.export.store.root->folder;
+        const StoredFolder *root = &served.service.export.store.root->folder;
         char seen[7] = "";
         for (unsigned call = 0; call < 6; call++) {
             uint32_t before = root->count;

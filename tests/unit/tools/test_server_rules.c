@@ -163,7 +163,7 @@ static void permissions(void **state)
 static void a_handle_goes_stale_with_the_last_name(void **state)
 {
     (void)state;
-    NodeHandle handle = served_handle("d/f");
+    InodeHandle handle = served_handle("d/f");
     const WireArguments wire = {.object = KEY_OF(handle)};
     served_call((Record){.op = OP_LINK}, "second", "d/f");
     served_call((Record){.op = OP_REMOVE}, "d/f", NULL);
@@ -178,7 +178,7 @@ static void a_handle_goes_stale_with_the_last_name(void **state)
 static void verifiers_guards_and_wcc(void **state)
 {
     (void)state;
-    NodeHandle handle = served_handle("d");
+    InodeHandle handle = served_handle("d");
     const Record create = {.op = OP_CREATE, .name = bytes_of("x"), .how = CREATE_EXCLUSIVE};
     WireArguments wire = {.object = KEY_OF(handle), .verifier = 7};
     Nanos earlier = served_attributes("d").ctime;

@@ -12,11 +12,11 @@
 #include "tools/search/surface/quadratic.h"
 #include "tools/search/surface/surface.h"
 
-typedef struct Bench {
-    Prober prober;
+typedef struct Testbed {
+    TrialRunner runner;
     Surface surface;
     SimulatedServer server;
-} Bench;
+} Testbed;
 
 static Grid grid_of(const char *first, const char *second)
 {
@@ -34,11 +34,11 @@ static double capacity_of(const Grid *grid, size_t cell)
     return 1 / (1 / (2500 * disks) + 1 / (1000 * threads));
 }
 
-static TrialStatus run(Prober *prober, double rate, Trial *trial, Error *error)
+static TrialStatus run(TrialRunner *runner, double rate, Trial *trial, Error *error)
 {
-    Bench *bench = CONTAINER_OF(prober, Bench, prober);
-    bench->server.capacity = capacity_of(bench->surface.grid, bench->surface.cell);
-    return bench->server.prober.run(&bench->server.prober, rate, trial, error);
+    Testbed *testbed = CONTAINER_OF(runner, Testbed, runner);
+    testbed->server.capacity = capacity_of(testbed->surface.grid, testbed->surface.cell);
+    return testbed->server.runner.run(&testbed->server.runner, rate, trial, error);
 }
 
 /* Returns the mean number of trials. */
@@ -50,20 +50,20 @@ static double map(size_t samples, bool unseeded, double error_limit)
     double trials = 0;
     double errors = 0;
     for (unsigned seed = 0; seed < RUNS; seed++) {
-        Bench bench = {{run}, {&grid, samples, unseeded}, simulated_server(0, 1, 0.1, seed)};
+        Testbed testbed = {{run}, {&grid, samples, unseeded}, simulated_server(0, 1, 0.1, seed)};
         Error error;
         size_t searched = 0;
-        bench.server.capacity_noise = 0.02;
-        surface_map(&bench.surface, &goal, &bench.prober, &error);
+        testbed.server.capacity_noise = 0.02;
+        surface_map(&testbed.surface, &goal, &testbed.runner, &error);
         for (size_t i = 0; i < 32; i++) {
-            const Cell *cell = &bench.surface.cells[i];
+            const Cell *cell = &testbed.surface.cells[i];
             assert_true(cell->searched != (cell->predicted > 0));
             searched += cell->searched;
             errors += fabs((cell->peak.rate + cell->predicted) / capacity_of(&grid, i) - 1) / 32;
         }
         assert_int_equal(searched, samples ? samples : 32);
-        trials += bench.server.trials;
-        surface_free(&bench.surface);
+        trials += testbed.server.trials;
+        surface_free(&testbed.surface);
     }
     print_message("samples %zu, %s: %.0f trials, mean error %.1f%%\n", samples,
                   unseeded ? "unseeded" : "seeded", trials / RUNS, 100 * errors / RUNS);

@@ -94,11 +94,11 @@ static void a_warm_up_may_not_take_the_whole_trace(void **state)
     assert_string_equal(error.what, "uneven has no calls after the warm-up");
 }
 
-static void an_opening_has_the_calls_asked_for(void **state)
+static void a_prefix_has_the_calls_asked_for(void **state)
 {
     (void)state;
-    Opening opening = opening_of(&uneven, 10 * SECOND, 77);
-    Load *load = &opening.load;
+    TracePrefix prefix = trace_prefix_of(&uneven, 10 * SECOND, 77);
+    Load *load = &prefix.load;
     TraceScale scale = {0};
     Error error;
     assert_true(trace_scale_read(&scale, &(Plan){&load, 1, 1, .warmup = 10 * SECOND}, &error));
@@ -112,7 +112,7 @@ int main(void)
         cmocka_unit_test(what_falls_due_in_a_trial_is_the_wanted_rate),
         cmocka_unit_test(warm_up_and_shrunken_gaps_are_allowed_for),
         cmocka_unit_test(a_warm_up_may_not_take_the_whole_trace),
-        cmocka_unit_test(an_opening_has_the_calls_asked_for),
+        cmocka_unit_test(a_prefix_has_the_calls_asked_for),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -45,7 +45,7 @@ static void trials_are_judged_by_response_and_by_missing_answers(void **state)
         uint64_t failed, cut_off;
         double percentile;
         Limit limit;
-        Verdict verdict;
+        TrialVerdict verdict;
     } rows[] = {
         {1000, 0, 0, 0, 0, 0, LIMIT_SCHEDULE, VERDICT_SUSTAINED},
         {0, 1000, 41, 0, 0, 0, LIMIT_SERVER, VERDICT_SATURATED},

@@ -17,7 +17,7 @@ static double closing_ratio(const PeakGoal *goal)
 
 /* From a guess, the peak is probably near: begin with a stride that could close the bracket, and
  * lengthen it up to a doubling. */
-static double stride(Picker *picker, const PeakGoal *goal)
+static double stride(LoadPicker *picker, const PeakGoal *goal)
 {
     if (goal->start == 0)
         return 2;
@@ -25,14 +25,14 @@ static double stride(Picker *picker, const PeakGoal *goal)
 }
 
 /* In the policies, `span` is the bracket's offered loads: 0 and INFINITY where it has no end. */
-static double pick_binsearch(Picker *picker, Interval span, const PeakGoal *goal)
+static double pick_binsearch(LoadPicker *picker, Interval span, const PeakGoal *goal)
 {
     if (isinf(span.high))
         return span.low * stride(picker, goal);
     return span.low == 0 ? span.high / stride(picker, goal) : (span.low + span.high) / 2;
 }
 
-static double pick_linear(Picker *picker, Interval span, const PeakGoal *goal)
+static double pick_linear(LoadPicker *picker, Interval span, const PeakGoal *goal)
 {
     double step = goal->step > 0 ? goal->step : fmax(FIRST_RATE, goal->start / 10);
     if (isinf(span.high))
@@ -43,20 +43,20 @@ static double pick_linear(Picker *picker, Interval span, const PeakGoal *goal)
 }
 
 /* Algorithm 4: through the last load, and the earlier one that came nearest to the threshold. */
-static double predict(const Ladder *ladder, const PeakGoal *goal)
+static double predict(const TriedLoads *tried_loads, const PeakGoal *goal)
 {
-    const Rung *last = &ladder->items[ladder->count - 1];
-    const Rung *nearest = ladder->items;
+    const TriedLoad *last = &tried_loads->items[tried_loads->count - 1];
+    const TriedLoad *nearest = tried_loads->items;
     double threshold = milliseconds(goal->criterion.threshold);
-    for (const Rung *rung = ladder->items; rung < last; rung++)
-        if (fabs(rung->response_ms.mean - threshold) <= fabs(nearest->response_ms.mean - threshold))
-            nearest = rung;
-    return rungs_predict(nearest, last, goal);
+    for (const TriedLoad *load = tried_loads->items; load < last; load++)
+        if (fabs(load->response_ms.mean - threshold) <= fabs(nearest->response_ms.mean - threshold))
+            nearest = load;
+    return tried_loads_predict(nearest, last, goal);
 }
 
 /* Counts a miss if the last prediction did not halve the bracket, or if this one is outside it or
  * only creeps up on an open one. */
-static bool model_holds(Picker *picker, Interval span, double rate, const PeakGoal *goal)
+static bool model_holds(LoadPicker *picker, Interval span, double rate, const PeakGoal *goal)
 {
     double width = span.high - span.low;
     bool inside = rate > span.low && rate < span.high;
@@ -70,9 +70,10 @@ static bool model_holds(Picker *picker, Interval span, double rate, const PeakGo
     return inside && !picker->fell_back;
 }
 
-static double pick_model(Picker *picker, const Ladder *ladder, Interval span, const PeakGoal *goal)
+static double pick_model(LoadPicker *picker, const TriedLoads *tried_loads, Interval span,
+                         const PeakGoal *goal)
 {
-    double rate = predict(ladder, goal);
+    double rate = predict(tried_loads, goal);
     /* A load right beside an end teaches little; one a closing step from it can end the search. */
     double least = span.low > 0 ? span.low * closing_ratio(goal) : span.high / MODEL_REACH;
     double most = isfinite(span.high) ? span.high / closing_ratio(goal) : span.low * MODEL_REACH;
@@ -96,11 +97,11 @@ static double pick_beside(Bracket bracket, Interval span, const PeakGoal *goal)
     return 0;
 }
 
-static double pick(Picker *picker, const Ladder *ladder, const PeakGoal *goal)
+static double pick(LoadPicker *picker, const TriedLoads *tried_loads, const PeakGoal *goal)
 {
-    if (ladder->count == 0)
+    if (tried_loads->count == 0)
         return goal->start > 0 ? goal->start : FIRST_RATE;
-    Bracket bracket = ladder_bracket(ladder);
+    Bracket bracket = tried_loads_bracket(tried_loads);
     if (bracket_is_accurate(bracket, goal))
         return 0;
     Interval span = {bracket.low ? bracket.low->rate : 0,
@@ -113,20 +114,20 @@ static double pick(Picker *picker, const Ladder *ladder, const PeakGoal *goal)
     if (goal->policy == POLICY_LINEAR)
         return pick_linear(picker, span, goal);
     if (goal->policy == POLICY_MODEL && !picker->fell_back)
-        return pick_model(picker, ladder, span, goal);
+        return pick_model(picker, tried_loads, span, goal);
     return pick_binsearch(picker, span, goal);
 }
 
-double picker_next(Picker *picker, const Ladder *ladder, const PeakGoal *goal)
+double next_load(LoadPicker *picker, const TriedLoads *tried_loads, const PeakGoal *goal)
 {
-    double rate = pick(picker, ladder, goal);
+    double rate = pick(picker, tried_loads, goal);
     if (rate == 0)
         return 0;
     /* Round figures read better, and come back from a saved search exactly as they were. */
     rate = rate < 1000 ? round(rate * 100) / 100 : round(rate);
     rate = fmin(fmax(rate, goal->least_rate), goal->most_rate);
-    ARRAY_EACH(rung, ladder)
-        if (rung->rate == rate)
+    ARRAY_EACH(load, tried_loads)
+        if (load->rate == rate)
             return 0;
     return rate;
 }

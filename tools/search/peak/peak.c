@@ -11,46 +11,47 @@ enum {
 
 typedef struct Search {
     const PeakGoal *goal;
-    Prober *prober;
-    Ladder ladder;
-    Picker picker;
+    TrialRunner *runner;
+    TriedLoads tried_loads;
+    LoadPicker picker;
     TrialList trials;
 } Search;
 
-static TrialStatus measure_rung(Search *search, Rung *rung, Error *error)
+static TrialStatus measure_load(Search *search, TriedLoad *load, Error *error)
 {
     do {
         Trial trial;
-        TrialStatus status = search->prober->run(search->prober, rung->rate, &trial, error);
+        TrialStatus status = search->runner->run(search->runner, load->rate, &trial, error);
         if (status != TRIAL_DONE)
             return status;
         ARRAY_PUSH(&search->trials, trial);
-        rung_add(rung, &trial, search->goal);
-    } while (rung_wants_trial(rung, search->goal));
+        tried_load_add(load, &trial, search->goal);
+    } while (tried_load_wants_trial(load, search->goal));
     return TRIAL_DONE;
 }
 
-static unsigned trial_count(const Rung *rung)
+static unsigned trial_count(const TriedLoad *load)
 {
-    return rung->response_ms.count + rung->held_back;
+    return load->response_ms.count + load->held_back;
 }
 
-/* Of two rungs that may be NULL, the one with the fewest trials, if those are under `limit`. */
-static Rung *least_tried(Rung *first, Rung *second, unsigned limit)
+/* Of two loads that may be NULL, the one with the fewest trials, if those are under `limit`. */
+static TriedLoad *least_tried(TriedLoad *first, TriedLoad *second, unsigned limit)
 {
-    Rung *rung = !first || (second && trial_count(second) < trial_count(first)) ? second : first;
-    return rung && trial_count(rung) < limit ? rung : NULL;
+    TriedLoad *load =
+        !first || (second && trial_count(second) < trial_count(first)) ? second : first;
+    return load && trial_count(load) < limit ? load : NULL;
 }
 
-static Rung *next_rung(Search *search)
+static TriedLoad *next_to_measure(Search *search)
 {
-    double rate = picker_next(&search->picker, &search->ladder, search->goal);
+    double rate = next_load(&search->picker, &search->tried_loads, search->goal);
     if (rate > 0) {
-        ARRAY_PUSH(&search->ladder, (Rung){.rate = rate});
-        return &search->ladder.items[search->ladder.count - 1];
+        ARRAY_PUSH(&search->tried_loads, (TriedLoad){.rate = rate});
+        return &search->tried_loads.items[search->tried_loads.count - 1];
     }
-    Bracket bracket = ladder_bracket(&search->ladder);
-    Rung *end = least_tried(bracket.high, bracket.low, END_TRIALS);
+    Bracket bracket = tried_loads_bracket(&search->tried_loads);
+    TriedLoad *end = least_tried(bracket.high, bracket.low, END_TRIALS);
     if (end || bracket_is_accurate(bracket, search->goal))
         return end;
     return least_tried(bracket.highest_undecided, bracket.lowest_undecided, DECIDING_TRIALS);
@@ -60,15 +61,15 @@ static Rung *next_rung(Search *search)
  * on a curve that is nearly vertical, that is the better guide. */
 static double estimate(Bracket bracket, const PeakGoal *goal)
 {
-    double rate = rungs_predict(bracket.low, bracket.high, goal);
-    const Rung *near = bracket.lowest_undecided;
+    double rate = tried_loads_predict(bracket.low, bracket.high, goal);
+    const TriedLoad *near = bracket.lowest_undecided;
     if (near && near->response_ms.count > 1)
         rate = sqrt(near->rate * bracket.highest_undecided->rate);
-    rate *= rung_sent(bracket.low) / bracket.low->rate;
-    return fmax(fmin(rate, rung_carried(bracket.high)), rung_carried(bracket.low));
+    rate *= tried_load_sent(bracket.low) / bracket.low->rate;
+    return fmax(fmin(rate, tried_load_carried(bracket.high)), tried_load_carried(bracket.low));
 }
 
-static Outcome outcome_of(TrialStatus status, Bracket bracket, const PeakGoal *goal)
+static PeakOutcome outcome_of(TrialStatus status, Bracket bracket, const PeakGoal *goal)
 {
     if (status != TRIAL_DONE)
         return status == TRIAL_OUT_OF_TIME ? OUTCOME_OUT_OF_TIME : OUTCOME_STOPPED;
@@ -81,14 +82,14 @@ static Outcome outcome_of(TrialStatus status, Bracket bracket, const PeakGoal *g
     return bracket_is_accurate(bracket, goal) ? OUTCOME_FOUND : OUTCOME_IMPRECISE;
 }
 
-Peak peak_search(const PeakGoal *goal, Prober *prober, Error *error)
+Peak peak_search(const PeakGoal *goal, TrialRunner *runner, Error *error)
 {
-    Search search = {.goal = goal, .prober = prober};
+    Search search = {.goal = goal, .runner = runner};
     TrialStatus status = TRIAL_DONE;
-    for (Rung *rung; status == TRIAL_DONE && (rung = next_rung(&search));)
-        status = measure_rung(&search, rung, error);
+    for (TriedLoad *load; status == TRIAL_DONE && (load = next_to_measure(&search));)
+        status = measure_load(&search, load, error);
 
-    Bracket bracket = ladder_bracket(&search.ladder);
+    Bracket bracket = tried_loads_bracket(&search.tried_loads);
     Peak peak = {.outcome = outcome_of(status, bracket, goal),
                  .fell_back = search.picker.fell_back,
                  .trials = search.trials};
@@ -96,7 +97,7 @@ Peak peak_search(const PeakGoal *goal, Prober *prober, Error *error)
         bracket.high = NULL; /* it says nothing about the server */
     peak.interval = bracket_interval(bracket);
     peak.rate = bracket.low && bracket.high ? estimate(bracket, goal) : peak.interval.low;
-    ARRAY_FREE(&search.ladder);
+    ARRAY_FREE(&search.tried_loads);
     return peak;
 }
 

@@ -19,7 +19,7 @@ typedef struct PeakGoal {
     double most_rate;
 } PeakGoal;
 
-typedef enum Outcome {
+typedef enum PeakOutcome {
     OUTCOME_FOUND,
     OUTCOME_IMPRECISE, /* too noisy, or too flat a curve, for the accuracy */
     OUTCOME_GENERATOR,
@@ -29,10 +29,10 @@ typedef enum Outcome {
     OUTCOME_OUT_OF_TIME,
     OUTCOME_STOPPED, /* a trial failed, or was interrupted */
     OUTCOME_COUNT,
-} Outcome;
+} PeakOutcome;
 
 typedef struct Peak {
-    Outcome outcome;
+    PeakOutcome outcome;
     double rate;       /* 0 if no load was sustained */
     Interval interval; /* with no upper end, `rate` is only a lower bound */
     bool fell_back;    /* the model gave way to binsearch */
@@ -40,7 +40,7 @@ typedef struct Peak {
 } Peak;
 
 /* The same trials always lead to the same next load. Sets the error with OUTCOME_STOPPED. */
-Peak peak_search(const PeakGoal *goal, Prober *prober, Error *error);
+Peak peak_search(const PeakGoal *goal, TrialRunner *runner, Error *error);
 void peak_free(Peak *peak);
 /* Whether the search has bounded the peak on both sides. */
 bool peak_is_bracketed(const Peak *peak);

@@ -7,5 +7,5 @@
 /* The table for a PeakGoal. */
 extern const Option peak_options[];
 
-/* Fills in what follows from the options of the trials, once the subject is open. */
+/* Fills in what follows from the options of the trials, once the search load is open. */
 void peak_options_complete(PeakGoal *goal, const SearchOptions *options);

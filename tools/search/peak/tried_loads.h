@@ -11,7 +11,7 @@ typedef enum Side {
 } Side;
 
 /* One load, and the trials at it. */
-typedef struct Rung {
+typedef struct TriedLoad {
     double rate;
     Side side;
     Sample response_ms; /* these four leave out the trials that were held back */
@@ -19,30 +19,30 @@ typedef struct Rung {
     Sample achieved;
     Sample skipped;
     unsigned held_back;
-    Verdict held_by;
-} Rung;
+    TrialVerdict held_by;
+} TriedLoad;
 
-typedef ARRAY(Rung) Ladder;
+typedef ARRAY(TriedLoad) TriedLoads;
 
-/* Any of these may be NULL. They point into the ladder, until it grows. */
+/* Any of these may be NULL. They point into the tried loads, until it grows. */
 typedef struct Bracket {
-    Rung *low;              /* the highest load under `high` that is below the threshold */
-    Rung *high;             /* the lowest that is above it, or was held back */
-    Rung *lowest_undecided; /* between those two */
-    Rung *highest_undecided;
+    TriedLoad *low;              /* the highest load under `high` that is below the threshold */
+    TriedLoad *high;             /* the lowest that is above it, or was held back */
+    TriedLoad *lowest_undecided; /* between those two */
+    TriedLoad *highest_undecided;
 } Bracket;
 
-void rung_add(Rung *rung, const Trial *trial, const PeakGoal *goal);
+void tried_load_add(TriedLoad *load, const Trial *trial, const PeakGoal *goal);
 /* Whether further trials at this load are worth their time. */
-bool rung_wants_trial(const Rung *rung, const PeakGoal *goal);
+bool tried_load_wants_trial(const TriedLoad *load, const PeakGoal *goal);
 /* The load without the calls that could not be sent. */
-double rung_sent(const Rung *rung);
+double tried_load_sent(const TriedLoad *load);
 /* What the server carried: a load can be offered for a short while that it could not keep up. */
-double rung_carried(const Rung *rung);
+double tried_load_carried(const TriedLoad *load);
 
-Bracket ladder_bracket(const Ladder *ladder);
+Bracket tried_loads_bracket(const TriedLoads *tried_loads);
 Interval bracket_interval(Bracket bracket);
 bool bracket_is_accurate(Bracket bracket, const PeakGoal *goal);
-/* The load at which R = 1 / (a - b load), drawn through two rungs, meets the threshold; NAN if
+/* The load at which R = 1 / (a - b load), drawn through two loads, meets the threshold; NAN if
  * they show no rise. */
-double rungs_predict(const Rung *first, const Rung *second, const PeakGoal *goal);
+double tried_loads_predict(const TriedLoad *first, const TriedLoad *second, const PeakGoal *goal);

@@ -38,14 +38,14 @@ static double nearest_peak(const Surface *surface)
     return rate;
 }
 
-static void search_cell(Surface *surface, PeakGoal goal, Prober *prober, Error *error)
+static void search_cell(Surface *surface, PeakGoal goal, TrialRunner *runner, Error *error)
 {
     Cell *cell = &surface->cells[surface->cell];
     double seed = surface->unseeded ? 0 : nearest_peak(surface);
     /* A step under the neighbour's peak, since trials right at a peak are the dearest. */
     if (seed > 0)
         goal.start = seed * sqrt(goal.accuracy);
-    cell->peak = peak_search(&goal, prober, error);
+    cell->peak = peak_search(&goal, runner, error);
     cell->searched = cell->peak.trials.count > 0;
     if (cell->peak.outcome == OUTCOME_OUT_OF_TIME || cell->peak.outcome == OUTCOME_STOPPED)
         surface->outcome = cell->peak.outcome;
@@ -78,7 +78,7 @@ static void predict(Surface *surface)
     free(fitted);
 }
 
-void surface_map(Surface *surface, const PeakGoal *goal, Prober *prober, Error *error)
+void surface_map(Surface *surface, const PeakGoal *goal, TrialRunner *runner, Error *error)
 {
     size_t count = grid_cell_count(surface->grid);
     bool subset = is_subset(surface->grid, surface->samples);
@@ -91,7 +91,7 @@ void surface_map(Surface *surface, const PeakGoal *goal, Prober *prober, Error *
     for (surface->cell = 0; surface->cell < count && surface->outcome == OUTCOME_FOUND;
          surface->cell++)
         if (!subset || chosen[surface->cell])
-            search_cell(surface, *goal, prober, error);
+            search_cell(surface, *goal, runner, error);
     if (subset && surface->outcome == OUTCOME_FOUND)
         predict(surface);
     free(chosen);

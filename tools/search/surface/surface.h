@@ -14,10 +14,10 @@ typedef struct Surface {
     const Grid *grid;
     size_t samples; /* how many cells to search; 0 for all */
     bool unseeded;
-    size_t cell; /* the one that the prober is being asked about */
+    size_t cell; /* the one that the runner is being asked about */
 
     Cell *cells;
-    Outcome outcome; /* found, out of time or stopped */
+    PeakOutcome outcome; /* found, out of time or stopped */
     bool fitted;
     /* How far the measured peaks typically lie from the fit, as a share. NAN unless there are more
      * of them than the fit has terms. */
@@ -27,5 +27,5 @@ typedef struct Surface {
 /* Whether `samples` cells can determine the grid's quadratic surface. */
 bool surface_check_samples(const Grid *grid, size_t samples, Error *error);
 /* Fills in the second half of the surface. Sets the error with OUTCOME_STOPPED. */
-void surface_map(Surface *surface, const PeakGoal *goal, Prober *prober, Error *error);
+void surface_map(Surface *surface, const PeakGoal *goal, TrialRunner *runner, Error *error);
 void surface_free(Surface *surface);

@@ -1,13 +1,13 @@
 /* READ, WRITE, COMMIT and READLINK. */
 #include "tools/server/procedures/permission.h"
 
-static uint64_t transfer_size(Request *request, uint64_t wanted)
+static uint64_t transfer_size(ServerRequest *request, uint64_t wanted)
 {
     uint64_t size = MIN(wanted, request->io_limit);
     return size > 1 && request_wrongs(request, request->object, FAULT_SHORT_IO) ? size / 2 : size;
 }
 
-Status procedure_read(Request *request)
+Status procedure_read(ServerRequest *request)
 {
     Attributes *attributes = &request->object->attributes;
     Status status = permission_for_data(request, request->object, MAY_READ);
@@ -21,7 +21,7 @@ Status procedure_read(Request *request)
     return NFS_OK;
 }
 
-void request_fetch_data(Request *request, uint8_t *to)
+void request_fetch_data(ServerRequest *request, uint8_t *to)
 {
     size_t size = (size_t)request->reply.count;
     content_read(&request->object->content, request->call.offset, to, size);
@@ -29,17 +29,17 @@ void request_fetch_data(Request *request, uint8_t *to)
         to[random_below(&request->export->faults.random, size)] ^= 1;
 }
 
-static void give_verifier(Request *request)
+static void give_verifier(ServerRequest *request)
 {
     if (faults_strike(&request->export->faults, FAULT_NEW_VERIFIER))
         request->export->write_verifier++;
     request->reply.verifier = request->export->write_verifier;
 }
 
-static size_t store_data(Request *request, Bytes data)
+static size_t store_data(ServerRequest *request, Bytes data)
 {
     Store *store = &request->export->store;
-    Node *file = request->object;
+    Inode *file = request->object;
     size_t written = content_write(&file->content, &store->space, request->call.offset, data);
     if (written == 0)
         return 0;
@@ -51,7 +51,7 @@ static size_t store_data(Request *request, Bytes data)
     return written;
 }
 
-Status procedure_write(Request *request)
+Status procedure_write(ServerRequest *request)
 {
     const Record *call = &request->call;
     Status status = permission_for_data(request, request->object, MAY_WRITE);
@@ -69,7 +69,7 @@ Status procedure_write(Request *request)
     return NFS_OK;
 }
 
-Status procedure_commit(Request *request)
+Status procedure_commit(ServerRequest *request)
 {
     Status status = permission_for_data(request, request->object, MAY_WRITE);
     if (status == NFS_OK)
@@ -77,9 +77,9 @@ Status procedure_commit(Request *request)
     return status;
 }
 
-Status procedure_readlink(Request *request)
+Status procedure_readlink(ServerRequest *request)
 {
-    const Node *link = request->object;
+    const Inode *link = request->object;
     if (link->attributes.type != TYPE_SYMLINK)
         return NFSERR_INVAL;
     request->reply.data = (Bytes){request->link_target, (size_t)link->attributes.size};

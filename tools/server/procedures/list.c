@@ -3,12 +3,12 @@
 
 enum { LEAST_LISTING_LIMIT = 4096 }; /* holds any entry, however small the transfer limit is */
 
-Status procedure_lookup(Request *request)
+Status procedure_lookup(ServerRequest *request)
 {
     Status status = permission_for_name(request, request->object, request->call.name, MAY_EXECUTE);
     if (status != NFS_OK)
         return status;
-    const Node *node = store_look_up(request->object, request->call.name);
+    const Inode *node = store_look_up(request->object, request->call.name);
     if (!node)
         return NFSERR_NOENT;
     request_found(request, node);
@@ -18,7 +18,7 @@ Status procedure_lookup(Request *request)
 }
 
 /* NULL at the end. */
-static const Node *advance(ListCursor *cursor, Node *folder, Bytes *name)
+static const Inode *advance(ListCursor *cursor, Inode *folder, Bytes *name)
 {
     if (cursor->cookie < COOKIE_OF_DOT_DOT) {
         *name = bytes_of(++cursor->cookie == COOKIE_OF_DOT ? "." : "..");
@@ -37,8 +37,8 @@ static const Node *advance(ListCursor *cursor, Node *folder, Bytes *name)
 
 static bool next_entry(Listing *listing, ListedName *entry)
 {
-    Request *request = listing->context;
-    const Node *node = advance(&request->cursor, request->object, &entry->name);
+    ServerRequest *request = listing->context;
+    const Inode *node = advance(&request->cursor, request->object, &entry->name);
     if (!node)
         return false;
     entry->cookie = request->cursor.cookie;
@@ -54,9 +54,9 @@ static bool next_entry(Listing *listing, ListedName *entry)
     return true;
 }
 
-Status procedure_list(Request *request)
+Status procedure_list(ServerRequest *request)
 {
-    const Node *folder = request->object;
+    const Inode *folder = request->object;
     Status status =
         node_is_folder(folder) ? permission_check(request, folder, MAY_READ) : NFSERR_NOTDIR;
     if (status != NFS_OK)

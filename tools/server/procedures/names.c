@@ -7,13 +7,13 @@
 
 enum { SYMLINK_MODE = 0777, VERIFIER_HALF = 0x7fffffff };
 
-static bool has_room(const Request *request, uint64_t bytes)
+static bool has_room(const ServerRequest *request, uint64_t bytes)
 {
     return space_left(&request->export->store.space) >= bytes;
 }
 
 /* The node's side of gaining a name. */
-static void count_name(Store *store, Node *folder, Bytes name, Node *node)
+static void count_name(Store *store, Inode *folder, Bytes name, Inode *node)
 {
     node->attributes.links++;
     node->attributes.ctime = store_stamp(store);
@@ -26,7 +26,7 @@ static void count_name(Store *store, Node *folder, Bytes name, Node *node)
 }
 
 /* The node's side of losing one. A folder's own "." is a link that keeps nothing alive. */
-static void discount_name(Store *store, Node *folder, Node *node)
+static void discount_name(Store *store, Inode *folder, Inode *node)
 {
     node->attributes.links--;
     node->attributes.ctime = store_stamp(store);
@@ -37,27 +37,27 @@ static void discount_name(Store *store, Node *folder, Node *node)
     store_mark_modified(store, folder);
 }
 
-static void add_name(Store *store, Node *folder, Bytes name, Node *node)
+static void add_name(Store *store, Inode *folder, Bytes name, Inode *node)
 {
     folder_add(&folder->folder, &store->space, name, node);
     count_name(store, folder, name, node);
 }
 
-static void remove_name(Store *store, Node *folder, FolderEntry *entry)
+static void remove_name(Store *store, Inode *folder, FolderEntry *entry)
 {
-    Node *node = entry->node;
+    Inode *node = entry->node;
     folder_remove(&folder->folder, &store->space, entry);
     discount_name(store, folder, node);
 }
 
-static Status check_new_name(const Request *request)
+static Status check_new_name(const ServerRequest *request)
 {
     Status status = permission_for_name(request, request->object, request->call.name, MAY_WRITE);
     return status == NFS_OK && store_look_up(request->object, request->call.name) ? NFSERR_EXIST
                                                                                   : status;
 }
 
-static void give_first_attributes(Request *request, Node *node, Settings set)
+static void give_first_attributes(ServerRequest *request, Inode *node, Settings set)
 {
     const Attributes *folder = &request->object->attributes;
     Attributes *attributes = &node->attributes;
@@ -77,16 +77,16 @@ static void give_first_attributes(Request *request, Node *node, Settings set)
     }
 }
 
-static Status make_node(Request *request, FileType type, const Settings *set)
+static Status make_node(ServerRequest *request, FileType type, const Settings *set)
 {
     Store *store = &request->export->store;
     const Record *call = &request->call;
     if (set->size > INT64_MAX)
         return NFSERR_FBIG;
-    if (!has_room(request, sizeof(Node) + folder_entry_cost(call->name) +
+    if (!has_room(request, sizeof(Inode) + folder_entry_cost(call->name) +
                                (type == TYPE_SYMLINK ? DATA_PAGE_SIZE : 0)))
         return NFSERR_NOSPC;
-    Node *node = store_make(store, type);
+    Inode *node = store_make(store, type);
     give_first_attributes(request, node, *set);
     node->attributes.device = call->offset2;
     if (type == TYPE_SYMLINK)
@@ -103,7 +103,7 @@ static Settings verifier_as_times(uint64_t verifier)
                       .atime = (Nanos)(verifier & VERIFIER_HALF) * SECOND};
 }
 
-static Status create_again(Request *request, Node *file, const Settings *set)
+static Status create_again(ServerRequest *request, Inode *file, const Settings *set)
 {
     const Attributes *has = &file->attributes;
     if (has->type != TYPE_FILE || request->call.how == CREATE_GUARDED)
@@ -117,7 +117,7 @@ static Status create_again(Request *request, Node *file, const Settings *set)
     return status == NFS_OK ? request_found(request, file) : status;
 }
 
-Status procedure_create(Request *request)
+Status procedure_create(ServerRequest *request)
 {
     const Record *call = &request->call;
     Status status = permission_for_name(request, request->object, call->name, MAY_EXECUTE);
@@ -125,7 +125,7 @@ Status procedure_create(Request *request)
         return status;
     Settings set =
         call->how == CREATE_EXCLUSIVE ? verifier_as_times(request->wire.verifier) : call->set;
-    Node *existing = store_look_up(request->object, call->name);
+    Inode *existing = store_look_up(request->object, call->name);
     if (existing)
         return create_again(request, existing, &set);
     status = permission_check(request, request->object, MAY_WRITE);
@@ -139,7 +139,7 @@ static Status check_link_target(Bytes target)
     return target.size < LINK_TARGET_LIMIT ? NFS_OK : NFSERR_NAMETOOLONG;
 }
 
-Status procedure_make(Request *request)
+Status procedure_make(ServerRequest *request)
 {
     const Record *call = &request->call;
     FileType type = record_created_type(call);
@@ -153,7 +153,7 @@ Status procedure_make(Request *request)
     return status == NFS_OK ? make_node(request, type, &call->set) : status;
 }
 
-Status procedure_link(Request *request)
+Status procedure_link(ServerRequest *request)
 {
     Status status = check_new_name(request);
     if ((status == NFS_OK || status == NFSERR_EXIST) && node_is_folder(request->other))
@@ -167,7 +167,7 @@ Status procedure_link(Request *request)
 }
 
 /* Whether `node` may lose its name to a call that expects a folder there, or expects none. */
-static Status check_removal(const Request *request, const Node *folder, const Node *node,
+static Status check_removal(const ServerRequest *request, const Inode *folder, const Inode *node,
                             bool expects_folder)
 {
     if (!permission_to_unlink(request, folder, node))
@@ -177,10 +177,10 @@ static Status check_removal(const Request *request, const Node *folder, const No
     return expects_folder && node->folder.count > 0 ? NFSERR_NOTEMPTY : NFS_OK;
 }
 
-Status procedure_remove(Request *request)
+Status procedure_remove(ServerRequest *request)
 {
     const Record *call = &request->call;
-    Node *folder = request->object;
+    Inode *folder = request->object;
     Status status = permission_for_name(request, folder, call->name, MAY_WRITE);
     if (status != NFS_OK || name_is_dots(call->name))
         return status != NFS_OK ? status : NFSERR_ACCES;
@@ -194,7 +194,7 @@ Status procedure_remove(Request *request)
     return status;
 }
 
-static bool contains(const Node *ancestor, const Node *folder)
+static bool contains(const Inode *ancestor, const Inode *folder)
 {
     if (!node_is_folder(ancestor))
         return false;
@@ -203,10 +203,10 @@ static bool contains(const Node *ancestor, const Node *folder)
     return folder == ancestor;
 }
 
-static Status check_move(const Request *request, const Node *moved, const Node *replaced)
+static Status check_move(const ServerRequest *request, const Inode *moved, const Inode *replaced)
 {
-    const Node *from = request->object;
-    const Node *to = request->other;
+    const Inode *from = request->object;
+    const Inode *to = request->other;
     if (from != to && contains(moved, to))
         return NFSERR_INVAL;
     if (from != to && replaced && contains(replaced, from))
@@ -223,7 +223,7 @@ static Status check_move(const Request *request, const Node *moved, const Node *
 }
 
 /* A name that is renamed over keeps its entry, so that a listing in progress meets it once. */
-static void move(Request *request, FolderEntry *source, FolderEntry *target)
+static void move(ServerRequest *request, FolderEntry *source, FolderEntry *target)
 {
     Store *store = &request->export->store;
     if (target) {
@@ -236,7 +236,7 @@ static void move(Request *request, FolderEntry *source, FolderEntry *target)
     remove_name(store, request->object, source);
 }
 
-Status procedure_rename(Request *request)
+Status procedure_rename(ServerRequest *request)
 {
     const Record *call = &request->call;
     Status status = permission_for_name(request, request->object, call->name, MAY_WRITE);

@@ -5,20 +5,20 @@
 
 enum { ROOT_FILEID = 1, ALL_MAY_DO_ALL = 0777 };
 
-NodeHandle request_pretended_root(void)
+InodeHandle null_server_root(void)
 {
-    return (NodeHandle){.index = TYPE_FOLDER, .fileid = ROOT_FILEID};
+    return (InodeHandle){.index = TYPE_FOLDER, .fileid = ROOT_FILEID};
 }
 
-static NodeHandle read_handle(Bytes bytes)
+static InodeHandle read_handle(Bytes bytes)
 {
-    NodeHandle handle = request_pretended_root();
+    InodeHandle handle = null_server_root();
     if (bytes.size == sizeof handle)
         memcpy(&handle, bytes.data, sizeof handle);
     return handle;
 }
 
-static void describe(NodeHandle handle, Attributes *attributes)
+static void describe(InodeHandle handle, Attributes *attributes)
 {
     *attributes = (Attributes){
         .known = HAS_ALL,
@@ -29,10 +29,10 @@ static void describe(NodeHandle handle, Attributes *attributes)
     };
 }
 
-static void pretend_subject(Request *request, NodeHandle folder)
+static void invent_subject(ServerRequest *request, InodeHandle folder)
 {
     const Record *call = &request->call;
-    request->handle = (NodeHandle){
+    request->handle = (InodeHandle){
         .index = name_is_dots(call->name) ? TYPE_FOLDER : record_created_type(call),
         .fileid = hash_bytes(call->name, folder.fileid),
     };
@@ -40,14 +40,14 @@ static void pretend_subject(Request *request, NodeHandle folder)
     describe(request->handle, &request->reply.subject);
 }
 
-void request_pretend(Request *request)
+void null_server_answer(ServerRequest *request)
 {
     const Record *call = &request->call;
     Reply *reply = &request->reply;
-    NodeHandle object = read_handle(request->wire.object);
+    InodeHandle object = read_handle(request->wire.object);
     describe(object, &reply->object);
     if (call->op == OP_LOOKUP || record_creates(call)) {
-        pretend_subject(request, object);
+        invent_subject(request, object);
     } else if (call->op == OP_READ || call->op == OP_WRITE) {
         reply->count = MIN(call->length, request->io_limit);
         reply->committed = (Stability)call->how;

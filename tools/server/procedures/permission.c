@@ -9,7 +9,7 @@ enum {
     ACCESS_EXECUTE = 32,
 };
 
-bool permission_in_group(const Request *request, uint32_t gid)
+bool permission_in_group(const ServerRequest *request, uint32_t gid)
 {
     const Credential *who = &request->who;
     bool member = permission_is_root(request) || who->gid == gid;
@@ -18,7 +18,7 @@ bool permission_in_group(const Request *request, uint32_t gid)
     return member;
 }
 
-static uint32_t granted_by_mode(const Request *request, const Node *node)
+static uint32_t granted_by_mode(const ServerRequest *request, const Inode *node)
 {
     uint32_t mode = node->attributes.mode;
     if (permission_is_root(request)) {
@@ -30,14 +30,14 @@ static uint32_t granted_by_mode(const Request *request, const Node *node)
     return (permission_in_group(request, node->attributes.gid) ? mode >> 3 : mode) & 7;
 }
 
-Status permission_check(const Request *request, const Node *node, uint32_t wanted)
+Status permission_check(const ServerRequest *request, const Inode *node, uint32_t wanted)
 {
     if ((wanted & MAY_WRITE) && request->export->read_only)
         return NFSERR_ROFS;
     return wanted & ~granted_by_mode(request, node) ? NFSERR_ACCES : NFS_OK;
 }
 
-Status permission_for_data(const Request *request, const Node *node, uint32_t wanted)
+Status permission_for_data(const ServerRequest *request, const Inode *node, uint32_t wanted)
 {
     if (node->attributes.type != TYPE_FILE)
         return node_is_folder(node) ? NFSERR_ISDIR : NFSERR_INVAL;
@@ -48,7 +48,8 @@ Status permission_for_data(const Request *request, const Node *node, uint32_t wa
     return wanted == MAY_READ ? permission_check(request, node, MAY_EXECUTE) : status;
 }
 
-Status permission_for_name(const Request *request, const Node *folder, Bytes name, uint32_t wanted)
+Status permission_for_name(const ServerRequest *request, const Inode *folder, Bytes name,
+                           uint32_t wanted)
 {
     if (!node_is_folder(folder))
         return NFSERR_NOTDIR;
@@ -60,13 +61,13 @@ Status permission_for_name(const Request *request, const Node *folder, Bytes nam
     return name_is_plain(name) || name_is_dots(name) ? NFS_OK : NFSERR_ACCES;
 }
 
-bool permission_to_unlink(const Request *request, const Node *folder, const Node *node)
+bool permission_to_unlink(const ServerRequest *request, const Inode *folder, const Inode *node)
 {
     return !(folder->attributes.mode & S_ISVTX) || permission_owns(request, folder) ||
            permission_owns(request, node);
 }
 
-uint32_t permission_access_bits(const Request *request, const Node *node)
+uint32_t permission_access_bits(const ServerRequest *request, const Inode *node)
 {
     uint32_t may = granted_by_mode(request, node);
     bool writes = (may & MAY_WRITE) && !request->export->read_only;
@@ -79,7 +80,7 @@ uint32_t permission_access_bits(const Request *request, const Node *node)
     return bits;
 }
 
-void permission_drop_privileges(Node *node)
+void permission_drop_privileges(Inode *node)
 {
     uint32_t *mode = &node->attributes.mode;
     /* Without group execution, the set-group-ID bit asks for mandatory locking instead. */

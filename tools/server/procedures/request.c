@@ -1,23 +1,23 @@
 /* What every procedure has in common, and those that only report. */
 #include "tools/server/procedures/permission.h"
 
-static Status procedure_getattr(Request *request)
+static Status procedure_getattr(ServerRequest *request)
 {
     (void)request; /* every reply gets the object's attributes */
     return NFS_OK;
 }
 
-static Status procedure_access(Request *request)
+static Status procedure_access(ServerRequest *request)
 {
     request->reply.count = request->call.how & permission_access_bits(request, request->object);
     return NFS_OK;
 }
 
-static Status procedure_facts(Request *request)
+static Status procedure_facts(ServerRequest *request)
 {
     const Store *store = &request->export->store;
     uint64_t left = space_left(&store->space);
-    uint64_t files = left / (sizeof(Node) + folder_entry_cost(bytes_of("a typical name")));
+    uint64_t files = left / (sizeof(Inode) + folder_entry_cost(bytes_of("a typical name")));
     request->reply.facts = (FileSystemFacts){.total_bytes = store->space.capacity,
                                              .available_bytes = left,
                                              .total_files = store->live_nodes + files,
@@ -27,7 +27,7 @@ static Status procedure_facts(Request *request)
     return NFS_OK;
 }
 
-static Status (*const procedures[OP_V3_COUNT])(Request *) = {
+static Status (*const procedures[OP_V3_COUNT])(ServerRequest *) = {
     [OP_GETATTR] = procedure_getattr,   [OP_SETATTR] = procedure_setattr,
     [OP_LOOKUP] = procedure_lookup,     [OP_ACCESS] = procedure_access,
     [OP_READLINK] = procedure_readlink, [OP_READ] = procedure_read,
@@ -41,7 +41,7 @@ static Status (*const procedures[OP_V3_COUNT])(Request *) = {
     [OP_COMMIT] = procedure_commit,
 };
 
-static Status resolve_handles(Request *request)
+static Status resolve_handles(ServerRequest *request)
 {
     const Store *store = &request->export->store;
     request->other = NULL;
@@ -52,7 +52,7 @@ static Status resolve_handles(Request *request)
 }
 
 /* A write that the lost-write fault dropped has to look like any other. */
-static void report_attributes(Request *request)
+static void report_attributes(ServerRequest *request)
 {
     Reply *reply = &request->reply;
     reply->object = request->object->attributes;
@@ -66,7 +66,7 @@ static void report_attributes(Request *request)
         reply->object.size++;
 }
 
-void request_execute(Request *request)
+void request_execute(ServerRequest *request)
 {
     Reply *reply = &request->reply;
     reply->status = resolve_handles(request);

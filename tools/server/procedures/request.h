@@ -7,12 +7,12 @@
 #include "tools/server/store/store.h"
 
 /* What all calls share. */
-typedef struct Export {
+typedef struct ServedExport {
     Store store;
     Faults faults;
     bool read_only;
     uint64_t write_verifier;
-} Export;
+} ServedExport;
 
 /* How far a listing has come. */
 typedef struct ListCursor {
@@ -21,33 +21,33 @@ typedef struct ListCursor {
     bool with_attributes;
 } ListCursor;
 
-typedef struct Request {
-    Export *export;
+typedef struct ServerRequest {
+    ServedExport *export;
     Credential who;
     uint32_t io_limit;
     Record call;
     WireArguments wire;
 
-    Node *object;
-    Node *other; /* of wire.other */
+    Inode *object;
+    Inode *other; /* of wire.other */
     Reply reply;
     Attributes other_before;
 
     /* What the reply's views point at. */
-    NodeHandle handle;
+    InodeHandle handle;
     ListCursor cursor;
     uint8_t link_target[LINK_TARGET_LIMIT];
-} Request;
+} ServerRequest;
 
 /* Fills in the reply, which is clear. A READ's data is fetched later, straight into the message. */
-void request_execute(Request *request);
-void request_fetch_data(Request *request, uint8_t *to);
+void request_execute(ServerRequest *request);
+void request_fetch_data(ServerRequest *request, uint8_t *to);
 /* A plausible success, with no work done. */
-void request_pretend(Request *request);
-NodeHandle request_pretended_root(void);
+void null_server_answer(ServerRequest *request);
+InodeHandle null_server_root(void);
 
 /* Gives the reply its subject. */
-static inline Status request_found(Request *request, const Node *node)
+static inline Status request_found(ServerRequest *request, const Inode *node)
 {
     request->handle = store_handle(&request->export->store, node);
     request->reply.handle = KEY_OF(request->handle);
@@ -56,25 +56,25 @@ static inline Status request_found(Request *request, const Node *node)
 }
 
 /* For the faults that give wrong answers, which spare nfsplay's own files. */
-static inline bool request_wrongs(Request *request, const Node *node, FaultKind kind)
+static inline bool request_wrongs(ServerRequest *request, const Inode *node, FaultKind kind)
 {
     return !node->bookkeeping && faults_strike(&request->export->faults, kind);
 }
 
-Status procedure_setattr(Request *request);
-Status procedure_read(Request *request);
-Status procedure_write(Request *request);
-Status procedure_commit(Request *request);
-Status procedure_readlink(Request *request);
-Status procedure_lookup(Request *request);
-Status procedure_create(Request *request);
-Status procedure_make(Request *request); /* MKDIR, SYMLINK and MKNOD */
-Status procedure_link(Request *request);
-Status procedure_remove(Request *request); /* and RMDIR */
-Status procedure_rename(Request *request);
-Status procedure_list(Request *request); /* READDIR and READDIRPLUS */
+Status procedure_setattr(ServerRequest *request);
+Status procedure_read(ServerRequest *request);
+Status procedure_write(ServerRequest *request);
+Status procedure_commit(ServerRequest *request);
+Status procedure_readlink(ServerRequest *request);
+Status procedure_lookup(ServerRequest *request);
+Status procedure_create(ServerRequest *request);
+Status procedure_make(ServerRequest *request); /* MKDIR, SYMLINK and MKNOD */
+Status procedure_link(ServerRequest *request);
+Status procedure_remove(ServerRequest *request); /* and RMDIR */
+Status procedure_rename(ServerRequest *request);
+Status procedure_list(ServerRequest *request); /* READDIR and READDIRPLUS */
 
 /* SETATTR's checks and effects, for any node. */
-Status settings_apply(Request *request, Node *node, const Settings *set);
+Status settings_apply(ServerRequest *request, Inode *node, const Settings *set);
 /* Only the effects. */
-void settings_impose(Request *request, Node *node, const Settings *set);
+void settings_impose(ServerRequest *request, Inode *node, const Settings *set);

@@ -3,7 +3,7 @@
 
 enum { SET_TIMES = SET_ATIME | SET_MTIME, SET_TIMES_NOW = SET_ATIME_NOW | SET_MTIME_NOW };
 
-static bool may_change_owners(const Request *request, const Node *node, const Settings *set)
+static bool may_change_owners(const ServerRequest *request, const Inode *node, const Settings *set)
 {
     const Attributes *now = &node->attributes;
     if ((set->which & SET_UID) && set->uid != now->uid && !permission_is_root(request))
@@ -12,7 +12,7 @@ static bool may_change_owners(const Request *request, const Node *node, const Se
            permission_in_group(request, set->gid);
 }
 
-static Status check_settings(const Request *request, const Node *node, const Settings *set)
+static Status check_settings(const ServerRequest *request, const Inode *node, const Settings *set)
 {
     if (set->which & SET_SIZE) {
         Status status = permission_for_data(request, node, MAY_WRITE);
@@ -28,7 +28,7 @@ static Status check_settings(const Request *request, const Node *node, const Set
     return set->which & SET_TIMES_NOW ? permission_check(request, node, MAY_WRITE) : NFS_OK;
 }
 
-static void impose_size(Request *request, Node *node, uint64_t size)
+static void impose_size(ServerRequest *request, Inode *node, uint64_t size)
 {
     if (size < node->attributes.size)
         content_cut(&node->content, &request->export->store.space, size);
@@ -37,7 +37,7 @@ static void impose_size(Request *request, Node *node, uint64_t size)
     node->attributes.mtime = node->attributes.ctime;
 }
 
-static void impose_owners_and_mode(const Request *request, Node *node, const Settings *set)
+static void impose_owners_and_mode(const ServerRequest *request, Inode *node, const Settings *set)
 {
     Attributes *attributes = &node->attributes;
     if (set->which & SET_UID)
@@ -51,7 +51,7 @@ static void impose_owners_and_mode(const Request *request, Node *node, const Set
     }
 }
 
-void settings_impose(Request *request, Node *node, const Settings *set)
+void settings_impose(ServerRequest *request, Inode *node, const Settings *set)
 {
     Attributes *attributes = &node->attributes;
     attributes->ctime = store_stamp(&request->export->store);
@@ -64,7 +64,7 @@ void settings_impose(Request *request, Node *node, const Settings *set)
         attributes->mtime = set->which & SET_MTIME ? set->mtime : attributes->ctime;
 }
 
-Status settings_apply(Request *request, Node *node, const Settings *set)
+Status settings_apply(ServerRequest *request, Inode *node, const Settings *set)
 {
     Status status = check_settings(request, node, set);
     if (status != NFS_OK || set->which == 0)
@@ -75,7 +75,7 @@ Status settings_apply(Request *request, Node *node, const Settings *set)
     return NFS_OK;
 }
 
-Status procedure_setattr(Request *request)
+Status procedure_setattr(ServerRequest *request)
 {
     if ((request->call.flags & RECORD_GUARDED) &&
         request->wire.guard != request->object->attributes.ctime)

@@ -22,7 +22,7 @@ static void **slot_below(Branch *branch, uint32_t height, uint64_t number)
     return &branch->below[(number >> ((height - 1) * BRANCH_BITS)) % BRANCH_WIDTH];
 }
 
-static uint8_t *find_page(const Content *content, uint64_t number)
+static uint8_t *find_page(const FileContent *content, uint64_t number)
 {
     void *at = number < span_of(content->height) ? content->top : NULL;
     for (uint32_t height = content->height; at && height > 0; height--)
@@ -36,7 +36,7 @@ static Branch *new_branch(Space *space)
     return NEW(Branch);
 }
 
-static uint8_t *add_page(Content *content, Space *space, uint64_t number)
+static uint8_t *add_page(FileContent *content, Space *space, uint64_t number)
 {
     for (; number >= span_of(content->height); content->height++) {
         if (content->top) {
@@ -64,7 +64,7 @@ __attribute__((noinline)) static void copy_or_zero(uint8_t *to, const uint8_t *f
         memset(to, 0, size);
 }
 
-void content_read(const Content *content, uint64_t offset, uint8_t *to, size_t size)
+void content_read(const FileContent *content, uint64_t offset, uint8_t *to, size_t size)
 {
     for (size_t done = 0, piece; done < size; done += piece) {
         size_t within = (offset + done) % DATA_PAGE_SIZE;
@@ -74,7 +74,7 @@ void content_read(const Content *content, uint64_t offset, uint8_t *to, size_t s
     }
 }
 
-size_t content_write(Content *content, Space *space, uint64_t offset, Bytes bytes)
+size_t content_write(FileContent *content, Space *space, uint64_t offset, Bytes bytes)
 {
     for (size_t done = 0, piece; done < bytes.size; done += piece) {
         uint64_t number = (offset + done) / DATA_PAGE_SIZE;
@@ -95,7 +95,7 @@ size_t content_write(Content *content, Space *space, uint64_t offset, Bytes byte
 
 /* Drops all but the first `keep` pages under a slot, and the branches that this leaves bare. */
 /* NOLINTNEXTLINE(misc-no-recursion): no deeper than the tree's height */
-static void prune(Content *content, Space *space, void **slot, uint32_t height, uint64_t keep)
+static void prune(FileContent *content, Space *space, void **slot, uint32_t height, uint64_t keep)
 {
     if (keep >= span_of(height))
         return;
@@ -121,7 +121,7 @@ static void prune(Content *content, Space *space, void **slot, uint32_t height, 
     }
 }
 
-void content_cut(Content *content, Space *space, uint64_t size)
+void content_cut(FileContent *content, Space *space, uint64_t size)
 {
     size_t within = size % DATA_PAGE_SIZE;
     uint8_t *last = within ? find_page(content, size / DATA_PAGE_SIZE) : NULL;

@@ -4,14 +4,14 @@
 #include "tools/server/store/space.h"
 
 /* All zeros is empty. */
-typedef struct Content {
+typedef struct FileContent {
     void *top; /* a page at height 0, else a branch */
     uint32_t height;
     uint64_t pages;
-} Content;
+} FileContent;
 
-void content_read(const Content *content, uint64_t offset, uint8_t *to, size_t size);
+void content_read(const FileContent *content, uint64_t offset, uint8_t *to, size_t size);
 /* Returns how many of the bytes there was room for. */
-size_t content_write(Content *content, Space *space, uint64_t offset, Bytes bytes);
+size_t content_write(FileContent *content, Space *space, uint64_t offset, Bytes bytes);
 /* Makes all from `size` on a hole. */
-void content_cut(Content *content, Space *space, uint64_t size);
+void content_cut(FileContent *content, Space *space, uint64_t size);

@@ -14,13 +14,13 @@ static uint32_t hash_name(Bytes name)
     return (uint32_t)hash_bytes(name, 0);
 }
 
-static FolderEntry **bucket_of(const Folder *folder, uint32_t hash)
+static FolderEntry **bucket_of(const StoredFolder *folder, uint32_t hash)
 {
     FolderEntry **buckets = (FolderEntry **)(void *)(folder->places + folder->capacity);
     return &buckets[hash & (folder->capacity - 1)];
 }
 
-static void append(Folder *folder, FolderPlace place)
+static void append(StoredFolder *folder, FolderPlace place)
 {
     FolderEntry **bucket = bucket_of(folder, place.entry->hash);
     place.entry->same_bucket = *bucket;
@@ -30,9 +30,9 @@ static void append(Folder *folder, FolderPlace place)
 }
 
 /* Closes the gaps, and leaves at least half of the places free, so that its cost is amortised. */
-static void rebuild(Folder *folder)
+static void rebuild(StoredFolder *folder)
 {
-    const Folder old = *folder;
+    const StoredFolder old = *folder;
     for (folder->capacity = LEAST_CAPACITY; folder->capacity < 2 * folder->count;)
         folder->capacity *= 2;
     folder->places = memory_alloc(folder->capacity, PLACE_SIZE);
@@ -49,7 +49,7 @@ uint64_t folder_entry_cost(Bytes name)
            (size_t)PLACES_PER_ENTRY * PLACE_SIZE;
 }
 
-FolderEntry *folder_find(const Folder *folder, Bytes name)
+FolderEntry *folder_find(const StoredFolder *folder, Bytes name)
 {
     if (folder->count == 0)
         return NULL;
@@ -60,7 +60,7 @@ FolderEntry *folder_find(const Folder *folder, Bytes name)
     return entry;
 }
 
-void folder_add(Folder *folder, Space *space, Bytes name, struct Node *node)
+void folder_add(StoredFolder *folder, Space *space, Bytes name, struct Inode *node)
 {
     if (folder->places_used == folder->capacity)
         rebuild(folder);
@@ -72,7 +72,7 @@ void folder_add(Folder *folder, Space *space, Bytes name, struct Node *node)
     space->used += folder_entry_cost(name);
 }
 
-void folder_remove(Folder *folder, Space *space, FolderEntry *entry)
+void folder_remove(StoredFolder *folder, Space *space, FolderEntry *entry)
 {
     FolderEntry **link = bucket_of(folder, entry->hash);
     while (*link != entry)
@@ -86,7 +86,7 @@ void folder_remove(Folder *folder, Space *space, FolderEntry *entry)
         rebuild(folder);
 }
 
-uint32_t folder_seek(const Folder *folder, uint64_t cookie)
+uint32_t folder_seek(const StoredFolder *folder, uint64_t cookie)
 {
     uint32_t low = 0;
     for (uint32_t high = folder->places_used; low < high;) {
@@ -99,7 +99,7 @@ uint32_t folder_seek(const Folder *folder, uint64_t cookie)
     return low;
 }
 
-void folder_free(Folder *folder)
+void folder_free(StoredFolder *folder)
 {
     for (uint32_t i = 0; i < folder->places_used; i++)
         free(folder->places[i].entry);

@@ -7,7 +7,7 @@ enum { COOKIE_OF_DOT = 1, COOKIE_OF_DOT_DOT = 2 };
 
 typedef struct FolderEntry {
     struct FolderEntry *same_bucket;
-    struct Node *node;
+    struct Inode *node;
     uint32_t hash;
     uint32_t position;
     uint8_t name_size;
@@ -21,24 +21,24 @@ typedef struct FolderPlace {
 } FolderPlace;
 
 /* All zeros is empty. */
-typedef struct Folder {
+typedef struct StoredFolder {
     FolderPlace *places; /* by rising cookie; `capacity` hash buckets follow them */
     uint64_t cookies_issued;
     uint32_t capacity;
     uint32_t places_used;
     uint32_t count;
-} Folder;
+} StoredFolder;
 
 /* What an entry with this name takes from the capacity. */
 uint64_t folder_entry_cost(Bytes name);
-FolderEntry *folder_find(const Folder *folder, Bytes name);
+FolderEntry *folder_find(const StoredFolder *folder, Bytes name);
 /* The name is new to the folder, and at most 255 bytes long. */
-void folder_add(Folder *folder, Space *space, Bytes name, struct Node *node);
-void folder_remove(Folder *folder, Space *space, FolderEntry *entry);
+void folder_add(StoredFolder *folder, Space *space, Bytes name, struct Inode *node);
+void folder_remove(StoredFolder *folder, Space *space, FolderEntry *entry);
 /* The position of the first place with a greater cookie. */
-uint32_t folder_seek(const Folder *folder, uint64_t cookie);
+uint32_t folder_seek(const StoredFolder *folder, uint64_t cookie);
 /* Only for an empty folder, or when the whole store goes: nothing is returned to the account. */
-void folder_free(Folder *folder);
+void folder_free(StoredFolder *folder);
 
 static inline Bytes folder_entry_name(const FolderEntry *entry)
 {

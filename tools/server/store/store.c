@@ -7,7 +7,7 @@ enum { ROOT_MODE = 0777 };
 bool store_open(Store *store, uint64_t capacity, Error *error)
 {
     *store = (Store){
-        .nodes = SPARSE_OF(Node), .instance = (uint32_t)random_unique(), .now = clock_wall()};
+        .nodes = SPARSE_OF(Inode), .instance = (uint32_t)random_unique(), .now = clock_wall()};
     if (!space_open(&store->space, capacity, error))
         return false;
     store->root = store_make(store, TYPE_FOLDER);
@@ -20,7 +20,7 @@ bool store_open(Store *store, uint64_t capacity, Error *error)
 void store_close(Store *store)
 {
     for (uint32_t index = 0; index < store->nodes_made; index++) {
-        Node *node = sparse_at(&store->nodes, index);
+        Inode *node = sparse_at(&store->nodes, index);
         if (node->attributes.fileid != 0)
             store_discard(store, node);
     }
@@ -28,9 +28,9 @@ void store_close(Store *store)
     space_close(&store->space);
 }
 
-Node *store_make(Store *store, FileType type)
+Inode *store_make(Store *store, FileType type)
 {
-    Node *node = store->free_nodes;
+    Inode *node = store->free_nodes;
     if (node) {
         store->free_nodes = node->parent;
     } else {
@@ -49,15 +49,15 @@ Node *store_make(Store *store, FileType type)
                                     .mtime = now,
                                     .ctime = now};
     if (type == TYPE_FOLDER)
-        node->folder = (Folder){0};
+        node->folder = (StoredFolder){0};
     else
-        node->content = (Content){0};
+        node->content = (FileContent){0};
     store->live_nodes++;
     store->space.used += sizeof *node;
     return node;
 }
 
-void store_discard(Store *store, Node *node)
+void store_discard(Store *store, Inode *node)
 {
     if (node_is_folder(node))
         folder_free(&node->folder);
@@ -70,18 +70,18 @@ void store_discard(Store *store, Node *node)
     store->space.used -= sizeof *node;
 }
 
-NodeHandle store_handle(const Store *store, const Node *node)
+InodeHandle store_handle(const Store *store, const Inode *node)
 {
-    return (NodeHandle){store->instance, node->index, node->attributes.fileid};
+    return (InodeHandle){store->instance, node->index, node->attributes.fileid};
 }
 
-Status store_resolve(const Store *store, Bytes handle, Node **node)
+Status store_resolve(const Store *store, Bytes handle, Inode **node)
 {
-    NodeHandle parts;
+    InodeHandle parts;
     if (handle.size != sizeof parts)
         return NFSERR_BADHANDLE;
     memcpy(&parts, handle.data, sizeof parts);
-    Node *found = sparse_find(&store->nodes, parts.index);
+    Inode *found = sparse_find(&store->nodes, parts.index);
     if (parts.instance != store->instance || !found || parts.fileid == 0 ||
         found->attributes.fileid != parts.fileid)
         return NFSERR_STALE;
@@ -89,7 +89,7 @@ Status store_resolve(const Store *store, Bytes handle, Node **node)
     return NFS_OK;
 }
 
-Node *store_look_up(Node *folder, Bytes name)
+Inode *store_look_up(Inode *folder, Bytes name)
 {
     if (name_is_dots(name))
         return name.size == 1 ? folder : folder->parent;
