@@ -12,7 +12,7 @@ typedef struct PathBuilder {
 
 /* Escapes the name. False, and the path starts with "...", once there is no more room. */
 bool path_prepend(PathBuilder *path, Bytes name);
-/* The same for text that is safe already. */
+/* Prepends a name that is safe to show already. */
 bool path_prepend_text(PathBuilder *path, const char *text);
 /* "/" for the top. */
 const char *path_text(const PathBuilder *path);

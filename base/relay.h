@@ -20,7 +20,7 @@ typedef struct Relay {
 
 /* Waits for the job in hand. What that used is then the caller's again. */
 void relay_wait(Relay *relay);
-/* The same, and then starts this one. */
+/* Waits until the job in hand is done, and then starts this one. */
 void relay_hand_over(Relay *relay, RelayJob *job, void *context);
 /* Waits, and ends the thread. */
 void relay_finish(Relay *relay);

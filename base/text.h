@@ -10,7 +10,7 @@ typedef struct SafeText {
 /* Valid UTF-8 with no control or direction-changing characters. Other bytes become \xNN and a
  * backslash is doubled, so different inputs stay different. */
 SafeText text_escape(Bytes bytes);
-/* The same into `out`; 4 * bytes.size + 4 bytes always suffice. `size` is at least 4. */
+/* Escapes into `out`, where 4 * bytes.size + 4 bytes always suffice. `size` is at least 4. */
 void text_escape_into(char *out, size_t size, Bytes bytes);
 
 static inline SafeText text_safe(const char *text)

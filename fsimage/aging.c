@@ -29,8 +29,8 @@ typedef struct Aging {
     Random random;
     Arena text;
     Entries folders; /* made first, in order */
-    Entries files;   /* then these, in any order */
-    Entries links;   /* and last these */
+    Entries files;   /* made after the folders, in any order */
+    Entries links;   /* made last */
     size_t in_order; /* how many of the folders, and then of the links, are made */
     Making ordered;
     Making growing[GROWING_AT_ONCE];

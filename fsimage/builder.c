@@ -41,7 +41,7 @@ static Record make_name(const Entry *entry)
     } else {
         record.op = OP_MKNOD;
         record.how = entry->type;
-        record.offset2 = entry->device;
+        record.device = entry->device;
     }
     return record;
 }

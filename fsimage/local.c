@@ -131,7 +131,7 @@ static bool make_object(LocalTree *tree, const Place *place, const Record *recor
         *bytes_copy((uint8_t *)target, record->name2) = '\0';
         return symlinkat(target, folder, place->name) == 0;
     }
-    dev_t device = makedev((unsigned)(record->offset2 >> 32), (unsigned)record->offset2);
+    dev_t device = makedev((unsigned)(record->device >> 32), (unsigned)record->device);
     return mknodat(folder, place->name, kinds[place->type] | S_IRUSR | S_IWUSR, device) == 0 ||
            (errno == EPERM && mknodat(folder, place->name, S_IFIFO | S_IRUSR | S_IWUSR, 0) == 0);
 }

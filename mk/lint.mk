@@ -24,6 +24,7 @@ lint-shell:
 
 lint-includes:
 	scripts/check-includes $(C_FILES)
+	scripts/check-layout $(C_FILES)
 
 # A generated header is made a prerequisite of lint-inputs, and its folder added to LINT_FLAGS.
 $(BUILD)/lint/%.ok: %.c $(wildcard .clang-tidy tests/.clang-tidy) | lint-inputs

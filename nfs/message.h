@@ -92,7 +92,7 @@ typedef struct Reply {
     Listing listing;
     FileSystemFacts facts;
     Attributes object_before; /* size, mtime and ctime, where the reply has them */
-    Attributes object;        /* these three are named as in the record, and come after the call */
+    Attributes object;        /* after the call, like `subject` and `other` */
     Attributes subject;
     Attributes other;
 } Reply;

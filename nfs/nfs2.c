@@ -90,7 +90,7 @@ static void get_new_attributes(XdrIn *in, Record *record)
     if (record->op == OP_CREATE) {
         record->op = OP_MKNOD;
         record->how = type == TYPE_CHARACTER && !(set->which & SET_SIZE) ? TYPE_FIFO : type;
-        record->offset2 = nfs3_is_device(record->how) ? device_of((uint32_t)set->size) : 0;
+        record->device = nfs3_is_device(record->how) ? device_of((uint32_t)set->size) : 0;
     }
     set->which &= ~(uint32_t)SET_SIZE;
     set->size = 0;

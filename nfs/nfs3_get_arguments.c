@@ -75,7 +75,7 @@ static void get_mknoddata3(XdrIn *in, Record *record)
     if (nfs3_is_special(record->how))
         get_sattr3(in, &record->set);
     if (nfs3_is_device(record->how))
-        record->offset2 = xdr_get64(in);
+        record->device = xdr_get64(in);
 }
 
 static void get_listing_arguments(XdrIn *in, Record *record, WireArguments *wire)

@@ -60,7 +60,7 @@ static void put_mknoddata3(XdrOut *out, const Record *record)
     if (nfs3_is_special(record->how))
         put_sattr3(out, &record->set);
     if (nfs3_is_device(record->how))
-        xdr_put64(out, record->offset2);
+        xdr_put64(out, record->device);
 }
 
 static void put_listing_arguments(XdrOut *out, const Record *record, const WireArguments *wire)

@@ -37,7 +37,7 @@ static void get_create(XdrIn *in, Nfs4Names *names, Record *record)
     } else {
         record->how = type < TYPE_COUNT ? type : TYPE_UNKNOWN;
         if (type == TYPE_BLOCK || type == TYPE_CHARACTER)
-            record->offset2 = xdr_get64(in);
+            record->device = xdr_get64(in);
     }
     record->name = get_name(in);
     nfs4_get_settings(in, names, &record->set);

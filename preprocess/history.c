@@ -9,7 +9,7 @@ struct History {
     Summary *summary;
     Sequencer *sequencer;
     Inbox *inbox;
-    Table clients; /* these two give 1 + the index in the summary */
+    Table clients; /* like `servers`, gives 1 + the index in the summary */
     Table servers;
     uint64_t calls;
 

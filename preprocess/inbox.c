@@ -7,7 +7,7 @@ enum { BATCH_PARCELS = 512, BATCH_LISTED = 8192, PREFETCH_AHEAD = 2, CACHE_LINE 
 
 typedef struct Parcel {
     uint64_t settled; /* before it */
-    bool is_mount;    /* then only the server, the name and the object's handle are set */
+    bool is_mount;    /* in a mount, only the server, the name and the object's handle are set */
     size_t first_listed;
     size_t listed_end;
     Exchange exchange;

@@ -2,7 +2,7 @@
 
 #include "base/text.h"
 #include "base/units.h"
-#include "preprocess/capture/live.h"
+#include "preprocess/capture/packet_source.h"
 #include "preprocess/input_parts.h"
 #include "preprocess/nfsdump/nfsdump.h"
 

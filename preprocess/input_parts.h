@@ -2,7 +2,7 @@
  * costs no descriptor while it is not being read, so that there may be thousands. */
 #pragma once
 
-#include "preprocess/capture/packet_file.h"
+#include "preprocess/capture/packet_source.h"
 
 enum { PART_LIMIT = 1 << 18 };
 
@@ -27,7 +27,7 @@ typedef struct InputPart {
     char *name; /* safe to show */
     ByteRange place;
     bool is_text;
-    bool known_cut; /* and counted, with its archive */
+    bool known_cut; /* its archive was cut, and has been counted as that */
     Nanos first_time;
     PartReader *reading; /* NULL while it is closed */
 } InputPart;

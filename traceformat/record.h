@@ -141,9 +141,12 @@ typedef struct Record {
     Bytes name2;
 
     uint64_t offset;
-    uint64_t length;  /* bytes asked for; for a listing, the most that its reply may hold */
-    uint64_t offset2; /* COPY, CLONE: in the source. MKNOD: major << 32 | minor */
-    uint64_t done;    /* traced bytes moved, entries listed or ACCESS bits granted */
+    uint64_t length; /* bytes asked for; for a listing, the most that its reply may hold */
+    union {
+        uint64_t offset2; /* where a COPY or CLONE reads its source */
+        uint64_t device;  /* that a MKNOD makes: major << 32 | minor */
+    };
+    uint64_t done; /* traced bytes moved, entries listed or ACCESS bits granted */
     Settings set;
     Compound compound;
 

@@ -32,7 +32,7 @@ bool section_writer_finish(SectionWriter *writer);
 typedef struct SectionReader {
     int descriptor;
     uint64_t offset;   /* of the next section */
-    uint32_t checksum; /* of the last */
+    uint32_t checksum; /* of the last section */
     char tag[SECTION_TAG_SIZE + 1];
     uint32_t plain_size;
     Packer stored;

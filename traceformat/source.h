@@ -2,6 +2,7 @@
 #pragma once
 
 #include "base/error.h"
+#include "base/memory.h"
 #include "traceformat/entry.h"
 
 typedef enum Next { NEXT_ITEM, NEXT_END, NEXT_FAILED } Next;
@@ -19,6 +20,30 @@ typedef struct EntrySource {
     Next (*next)(struct EntrySource *source, Entry *entry, Error *error);
     void (*close)(struct EntrySource *source);
 } EntrySource;
+
+/* `close` hooks for a source that is the first member of one allocated block. */
+static inline void source_free(Source *source)
+{
+    free(source);
+}
+
+static inline void entry_source_free(EntrySource *source)
+{
+    free(source);
+}
+
+/* The first member of a source that changes another's records, and owns that other. */
+typedef struct Filter {
+    Source source;
+    Source *inner;
+} Filter;
+
+static inline void filter_close(Source *source)
+{
+    Source *inner = CONTAINER_OF(source, Filter, source)->inner;
+    inner->close(inner);
+    free(source);
+}
 
 /* Something to play: an initial image, and the records that run on it. A load numbers its objects
  * from TOP_OBJECT and its clients from 0; a run gives each copy a folder and numbers of its own.

@@ -124,45 +124,38 @@ static uint16_t port_of_universal_address(Bytes address)
     return (uint16_t)port;
 }
 
-/* Version 2 is on every server, but only version 3 knows of IPv6 (RFC 1833). */
-static void put_rpcbind_query(XdrOut *out, const RpcExchange *exchange, uint32_t program)
+/* Version 2 is on every server, but only version 3 knows of IPv6 (RFC 1833). Returns the size. */
+static size_t put_rpcbind_query(char *query, u_int room, bool ipv6, bool udp, uint32_t program)
 {
-    xdr_put32(out, program);
-    xdr_put32(out, 3); /* the version of both NFS and MOUNT */
-    if (is_ipv6(&exchange->address)) {
-        xdr_put_opaque(out, bytes_of(exchange->udp ? "udp6" : "tcp6"));
-        xdr_put32(out, 0); /* no address */
-    } else {
-        xdr_put32(out, exchange->udp ? IPPROTO_UDP : IPPROTO_TCP);
-    }
-    xdr_put32(out, 0); /* no owner, or no port */
+    enum { WANTED_VERSION = 3 }; /* of both NFS and MOUNT */
+    struct pmap by_protocol = {program, WANTED_VERSION, udp ? IPPROTO_UDP : IPPROTO_TCP};
+    struct rpcb by_network = {program, WANTED_VERSION, udp ? "udp6" : "tcp6", "", ""};
+    XDR xdr;
+    xdrmem_create(&xdr, query, room, XDR_ENCODE);
+    return (ipv6 ? xdr_rpcb(&xdr, &by_network) : xdr_pmap(&xdr, &by_protocol)) ? XDR_GETPOS(&xdr)
+                                                                               : 0;
 }
 
 uint16_t target_ask_rpcbind(const ServerAddress *host, bool udp, uint32_t program, Nanos deadline)
 {
+    const ServerAddress address = address_with_port(host, RPCBIND_PORT);
+    bool ipv6 = is_ipv6(host);
+    RpcClient client = {
+        .call = {.program = PROGRAM_RPCBIND, .version = ipv6 ? 3 : 2, .procedure = RPCBIND_GET}};
+    _Alignas(int32_t) char query[32];
+    size_t size = put_rpcbind_query(query, sizeof query, ipv6, udp, program);
     Nanos now = clock_now();
-    RpcExchange exchange = {
-        .address = address_with_port(host, RPCBIND_PORT),
-        .udp = udp,
-        .call = {.program = PROGRAM_RPCBIND,
-                 .version = is_ipv6(host) ? 3 : 2,
-                 .procedure = RPCBIND_GET},
-        .deadline = now + MIN((deadline - now) / 2, RPCBIND_PATIENCE),
-    };
-    uint8_t query[32];
-    XdrOut out = xdr_writer(query, sizeof query);
-    put_rpcbind_query(&out, &exchange, program);
-    exchange.arguments = (Bytes){query, (size_t)(out.at - query)};
-    Error unused;
-    if (!rpc_exchange(&exchange, &unused))
-        return 0;
-    if (is_ipv6(host))
-        return port_of_universal_address(
-            xdr_get_opaque(&exchange.results, UNIVERSAL_ADDRESS_LIMIT));
-    return (uint16_t)xdr_get_upto(&exchange.results, UINT16_MAX);
+    uint16_t port = 0;
+    if (rpc_client_ask(&client, &address, udp, (Bytes){(const uint8_t *)query, size},
+                       now + MIN((deadline - now) / 2, RPCBIND_PATIENCE), &(Error){0}))
+        port = ipv6 ? port_of_universal_address(
+                          xdr_get_opaque(&client.results, UNIVERSAL_ADDRESS_LIMIT))
+                    : (uint16_t)xdr_get_upto(&client.results, UINT16_MAX);
+    rpc_client_close(&client);
+    return port;
 }
 
-static bool explain_ping(const Target *target, const RpcExchange *ping, Error *error)
+static bool explain_ping(const Target *target, const RpcClient *ping, uint16_t port, Error *error)
 {
     if (ping->answered && ping->reply.outcome == RPC_WRONG_VERSION) {
         error_set(error, "%s does not offer NFS version %u", target->host, ping->call.version);
@@ -173,7 +166,7 @@ static bool explain_ping(const Target *target, const RpcExchange *ping, Error *e
         return false;
     }
     error_prefix(error, "cannot reach NFS on %s, %s port %u", target->host,
-                 target->udp ? "UDP" : "TCP", address_port(&ping->address));
+                 target->udp ? "UDP" : "TCP", port);
     return error_hint(error,
                       "Check that an NFS server runs there%s, and that no firewall hides it.",
                       target->udp ? " with UDP turned on" : "");
@@ -188,16 +181,12 @@ static bool try_address(const Target *target, Nanos deadline, ServerAddress *add
     if (interrupt_count() != interrupts)
         return error_set(error, "interrupted");
     *address = address_with_port(address, port ? port : NFS_PORT);
-    RpcExchange ping = {
-        .address = *address,
-        .udp = target->udp,
-        .call = {.program = PROGRAM_NFS, .version = target->version / 10, .procedure = OP_NULL},
-        .deadline = deadline,
-    };
+    RpcClient ping = {.call = {.program = PROGRAM_NFS, .version = target->version / 10}};
+    bool accepted = rpc_client_ask(&ping, address, target->udp, (Bytes){0}, deadline, error);
+    rpc_client_close(&ping);
     /* A server that dislikes our credentials is there, and a later call will tell more. */
-    if (rpc_exchange(&ping, error) || (ping.answered && ping.reply.outcome == RPC_AUTH_REFUSED))
-        return true;
-    return explain_ping(target, &ping, error);
+    return accepted || (ping.answered && ping.reply.outcome == RPC_AUTH_REFUSED) ||
+           explain_ping(target, &ping, address_port(address), error);
 }
 
 bool target_locate(const Target *target, Nanos timeout, ServerAddress *address, Error *error)

@@ -4,48 +4,25 @@
 #include <stdio.h>
 
 #include "base/interrupt.h"
-#include "nfs/nfs3.h"
 
 /* For calls that we can do without. */
 #define UMNT_PATIENCE SECOND
 #define EXPORT_PATIENCE (5 * SECOND)
 
-enum { V2_HANDLE_SIZE = 32, GROUP_NAME_LIMIT = 1024, FLAVOR_LIMIT = 64 };
+enum { GROUP_NAME_LIMIT = 1024, FLAVOR_LIMIT = 64 };
 
-typedef struct MountCall {
-    RpcExchange exchange;
-    uint8_t path[4 + MOUNT_PATH_LIMIT];
-} MountCall;
-
-bool mount_get_path(XdrIn *in, Bytes *path)
-{
-    *path = xdr_get_opaque(in, MOUNT_PATH_LIMIT);
-    return !in->failed;
-}
-
-bool mount_get_handle(XdrIn *in, uint32_t version, Bytes *handle)
-{
-    if (xdr_get32(in) != NFS_OK)
-        return false;
-    *handle =
-        version < 3 ? xdr_get_fixed(in, V2_HANDLE_SIZE) : xdr_get_opaque(in, NFS3_HANDLE_LIMIT);
-    return !in->failed;
-}
-
-static bool call_mount(MountCall *call, const Target *target, const Mounted *mounted,
+static bool call_mount(RpcClient *client, const Target *target, const Mounted *mounted,
                        uint32_t procedure, Nanos deadline, Error *error)
 {
-    XdrOut out = xdr_writer(call->path, sizeof call->path);
+    const ServerAddress address = address_with_port(&mounted->address, mounted->mount_port);
+    client->call =
+        (RpcCall){.program = PROGRAM_MOUNT, .version = MOUNT_VERSION, .procedure = procedure};
+    if (!rpc_client_open(client, &address, target->udp, deadline, error))
+        return false;
+    XdrOut out = rpc_client_begin(client, NULL);
     if (procedure != MOUNT_PROCEDURE_EXPORT)
         xdr_put_opaque(&out, bytes_of(target->export));
-    call->exchange = (RpcExchange){
-        .address = address_with_port(&mounted->address, mounted->mount_port),
-        .udp = target->udp,
-        .call = {.program = PROGRAM_MOUNT, .version = MOUNT_VERSION, .procedure = procedure},
-        .arguments = {call->path, (size_t)(out.at - call->path)},
-        .deadline = deadline,
-    };
-    return rpc_exchange(&call->exchange, error);
+    return rpc_client_finish(client, &out, deadline, error);
 }
 
 static bool lies_within(const char *path, Bytes export)
@@ -57,15 +34,14 @@ static bool lies_within(const char *path, Bytes export)
 }
 
 /* If the server lists its exports and the path is in none of them, says so in the hint. */
-static bool hint_at_exports(const Target *target, const Mounted *mounted, Nanos deadline,
-                            Error *error)
+static bool hint_at_exports(RpcClient *client, const Target *target, const Mounted *mounted,
+                            Nanos deadline, Error *error)
 {
-    MountCall call;
     Error unused;
     deadline = MIN(deadline, clock_now() + EXPORT_PATIENCE);
-    if (!call_mount(&call, target, mounted, MOUNT_PROCEDURE_EXPORT, deadline, &unused))
+    if (!call_mount(client, target, mounted, MOUNT_PROCEDURE_EXPORT, deadline, &unused))
         return false;
-    XdrIn *in = &call.exchange.results;
+    XdrIn *in = &client->results;
     char list[280] = "";
     size_t used = 0;
     for (Bytes export; xdr_get_bool(in) && mount_get_path(in, &export);) {
@@ -86,9 +62,9 @@ static bool hint_at_exports(const Target *target, const Mounted *mounted, Nanos 
     return true;
 }
 
-static bool hint_at_access(const RpcExchange *exchange, Error *error)
+static bool hint_at_access(const RpcClient *client, Error *error)
 {
-    if (exchange->from_reserved_port)
+    if (client->from_reserved_port)
         return error_hint(error,
                           "The call came from a reserved source port, so check that the "
                           "folder exists and that its export admits this host with sec=sys.");
@@ -128,21 +104,21 @@ static bool admits_auth_sys(XdrIn *in)
     return admits;
 }
 
-static bool take_root(const Target *target, RpcExchange *exchange, Mounted *mounted, Error *error)
+static bool take_root(RpcClient *client, const Target *target, Nanos deadline, Mounted *mounted,
+                      Error *error)
 {
-    XdrIn start = exchange->results;
+    XdrIn start = client->results;
     Status status = xdr_get32(&start);
     if (status != NFS_OK) {
         describe_status(status, error);
-        if (!hint_at_exports(target, mounted, exchange->deadline, error) &&
-            status_is_refusal(status))
-            hint_at_access(exchange, error);
+        if (!hint_at_exports(client, target, mounted, deadline, error) && status_is_refusal(status))
+            hint_at_access(client, error);
         return false;
     }
     Bytes root;
-    if (!mount_get_handle(&exchange->results, MOUNT_VERSION, &root) || root.size == 0)
+    if (!mount_get_handle(&client->results, MOUNT_VERSION, &root) || root.size == 0)
         return error_set(error, "the server's answer is malformed");
-    if (!admits_auth_sys(&exchange->results)) {
+    if (!admits_auth_sys(&client->results)) {
         error_set(error, "the export admits only Kerberos or other strong security");
         return error_hint(error, "nfsplay sends AUTH_SYS credentials. Export it with sec=sys.");
     }
@@ -151,14 +127,14 @@ static bool take_root(const Target *target, RpcExchange *exchange, Mounted *moun
     return true;
 }
 
-static bool found_service(const RpcExchange *exchange)
+static bool found_service(const RpcClient *client)
 {
-    return exchange->answered &&
-           (exchange->reply.outcome == RPC_ACCEPTED || exchange->reply.outcome == RPC_AUTH_REFUSED);
+    return client->answered &&
+           (client->reply.outcome == RPC_ACCEPTED || client->reply.outcome == RPC_AUTH_REFUSED);
 }
 
 /* A port in the URL is asked before rpcbind, which may speak for another server on that host. */
-static bool send_mnt(MountCall *call, const Target *target, Nanos deadline, Mounted *mounted,
+static bool send_mnt(RpcClient *client, const Target *target, Nanos deadline, Mounted *mounted,
                      Error *error)
 {
     unsigned interrupts = interrupt_count();
@@ -167,8 +143,8 @@ static bool send_mnt(MountCall *call, const Target *target, Nanos deadline, Moun
     if (target->mount_port || target->nfs_port) {
         /* A server that has no MOUNT on its NFS port may not say so. */
         Nanos limit = target->mount_port ? deadline : deadline - (deadline - clock_now()) / 2;
-        bool accepted = call_mount(call, target, mounted, MOUNT_PROCEDURE_MNT, limit, error);
-        if (target->mount_port || found_service(&call->exchange) || interrupt_count() != interrupts)
+        bool accepted = call_mount(client, target, mounted, MOUNT_PROCEDURE_MNT, limit, error);
+        if (target->mount_port || found_service(client) || interrupt_count() != interrupts)
             return accepted;
     }
     uint16_t listed = target_ask_rpcbind(&mounted->address, target->udp, PROGRAM_MOUNT, deadline);
@@ -177,16 +153,16 @@ static bool send_mnt(MountCall *call, const Target *target, Nanos deadline, Moun
     if (!listed && target->nfs_port)
         return false;
     mounted->mount_port = listed ? listed : nfs_port;
-    return call_mount(call, target, mounted, MOUNT_PROCEDURE_MNT, deadline, error);
+    return call_mount(client, target, mounted, MOUNT_PROCEDURE_MNT, deadline, error);
 }
 
-static bool mount_located(const Target *target, Nanos deadline, Mounted *mounted, Error *error)
+static bool mount_located(RpcClient *client, const Target *target, Nanos deadline, Mounted *mounted,
+                          Error *error)
 {
-    MountCall call = {0};
-    if (send_mnt(&call, target, deadline, mounted, error))
-        return take_root(target, &call.exchange, mounted, error);
-    if (found_service(&call.exchange))
-        return hint_at_access(&call.exchange, error);
+    if (send_mnt(client, target, deadline, mounted, error))
+        return take_root(client, target, deadline, mounted, error);
+    if (found_service(client))
+        return hint_at_access(client, error);
     error_prefix(error, "no MOUNT service on port %u", mounted->mount_port);
     return error_hint(error, "Give its port as ?mountport=N, or use ?version=4, which needs none.");
 }
@@ -197,15 +173,17 @@ bool mount_export(const Target *target, Nanos timeout, Mounted *mounted, Error *
     *mounted = (Mounted){0};
     if (!target_locate(target, timeout, &mounted->address, error))
         return false;
-    return mount_located(target, deadline, mounted, error) ||
-           error_prefix(error, "cannot mount %s", target_name(target).text);
+    RpcClient client = {0};
+    bool done = mount_located(&client, target, deadline, mounted, error);
+    rpc_client_close(&client);
+    return done || error_prefix(error, "cannot mount %s", target_name(target).text);
 }
 
 void mount_release(const Target *target, const Mounted *mounted)
 {
-    MountCall call;
-    Error unused;
+    RpcClient client = {0};
     if (mounted->mount_port != 0)
-        call_mount(&call, target, mounted, MOUNT_PROCEDURE_UMNT, clock_now() + UMNT_PATIENCE,
-                   &unused);
+        call_mount(&client, target, mounted, MOUNT_PROCEDURE_UMNT, clock_now() + UMNT_PATIENCE,
+                   &(Error){0});
+    rpc_client_close(&client);
 }

@@ -1,199 +1,107 @@
 #include "nfs/client/rpc_client.h"
 
-#include <errno.h>
-#include <fcntl.h>
+#include <netinet/in.h>
 #include <poll.h>
-#include <pthread.h>
-#include <rpc/rpc.h>
-#include <semaphore.h>
-#include <stdarg.h>
 #include <unistd.h>
 
 #include "base/interrupt.h"
+#include "base/random.h"
 
-#define TICK (50 * MILLISECOND)
 #define UDP_RETRY (500 * MILLISECOND)
 
-/* libtirpc's timeout starts again with each byte or stray reply, and it blocks signals while it
- * waits. So a second thread watches the clock and Ctrl-C, and shuts the socket down. */
-typedef struct Watchdog {
-    int socket;
-    Nanos deadline;
-    unsigned interrupts;
-    sem_t finished;
-} Watchdog;
+enum { TICK_MS = 50 };
 
-static bool must_give_up(const Watchdog *watchdog)
+static bool may_go_on(const RpcClient *client, Nanos deadline, Error *error)
 {
-    return clock_now() >= watchdog->deadline || interrupt_count() != watchdog->interrupts;
+    if (interrupt_count() != client->interrupts)
+        return error_set(error, "interrupted");
+    return clock_now() < deadline || error_set(error, "no answer in time");
 }
 
-static void *watch(void *argument)
+static bool poll_briefly(const RpcClient *client, short events)
 {
-    Watchdog *watchdog = argument;
-    while (!must_give_up(watchdog)) {
-        struct timespec until = clock_timespec(clock_wall() + TICK);
-        if (sem_timedwait(&watchdog->finished, &until) == 0)
-            return NULL;
-    }
-    shutdown(watchdog->socket, SHUT_RDWR);
-    return NULL;
+    return poll(&(struct pollfd){.fd = client->transport.socket, .events = events}, 1, TICK_MS) > 0;
 }
 
-static bool report_giving_up(const Watchdog *watchdog, Error *error)
+bool rpc_client_open(RpcClient *client, const ServerAddress *address, bool udp, Nanos deadline,
+                     Error *error)
 {
-    return error_set(error, "%s",
-                     interrupt_count() != watchdog->interrupts ? "interrupted"
-                                                               : "no answer in time");
+    rpc_client_close(client);
+    *client = (RpcClient){transport_new(udp), client->call, interrupt_count()};
+    client->call.xid = (uint32_t)random_unique();
+    if (!transport_connect(&client->transport, address))
+        return error_system(error, "cannot connect");
+    while (!poll_briefly(client, POLLOUT))
+        if (!may_go_on(client, deadline, error))
+            return false;
+    ServerAddress local = {.size = sizeof local.socket};
+    getsockname(client->transport.socket, (struct sockaddr *)&local.socket, &local.size);
+    client->from_reserved_port = address_port(&local) < IPPORT_RESERVED;
+    return transport_confirm(&client->transport) || error_system(error, "cannot connect");
 }
 
-static bool await_connection(const Watchdog *watchdog, Error *error)
+void rpc_client_close(RpcClient *client)
 {
-    struct pollfd wanted = {.fd = watchdog->socket, .events = POLLOUT};
-    while (poll(&wanted, 1, TICK / MILLISECOND) <= 0)
-        if (must_give_up(watchdog))
-            return report_giving_up(watchdog, error);
-    int failure = 0;
-    getsockopt(watchdog->socket, SOL_SOCKET, SO_ERROR, &failure, &(socklen_t){sizeof failure});
-    errno = failure;
-    return failure == 0 || error_system(error, "cannot connect");
+    if (client->transport.hooks)
+        transport_free(&client->transport);
+    client->transport.hooks = NULL;
 }
 
-static bool_t put_arguments(XDR *xdr, ...)
+XdrOut rpc_client_begin(RpcClient *client, const Credential *who)
 {
-    va_list list;
-    va_start(list, xdr);
-    const RpcExchange *exchange = va_arg(list, void *);
-    va_end(list);
-    return exchange->arguments.size == 0 ||
-           XDR_PUTBYTES(xdr, (const char *)exchange->arguments.data,
-                        (u_int)exchange->arguments.size);
+    const Credential process = {.uid = geteuid(), .gid = getegid()};
+    XdrOut arguments = {.failed = true};
+    client->call.xid++;
+    transport_begin_call(&client->transport, &client->call, who ? who : &process, &arguments);
+    return arguments;
 }
 
-/* Keeps the results as bytes, so that they go through the same checked cursor as all others. */
-static bool_t get_results(XDR *xdr, ...)
+/* Passes over whatever is not the reply to the call in hand. */
+static bool take_reply(RpcClient *client)
 {
-    va_list list;
-    va_start(list, xdr);
-    RpcExchange *exchange = va_arg(list, void *);
-    va_end(list);
-    size_t size = 0;
-    while (size < sizeof exchange->buffer && XDR_GETBYTES(xdr, (char *)exchange->buffer + size, 4))
-        size += 4;
-    exchange->results = xdr_reader((Bytes){exchange->buffer, size});
-    return TRUE;
-}
-
-/* False when there was no reply to tell of. */
-static bool translate_reply(const struct rpc_err *outcome, RpcReply *reply)
-{
-    static const enum clnt_stat statuses[] = {
-        [RPC_ACCEPTED] = RPC_SUCCESS,
-        [RPC_NO_PROGRAM] = RPC_PROGUNAVAIL,
-        [RPC_WRONG_VERSION] = RPC_PROGVERSMISMATCH,
-        [RPC_NO_PROCEDURE] = RPC_PROCUNAVAIL,
-        [RPC_BAD_ARGUMENTS] = RPC_CANTDECODEARGS,
-        [RPC_SERVER_ERROR] = RPC_SYSTEMERROR,
-        [RPC_WRONG_RPC_VERSION] = RPC_VERSMISMATCH,
-        [RPC_AUTH_REFUSED] = RPC_AUTHERROR,
-    };
-    for (size_t i = 0; i < COUNT_OF(statuses); i++) {
-        if (statuses[i] != outcome->re_status)
-            continue;
-        *reply = (RpcReply){.outcome = (RpcOutcome)i};
-        if (i == RPC_AUTH_REFUSED)
-            reply->auth_status = outcome->re_why;
-        if (i == RPC_WRONG_VERSION) {
-            reply->lowest = outcome->re_vers.low;
-            reply->highest = outcome->re_vers.high;
+    Bytes message;
+    for (Arrival arrival;
+         (arrival = transport_take(&client->transport, &message)) != ARRIVAL_NONE;) {
+        if (arrival == ARRIVAL_GARBAGE) {
+            client->transport.in.start = client->transport.in.end;
+            return false;
         }
-        return true;
+        client->results = xdr_reader(message);
+        if (rpc_get_reply(&client->results, &client->reply) &&
+            client->reply.xid == client->call.xid)
+            return true;
     }
     return false;
 }
 
-static bool judge(RpcExchange *exchange, const struct rpc_err *outcome, const Watchdog *watchdog,
-                  Error *error)
+bool rpc_client_finish(RpcClient *client, const XdrOut *arguments, Nanos deadline, Error *error)
 {
-    if (must_give_up(watchdog) || outcome->re_status == RPC_TIMEDOUT)
-        return report_giving_up(watchdog, error);
-    exchange->answered = translate_reply(outcome, &exchange->reply);
-    if (exchange->answered)
-        return exchange->reply.outcome == RPC_ACCEPTED ||
-               error_set(error, "%s", rpc_outcome_text(&exchange->reply));
-    if (outcome->re_status != RPC_CANTSEND && outcome->re_status != RPC_CANTRECV)
-        return error_set(error, "the answer is not RPC");
-    errno = outcome->re_errno;
-    return error_system(error, "no answer");
+    Transport *transport = &client->transport;
+    client->answered = false;
+    if (arguments->failed)
+        return error_set(error, "the server takes no more calls");
+    for (Nanos send_at = 0; !client->answered; client->answered = take_reply(client)) {
+        if (!may_go_on(client, deadline, error))
+            return false;
+        /* A flushed call is still in the buffer, so ending it again repeats it. */
+        if (send_at == 0 || (clock_now() >= send_at && transport->out.end == 0)) {
+            transport_end_call(transport, client->call.procedure, arguments);
+            send_at = transport->udp ? clock_now() + UDP_RETRY : NEVER;
+        }
+        if (poll_briefly(client, transport_flush(transport) ? POLLIN : POLLIN | POLLOUT) &&
+            !transport_fill(transport))
+            return may_go_on(client, deadline, error) && error_system(error, "no answer");
+    }
+    return client->reply.outcome == RPC_ACCEPTED ||
+           error_set(error, "%s", rpc_outcome_text(&client->reply));
 }
 
-static struct timeval as_timeval(Nanos time)
+bool rpc_client_ask(RpcClient *client, const ServerAddress *address, bool udp, Bytes arguments,
+                    Nanos deadline, Error *error)
 {
-    return (struct timeval){.tv_sec = time / SECOND, .tv_usec = time % SECOND / MICROSECOND};
-}
-
-static CLIENT *create_client(RpcExchange *exchange, int socket)
-{
-    const RpcCall *call = &exchange->call;
-    struct netbuf server = {exchange->address.size, exchange->address.size,
-                            &exchange->address.socket};
-    fcntl(socket, F_SETFL, 0);
-    CLIENT *client = exchange->udp
-                         ? clnt_dg_create(socket, &server, call->program, call->version, 0, 65536)
-                         : clnt_vc_create(socket, &server, call->program, call->version, 0, 0);
-    struct timeval retry = as_timeval(UDP_RETRY);
-    if (client && exchange->udp)
-        clnt_control(client, CLSET_RETRY_TIMEOUT, (char *)&retry);
-    AUTH *auth =
-        client ? authunix_create((char[]){"nfsplay"}, geteuid(), getegid(), 0, NULL) : NULL;
-    if (auth)
-        client->cl_auth = auth;
-    return client;
-}
-
-static bool call_watched(RpcExchange *exchange, CLIENT *client, Watchdog *watchdog, Error *error)
-{
-    pthread_t thread;
-    sem_init(&watchdog->finished, 0, 0);
-    errno = pthread_create(&thread, NULL, watch, watchdog);
-    if (errno != 0)
-        return error_system(error, "cannot start a thread");
-    Nanos patience = MIN(MAX(exchange->deadline - clock_now(), 0) + TICK, 24 * (60 * MINUTE));
-    struct rpc_err outcome;
-    clnt_call(client, exchange->call.procedure, put_arguments, (char *)exchange, get_results,
-              (char *)exchange, as_timeval(patience));
-    clnt_geterr(client, &outcome);
-    sem_post(&watchdog->finished);
-    pthread_join(thread, NULL);
-    sem_destroy(&watchdog->finished);
-    return judge(exchange, &outcome, watchdog, error);
-}
-
-static bool call_connected(RpcExchange *exchange, Watchdog *watchdog, Error *error)
-{
-    ServerAddress local = {.size = sizeof local.socket};
-    getsockname(watchdog->socket, (struct sockaddr *)&local.socket, &local.size);
-    exchange->from_reserved_port = address_port(&local) < IPPORT_RESERVED;
-
-    CLIENT *client = create_client(exchange, watchdog->socket);
-    if (!client)
-        return error_set(error, "%s", clnt_sperrno(rpc_createerr.cf_stat));
-    bool accepted = call_watched(exchange, client, watchdog, error);
-    auth_destroy(client->cl_auth);
-    clnt_destroy(client);
-    return accepted;
-}
-
-bool rpc_exchange(RpcExchange *exchange, Error *error)
-{
-    exchange->answered = false;
-    Watchdog watchdog = {.socket = target_socket(&exchange->address, exchange->udp),
-                         .deadline = exchange->deadline,
-                         .interrupts = interrupt_count()};
-    if (watchdog.socket < 0)
-        return error_system(error, "cannot connect");
-    bool accepted =
-        await_connection(&watchdog, error) && call_connected(exchange, &watchdog, error);
-    close(watchdog.socket);
-    return accepted;
+    if (!rpc_client_open(client, address, udp, deadline, error))
+        return false;
+    XdrOut out = rpc_client_begin(client, NULL);
+    xdr_put_fixed(&out, arguments);
+    return rpc_client_finish(client, &out, deadline, error);
 }

@@ -1,25 +1,29 @@
-/* One blocking RPC through libtirpc, on a connection of its own: for rpcbind, MOUNT and pings. */
+/* RPC calls that block, one at a time: for rpcbind, MOUNT, pings, and NFSv4's mounting and leaving.
+ * Each returns by its deadline, or soon after a new Ctrl-C, whatever the server does. An error is a
+ * phrase for the caller to put in context. */
 #pragma once
 
-#include "nfs/client/mount.h"
-#include "nfs/rpc.h"
+#include "nfs/client/transport.h"
 
-enum { EXCHANGE_RESULTS_LIMIT = 16 * 1024 }; /* longer results are cut short */
-
-typedef struct RpcExchange {
-    ServerAddress address;
-    bool udp;
-    RpcCall call; /* its program, version and procedure */
-    Bytes arguments;
-    Nanos deadline;
-
-    bool answered; /* with `reply`, though maybe with a refusal */
+typedef struct RpcClient {
+    Transport transport;
+    RpcCall call; /* the program, version and procedure of the next call; the caller sets them */
+    unsigned interrupts;
     bool from_reserved_port;
+    bool answered; /* the last call got `reply`, which may be a refusal */
     RpcReply reply;
-    XdrIn results;
-    uint8_t buffer[EXCHANGE_RESULTS_LIMIT];
-} RpcExchange;
+    XdrIn results; /* valid until the next call */
+} RpcClient;
 
-/* True if the call was accepted; otherwise the error is a phrase for the caller to put in context.
- * Returns by the deadline, or soon after a new Ctrl-C, whatever the server does. */
-bool rpc_exchange(RpcExchange *exchange, Error *error);
+/* The client starts as zeros but for `call`, and may be opened again. Close it whatever happens. */
+bool rpc_client_open(RpcClient *client, const ServerAddress *address, bool udp, Nanos deadline,
+                     Error *error);
+void rpc_client_close(RpcClient *client);
+
+/* Gives a cursor for the arguments of a call made as `who`, or as this process if that is NULL. */
+XdrOut rpc_client_begin(RpcClient *client, const Credential *who);
+/* Sends the call that was begun, and returns whether the server accepted it. */
+bool rpc_client_finish(RpcClient *client, const XdrOut *arguments, Nanos deadline, Error *error);
+/* Opens the client, and makes one call as this process. */
+bool rpc_client_ask(RpcClient *client, const ServerAddress *address, bool udp, Bytes arguments,
+                    Nanos deadline, Error *error);

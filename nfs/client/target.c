@@ -1,5 +1,5 @@
 /* A target as users write it. */
-#include "nfs/client/mount.h"
+#include "nfs/client/target.h"
 
 #include <ctype.h>
 #include <stdio.h>

@@ -16,7 +16,7 @@ typedef struct Echo {
 struct Capture {
     uint64_t *tallies;
     Messages *messages;
-    Connections *connections;
+    TcpTable *connections;
     Fragments *fragments;
     Nanos expired_at;
     CaptureFacts facts;
@@ -55,7 +55,7 @@ static void take_udp(Capture *capture, const Packet *packet, Nanos first_seen)
 static void take_whole(Capture *capture, PacketKind kind, const Packet *packet, Nanos first_seen)
 {
     if (kind == PACKET_TCP)
-        connections_add(capture->connections, packet);
+        tcp_table_add(capture->connections, packet);
     else if (kind == PACKET_UDP)
         take_udp(capture, packet, first_seen);
     else
@@ -72,7 +72,7 @@ Capture *capture_open(History *history, uint64_t tallies[TALLY_COUNT])
     Capture *capture = NEW(Capture);
     capture->tallies = tallies;
     capture->messages = messages_open(history, tallies);
-    capture->connections = connections_open(capture->messages, tallies);
+    capture->connections = tcp_table_open(capture->messages, tallies);
     capture->fragments = fragments_open(tallies, take_datagram, capture);
     return capture;
 }
@@ -82,7 +82,7 @@ void capture_add(Capture *capture, const Frame *frame)
     if (llabs(frame->time - capture->expired_at) >= EXPIRY_INTERVAL) {
         capture->expired_at = frame->time;
         fragments_expire(capture->fragments, frame->time);
-        connections_expire(capture->connections, frame->time);
+        tcp_table_expire(capture->connections, frame->time);
     }
     Packet packet = {
         .time = frame->time,
@@ -103,7 +103,7 @@ void capture_add(Capture *capture, const Frame *frame)
 CaptureFacts capture_close(Capture *capture)
 {
     fragments_close(capture->fragments);
-    connections_close(capture->connections);
+    tcp_table_close(capture->connections);
     CaptureFacts facts = capture->facts;
     facts.calls = messages_close(capture->messages);
     free(capture);

@@ -16,7 +16,7 @@ typedef struct TcpConnection {
     struct TcpConnection *next_waiting;
 } TcpConnection;
 
-struct Connections {
+struct TcpTable {
     TcpStreams streams;
     Table table; /* Flow, either way round, to TcpConnection */
     TcpConnection *by_age;
@@ -34,8 +34,8 @@ static bool flow_equal(const Flow *a, const Flow *b)
     return memcmp(a, b, sizeof *a) == 0;
 }
 
-/* The same in both directions. */
-static TcpConnection **recent_slot(Connections *connections, const Flow *flow)
+/* Gives the same for both directions of a connection. */
+static TcpConnection **recent_slot(TcpTable *connections, const Flow *flow)
 {
     size_t hosts = flow->from.bytes[15] ^ flow->to.bytes[15];
     return &connections->recent[(hosts * 37 + (flow->from_port ^ flow->to_port)) % RECENT_SLOTS];
@@ -62,7 +62,7 @@ static void connection_count(const TcpConnection *connection, uint64_t *tallies)
     }
 }
 
-static void stop_waiting(Connections *connections, TcpConnection *connection)
+static void stop_waiting(TcpTable *connections, TcpConnection *connection)
 {
     if (!connection->prev_waiting)
         return;
@@ -75,7 +75,7 @@ static bool has_holes(const TcpConnection *connection)
     return reassembly_waits(&connection->sides[0]) || reassembly_waits(&connection->sides[1]);
 }
 
-static void forget_oldest(Connections *connections)
+static void forget_oldest(TcpTable *connections)
 {
     TcpConnection *oldest = connections->by_age;
     reassembly_stop(&oldest->sides[0]);
@@ -92,7 +92,7 @@ static bool is_in_mid_message(const Reassembly *side)
     return side->framer.message_count > 0 && (side->held || side->framer.size > 0);
 }
 
-static TcpConnection *connection_new(Connections *connections, const Flow flows[2])
+static TcpConnection *connection_new(TcpTable *connections, const Flow flows[2])
 {
     if (table_count(&connections->table) == CONNECTION_LIMIT) {
         const Reassembly *sides = connections->by_age->sides;
@@ -109,7 +109,7 @@ static TcpConnection *connection_new(Connections *connections, const Flow flows[
     return connection;
 }
 
-static TcpConnection *connection_for(Connections *connections, const Flow *flow)
+static TcpConnection *connection_for(TcpTable *connections, const Flow *flow)
 {
     TcpConnection **recent = recent_slot(connections, flow);
     if (*recent && (flow_equal(flow, flow_of(*recent, 0)) || flow_equal(flow, flow_of(*recent, 1))))
@@ -121,15 +121,15 @@ static TcpConnection *connection_for(Connections *connections, const Flow *flow)
     return *recent = connection ? connection : connection_new(connections, flows);
 }
 
-Connections *connections_open(Messages *messages, uint64_t tallies[TALLY_COUNT])
+TcpTable *tcp_table_open(Messages *messages, uint64_t tallies[TALLY_COUNT])
 {
-    Connections *connections = NEW(Connections);
+    TcpTable *connections = NEW(TcpTable);
     connections->streams = (TcpStreams){.messages = messages, .tallies = tallies};
     connections->table = TABLE_OF(TcpConnection);
     return connections;
 }
 
-void connections_add(Connections *connections, const Packet *segment)
+void tcp_table_add(TcpTable *connections, const Packet *segment)
 {
     TcpConnection *connection = connection_for(connections, &segment->flow);
     connection->packets++;
@@ -145,7 +145,7 @@ void connections_add(Connections *connections, const Packet *segment)
         DL_APPEND2(connections->waiting, connection, prev_waiting, next_waiting);
 }
 
-void connections_expire(Connections *connections, Nanos now)
+void tcp_table_expire(TcpTable *connections, Nanos now)
 {
     for (TcpConnection *next, *connection = connections->waiting; connection; connection = next) {
         next = connection->next_waiting;
@@ -156,7 +156,7 @@ void connections_expire(Connections *connections, Nanos now)
     }
 }
 
-void connections_close(Connections *connections)
+void tcp_table_close(TcpTable *connections)
 {
     while (connections->by_age)
         forget_oldest(connections);

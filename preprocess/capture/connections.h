@@ -6,11 +6,11 @@
 /* Beyond it, the one that has been silent longest is forgotten; it is found again if it goes on. */
 enum { CONNECTION_LIMIT = 32768 };
 
-typedef struct Connections Connections;
+typedef struct TcpTable TcpTable;
 
-Connections *connections_open(Messages *messages, uint64_t tallies[TALLY_COUNT]);
-void connections_add(Connections *connections, const Packet *segment);
+TcpTable *tcp_table_open(Messages *messages, uint64_t tallies[TALLY_COUNT]);
+void tcp_table_add(TcpTable *connections, const Packet *segment);
 /* Gives up on holes that have been open too long. */
-void connections_expire(Connections *connections, Nanos now);
+void tcp_table_expire(TcpTable *connections, Nanos now);
 /* Hands over what there is of unfinished messages. */
-void connections_close(Connections *connections);
+void tcp_table_close(TcpTable *connections);

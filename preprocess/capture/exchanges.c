@@ -1,6 +1,6 @@
 #include "preprocess/capture/exchanges.h"
 
-#include "nfs/client/mount.h"
+#include "nfs/mount.h"
 #include "nfs/nfs2.h"
 #include "nfs/nfs3.h"
 #include "preprocess/capture/envelope.h"

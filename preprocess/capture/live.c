@@ -1,4 +1,3 @@
-#include "preprocess/capture/live.h"
 
 #include <poll.h>
 

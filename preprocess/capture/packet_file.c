@@ -1,4 +1,3 @@
-#include "preprocess/capture/packet_file.h"
 
 #include <stdio_ext.h>
 

@@ -1,11 +1,28 @@
-/* What capture files and live interfaces have in common: a libpcap handle. */
+/* Frames from capture files and from live interfaces. */
 #pragma once
 
 #include <pcap.h>
 
 #include "preprocess/capture/capture.h"
+#include "preprocess/capture/stream.h"
+#include "preprocess/input.h"
 
 /* Refuses a link type that we cannot decode, and sets the filter unless that is NULL. */
 bool packet_source_prepare(pcap_t *pcap, const char *filter, Error *error);
 /* The frame points into libpcap's buffer. */
 Frame packet_source_frame(pcap_t *pcap, const struct pcap_pkthdr *header, const uint8_t *bytes);
+
+/* Capturing from a network interface.
+ * Runs until it is interrupted or the duration is over. Counts TALLY_DROPPED_PACKETS. */
+bool live_capture(const Inputs *inputs, Capture *capture, uint64_t tallies[TALLY_COUNT],
+                  Error *error);
+
+/* A pcap or pcapng file, read from a stream. */
+typedef struct PacketFile PacketFile;
+
+bool packet_file_recognize(Bytes start);
+/* The stream stays the caller's, and its ending tells of any trouble. `filter` may be NULL. */
+PacketFile *packet_file_open(ByteStream *stream, const char *filter);
+/* The frame is valid until the next call. Returns false at any end. */
+bool packet_file_next(PacketFile *file, Frame *frame);
+void packet_file_close(PacketFile *file);

@@ -3,14 +3,6 @@
 
 enum { OWNERSHIP = HAS_MODE | HAS_UID | HAS_GID };
 
-void model_emit(Model *model, const Record *record, uint32_t credential)
-{
-    if (model_on_trial(model))
-        return;
-    record_pack(&model->spill, &model->spill_context, record, credential);
-    model->tree.record++;
-}
-
 static bool is_stale(Status status)
 {
     return status == NFSERR_STALE || status == NFSERR_BADHANDLE;
@@ -125,9 +117,9 @@ static void apply_to_object(Model *model, const Record *record)
     else if (record->op == OP_READLINK && step->name2)
         tree_edit_node(&model->tree, record->object)->target = step->name2;
     else if (op_writes(record->op))
-        attributes_write(model, record);
+        model_write(model, record);
     else if (step->modifies)
-        attributes_set(model, record->object, &record->set);
+        model_set(model, record->object, &record->set);
 }
 
 static bool upcoming_changes_name(const Model *model, const Word *name)

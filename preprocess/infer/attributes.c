@@ -28,19 +28,6 @@ static bool is_contested(const Model *model, ObjectId id)
     return false;
 }
 
-static void learn(Metadata *metadata, const Settings *settings)
-{
-    metadata->known |= settings->which & (SET_MODE | SET_UID | SET_GID | SET_SIZE);
-    if (settings->which & SET_MODE)
-        metadata->mode = settings->mode & 07777;
-    if (settings->which & SET_UID)
-        metadata->uid = settings->uid;
-    if (settings->which & SET_GID)
-        metadata->gid = settings->gid;
-    if (settings->which & SET_SIZE)
-        metadata->size = settings->size;
-}
-
 static void observe_ownership(Model *model, ObjectId id, const Attributes *seen, uint32_t known)
 {
     const Metadata *now = &model_node(model, id)->now;
@@ -52,8 +39,8 @@ static void observe_ownership(Model *model, ObjectId id, const Attributes *seen,
         .which = shown & ~now->known, .mode = seen->mode, .uid = seen->uid, .gid = seen->gid};
     if (settings.which) {
         Node *node = tree_edit_node(&model->tree, id);
-        learn(&node->now, &settings);
-        learn(&node->initial, &settings);
+        model_learn(&node->now, &settings);
+        model_learn(&node->initial, &settings);
     }
     settings.which =
         shown & (((now->mode ^ seen->mode) & COMPARED_MODE_BITS ? SET_MODE : 0) |
@@ -66,25 +53,15 @@ static void observe_ownership(Model *model, ObjectId id, const Attributes *seen,
     settings.mode = settings.which & SET_MODE ? settings.mode : 0;
     settings.uid = settings.which & SET_UID ? settings.uid : 0;
     settings.gid = settings.which & SET_GID ? settings.gid : 0;
-    attributes_set(model, id, &settings);
+    model_set(model, id, &settings);
     repair_adjust(model, (Record){.op = OP_SETATTR, .object = id, .set = settings});
-}
-
-/* While the size is unknown, any byte that the trace did not write was there from the start. */
-static void raise_unknown_size(Model *model, ObjectId id, uint64_t size)
-{
-    const Node *node = model_node(model, id);
-    if (!(node->now.known & SET_SIZE) && size > node->now.size) {
-        Node *edited = tree_edit_node(&model->tree, id);
-        edited->now.size = edited->initial.size = size;
-    }
 }
 
 static void observe_size(Model *model, ObjectId id, uint64_t size)
 {
     const Node *node = model_node(model, id);
     if (!(node->now.known & SET_SIZE)) {
-        raise_unknown_size(model, id, size);
+        model_raise_unknown_size(model, id, size);
         tree_edit_node(&model->tree, id)->now.known |= SET_SIZE;
     }
     if (size == node->now.size || node->type != TYPE_FILE)
@@ -128,64 +105,17 @@ void attributes_observe(Model *model, ObjectId id, const Attributes *attributes,
         tree_edit_node(&model->tree, id)->device = attributes->device;
 }
 
-static void account_growth(Model *model, Node *node, uint64_t grown)
-{
-    if (!model_on_trial(model)) {
-        model->grown += grown - node->grown;
-        model->summary->growth_bytes = MAX(model->summary->growth_bytes, model->grown);
-    }
-    node->grown = grown;
-}
-
-void attributes_set(Model *model, ObjectId id, const Settings *settings)
-{
-    Node *node = tree_edit_node(&model->tree, id);
-    if (settings->which & SET_SIZE) {
-        uint64_t cut = node->now.size - MIN(settings->size, node->now.size);
-        account_growth(model, node, node->grown - MIN(cut, node->grown));
-        node->truncated = true;
-    }
-    learn(&node->now, settings);
-}
-
 void attributes_read(Model *model, const Record *record)
 {
     if (record->done == 0)
         return;
     const Node *node = model_node(model, record->object);
     uint64_t end = add_saturating(record->offset, record->done);
-    raise_unknown_size(model, record->object, end);
+    model_raise_unknown_size(model, record->object, end);
     if (end > node->now.size && !(model->step->object.attributes.known & HAS_SIZE))
         observe_size(model, record->object, end);
     if (node->first_read == 0 || record->offset < node->first_read - 1)
         tree_edit_node(&model->tree, record->object)->first_read = record->offset + 1;
-}
-
-static uint64_t bytes_changed(const Model *model, const Record *record)
-{
-    bool counted = (record->op == OP_WRITE || record->op == OP_COPY) && record->done > 0;
-    if (counted || record->length > 0 || !record->other)
-        return counted ? record->done : record->length;
-    uint64_t source_size = model_node(model, record->other)->now.size; /* copied to its end */
-    return source_size - MIN(record->offset2, source_size);
-}
-
-void attributes_write(Model *model, const Record *record)
-{
-    uint64_t length = bytes_changed(model, record);
-    if (length == 0 || record->op == OP_DEALLOCATE)
-        return;
-    if (record->other)
-        raise_unknown_size(model, record->other, add_saturating(record->offset2, length));
-    if (model_node(model, record->object)->grown == 0)
-        raise_unknown_size(model, record->object, record->offset);
-    Node *node = tree_edit_node(&model->tree, record->object);
-    node->now.size = MAX(node->now.size, add_saturating(record->offset, length));
-    /* Overwriting adds nothing, but filling a hole does. */
-    uint64_t held =
-        node->used_seen ? MIN(node->initial_used, node->initial.size) : node->initial.size;
-    uint64_t room = node->now.size - MIN(node->truncated ? 0 : held, node->now.size);
-    account_growth(model, node, MAX(node->grown, MIN(add_saturating(node->grown, length), room)));
 }
 
 void attributes_stamp(Model *model, ObjectId id, const Attributes *after)

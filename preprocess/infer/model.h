@@ -1,7 +1,13 @@
 /* Runs a trace against the tree. Each step teaches the tree something, or is made possible by
- * repairs; then its record, with its objects filled in, goes to the spill file. */
+ * repairs; then its record, with its objects filled in, goes to the spill file.
+ *
+ * Each file calls only those after it: apply, names, predict, permission, xattrs, attributes,
+ * expect, repair, model. The one recursion, between expect and repair, is the design. An inserted
+ * operation has preconditions as a traced one has (a REMOVE needs a name that is no folder's), and
+ * the same code makes them true. */
 #pragma once
 
+#include "fsimage/layout.h"
 #include "preprocess/infer/step.h"
 #include "traceformat/codec.h"
 
@@ -61,14 +67,9 @@ static inline bool model_is_folder(const Model *model, ObjectId id)
 
 /* apply.c */
 void model_apply(Model *model, const Step *step);
-void model_emit(Model *model, const Record *record, uint32_t credential);
 
 /* names.c: operations on a name. Fills in the record's objects and changes the tree. */
 void model_apply_name(Model *model, Record *record);
-/* Drops a name, and with the last one the object's data. */
-void model_unlink(Model *model, Slot *slot);
-/* Adds the object that a successful creating record makes. */
-ObjectId model_create(Model *model, Slot *slot, const Record *record);
 
 /* predict.c */
 Status model_predict(Model *model, const Record *record);
@@ -99,9 +100,7 @@ void expect_outside(Model *model, ObjectId folder, ObjectId ancestor);
 
 /* attributes.c */
 void attributes_observe(Model *model, ObjectId id, const Attributes *attributes, uint32_t which);
-void attributes_set(Model *model, ObjectId id, const Settings *settings);
 void attributes_read(Model *model, const Record *record);
-void attributes_write(Model *model, const Record *record);
 /* Notes that the step changes the object, and checks the order of changes by their ctimes. */
 void attributes_stamp(Model *model, ObjectId id, const Attributes *after);
 
@@ -115,3 +114,27 @@ void repair_adjust(Model *model, Record record);
 void repair_size(Model *model, ObjectId id, uint64_t size);
 /* A free name in the orphanage. */
 Slot *repair_shelter(Model *model, ObjectId id);
+
+/* model.c */
+void model_emit(Model *model, const Record *record, uint32_t credential);
+void model_learn(Metadata *metadata, const Settings *settings);
+void model_set(Model *model, ObjectId id, const Settings *settings);
+void model_raise_unknown_size(Model *model, ObjectId id, uint64_t size);
+void model_write(Model *model, const Record *record);
+/* Drops a name, and with the last one the object's data. */
+void model_unlink(Model *model, Slot *slot);
+/* Adds the object that a successful creating record makes. */
+ObjectId model_create(Model *model, Slot *slot, const Record *record);
+
+/* Finds the order in which the server ran calls that overlapped in time.
+ * How many steps beyond the next one should be in view. */
+enum { RACE_LOOK_AHEAD = 256 };
+
+/* For Step.touches. */
+uint64_t race_filter(const Step *step);
+/* Which of the waiting steps, in call order, to apply next. Nearly always the first. */
+size_t race_choose(Model *model, Step *const *steps, size_t count);
+
+/* The second pass: from the spill file and the finished tree to the trace file. */
+bool rewrite_trace(Model *model, const MountPoint *mounts, size_t mount_count, FILE *stream,
+                   Error *error);

@@ -3,28 +3,6 @@
 
 #include "preprocess/infer/model.h"
 
-void model_unlink(Model *model, Slot *slot)
-{
-    ObjectId id = slot->object;
-    tree_unlink(&model->tree, slot);
-    if (!tree_is_alive(&model->tree, id))
-        attributes_set(model, id, &(Settings){.which = SET_SIZE});
-}
-
-ObjectId model_create(Model *model, Slot *slot, const Record *record)
-{
-    FileType type = record_created_type(record);
-    ObjectId id = tree_add_node(&model->tree, type ? type : TYPE_FIFO, false);
-    tree_link(&model->tree, slot, id);
-    attributes_set(model, id, &(Settings){.which = SET_SIZE});
-    Settings settings = record->set;
-    if (type == TYPE_FOLDER) /* it takes this bit from its parent, whatever the call asks for */
-        settings.mode = (settings.mode & ~(uint32_t)S_ISGID) |
-                        (model_node(model, slot->folder)->now.mode & S_ISGID);
-    attributes_set(model, id, &settings);
-    return id;
-}
-
 /* Whose a new object will be on any server. Where the traced one differs, a repair follows. */
 static void predict_owner(Model *model, Record *record)
 {
@@ -36,7 +14,7 @@ static void predict_owner(Model *model, Record *record)
                       .uid = who->uid,
                       .gid = inherits ? folder->gid : who->gid};
     owner.which &= ~record->set.which;
-    attributes_set(model, record->subject, &owner);
+    model_set(model, record->subject, &owner);
     if (record->flags & RECORD_PRIVILEGED) { /* root will make it, for the caller */
         record->set.which |= owner.which;
         record->set.uid = owner.which & SET_UID ? owner.uid : record->set.uid;
@@ -118,8 +96,7 @@ static void open_existing(Model *model, Record *record, Slot *slot)
         record->flags |= model_mode_explains(model, record) ? 0 : RECORD_PRIVILEGED;
     }
     if (record->set.which & SET_SIZE) {
-        attributes_set(model, record->subject,
-                       &(Settings){.which = SET_SIZE, .size = record->set.size});
+        model_set(model, record->subject, &(Settings){.which = SET_SIZE, .size = record->set.size});
         attributes_stamp(model, record->subject, &step->subject.attributes);
     }
 }

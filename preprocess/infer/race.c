@@ -1,7 +1,7 @@
 /* When the first waiting step overlaps others that it conflicts with, each order that the clock
  * allows is tried on the model, with a few later steps as witnesses. The order with the fewest
  * surprises wins, and among equals the captured one. */
-#include "preprocess/infer/race.h"
+#include "preprocess/infer/model.h"
 
 #include <limits.h>
 

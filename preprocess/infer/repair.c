@@ -57,7 +57,7 @@ ObjectId repair_create(Model *model, Slot *slot, FileType type, const Attributes
         record.how = CREATE_GUARDED;
     if (record.op == OP_MKNOD) {
         record.how = type;
-        record.offset2 = known & HAS_DEVICE ? attributes->device : 0;
+        record.device = known & HAS_DEVICE ? attributes->device : 0;
     }
     if (record.op == OP_SYMLINK)
         record.name2 = layout_link_target(&(Node){0}, known & HAS_SIZE ? attributes->size : 0);
@@ -109,12 +109,12 @@ void repair_size(Model *model, ObjectId id, uint64_t size)
     uint64_t old = model_node(model, id)->now.size;
     if (size < old || size - old > LARGEST_LOST_WRITE) {
         const Settings settings = {.which = SET_SIZE, .size = size};
-        attributes_set(model, id, &settings);
+        model_set(model, id, &settings);
         emit(model, (Record){.op = OP_SETATTR, .object = id, .set = settings});
         return;
     }
     Record record = {.op = OP_WRITE, .object = id, .offset = old, .length = size - old};
     record.done = record.length;
-    attributes_write(model, &record);
+    model_write(model, &record);
     emit(model, record);
 }

@@ -1,4 +1,4 @@
-#include "preprocess/infer/rewrite.h"
+#include "preprocess/infer/model.h"
 
 #include "base/interrupt.h"
 #include "preprocess/infer/dependencies.h"

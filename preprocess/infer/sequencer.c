@@ -1,8 +1,7 @@
 #include "preprocess/infer/sequencer.h"
 
 #include "base/outfile.h"
-#include "preprocess/infer/race.h"
-#include "preprocess/infer/rewrite.h"
+#include "preprocess/infer/model.h"
 
 enum { NOBODY = 65534, QUEUE_SIZE = 4 * RACE_LOOK_AHEAD };
 

@@ -18,7 +18,7 @@ typedef struct Listed {
 
 typedef struct Step {
     struct Step *next; /* of the same COMPOUND, or among the spare ones */
-    Nanos called;      /* these three come first, since the search for races scans them */
+    Nanos called;      /* first, with `answered` and `touches`: the search for races scans them */
     Nanos answered;    /* the same as `called` if it never was */
     uint64_t touches;  /* a Bloom filter of its names and handles */
     bool in_compound;  /* with other steps, which must stay next to it */

@@ -195,7 +195,7 @@ static void reconcile_special(Record *record, const Attributes *made)
         return;
     record->op = OP_MKNOD;
     record->how = made->type;
-    record->offset2 = made->type == TYPE_BLOCK || made->type == TYPE_CHARACTER ? made->device : 0;
+    record->device = made->type == TYPE_BLOCK || made->type == TYPE_CHARACTER ? made->device : 0;
     record->set = (Settings){.which = SET_MODE, .mode = made->mode};
 }
 

@@ -20,7 +20,7 @@ typedef struct Lines {
 
     uint8_t unit_size; /* of the encoding; 0 until the first four bytes have shown it */
     bool big_endian;
-    uint8_t held[4]; /* those bytes, and later an unfinished unit */
+    uint8_t held[4]; /* the first four bytes, and later an unfinished unit */
     uint8_t held_count;
     uint32_t surrogate; /* the first of a pair */
 } Lines;

@@ -1,4 +1,4 @@
-#include "preprocess/select/anonymize.h"
+#include "preprocess/select/select.h"
 
 #include <sodium.h>
 

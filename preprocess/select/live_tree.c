@@ -172,7 +172,7 @@ static void apply_create(LiveTree *live_tree, const Record *record)
     attributes->known = HAS_TYPE | HAS_LINKS | HAS_UID | HAS_GID | HAS_SIZE | HAS_USED | HAS_DEVICE;
     attributes->uid = record->who ? record->who->uid : 0;
     attributes->gid = folder->mode & S_ISGID ? folder->gid : record->who ? record->who->gid : 0;
-    attributes->device = record->offset2;
+    attributes->device = record->device;
     made->target = arena_copy(&live_tree->arena, record->name2);
     attributes->size = made->target.size;
     /* Until a SETATTR, only its owner can count on using a file that was created exclusively. */

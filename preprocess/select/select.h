@@ -1,6 +1,7 @@
 /* Cuts a part out of a trace, and makes it a trace that replays on its own. */
 #pragma once
 
+#include "preprocess/select/alias.h"
 #include "traceformat/trace.h"
 
 typedef ARRAY(uint32_t) IdList;
@@ -19,3 +20,8 @@ typedef struct Selection {
 bool selection_is_everything(const Selection *selection);
 /* Fails if no call is selected. */
 bool select_trace(Trace *trace, const Selection *selection, FILE *stream, Error *error);
+
+/* Replaces the names, link targets, attribute keys, ids and addresses of a trace.
+ * From all the bytes of a file; at random if the path is NULL. */
+bool anonymize_get_secret(const char *path, Secret *secret, Error *error);
+bool anonymize_trace(Trace *trace, const Secret *secret, FILE *stream, Error *error);

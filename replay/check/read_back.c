@@ -99,15 +99,10 @@ static Next next(Source *source, Record *record, Error *error)
     return NEXT_END;
 }
 
-static void close_read_back(Source *source)
-{
-    free(CONTAINER_OF(source, ReadBack, source));
-}
-
 Source *read_back_open(Verifier *verifier)
 {
     ReadBack *read_back = NEW(ReadBack);
-    *read_back = (ReadBack){.source = {next, close_read_back},
+    *read_back = (ReadBack){.source = {next, source_free},
                             .shadow = &verifier->shadow,
                             .name = table_first(&verifier->shadow.names)};
     return &read_back->source;

@@ -104,7 +104,7 @@ static void remove_name(Shadow *shadow, ObjectId folder, Bytes text)
         node->name = NULL;
     if (node->links > 0 && --node->links == 0)
         drop_contents(node);
-    shadow_node(shadow, folder)->size--;
+    shadow_node(shadow, folder)->names--;
     shadow_node(shadow, folder)->listing.serial = 0;
     table_remove(&shadow->names, name);
 }
@@ -117,7 +117,7 @@ static void add_name(Shadow *shadow, ObjectId folder, Bytes text, ObjectId id)
     *name = (ShadowName){.folder = folder, .object = id};
     shadow_node(shadow, id)->links++;
     shadow_node(shadow, id)->name = name;
-    shadow_node(shadow, folder)->size++;
+    shadow_node(shadow, folder)->names++;
     shadow_node(shadow, folder)->listing.serial = 0;
 }
 

@@ -32,8 +32,9 @@ typedef struct ShadowNode {
     bool size_unknown;
     bool is_used;
     uint32_t links;
-    bool unstable;         /* it has writes that are not committed */
-    uint64_t size;         /* of a folder: its number of names */
+    bool unstable; /* it has writes that are not committed */
+    uint64_t size;
+    uint64_t names;        /* in a folder */
     ARRAY(Extent) extents; /* in order; between them lie zeros */
     char *target;
     const ShadowName *name; /* its latest, if it still has that */

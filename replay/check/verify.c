@@ -10,9 +10,9 @@
 typedef struct Check {
     Verifier *verifier;
     Shadow *shadow;
-    const Record *record; /* as the source gave it */
+    const Record *record;
     const Record *sent;
-    const Request *request;
+    uint64_t cookie;
     const Reply *reply;
     Findings *findings;
 } Check;
@@ -113,7 +113,7 @@ static Status status_by_name(const Check *check, Status got)
     const ShadowNode *node = shadow_node(check->shadow, name->object);
     if (sent->op == OP_RMDIR && node->type == TYPE_FOLDER &&
         (got == NFS_OK || got == NFSERR_NOTEMPTY))
-        return node->size > 0 ? NFSERR_NOTEMPTY : NFS_OK;
+        return node->names > 0 ? NFSERR_NOTEMPTY : NFS_OK;
     return got == NFSERR_NOENT && !(sent->flags & RECORD_MAYBE_STALE) ? NFS_OK : got;
 }
 
@@ -257,7 +257,7 @@ static void check_listed(const Check *check, ShadowListing *listing, const Liste
 static void check_listing(const Check *check, ShadowNode *folder)
 {
     ShadowListing *listing = &folder->listing;
-    uint64_t cookie = check->request->wire.cookie;
+    uint64_t cookie = check->cookie;
     if (cookie == 0)
         *listing = (ShadowListing){.serial = ++check->verifier->listings};
     /* After a change, or among another client's pages, a server may go on from an old snapshot. */
@@ -268,7 +268,7 @@ static void check_listing(const Check *check, ShadowNode *folder)
         if (!name_is_dots(entry.name))
             check_listed(check, listing, &entry);
     listing->cookie = check->reply->cookie;
-    if (check->reply->eof && listing->names < folder->size)
+    if (check->reply->eof && listing->names < folder->names)
         report_missing_name(check, listing);
     if (check->reply->eof)
         listing->serial = 0;
@@ -292,27 +292,28 @@ static void check_contents(const Check *check)
         report(check, "link target", quoted(bytes_of(node->target)), quoted(check->reply->data));
 }
 
-void verify_reply(Verifier *verifier, const Record *record, const Request *request, uint32_t play,
-                  Findings *findings)
+void verify_reply(Verifier *verifier, const RoundTrip *trip, uint32_t play, Findings *findings)
 {
-    const Check check = {verifier, &verifier->shadow, record,  &request->record,
-                         request,  &request->reply,   findings};
-    Status status = request->reply.status;
+    const Record *record = trip->record;
+    const Reply *reply = trip->reply;
+    const Check check = {verifier, &verifier->shadow, record, trip->sent, trip->cookie,
+                         reply,    findings};
+    Status status = reply->status;
     check_status(&check);
     if (status == NFSERR_BADXDR && record_modifies(record))
         shadow_forget(check.shadow, record);
     if (status != NFS_OK)
         return;
-    Record done = request->record;
+    Record done = *trip->sent;
     if (done.op == OP_WRITE) {
-        done.length = MIN(done.length, request->reply.count);
-        done.how = request->reply.committed;
+        done.length = MIN(done.length, reply->count);
+        done.how = reply->committed;
     }
     shadow_apply(check.shadow, &done, verify_generation(record, play));
     check_contents(&check);
-    check_attributes(&check, done.object, &request->reply.object);
+    check_attributes(&check, done.object, &reply->object);
     const ShadowName *name =
         record_has_name(&done) ? shadow_find(check.shadow, done.object, done.name) : NULL;
     if (name && name->object == done.subject)
-        check_attributes(&check, done.subject, &request->reply.subject);
+        check_attributes(&check, done.subject, &reply->subject);
 }

@@ -3,8 +3,9 @@
 #pragma once
 
 #include "base/payload.h"
+#include "nfs/message.h"
 #include "replay/check/shadow.h"
-#include "replay/protocol/protocol.h"
+#include "replay/result/result.h"
 #include "traceformat/source.h"
 
 typedef struct Verifier {
@@ -23,9 +24,16 @@ static inline uint64_t verify_generation(const Record *record, uint32_t play)
     return record->flags & RECORD_INITIAL ? 0 : (uint64_t)play << 44 | record->number;
 }
 
-/* Checks one round trip made for `record`, and takes in what it changed. */
-void verify_reply(Verifier *verifier, const Record *record, const Request *request, uint32_t play,
-                  Findings *findings);
+/* One round trip that was made for a record. */
+typedef struct RoundTrip {
+    const Record *record; /* as the source gave it */
+    const Record *sent;
+    uint64_t cookie; /* from which a listing went on */
+    const Reply *reply;
+} RoundTrip;
+
+/* Checks the reply, and takes in what the call changed. */
+void verify_reply(Verifier *verifier, const RoundTrip *trip, uint32_t play, Findings *findings);
 
 /* Records that look at every name, attribute and written byte of the tree, and into its holes. */
 Source *read_back_open(Verifier *verifier);

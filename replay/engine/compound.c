@@ -4,15 +4,15 @@
 
 void compound_gather(Engine *engine, Call *first)
 {
-    engine->followers += first->pending->followers;
+    engine->pool.followers += first->pending->followers;
     for (Call *call = first; call->pending->followers > 0; call = call->follower)
-        call->follower = call_take(engine, queue_after(&engine->queue, call->pending));
+        call->follower = call_pool_take(&engine->pool, queue_after(&engine->queue, call->pending));
 }
 
 static bool takes_one_message(const Call *call)
 {
-    bool transfers = op_reads(call->op) || call->op == OP_WRITE;
-    return call->stage == STAGE_MAIN &&
+    bool transfers = op_reads(call->trip.op) || call->trip.op == OP_WRITE;
+    return call->trip.stage == STAGE_MAIN &&
            (!transfers || call->request.record.length == call->record->length);
 }
 
@@ -32,7 +32,7 @@ static bool prepare_follower(Engine *engine, const Call *first, Call *call, Nano
         (record->op == OP_LINK && is_made_before(first, call, record->subject)))
         return false;
     SkipReason reason;
-    if (outcome_must_skip(engine, record, &reason) &&
+    if (settle_must_skip(engine, record, &reason) &&
         !(on_new_object && reason == SKIP_MISSING_OBJECT))
         return false;
     call_prepare(engine, call, record, now);
@@ -52,8 +52,8 @@ void compound_offer(Engine *engine, Call *call, Nanos now)
 
 static Call *free_part(Engine *engine, Call *call)
 {
-    engine->followers--;
-    call_free(engine, call);
+    engine->pool.followers--;
+    call_pool_put(&engine->pool, call);
     return call->follower;
 }
 
@@ -63,9 +63,9 @@ void compound_settle(Engine *engine, Call *call, Nanos now)
         Call *part = *link;
         part->request.answered = false;
         part->sent = call->sent;
-        part->repeated = call->repeated;
-        if (round_trips_advance(engine, part)) {
-            outcome_answered(engine, part, now);
+        part->retransmitted = call->retransmitted;
+        if (round_trips_advance(&engine->view, part)) {
+            settle_answered(engine, part, now);
             *link = free_part(engine, part);
         } else {
             link = &part->follower;
@@ -78,8 +78,8 @@ void compound_pass_on(Engine *engine, Call *call, Nanos now)
     uint32_t connection = call->request.connection;
     Call *next = free_part(engine, call);
     SkipReason reason;
-    while (next->sent == 0 && outcome_must_skip(engine, &next->pending->record, &reason)) {
-        outcome_skipped(engine, &next->pending->record, reason);
+    while (next->sent == 0 && settle_must_skip(engine, &next->pending->record, &reason)) {
+        settle_skipped(engine, &next->pending->record, reason);
         if (!next->follower) {
             call_finish(engine, next);
             return;
@@ -92,7 +92,7 @@ void compound_pass_on(Engine *engine, Call *call, Nanos now)
         compound_offer(engine, next, now);
     } else {
         next->began = now;
-        round_trips_prepare(engine, next);
+        round_trips_prepare(&engine->view, next);
     }
     call_submit(engine, next, false);
 }

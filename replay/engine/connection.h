@@ -1,13 +1,9 @@
-/* One socket to the server, with what waits to go out and what has come in. Never blocks. */
+/* The engine's connections to the server, each with the calls that wait for room on it. */
 #pragma once
 
-#include "nfs/client/mount.h"
-
-enum {
-    TRANSFER_LIMIT = 1024 * 1024, /* bytes of file data in one call */
-    UDP_TRANSFER_LIMIT = 32 * 1024,
-    MESSAGE_OVERHEAD = 16 * 1024, /* headers, handles, names and a link's target */
-};
+#include "nfs/client/transport.h"
+#include "replay/engine/call_pool.h"
+#include "replay/engine/engine.h"
 
 typedef enum ConnectionState {
     CONNECTION_DOWN,
@@ -15,53 +11,43 @@ typedef enum ConnectionState {
     CONNECTION_UP
 } ConnectionState;
 
-typedef struct Buffer {
-    uint8_t *bytes;
-    size_t start;
-    size_t end;
-} Buffer;
-
 typedef struct Connection {
-    int socket;
+    Transport transport; /* its receiving side is the receive thread's alone */
+    uint32_t index;
     int poller;
-    bool udp;
     ConnectionState state;
     bool blocked; /* the kernel takes no more for now */
-    Nanos retry_at;
-    Buffer out;
-    Buffer in;                  /* the receive thread's alone */
-    size_t unwanted;            /* bytes of the message in hand that are to be dropped unread */
-    struct Call *first_waiting; /* for room in `out` */
-    struct Call *last_waiting;
-    struct Connection *next_unflushed;
     bool unflushed;
+    Nanos retry_at;
+    Call *first_waiting;
+    Call *last_waiting;
+    struct Connection *next_unflushed;
 } Connection;
 
-/* The poller reports the connection's address. */
-Connection *connection_new(int poller, bool udp);
-void connection_free(Connection *connection);
+typedef struct Connections {
+    int poller; /* reports each connection by its address */
+    Connection items[CONNECTION_LIMIT];
+    uint32_t count;
+    uint32_t clients_each; /* how many clients share one */
+    uint32_t turn;         /* counts the calls that nconnect= has spread */
+    uint32_t waiting;      /* calls that are not written yet */
+    Connection *unflushed;
+    size_t unflushed_bytes;
+    int last_error;
+} Connections;
 
-/* Both fail with errno. A TCP connection is up once `confirm` passes, when it first polls. */
+/* Opens one more, and waits until it is up. Fails with errno. */
+bool connections_add(Connections *all, const ServerAddress *address, bool udp, Nanos timeout);
+void connections_free(Connections *all);
+/* Queues the call that was begun on the connection's transport. */
+void connections_end_call(Connections *all, Connection *connection, uint32_t procedure,
+                          const XdrOut *arguments);
+void connections_flush(Connections *all);
+void connections_enqueue(Connections *all, Call *call);
+void connections_dequeue(Connections *all, const Call *call);
+
+/* Fails with errno. The connection is up once connection_confirm passes, when it first polls. */
 bool connection_start(Connection *connection, const ServerAddress *address);
 bool connection_confirm(Connection *connection);
-/* Closes the socket and forgets both buffers. */
 void connection_drop(Connection *connection);
-
-/* A cursor over room for one message of up to `size` bytes; false if there is none for now. */
-bool connection_begin_message(Connection *connection, size_t size, XdrOut *out);
-void connection_end_message(Connection *connection, const XdrOut *out);
-/* Sends what the kernel will take. A failure shows up on the receiving side. */
 void connection_flush(Connection *connection);
-
-/* Reads what has come. False when the connection has ended, with errno. */
-bool connection_fill(Connection *connection);
-
-/* The xid of a long message of which only the start has come; false if there is none. */
-bool connection_peek_long(const Connection *connection, uint32_t *xid);
-/* Lets the kernel drop that message's middle without copying it. It arrives with other bytes there.
- */
-void connection_pass_over_middle(Connection *connection);
-
-typedef enum Arrival { ARRIVAL_NONE, ARRIVAL_WHOLE, ARRIVAL_JOINED, ARRIVAL_GARBAGE } Arrival;
-/* The next message that has come whole. It lasts until the next fill. */
-Arrival connection_take(Connection *connection, Bytes *message);

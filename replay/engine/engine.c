@@ -1,6 +1,5 @@
 /* Opening the engine, and starting and ending a play. */
 #include <errno.h>
-#include <poll.h>
 #include <sys/epoll.h>
 #include <sys/eventfd.h>
 #include <unistd.h>
@@ -18,7 +17,7 @@ static void init_locking(Engine *engine)
     pthread_condattr_t monotonic;
     pthread_condattr_init(&monotonic);
     pthread_condattr_setclock(&monotonic, CLOCK_MONOTONIC);
-    pthread_cond_init(&engine->wake_intake, &monotonic);
+    pthread_cond_init(&engine->intake.wake, &monotonic);
     pthread_cond_init(&engine->wake_sender, &monotonic);
     pthread_cond_init(&engine->wake_caller, &monotonic);
     pthread_condattr_destroy(&monotonic);
@@ -30,27 +29,11 @@ static uint32_t count_calls(const Target *target, uint32_t depth)
     return depth + UPKEEP_CALLS + (target->version == VERSION_3 ? 0 : FOLLOWER_CALLS);
 }
 
-static void init_calls(Engine *engine)
-{
-    uint32_t depth = engine->options.depth;
-    engine->call_count = count_calls(&engine->target, depth);
-    engine->calls = memory_alloc(engine->call_count, sizeof *engine->calls);
-    for (engine->xid_step = 1; engine->xid_step < engine->call_count;)
-        engine->xid_step *= 2;
-    for (uint32_t i = engine->call_count; i-- > 0;) {
-        Call *call = &engine->calls[i];
-        call->request.index = i;
-        call->xid = (uint32_t)engine->nonce * engine->xid_step + i;
-        if (i < depth || i >= depth + UPKEEP_CALLS)
-            call_free(engine, call);
-    }
-}
-
 static bool open_poller(Engine *engine, Error *error)
 {
-    engine->poller = epoll_create1(EPOLL_CLOEXEC);
-    engine->alarm = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
-    return epoll_ctl(engine->poller, EPOLL_CTL_ADD, engine->alarm,
+    engine->connections.poller = epoll_create1(EPOLL_CLOEXEC);
+    engine->wake_receiver = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
+    return epoll_ctl(engine->connections.poller, EPOLL_CTL_ADD, engine->wake_receiver,
                      &(struct epoll_event){.events = EPOLLIN}) == 0 ||
            error_system(error, "cannot start the engine");
 }
@@ -67,18 +50,19 @@ Engine *engine_open(const Target *target, const EngineOptions *options, const Pa
     engine->options = *options;
     engine->protocol = protocol;
     engine->payload = payload;
-    engine->nonce = random_unique();
+    engine->view.nonce = random_unique();
     engine->scratch = NEW(Result);
     init_locking(engine);
-    init_calls(engine);
+    call_pool_init(&engine->pool, count_calls(target, options->depth),
+                   (uint32_t)engine->view.nonce);
     queue_init(&engine->queue, options->window, READ_AHEAD);
-    handles_init(&engine->handles);
-    handles_bind(&engine->handles, EXPORT_OBJECT,
+    handles_init(&engine->view.handles);
+    handles_bind(&engine->view.handles, EXPORT_OBJECT,
                  (Bytes){protocol->mounted.root, protocol->mounted.root_size}, true);
     engine_set_limits(engine, &(FileSystemFacts){0});
     if (open_poller(engine, error) && engine_connect(engine, 1, error))
         return engine;
-    engine->silent = true;
+    engine->watchdog.silent = true;
     engine_close(engine);
     return NULL;
 }
@@ -87,75 +71,62 @@ void engine_close(Engine *engine)
 {
     if (!engine)
         return;
-    for (uint32_t i = 0; i < engine->connection_count; i++)
-        connection_free(engine->connections[i]);
-    engine->protocol->close(engine->protocol, !engine->silent);
-    close(engine->poller);
-    close(engine->alarm);
-    pthread_cond_destroy(&engine->wake_intake);
+    connections_free(&engine->connections);
+    engine->protocol->close(engine->protocol, !engine->watchdog.silent);
+    close(engine->connections.poller);
+    close(engine->wake_receiver);
+    pthread_cond_destroy(&engine->intake.wake);
     pthread_cond_destroy(&engine->wake_sender);
     pthread_cond_destroy(&engine->wake_caller);
     pthread_mutex_destroy(&engine->mutex);
     queue_free(&engine->queue);
-    handles_free(&engine->handles);
-    free(engine->calls);
+    handles_free(&engine->view.handles);
+    free(engine->pool.calls);
     free(engine->scratch);
     free(engine);
-}
-
-static bool await_connection(Connection *connection, Nanos timeout)
-{
-    struct pollfd socket = {.fd = connection->socket, .events = POLLOUT};
-    int ready = poll(&socket, 1, (int)MIN(timeout / MILLISECOND + 1, INT32_MAX));
-    if (ready == 0)
-        errno = ETIMEDOUT;
-    return ready > 0 && connection_confirm(connection);
 }
 
 bool engine_connect(Engine *engine, uint32_t clients, Error *error)
 {
     const Target *target = &engine->target;
+    Connections *all = &engine->connections;
     clients = MAX(clients, 1);
     uint32_t wanted =
         MIN(target->nconnect ? target->nconnect : clients, engine->options.connections);
-    engine->clients_each = MAX(engine->clients_each, (clients + wanted - 1) / wanted);
+    all->clients_each = MAX(all->clients_each, (clients + wanted - 1) / wanted);
     if (!target->nconnect)
-        wanted = (clients + engine->clients_each - 1) / engine->clients_each;
-    while (engine->connection_count < wanted) {
-        Connection *connection = connection_new(engine->poller, target->udp);
-        engine->connections[engine->connection_count++] = connection;
-        if (!connection_start(connection, &engine->protocol->mounted.address) ||
-            !await_connection(connection, engine->options.timeout))
-            return error_system(error, "cannot open connection %u to %s", engine->connection_count,
-                                target->host);
-    }
+        wanted = (clients + all->clients_each - 1) / all->clients_each;
+    while (all->count < wanted)
+        if (!connections_add(all, &engine->protocol->mounted.address, target->udp,
+                             engine->options.timeout))
+            return error_system(error, "cannot open connection %u to %s", all->count, target->host);
     return true;
 }
 
 void engine_set_identity(Engine *engine, const Credential *who, bool only)
 {
-    engine->identity = *who;
-    engine->one_identity = only;
+    engine->view.can.identity = *who;
+    engine->view.can.one_identity = only;
 }
 
 void engine_set_limits(Engine *engine, const FileSystemFacts *facts)
 {
     uint32_t most = engine->target.udp ? UDP_TRANSFER_LIMIT : TRANSFER_LIMIT;
-    engine->read_limit =
+    engine->view.can.read_limit =
         facts->read_limit ? MAX(MIN(facts->read_limit, most), SMALLEST_TRANSFER) : most;
-    engine->write_limit =
+    engine->view.can.write_limit =
         facts->write_limit ? MAX(MIN(facts->write_limit, most), SMALLEST_TRANSFER) : most;
 }
 
 void engine_set_heartbeat(Engine *engine, ObjectId object)
 {
-    engine->heartbeat = object;
-    engine->next_heartbeat = clock_now() + HEARTBEAT;
+    engine->watchdog.heartbeat = object;
+    engine->watchdog.next_heartbeat = clock_now() + HEARTBEAT;
 }
 
 bool engine_server_answers(const Engine *engine)
 {
-    return !engine->silent;
+    return !engine->watchdog.silent;
 }
 
 void engine_wait(pthread_cond_t *condition, Engine *engine, Nanos until)
@@ -174,15 +145,15 @@ void engine_enter(Engine *engine, Phase phase, Nanos now)
         return;
     playback->phase = phase;
     if (phase == PHASE_MEASURING)
-        playback->start = playback->wait_since = playback->unhindered_since =
-            playback->last_finish = now;
+        engine->counter.start = engine->schedule.wait_since = engine->schedule.unhindered_since =
+            engine->counter.last_finish = now;
     if (phase == PHASE_MEASURING || phase == PHASE_CUTTING)
         return;
     pthread_cond_signal(&engine->wake_sender);
     if (phase >= PHASE_DRAINING)
-        pthread_cond_signal(&engine->wake_intake);
+        pthread_cond_signal(&engine->intake.wake);
     if (phase == PHASE_OVER) {
-        eventfd_write(engine->alarm, 1);
+        eventfd_write(engine->wake_receiver, 1);
         pthread_cond_signal(&engine->wake_caller);
     }
 }
@@ -202,10 +173,10 @@ static void report_progress(Engine *engine, Nanos now)
 {
     const Playback *playback = &engine->playback;
     const PlayProgress progress = {
-        .finished = playback->finished,
-        .bytes = playback->result->bytes_read + playback->result->bytes_written,
-        .mismatched = playback->result->mismatches.count,
-        .elapsed = playback->start ? now - playback->start : 0,
+        .finished = engine->counter.finished,
+        .bytes = engine->counter.result->bytes_read + engine->counter.result->bytes_written,
+        .mismatched = engine->counter.result->mismatches.count,
+        .elapsed = engine->counter.start ? now - engine->counter.start : 0,
     };
     pthread_mutex_unlock(&engine->mutex);
     playback->play.progress(playback->play.context, &progress);
@@ -238,7 +209,7 @@ static void supervise(Engine *engine)
     Playback *playback = &engine->playback;
     unsigned tolerated = playback->play.purpose == PURPOSE_TIDY ? 1 : 0;
     pthread_mutex_lock(&engine->mutex);
-    while (playback->phase == PHASE_FILLING && !playback->intake_waits && !playback->source_ended)
+    while (playback->phase == PHASE_FILLING && !engine->intake.waits && !engine->intake.ended)
         engine_wait(&engine->wake_caller, engine, NEVER);
     if (interrupt_count() <= tolerated)
         start_sending(engine);
@@ -273,33 +244,58 @@ static bool run_threads(Engine *engine, Error *error)
     }
     while (started > 0)
         pthread_join(threads[--started], NULL);
-    eventfd_read(engine->alarm, &(eventfd_t){0});
+    eventfd_read(engine->wake_receiver, &(eventfd_t){0});
     errno = failure;
     return !failure || error_system(error, "cannot start the engine's threads");
 }
 
+static void complete_result(const Engine *engine, Result *result)
+{
+    const Schedule *schedule = &engine->schedule;
+    Nanos duration = engine->playback.play.duration;
+    count_sum_up(&engine->counter);
+    result->scheduled = schedule->beyond_duration || result->skips[SKIP_CUT_OFF]
+                            ? MAX(duration, schedule->last_due)
+                            : schedule->last_due;
+    result->complete = !engine->playback.failed;
+    if (schedule->beyond_duration && result->complete)
+        result->elapsed = MAX(result->elapsed, duration);
+    result->version = engine->protocol->version;
+    result->depth = engine->options.depth;
+    result->window = engine->options.window;
+    result->connections = engine->connections.count;
+    result->one_identity = engine->view.can.one_identity;
+    result->identity_uid = engine->view.can.identity.uid;
+    result_judge_limit(result);
+}
+
 bool engine_play(Engine *engine, const Play *play, Result *result, Error *error)
 {
-    if (engine->silent)
+    if (engine->watchdog.silent)
         return error_set(error, "%s does not answer", engine->target.host);
     if (!result)
         engine->scratch->timeline = (Timeline){0};
-    engine->playback = (Playback){
-        .play = *play,
-        .result = result ? result : engine->scratch,
-        .error = error,
-        .give_up_at = NEVER,
-        .next_due = NEVER,
-    };
-    engine->play_number++;
-    engine->protocol->events = engine->playback.result->events;
+    engine->playback = (Playback){.play = *play, .error = error, .give_up_at = NEVER};
+    engine->counter = (Counter){.result = result ? result : engine->scratch,
+                                .timed = play->timed,
+                                .touched = SPARSE_OF(uint64_t)};
+    engine->schedule = (Schedule){.next_due = NEVER};
+    engine->intake.stored = 0;
+    engine->intake.ended = engine->intake.waits = false;
+    engine->watchdog.next_check = 0;
+    engine->view.play = &engine->playback.play;
+    engine->view.play_number++;
+    engine->view.result = engine->counter.result;
+    engine->protocol->events = engine->counter.result->events;
     queue_restart(&engine->queue, play->rules);
-    if (!run_threads(engine, error))
+    bool ran = run_threads(engine, error);
+    sparse_free(&engine->counter.touched);
+    if (!ran)
         return false;
     if (result)
-        outcome_sum_up(engine);
+        complete_result(engine, result);
     engine->protocol->events = engine->scratch->events;
-    if (engine->protocol->rest && !engine->silent)
+    if (engine->protocol->rest && !engine->watchdog.silent)
         engine->protocol->rest(engine->protocol);
     return !engine->playback.failed;
 }

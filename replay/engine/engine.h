@@ -2,7 +2,7 @@
 #pragma once
 
 #include "base/payload.h"
-#include "nfs/client/mount.h"
+#include "nfs/client/target.h"
 #include "replay/engine/queue.h"
 #include "replay/result/result.h"
 #include "traceformat/source.h"
@@ -20,12 +20,20 @@ typedef struct EngineOptions {
     uint32_t connections; /* more clients than this share them; at most CONNECTION_LIMIT */
 } EngineOptions;
 
+/* What the target can do. Every call is cut to fit it. */
+typedef struct Capabilities {
+    uint32_t read_limit;
+    uint32_t write_limit;
+    Credential identity; /* the run's own */
+    bool one_identity;   /* it is sent in place of every record's */
+} Capabilities;
+
 typedef enum Purpose {
     PURPOSE_MEASURE,
     PURPOSE_BUILD,   /* the first mismatch is a failure */
-    PURPOSE_ADOPT,   /* as BUILD, but looks up what the records would make, and changes nothing */
+    PURPOSE_ADOPT,   /* only looks up what the records would make; a missing name is a failure */
     PURPOSE_INQUIRE, /* mismatches are the observer's business */
-    PURPOSE_TIDY,    /* as INQUIRE, and goes on after an interrupt that came before it began */
+    PURPOSE_TIDY,    /* inquires, and goes on after an interrupt that came before it began */
 } Purpose;
 
 typedef struct PlayProgress {
@@ -39,14 +47,14 @@ typedef struct Play {
     Source *source;
     Purpose purpose;
     QueueRules rules;
-    bool timed;                /* else at full speed */
+    bool timed;                /* records are sent at their times, not at full speed */
     Nanos duration;            /* 0: until the source ends */
     struct Verifier *verifier; /* may be NULL, like the hooks */
     /* Sees each record's last reply, and each page of a whole listing, on the engine's threads. */
     void (*observe)(void *context, const Record *record, const Reply *reply);
     /* Called on the caller's thread once the window is filled, before anything is sent. */
     void (*ready)(void *context);
-    /* The same once the warm-up's last reply is in. The measurement starts when it returns. */
+    /* Called on the caller's thread between the warm-up's last reply and the measurement. */
     void (*warmed)(void *context);
     /* Called on the caller's thread, some ten times a second. */
     void (*progress)(void *context, const PlayProgress *progress);

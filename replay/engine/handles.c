@@ -25,6 +25,19 @@ void handles_bind(Handles *handles, ObjectId id, Bytes handle, bool is_folder)
     object->is_folder = is_folder;
 }
 
+bool handles_lack(Handles *handles, const Record *record)
+{
+    bool needs_other = record->op == OP_RENAME || record->op == OP_COPY || record->op == OP_CLONE;
+    bool makes_subject =
+        (record_creates(record) && record->status == NFS_OK) || (record->flags & RECORD_BINDS);
+    if ((record->object || (record->op > OP_NULL && record->op < OP_V3_COUNT)) &&
+        !handles_at(handles, record->object)->size)
+        return true;
+    return (needs_other && !handles_at(handles, record->other)->size) ||
+           ((record->op == OP_LINK || (record->subject && !makes_subject)) &&
+            !handles_at(handles, record->subject)->size);
+}
+
 ListingPlace *handles_listing_place(Handles *handles, ObjectId folder, uint32_t client)
 {
     ListingPlace *place = &handles->places[hash_pair(folder, client) % LISTING_PLACES];

@@ -12,7 +12,6 @@ typedef struct TargetObject {
     uint8_t size; /* 0: it has no handle */
     uint8_t room;
     bool is_folder;
-    uint32_t touched_in; /* the last play that used it */
 } TargetObject;
 
 /* Where one client's listing of one folder has got to. */
@@ -32,6 +31,8 @@ typedef struct Handles {
 void handles_init(Handles *handles);
 void handles_free(Handles *handles);
 void handles_bind(Handles *handles, ObjectId id, Bytes handle, bool is_folder);
+/* Whether the record uses an object that has no handle. */
+bool handles_lack(Handles *handles, const Record *record);
 ListingPlace *handles_listing_place(Handles *handles, ObjectId folder, uint32_t client);
 
 static inline TargetObject *handles_at(Handles *handles, ObjectId id)

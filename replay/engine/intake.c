@@ -12,7 +12,7 @@ static Next store_batch(Engine *engine, uint64_t *position, uint64_t end, Error 
         Next next = source->next(source, &pending->record, error);
         if (next != NEXT_ITEM)
             return next;
-        symlink_guard_screen(&engine->guard, &pending->record);
+        symlink_guard_screen(&engine->intake.guard, &pending->record);
         queue_keep(&engine->queue, pending);
     }
     return NEXT_ITEM;
@@ -20,41 +20,51 @@ static Next store_batch(Engine *engine, uint64_t *position, uint64_t end, Error 
 
 static uint64_t room(const Engine *engine)
 {
-    return engine->queue.oldest + engine->queue.capacity - engine->playback.stored;
+    return engine->queue.oldest + engine->queue.capacity - engine->intake.stored;
 }
 
 static void wait_for_room(Engine *engine)
 {
     Playback *playback = &engine->playback;
-    playback->intake_waits = true;
+    engine->intake.waits = true;
     if (playback->phase == PHASE_FILLING)
         pthread_cond_signal(&engine->wake_caller);
-    while (playback->intake_waits && playback->phase < PHASE_DRAINING)
-        engine_wait(&engine->wake_intake, engine, NEVER);
+    while (engine->intake.waits && playback->phase < PHASE_DRAINING)
+        engine_wait(&engine->intake.wake, engine, NEVER);
+}
+
+/* Half of the spare room, so that the IO thread wakes seldom and is never late. */
+void intake_prod(Engine *engine)
+{
+    if (engine->intake.waits &&
+        room(engine) >= (engine->queue.capacity - engine->queue.window) / 2) {
+        engine->intake.waits = false;
+        pthread_cond_signal(&engine->intake.wake);
+    }
 }
 
 void *intake_run(void *argument)
 {
     Engine *engine = argument;
-    Playback *playback = &engine->playback;
+    Intake *intake = &engine->intake;
 
     pthread_mutex_lock(&engine->mutex);
-    while (playback->phase < PHASE_DRAINING && !playback->source_ended) {
+    while (engine->playback.phase < PHASE_DRAINING && !intake->ended) {
         if (room(engine) < INTAKE_BATCH) {
             wait_for_room(engine);
             continue;
         }
 
-        uint64_t position = playback->stored;
+        uint64_t position = intake->stored;
         Error error;
         pthread_mutex_unlock(&engine->mutex);
         Next next = store_batch(engine, &position, position + INTAKE_BATCH, &error);
         pthread_mutex_lock(&engine->mutex);
 
-        if (playback->stored == engine->queue.admitted)
+        if (intake->stored == engine->queue.admitted)
             pthread_cond_signal(&engine->wake_sender);
-        playback->stored = position;
-        playback->source_ended = next != NEXT_ITEM;
+        intake->stored = position;
+        intake->ended = next != NEXT_ITEM;
         if (next == NEXT_FAILED)
             *engine_fail(engine, clock_now()) = error;
     }

@@ -29,8 +29,8 @@ typedef struct Pending {
     uint32_t next_ready;
     uint32_t dependents;                      /* the first edge that waits for this record */
     uint32_t barrier_waiters;                 /* the first edge that waits for it and all before */
-    uint32_t small[PENDING_INLINE_BYTES / 4]; /* its dependencies and names, */
-    ARRAY(uint32_t) large;                    /* or here; kept for the next record */
+    uint32_t small[PENDING_INLINE_BYTES / 4]; /* holds its dependencies and names, if they fit */
+    ARRAY(uint32_t) large;                    /* holds them if `small` cannot; kept for reuse */
 } Pending;
 
 typedef struct QueueRules {
@@ -44,8 +44,8 @@ typedef struct Queue {
     Pending *ring;
     uint32_t capacity; /* the window, and room for records that are stored but not admitted */
     uint32_t window;
-    uint64_t oldest;   /* positions: of the first unfinished record, */
-    uint64_t admitted; /* and of the next to admit */
+    uint64_t oldest;   /* the position of the first unfinished record */
+    uint64_t admitted; /* the position of the next record to admit */
     uint32_t blocked;
     uint32_t first_ready;
     uint32_t last_ready;

@@ -6,19 +6,10 @@
 
 enum { MALFORMED_TRIES = 3 };
 
-static Call *call_for(Engine *engine, const Connection *connection, uint32_t xid)
-{
-    uint32_t index = xid & (engine->xid_step - 1);
-    Call *call = &engine->calls[MIN(index, engine->call_count - 1)];
-    return call->state == CALL_SENT && call->xid == xid &&
-                   engine->connections[call->request.connection] == connection
-               ? call
-               : NULL;
-}
-
 static Decoded take_rejection(Engine *engine, Call *call, const RpcReply *header, Nanos now)
 {
-    if (header->outcome == RPC_AUTH_REFUSED && call->request.record.who == &engine->identity) {
+    if (header->outcome == RPC_AUTH_REFUSED &&
+        call->request.record.who == &engine->view.can.identity) {
         Error *error = engine_fail(engine, now);
         error_set(error, "%s refuses our calls: %s", engine->target.host, rpc_outcome_text(header));
         error_hint(error,
@@ -37,9 +28,9 @@ static Decoded take_rejection(Engine *engine, Call *call, const RpcReply *header
 
 static void conclude(Engine *engine, Call *call, Nanos now)
 {
-    bool done = round_trips_advance(engine, call);
+    bool done = round_trips_advance(&engine->view, call);
     if (done)
-        outcome_answered(engine, call, now);
+        settle_answered(engine, call, now);
     if (call->follower)
         compound_settle(engine, call, now);
     if (done) {
@@ -47,7 +38,7 @@ static void conclude(Engine *engine, Call *call, Nanos now)
         return;
     }
     call->began = now;
-    round_trips_prepare(engine, call);
+    round_trips_prepare(&engine->view, call);
     call_submit(engine, call, false);
 }
 
@@ -66,7 +57,7 @@ static void take_decoded(Engine *engine, Call *call, Decoded decoded, Nanos now)
     if (decoded == DECODED_DONE) {
         conclude(engine, call, now);
     } else if (decoded == DECODED_MALFORMED) {
-        engine_count(engine, EVENT_MALFORMED_REPLY);
+        count_event(&engine->counter, EVENT_MALFORMED_REPLY);
         if (++call->tries < MALFORMED_TRIES)
             call_submit(engine, call, true);
         else
@@ -84,12 +75,12 @@ static void take_message(Engine *engine, const Connection *connection, Bytes mes
 {
     XdrIn in = xdr_reader(message);
     XdrIn start = in;
-    Call *call = call_for(engine, connection, xdr_get32(&start));
+    Call *call = call_pool_find(&engine->pool, connection->index, xdr_get32(&start));
     if (!call || start.failed) {
-        engine_count(engine, EVENT_STRAY_REPLY);
+        count_event(&engine->counter, EVENT_STRAY_REPLY);
         return;
     }
-    engine->heard_at = MAX(engine->heard_at, now);
+    engine->watchdog.heard_at = MAX(engine->watchdog.heard_at, now);
     RpcReply header;
     Decoded decoded = DECODED_MALFORMED;
     if (rpc_get_reply(&in, &header))
@@ -103,50 +94,52 @@ static void take_message(Engine *engine, const Connection *connection, Bytes mes
 static void pass_over_data(Engine *engine, Connection *connection)
 {
     uint32_t xid;
-    const Call *call = !engine->playback.play.verifier && connection_peek_long(connection, &xid)
-                           ? call_for(engine, connection, xid)
-                           : NULL;
+    const Call *call =
+        !engine->playback.play.verifier && transport_peek_long(&connection->transport, &xid)
+            ? call_pool_find(&engine->pool, connection->index, xid)
+            : NULL;
     if (call && call->request.record.op == OP_READ && !call->follower)
-        connection_pass_over_middle(connection);
+        transport_pass_over_middle(&connection->transport);
 }
 
 /* What one poll found on one connection. */
-typedef struct News {
+typedef struct Polled {
     Connection *connection;
     bool writable;
     int failure;
     Nanos time;
-} News;
+} Polled;
 
-static void take_news(Engine *engine, const News *news)
+static void take_polled(Engine *engine, const Polled *polled)
 {
-    Connection *connection = news->connection;
-    int failure = news->failure;
+    Connection *connection = polled->connection;
+    int failure = polled->failure;
     if (connection->state == CONNECTION_STARTING && !failure && !connection_confirm(connection))
         failure = errno;
     Bytes message;
-    for (Arrival arrival; (arrival = connection_take(connection, &message)) != ARRIVAL_NONE;) {
+    for (Arrival arrival;
+         (arrival = transport_take(&connection->transport, &message)) != ARRIVAL_NONE;) {
         if (arrival == ARRIVAL_GARBAGE) {
-            engine_count(engine, EVENT_MALFORMED_REPLY);
+            count_event(&engine->counter, EVENT_MALFORMED_REPLY);
             failure = EPROTO;
             break;
         }
         if (arrival == ARRIVAL_JOINED)
-            engine_count(engine, EVENT_FRAGMENTED_REPLY);
-        take_message(engine, connection, message, news->time);
+            count_event(&engine->counter, EVENT_FRAGMENTED_REPLY);
+        take_message(engine, connection, message, polled->time);
     }
     pass_over_data(engine, connection);
     if (failure)
-        retransmit_connection_lost(engine, connection, failure, news->time);
-    else if (news->writable)
+        retransmit_connection_lost(engine, connection, failure, polled->time);
+    else if (polled->writable)
         connection_flush(connection);
 }
 
 /* Runs unlocked, so that replies are timed when they come and not when the mutex is free. */
-static size_t gather_news(const Engine *engine, News *news, Nanos wait)
+static size_t poll_connections(const Engine *engine, Polled *polled, Nanos wait)
 {
     struct epoll_event events[CONNECTION_LIMIT + 1];
-    int count = epoll_wait(engine->poller, events, COUNT_OF(events),
+    int count = epoll_wait(engine->connections.poller, events, COUNT_OF(events),
                            (int)((wait + MILLISECOND - 1) / MILLISECOND));
     size_t found = 0;
     for (int i = 0; i < count; i++) {
@@ -154,8 +147,10 @@ static size_t gather_news(const Engine *engine, News *news, Nanos wait)
         if (!connection)
             continue; /* the alarm */
         bool readable = events[i].events & ~(uint32_t)EPOLLOUT;
-        int failure = readable && !connection_fill(connection) ? errno : 0;
-        news[found++] = (News){connection, events[i].events & EPOLLOUT, failure, clock_now()};
+        /* A refused datagram is one more lost one. */
+        bool ended = readable && !transport_fill(&connection->transport);
+        int failure = ended && !connection->transport.udp ? errno : 0;
+        polled[found++] = (Polled){connection, events[i].events & EPOLLOUT, failure, clock_now()};
     }
     return found;
 }
@@ -171,24 +166,25 @@ void *receive_run(void *argument)
         pthread_setschedparam(pthread_self(), SCHED_BATCH, &(struct sched_param){0});
     pthread_mutex_lock(&engine->mutex);
     for (Nanos now = clock_now(); playback->phase != PHASE_OVER;) {
-        engine_mark_effort(engine, &start);
-        Nanos wait = more ? 0 : MAX(playback->next_check - now, 0);
-        News news[CONNECTION_LIMIT];
+        if (engine_is_measuring(engine) && start.running == 0)
+            start = thread_cpu_now();
+        Nanos wait = more ? 0 : MAX(engine->watchdog.next_check - now, 0);
+        Polled polled[CONNECTION_LIMIT];
         pthread_mutex_unlock(&engine->mutex);
-        size_t count = gather_news(engine, news, wait);
+        size_t count = poll_connections(engine, polled, wait);
         pthread_mutex_lock(&engine->mutex);
 
-        uint32_t in_flight = engine->in_flight;
+        uint32_t in_flight = engine->pool.in_flight;
         for (size_t i = 0; i < count; i++)
-            take_news(engine, &news[i]);
-        if (count > 0 && engine->in_flight <= in_flight / 8)
-            playback->starved_since = news[0].time;
+            take_polled(engine, &polled[i]);
+        if (count > 0 && engine->pool.in_flight <= in_flight / 8)
+            engine->schedule.starved_since = polled[0].time;
         now = clock_now();
-        if (now >= playback->next_check)
+        if (now >= engine->watchdog.next_check)
             retransmit_check(engine, now);
         more = send_pump(engine, now);
     }
-    engine_note_effort(engine, start);
+    thread_cpu_note(engine->counter.result, start);
     pthread_mutex_unlock(&engine->mutex);
     return NULL;
 }

@@ -1,4 +1,5 @@
-/* A server in trouble: lost connections, lost datagrams, JUKEBOX and silence. */
+/* Keeps calls going when the server is in trouble: lost connections, lost datagrams, JUKEBOX and
+ * silence. */
 #include <errno.h>
 
 #include "base/units.h"
@@ -11,22 +12,21 @@
 
 static void check_by(Engine *engine, Nanos time)
 {
-    engine->playback.next_check = MIN(engine->playback.next_check, time);
+    engine->watchdog.next_check = MIN(engine->watchdog.next_check, time);
 }
 
 void retransmit_connection_lost(Engine *engine, Connection *connection, int cause, Nanos now)
 {
     bool was_up = connection->state == CONNECTION_UP;
-    engine->last_socket_error = cause;
+    engine->connections.last_error = cause;
     connection_drop(connection);
     connection->retry_at = now + (was_up ? MILLISECOND : RECONNECT_EVERY);
     check_by(engine, connection->retry_at);
     if (was_up)
-        engine_count(engine, EVENT_RECONNECT);
-    for (Call *call = engine->calls; call < engine->calls + engine->call_count; call++) {
-        if (call->state == CALL_SENT &&
-            engine->connections[call->request.connection] == connection) {
-            engine_count(engine, EVENT_RETRANSMIT);
+        count_event(&engine->counter, EVENT_RECONNECT);
+    for (Call *call = engine->pool.calls; call < engine->pool.calls + engine->pool.count; call++) {
+        if (call->state == CALL_SENT && call->request.connection == connection->index) {
+            count_event(&engine->counter, EVENT_RETRANSMIT);
             call_submit(engine, call, true);
         }
     }
@@ -34,7 +34,7 @@ void retransmit_connection_lost(Engine *engine, Connection *connection, int caus
 
 void retransmit_pause(Engine *engine, Call *call, Nanos now)
 {
-    engine_count(engine, EVENT_JUKEBOX);
+    count_event(&engine->counter, EVENT_JUKEBOX);
     call->state = CALL_PAUSED;
     call->retry_at = now + MIN(FIRST_PAUSE << MIN(call->tries, 16), LONGEST_PAUSE);
     call->tries++;
@@ -55,14 +55,14 @@ static void give_up_on_server(Engine *engine, Nanos now)
 {
     Error *error = engine_fail(engine, now);
     error_set(error, "%s has not answered for %s", engine->target.host,
-              units_time(now - engine->heard_at).text);
-    if (engine->connections[0]->state != CONNECTION_UP) {
+              units_time(now - engine->watchdog.heard_at).text);
+    if (engine->connections.items[0].state != CONNECTION_UP) {
         Error silence = *error;
-        errno = engine->last_socket_error;
+        errno = engine->connections.last_error;
         error_system(error, "%s", silence.what);
     }
     error_hint(error, "If it is only slow, raise --timeout or lower --depth.");
-    engine->silent = true;
+    engine->watchdog.silent = true;
     engine->playback.give_up_at = now;
 }
 
@@ -73,11 +73,11 @@ static void check_call(Engine *engine, Call *call, Nanos now)
     if (forgotten || now >= engine->playback.give_up_at) {
         if (forgotten && call->pending && engine->playback.play.purpose != PURPOSE_MEASURE)
             error_set(engine_fail(engine, now), "%s never answered a call", engine->target.host);
-        outcome_unanswered(engine, call);
+        settle_unanswered(engine, call);
         call_release(engine, call, now);
     } else if (call->state != CALL_WAITING && now >= call->retry_at) {
         bool lost = call->state == CALL_SENT;
-        engine->playback.result->events[EVENT_RETRANSMIT] += lost;
+        engine->counter.result->events[EVENT_RETRANSMIT] += lost;
         call->tries += lost;
         call_submit(engine, call, lost);
     } else if (call->state == CALL_PAUSED) {
@@ -87,12 +87,13 @@ static void check_call(Engine *engine, Call *call, Nanos now)
 
 static void send_upkeep(Engine *engine, Nanos now)
 {
+    Watchdog *watchdog = &engine->watchdog;
     Protocol *protocol = engine->protocol;
-    if (engine->heartbeat && now >= engine->next_heartbeat) {
-        engine->next_heartbeat = now + HEARTBEAT;
+    if (watchdog->heartbeat && now >= watchdog->next_heartbeat) {
+        watchdog->next_heartbeat = now + HEARTBEAT;
         call_start_upkeep(
             engine,
-            &(Record){.op = OP_SETATTR, .object = engine->heartbeat, .set.which = SET_MTIME_NOW},
+            &(Record){.op = OP_SETATTR, .object = watchdog->heartbeat, .set.which = SET_MTIME_NOW},
             now);
     }
     Record record = {0};
@@ -104,13 +105,13 @@ static void send_upkeep(Engine *engine, Nanos now)
 void retransmit_check(Engine *engine, Nanos now)
 {
     Playback *playback = &engine->playback;
-    playback->next_check = now + CHECK_EVERY;
-    if (engine->in_flight > 0 && now - engine->heard_at > engine->options.timeout &&
-        !engine->silent)
+    engine->watchdog.next_check = now + CHECK_EVERY;
+    if (engine->pool.in_flight > 0 && now - engine->watchdog.heard_at > engine->options.timeout &&
+        !engine->watchdog.silent)
         give_up_on_server(engine, now);
-    for (uint32_t i = 0; i < engine->connection_count; i++)
-        reconnect(engine, engine->connections[i], now);
-    for (Call *call = engine->calls; call < engine->calls + engine->call_count; call++)
+    for (uint32_t i = 0; i < engine->connections.count; i++)
+        reconnect(engine, &engine->connections.items[i], now);
+    for (Call *call = engine->pool.calls; call < engine->pool.calls + engine->pool.count; call++)
         if (call->state != CALL_FREE)
             check_call(engine, call, now);
     if (playback->phase == PHASE_WARMING || playback->phase == PHASE_MEASURING)

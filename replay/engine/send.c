@@ -19,28 +19,25 @@ enum {
 
 static void flush(Engine *engine)
 {
-    Playback *playback = &engine->playback;
-    if (!engine->unflushed)
+    if (!engine->connections.unflushed)
         return;
     Nanos now = clock_now();
-    for (; engine->unstamped; engine->unstamped = engine->unstamped->next_unstamped) {
-        engine->unstamped->sent = now;
-        engine->unstamped->lone = engine->in_flight <= 2;
+    CallPool *pool = &engine->pool;
+    for (; pool->unstamped; pool->unstamped = pool->unstamped->next_unstamped) {
+        pool->unstamped->sent = now;
+        pool->unstamped->alone = pool->in_flight <= 2;
     }
-    if (playback->starved_since && playback->phase == PHASE_MEASURING)
-        playback->result->starved += now - playback->starved_since;
-    playback->starved_since = 0;
-    for (; engine->unflushed; engine->unflushed = engine->unflushed->next_unflushed) {
-        engine->unflushed->unflushed = false;
-        connection_flush(engine->unflushed);
-    }
-    engine->unflushed_bytes = 0;
+    if (engine->schedule.starved_since && engine->playback.phase == PHASE_MEASURING)
+        engine->counter.result->starved += now - engine->schedule.starved_since;
+    engine->schedule.starved_since = 0;
+    connections_flush(&engine->connections);
 }
 
 static bool has_capacity(const Engine *engine)
 {
-    return engine->in_flight < engine->options.depth && engine->weight < UDP_WEIGHT_LIMIT &&
-           engine->followers <= FOLLOWER_CALLS - CHAIN_LIMIT;
+    return engine->pool.in_flight < engine->options.depth &&
+           engine->pool.weight < UDP_WEIGHT_LIMIT &&
+           engine->pool.followers <= FOLLOWER_CALLS - CHAIN_LIMIT;
 }
 
 static void check_the_time(Engine *engine, Nanos now)
@@ -48,10 +45,10 @@ static void check_the_time(Engine *engine, Nanos now)
     Playback *playback = &engine->playback;
     if (playback->phase != PHASE_MEASURING || playback->play.duration == 0)
         return;
-    Nanos end =
-        playback->start + playback->play.duration + (playback->play.timed ? CUT_OFF_GRACE : 0);
+    Nanos end = engine->counter.start + playback->play.duration +
+                (playback->play.timed ? CUT_OFF_GRACE : 0);
     if (now < end)
-        playback->next_due = end;
+        engine->schedule.next_due = end;
     else
         engine_enter(engine, playback->play.timed ? PHASE_CUTTING : PHASE_DRAINING, now);
 }
@@ -77,19 +74,20 @@ static Wait hindrance(Engine *engine, Nanos now)
     Playback *playback = &engine->playback;
     const Queue *queue = &engine->queue;
     Wait idle = queue->blocked > 0 ? WAIT_DEPENDENCIES : WAIT_NONE;
-    if (queue->admitted == playback->stored)
-        return playback->source_ended ? idle : WAIT_SOURCE;
+    if (queue->admitted == engine->intake.stored)
+        return engine->intake.ended ? idle : WAIT_SOURCE;
     const Record *record = &queue_at(queue, queue->admitted)->record;
     if (playback->phase == PHASE_WARMING && !(record->flags & RECORD_UNMEASURED) &&
         !may_leave_warm_up(engine, now))
         return idle;
     if (playback->play.timed && playback->phase != PHASE_WARMING) {
         if (playback->play.duration && record->time >= playback->play.duration) {
-            playback->beyond_duration = true;
+            engine->schedule.beyond_duration = true;
             return idle;
         }
-        if (playback->start + record->time > now) {
-            playback->next_due = MIN(playback->next_due, playback->start + record->time);
+        if (engine->counter.start + record->time > now) {
+            engine->schedule.next_due =
+                MIN(engine->schedule.next_due, engine->counter.start + record->time);
             return idle;
         }
     }
@@ -101,18 +99,19 @@ static Wait hindrance(Engine *engine, Nanos now)
 /* False if the window has no room for the whole of a COMPOUND. */
 static bool admit(Engine *engine, Nanos now)
 {
+    Schedule *schedule = &engine->schedule;
     Playback *playback = &engine->playback;
     Nanos time = queue_at(&engine->queue, engine->queue.admitted)->record.time;
     if (!engine->protocol->joins_chains)
         queue_admit(&engine->queue);
-    else if (!queue_admit_chain(&engine->queue, playback->stored))
+    else if (!queue_admit_chain(&engine->queue, engine->intake.stored))
         return false;
     if (playback->play.timed && playback->phase == PHASE_MEASURING) {
-        bool hindered = playback->wait == WAIT_SERVER || playback->wait == WAIT_WINDOW;
+        bool hindered = schedule->wait == WAIT_SERVER || schedule->wait == WAIT_WINDOW;
         if (!hindered)
-            playback->result->own_lateness +=
-                (double)(now - MAX(playback->start + time, playback->unhindered_since));
-        playback->last_due = time;
+            engine->counter.result->own_lateness +=
+                (double)(now - MAX(engine->counter.start + time, schedule->unhindered_since));
+        schedule->last_due = time;
     }
     return true;
 }
@@ -120,7 +119,7 @@ static bool admit(Engine *engine, Nanos now)
 static void abandon(Engine *engine, Pending *pending)
 {
     if (engine->playback.play.timed)
-        outcome_skipped(engine, &pending->record, SKIP_CUT_OFF);
+        settle_skipped(engine, &pending->record, SKIP_CUT_OFF);
     queue_finish(&engine->queue, pending);
 }
 
@@ -128,7 +127,7 @@ static void abandon(Engine *engine, Pending *pending)
 static Wait dispatch(Engine *engine, Nanos now)
 {
     Playback *playback = &engine->playback;
-    while (engine->unflushed_bytes < TURN_BYTES) {
+    while (engine->connections.unflushed_bytes < TURN_BYTES) {
         if (!engine->queue.first_ready) {
             Wait wait = playback->phase >= PHASE_DRAINING ? WAIT_NONE : hindrance(engine, now);
             if (wait != WAIT_COUNT)
@@ -148,32 +147,27 @@ static Wait dispatch(Engine *engine, Nanos now)
 
 static void note_wait(Engine *engine, Wait wait, Nanos now)
 {
-    Playback *playback = &engine->playback;
-    if (playback->phase == PHASE_MEASURING && now > playback->wait_since) {
-        playback->result->waits[playback->wait] += now - playback->wait_since;
-        playback->wait_since = now;
+    Schedule *schedule = &engine->schedule;
+    if (engine->playback.phase == PHASE_MEASURING && now > schedule->wait_since) {
+        engine->counter.result->waits[schedule->wait] += now - schedule->wait_since;
+        schedule->wait_since = now;
     }
-    if (playback->wait == WAIT_SERVER || playback->wait == WAIT_WINDOW)
-        playback->unhindered_since = now;
-    playback->wait = engine->waiting > 0 ? WAIT_SERVER : wait;
+    if (schedule->wait == WAIT_SERVER || schedule->wait == WAIT_WINDOW)
+        schedule->unhindered_since = now;
+    schedule->wait = engine->connections.waiting > 0 ? WAIT_SERVER : wait;
 }
 
 static void wake_others(Engine *engine, Nanos now)
 {
-    Playback *playback = &engine->playback;
+    Schedule *schedule = &engine->schedule;
     const Queue *queue = &engine->queue;
-    bool exhausted = playback->phase == PHASE_DRAINING || playback->beyond_duration ||
-                     (playback->source_ended && queue->admitted == playback->stored);
+    bool exhausted = engine->playback.phase == PHASE_DRAINING || schedule->beyond_duration ||
+                     (engine->intake.ended && queue->admitted == engine->intake.stored);
     if (exhausted && queue->oldest == queue->admitted)
         engine_enter(engine, PHASE_OVER, now);
-    /* Half of the spare room, so that the IO thread wakes seldom and is never late. */
-    if (playback->intake_waits &&
-        playback->stored - queue->oldest <= (queue->window + queue->capacity) / 2) {
-        playback->intake_waits = false;
-        pthread_cond_signal(&engine->wake_intake);
-    }
-    if (playback->next_due < playback->sender_wakes_at) {
-        playback->sender_wakes_at = 0;
+    intake_prod(engine);
+    if (schedule->next_due < schedule->wakes_at) {
+        schedule->wakes_at = 0;
         pthread_cond_signal(&engine->wake_sender);
     }
 }
@@ -183,15 +177,16 @@ bool send_pump(Engine *engine, Nanos now)
     Playback *playback = &engine->playback;
     if (playback->phase == PHASE_FILLING || playback->phase == PHASE_OVER)
         return false;
-    playback->next_due = NEVER;
+    engine->schedule.next_due = NEVER;
     check_the_time(engine, now);
-    for (uint32_t i = 0; engine->waiting > 0 && i < engine->connection_count; i++)
-        call_write_waiting(engine, engine->connections[i], now);
+    for (uint32_t i = 0; engine->connections.waiting > 0 && i < engine->connections.count; i++)
+        call_write_waiting(engine, &engine->connections.items[i], now);
     Wait wait = dispatch(engine, now);
-    bool more = wait == WAIT_COUNT || (engine->waiting > 0 && engine->unflushed);
+    bool more =
+        wait == WAIT_COUNT || (engine->connections.waiting > 0 && engine->connections.unflushed);
     flush(engine);
-    playback->starved_since = 0;
-    note_wait(engine, wait == WAIT_COUNT ? playback->wait : wait, now);
+    engine->schedule.starved_since = 0;
+    note_wait(engine, wait == WAIT_COUNT ? engine->schedule.wait : wait, now);
     wake_others(engine, now);
     return more;
 }
@@ -199,12 +194,11 @@ bool send_pump(Engine *engine, Nanos now)
 /* Returns the time spent spinning, which is no sign of being overworked. */
 static Nanos sleep_until(Engine *engine, Nanos due)
 {
-    Playback *playback = &engine->playback;
     Nanos now = clock_now();
     if (due - now > WAKE_UP_LEAD) {
-        playback->sender_wakes_at = due;
+        engine->schedule.wakes_at = due;
         engine_wait(&engine->wake_sender, engine, due == NEVER ? NEVER : due - WAKE_UP_LEAD);
-        playback->sender_wakes_at = 0;
+        engine->schedule.wakes_at = 0;
         return 0;
     }
     pthread_mutex_unlock(&engine->mutex);
@@ -225,12 +219,13 @@ void *send_run(void *argument)
     pthread_mutex_lock(&engine->mutex);
     while (playback->phase != PHASE_OVER) {
         bool more = send_pump(engine, clock_now());
-        engine_mark_effort(engine, &start);
+        if (engine_is_measuring(engine) && start.running == 0)
+            start = thread_cpu_now();
         if (playback->phase != PHASE_OVER)
             start.running +=
-                sleep_until(engine, more ? 0 : playback->next_due) * (start.running > 0);
+                sleep_until(engine, more ? 0 : engine->schedule.next_due) * (start.running > 0);
     }
-    engine_note_effort(engine, start);
+    thread_cpu_note(engine->counter.result, start);
     pthread_mutex_unlock(&engine->mutex);
     return NULL;
 }

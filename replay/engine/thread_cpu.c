@@ -17,6 +17,8 @@ ThreadCpu thread_cpu_now(void)
 
 void thread_cpu_note(Result *result, ThreadCpu start)
 {
+    if (start.running == 0)
+        return;
     ThreadCpu end = thread_cpu_now();
     result->busy = MAX(result->busy, end.running - start.running);
     result->queued = MAX(result->queued, end.queued - start.queued);

@@ -5,11 +5,10 @@
 
 typedef struct ThreadCpu {
     Nanos running;
-    Nanos queued; /* ready to run, while the processors were taken; 0 where the kernel does not tell
-                   */
+    Nanos queued; /* waiting for a processor; 0 where the kernel does not tell */
 } ThreadCpu;
 
 /* Of the calling thread, so far. */
 ThreadCpu thread_cpu_now(void);
-/* Notes the calling thread's effort since `start`, if no other's was greater. */
+/* Notes the calling thread's times since `start`, if it has started and no other's were greater. */
 void thread_cpu_note(Result *result, ThreadCpu start);

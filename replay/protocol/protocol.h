@@ -5,7 +5,7 @@
  * run under the engine's lock and must not block. */
 #pragma once
 
-#include "nfs/client/mount.h"
+#include "nfs/client/target.h"
 #include "nfs/rpc.h"
 #include "replay/result/result.h"
 
@@ -42,8 +42,8 @@ typedef enum Encoded {
 typedef enum Decoded {
     DECODED_DONE,  /* `reply` is the record's outcome */
     DECODED_AGAIN, /* there is a further step, of a bounded number: encode is called again */
-    DECODED_DELAY, /* the same, after a pause that grows each time */
-    DECODED_GRACE, /* the same, and the wait does not count against the timeout */
+    DECODED_DELAY, /* encode is called again, after a pause that grows each time */
+    DECODED_GRACE, /* a delay that does not count against the timeout */
     DECODED_MALFORMED,
 } Decoded;
 
@@ -68,7 +68,13 @@ typedef struct Protocol {
     uint64_t *events; /* the engine points it at the current result's counters */
 } Protocol;
 
-/* Mounts the export. `depth` bounds Request.index. */
-Protocol *protocol_open(const Target *target, uint32_t depth, Nanos timeout, Error *error);
 Protocol *protocol3_open(const Target *target, Nanos timeout, Error *error);
 Protocol *protocol4_open(const Target *target, uint32_t depth, Nanos timeout, Error *error);
+
+/* Mounts the export over the target's version. `depth` bounds Request.index. */
+static inline Protocol *protocol_open(const Target *target, uint32_t depth, Nanos timeout,
+                                      Error *error)
+{
+    return target->version == VERSION_3 ? protocol3_open(target, timeout, error)
+                                        : protocol4_open(target, depth, timeout, error);
+}

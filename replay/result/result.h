@@ -22,10 +22,13 @@ typedef struct OpResult {
     uint64_t retransmitted;
     uint64_t translated; /* sent as its nearest equivalent in the target's version */
     uint64_t lone_calls; /* sent with at most one other in flight */
-    double lone_latency; /* their sum */
+    double lone_latency; /* the sum of the lone calls' latencies */
     Histogram latency;
     Histogram traced_latency;
 } OpResult;
+
+/* An excused status differs for a reason that is ours or the traced server's, not the target's. */
+typedef enum Match { MATCH_EXACT, MATCH_EXCUSED, MATCH_NONE } Match;
 
 typedef enum SkipReason {
     SKIP_MISSING_OBJECT, /* the call that should have made its object failed */
@@ -65,7 +68,7 @@ typedef enum Wait {
     WAIT_NONE,         /* none was due */
     WAIT_SERVER,       /* calls in flight were at --depth, or the server took no more */
     WAIT_DEPENDENCIES, /* all that were due waited for others */
-    WAIT_WINDOW,       /* as that, and the look-ahead window was full */
+    WAIT_WINDOW,       /* the look-ahead window was full of records that waited for others */
     WAIT_SOURCE,       /* the next record had not been read or made yet */
     WAIT_COUNT,
 } Wait;
@@ -112,7 +115,7 @@ typedef struct Timeline {
 
 typedef struct Result {
     Nanos elapsed;
-    bool timed;      /* else at full speed */
+    bool timed;      /* records were sent at planned times, not at full speed */
     Nanos scheduled; /* the planned length; 0 at full speed */
     OpCounts ops;
     uint64_t bytes_read;
@@ -120,7 +123,7 @@ typedef struct Result {
     uint64_t delayed;
     Histogram latency;  /* from the actual send */
     Histogram lateness; /* from the planned to the actual send; zeros at full speed */
-    Histogram response; /* their sum */
+    Histogram response; /* latency plus lateness */
     Histogram traced_latency;
     OpResult by_op[OP_COUNT];
     uint64_t skips[SKIP_REASON_COUNT];
@@ -137,7 +140,7 @@ typedef struct Result {
     Nanos waits[WAIT_COUNT];
     Nanos busy;          /* CPU time of the engine's busiest thread */
     Nanos queued;        /* the longest that one of its threads was kept waiting for a processor */
-    Nanos starved;       /* for which the server had nearly nothing to do while we worked */
+    Nanos starved;       /* how long the server had nearly nothing to do while we worked */
     double own_lateness; /* the part of all lateness that neither server nor trace explains */
     Limit limited_by;
     char limit_advice[400]; /* a sentence: what limited the rate, and what would lift it */

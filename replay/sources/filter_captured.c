@@ -1,6 +1,5 @@
 /* If B was answered before A was sent, a record that waits for A need not name B. What is left to
  * name is about as many records as the capture had in flight. */
-#include "base/memory.h"
 #include "replay/sources/filters.h"
 
 enum { RECENT_LIMIT = 1024 };
@@ -12,8 +11,7 @@ typedef struct Recent {
 } Recent;
 
 typedef struct Captured {
-    Source source;
-    Source *inner;
+    Filter filter;
     uint64_t number;
     uint64_t overflow; /* the last record that `recent` had no room for */
     Nanos time;
@@ -64,8 +62,8 @@ static void add_dependencies(Captured *captured, Record *record)
 
 static Next next(Source *source, Record *record, Error *error)
 {
-    Captured *captured = CONTAINER_OF(source, Captured, source);
-    Next next = captured->inner->next(captured->inner, record, error);
+    Captured *captured = CONTAINER_OF(source, Captured, filter.source);
+    Next next = captured->filter.inner->next(captured->filter.inner, record, error);
     if (next != NEXT_ITEM)
         return next;
     captured->number++;
@@ -83,17 +81,9 @@ static Next next(Source *source, Record *record, Error *error)
     return NEXT_ITEM;
 }
 
-static void close_captured(Source *source)
-{
-    Captured *captured = CONTAINER_OF(source, Captured, source);
-    captured->inner->close(captured->inner);
-    free(captured);
-}
-
 Source *filter_captured_order(Source *source)
 {
     Captured *captured = NEW(Captured);
-    captured->source = (Source){next, close_captured};
-    captured->inner = source;
-    return &captured->source;
+    captured->filter = (Filter){{next, filter_close}, source};
+    return &captured->filter.source;
 }

@@ -1,21 +1,19 @@
-#include "base/memory.h"
 #include "replay/sources/filters.h"
 
 typedef struct Timing {
-    Source source;
-    Source *inner;
+    Filter filter;
     const Plan *plan;
     Nanos delay;
     Nanos previous; /* in the load's own time */
-    Nanos left_out; /* of that: the warm-up, and what gaps were shortened by */
+    Nanos left_out; /* the warm-up, and what gaps were shortened by */
     bool measuring;
 } Timing;
 
 static Next next(Source *source, Record *record, Error *error)
 {
-    Timing *timing = CONTAINER_OF(source, Timing, source);
+    Timing *timing = CONTAINER_OF(source, Timing, filter.source);
     const Plan *plan = timing->plan;
-    Next next = timing->inner->next(timing->inner, record, error);
+    Next next = timing->filter.inner->next(timing->filter.inner, record, error);
     if (next != NEXT_ITEM)
         return next;
     /* Calls that raced are stored in the order that they ran in, not that of their times. */
@@ -36,17 +34,9 @@ static Next next(Source *source, Record *record, Error *error)
     return NEXT_ITEM;
 }
 
-static void close_timing(Source *source)
-{
-    Timing *timing = CONTAINER_OF(source, Timing, source);
-    timing->inner->close(timing->inner);
-    free(timing);
-}
-
 Source *filter_timing(Source *source, const Plan *plan, Nanos delay)
 {
     Timing *timing = NEW(Timing);
-    *timing =
-        (Timing){.source = {next, close_timing}, .inner = source, .plan = plan, .delay = delay};
-    return &timing->source;
+    *timing = (Timing){{{next, filter_close}, source}, plan, delay};
+    return &timing->filter.source;
 }

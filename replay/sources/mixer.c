@@ -80,7 +80,7 @@ static bool start(Mixer *mixer, Error *error)
     return true;
 }
 
-/* Only now, since the record that it gave last had to stay valid. */
+/* Pulls the next record late, since the one given last had to stay valid until now. */
 static bool advance_first(Mixer *mixer, Error *error)
 {
     uint32_t index = (uint32_t)mixer->heap.items[0].value;

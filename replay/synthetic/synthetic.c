@@ -70,11 +70,6 @@ static Next next_entry(EntrySource *source, Entry *entry, Error *error)
     return NEXT_ITEM;
 }
 
-static void close_map(EntrySource *source)
-{
-    free(CONTAINER_OF(source, Map, source));
-}
-
 /* The copy's generator, with the inventory brought up to the present stage. */
 static Generator *generator_of(Synthetic *synthetic, uint32_t number)
 {
@@ -105,7 +100,7 @@ static EntrySource *open_map(Load *load, uint32_t copy, Error *error)
     Synthetic *synthetic = CONTAINER_OF(load, Synthetic, load);
     generator_of(synthetic, copy);
     Map *map = NEW(Map);
-    *map = (Map){.source = {next_entry, close_map}, .set = &synthetic->set};
+    *map = (Map){.source = {next_entry, entry_source_free}, .set = &synthetic->set};
     return &map->source;
 }
 
@@ -134,17 +129,12 @@ static Next next_call(Source *source, Record *record, Error *error)
     return NEXT_ITEM;
 }
 
-static void close_calls(Source *source)
-{
-    free(CONTAINER_OF(source, Calls, source));
-}
-
 static Source *open_records(Load *load, uint32_t copy, Error *error)
 {
     (void)error;
     Synthetic *synthetic = CONTAINER_OF(load, Synthetic, load);
     Calls *calls = NEW(Calls);
-    *calls = (Calls){.source = {next_call, close_calls},
+    *calls = (Calls){.source = {next_call, source_free},
                      .synthetic = synthetic,
                      .generator = generator_of(synthetic, copy),
                      /* Copies take turns, or all would send at the same instants. */

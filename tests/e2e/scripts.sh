@@ -80,3 +80,20 @@ test_finds_an_include_that_runs_the_wrong_way() {
     expect_failure 'wrong.c:1: replay/ may not include preprocess/' \
         "$ROOT/scripts/check-includes" replay/*.c
 }
+
+test_keeps_the_engines_insides_from_other_rooms() {
+    mkdir -p replay/{check,result,sources,engine} preprocess
+    echo '#include "replay/engine/parts.h"' | tee replay/{check,result,sources,engine}/a.c >/dev/null
+    echo '#include "nfs/client/transport.h"' >preprocess/a.c
+    expect_status 1 "$ROOT/scripts/check-includes" replay/*/a.c preprocess/a.c
+    expect_equal "$(cut -d ' ' -f 2 stderr | xargs)" 'replay/check/ replay/result/ replay/sources/ preprocess/'
+}
+
+test_finds_a_crowded_folder_and_a_type_with_two_meanings() {
+    mkdir base
+    echo 'typedef struct Call {' | tee base/{1..18}.c >/dev/null
+    expect_status 0 "$ROOT/scripts/check-layout" base/*
+    echo 'typedef enum Call { A } Call;' | tee base/19.c >base/call.h
+    expect_failure 'base/ has more than 18' "$ROOT/scripts/check-layout" base/*
+    expect_message 'Call is defined in both base/1.c and base/call.h'
+}

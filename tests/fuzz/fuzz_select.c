@@ -2,7 +2,6 @@
  * and anonymizing must keep them all. */
 #include "base/outfile.h"
 #include "preprocess/nfsdump/nfsdump.h"
-#include "preprocess/select/anonymize.h"
 #include "preprocess/select/select.h"
 
 static Error error;

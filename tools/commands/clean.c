@@ -1,8 +1,7 @@
 #include "base/interrupt.h"
 #include "base/text.h"
 #include "tools/cli/output.h"
-#include "tools/report/result_summary.h"
-#include "tools/run/export.h"
+#include "tools/run/folder.h"
 
 typedef struct CleanSettings {
     RunOptions run;
@@ -70,19 +69,19 @@ static bool list_folders(Export *export, const char *only, Names *names, Error *
            error_prefix(error, "cannot list %s", target_name(&export->target).text);
 }
 
-static bool judge(Export *export, bool remove_kept, FolderState *state, Error *error)
+static bool judge(RunFolder *folder, bool remove_kept, FolderState *state, Error *error)
 {
-    Attributes folder;
+    Attributes found;
     MarkerText live = {""};
     MarkerText kept = {""};
-    if (!export_find_folder(export, &folder, error) ||
-        (folder.known && (!export_read_marker(export, MARKER_LIVE, &live, error) ||
-                          !export_read_marker(export, MARKER_KEPT, &kept, error))))
+    if (!folder_look_up(folder, &found, error) ||
+        (found.known && (!folder_read_marker(folder, MARKER_LIVE, &live, error) ||
+                         !folder_read_marker(folder, MARKER_KEPT, &kept, error))))
         return false;
-    bool claimed = marker_names_folder(live.text, export->folder);
-    bool is_kept = marker_names_folder(kept.text, export->folder);
+    bool claimed = marker_names_folder(live.text, folder->name);
+    bool is_kept = marker_names_folder(kept.text, folder->name);
     bool in_use;
-    if (!export_folder_in_use(export, &folder, &live, &in_use, error))
+    if (!folder_in_use(folder, &found, &live, &in_use, error))
         return false;
     *state = !claimed && !is_kept           ? FOLDER_FOREIGN
              : in_use                       ? FOLDER_IN_USE
@@ -91,7 +90,7 @@ static bool judge(Export *export, bool remove_kept, FolderState *state, Error *e
     return true;
 }
 
-static bool clean_folder(Export *export, const CleanSettings *settings, json_t *document,
+static bool clean_folder(RunFolder *folder, const CleanSettings *settings, json_t *document,
                          Error *error)
 {
     static const char *const keys[FOLDER_STATE_COUNT] = {NULL, "in_use", "kept", "removed"};
@@ -99,43 +98,42 @@ static bool clean_folder(Export *export, const CleanSettings *settings, json_t *
         NULL, "left: a run is using it",
         "left: it was kept on purpose (name it with --dir, or add --kept)", "removed"};
     FolderState state;
-    if (!judge(export, settings->kept || settings->run.dir, &state, error))
+    if (!judge(folder, settings->kept || settings->run.dir, &state, error))
         return false;
     if (settings->run.dir && state != FOLDER_REMOVED)
-        return error_set(error, "will not remove %s: %s", text_safe(export->folder).text,
+        return error_set(error, "will not remove %s: %s", text_safe(folder->name).text,
                          state == FOLDER_IN_USE ? "a run is using it"
                                                 : "it is no folder that nfsplay made");
     if (state == FOLDER_FOREIGN)
         return true;
     /* Removing the image's marker first also finds out as whom we may write there. */
     if (state == FOLDER_REMOVED && !settings->dry_run &&
-        (!export_remove_marker(export, MARKER_IMAGE, error) ||
-         !export_delete_folder(export, error)))
+        (!folder_remove_marker(folder, MARKER_IMAGE, error) || !folder_delete(folder, error)))
         return false;
     FILE *out = output_text_stream(&settings->output);
     if (out)
-        fprintf(out, "%s: %s%s\n", text_safe(export->folder).text,
+        fprintf(out, "%s: %s%s\n", text_safe(folder->name).text,
                 state == FOLDER_REMOVED && settings->dry_run ? "would be " : "", texts[state]);
-    json_array_append_new(json_object_get(document, keys[state]), json_safe(export->folder));
+    json_array_append_new(json_object_get(document, keys[state]), json_safe(folder->name));
     return true;
 }
 
 /* A folder that will not go, such as another user's, must not keep the rest from going. */
-static bool clean_folders(Export *export, const CleanSettings *settings, const Names *names,
+static bool clean_folders(RunFolder *folder, const CleanSettings *settings, const Names *names,
                           json_t *document, Error *error)
 {
     bool cleaned = true;
     ARRAY_EACH(name, names) {
         Error failure = {0};
-        snprintf(export->folder, sizeof export->folder, "%s", *name);
+        snprintf(folder->name, sizeof folder->name, "%s", *name);
         if ((!interrupted() || error_set(&failure, "interrupted")) &&
-            clean_folder(export, settings, document, &failure))
+            clean_folder(folder, settings, document, &failure))
             continue;
         if (!cleaned)
             command_say("%s", error->what);
         *error = failure;
         cleaned = false;
-        if (interrupted() || !engine_server_answers(export->engine))
+        if (interrupted() || !engine_server_answers(folder->export->engine))
             break;
     }
     return cleaned;
@@ -148,7 +146,7 @@ static bool clean_export(Export *export, const CleanSettings *settings, Error *e
                                                "kept", "dry_run", settings->dry_run));
     Names names = {0};
     bool cleaned = list_folders(export, settings->run.dir, &names, error) &&
-                   clean_folders(export, settings, &names, document, error);
+                   clean_folders(&(RunFolder){export}, settings, &names, document, error);
     ARRAY_EACH(name, &names)
         free(*name);
     ARRAY_FREE(&names);

@@ -1,5 +1,5 @@
 #include "base/text.h"
-#include "nfs/client/mount.h"
+#include "nfs/client/target.h"
 #include "tools/report/format.h"
 #include "tools/search/comparison_json.h"
 #include "tools/search/testbed.h"

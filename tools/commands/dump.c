@@ -1,7 +1,5 @@
-#include <inttypes.h>
 
 #include "base/interrupt.h"
-#include "base/text.h"
 #include "fsimage/paths.h"
 #include "tools/cli/command.h"
 #include "tools/input/trace_input.h"

@@ -4,9 +4,8 @@
 #include "base/units.h"
 #include "tools/cli/output.h"
 #include "tools/cli/plural.h"
-#include "tools/input/trace_set.h"
+#include "tools/input/trace_input.h"
 #include "tools/report/result_json.h"
-#include "tools/report/result_summary.h"
 #include "tools/run/ranks.h"
 
 typedef struct ImageSettings {
@@ -76,7 +75,7 @@ static Exit run(void *context, const TextList *operands, Error *error)
     settings->run.image_only = true;
     if (settings->local && run_target(&settings->run))
         error_set(error, "give either --target or --local, not both");
-    if (settings->local && ranks_count() > 1)
+    if (settings->local && ranks->count > 1)
         error_set(error, "--local builds on one host: run it with nfsplay");
     if (error->what[0] || !run_check_options(&settings->run, error))
         return EXIT_USAGE;

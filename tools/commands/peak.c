@@ -1,6 +1,6 @@
 #include "tools/search/conclusion.h"
 #include "tools/search/peak/peak_options.h"
-#include "tools/search/trial_runner.h"
+#include "tools/search/testbed.h"
 
 typedef struct PeakSettings {
     SearchOptions search;

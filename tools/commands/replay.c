@@ -1,6 +1,6 @@
 #include "base/interrupt.h"
 #include "base/units.h"
-#include "tools/input/trace_set.h"
+#include "tools/input/trace_input.h"
 #include "tools/run/measure.h"
 
 typedef struct ReplaySettings {
@@ -67,7 +67,7 @@ static Exit run(void *context, const TextList *operands, Error *error)
             command_say("--verify also keeps the object order, so that each answer can be known");
         status = measure(&settings->run, plan, &settings->output, &reporter, error);
     } else if (interrupted()) {
-        /* Or an earlier run's result would pass for this one's. */
+        /* An empty result is written, so that an earlier run's cannot pass for this one's. */
         Result *empty = NEW(Result);
         measure_report(&settings->run, plan, &settings->output, &reporter, empty, &(Error){0});
         free(empty);

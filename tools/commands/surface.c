@@ -4,12 +4,12 @@
 #include "base/hash.h"
 #include "base/outfile.h"
 #include "base/text.h"
-#include "tools/report/result_summary.h"
+#include "tools/report/document.h"
 #include "tools/search/conclusion.h"
 #include "tools/search/peak/peak_options.h"
-#include "tools/search/surface/configure.h"
+#include "tools/search/surface/grid.h"
 #include "tools/search/surface/journal.h"
-#include "tools/search/trial_runner.h"
+#include "tools/search/testbed.h"
 
 #define NO_CELL SIZE_MAX
 

@@ -3,7 +3,7 @@
 #include "base/text.h"
 #include "base/units.h"
 #include "tools/search/conclusion.h"
-#include "tools/search/trial_runner.h"
+#include "tools/search/testbed.h"
 
 /* Without --rates, the load climbs until this many points in a row are not sustained. */
 enum { POINTS_PAST_SATURATION = 2 };

@@ -2,10 +2,17 @@
 #pragma once
 
 #include "preprocess/input.h"
+#include "replay/sources/plan.h"
+#include "tools/cli/options.h"
 #include "traceformat/trace.h"
 
 /* "-" is standard input. Unless `quiet`, shows progress and warns of a poor capture. */
 Trace *trace_input_open(const char *path, bool quiet, Error *error);
-/* The same for any inputs, and without the warning. Keeps only the calls to `servers`, if there
- * are any. */
+/* Prepares any inputs, with no warning of a poor capture. Keeps only the calls to `servers`, if
+ * there are any. */
 Trace *trace_input_read(Inputs inputs, const HostList *servers, bool quiet, Error *error);
+
+/* The traces named on a command line, as the loads of a plan.
+ * After a failure too, call trace_set_close. */
+bool trace_set_open(Plan *plan, const TextList *paths, bool quiet, Error *error);
+void trace_set_close(Plan *plan);

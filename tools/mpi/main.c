@@ -9,7 +9,6 @@
 #include "base/text.h"
 #include "base/units.h"
 #include "tools/mpi/supervisor.h"
-#include "tools/mpi/worker.h"
 
 static Exit give_up(Exit status, const Error *error)
 {
@@ -30,7 +29,7 @@ static bool read_patience(Nanos *patience, Error *error)
 static bool check_launcher(Error *error)
 {
     static const char *const sizes[] = {"PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS"};
-    for (size_t i = 0; i < COUNT_OF(sizes) && ranks_count() == 1; i++) {
+    for (size_t i = 0; i < COUNT_OF(sizes) && ranks->count == 1; i++) {
         const char *text = getenv(sizes[i]);
         uint64_t started;
         if (!text || !units_parse_count(text, &started))

@@ -11,7 +11,7 @@ typedef enum RankMessageKind {
     MESSAGE_VERDICT, /* the leader's answer to `rank` */
     MESSAGE_ALARM,   /* from a worker to all */
     MESSAGE_LOSS,    /* from a supervisor to all: `rank` will not be heard of again */
-    MESSAGE_BEAT,    /* the rest are between supervisors */
+    MESSAGE_BEAT,    /* between supervisors: a sign of life */
     MESSAGE_DONE,    /* a supervisor's last */
     MESSAGE_FINISH,  /* the last of the leader's supervisor, with the exit status */
 } RankMessageKind;

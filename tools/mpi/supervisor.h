@@ -6,6 +6,7 @@
 #include <signal.h>
 #include <sys/types.h>
 
+#include "base/error.h"
 #include "tools/cli/command.h"
 #include "tools/run/ranks.h"
 
@@ -15,3 +16,7 @@
 /* Returns when all ranks have ended, with the leader's status. A rank is lost when it has shown no
  * sign of life for `patience`. */
 Exit supervisor_run(pid_t worker, int socket, Nanos patience);
+
+/* The process that runs the command, as one of a team.
+ * Waits for the supervisor's welcome, and joins the team. */
+bool worker_join(int socket, Error *error);

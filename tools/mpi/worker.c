@@ -1,7 +1,7 @@
 /* Each rank sends the leader an arrival, and waits for its verdict. The leader always serves the
  * earliest step at which anyone waits, so ranks that have fallen out of step still reach the end.
  */
-#include "tools/mpi/worker.h"
+#include "tools/mpi/supervisor.h"
 
 #include <poll.h>
 
@@ -108,7 +108,7 @@ static void await_messages(void)
 
 static bool all_have_arrived(void)
 {
-    for (uint32_t rank = 0; rank < ranks_count(); rank++)
+    for (uint32_t rank = 0; rank < ranks->count; rank++)
         if (!worker.seats[rank].arrival && !worker.seats[rank].lost)
             return worker.cut_off;
     return true;
@@ -117,7 +117,7 @@ static bool all_have_arrived(void)
 /* In order of rank; the first comes after NULL. */
 static RankMessage *next_arrival(const RankMessage *previous)
 {
-    for (uint32_t rank = previous ? previous->rank + 1 : 0; rank < ranks_count(); rank++)
+    for (uint32_t rank = previous ? previous->rank + 1 : 0; rank < ranks->count; rank++)
         if (worker.seats[rank].arrival)
             return worker.seats[rank].arrival;
     return NULL;
@@ -195,7 +195,7 @@ static RankMessage serve(MeetingStep step, const void *data, size_t size)
     RankMessage head = judge(step);
     head.kind = MESSAGE_VERDICT;
     RankMessage *verdict = rank_message_new(&head, data, size);
-    for (uint32_t rank = 0; rank < ranks_count(); rank++) {
+    for (uint32_t rank = 0; rank < ranks->count; rank++) {
         Seat *seat = &worker.seats[rank];
         if (!seat->arrival || seat->arrival->step != step)
             continue;

@@ -119,3 +119,8 @@ bool field_is(const json_t *root, const char *path, const char *text)
 {
     return strcmp(field_text(root, path), text) == 0;
 }
+
+json_t *json_safe(const char *text)
+{
+    return json_string(text_safe(text).text);
+}

@@ -3,6 +3,7 @@
 
 #include <jansson.h>
 
+#include "base/common.h"
 #include "base/error.h"
 
 enum { JSON_FORMAT_VERSION = 1 };
@@ -33,3 +34,11 @@ bool field_is(const json_t *root, const char *path, const char *text);
 #define JSON_EACH_KEY(key, object)                                              \
     for (const char *key = json_object_iter_key(json_object_iter(object)); key; \
          key = json_object_iter_key(json_object_iter_next(object, json_object_key_to_iter(key))))
+
+static inline json_t *json_count(uint64_t count)
+{
+    return json_integer((json_int_t)MIN(count, INT64_MAX));
+}
+
+/* Any bytes as a string that is safe to show. */
+json_t *json_safe(const char *text);

@@ -12,7 +12,7 @@ typedef enum Format {
     FORMAT_SECONDS,
     FORMAT_BYTES,
     FORMAT_SHARE,  /* 0.2 is "20%" */
-    FORMAT_CHANGE, /* and "+20%" */
+    FORMAT_CHANGE, /* a change such as "+20%" */
 } Format;
 
 /* Takes any value; a missing one (NAN) is a dash. */

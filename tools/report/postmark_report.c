@@ -2,7 +2,7 @@
 
 #include "base/text.h"
 #include "base/units.h"
-#include "tools/report/result_summary.h"
+#include "tools/report/document.h"
 
 /* A count of all copies, and its rate. */
 typedef struct Pace {

@@ -5,7 +5,6 @@
 #include "base/text.h"
 #include "base/units.h"
 #include "tools/report/result_json.h"
-#include "tools/report/result_summary.h"
 #include "tools/report/result_text.h"
 #include "tools/run/ranks_share.h"
 

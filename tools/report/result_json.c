@@ -2,8 +2,6 @@
 
 #include <inttypes.h>
 
-#include "tools/report/result_summary.h"
-
 static json_t *microseconds(double nanoseconds)
 {
     return json_real(nanoseconds / (double)MICROSECOND);

@@ -1,8 +1,7 @@
 /* A result as JSON. docs/json.md lists the keys. */
 #pragma once
 
-#include <jansson.h>
-
+#include "tools/report/document.h"
 #include "tools/run/run.h"
 
 /* {mean, stddev, p50, p90, p99, p999, max}, in microseconds. */

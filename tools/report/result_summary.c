@@ -1,12 +1,5 @@
 #include "tools/report/result_summary.h"
 
-#include "base/text.h"
-
-json_t *json_safe(const char *text)
-{
-    return json_string(text_safe(text).text);
-}
-
 void result_summary_add(json_t *document, const Summary *summary)
 {
     json_t *by_op = json_object();

@@ -4,7 +4,6 @@
 #include "base/units.h"
 #include "replay/synthetic/sfs_rules.h"
 #include "tools/input/workload_input.h"
-#include "tools/report/result_summary.h"
 #include "tools/report/result_text.h"
 
 static SfsVerdict judge(const WorkloadRun *run, const Result *result)

@@ -2,35 +2,15 @@
 
 #include <unistd.h>
 
-#include "base/text.h"
 #include "base/units.h"
-#include "replay/sources/mixer.h"
-#include "replay/sources/removal.h"
 #include "tools/cli/command.h"
-#include "tools/cli/progress.h"
 
-enum { BYTES_PER_OBJECT = 1024, FOLDER_MODE = 0755 };
+enum { BYTES_PER_OBJECT = 1024 };
 
 /* One thread serves them all there, so more would only cost system calls. */
 enum { BUILT_IN_CONNECTIONS = 4 };
 
 #define SQUASHES_ROOT "the export squashes root"
-
-/* A run on another host touches its folder every HEARTBEAT. */
-#define ABANDONED_AFTER (10 * HEARTBEAT)
-
-static bool refused(const Export *export, const char *action, Status status, Error *error)
-{
-    static const char *const causes[] = {
-        [NFSERR_PERM] = "permission denied",       [NFSERR_ACCES] = "permission denied",
-        [NFSERR_EXIST] = "it exists already",      [NFSERR_NOSPC] = "the export is full",
-        [NFSERR_ROFS] = "the export is read-only", [NFSERR_DQUOT] = "the quota is used up",
-    };
-    const char *cause =
-        status < COUNT_OF(causes) && causes[status] ? causes[status] : "the server refused";
-    return error_set(error, "cannot %s %s in %s: %s (%s)", action, text_safe(export->folder).text,
-                     target_name(&export->target).text, cause, status_name(status).text);
-}
 
 bool export_open(Export *export, const RunOptions *options, Error *error)
 {
@@ -104,8 +84,7 @@ static void fall_back(Export *export, const char *reason, const Credential *who,
                     reason, uid);
 }
 
-/* Where root may not write, the user who started us perhaps may. */
-static bool ask_as_root_or_user(Export *export, Record record, Answer *answer, Error *error)
+bool export_ask_to_write(Export *export, Record record, Answer *answer, Error *error)
 {
     const Credential user = {.uid = id_from("SUDO_UID", getuid()),
                              .gid = id_from("SUDO_GID", getgid())};
@@ -122,8 +101,7 @@ static bool ask_as_root_or_user(Export *export, Record record, Answer *answer, E
     return true;
 }
 
-/* The owner of something that we have just made shows who the server takes root for. */
-static bool detect_squashing(Export *export, ObjectId made, Error *error)
+bool export_detect_squashing(Export *export, ObjectId made, Error *error)
 {
     Answer answer;
     if (export->target.has_identity)
@@ -135,156 +113,9 @@ static bool detect_squashing(Export *export, ObjectId made, Error *error)
     return true;
 }
 
-bool export_make_folder(Export *export, bool unique, bool *made, Error *error)
-{
-    const Record record = {.op = OP_MKDIR,
-                           .object = EXPORT_OBJECT,
-                           .name = bytes_of(export->folder),
-                           .subject = RUN_FOLDER,
-                           .flags = unique ? 0 : RECORD_MUST_BE_NEW,
-                           .set = {.which = SET_MODE, .mode = FOLDER_MODE}};
-    Answer answer;
-    if (!ask_as_root_or_user(export, record, &answer, error))
-        return false;
-    *made = answer.status == NFS_OK;
-    if (*made)
-        return true;
-    refused(export, "make the folder", answer.status, error);
-    if (answer.status == NFSERR_EXIST)
-        return error_hint(error, "A run only works in a new folder: choose another --dir. To "
-                                 "replay on an image, add --existing; to remove one, use "
-                                 "\"nfsplay clean --dir\".");
-    if (status_is_refusal(answer.status))
-        return error_hint(error, "If the export squashes root, add ?uid=N&gid=N to the target, for "
-                                 "a user who may write there.");
-    return error_hint(error, "A run needs an export that it can write to.");
-}
-
-bool export_find_folder(Export *export, Attributes *attributes, Error *error)
-{
-    const Record record = {.op = OP_LOOKUP,
-                           .flags = RECORD_BINDS,
-                           .object = EXPORT_OBJECT,
-                           .name = bytes_of(export->folder),
-                           .subject = RUN_FOLDER};
-    Answer answer;
-    attributes->known = 0;
-    if (!script_ask(export->engine, record, &answer, error))
-        return false;
-    if (answer.status != NFS_OK)
-        return true;
-    if (!script_ask(export->engine, (Record){.op = OP_GETATTR, .object = RUN_FOLDER}, &answer,
-                    error))
-        return false;
-    if (answer.status == NFS_OK && answer.object.type == TYPE_FOLDER)
-        *attributes = answer.object;
-    return true;
-}
-
-/* Goes by the server's own clock, which touching the folder's atime shows. */
-static bool heartbeat_has_stopped(Export *export, const Attributes *folder, bool *stopped,
-                                  Error *error)
-{
-    Answer answer;
-    if (!script_ask(export->engine,
-                    (Record){.op = OP_SETATTR, .object = RUN_FOLDER, .set.which = SET_ATIME_NOW},
-                    &answer, error) ||
-        !script_ask(export->engine, (Record){.op = OP_GETATTR, .object = RUN_FOLDER}, &answer,
-                    error))
-        return false;
-    *stopped = answer.status == NFS_OK && (answer.object.known & HAS_ATIME) &&
-               (folder->known & HAS_MTIME) && answer.object.atime - folder->mtime > ABANDONED_AFTER;
-    return true;
-}
-
-bool export_folder_in_use(Export *export, const Attributes *folder, const MarkerText *live,
-                          bool *in_use, Error *error)
-{
-    Liveness owner = marker_names_folder(live->text, export->folder)
-                         ? marker_owner_liveness(live->text)
-                         : OWNER_DEAD;
-    bool unused = owner == OWNER_DEAD;
-    if (owner == OWNER_ELSEWHERE && !heartbeat_has_stopped(export, folder, &unused, error))
-        return false;
-    *in_use = !unused;
-    return true;
-}
-
 void export_act_as_builder(Export *export, const Attributes *folder)
 {
     if (!export->target.has_identity && (folder->known & HAS_UID) && folder->uid != 0)
         fall_back(export, "an ordinary user built the image",
                   &(Credential){.uid = folder->uid, .gid = folder->gid}, folder->uid);
-}
-
-static Record about_marker(Op op, const char *name)
-{
-    return (Record){.op = op,
-                    .object = RUN_FOLDER,
-                    .name = bytes_of(name),
-                    .subject = op == OP_REMOVE ? NO_OBJECT : MARKER_OBJECT};
-}
-
-bool export_read_marker(Export *export, const char *name, MarkerText *text, Error *error)
-{
-    Record lookup = about_marker(OP_LOOKUP, name);
-    Answer answer;
-    lookup.flags = RECORD_BINDS;
-    text->text[0] = '\0';
-    if (!script_ask(export->engine, lookup, &answer, error) ||
-        (answer.status == NFS_OK &&
-         !script_ask(export->engine, (Record){.op = OP_READLINK, .object = MARKER_OBJECT}, &answer,
-                     error)))
-        return false;
-    if (answer.status == NFS_OK)
-        snprintf(text->text, sizeof text->text, "%s", answer.text);
-    return true;
-}
-
-bool export_write_marker(Export *export, const char *name, const MarkerText *text, Error *error)
-{
-    Record record = about_marker(OP_SYMLINK, name);
-    Answer answer;
-    record.name2 = bytes_of(text->text);
-    record.set = (Settings){.which = SET_MODE, .mode = 0777};
-    if (!ask_as_root_or_user(export, record, &answer, error))
-        return false;
-    return answer.status == NFS_OK ? detect_squashing(export, MARKER_OBJECT, error)
-                                   : refused(export, "write to", answer.status, error);
-}
-
-bool export_remove_marker(Export *export, const char *name, Error *error)
-{
-    Answer answer;
-    if (!ask_as_root_or_user(export, about_marker(OP_REMOVE, name), &answer, error))
-        return false;
-    return answer.status == NFS_OK || answer.status == NFSERR_NOENT ||
-           refused(export, "write to", answer.status, error);
-}
-
-static void show_removal(void *progress, uint64_t removed)
-{
-    char detail[64];
-    snprintf(detail, sizeof detail, "%s removed", units_count(removed).text);
-    progress_show(progress, -1, detail);
-}
-
-bool export_delete_folder(Export *export, Error *error)
-{
-    Progress progress = progress_start("Cleaning up", export->quiet);
-    const Removal removal = {RUN_FOLDER, FIRST_MIXED_OBJECT, marker_is_name, show_removal,
-                             &progress};
-    bool emptied = removal_run(export->engine, &removal, error);
-    progress_end(&progress);
-    if (!emptied)
-        return error_prefix(error, "cannot delete %s in %s", text_safe(export->folder).text,
-                            target_name(&export->target).text);
-    Answer answer;
-    const Record record = {
-        .op = OP_RMDIR, .object = EXPORT_OBJECT, .name = bytes_of(export->folder)};
-    if (!export_remove_marker(export, MARKER_KEPT, error) ||
-        !export_remove_marker(export, MARKER_LIVE, error) ||
-        !script_ask(export->engine, record, &answer, error))
-        return false;
-    return answer.status == NFS_OK || refused(export, "delete", answer.status, error);
 }

@@ -1,4 +1,3 @@
-#include "tools/run/findings.h"
 
 #include <stdio.h>
 
@@ -49,7 +48,7 @@ void findings_spell_paths(Findings *findings, const Streams *streams)
         if (!findings->first[i].path[0])
             spell_for_load(findings->first, count, streams,
                            stream_of(streams, &findings->first[i]));
-    for (size_t i = 0; i < count && (streams->count > 1 || ranks_count() > 1); i++) {
+    for (size_t i = 0; i < count && (streams->count > 1 || ranks->count > 1); i++) {
         Finding *finding = &findings->first[i];
         char top[32];
         char path[sizeof finding->path];

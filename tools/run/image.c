@@ -59,8 +59,8 @@ void image_folder_name(const Plan *plan, const RunOptions *options, bool lasting
         snprintf(name, NAME_MAX + 1, "nfsplay-image-%016" PRIx64, identity_of(plan));
     else
         snprintf(name, NAME_MAX + 1, "nfsplay-%s-%08" PRIx32, date, (uint32_t)random_unique());
-    if (ranks_count() > 1)
-        snprintf(name + strlen(name), NAME_MAX + 1 - strlen(name), "-rank%" PRIu32, ranks_own());
+    if (ranks->count > 1)
+        snprintf(name + strlen(name), NAME_MAX + 1 - strlen(name), "-rank%" PRIu32, ranks->own);
 }
 
 Record image_top_record(const Stream *stream, ObjectId parent, char name[32])

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "base/payload.h"
+#include "replay/result/result.h"
 #include "replay/sources/mixer.h"
 #include "tools/run/marker.h"
 #include "tools/run/run.h"
@@ -29,3 +30,8 @@ Source *image_open(const Streams *streams, bool aged, uint64_t seed, Error *erro
 /* Builds the images in a new folder in a local one, as a run would in an export. */
 bool image_build_local(const char *path, const RunOptions *options, const Plan *plan,
                        char name[NAME_MAX + 1], Error *error);
+
+/* Findings by path, which the engine does not keep.
+ * Fills in the paths that are missing, from the loads' maps. With several copies, each path starts
+ * with its copy's folder. */
+void findings_spell_paths(Findings *findings, const Streams *streams);

@@ -55,7 +55,7 @@ static bool read_line(const char *path, char *line, int size)
     return read;
 }
 
-/* The same only where process ids mean the same; 0 if that cannot be told. */
+/* Equal only for hosts on which process ids mean the same; 0 if that cannot be told. */
 static uint64_t this_host(void)
 {
     char boot[64];

@@ -12,7 +12,7 @@ typedef struct Reporter {
     void *context;
 } Reporter;
 
-/* The parts of `measure`, for a command that runs its own run. */
+/* The parts of `measure`, for a command that opens its own Run. */
 bool measure_report(const RunOptions *run, const Plan *plan, const OutputOptions *output,
                     const Reporter *reporter, const Result *result, Error *error);
 Exit measure_status(const Result *result, bool succeeded, Error *error);

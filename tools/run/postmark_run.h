@@ -1,4 +1,4 @@
-/* One `run` of PostMark on a server: three plays in one run, so that each phase is timed. */
+/* One `run` of PostMark on a server: three plays in one folder, so that each phase is timed. */
 #pragma once
 
 #include "tools/report/postmark_report.h"

@@ -1,43 +1,18 @@
 #include "tools/run/ranks.h"
 
 #include <stdio.h>
-#include <unistd.h>
 
-static Ranks team = {.size = 1};
+static Ranks joined = {.count = 1};
+const Ranks *const ranks = &joined;
 
-void ranks_join(const Ranks *joined)
+void ranks_join(const Ranks *all)
 {
-    team = *joined;
-}
-
-bool ranks_are_joined(void)
-{
-    return team.meet != NULL;
-}
-
-uint32_t ranks_own(void)
-{
-    return team.rank;
-}
-
-uint32_t ranks_count(void)
-{
-    return team.size;
-}
-
-const char *ranks_host(void)
-{
-    return team.host;
-}
-
-bool ranks_is_leader(void)
-{
-    return team.rank == 0;
+    joined = *all;
 }
 
 bool ranks_meet(const Meeting *meeting, Error *error)
 {
-    return team.size > 1 ? team.meet(meeting, error) : meeting->ok;
+    return ranks->count > 1 ? ranks->meet(meeting, error) : meeting->ok;
 }
 
 bool ranks_agree(MeetingStep step, bool ok, Error *error)
@@ -60,17 +35,17 @@ Nanos ranks_leader_time(Nanos own)
 
 void ranks_alarm(const Error *error)
 {
-    if (team.size > 1)
-        team.alarm(error);
+    if (ranks->count > 1)
+        ranks->alarm(error);
 }
 
 Exit ranks_leave(Exit status, Error *error)
 {
-    return team.leave ? team.leave(status, error) : status;
+    return ranks->leave ? ranks->leave(status, error) : status;
 }
 
 void ranks_tell(const char *text)
 {
-    if (team.size > 1)
-        dprintf(STDERR_FILENO, "nfsplay: rank %u on %s: %s\n", team.rank, team.host, text);
+    if (ranks->count > 1)
+        dprintf(STDERR_FILENO, "nfsplay: rank %u on %s: %s\n", ranks->own, ranks->host, text);
 }

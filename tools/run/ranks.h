@@ -29,22 +29,23 @@ typedef struct Meeting {
 } Meeting;
 
 typedef struct Ranks {
-    uint32_t rank;
-    uint32_t size;
+    uint32_t own;
+    uint32_t count;
     const char *host;
     bool (*meet)(const Meeting *meeting, Error *error);
     void (*alarm)(const Error *error);
     Exit (*leave)(Exit status, Error *error);
 } Ranks;
 
-/* Once, before the command starts. */
-void ranks_join(const Ranks *joined);
-bool ranks_are_joined(void);
-uint32_t ranks_own(void);
-uint32_t ranks_count(void);
-const char *ranks_host(void);
+extern const Ranks *const ranks;
+/* Once, before the command starts. Without it, there is one rank and the hooks are NULL. */
+void ranks_join(const Ranks *all);
+
 /* Only the leader prints and writes files. */
-bool ranks_is_leader(void);
+static inline bool ranks_is_leader(void)
+{
+    return ranks->own == 0;
+}
 
 /* Waits for the others. Fails on all if one failed or is gone, with an error that names it. The
  * data of those that came is folded all the same. */

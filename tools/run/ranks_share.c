@@ -2,7 +2,6 @@
 
 #include <stdio.h>
 
-#include "base/random.h"
 #include "tools/run/ranks.h"
 
 typedef struct Needs {
@@ -20,22 +19,21 @@ static HostResults hosts;
 
 Plan ranks_share_plan(const Plan *whole)
 {
-    uint32_t each = whole->copies / ranks_count();
-    uint32_t spare = whole->copies % ranks_count();
+    uint32_t each = whole->copies / ranks->count;
+    uint32_t spare = whole->copies % ranks->count;
     Plan own = *whole;
-    own.copies = each + (ranks_own() < spare);
-    own.first_copy += ranks_own() * each + MIN(ranks_own(), spare);
+    own.copies = each + (ranks->own < spare);
+    own.first_copy += ranks->own * each + MIN(ranks->own, spare);
     return own;
 }
 
 uint64_t ranks_share_workload(Workload *workload, uint64_t copies)
 {
-    uint64_t ranks = ranks_count();
-    if (copies >= ranks)
+    if (copies >= ranks->count)
         return copies;
-    workload->rate = workload->rate * (double)copies / (double)ranks;
-    workload->files = (workload->files * copies + ranks - 1) / ranks;
-    return ranks;
+    workload->rate = workload->rate * (double)copies / (double)ranks->count;
+    workload->files = (workload->files * copies + ranks->count - 1) / ranks->count;
+    return ranks->count;
 }
 
 static uint64_t fingerprint_of(const Plan *plan)
@@ -64,7 +62,7 @@ static void add_needs(void *sum, const void *more)
 
 bool ranks_sum_size(const Plan *whole, bool ok, ImageSize *size, Error *error)
 {
-    Needs needs = {*size, fingerprint_of(whole), ranks_own()};
+    Needs needs = {*size, fingerprint_of(whole), ranks->own};
     if (!ranks_meet(&(Meeting){STEP_SIZE, ok, &needs, sizeof needs, add_needs}, error))
         return false;
     *size = needs.size;
@@ -103,20 +101,20 @@ static void add_part(void *sum, const void *more)
 bool ranks_merge_result(const RunOptions *options, const Plan *own, bool ok, Result *result,
                         Error *error)
 {
-    if (!ranks_are_joined())
+    if (!ranks->meet)
         return ok;
     RankPart *part = NEW(RankPart);
     const char *target = run_target(options);
-    snprintf(part->setting.host, sizeof part->setting.host, "%s", ranks_host());
+    snprintf(part->setting.host, sizeof part->setting.host, "%s", ranks->host);
     snprintf(part->setting.target, sizeof part->setting.target, "%s", target ? target : "built-in");
-    part->setting.rank = ranks_own();
+    part->setting.rank = ranks->own;
     part->setting.copies = own->copies;
     part->result = *result;
     if (ranks_is_leader())
         note_host(part);
     ok = ranks_meet(&(Meeting){STEP_RESULT, ok, part, sizeof *part, add_part}, error);
     *result = part->result;
-    result->complete &= ok || ranks_count() == 1;
+    result->complete &= ok || ranks->count == 1;
     free(part);
     return ok;
 }

@@ -7,8 +7,7 @@
 #include "tools/cli/command.h"
 #include "tools/cli/meter.h"
 #include "tools/cli/plural.h"
-#include "tools/run/export.h"
-#include "tools/run/findings.h"
+#include "tools/run/folder.h"
 #include "tools/run/image.h"
 #include "tools/run/ranks.h"
 #include "tools/run/ranks_share.h"
@@ -17,9 +16,7 @@ struct Run {
     RunOptions options;
     Export export;
     Verifier *verifier;
-    ImageNote note;
-    bool made;    /* the folder is this run's own */
-    bool adopted; /* or an image that it uses */
+    RunFolder folder;
     bool built;
     uint32_t tops; /* how many streams have their top folder */
     ImageSize image;
@@ -33,6 +30,7 @@ Run *run_open(const RunOptions *options, Error *error)
         return NULL;
     Run *run = NEW(Run);
     run->options = *options;
+    run->folder.export = &run->export;
     if (!ranks_agree(STEP_OPEN, export_open(&run->export, options, error), error)) {
         export_close(&run->export);
         free(run);
@@ -41,70 +39,6 @@ Run *run_open(const RunOptions *options, Error *error)
     if (options->verify)
         run->verifier = verify_open(&run->export.payload);
     return run;
-}
-
-static bool claim_folder(Run *run, Error *error)
-{
-    MarkerText owner = marker_of_owner(run->export.folder);
-    image_payload(&run->note, &run->export.payload);
-    if (!export_write_marker(&run->export, MARKER_LIVE, &owner, error))
-        return false;
-    engine_set_heartbeat(run->export.engine, RUN_FOLDER);
-    return true;
-}
-
-static bool refuse_image(const Export *export, const char *problem, bool in_use, Error *error)
-{
-    error_set(error, "cannot use %s in %s: %s", text_safe(export->folder).text,
-              target_name(&export->target).text, problem);
-    return error_hint(error, "%s",
-                      in_use ? "A run on another host counts as live until it has not touched the "
-                               "folder for ten minutes."
-                             : "Build it with \"nfsplay image\", or restore its snapshot, and give "
-                               "the same --dir.");
-}
-
-static bool adopt_image(Run *run, Error *error)
-{
-    Export *export = &run->export;
-    Attributes folder;
-    MarkerText image = {""};
-    MarkerText live = {""};
-    bool in_use = false;
-    uint64_t wanted = run->note.identity;
-    if (!export_find_folder(export, &folder, error) ||
-        (folder.known && (!export_read_marker(export, MARKER_IMAGE, &image, error) ||
-                          !export_read_marker(export, MARKER_LIVE, &live, error) ||
-                          !export_folder_in_use(export, &folder, &live, &in_use, error))))
-        return false;
-    const char *problem = !folder.known ? "there is no such folder"
-                          : in_use      ? "another run is using it"
-                          : !marker_read_image(image.text, &run->note)
-                              ? "it is not an image, or a replay has changed it"
-                          : run->note.identity != wanted ? "it is the image of another trace"
-                                                         : NULL;
-    if (problem)
-        return refuse_image(export, problem, in_use, error);
-    /* Of two runs that come at once, the loser must leave the winner's marker alone. */
-    run->adopted = (!live.text[0] || export_remove_marker(export, MARKER_LIVE, error)) &&
-                   claim_folder(run, error);
-    if (run->adopted)
-        export_act_as_builder(export, &folder);
-    return run->adopted;
-}
-
-static bool enter_folder(Run *run, const Plan *plan, Error *error)
-{
-    const RunOptions *options = &run->options;
-    if (run->made || run->adopted)
-        return true;
-    run->note = image_note(plan, options);
-    bool lasting = options->existing || options->image_only;
-    image_folder_name(plan, options, lasting, run->export.folder);
-    if (options->existing)
-        return adopt_image(run, error);
-    return export_make_folder(&run->export, !lasting && !options->dir, &run->made, error) &&
-           claim_folder(run, error);
 }
 
 static bool make_tops(Run *run, const Streams *streams, const Play *play, Error *error)
@@ -152,9 +86,9 @@ static bool check_space(Run *run, const Plan *whole, bool placed, ImageSize own,
                                    add_saturating(needed.bytes, needed.growth), error);
     if (!ranks_agree(STEP_SPACE, fits, error))
         return false;
-    if (!run->options.quiet && whole->copies < ranks_count() && !run->built)
+    if (!run->options.quiet && whole->copies < ranks->count && !run->built)
         command_say("only %u of the %u ranks will have a copy to play: raise --copies",
-                    whole->copies, ranks_count());
+                    whole->copies, ranks->count);
     if (!run->options.quiet && needed.objects > 0)
         command_say("building %s with %s of data on %s", plural(size.objects, "object").text,
                     units_size(size.bytes).text,
@@ -177,7 +111,7 @@ static bool build_streams(Run *run, const Plan *plan, const Streams *streams, Er
 {
     const RunOptions *options = &run->options;
     ImageSize size = image_size(streams);
-    if (!enter_folder(run, plan, error))
+    if (!folder_enter(&run->folder, plan, options, error))
         return false;
     Nanos start = clock_now();
     /* The verifier needs sizes to stand still while it checks them. */
@@ -208,9 +142,9 @@ bool run_build(Run *run, const Plan *whole, Error *error)
         ranks_alarm(error);
     free(streams.items);
     built = ranks_agree(STEP_BUILD, built, error);
-    if (built && run->made && run->options.image_only) {
-        MarkerText image = marker_of_image(&run->note);
-        built = export_write_marker(&run->export, MARKER_IMAGE, &image, error);
+    if (built && run->folder.made && run->options.image_only) {
+        MarkerText image = marker_of_image(&run->folder.note);
+        built = folder_write_marker(&run->folder, MARKER_IMAGE, &image, error);
     }
     run->built |= built;
     return built;
@@ -243,7 +177,8 @@ static bool get_ready(Run *run, const Plan *plan, const Streams *streams, Error 
                              text_safe(plan->loads[i]->name).text);
     }
     return introduce_clients(run, streams->clients, error) &&
-           (!run->adopted || !modifies || export_remove_marker(&run->export, MARKER_IMAGE, error));
+           (!run->folder.adopted || !modifies ||
+            folder_remove_marker(&run->folder, MARKER_IMAGE, error));
 }
 
 static void start_together(void *context)
@@ -306,8 +241,8 @@ static void complete_result(Run *run, const Streams *streams, Result *result)
     result->image_objects = run->image.objects;
     result->image_bytes = run->image.bytes;
     result->image_elapsed = run->image_elapsed;
-    result->kept = run->adopted || (run->options.keep && run->built && !run->export.server);
-    memcpy(result->folder, run->export.folder, sizeof result->folder);
+    result->kept = run->folder.adopted || (run->options.keep && run->built && !run->export.server);
+    memcpy(result->folder, run->folder.name, sizeof result->folder);
 }
 
 static bool play_share(Run *run, const Plan *plan, Result *result, Error *error)
@@ -341,34 +276,20 @@ void run_report_build(Run *run, const Plan *whole, Result *result)
 
 const char *run_folder(const Run *run)
 {
-    return run->export.folder;
+    return run->folder.name;
 }
 
-static bool leave_folder(Run *run, Error *error)
-{
-    Export *export = &run->export;
-    if (run->adopted)
-        return export_remove_marker(export, MARKER_LIVE, error);
-    if (!run->made || export->server)
-        return true;
-    if (!run->built || !(run->options.keep || run->options.image_only))
-        return export_delete_folder(export, error);
-    MarkerText owner = marker_of_owner(export->folder);
-    return export_write_marker(export, MARKER_KEPT, &owner, error) &&
-           export_remove_marker(export, MARKER_LIVE, error);
-}
-
-bool run_close(Run *run, Error *error)
+static bool run_close(Run *run, Error *error)
 {
     if (!run)
         return true;
-    engine_set_heartbeat(run->export.engine, NO_OBJECT);
-    bool left = leave_folder(run, error);
+    bool keep = run->built && (run->options.keep || run->options.image_only);
+    bool left = folder_leave(&run->folder, keep, error);
     if (!left) {
         ranks_alarm(error);
         error_hint(error,
                    "The folder %.200s is left on the server: remove it with \"nfsplay clean\".",
-                   text_safe(run->export.folder).text);
+                   text_safe(run->folder.name).text);
         if (!ranks_is_leader())
             ranks_tell(error->hint);
     }

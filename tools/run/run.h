@@ -9,11 +9,11 @@
 
 typedef struct RunOptions {
     TextList targets;   /* addresses of one server, spread over the ranks */
-    const char *target; /* in place of those; read both through run_target */
+    const char *target; /* in place of `targets`; read both through run_target */
     const char *dir;    /* NULL: a new name */
     bool keep;
     bool existing;   /* adopt the image in `dir` instead of building one */
-    bool image_only; /* build an image for that, and keep it */
+    bool image_only; /* build an image for --existing, and keep it */
     bool age;
     bool verify;
     bool may_overload; /* unanswered calls are a result, so the other ranks play on */
@@ -47,10 +47,8 @@ bool run_build(Run *run, const Plan *whole, Error *error);
 /* Warm-up, measurement and, with --verify, the check of the whole tree. When it fails or is
  * interrupted, `result` (from NEW: it is large) holds what was measured up to then. */
 bool run_play(Run *run, const Plan *whole, Result *result, Error *error);
-/* Deletes the folder, unless it is to be kept, and frees the run. */
-bool run_close(Run *run, Error *error);
-
-/* Closes after work that `succeeded` or not, and keeps the first error. Takes NULL. */
+/* Deletes the folder, unless it is to be kept, and frees the run, which may be NULL. After work
+ * that has not `succeeded`, the first error stays. */
 bool run_finish(Run *run, bool succeeded, Error *error);
 /* In place of a play, after a build that failed: fills in what --verify found in it. */
 void run_report_build(Run *run, const Plan *whole, Result *result);

@@ -1,5 +1,5 @@
 #include "base/text.h"
-#include "nfs/client/mount.h"
+#include "nfs/client/target.h"
 #include "replay/engine/engine.h"
 #include "tools/run/ranks.h"
 #include "tools/run/run.h"
@@ -44,7 +44,7 @@ const char *run_target(const RunOptions *options)
 {
     if (options->target || options->targets.count == 0)
         return options->target;
-    return options->targets.items[ranks_own() % options->targets.count];
+    return options->targets.items[ranks->own % options->targets.count];
 }
 
 static bool check_targets(const RunOptions *options, Error *error)
@@ -53,7 +53,7 @@ static bool check_targets(const RunOptions *options, Error *error)
     ARRAY_EACH(text, &options->targets)
         if (!target_parse(*text, &target, error))
             return false;
-    if (options->targets.count > ranks_count())
+    if (options->targets.count > ranks->count)
         return error_set(error, "%zu --target addresses need as many ranks of nfsplay-mpi",
                          options->targets.count);
     return !options->target || target_parse(options->target, &target, error);
@@ -61,7 +61,7 @@ static bool check_targets(const RunOptions *options, Error *error)
 
 bool run_check_options(const RunOptions *options, Error *error)
 {
-    size_t longest = NAME_MAX - (ranks_count() > 1 ? strlen("-rank4294967295") : 0);
+    size_t longest = NAME_MAX - (ranks->count > 1 ? strlen("-rank4294967295") : 0);
     if (!check_targets(options, error))
         return false;
     if (options->dir && (!name_is_plain(bytes_of(options->dir)) || strlen(options->dir) > longest))

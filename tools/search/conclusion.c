@@ -5,7 +5,6 @@
 #include "base/text.h"
 #include "tools/report/document.h"
 #include "tools/report/format.h"
-#include "tools/report/result_summary.h"
 #include "tools/search/trial_json.h"
 
 #define RATE(value) format_figure(value, FORMAT_NUMBER).text

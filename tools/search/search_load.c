@@ -80,7 +80,7 @@ Exit search_load_open(SearchLoad *search_load, SearchOptions *options, const Tex
         options->duration =
             MAX(USUAL_DURATION, THRESHOLDS_PER_TRIAL * options->criterion.threshold);
     uint64_t asked = options->copies;
-    options->copies = MAX(asked, ranks_count());
+    options->copies = MAX(asked, ranks->count);
     options->max_copies = MAX(options->max_copies, options->copies);
     if (options->budget > 0 && options->budget <= options->duration) {
         error_set(error, "a --budget of %s has no room for a trial of %s",

@@ -4,12 +4,11 @@
 
 #include "base/interrupt.h"
 #include "tools/run/ranks.h"
-#include "tools/search/deadline.h"
 
 /* A workload's records end by themselves, which leaves its file set fit for another trial. This is
  * how long an overloaded server may take over them before they are cut off. */
 #define OVERRUN 1.25
-/* And how much slower than the first a server may be over the prefix of a trace. */
+/* How much slower than the first server another may be over the prefix of a trace. */
 #define PREFIX_OVERRUN 20
 
 Testbed testbed_new(SearchLoad *search_load, const char *target)
@@ -123,10 +122,10 @@ static bool run_trial(Testbed *testbed, TrialRequest request, Error *error)
 static TrialStatus run_within_budget(Testbed *testbed, TrialRequest request, Error *error)
 {
     Nanos budget = testbed->search_load->options->budget;
-    if (budget > 0 && ranks_count() == 1)
-        deadline_set(budget - search_load_elapsed(testbed->search_load));
+    if (budget > 0 && ranks->count == 1)
+        interrupt_set_deadline(budget - search_load_elapsed(testbed->search_load));
     bool ran = run_trial(testbed, request, error);
-    if (!deadline_clear())
+    if (!interrupt_clear_deadline())
         return ran ? TRIAL_DONE : TRIAL_FAILED;
     *error = (Error){0};
     return TRIAL_OUT_OF_TIME;

@@ -38,5 +38,17 @@ double testbed_copies_for(const Testbed *testbed, double rate);
 /* Cleans up on the server and forgets what the trials showed, as before a change to the server or
  * the load. Keeps an error that is already set. */
 bool testbed_reset(Testbed *testbed, Error *error);
-/* As testbed_reset, and frees it. */
+/* Resets the testbed, and frees it. */
 bool testbed_close(Testbed *testbed, Error *error);
+
+/* Trials at a wanted rate, judged and shown as they end. */
+typedef struct ServerTrials {
+    TrialRunner runner;
+    Testbed testbed;
+    unsigned shown;
+    double server_bound; /* from this rate up, more copies are known not to help; 0 if unknown */
+} ServerTrials;
+
+ServerTrials server_trials_new(SearchLoad *search_load);
+/* Resets its testbed, and forgets what the trials showed. */
+bool server_trials_reset(ServerTrials *server_trials, Error *error);

@@ -1,31 +1,21 @@
 #include "tools/search/trace_prefix.h"
 
-#include "base/memory.h"
-
 typedef struct Reader {
-    Source source;
-    Source *whole;
+    Filter filter;
     Nanos warmup;
     uint64_t calls_left;
 } Reader;
 
 static Next next_record(Source *source, Record *record, Error *error)
 {
-    Reader *reader = CONTAINER_OF(source, Reader, source);
-    Next next = reader->whole->next(reader->whole, record, error);
+    Reader *reader = CONTAINER_OF(source, Reader, filter.source);
+    Next next = reader->filter.inner->next(reader->filter.inner, record, error);
     if (next != NEXT_ITEM || (record->flags & RECORD_CHAINED))
         return next;
     if (reader->calls_left == 0)
         return NEXT_END;
     reader->calls_left -= record->time >= reader->warmup && !(record->flags & RECORD_REPAIR);
     return NEXT_ITEM;
-}
-
-static void close_records(Source *source)
-{
-    Reader *reader = CONTAINER_OF(source, Reader, source);
-    reader->whole->close(reader->whole);
-    free(reader);
 }
 
 static Source *open_records(Load *load, uint32_t copy, Error *error)
@@ -35,9 +25,8 @@ static Source *open_records(Load *load, uint32_t copy, Error *error)
     if (!whole)
         return NULL;
     Reader *reader = NEW(Reader);
-    *reader = (Reader){
-        {.next = next_record, .close = close_records}, whole, prefix->warmup, prefix->calls};
-    return &reader->source;
+    *reader = (Reader){{{next_record, filter_close}, whole}, prefix->warmup, prefix->calls};
+    return &reader->filter.source;
 }
 
 static EntrySource *open_map(Load *load, uint32_t copy, Error *error)

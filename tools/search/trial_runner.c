@@ -1,4 +1,4 @@
-#include "tools/search/trial_runner.h"
+#include "tools/search/testbed.h"
 
 #include "tools/report/format.h"
 

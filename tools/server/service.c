@@ -1,7 +1,5 @@
 #include "tools/server/service.h"
 
-#include "nfs/client/mount.h"
-
 enum { NOBODY = 65534, AUTH_STATUS_BAD_CREDENTIAL = 1, SERVED_VERSION = 3, FRAGMENTS = 3 };
 
 bool service_open(Service *service, const ServerSettings *settings, Error *error)

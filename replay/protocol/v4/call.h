@@ -14,12 +14,12 @@ typedef struct V4Call {
     bool translated;
     bool closes;          /* an OPEN that nothing will use: CLOSE ends the same COMPOUND */
     bool first_lock;      /* a LOCK that presents an open's stateid */
-    uint32_t open_number; /* of that open */
+    uint32_t open_number; /* of the open that a first LOCK presents */
     OwnerKind owner_kind;
     Stateid state;
     Stateid source;      /* of COPY and CLONE */
     uint32_t operations; /* how many call_put wrote */
-    uint32_t main_at;    /* which of them is the main one */
+    uint32_t main_at;    /* which of the operations is the main one */
 } V4Call;
 
 /* What the target can do. */

@@ -94,7 +94,7 @@ static bool end_session(Control *control, Session *session)
     session_put_sequence(&out, session, ticket, false);
     xdr_put32(&out, OP4_DESTROY_SESSION);
     xdr_put_fixed(&out, (Bytes){session->id, sizeof session->id});
-    return control_exchange(control, &out, &(XdrIn){0}, &(Error){0});
+    return control_exchange(control, &out, &(Error){0});
 }
 
 static bool end_client(Control *control, Session *session)
@@ -107,7 +107,7 @@ static bool end_client(Control *control, Session *session)
     xdr_patch32(v4_put_head(control->v4, &out), 1);
     xdr_put32(&out, OP4_DESTROY_CLIENTID);
     xdr_put64(&out, session->client_id);
-    return control_exchange(control, &out, &(XdrIn){0}, &(Error){0});
+    return control_exchange(control, &out, &(Error){0});
 }
 
 static void close_client(Protocol *protocol, bool reachable)

@@ -9,7 +9,7 @@
 /* What a request's message is for. */
 typedef enum MessagePurpose {
     FOR_RECORD,
-    FOR_OPEN,   /* that the record needs, and that the server has lost or never had */
+    FOR_OPEN,   /* an OPEN that the record needs, which the server has lost or never had */
     FOR_SET_UP, /* the next phase of the session */
 } MessagePurpose;
 

@@ -1,5 +1,4 @@
 /* Mounting over NFSv4: a session, then a walk from the server's pseudo root to the export. */
-#include "base/text.h"
 #include "replay/protocol/v4/control.h"
 
 static bool explain_refusal(Status status, Error *error)
@@ -109,7 +108,7 @@ Protocol *protocol4_open(const Target *target, uint32_t depth, Nanos timeout, Er
     if (control_open(&control, v4, error)) {
         bool mounted = start_session(&control, target, error) &&
                        walk_to_export(&control, target->export, error);
-        answered = control.answered;
+        answered = control.rpc.answered;
         control_close(&control);
         if (mounted)
             return protocol;

@@ -49,7 +49,7 @@ static void put_create(XdrOut *out, const Record *record)
     if (type == TYPE_SYMLINK)
         xdr_put_opaque(out, record->name2);
     else if (type == TYPE_BLOCK || type == TYPE_CHARACTER)
-        xdr_put64(out, record->offset2);
+        xdr_put64(out, record->device);
     xdr_put_opaque(out, record->name);
     nfs4_put_settings(out, &record->set);
 }
@@ -105,9 +105,9 @@ static void put_copy(XdrOut *out, const V4Call *call)
     put_range(out, &call->record);
     if (call->opcode == OP4_CLONE)
         return;
-    xdr_put32(out, true); /* in order, */
+    xdr_put32(out, true); /* consecutive */
     xdr_put32(out, true); /* before the reply, since we take no callbacks, */
-    xdr_put32(out, 0);    /* and within this server */
+    xdr_put32(out, 0);    /* no source server: the copy stays within this one */
 }
 
 /* The operations whose arguments start with a stateid. */

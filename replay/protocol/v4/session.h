@@ -33,7 +33,7 @@ typedef struct Session {
     uint32_t cached_limit;
     uint32_t operation_limit;
     uint32_t slot_count;
-    uint32_t highest_slot; /* these two follow its replies */
+    uint32_t highest_slot; /* follows the server's replies, as `slots_allowed` does */
     uint32_t slots_allowed;
 
     uint32_t *sequences; /* by slot: the last that the server has seen */

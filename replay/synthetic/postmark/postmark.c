@@ -128,11 +128,6 @@ static Next next_call(Source *source, Record *record, Error *error)
     return NEXT_ITEM;
 }
 
-static void close_calls(Source *source)
-{
-    free(CONTAINER_OF(source, Calls, source));
-}
-
 static Source *open_records(Load *load, uint32_t copy, Error *error)
 {
     (void)error;
@@ -142,7 +137,7 @@ static Source *open_records(Load *load, uint32_t copy, Error *error)
     if (added)
         *draw = postmark_draw_new(postmark->config, &postmark->seeded);
     Calls *calls = NEW(Calls);
-    *calls = (Calls){.source = {next_call, close_calls}, .postmark = postmark, .draw = draw};
+    *calls = (Calls){.source = {next_call, source_free}, .postmark = postmark, .draw = draw};
     return &calls->source;
 }
 
@@ -170,17 +165,13 @@ static Next next_entry(EntrySource *source, Entry *entry, Error *error)
     return NEXT_ITEM;
 }
 
-static void close_map(EntrySource *source)
-{
-    free(CONTAINER_OF(source, Map, source));
-}
-
 static EntrySource *open_map(Load *load, uint32_t copy, Error *error)
 {
     (void)copy;
     (void)error;
     Map *map = NEW(Map);
-    *map = (Map){.source = {next_entry, close_map}, .postmark = CONTAINER_OF(load, Postmark, load)};
+    *map = (Map){.source = {next_entry, entry_source_free},
+                 .postmark = CONTAINER_OF(load, Postmark, load)};
     return &map->source;
 }
 

@@ -9,7 +9,7 @@ typedef struct Fit {
     uint64_t calls; /* in the mix */
     uint64_t by_op[OP_V3_COUNT];
     uint64_t translated[OP_COUNT]; /* NFSv4 operations that count as their nearest in NFSv3 */
-    uint64_t left_out[OP_COUNT];   /* and those that have none */
+    uint64_t left_out[OP_COUNT];   /* calls that have no equivalent in a mix */
     uint64_t failed_lookups;
     uint64_t truncations;
     uint64_t reads[PATTERN_COUNT];

@@ -40,7 +40,7 @@ bool parameter_continues(const Parameter *parameter, const char *word);
 /* Changes nothing on failure, and then sets `*line` to the line at fault, counted from 0. */
 bool parameter_parse(const Parameter *parameter, Workload *workload, const char *text, size_t *line,
                      Error *error);
-/* The same for a value that may be the name of a file, which is relative to `folder`. */
+/* Parses a value that may be the name of a file, which is relative to `folder`. */
 bool parameter_apply(const Parameter *parameter, Workload *workload, const char *text,
                      const char *folder, size_t *line, Error *error);
 /* Takes the value from a file. The error names the file and the line. */

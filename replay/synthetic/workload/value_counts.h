@@ -25,7 +25,7 @@ typedef struct ValueCounts {
 } ValueCounts;
 
 void value_counts_add(ValueCounts *counts, uint64_t value);
-/* The parameter's line of a workload file, folded; nothing if the counts is empty. A frequent
+/* The parameter's line of a workload file, folded; nothing if nothing was counted. A frequent
  * value stands by itself, and the others are grouped in ranges that keep their mean. */
 void value_counts_write(const ValueCounts *counts, const char *parameter, Quantity quantity,
                         FILE *out);

@@ -9,7 +9,7 @@
 #include <cmocka.h>
 
 #include "base/interrupt.h"
-#include "nfs/client/mount.h"
+#include "nfs/client/target.h"
 #include "nfs/rpc.h"
 #include "tools/server/server.h"
 

@@ -5,7 +5,7 @@
 #include <cmocka.h>
 
 #include "base/text.h"
-#include "preprocess/select/anonymize.h"
+#include "preprocess/select/select.h"
 
 static Aliases keyed(uint8_t key)
 {

@@ -5,7 +5,7 @@
 
 #include <cmocka.h>
 
-#include "nfs/client/mount.h"
+#include "nfs/client/target.h"
 #include "nfs/nfs3.h"
 #include "nfs/rpc.h"
 #include "tools/server/server.h"

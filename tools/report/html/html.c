@@ -5,8 +5,6 @@
 #include <stdarg.h>
 #include <stdlib.h>
 
-#include "tools/report/html/style.h"
-
 enum { FACT_DEPTH = 3 };
 
 static void put_text(FILE *out, const char *text)

@@ -26,3 +26,6 @@ typedef struct Tile {
 void html_tiles(FILE *out, const Tile *tiles, size_t count);
 /* Every value under `object`, by its key, as a list of facts. Nothing if there are none. */
 void html_facts(FILE *out, const char *heading, const json_t *object, bool skip_zeros);
+
+/* The style sheet of every report. */
+extern const char report_style[];

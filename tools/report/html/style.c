@@ -1,4 +1,4 @@
-#include "tools/report/html/style.h"
+#include "tools/report/html/html.h"
 
 /* .c0 to .c6 are Okabe and Ito's colours, which colour-blind readers can tell apart. Dashes and
  * marker shapes differ too, for print in grey. */

@@ -1,4 +1,4 @@
-#include "tools/search/peak/next_load.h"
+#include "tools/search/peak/tried_loads.h"
 
 #include <math.h>
 

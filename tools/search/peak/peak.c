@@ -2,7 +2,7 @@
 
 #include <math.h>
 
-#include "tools/search/peak/next_load.h"
+#include "tools/search/peak/tried_loads.h"
 
 enum {
     END_TRIALS = 3, /* two can agree by chance, and the answer rests on the bracket's ends */

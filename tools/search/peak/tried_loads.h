@@ -14,7 +14,7 @@ typedef enum Side {
 typedef struct TriedLoad {
     double rate;
     Side side;
-    Sample response_ms; /* these four leave out the trials that were held back */
+    Sample response_ms; /* no sample has the trials that were held back */
     Sample log_response;
     Sample achieved;
     Sample skipped;
@@ -24,11 +24,11 @@ typedef struct TriedLoad {
 
 typedef ARRAY(TriedLoad) TriedLoads;
 
-/* Any of these may be NULL. They point into the tried loads, until it grows. */
+/* Any of these may be NULL. They point into the list, until it grows. */
 typedef struct Bracket {
     TriedLoad *low;              /* the highest load under `high` that is below the threshold */
-    TriedLoad *high;             /* the lowest that is above it, or was held back */
-    TriedLoad *lowest_undecided; /* between those two */
+    TriedLoad *high;             /* the lowest load that is above the threshold, or was held back */
+    TriedLoad *lowest_undecided; /* between `low` and `high` */
     TriedLoad *highest_undecided;
 } Bracket;
 
@@ -46,3 +46,15 @@ bool bracket_is_accurate(Bracket bracket, const PeakGoal *goal);
 /* The load at which R = 1 / (a - b load), drawn through two loads, meets the threshold; NAN if
  * they show no rise. */
 double tried_loads_predict(const TriedLoad *first, const TriedLoad *second, const PeakGoal *goal);
+
+/* Which load a search tries next.
+ * All zeros at the start of a search. */
+typedef struct LoadPicker {
+    unsigned strides; /* taken while the peak was bounded on one side only */
+    unsigned misses;  /* predictions that did worse than a bisection would have */
+    double width;     /* of the bracket at the last prediction */
+    bool fell_back;
+} LoadPicker;
+
+/* A load that has not been tried, or 0 when none would narrow the bracket enough to matter. */
+double next_load(LoadPicker *picker, const TriedLoads *tried_loads, const PeakGoal *goal);

@@ -1,4 +1,4 @@
-#include "tools/search/surface/configure.h"
+#include "tools/search/surface/grid.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -6,7 +6,6 @@
 #include <spawn.h>
 #include <stdio.h>
 #include <sys/wait.h>
-#include <unistd.h>
 
 #include "base/interrupt.h"
 

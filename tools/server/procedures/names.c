@@ -88,7 +88,7 @@ static Status make_node(ServerRequest *request, FileType type, const Settings *s
         return NFSERR_NOSPC;
     Inode *node = store_make(store, type);
     give_first_attributes(request, node, *set);
-    node->attributes.device = call->offset2;
+    node->attributes.device = call->device;
     if (type == TYPE_SYMLINK)
         node->attributes.size = content_write(&node->content, &store->space, 0, call->name2);
     add_name(store, request->object, call->name, node);

@@ -32,7 +32,7 @@ Inode *store_make(Store *store, FileType type)
 {
     Inode *node = store->free_nodes;
     if (node) {
-        store->free_nodes = node->parent;
+        store->free_nodes = node->next_free;
     } else {
         node = sparse_at(&store->nodes, store->nodes_made);
         node->index = store->nodes_made++;
@@ -64,7 +64,7 @@ void store_discard(Store *store, Inode *node)
     else
         content_cut(&node->content, &store->space, 0);
     node->attributes.fileid = 0;
-    node->parent = store->free_nodes;
+    node->next_free = store->free_nodes;
     store->free_nodes = node;
     store->live_nodes--;
     store->space.used -= sizeof *node;

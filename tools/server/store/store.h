@@ -9,8 +9,11 @@
 typedef struct Inode {
     Attributes attributes; /* the fileid is never used twice, and is 0 while the node is free */
     uint32_t index;
-    bool bookkeeping;     /* its name starts with ".nfsplay" */
-    struct Inode *parent; /* of a folder; the next in the list, of a free node */
+    bool bookkeeping; /* its name starts with ".nfsplay" */
+    union {
+        struct Inode *parent; /* of a folder */
+        struct Inode *next_free;
+    };
     union {
         FileContent content; /* a file's bytes, or a symbolic link's target */
         StoredFolder folder;

@@ -1,21 +1,11 @@
-/* Finding a server's ports (rpcbind) and an export's handle (MOUNT, RFC 1813 appendix I). */
+/* A target: its URL (target.c), its address and ports (locate.c), and its export (mount.c). */
 #pragma once
 
 #include <sys/socket.h>
 
 #include "base/error.h"
 #include "base/text.h"
-#include "nfs/message.h"
-
-enum { MOUNT_VERSION = 3, MOUNT_PATH_LIMIT = 1024 };
-enum {
-    MOUNT_PROCEDURE_NULL,
-    MOUNT_PROCEDURE_MNT,
-    MOUNT_PROCEDURE_DUMP,
-    MOUNT_PROCEDURE_UMNT,
-    MOUNT_PROCEDURE_UMNTALL,
-    MOUNT_PROCEDURE_EXPORT,
-};
+#include "nfs/mount.h"
 
 /* nfs://host[:port]/export?option=value&..., or host:/export. */
 typedef struct Target {
@@ -63,7 +53,3 @@ int target_socket(const ServerAddress *address, bool udp);
 bool mount_export(const Target *target, Nanos timeout, Mounted *mounted, Error *error);
 /* Takes us off the server's list of mounts, if it answers soon. */
 void mount_release(const Target *target, const Mounted *mounted);
-
-/* For captures: MNT's argument, and its result in MOUNT version 1, 2 or 3 (false if refused). */
-bool mount_get_path(XdrIn *in, Bytes *path);
-bool mount_get_handle(XdrIn *in, uint32_t version, Bytes *handle);

@@ -1,0 +1,102 @@
+/* The calls under way. They come from a pool that is made at the start. */
+#pragma once
+
+#include "replay/engine/queue.h"
+#include "replay/protocol/protocol.h"
+
+typedef enum CallState { CALL_FREE, CALL_WAITING, CALL_SENT, CALL_PAUSED } CallState;
+
+/* The round trips that one record can take. */
+typedef enum Stage {
+    STAGE_MAIN,
+    STAGE_SURVEY,    /* GETATTR first: for a guard's ctime, or for the size that ALLOCATE finds */
+    STAGE_COPY_READ, /* READ before each WRITE of a COPY that the server cannot do */
+    STAGE_FIND,      /* LOOKUP after a create that gave no handle */
+    STAGE_INSPECT,   /* LOOKUP before a create that may meet a link */
+} Stage;
+
+/* How far a record has got through its round trips. Only round_trips.c changes it. */
+typedef struct TripState {
+    Stage stage;
+    Op op;            /* the record's, or the one that stands in for it */
+    bool ran_twice;   /* the error of a retransmitted change was taken for success */
+    bool met_link;    /* its name is a link's or a special file's, so the create was not sent */
+    bool lost_cookie; /* the server refused the listing's cookie, so it starts again */
+    uint32_t pages;   /* of a whole listing, so far */
+    uint64_t moved;   /* bytes so far */
+    uint64_t copied;  /* bytes that a copy has read and is about to write */
+    Nanos ctime;      /* of the object, for a guard */
+} TripState;
+
+typedef struct Call {
+    struct Call *next; /* in the list that its state puts it in: free, or waiting on a connection */
+    struct Call *next_unstamped;
+    struct Call *follower; /* the next unfinished part of its COMPOUND, which waits for this one */
+    const Record *record;
+    Pending *pending; /* NULL for upkeep */
+    CallState state;
+    uint32_t xid;
+    uint32_t tries;     /* at the current round trip */
+    uint32_t weight;    /* what it may take of a server's UDP buffer */
+    bool retransmitted; /* a message went out twice, so the server may have run it twice */
+    bool alone;         /* at most one other call was in flight when it went out */
+    Nanos began;        /* when its current round trip did */
+    Nanos sent;         /* when its first message went out; 0 before that */
+    Nanos written;      /* when its latest new message went out */
+    Nanos retry_at;
+    TripState trip;
+    Request request;
+} Call;
+
+enum { UPKEEP_CALLS = 16, FOLLOWER_CALLS = 1024 };
+
+typedef struct CallPool {
+    Call *calls; /* UPKEEP_CALLS, then `depth` for records, and FOLLOWER_CALLS over NFSv4 */
+    uint32_t count;
+    uint32_t xid_step; /* an xid's bits below this are the index of its call */
+    Call *free;
+    Call *unstamped;    /* written, and to get the time of the next flush as `sent` */
+    uint32_t in_flight; /* calls for records; a COMPOUND is one */
+    uint32_t followers; /* the further calls that COMPOUNDs hold */
+    uint64_t weight;
+    Record upkeep[UPKEEP_CALLS];
+} CallPool;
+
+static inline Call *call_pool_take(CallPool *pool, Pending *pending)
+{
+    Call *call = pool->free;
+    pool->free = call->next;
+    call->pending = pending;
+    call->follower = NULL;
+    call->sent = 0;
+    call->weight = 0;
+    return call;
+}
+
+static inline void call_pool_put(CallPool *pool, Call *call)
+{
+    call->next = pool->free;
+    pool->free = call;
+}
+
+static inline void call_pool_init(CallPool *pool, uint32_t count, uint32_t first_xid)
+{
+    *pool = (CallPool){memory_alloc(count, sizeof(Call)), count, 1};
+    while (pool->xid_step < count)
+        pool->xid_step *= 2;
+    for (uint32_t i = count; i-- > 0;) {
+        pool->calls[i].request.index = i;
+        pool->calls[i].xid = first_xid * pool->xid_step + i;
+        if (i >= UPKEEP_CALLS)
+            call_pool_put(pool, &pool->calls[i]);
+    }
+}
+
+/* The call that waits for this reply, or NULL. */
+static inline Call *call_pool_find(const CallPool *pool, uint32_t connection, uint32_t xid)
+{
+    Call *call = &pool->calls[MIN(xid & (pool->xid_step - 1), pool->count - 1)];
+    return call->state == CALL_SENT && call->xid == xid && call->request.connection == connection
+               ? call
+               : NULL;
+}

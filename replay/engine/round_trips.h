@@ -1,0 +1,27 @@
+/* The target is not the traced server: its handles, cookies, guards and limits are its own, and it
+ * may lack an operation. This turns a record into round trips that it can take. */
+#pragma once
+
+#include "replay/engine/call_pool.h"
+#include "replay/engine/engine.h"
+#include "replay/engine/handles.h"
+
+/* What is known of the target, and the play that uses it now. */
+typedef struct TargetView {
+    Capabilities can;
+    Handles handles;
+    uint64_t nonce; /* makes exclusive creates and xids differ from other runs' */
+    uint64_t write_verifier;
+    bool write_verifier_seen;
+    const Play *play;
+    uint32_t play_number;
+    Result *result;
+} TargetView;
+
+void round_trips_begin(const TargetView *view, Call *call);
+/* Fills in the request for the call's stage. */
+void round_trips_prepare(TargetView *view, Call *call);
+/* Turns to the nearest operation that every version has. False if there is none. */
+bool round_trips_translate(Call *call);
+/* Takes in the request's reply. Returns whether that was the last, and so is the outcome. */
+bool round_trips_advance(TargetView *view, Call *call);

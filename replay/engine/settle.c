@@ -1,0 +1,76 @@
+/* Hands each record's end to the checks and the counter, and ends a play that cannot go on. */
+#include "base/text.h"
+#include "replay/check/expected.h"
+#include "replay/check/verify.h"
+#include "replay/engine/parts.h"
+
+bool settle_must_skip(Engine *engine, const Record *record, SkipReason *reason)
+{
+    *reason = SKIP_MISSING_OBJECT;
+    return expected_must_skip(record, engine->view.can.one_identity, reason) ||
+           handles_lack(&engine->view.handles, record);
+}
+
+static void stop_if_building(Engine *engine, const Record *record, const char *cause)
+{
+    Purpose purpose = engine->playback.play.purpose;
+    if (purpose == PURPOSE_BUILD || purpose == PURPOSE_ADOPT)
+        error_set(engine_fail(engine, clock_now()), "%s%s%s%s: %s", op_name(record->op),
+                  record->name.size ? " \"" : "", text_escape(record->name).text,
+                  record->name.size ? "\"" : "", cause);
+}
+
+void settle_skipped(Engine *engine, const Record *record, SkipReason reason)
+{
+    if (reason != SKIP_CUT_OFF)
+        stop_if_building(engine, record,
+                         reason == SKIP_UNSAFE_NAME ? "the name would lead outside its folder"
+                                                    : "its folder does not exist");
+    count_skipped(&engine->counter, record, reason);
+}
+
+void settle_unanswered(Engine *engine, const Call *call)
+{
+    Verifier *verifier = engine->playback.play.verifier;
+    if (!call->pending)
+        return;
+    if (verifier && record_modifies(call->record))
+        shadow_forget(&verifier->shadow, call->record);
+    if (call->sent == 0)
+        count_skipped(&engine->counter, call->record, SKIP_CUT_OFF);
+    else
+        count_unanswered(&engine->counter, call->record);
+}
+
+static void react_to_mismatch(Engine *engine, const Record *record, Status got, Nanos now)
+{
+    if (got != NFSERR_NOSPC && got != NFSERR_DQUOT) {
+        stop_if_building(engine, record, status_name(got).text);
+    } else if (engine->playback.play.purpose < PURPOSE_INQUIRE) {
+        Error *error = engine_fail(engine, now);
+        error_set(error, "the export is full (%s)", status_name(got).text);
+        error_hint(error, "Make room, or scale the run down.");
+    }
+}
+
+void settle_answered(Engine *engine, const Call *call, Nanos now)
+{
+    const Play *play = &engine->playback.play;
+    const Record *record = call->record;
+    const Reply *reply = &call->request.reply;
+    if (call->trip.met_link)
+        settle_skipped(engine, record, SKIP_UNSAFE_NAME);
+    if (!call->pending || call->trip.met_link)
+        return;
+    if (play->observe)
+        play->observe(play->context, record, reply);
+    Match match =
+        expected_match(record, call->trip.op, reply->status, engine->view.can.one_identity);
+    if (match == MATCH_NONE)
+        react_to_mismatch(engine, record, reply->status, now);
+    else if (call->trip.ran_twice)
+        match = MATCH_EXCUSED;
+    count_answered(&engine->counter,
+                   &(Outcome){record, reply->status, match, call->trip.op, call->request.translated,
+                              call->retransmitted, call->alone, call->sent, now, call->trip.moved});
+}

@@ -1,0 +1,130 @@
+#include "replay/result/count.h"
+
+#include <stdio.h>
+
+#include "base/hash.h"
+
+enum { PAGE_SIZE_BITS = 12 };
+
+/* The later parts of a COMPOUND are the same call as its first. */
+static bool is_measured(const Record *record)
+{
+    return !(record->flags & (RECORD_REPAIR | RECORD_UNMEASURED | RECORD_CHAINED));
+}
+
+void count_skipped(Counter *counter, const Record *record, SkipReason reason)
+{
+    counter->finished++;
+    counter->result->by_op[record->op].counts.skipped += is_measured(record);
+    counter->result->skips[reason] += is_measured(record);
+}
+
+void count_unanswered(Counter *counter, const Record *record)
+{
+    counter->result->by_op[record->op].counts.failed += is_measured(record);
+}
+
+static void count_mismatch(Result *result, const Record *record, Status got)
+{
+    result_count_mismatches(result, (MismatchKind){record->op, record->status, got, 1});
+    Finding *finding = findings_add(&result->mismatches, record);
+    if (!finding)
+        return;
+    snprintf(finding->aspect, sizeof finding->aspect, "status");
+    snprintf(finding->expected, sizeof finding->expected, "%s", status_name(record->status).text);
+    snprintf(finding->got, sizeof finding->got, "%s", status_name(got).text);
+}
+
+static void touch(Counter *counter, ObjectId id)
+{
+    if (id == NO_OBJECT)
+        return;
+    uint64_t *word = sparse_at(&counter->touched, id / 64);
+    counter->result->touched_objects += !(*word >> id % 64 & 1);
+    *word |= UINT64_C(1) << id % 64;
+}
+
+static uint64_t count_bytes(Counter *counter, const Outcome *outcome)
+{
+    const Record *record = outcome->record;
+    uint64_t bytes = outcome->bytes;
+    if (bytes == 0 || outcome->sent_as == OP_COPY)
+        return 0;
+    counter->result->bytes_read += record->op != OP_WRITE ? bytes : 0;
+    counter->result->bytes_written += outcome->sent_as == OP_WRITE ? bytes : 0;
+    uint64_t file = hash_mix(record->object);
+    uint64_t last = add_saturating(record->offset, bytes - 1) >> PAGE_SIZE_BITS;
+    for (uint64_t page = record->offset >> PAGE_SIZE_BITS; page <= last; page++)
+        distinct_add(&counter->pages, hash_mix(file + page));
+    return bytes;
+}
+
+static void count_times(const Counter *counter, const Outcome *outcome, TimelinePoint *point)
+{
+    const Record *record = outcome->record;
+    Result *result = counter->result;
+    OpResult *of_op = &result->by_op[record->op];
+    Nanos latency = MAX(outcome->answered - outcome->sent, 0);
+    histogram_add(&of_op->latency, latency);
+    if (record->latency > 0)
+        histogram_add(&of_op->traced_latency, record->latency);
+    of_op->lone_calls += outcome->alone;
+    of_op->lone_latency += outcome->alone ? (double)latency : 0;
+    of_op->translated += outcome->translated;
+    of_op->retransmitted += outcome->retransmitted;
+    point->ops++;
+    point->latency_sum += latency;
+    point->latency_max = MAX(point->latency_max, latency);
+    if (counter->timed) {
+        Nanos lateness = MAX(outcome->sent - (counter->start + record->time), 0);
+        histogram_add(&result->lateness, lateness);
+        histogram_add(&result->response, lateness + latency);
+        point->lateness_sum += lateness;
+        point->delayed += lateness > DELAYED_AFTER;
+        result->delayed += lateness > DELAYED_AFTER;
+    }
+}
+
+void count_answered(Counter *counter, const Outcome *outcome)
+{
+    const Record *record = outcome->record;
+    Result *result = counter->result;
+    bool matched = outcome->match != MATCH_NONE;
+    counter->finished++;
+    if (record->flags & (RECORD_REPAIR | RECORD_UNMEASURED)) {
+        bool repair = record->flags & RECORD_REPAIR;
+        result->events[repair ? EVENT_REPAIR_FAILED : EVENT_WARMUP_MISMATCH] += !matched;
+        result->events[EVENT_REPAIR_SENT] += repair;
+        result->warmup_ops += !repair && !(record->flags & RECORD_CHAINED);
+        return;
+    }
+    if (!matched)
+        count_mismatch(result, record, outcome->status);
+    TimelinePoint *point = timeline_at(&result->timeline, outcome->answered - counter->start);
+    point->bytes += count_bytes(counter, outcome);
+    touch(counter, record->object);
+    touch(counter, record->subject);
+    if (!is_measured(record) && matched)
+        return;
+    OpCounts *counts = &result->by_op[record->op].counts;
+    *(matched ? &counts->matched : &counts->mismatched) += 1;
+    result->events[EVENT_EXCUSED] += outcome->match == MATCH_EXCUSED;
+    count_times(counter, outcome, point);
+}
+
+void count_sum_up(const Counter *counter)
+{
+    Result *result = counter->result;
+    for (Op op = OP_NULL; op < OP_COUNT; op++) {
+        op_counts_add(&result->ops, &result->by_op[op].counts);
+        histogram_merge(&result->latency, &result->by_op[op].latency);
+        histogram_merge(&result->traced_latency, &result->by_op[op].traced_latency);
+    }
+    if (!counter->timed) {
+        result->response = result->latency;
+        result->lateness.count = result->lateness.buckets[0] = result->latency.count;
+    }
+    result->elapsed = counter->start ? MAX(counter->last_finish - counter->start, 0) : 0;
+    result->timed = counter->timed;
+    result->touched_bytes = distinct_count(&counter->pages) << PAGE_SIZE_BITS;
+}

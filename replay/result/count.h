@@ -1,0 +1,42 @@
+/* Counts what became of each record into a result. */
+#pragma once
+
+#include "base/distinct.h"
+#include "base/sparse.h"
+#include "replay/result/result.h"
+
+/* A record that was answered. */
+typedef struct Outcome {
+    const Record *record;
+    Status status;
+    Match match;
+    Op sent_as;
+    bool translated;
+    bool retransmitted;
+    bool alone; /* at most one other call was in flight when it went out */
+    Nanos sent;
+    Nanos answered;
+    uint64_t bytes; /* read or written */
+} Outcome;
+
+/* Start it with `result`, `timed` and `touched` set, and free `touched` at the end. */
+typedef struct Counter {
+    Result *result;
+    bool timed;  /* records have planned times */
+    Nanos start; /* when the measurement began; 0 before that */
+    Nanos last_finish;
+    uint64_t finished; /* records, measured or not */
+    Distinct pages;
+    Sparse touched; /* of uint64_t: a bit for each object */
+} Counter;
+
+static inline void count_event(Counter *counter, Event event)
+{
+    counter->result->events[event]++;
+}
+
+void count_skipped(Counter *counter, const Record *record, SkipReason reason);
+void count_unanswered(Counter *counter, const Record *record);
+void count_answered(Counter *counter, const Outcome *outcome);
+/* Works out the result's totals and its length. */
+void count_sum_up(const Counter *counter);

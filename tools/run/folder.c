@@ -1,0 +1,249 @@
+#include "tools/run/folder.h"
+
+#include <stdio.h>
+
+#include "base/units.h"
+#include "replay/sources/removal.h"
+#include "tools/cli/progress.h"
+#include "tools/run/image.h"
+
+enum { FOLDER_MODE = 0755 };
+
+/* A run on another host touches its folder every HEARTBEAT. */
+#define ABANDONED_AFTER (10 * HEARTBEAT)
+
+static bool refused(const RunFolder *folder, const char *action, Status status, Error *error)
+{
+    static const char *const causes[] = {
+        [NFSERR_PERM] = "permission denied",       [NFSERR_ACCES] = "permission denied",
+        [NFSERR_EXIST] = "it exists already",      [NFSERR_NOSPC] = "the export is full",
+        [NFSERR_ROFS] = "the export is read-only", [NFSERR_DQUOT] = "the quota is used up",
+    };
+    const char *cause =
+        status < COUNT_OF(causes) && causes[status] ? causes[status] : "the server refused";
+    return error_set(error, "cannot %s %s in %s: %s (%s)", action, text_safe(folder->name).text,
+                     target_name(&folder->export->target).text, cause, status_name(status).text);
+}
+
+/* If the name is `unique` to this run, a folder that a repeated call finds is the first call's. */
+static bool make_folder(RunFolder *folder, bool unique, Error *error)
+{
+    const Record record = {.op = OP_MKDIR,
+                           .object = EXPORT_OBJECT,
+                           .name = bytes_of(folder->name),
+                           .subject = RUN_FOLDER,
+                           .flags = unique ? 0 : RECORD_MUST_BE_NEW,
+                           .set = {.which = SET_MODE, .mode = FOLDER_MODE}};
+    Answer answer;
+    if (!export_ask_to_write(folder->export, record, &answer, error))
+        return false;
+    folder->made = answer.status == NFS_OK;
+    if (folder->made)
+        return true;
+    refused(folder, "make the folder", answer.status, error);
+    if (answer.status == NFSERR_EXIST)
+        return error_hint(error, "A run only works in a new folder: choose another --dir. To "
+                                 "replay on an image, add --existing; to remove one, use "
+                                 "\"nfsplay clean --dir\".");
+    if (status_is_refusal(answer.status))
+        return error_hint(error, "If the export squashes root, add ?uid=N&gid=N to the target, for "
+                                 "a user who may write there.");
+    return error_hint(error, "A run needs an export that it can write to.");
+}
+
+bool folder_look_up(RunFolder *folder, Attributes *attributes, Error *error)
+{
+    const Record record = {.op = OP_LOOKUP,
+                           .flags = RECORD_BINDS,
+                           .object = EXPORT_OBJECT,
+                           .name = bytes_of(folder->name),
+                           .subject = RUN_FOLDER};
+    Answer answer;
+    attributes->known = 0;
+    if (!script_ask(folder->export->engine, record, &answer, error))
+        return false;
+    if (answer.status != NFS_OK)
+        return true;
+    if (!script_ask(folder->export->engine, (Record){.op = OP_GETATTR, .object = RUN_FOLDER},
+                    &answer, error))
+        return false;
+    if (answer.status == NFS_OK && answer.object.type == TYPE_FOLDER)
+        *attributes = answer.object;
+    return true;
+}
+
+/* Goes by the server's own clock, which touching the folder's atime shows. */
+static bool heartbeat_has_stopped(RunFolder *folder, const Attributes *attributes, bool *stopped,
+                                  Error *error)
+{
+    Answer answer;
+    if (!script_ask(folder->export->engine,
+                    (Record){.op = OP_SETATTR, .object = RUN_FOLDER, .set.which = SET_ATIME_NOW},
+                    &answer, error) ||
+        !script_ask(folder->export->engine, (Record){.op = OP_GETATTR, .object = RUN_FOLDER},
+                    &answer, error))
+        return false;
+    *stopped = answer.status == NFS_OK && (answer.object.known & HAS_ATIME) &&
+               (attributes->known & HAS_MTIME) &&
+               answer.object.atime - attributes->mtime > ABANDONED_AFTER;
+    return true;
+}
+
+bool folder_in_use(RunFolder *folder, const Attributes *attributes, const MarkerText *live,
+                   bool *in_use, Error *error)
+{
+    Liveness owner = marker_names_folder(live->text, folder->name)
+                         ? marker_owner_liveness(live->text)
+                         : OWNER_DEAD;
+    bool unused = owner == OWNER_DEAD;
+    if (owner == OWNER_ELSEWHERE && !heartbeat_has_stopped(folder, attributes, &unused, error))
+        return false;
+    *in_use = !unused;
+    return true;
+}
+
+static Record about_marker(Op op, const char *name)
+{
+    return (Record){.op = op,
+                    .object = RUN_FOLDER,
+                    .name = bytes_of(name),
+                    .subject = op == OP_REMOVE ? NO_OBJECT : MARKER_OBJECT};
+}
+
+bool folder_read_marker(RunFolder *folder, const char *name, MarkerText *text, Error *error)
+{
+    Record lookup = about_marker(OP_LOOKUP, name);
+    Answer answer;
+    lookup.flags = RECORD_BINDS;
+    text->text[0] = '\0';
+    if (!script_ask(folder->export->engine, lookup, &answer, error) ||
+        (answer.status == NFS_OK &&
+         !script_ask(folder->export->engine, (Record){.op = OP_READLINK, .object = MARKER_OBJECT},
+                     &answer, error)))
+        return false;
+    if (answer.status == NFS_OK)
+        snprintf(text->text, sizeof text->text, "%s", answer.text);
+    return true;
+}
+
+bool folder_write_marker(RunFolder *folder, const char *name, const MarkerText *text, Error *error)
+{
+    Record record = about_marker(OP_SYMLINK, name);
+    Answer answer;
+    record.name2 = bytes_of(text->text);
+    record.set = (Settings){.which = SET_MODE, .mode = 0777};
+    if (!export_ask_to_write(folder->export, record, &answer, error))
+        return false;
+    return answer.status == NFS_OK ? export_detect_squashing(folder->export, MARKER_OBJECT, error)
+                                   : refused(folder, "write to", answer.status, error);
+}
+
+bool folder_remove_marker(RunFolder *folder, const char *name, Error *error)
+{
+    Answer answer;
+    if (!export_ask_to_write(folder->export, about_marker(OP_REMOVE, name), &answer, error))
+        return false;
+    return answer.status == NFS_OK || answer.status == NFSERR_NOENT ||
+           refused(folder, "write to", answer.status, error);
+}
+
+static void show_removal(void *progress, uint64_t removed)
+{
+    char detail[64];
+    snprintf(detail, sizeof detail, "%s removed", units_count(removed).text);
+    progress_show(progress, -1, detail);
+}
+
+bool folder_delete(RunFolder *folder, Error *error)
+{
+    Progress progress = progress_start("Cleaning up", folder->export->quiet);
+    const Removal removal = {RUN_FOLDER, FIRST_MIXED_OBJECT, marker_is_name, show_removal,
+                             &progress};
+    bool emptied = removal_run(folder->export->engine, &removal, error);
+    progress_end(&progress);
+    if (!emptied)
+        return error_prefix(error, "cannot delete %s in %s", text_safe(folder->name).text,
+                            target_name(&folder->export->target).text);
+    Answer answer;
+    const Record record = {.op = OP_RMDIR, .object = EXPORT_OBJECT, .name = bytes_of(folder->name)};
+    if (!folder_remove_marker(folder, MARKER_KEPT, error) ||
+        !folder_remove_marker(folder, MARKER_LIVE, error) ||
+        !script_ask(folder->export->engine, record, &answer, error))
+        return false;
+    return answer.status == NFS_OK || refused(folder, "delete", answer.status, error);
+}
+
+static bool claim(RunFolder *folder, Error *error)
+{
+    MarkerText owner = marker_of_owner(folder->name);
+    image_payload(&folder->note, &folder->export->payload);
+    if (!folder_write_marker(folder, MARKER_LIVE, &owner, error))
+        return false;
+    engine_set_heartbeat(folder->export->engine, RUN_FOLDER);
+    return true;
+}
+
+static bool refuse_image(const RunFolder *folder, const char *problem, bool in_use, Error *error)
+{
+    error_set(error, "cannot use %s in %s: %s", text_safe(folder->name).text,
+              target_name(&folder->export->target).text, problem);
+    return error_hint(error, "%s",
+                      in_use ? "A run on another host counts as live until it has not touched the "
+                               "folder for ten minutes."
+                             : "Build it with \"nfsplay image\", or restore its snapshot, and give "
+                               "the same --dir.");
+}
+
+static bool adopt_image(RunFolder *folder, Error *error)
+{
+    Attributes found;
+    MarkerText image = {""};
+    MarkerText live = {""};
+    bool in_use = false;
+    uint64_t wanted = folder->note.identity;
+    if (!folder_look_up(folder, &found, error) ||
+        (found.known && (!folder_read_marker(folder, MARKER_IMAGE, &image, error) ||
+                         !folder_read_marker(folder, MARKER_LIVE, &live, error) ||
+                         !folder_in_use(folder, &found, &live, &in_use, error))))
+        return false;
+    const char *problem = !found.known ? "there is no such folder"
+                          : in_use     ? "another run is using it"
+                          : !marker_read_image(image.text, &folder->note)
+                              ? "it is not an image, or a replay has changed it"
+                          : folder->note.identity != wanted ? "it is the image of another trace"
+                                                            : NULL;
+    if (problem)
+        return refuse_image(folder, problem, in_use, error);
+    /* Of two runs that come at once, the loser must leave the winner's marker alone. */
+    folder->adopted =
+        (!live.text[0] || folder_remove_marker(folder, MARKER_LIVE, error)) && claim(folder, error);
+    if (folder->adopted)
+        export_act_as_builder(folder->export, &found);
+    return folder->adopted;
+}
+
+bool folder_enter(RunFolder *folder, const Plan *plan, const RunOptions *options, Error *error)
+{
+    if (folder->made || folder->adopted)
+        return true;
+    folder->note = image_note(plan, options);
+    bool lasting = options->existing || options->image_only;
+    image_folder_name(plan, options, lasting, folder->name);
+    if (options->existing)
+        return adopt_image(folder, error);
+    return make_folder(folder, !lasting && !options->dir, error) && claim(folder, error);
+}
+
+bool folder_leave(RunFolder *folder, bool keep, Error *error)
+{
+    engine_set_heartbeat(folder->export->engine, NO_OBJECT);
+    if (folder->adopted)
+        return folder_remove_marker(folder, MARKER_LIVE, error);
+    if (!folder->made || folder->export->server)
+        return true;
+    if (!keep)
+        return folder_delete(folder, error);
+    MarkerText owner = marker_of_owner(folder->name);
+    return folder_write_marker(folder, MARKER_KEPT, &owner, error) &&
+           folder_remove_marker(folder, MARKER_LIVE, error);
+}
