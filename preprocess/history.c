@@ -3,7 +3,7 @@
 
 #include "base/table.h"
 #include "preprocess/inbox.h"
-#include "preprocess/select/hosts.h"
+#include "preprocess/select/select.h"
 
 struct History {
     Summary *summary;

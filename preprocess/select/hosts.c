@@ -1,4 +1,4 @@
-#include "preprocess/select/hosts.h"
+#include "preprocess/select/select.h"
 
 #include <arpa/inet.h>
 #include <stdio.h>

@@ -3,7 +3,6 @@
 #include "base/interrupt.h"
 #include "base/units.h"
 #include "preprocess/select/extract.h"
-#include "preprocess/select/hosts.h"
 
 typedef struct Cut {
     const Selection *selection;

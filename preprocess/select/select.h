@@ -1,7 +1,9 @@
 /* Cuts a part out of a trace, and makes it a trace that replays on its own. */
 #pragma once
 
+#include "base/error.h"
 #include "preprocess/select/alias.h"
+#include "traceformat/summary.h"
 #include "traceformat/trace.h"
 
 typedef ARRAY(uint32_t) IdList;
@@ -25,3 +27,10 @@ bool select_trace(Trace *trace, const Selection *selection, FILE *stream, Error 
  * From all the bytes of a file; at random if the path is NULL. */
 bool anonymize_get_secret(const char *path, Secret *secret, Error *error);
 bool anonymize_trace(Trace *trace, const Secret *secret, FILE *stream, Error *error);
+
+/* Hosts as a user names them.
+ * An IP address in any spelling, as a trace spells it; any other text is taken as a label. */
+bool host_parse(const char *text, Host *host);
+bool hosts_contain(const HostList *hosts, const Host *host);
+/* Fails, listing the hosts that there are, if a wanted one is not among them. */
+bool hosts_check(const HostList *present, const HostList *wanted, const char *role, Error *error);

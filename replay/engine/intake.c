@@ -4,16 +4,17 @@
 enum { INTAKE_BATCH = 512 };
 
 /* Only this thread touches the places past `stored`, so it fills them unlocked. */
-static Next store_batch(Engine *engine, uint64_t *position, uint64_t end, Error *error)
+static Next store_batch(const Queue *queue, Source *source, SymlinkGuard *guard, uint64_t *position,
+                        Error *error)
 {
-    Source *source = engine->playback.play.source;
-    for (; *position < end; (*position)++) {
-        Pending *pending = queue_at(&engine->queue, *position);
+    for (uint64_t end = *position + INTAKE_BATCH; *position < end; (*position)++) {
+        Pending *pending = queue_at(queue, *position);
+        queue_prefetch(queue, *position, end);
         Next next = source->next(source, &pending->record, error);
         if (next != NEXT_ITEM)
             return next;
-        symlink_guard_screen(&engine->intake.guard, &pending->record);
-        queue_keep(&engine->queue, pending);
+        symlink_guard_screen(guard, &pending->record);
+        queue_keep(queue, pending);
     }
     return NEXT_ITEM;
 }
@@ -56,9 +57,11 @@ void *intake_run(void *argument)
         }
 
         uint64_t position = intake->stored;
+        const Queue queue = engine->queue; /* a copy shares no cache line with what others change */
         Error error;
         pthread_mutex_unlock(&engine->mutex);
-        Next next = store_batch(engine, &position, position + INTAKE_BATCH, &error);
+        Next next =
+            store_batch(&queue, engine->playback.play.source, &intake->guard, &position, &error);
         pthread_mutex_lock(&engine->mutex);
 
         if (intake->stored == engine->queue.admitted)

@@ -102,6 +102,7 @@ static bool admit(Engine *engine, Nanos now)
     Schedule *schedule = &engine->schedule;
     Playback *playback = &engine->playback;
     Nanos time = queue_at(&engine->queue, engine->queue.admitted)->record.time;
+    queue_prefetch(&engine->queue, engine->queue.admitted, engine->intake.stored);
     if (!engine->protocol->joins_chains)
         queue_admit(&engine->queue);
     else if (!queue_admit_chain(&engine->queue, engine->intake.stored))

@@ -6,7 +6,6 @@
 #include "base/text.h"
 #include "base/units.h"
 #include "preprocess/account.h"
-#include "preprocess/select/hosts.h"
 #include "preprocess/select/select.h"
 #include "tools/cli/output.h"
 #include "tools/input/trace_input.h"

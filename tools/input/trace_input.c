@@ -6,7 +6,7 @@
 #include "base/outfile.h"
 #include "base/units.h"
 #include "preprocess/account.h"
-#include "preprocess/select/hosts.h"
+#include "preprocess/select/select.h"
 #include "tools/cli/progress.h"
 
 /* NULL for anything else. A pipe is not even opened, since that would use it up. */

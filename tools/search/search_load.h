@@ -4,7 +4,6 @@
 #include "tools/cli/output.h"
 #include "tools/input/workload_input.h"
 #include "tools/run/run.h"
-#include "tools/search/trace_prefix.h"
 #include "tools/search/trace_scale.h"
 #include "tools/search/trial.h"
 #include "traceformat/trace.h"

@@ -1,4 +1,4 @@
-#include "tools/search/trace_prefix.h"
+#include "tools/search/trace_scale.h"
 
 typedef struct Reader {
     Filter filter;

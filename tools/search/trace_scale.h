@@ -4,6 +4,7 @@
 
 #include "base/memory.h"
 #include "replay/sources/plan.h"
+#include "traceformat/source.h"
 
 /* The first `calls` measured calls take `time` of the trace's own. */
 typedef struct Milestone {
@@ -23,3 +24,14 @@ bool trace_scale_read(TraceScale *scale, const Plan *plan, Error *error);
  * that each copy will play. */
 uint64_t trace_scale_apply(const TraceScale *scale, double rate, Nanos duration, Plan *plan);
 void trace_scale_free(TraceScale *scale);
+
+/* The prefix of a trace, as a load of its own. At full speed, a time limit would give a slower
+ * server an earlier part of the trace, with other calls in it; this gives each the same. */
+typedef struct TracePrefix {
+    Load load; /* needs no closing */
+    Load *whole;
+    Nanos warmup;
+    uint64_t calls; /* after the warm-up */
+} TracePrefix;
+
+TracePrefix trace_prefix_of(Load *whole, Nanos warmup, uint64_t calls);

@@ -7,7 +7,6 @@
 
 #include <cmocka.h>
 
-#include "tools/search/trace_prefix.h"
 #include "tools/search/trace_scale.h"
 
 enum { CALLS = 100000, SLOW_CALLS = 1000 };
