@@ -1,4 +1,4 @@
-/* Reads captures and nfsdump text, in whatever wrapping, into a history. */
+/* Reads captures and nfsdump text, compressed or archived, into a history. */
 #pragma once
 
 #include "preprocess/history.h"

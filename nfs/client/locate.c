@@ -124,7 +124,7 @@ static uint16_t port_of_universal_address(Bytes address)
     return (uint16_t)port;
 }
 
-/* Version 2 is on every server, but only version 3 knows of IPv6 (RFC 1833). Returns the size. */
+/* Version 2 is on every server, but only version 3 knows of IPv6 (RFC 1833). libtirpc has both. */
 static size_t put_rpcbind_query(char *query, u_int room, bool ipv6, bool udp, uint32_t program)
 {
     enum { WANTED_VERSION = 3 }; /* of both NFS and MOUNT */

@@ -15,8 +15,7 @@ static bool call_mount(RpcClient *client, const Target *target, const Mounted *m
                        uint32_t procedure, Nanos deadline, Error *error)
 {
     const ServerAddress address = address_with_port(&mounted->address, mounted->mount_port);
-    client->call =
-        (RpcCall){.program = PROGRAM_MOUNT, .version = MOUNT_VERSION, .procedure = procedure};
+    client->call = (RpcCall){0, PROGRAM_MOUNT, MOUNT_VERSION, procedure};
     if (!rpc_client_open(client, &address, target->udp, deadline, error))
         return false;
     XdrOut out = rpc_client_begin(client, NULL);
@@ -37,9 +36,8 @@ static bool lies_within(const char *path, Bytes export)
 static bool hint_at_exports(RpcClient *client, const Target *target, const Mounted *mounted,
                             Nanos deadline, Error *error)
 {
-    Error unused;
     deadline = MIN(deadline, clock_now() + EXPORT_PATIENCE);
-    if (!call_mount(client, target, mounted, MOUNT_PROCEDURE_EXPORT, deadline, &unused))
+    if (!call_mount(client, target, mounted, MOUNT_PROCEDURE_EXPORT, deadline, &(Error){0}))
         return false;
     XdrIn *in = &client->results;
     char list[280] = "";
@@ -62,9 +60,9 @@ static bool hint_at_exports(RpcClient *client, const Target *target, const Mount
     return true;
 }
 
-static bool hint_at_access(const RpcClient *client, Error *error)
+static bool hint_at_access(bool from_reserved_port, Error *error)
 {
-    if (client->from_reserved_port)
+    if (from_reserved_port)
         return error_hint(error,
                           "The call came from a reserved source port, so check that the "
                           "folder exists and that its export admits this host with sec=sys.");
@@ -110,9 +108,10 @@ static bool take_root(RpcClient *client, const Target *target, Nanos deadline, M
     XdrIn start = client->results;
     Status status = xdr_get32(&start);
     if (status != NFS_OK) {
+        bool from_reserved_port = client->from_reserved_port;
         describe_status(status, error);
         if (!hint_at_exports(client, target, mounted, deadline, error) && status_is_refusal(status))
-            hint_at_access(client, error);
+            hint_at_access(from_reserved_port, error);
         return false;
     }
     Bytes root;
@@ -162,7 +161,7 @@ static bool mount_located(RpcClient *client, const Target *target, Nanos deadlin
     if (send_mnt(client, target, deadline, mounted, error))
         return take_root(client, target, deadline, mounted, error);
     if (found_service(client))
-        return hint_at_access(client, error);
+        return hint_at_access(client->from_reserved_port, error);
     error_prefix(error, "no MOUNT service on port %u", mounted->mount_port);
     return error_hint(error, "Give its port as ?mountport=N, or use ?version=4, which needs none.");
 }

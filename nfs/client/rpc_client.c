@@ -1,5 +1,6 @@
 #include "nfs/client/rpc_client.h"
 
+#include <errno.h>
 #include <netinet/in.h>
 #include <poll.h>
 #include <unistd.h>
@@ -31,6 +32,10 @@ bool rpc_client_open(RpcClient *client, const ServerAddress *address, bool udp, 
     client->call.xid = (uint32_t)random_unique();
     if (!transport_connect(&client->transport, address))
         return error_system(error, "cannot connect");
+    bool ipv6 = address->socket.ss_family == AF_INET6;
+    if (udp) /* so that a host which is out of reach is not waited for */
+        setsockopt(client->transport.socket, ipv6 ? IPPROTO_IPV6 : IPPROTO_IP,
+                   ipv6 ? IPV6_RECVERR : IP_RECVERR, &(int){1}, sizeof(int));
     while (!poll_briefly(client, POLLOUT))
         if (!may_go_on(client, deadline, error))
             return false;
@@ -56,22 +61,35 @@ XdrOut rpc_client_begin(RpcClient *client, const Credential *who)
     return arguments;
 }
 
-/* Passes over whatever is not the reply to the call in hand. */
-static bool take_reply(RpcClient *client)
+/* Sets `answered` once the reply is in. Passes over other calls' replies, and bytes that make no
+ * record. Fails on a reply that is no RPC. */
+static bool take_reply(RpcClient *client, Error *error)
 {
     Bytes message;
-    for (Arrival arrival;
-         (arrival = transport_take(&client->transport, &message)) != ARRIVAL_NONE;) {
-        if (arrival == ARRIVAL_GARBAGE) {
-            client->transport.in.start = client->transport.in.end;
-            return false;
-        }
-        client->results = xdr_reader(message);
-        if (rpc_get_reply(&client->results, &client->reply) &&
-            client->reply.xid == client->call.xid)
-            return true;
+    Arrival arrival = ARRIVAL_WHOLE;
+    while (!client->answered && (arrival = transport_take(&client->transport, &message)) &&
+           arrival != ARRIVAL_GARBAGE) {
+        XdrIn start = client->results = xdr_reader(message);
+        client->answered = xdr_get32(&start) == client->call.xid;
     }
-    return false;
+    if (arrival == ARRIVAL_GARBAGE)
+        client->transport.in.start = client->transport.in.end;
+    if (!client->answered || rpc_get_reply(&client->results, &client->reply))
+        return true;
+    client->reply.outcome = RPC_SERVER_ERROR;
+    return error_set(error, "the answer is not RPC");
+}
+
+static bool take_turn(RpcClient *client, Error *error)
+{
+    Transport *transport = &client->transport;
+    short events = transport_flush(transport) ? POLLIN : POLLIN | POLLOUT;
+    if ((errno = transport->send_error) != 0)
+        return error_system(error, "cannot send");
+    if (!poll_briefly(client, events) || transport_fill(transport))
+        return take_reply(client, error);
+    return errno == ECONNRESET ? error_set(error, "the server closed the connection")
+                               : error_system(error, "no answer");
 }
 
 bool rpc_client_finish(RpcClient *client, const XdrOut *arguments, Nanos deadline, Error *error)
@@ -80,7 +98,7 @@ bool rpc_client_finish(RpcClient *client, const XdrOut *arguments, Nanos deadlin
     client->answered = false;
     if (arguments->failed)
         return error_set(error, "the server takes no more calls");
-    for (Nanos send_at = 0; !client->answered; client->answered = take_reply(client)) {
+    for (Nanos send_at = 0; !client->answered;) {
         if (!may_go_on(client, deadline, error))
             return false;
         /* A flushed call is still in the buffer, so ending it again repeats it. */
@@ -88,9 +106,8 @@ bool rpc_client_finish(RpcClient *client, const XdrOut *arguments, Nanos deadlin
             transport_end_call(transport, client->call.procedure, arguments);
             send_at = transport->udp ? clock_now() + UDP_RETRY : NEVER;
         }
-        if (poll_briefly(client, transport_flush(transport) ? POLLIN : POLLIN | POLLOUT) &&
-            !transport_fill(transport))
-            return may_go_on(client, deadline, error) && error_system(error, "no answer");
+        if (!take_turn(client, error))
+            return false;
     }
     return client->reply.outcome == RPC_ACCEPTED ||
            error_set(error, "%s", rpc_outcome_text(&client->reply));

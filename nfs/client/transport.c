@@ -27,7 +27,7 @@ static size_t marked_size(const uint8_t *mark)
 }
 
 /* Returns how much of the buffer is dealt with. A datagram that fails is one more lost one. */
-static ssize_t send_datagrams(const Transport *transport)
+static ssize_t send_datagrams(Transport *transport)
 {
     struct mmsghdr messages[DATAGRAM_BATCH];
     struct iovec parts[DATAGRAM_BATCH];
@@ -42,11 +42,13 @@ static ssize_t send_datagrams(const Transport *transport)
     int sent = sendmmsg(transport->socket, messages, count, MSG_DONTWAIT);
     if (count == 0 || (sent < 0 && errno == EAGAIN))
         return -1;
+    if (sent < 0)
+        transport->send_error = errno;
     const struct iovec *last = &parts[MAX(sent, 1) - 1];
     return (uint8_t *)last->iov_base + last->iov_len - (buffer->bytes + buffer->start);
 }
 
-static ssize_t send_stream(const Transport *transport)
+static ssize_t send_stream(Transport *transport)
 {
     const Buffer *buffer = &transport->out;
     return send(transport->socket, buffer->bytes + buffer->start, buffer->end - buffer->start,
@@ -164,8 +166,10 @@ bool transport_flush(Transport *transport)
     Buffer *buffer = &transport->out;
     while (buffer->start < buffer->end) {
         ssize_t sent = transport->hooks->send(transport);
-        if (sent < 0 && errno != EAGAIN && errno != EINTR)
+        if (sent < 0 && errno != EAGAIN && errno != EINTR) {
+            transport->send_error = errno;
             shutdown(transport->socket, SHUT_RDWR);
+        }
         if (sent < 0)
             return false;
         buffer->start += (size_t)sent;

@@ -23,7 +23,7 @@ typedef struct Transport Transport;
 
 typedef struct TransportHooks {
     /* Returns how many bytes of `out` it has dealt with, or -1 with errno. */
-    ssize_t (*send)(const Transport *transport);
+    ssize_t (*send)(Transport *transport);
     /* Adds to `in`. False with errno when the connection has ended, or a datagram was refused. */
     bool (*receive)(Transport *transport);
 } TransportHooks;
@@ -33,6 +33,7 @@ struct Transport {
     const TransportHooks *hooks;
     int socket; /* -1 while there is none */
     bool udp;
+    int send_error; /* the errno of the last send that failed for good, or 0 */
     Buffer out;
     Buffer in;
     size_t unwanted; /* bytes of the message in hand that are to be dropped unread */

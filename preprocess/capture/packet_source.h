@@ -12,8 +12,7 @@ bool packet_source_prepare(pcap_t *pcap, const char *filter, Error *error);
 /* The frame points into libpcap's buffer. */
 Frame packet_source_frame(pcap_t *pcap, const struct pcap_pkthdr *header, const uint8_t *bytes);
 
-/* Capturing from a network interface.
- * Runs until it is interrupted or the duration is over. Counts TALLY_DROPPED_PACKETS. */
+/* Captures from an interface until Ctrl-C or the end of the duration, and counts drops. */
 bool live_capture(const Inputs *inputs, Capture *capture, uint64_t tallies[TALLY_COUNT],
                   Error *error);
 

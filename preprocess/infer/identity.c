@@ -21,23 +21,23 @@ void identity_free(Identities *identities)
 {
     table_free(&identities->handles);
     table_free(&identities->inodes);
-    ARRAY_FREE(&identities->sites);
+    ARRAY_FREE(&identities->same_server);
 }
 
-static uint32_t site_of(Identities *identities, uint32_t server)
+static uint32_t server_of(Identities *identities, uint32_t server)
 {
-    for (uint32_t next = (uint32_t)identities->sites.count; next <= server; next++)
-        ARRAY_PUSH(&identities->sites, next);
-    while (identities->sites.items[server] != server)
-        server = identities->sites.items[server];
+    for (uint32_t next = (uint32_t)identities->same_server.count; next <= server; next++)
+        ARRAY_PUSH(&identities->same_server, next);
+    while (identities->same_server.items[server] != server)
+        server = identities->same_server.items[server];
     return server;
 }
 
-static void join_sites(Identities *identities, uint32_t a, uint32_t b)
+static void join_servers(Identities *identities, uint32_t a, uint32_t b)
 {
-    a = site_of(identities, a);
-    b = site_of(identities, b);
-    identities->sites.items[MAX(a, b)] = MIN(a, b);
+    a = server_of(identities, a);
+    b = server_of(identities, b);
+    identities->same_server.items[MAX(a, b)] = MIN(a, b);
 }
 
 Handle *identity_handle(Identities *identities, uint32_t server, Bytes bytes)
@@ -48,7 +48,7 @@ Handle *identity_handle(Identities *identities, uint32_t server, Bytes bytes)
     /* The key for one site's handle is longer than any handle, and so never equal to one. */
     uint8_t local[HANDLE_LIMIT + 1 + sizeof server];
     if (made_up || bytes.size < UNIQUE_HANDLE_SIZE) {
-        uint32_t site = site_of(identities, server);
+        uint32_t site = server_of(identities, server);
         memset(local, 0, sizeof local);
         bytes_copy(local, bytes);
         local[HANDLE_LIMIT] = (uint8_t)bytes.size;
@@ -62,7 +62,7 @@ Handle *identity_handle(Identities *identities, uint32_t server, Bytes bytes)
                            .server = server,
                            .made_up = made_up};
     else if (handle->server != server)
-        join_sites(identities, handle->server, server);
+        join_servers(identities, handle->server, server);
     return handle;
 }
 
@@ -71,7 +71,7 @@ static bool inode_key(Identities *identities, const Handle *handle, const Attrib
 {
     if (!(attributes->known & HAS_FSID) || !(attributes->known & HAS_FILEID))
         return false;
-    *key = (InodeKey){site_of(identities, handle->server), attributes->fsid, attributes->fileid};
+    *key = (InodeKey){server_of(identities, handle->server), attributes->fsid, attributes->fileid};
     return key->fileid != 0;
 }
 

@@ -15,7 +15,8 @@ typedef struct Handle {
 typedef struct Identities {
     Table handles;
     Table inodes;
-    ARRAY(uint32_t) sites; /* by server address: another address of the same server, or itself */
+    ARRAY(uint32_t)
+    same_server; /* by server address: another address of the same server, or itself */
 } Identities;
 
 void identity_init(Identities *identities);

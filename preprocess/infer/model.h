@@ -126,8 +126,7 @@ void model_unlink(Model *model, Slot *slot);
 /* Adds the object that a successful creating record makes. */
 ObjectId model_create(Model *model, Slot *slot, const Record *record);
 
-/* Finds the order in which the server ran calls that overlapped in time.
- * How many steps beyond the next one should be in view. */
+/* race.c: how many steps beyond the next one race_choose should have in view. */
 enum { RACE_LOOK_AHEAD = 256 };
 
 /* For Step.touches. */
@@ -135,6 +134,6 @@ uint64_t race_filter(const Step *step);
 /* Which of the waiting steps, in call order, to apply next. Nearly always the first. */
 size_t race_choose(Model *model, Step *const *steps, size_t count);
 
-/* The second pass: from the spill file and the finished tree to the trace file. */
+/* rewrite.c: the second pass, from the spill file and the finished tree to the trace file. */
 bool rewrite_trace(Model *model, const MountPoint *mounts, size_t mount_count, FILE *stream,
                    Error *error);

@@ -1,4 +1,4 @@
-/* Tells a history about chosen records of a trace, as though only they had been captured, but with
+/* Adds to a history the chosen records of a trace, as though only they had been captured, but with
  * the true place and attributes of everything that they use. */
 #pragma once
 
@@ -16,6 +16,6 @@ typedef struct Extraction {
 } Extraction;
 
 /* Plays the record on the live tree too. `chained` is whether it goes on with the COMPOUND last
- * told.
+ * extracted.
  */
 void extract_record(Extraction *extraction, const Record *record, bool chained);

@@ -23,13 +23,12 @@ bool selection_is_everything(const Selection *selection);
 /* Fails if no call is selected. */
 bool select_trace(Trace *trace, const Selection *selection, FILE *stream, Error *error);
 
-/* Replaces the names, link targets, attribute keys, ids and addresses of a trace.
- * From all the bytes of a file; at random if the path is NULL. */
+/* Derives the secret from all the bytes of a file, or at random if the path is NULL. */
 bool anonymize_get_secret(const char *path, Secret *secret, Error *error);
+/* Replaces the names, link targets, attribute keys, ids and addresses of a trace. */
 bool anonymize_trace(Trace *trace, const Secret *secret, FILE *stream, Error *error);
 
-/* Hosts as a user names them.
- * An IP address in any spelling, as a trace spells it; any other text is taken as a label. */
+/* Turns an IP address into a trace's spelling of it; any other text is taken as a label. */
 bool host_parse(const char *text, Host *host);
 bool hosts_contain(const HostList *hosts, const Host *host);
 /* Fails, listing the hosts that there are, if a wanted one is not among them. */

@@ -25,7 +25,7 @@ typedef struct Capabilities {
     uint32_t read_limit;
     uint32_t write_limit;
     Credential identity; /* the run's own */
-    bool one_identity;   /* it is sent in place of every record's */
+    bool one_identity;   /* `identity` is sent in place of every record's */
 } Capabilities;
 
 typedef enum Purpose {
@@ -70,7 +70,7 @@ void engine_close(Engine *engine);
 
 /* Opens the connections for this many clients. */
 bool engine_connect(Engine *engine, uint32_t clients, Error *error);
-/* The run's own identity. With `only`, it is sent in place of every record's. */
+/* The run's own identity. With `only`, `identity` is sent in place of every record's. */
 void engine_set_identity(Engine *engine, const Credential *who, bool only);
 void engine_set_limits(Engine *engine, const FileSystemFacts *facts);
 /* While playing, touches the object's mtime every HEARTBEAT. */

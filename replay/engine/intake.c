@@ -34,7 +34,7 @@ static void wait_for_room(Engine *engine)
         engine_wait(&engine->intake.wake, engine, NEVER);
 }
 
-/* Half of the spare room, so that the IO thread wakes seldom and is never late. */
+/* Waiting for half of the spare room, the IO thread wakes seldom and is never late. */
 void intake_prod(Engine *engine)
 {
     if (engine->intake.waits &&

@@ -31,7 +31,7 @@ typedef struct Pending {
     uint32_t dependents;                      /* the first edge that waits for this record */
     uint32_t barrier_waiters;                 /* the first edge that waits for it and all before */
     uint32_t small[PENDING_INLINE_BYTES / 4]; /* holds its dependencies and names, if they fit */
-    ARRAY(uint32_t) large;                    /* holds them if `small` cannot; kept for reuse */
+    ARRAY(uint32_t) large;                    /* takes what `small` cannot; kept for reuse */
 } Pending;
 
 typedef struct QueueRules {

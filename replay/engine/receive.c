@@ -145,7 +145,7 @@ static size_t poll_connections(const Engine *engine, Polled *polled, Nanos wait)
     for (int i = 0; i < count; i++) {
         Connection *connection = events[i].data.ptr;
         if (!connection)
-            continue; /* the alarm */
+            continue; /* wake_receiver */
         bool readable = events[i].events & ~(uint32_t)EPOLLOUT;
         /* A refused datagram is one more lost one. */
         bool ended = readable && !transport_fill(&connection->transport);

@@ -18,7 +18,7 @@ typedef struct TrialPlan {
 Synthetic *synthetic_open(const Workload *workload, uint64_t seed, uint32_t copies);
 
 /* Prepares the next trial, and sets the plan's loads, speed, warm-up, duration, order and seed.
- * Follow it with session_build, also when the rate is not higher: the map gives just the entries
+ * Follow it with run_build, also when the rate is not higher: the map gives just the entries
  * that the file set lacks for this trial, which may be none. The set never shrinks.
  *
  * At a rate, the records end by themselves and plan->duration is 0. A trial that is cut short (by

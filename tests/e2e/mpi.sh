@@ -134,21 +134,21 @@ is_playing() {
         grep -o 'rank.' | sort -u | wc -l) == 2 ]]
 }
 
-# Starts ten minutes' work on two ranks, and sends a signal to one's courier or worker.
+# Starts ten minutes' work on two ranks, and sends a signal to one's supervisor or worker.
 strike() {
     local signal=$1 rank=$2 process=$3 wanted=$4 launcher victim status=0
     touch started
     cat >note-pid <<'END'
 #!/bin/sh
-echo $$ >"courier${PMI_RANK:-$OMPI_COMM_WORLD_RANK}" && exec "$@"
+echo $$ >"supervisor${PMI_RANK:-$OMPI_COMM_WORLD_RANK}" && exec "$@"
 END
     chmod +x note-pid
     mpiexec -n 2 ./note-pid nfsplay-mpi run --mix write:1 --files 2 --file-size 0 --rate 50 \
         --duration 10m --target "$NFS_URL" --json result.json >stdout 2>stderr &
     launcher=$!
     wait_for is_playing "$launcher"
-    victim=$(<"courier$rank")
-    [[ $process == courier ]] || victim=$(cut -d ' ' -f 1 "/proc/$victim/task/$victim/children")
+    victim=$(<"supervisor$rank")
+    [[ $process == supervisor ]] || victim=$(cut -d ' ' -f 1 "/proc/$victim/task/$victim/children")
     kill "-$signal" "$victim"
     wait "$launcher" || status=$?
     [[ $status == @($wanted) ]] || { show stderr && fail "status $status, not $wanted"; }
@@ -160,7 +160,7 @@ expect_only_folder_of() {
 
 test_an_interrupted_rank_stops_all() {
     ganesha
-    strike TERM 1 courier 130
+    strike TERM 1 supervisor 130
     expect_message '^nfsplay: rank 1 on .*: interrupted'
     expect_json result.json '(.complete | not) and all(.hosts[]; .ops.matched > 0)'
     is_empty
@@ -183,13 +183,13 @@ test_a_crashed_leader_is_named() {
 
 test_ranks_clean_up_when_the_launcher_kills_them() {
     ganesha
-    strike KILL 1 courier '[1-9]*'
+    strike KILL 1 supervisor '[1-9]*'
     wait_for is_empty
 }
 
 test_a_silent_host_is_not_waited_for() {
     ganesha
-    NFSPLAY_MPI_TIMEOUT=2s strike STOP 1 courier '[1-9]*'
+    NFSPLAY_MPI_TIMEOUT=2s strike STOP 1 supervisor '[1-9]*'
     expect_message '^nfsplay: rank 1 on .* has been silent for 2'
     wait_for is_empty
 }

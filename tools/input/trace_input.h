@@ -12,7 +12,6 @@ Trace *trace_input_open(const char *path, bool quiet, Error *error);
  * there are any. */
 Trace *trace_input_read(Inputs inputs, const HostList *servers, bool quiet, Error *error);
 
-/* The traces named on a command line, as the loads of a plan.
- * After a failure too, call trace_set_close. */
+/* Opens traces as the loads of a plan. After a failure too, call trace_set_close. */
 bool trace_set_open(Plan *plan, const TextList *paths, bool quiet, Error *error);
 void trace_set_close(Plan *plan);

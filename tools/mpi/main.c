@@ -25,7 +25,7 @@ static bool read_patience(Nanos *patience, Error *error)
                      text_safe(text).text);
 }
 
-/* Under another MPI's launcher each process is a team of one, and would play the whole load. */
+/* Under another MPI's launcher each process is the only rank, and would play the whole load. */
 static bool check_launcher(Error *error)
 {
     static const char *const sizes[] = {"PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS"};

@@ -6,7 +6,7 @@
 #include "tools/run/ranks.h"
 
 typedef enum RankMessageKind {
-    MESSAGE_WELCOME, /* from a supervisor to its worker: its rank, and the team's size */
+    MESSAGE_WELCOME, /* from a supervisor to its worker: its rank, and how many there are */
     MESSAGE_ARRIVAL, /* from a worker to the leader: it is at a meeting */
     MESSAGE_VERDICT, /* the leader's answer to `rank` */
     MESSAGE_ALARM,   /* from a worker to all */
@@ -23,7 +23,7 @@ typedef struct HostName {
 typedef struct RankMessage {
     RankMessageKind kind;
     uint32_t rank;
-    uint32_t ranks_count;
+    uint32_t rank_count;
     HostName host;
     MeetingStep step;
     Exit status;

@@ -136,7 +136,7 @@ static void bury_worker(Supervisor *supervisor, int ending)
     communicator_send(0, UP, &(RankMessage){MESSAGE_DONE, supervisor->roster.rank});
 }
 
-/* A worker that waits for the server or the team wakes ten times a second, so its CPU time moves.
+/* A worker that waits for the server or the ranks wakes ten times a second, so its CPU time moves.
  */
 static void watch_worker(Supervisor *supervisor)
 {

@@ -17,6 +17,5 @@
  * sign of life for `patience`. */
 Exit supervisor_run(pid_t worker, int socket, Nanos patience);
 
-/* The process that runs the command, as one of a team.
- * Waits for the supervisor's welcome, and joins the team. */
+/* In the worker, which runs the command: waits for the welcome, and joins the ranks. */
 bool worker_join(int socket, Error *error);

@@ -83,7 +83,7 @@ static void file_message(RankMessage *message)
 {
     if (message->kind == MESSAGE_WELCOME) {
         worker.self = rank_message_copy(message);
-        worker.seats = memory_alloc(message->ranks_count, sizeof *worker.seats);
+        worker.seats = memory_alloc(message->rank_count, sizeof *worker.seats);
     } else if (message->kind == MESSAGE_ARRIVAL) {
         worker.seats[message->rank].arrival = rank_message_copy(message);
     } else if (message->kind == MESSAGE_VERDICT) {
@@ -274,7 +274,7 @@ bool worker_join(int socket, Error *error)
         await_messages();
     if (!worker.seats)
         return error_set(error, "MPI did not start");
-    ranks_join(&(Ranks){worker.self->rank, worker.self->ranks_count, worker.self->host.text, meet,
+    ranks_join(&(Ranks){worker.self->rank, worker.self->rank_count, worker.self->host.text, meet,
                         raise_alarm, leave});
     return true;
 }

@@ -7,7 +7,7 @@
 
 enum { BYTES_PER_OBJECT = 1024 };
 
-/* One thread serves them all there, so more would only cost system calls. */
+/* The built-in server has one thread, so more connections would only cost system calls. */
 enum { BUILT_IN_CONNECTIONS = 4 };
 
 #define SQUASHES_ROOT "the export squashes root"

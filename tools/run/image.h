@@ -18,7 +18,7 @@ ImageSize image_size(const Streams *streams);
 ImageNote image_note(const Plan *plan, const RunOptions *options);
 void image_payload(const ImageNote *note, Payload *payload);
 /* `options->dir`; else, for an image that is kept for --existing, a name that its loads decide;
- * else a new name. In a team, with the rank after it. */
+ * else a new name. With several ranks, with the rank after it. */
 void image_folder_name(const Plan *plan, const RunOptions *options, bool lasting,
                        char name[NAME_MAX + 1]);
 
@@ -31,7 +31,5 @@ Source *image_open(const Streams *streams, bool aged, uint64_t seed, Error *erro
 bool image_build_local(const char *path, const RunOptions *options, const Plan *plan,
                        char name[NAME_MAX + 1], Error *error);
 
-/* Findings by path, which the engine does not keep.
- * Fills in the paths that are missing, from the loads' maps. With several copies, each path starts
- * with its copy's folder. */
+/* Fills in the findings' paths from the loads' maps, under each copy's folder if there are many. */
 void findings_spell_paths(Findings *findings, const Streams *streams);

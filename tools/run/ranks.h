@@ -57,7 +57,7 @@ void ranks_line_up(MeetingStep step);
 Nanos ranks_leader_time(Nanos own);
 /* Ends the run: interrupts every rank at once, wherever it is. */
 void ranks_alarm(const Error *error);
-/* The last meeting. The leader gets the status and the error that stand for the whole team. */
+/* The last meeting. The leader gets the status and the error that stand for all ranks. */
 Exit ranks_leave(Exit status, Error *error);
 /* Prints, under this rank's name, what only it knows. Does nothing on a single host. */
 void ranks_tell(const char *text);

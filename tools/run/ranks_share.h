@@ -1,4 +1,4 @@
-/* How the ranks of a team divide a run's work, and put its result together again. */
+/* How the ranks divide a run's work, and put its result together again. */
 #pragma once
 
 #include "replay/synthetic/workload/workload.h"
@@ -30,9 +30,9 @@ Plan ranks_share_plan(const Plan *whole);
 /* With fewer copies than ranks, thins the workload so that a copy on every rank adds up to the same
  * rate and files. Returns the number of copies to play. */
 uint64_t ranks_share_workload(Workload *workload, uint64_t copies);
-/* Turns this rank's size into the team's. Fails unless all ranks have the same plan. */
+/* Turns this rank's size into that of all. Fails unless all ranks have the same plan. */
 bool ranks_sum_size(const Plan *whole, bool ok, ImageSize *size, Error *error);
-/* Turns this rank's result into the team's, as far as it goes after a failure. */
+/* Turns this rank's result into that of all, as far as it goes after a failure. */
 bool ranks_merge_result(const RunOptions *options, const Plan *own, bool ok, Result *result,
                         Error *error);
 /* On the leader, by rank. Empty without nfsplay-mpi. */

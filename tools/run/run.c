@@ -279,40 +279,28 @@ const char *run_folder(const Run *run)
     return run->folder.name;
 }
 
-static bool run_close(Run *run, Error *error)
+bool run_finish(Run *run, bool succeeded, Error *error)
 {
     if (!run)
-        return true;
+        return succeeded;
+    Error later = {0};
+    Error *own = succeeded ? error : &later;
     bool keep = run->built && (run->options.keep || run->options.image_only);
-    bool left = folder_leave(&run->folder, keep, error);
+    bool left = folder_leave(&run->folder, keep, own);
     if (!left) {
-        ranks_alarm(error);
-        error_hint(error,
+        ranks_alarm(own);
+        error_hint(own,
                    "The folder %.200s is left on the server: remove it with \"nfsplay clean\".",
                    text_safe(run->folder.name).text);
         if (!ranks_is_leader())
-            ranks_tell(error->hint);
+            ranks_tell(own->hint);
+    }
+    if (!left && !succeeded) {
+        const Error first = *error;
+        error_hint(error, "%s%s%s", first.hint, first.hint[0] ? "\n  " : "", later.hint);
     }
     export_close(&run->export);
     verify_close(run->verifier);
     free(run);
-    return left;
-}
-
-bool run_finish(Run *run, bool succeeded, Error *error)
-{
-    Error closing = {0};
-    bool closed = run_close(run, succeeded ? error : &closing);
-    if (!succeeded && !closed) {
-        const Error first = *error;
-        error_hint(error, "%s%s%s", first.hint, first.hint[0] ? "\n  " : "", closing.hint);
-    }
-    return succeeded && closed;
-}
-
-bool run_once(const RunOptions *options, const Plan *plan, Result *result, Error *error)
-{
-    Run *run = run_open(options, error);
-    bool ran = run && run_build(run, plan, error) && run_play(run, plan, result, error);
-    return run_finish(run, ran, error);
+    return succeeded && left;
 }

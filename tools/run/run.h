@@ -1,6 +1,6 @@
 /* A run on one server, from mounting to clean-up. Every measuring command goes through here.
- * In a team, all ranks make the same calls with the same plan: each plays its share of the copies
- * in a folder of its own, and all get the same answers and the same result. */
+ * With several ranks, all make the same calls with the same plan: each plays its share of the
+ * copies in a folder of its own, and all get the same answers and the same result. */
 #pragma once
 
 #include "replay/result/result.h"
@@ -31,7 +31,7 @@ extern const Option run_folder_options[]; /* --dir, --keep */
 extern const Option run_engine_options[]; /* --depth, --window, --timeout, --age and data */
 extern const Option run_verify_options[]; /* --verify */
 
-/* This rank's. NULL: the built-in server, started for the run. */
+/* This rank's target, or NULL for the built-in server. */
 const char *run_target(const RunOptions *options);
 /* Finds what is wrong usage: a malformed target or folder name. */
 bool run_check_options(const RunOptions *options, Error *error);
@@ -54,6 +54,3 @@ bool run_finish(Run *run, bool succeeded, Error *error);
 void run_report_build(Run *run, const Plan *whole, Result *result);
 /* In the export; known after the first run_build. */
 const char *run_folder(const Run *run);
-
-/* All four steps. `result->depth` stays 0 if the run never got as far as playing. */
-bool run_once(const RunOptions *options, const Plan *plan, Result *result, Error *error);

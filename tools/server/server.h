@@ -24,7 +24,7 @@ typedef struct ServerSettings {
 typedef struct Server Server;
 
 Server *server_start(const ServerSettings *settings, Error *error);
-/* With the default settings, as a session starts it when no target is named. */
+/* With the default settings, as a run starts it when no target is named. */
 Server *server_start_private(Error *error);
 uint16_t server_port(const Server *server);
 const char *server_url(const Server *server);

@@ -48,9 +48,8 @@ static bool release(Control *control, const State *state)
                      .compound.state = state->number};
     uint8_t handle[HANDLE_LIMIT];
     bytes_copy(handle, state_handle(state));
-    Error unused;
     return state->epoch != session->epoch || session->phase != READY ||
-           control_run(control, &record, (Bytes){handle, state->handle_size}, &unused);
+           control_run(control, &record, (Bytes){handle, state->handle_size}, &(Error){0});
 }
 
 /* A server may refuse to close a file that is locked, so the locks go first. */
@@ -76,8 +75,7 @@ static void rest(Protocol *protocol)
 {
     V4Client *v4 = v4_of(protocol);
     Control control;
-    Error unused;
-    if (table_count(&v4->states.table) > 0 && control_open(&control, v4, &unused)) {
+    if (table_count(&v4->states.table) > 0 && control_open(&control, v4, &(Error){0})) {
         release_all(&control);
         control_close(&control);
     }
@@ -114,11 +112,10 @@ static void close_client(Protocol *protocol, bool reachable)
 {
     V4Client *v4 = v4_of(protocol);
     Control control;
-    Error unused;
     protocol->events = v4->unseen_events;
     for (uint32_t index = 0; index < v4->depth; index++)
         v4_drop(protocol, &(Request){.index = index});
-    if (reachable && control_open(&control, v4, &unused)) {
+    if (reachable && control_open(&control, v4, &(Error){0})) {
         reachable = release_all(&control);
         for (uint32_t client = 0; reachable && client < v4->sessions.count; client++)
             reachable = end_client(&control, v4->sessions.items[client]);

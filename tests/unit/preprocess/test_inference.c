@@ -10,51 +10,51 @@
 static const char TOP[] = "the handle of the top";
 static const char FILE_A[] = "the handle of a file";
 
-typedef struct Site {
+typedef struct Fixture {
     Summary summary;
     History *history;
     uint64_t calls;
-} Site;
+} Fixture;
 
-static void open_site(Site *site)
+static void open_site(Fixture *fixture)
 {
-    *site = (Site){0};
-    site->history = history_open(&site->summary, &(Error){0});
-    history_client(site->history, &(Host){"client"});
-    history_server(site->history, &(Host){"server"});
-    history_mount(site->history, 0, bytes_of("/export"), bytes_of(TOP));
+    *fixture = (Fixture){0};
+    fixture->history = history_open(&fixture->summary, &(Error){0});
+    history_client(fixture->history, &(Host){"client"});
+    history_server(fixture->history, &(Host){"server"});
+    history_mount(fixture->history, 0, bytes_of("/export"), bytes_of(TOP));
 }
 
-static void add_lookup(Site *site, const char *name, const char *found)
+static void add_lookup(Fixture *fixture, const char *name, const char *found)
 {
     const Record call = {.op = OP_LOOKUP,
                          .version = VERSION_3,
                          .name = bytes_of(name),
-                         .time = (Nanos)site->calls * SECOND};
+                         .time = (Nanos)fixture->calls * SECOND};
     const Reply reply = {.handle = bytes_of(found),
                          .object = {HAS_TYPE, TYPE_FOLDER},
                          .subject = {HAS_TYPE, TYPE_FILE}};
-    history_add(site->history, &(Exchange){.sequence = site->calls++,
-                                           .record = &call,
-                                           .wire = &(WireArguments){bytes_of(TOP)},
-                                           .reply = &reply});
+    history_add(fixture->history, &(Exchange){.sequence = fixture->calls++,
+                                              .record = &call,
+                                              .wire = &(WireArguments){bytes_of(TOP)},
+                                              .reply = &reply});
 }
 
 static void a_lookup_that_returns_the_top_for_a_file_is_not_believed(void **state)
 {
     (void)state;
-    Site site;
-    open_site(&site);
-    add_lookup(&site, "a", TOP);
-    add_lookup(&site, "a", FILE_A);
+    Fixture fixture;
+    open_site(&fixture);
+    add_lookup(&fixture, "a", TOP);
+    add_lookup(&fixture, "a", FILE_A);
     Error error;
     FILE *stream = outfile_scratch(&error);
-    assert_true(history_write(site.history, stream, &error));
-    assert_int_equal(site.summary.objects, 2);
-    assert_int_equal(site.summary.tallies[TALLY_REPAIRS], 0);
+    assert_true(history_write(fixture.history, stream, &error));
+    assert_int_equal(fixture.summary.objects, 2);
+    assert_int_equal(fixture.summary.tallies[TALLY_REPAIRS], 0);
     fclose(stream);
-    history_close(site.history);
-    summary_free(&site.summary);
+    history_close(fixture.history);
+    summary_free(&fixture.summary);
 }
 
 int main(void)

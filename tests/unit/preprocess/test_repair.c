@@ -9,8 +9,8 @@
 #include "base/outfile.h"
 #include "base/random.h"
 #include "preprocess/history.h"
+#include "tests/unit/support/run_once.h"
 #include "tests/unit/support/served.h"
-#include "tools/run/run.h"
 #include "traceformat/trace.h"
 
 #include <cmocka.h>

@@ -4,7 +4,7 @@
 #include <stdarg.h>
 
 #include "tests/unit/support/made_trace.h"
-#include "tools/run/run.h"
+#include "tests/unit/support/run_once.h"
 #include "tools/server/server.h"
 
 #include <cmocka.h>

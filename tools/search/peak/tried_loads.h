@@ -47,8 +47,7 @@ bool bracket_is_accurate(Bracket bracket, const PeakGoal *goal);
  * they show no rise. */
 double tried_loads_predict(const TriedLoad *first, const TriedLoad *second, const PeakGoal *goal);
 
-/* Which load a search tries next.
- * All zeros at the start of a search. */
+/* What next_load remembers between loads. All zeros at the start of a search. */
 typedef struct LoadPicker {
     unsigned strides; /* taken while the peak was bounded on one side only */
     unsigned misses;  /* predictions that did worse than a bisection would have */

@@ -34,7 +34,6 @@ const Level *grid_level(const Grid *grid, size_t cell, size_t factor);
 /* Squared. Two levels of a factor that is not numeric are as far apart as a numeric one's ends. */
 double grid_distance(const Grid *grid, size_t first, size_t second);
 
-/* The user's command that sets a server up for one cell of a surface.
- * Runs it with /bin/sh, and each factor's value in its variable. Its output goes
- * to standard error. It is ended by Ctrl-C, or when it has run for `limit`. */
+/* Sets a server up for a cell: runs the user's command with /bin/sh, and each factor's value in its
+ * variable. Its output goes to standard error. Ctrl-C ends it, and so does `limit`. */
 bool configure_run(const char *command, const Grid *grid, size_t cell, Nanos limit, Error *error);
