@@ -160,6 +160,7 @@ typedef struct Record {
     uint32_t stream;
     ObjectId tree_lock; /* a number of no object, locked for what concerns the whole copy */
     uint64_t number;
+    Nanos traced_time; /* what `time` was before it was scaled, from the end of the warm-up */
 } Record;
 
 /* Whether the operation adds a name for an object that it makes. */

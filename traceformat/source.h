@@ -59,8 +59,9 @@ typedef struct Load {
     uint64_t identity;    /* equal for loads with the same image: a trace's checksum */
     ObjectId last_object; /* the highest number that it can use */
     uint32_t clients;
-    uint64_t calls; /* 0 when not known */
-    Nanos duration; /* 0 when not known */
+    const struct Host *client_hosts; /* a trace's, by number; NULL for a synthetic load */
+    uint64_t calls;                  /* 0 when not known */
+    Nanos duration;                  /* 0 when not known */
     uint64_t image_objects;
     uint64_t image_bytes;  /* of data, without holes */
     uint64_t growth_bytes; /* the most that the records add to that at any one time */

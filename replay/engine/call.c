@@ -44,13 +44,13 @@ void call_start(Engine *engine, Pending *pending, Nanos now)
     for (SkipReason reason; settle_must_skip(engine, &pending->record, &reason);) {
         settle_skipped(engine, &pending->record, reason);
         if (pending->followers == 0) {
-            queue_finish(&engine->queue, pending);
+            send_finish(engine, pending, now);
             return;
         }
         pending = queue_after(&engine->queue, pending);
     }
     if (is_adopted_as_is(engine, &pending->record)) {
-        queue_finish(&engine->queue, pending);
+        send_finish(engine, pending, now);
         return;
     }
     Call *call = call_pool_take(&engine->pool, pending);
@@ -177,9 +177,9 @@ void call_write_waiting(Engine *engine, Connection *connection, Nanos now)
     }
 }
 
-void call_finish(Engine *engine, Call *call)
+void call_finish(Engine *engine, Call *call, Nanos now)
 {
-    queue_finish(&engine->queue, call->pending);
+    send_finish(engine, call->pending, now);
     engine->pool.in_flight--;
     engine->pool.weight -= call->weight;
     call_pool_put(&engine->pool, call);
@@ -199,5 +199,5 @@ void call_release(Engine *engine, Call *call, Nanos now)
     if (call->follower)
         compound_pass_on(engine, call, now);
     else
-        call_finish(engine, call);
+        call_finish(engine, call, now);
 }

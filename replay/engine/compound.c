@@ -81,7 +81,7 @@ void compound_pass_on(Engine *engine, Call *call, Nanos now)
     while (next->sent == 0 && settle_must_skip(engine, &next->pending->record, &reason)) {
         settle_skipped(engine, &next->pending->record, reason);
         if (!next->follower) {
-            call_finish(engine, next);
+            call_finish(engine, next, now);
             return;
         }
         next = free_part(engine, next);

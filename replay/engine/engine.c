@@ -176,7 +176,7 @@ static void report_progress(Engine *engine, Nanos now)
         .finished = engine->counter.finished,
         .bytes = engine->counter.result->bytes_read + engine->counter.result->bytes_written,
         .mismatched = engine->counter.result->mismatches.count,
-        .elapsed = engine->counter.start ? now - engine->counter.start : 0,
+        .elapsed = engine_elapsed(engine, now),
     };
     pthread_mutex_unlock(&engine->mutex);
     playback->play.progress(playback->play.context, &progress);
@@ -209,7 +209,8 @@ static void supervise(Engine *engine)
     Playback *playback = &engine->playback;
     unsigned tolerated = playback->play.purpose == PURPOSE_TIDY ? 1 : 0;
     pthread_mutex_lock(&engine->mutex);
-    while (playback->phase == PHASE_FILLING && !engine->intake.waits && !engine->intake.ended)
+    while (playback->phase == PHASE_FILLING && !playback->play.pacer && !engine->intake.waits &&
+           !engine->intake.ended)
         engine_wait(&engine->wake_caller, engine, NEVER);
     if (interrupt_count() <= tolerated)
         start_sending(engine);
@@ -258,6 +259,11 @@ static void complete_result(const Engine *engine, Result *result)
                             ? MAX(duration, schedule->last_due)
                             : schedule->last_due;
     result->complete = !engine->playback.failed;
+    result->cut_off =
+        schedule->beyond_duration || result->skips[SKIP_CUT_OFF] || !engine->intake.ended;
+    result->paced = engine->playback.play.pacer != NULL;
+    if (result->paced)
+        result->critical_path = *pacer_critical_path(engine->playback.play.pacer);
     if (schedule->beyond_duration && result->complete)
         result->elapsed = MAX(result->elapsed, duration);
     result->version = engine->protocol->version;
@@ -278,7 +284,8 @@ bool engine_play(Engine *engine, const Play *play, Result *result, Error *error)
     engine->playback = (Playback){.play = *play, .error = error, .give_up_at = NEVER};
     engine->counter = (Counter){.result = result ? result : engine->scratch,
                                 .timed = play->timed,
-                                .touched = SPARSE_OF(uint64_t)};
+                                .touched = SPARSE_OF(uint64_t),
+                                .clients = play->clients};
     engine->schedule = (Schedule){.next_due = NEVER};
     engine->intake.stored = 0;
     engine->intake.ended = engine->intake.waits = false;

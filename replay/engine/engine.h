@@ -45,11 +45,13 @@ typedef struct PlayProgress {
 
 typedef struct Play {
     Source *source;
+    struct Pacer *pacer; /* gives the records in place of `source`, if it is not NULL */
     Purpose purpose;
     QueueRules rules;
-    bool timed;                /* records are sent at their times, not at full speed */
-    Nanos duration;            /* 0: until the source ends */
-    struct Verifier *verifier; /* may be NULL, like the hooks */
+    bool timed;                 /* records are sent at their times, not at full speed */
+    Nanos duration;             /* 0: until the source ends */
+    struct ClientSpan *clients; /* gets the times of each client; may be NULL */
+    struct Verifier *verifier;  /* may be NULL, like the hooks */
     /* Sees each record's last reply, and each page of a whole listing, on the engine's threads. */
     void (*observe)(void *context, const Record *record, const Reply *reply);
     /* Called on the caller's thread once the window is filled, before anything is sent. */

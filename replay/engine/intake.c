@@ -44,11 +44,25 @@ void intake_prod(Engine *engine)
     }
 }
 
+void intake_take_paced(Engine *engine, Nanos now)
+{
+    const PacedCall call = pacer_take(engine->playback.play.pacer, engine_elapsed(engine, now));
+    for (uint32_t i = 0; i < call.part_count; i++) {
+        Pending *pending = queue_at(&engine->queue, engine->intake.stored++);
+        pending->record = call.records[i];
+        symlink_guard_screen(&engine->intake.guard, &pending->record);
+        queue_keep(&engine->queue, pending);
+        pending->ticket = i + 1 == call.part_count ? call.ticket : 0;
+    }
+}
+
 void *intake_run(void *argument)
 {
     Engine *engine = argument;
     Intake *intake = &engine->intake;
 
+    if (engine->playback.play.pacer)
+        return NULL;
     pthread_mutex_lock(&engine->mutex);
     while (engine->playback.phase < PHASE_DRAINING && !intake->ended) {
         if (room(engine) < INTAKE_BATCH) {

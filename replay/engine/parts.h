@@ -13,6 +13,7 @@
 #include "replay/engine/round_trips.h"
 #include "replay/engine/symlink_guard.h"
 #include "replay/engine/thread_cpu.h"
+#include "replay/pacing/pacer.h"
 #include "replay/result/count.h"
 
 typedef enum Phase {
@@ -88,6 +89,12 @@ struct Engine {
     Counter counter;
 };
 
+/* Since the start of the measurement; 0 before that. */
+static inline Nanos engine_elapsed(const Engine *engine, Nanos now)
+{
+    return engine->counter.start ? now - engine->counter.start : 0;
+}
+
 static inline bool engine_is_measuring(const Engine *engine)
 {
     return engine->playback.play.purpose == PURPOSE_MEASURE &&
@@ -107,6 +114,10 @@ void *receive_run(void *argument);
 
 /* Wakes the IO thread if the queue has enough room for it. */
 void intake_prod(Engine *engine);
+/* Stores the pacer's next call, which is due. With a pacer, the IO thread has nothing to do. */
+void intake_take_paced(Engine *engine, Nanos now);
+/* Ends a record, or a chain, and frees what waits for it. */
+void send_finish(Engine *engine, Pending *pending, Nanos now);
 /* Sends what may go now, and wakes the threads that have work. Returns true if its turn ended
  * first: the caller is to come back at once. */
 bool send_pump(Engine *engine, Nanos now);
@@ -121,7 +132,7 @@ void call_submit(Engine *engine, Call *call, bool again);
 /* Writes the messages of calls that wait on a connection, while there is room. */
 void call_write_waiting(Engine *engine, Connection *connection, Nanos now);
 /* Ends a record, or a COMPOUND with its last call. */
-void call_finish(Engine *engine, Call *call);
+void call_finish(Engine *engine, Call *call, Nanos now);
 void call_release(Engine *engine, Call *call, Nanos now);
 
 /* settle.c: hands each record's end to the checks and the counter. */

@@ -88,7 +88,7 @@ void queue_keep(const Queue *queue, Pending *pending)
     Record *record = &pending->record;
     pending->claim_count = pending->place = pending->followers = 0;
     pending->finished = false;
-    pending->dependents = pending->barrier_waiters = 0;
+    pending->ticket = pending->dependents = pending->barrier_waiters = 0;
     if (queue->rules.by_locks)
         list_claims(pending, queue->rules.strict);
     if (!queue->rules.by_dependencies)

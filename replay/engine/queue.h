@@ -27,6 +27,7 @@ typedef struct Pending {
     uint8_t place;     /* in its chain, from 0 */
     uint8_t followers; /* the parts of its chain that come after it */
     uint16_t blockers; /* of the whole chain, in its first part */
+    uint32_t ticket;   /* the pacer's, in the last record of a paced call; else 0 */
     uint32_t next_ready;
     uint32_t dependents;                      /* the first edge that waits for this record */
     uint32_t barrier_waiters;                 /* the first edge that waits for it and all before */

@@ -68,29 +68,52 @@ static bool may_leave_warm_up(Engine *engine, Nanos now)
     return true;
 }
 
+/* Whether a record that is planned for this time may go. */
+static bool is_due(Engine *engine, Nanos time, Nanos now)
+{
+    const Playback *playback = &engine->playback;
+    Schedule *schedule = &engine->schedule;
+    if (!playback->play.timed || playback->phase == PHASE_WARMING)
+        return true;
+    schedule->beyond_duration = playback->play.duration && time >= playback->play.duration;
+    if (schedule->beyond_duration)
+        return false;
+    if (engine->counter.start + time > now)
+        schedule->next_due = MIN(schedule->next_due, engine->counter.start + time);
+    return engine->counter.start + time <= now;
+}
+
+static bool store_paced(Engine *engine, Nanos now)
+{
+    const Pacer *pacer = engine->playback.play.pacer;
+    Nanos due = pacer_next_due(pacer);
+    engine->intake.ended = due == NEVER;
+    if (due == NEVER ||
+        (engine->playback.phase == PHASE_WARMING && !pacer_is_warming(pacer) &&
+         !may_leave_warm_up(engine, now)) ||
+        !is_due(engine, due, now))
+        return false;
+    intake_take_paced(engine, now);
+    return true;
+}
+
 /* WAIT_COUNT when the next record may be admitted. */
 static Wait hindrance(Engine *engine, Nanos now)
 {
     Playback *playback = &engine->playback;
     const Queue *queue = &engine->queue;
     Wait idle = queue->blocked > 0 ? WAIT_DEPENDENCIES : WAIT_NONE;
+    if (queue->admitted == engine->intake.stored && playback->play.pacer &&
+        !store_paced(engine, now))
+        return idle;
     if (queue->admitted == engine->intake.stored)
         return engine->intake.ended ? idle : WAIT_SOURCE;
     const Record *record = &queue_at(queue, queue->admitted)->record;
     if (playback->phase == PHASE_WARMING && !(record->flags & RECORD_UNMEASURED) &&
         !may_leave_warm_up(engine, now))
         return idle;
-    if (playback->play.timed && playback->phase != PHASE_WARMING) {
-        if (playback->play.duration && record->time >= playback->play.duration) {
-            engine->schedule.beyond_duration = true;
-            return idle;
-        }
-        if (engine->counter.start + record->time > now) {
-            engine->schedule.next_due =
-                MIN(engine->schedule.next_due, engine->counter.start + record->time);
-            return idle;
-        }
-    }
+    if (!is_due(engine, record->time, now))
+        return idle;
     if (queue_window_is_full(queue))
         return has_capacity(engine) ? WAIT_WINDOW : WAIT_SERVER;
     return playback->phase == PHASE_CUTTING || has_capacity(engine) ? WAIT_COUNT : WAIT_SERVER;
@@ -117,11 +140,25 @@ static bool admit(Engine *engine, Nanos now)
     return true;
 }
 
-static void abandon(Engine *engine, Pending *pending)
+void send_finish(Engine *engine, Pending *pending, Nanos now)
+{
+    Pacer *pacer = engine->playback.play.pacer;
+    const Pending *last = pending;
+    while (pacer && last->followers > 0)
+        last = queue_after(&engine->queue, last);
+    Error error;
+    bool answered = engine->counter.last_finish == now;
+    if (last->ticket &&
+        !pacer_finish(pacer, last->ticket, engine_elapsed(engine, now), answered, &error))
+        *engine_fail(engine, now) = error;
+    queue_finish(&engine->queue, pending);
+}
+
+static void abandon(Engine *engine, Pending *pending, Nanos now)
 {
     if (engine->playback.play.timed)
         settle_skipped(engine, &pending->record, SKIP_CUT_OFF);
-    queue_finish(&engine->queue, pending);
+    send_finish(engine, pending, now);
 }
 
 /* Returns what stopped it; WAIT_COUNT if only the end of its turn did. */
@@ -136,7 +173,7 @@ static Wait dispatch(Engine *engine, Nanos now)
             if (!admit(engine, now))
                 return WAIT_WINDOW;
         } else if (playback->phase >= PHASE_CUTTING) {
-            abandon(engine, queue_take(&engine->queue));
+            abandon(engine, queue_take(&engine->queue), now);
         } else if (has_capacity(engine)) {
             call_start(engine, queue_take(&engine->queue), now);
         } else {

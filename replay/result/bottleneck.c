@@ -24,7 +24,7 @@ static bool kept_up(const Result *result)
 {
     Nanos allowed = (Nanos)((double)result->scheduled * SCHEDULE_TOLERANCE) + SCHEDULE_SLACK +
                     histogram_percentile(&result->latency, 0.01);
-    return result->timed && result->elapsed <= result->scheduled + allowed &&
+    return result->timed && !result->paced && result->elapsed <= result->scheduled + allowed &&
            result->skips[SKIP_CUT_OFF] * 100 <= op_counts_total(&result->ops);
 }
 
@@ -104,6 +104,28 @@ static void judge_hindered(Result *result)
                  in_flight, slower, by_order ? "--copies" : "--depth");
 }
 
+static void judge_paced(Result *result)
+{
+    double held = share(result, result->waits[WAIT_SERVER] + result->waits[WAIT_WINDOW]);
+    double in_flight = result->latency.sum / (double)MAX(result->elapsed, 1);
+    double slower = slowdown(result);
+    if (slower >= SURE_SLOWDOWN && in_flight >= SURE_SLOWDOWN)
+        conclude(result, LIMIT_SERVER,
+                 "The server limited the rate: with %.1f calls in flight on average, they took "
+                 "%.1f times as long as when it is idle.",
+                 in_flight, slower);
+    else if (held > NOTABLE_DELAYED_SHARE)
+        conclude(result, LIMIT_GENERATOR,
+                 "nfsplay held back calls that the clients would have sent, %.0f%% of the time, so "
+                 "the work may take less. Raise %s.",
+                 100 * held,
+                 result->waits[WAIT_WINDOW] > result->waits[WAIT_SERVER] ? "--window" : "--depth");
+    else
+        conclude(result, LIMIT_DEPENDENCIES,
+                 "The clients set the rate: each call waited for the reply to an earlier one. To "
+                 "press harder, raise --copies.");
+}
+
 void result_judge_limit(Result *result)
 {
     const char *remedy = "The server may be faster than this: use a faster or less busy host, or "
@@ -119,6 +141,8 @@ void result_judge_limit(Result *result)
                  "nfsplay waited for a processor %.0f%% of the time, which also adds to the "
                  "latencies. %s",
                  100 * share(result, result->queued), remedy);
+    else if (result->paced && share(result, result->busy + result->queued) <= OVERWORKED_SHARE)
+        judge_paced(result);
     else if (kept_up(result) && delayed > NOTABLE_DELAYED_SHARE)
         conclude(result, LIMIT_SCHEDULE,
                  "The schedule set the rate, but the run fell behind at times: %.0f%% of calls "

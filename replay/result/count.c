@@ -85,6 +85,18 @@ static void count_times(const Counter *counter, const Outcome *outcome, Timeline
     }
 }
 
+static void count_span(ClientSpan *span, const Outcome *outcome)
+{
+    Nanos traced = outcome->record->traced_time;
+    if (span->calls++ == 0)
+        *span = (ClientSpan){1, outcome->sent, 0, traced, traced};
+    span->first = MIN(span->first, outcome->sent);
+    span->last = MAX(span->last, outcome->answered);
+    span->traced_first = MIN(span->traced_first, traced);
+    span->traced_last =
+        MAX(span->traced_last, MIN(traced, NEVER) + MIN(outcome->record->latency, NEVER));
+}
+
 void count_answered(Counter *counter, const Outcome *outcome)
 {
     const Record *record = outcome->record;
@@ -110,6 +122,8 @@ void count_answered(Counter *counter, const Outcome *outcome)
     *(matched ? &counts->matched : &counts->mismatched) += 1;
     result->events[EVENT_EXCUSED] += outcome->match == MATCH_EXCUSED;
     count_times(counter, outcome, point);
+    if (counter->clients)
+        count_span(&counter->clients[record->client], outcome);
 }
 
 void count_sum_up(const Counter *counter)
@@ -127,4 +141,24 @@ void count_sum_up(const Counter *counter)
     result->elapsed = counter->start ? MAX(counter->last_finish - counter->start, 0) : 0;
     result->timed = counter->timed;
     result->touched_bytes = distinct_count(&counter->pages) << PAGE_SIZE_BITS;
+}
+
+void count_clients(Result *result, const ClientSpan *spans, const Streams *streams)
+{
+    uint32_t row = 0;
+    for (const Stream *stream = streams->items; stream < streams->items + streams->count;
+         stream++) {
+        const Load *load = stream->load;
+        row = stream->load_index == 0 ? 0 : row;
+        for (uint32_t client = 0; load->client_hosts && client < load->clients; client++, row++) {
+            const ClientSpan *span = &spans[stream->client_base + client];
+            result->traced_elapsed = MAX(result->traced_elapsed, span->traced_last);
+            if (row < CLIENT_LIMIT)
+                client_result_add(&result->by_client[row],
+                                  &(ClientResult){load->client_hosts[client], span->calls,
+                                                  span->traced_last - span->traced_first,
+                                                  span->last - span->first});
+        }
+    }
+    result->client_count = row;
 }

@@ -4,6 +4,7 @@
 #include "base/distinct.h"
 #include "base/sparse.h"
 #include "replay/result/result.h"
+#include "replay/sources/mixer.h"
 
 /* A record that was answered. */
 typedef struct Outcome {
@@ -19,6 +20,15 @@ typedef struct Outcome {
     uint64_t bytes; /* read or written */
 } Outcome;
 
+/* From one client's first call to its last reply, in the run and in the capture. */
+typedef struct ClientSpan {
+    uint64_t calls;
+    Nanos first;
+    Nanos last;
+    Nanos traced_first;
+    Nanos traced_last;
+} ClientSpan;
+
 /* Start it with `result`, `timed` and `touched` set, and free `touched` at the end. */
 typedef struct Counter {
     Result *result;
@@ -27,7 +37,8 @@ typedef struct Counter {
     Nanos last_finish;
     uint64_t finished; /* records, measured or not */
     Distinct pages;
-    Sparse touched; /* of uint64_t: a bit for each object */
+    Sparse touched;      /* of uint64_t: a bit for each object */
+    ClientSpan *clients; /* by the run's numbers; may be NULL */
 } Counter;
 
 static inline void count_event(Counter *counter, Event event)
@@ -40,3 +51,5 @@ void count_unanswered(Counter *counter, const Record *record);
 void count_answered(Counter *counter, const Outcome *outcome);
 /* Works out the result's totals and its length. */
 void count_sum_up(const Counter *counter);
+/* Sums up the spans of the streams' clients, by traced client. */
+void count_clients(Result *result, const ClientSpan *spans, const Streams *streams);

@@ -1,5 +1,7 @@
 #include "replay/result/result.h"
 
+#include <math.h>
+
 #include "base/text.h"
 
 Finding *findings_add(Findings *findings, const Record *record)
@@ -60,6 +62,31 @@ TimelinePoint *timeline_at(Timeline *timeline, Nanos time)
         index = (uint32_t)(time / timeline->interval);
     timeline->count = MAX(timeline->count, index + 1);
     return &timeline->points[index];
+}
+
+/* Paced clients are each at another place in the trace when a run is cut off. */
+double result_slowdown(const Result *result)
+{
+    bool partial = result->paced && (result->cut_off || !result->complete);
+    return result->traced_elapsed > 0 && !partial
+               ? (double)result->elapsed / (double)result->traced_elapsed
+               : NAN;
+}
+
+Nanos critical_path_waiting(const CriticalPath *path)
+{
+    Nanos sum = 0;
+    for (Op op = OP_NULL; op < OP_COUNT; op++)
+        sum += path->waiting[op];
+    return sum;
+}
+
+void client_result_add(ClientResult *into, const ClientResult *from)
+{
+    uint64_t calls = into->calls + from->calls;
+    if (from->elapsed >= into->elapsed)
+        *into = *from;
+    into->calls = calls;
 }
 
 double result_rate(const Result *result)
@@ -145,6 +172,12 @@ void result_merge(Result *into, const Result *from)
     into->queued = MAX(into->queued, from->queued);
     into->starved = MAX(into->starved, from->starved);
     into->own_lateness += from->own_lateness;
+    for (uint32_t i = 0; i < MIN(from->client_count, CLIENT_LIMIT); i++)
+        client_result_add(&into->by_client[i], &from->by_client[i]);
+    if (from->elapsed > into->elapsed)
+        into->critical_path = from->critical_path;
+    into->cut_off |= from->cut_off;
+    into->traced_elapsed = MAX(into->traced_elapsed, from->traced_elapsed);
     into->elapsed = MAX(into->elapsed, from->elapsed);
     into->scheduled = MAX(into->scheduled, from->scheduled);
     into->image_elapsed = MAX(into->image_elapsed, from->image_elapsed);

@@ -3,9 +3,9 @@
 
 #include "base/error.h"
 #include "base/histogram.h"
-#include "traceformat/record.h"
+#include "traceformat/summary.h"
 
-enum { TIMELINE_POINTS = 240, FINDING_LIMIT = 20, MISMATCH_KIND_LIMIT = 64 };
+enum { TIMELINE_POINTS = 240, FINDING_LIMIT = 20, MISMATCH_KIND_LIMIT = 64, CLIENT_LIMIT = 4096 };
 
 /* A call sent later than this after its planned time counts as delayed. */
 #define DELAYED_AFTER MILLISECOND
@@ -113,8 +113,28 @@ typedef struct Timeline {
     TimelinePoint points[TIMELINE_POINTS];
 } Timeline;
 
+/* One traced client, from its first call to its last reply, in the copy where that took longest. */
+typedef struct ClientResult {
+    Host address;
+    uint64_t calls; /* answered, in all copies */
+    Nanos traced;
+    Nanos elapsed;
+} ClientResult;
+
+/* Where the time went along a chain of calls in which each waited for the one before. */
+typedef struct CriticalPath {
+    Nanos thinking;
+    Nanos waiting[OP_COUNT];
+} CriticalPath;
+
 typedef struct Result {
     Nanos elapsed;
+    Nanos traced_elapsed; /* until the last of the answered calls was answered in the capture */
+    bool paced;           /* by its clients */
+    bool cut_off;         /* by --duration, before the load's end */
+    CriticalPath critical_path; /* of a paced run: the one that ended it */
+    uint32_t client_count;      /* of all the traces; the first CLIENT_LIMIT are in `by_client` */
+    ClientResult by_client[CLIENT_LIMIT];
     bool timed;      /* records were sent at planned times, not at full speed */
     Nanos scheduled; /* the planned length; 0 at full speed */
     OpCounts ops;
@@ -177,6 +197,11 @@ void result_count_mismatches(Result *result, MismatchKind kind);
 TimelinePoint *timeline_at(Timeline *timeline, Nanos time);
 void timeline_add(TimelinePoint *into, const TimelinePoint *from);
 
+/* Elapsed over traced time; NAN if the run does not show that. */
+double result_slowdown(const Result *result);
+Nanos critical_path_waiting(const CriticalPath *path);
+/* Takes in a further copy of the client. */
+void client_result_add(ClientResult *into, const ClientResult *from);
 /* Answered calls a second. */
 double result_rate(const Result *result);
 double result_megabytes_per_s(const Result *result, uint64_t bytes);

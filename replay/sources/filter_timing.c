@@ -16,6 +16,7 @@ static Next next(Source *source, Record *record, Error *error)
     Next next = timing->filter.inner->next(timing->filter.inner, record, error);
     if (next != NEXT_ITEM)
         return next;
+    record->traced_time = record->time - plan->warmup;
     /* Calls that raced are stored in the order that they ran in, not that of their times. */
     Nanos time = MAX(record->time, timing->previous);
     if (!timing->measuring && (time < plan->warmup || (record->flags & RECORD_UNMEASURED))) {

@@ -44,13 +44,9 @@ static ObjectId shifted(ObjectId id, const Stream *stream)
     return id == NO_OBJECT ? NO_OBJECT : id + stream->object_base;
 }
 
-static Next pull(Mixer *mixer, uint32_t index, Record *record, Error *error)
+void mixer_renumber(const Streams *streams, uint32_t index, Record *record)
 {
-    Input *input = &mixer->inputs[index];
-    const Stream *stream = &mixer->streams->items[index];
-    Next next = input->source->next(input->source, record, error);
-    if (next != NEXT_ITEM)
-        return next;
+    const Stream *stream = &streams->items[index];
     record->object = shifted(record->object, stream);
     record->subject = shifted(record->subject, stream);
     record->other = shifted(record->other, stream);
@@ -58,6 +54,15 @@ static Next pull(Mixer *mixer, uint32_t index, Record *record, Error *error)
     record->client += stream->client_base;
     record->stream = index;
     record->tree_lock = stream->object_base;
+}
+
+static Next pull(Mixer *mixer, uint32_t index, Record *record, Error *error)
+{
+    Input *input = &mixer->inputs[index];
+    Next next = input->source->next(input->source, record, error);
+    if (next != NEXT_ITEM)
+        return next;
+    mixer_renumber(mixer->streams, index, record);
     record->number = ++input->count;
     return NEXT_ITEM;
 }
@@ -139,9 +144,13 @@ Source *mixer_open_planned(const Stream *stream, const void *context, Error *err
         return NULL;
     if (plan->order == ORDER_CAPTURED)
         source = filter_captured_order(source);
+    return filter_timing(source, plan, mixer_stagger(stream, plan));
+}
+
+Nanos mixer_stagger(const Stream *stream, const Plan *plan)
+{
     Random random =
         random_seeded(hash_pair(plan->seed, hash_pair(stream->copy, stream->load_index)));
     bool first = stream->copy == 0 && stream->load_index == 0;
-    return filter_timing(source, plan,
-                         first ? 0 : (Nanos)random_below(&random, (uint64_t)plan->stagger));
+    return first ? 0 : (Nanos)random_below(&random, (uint64_t)plan->stagger);
 }

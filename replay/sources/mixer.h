@@ -24,6 +24,10 @@ typedef struct Streams {
 } Streams;
 
 bool mixer_place(const Plan *plan, Streams *streams, Error *error);
+/* Turns the numbers in a stream's record into the run's. */
+void mixer_renumber(const Streams *streams, uint32_t index, Record *record);
+/* How late the stream starts. */
+Nanos mixer_stagger(const Stream *stream, const Plan *plan);
 
 /* Gives one stream's records, in its load's own numbers. */
 typedef Source *StreamOpener(const Stream *stream, const void *context, Error *error);

@@ -10,6 +10,9 @@ static inline const char *order_name(Order order)
     return order == ORDER_OBJECT ? "object" : order == ORDER_FINE ? "fine" : "captured";
 }
 
+/* A call is due at its time in the load, or some time after the reply that set it off. */
+typedef enum Pace { PACE_CLOCK, PACE_CLIENTS } Pace;
+
 #define SPEED_MAX 0.0
 enum { COPY_LIMIT = 65536 };
 
@@ -24,5 +27,6 @@ typedef struct Plan {
     Nanos warmup;        /* this much of each load's own time is played at full speed, unmeasured */
     Nanos duration;      /* of the measurement, on the clock; 0: until the loads end */
     Order order;
+    Pace pace;
     uint64_t seed;
 } Plan;

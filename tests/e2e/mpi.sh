@@ -193,3 +193,10 @@ test_a_silent_host_is_not_waited_for() {
     expect_message '^nfsplay: rank 1 on .* has been silent for 2'
     wait_for is_empty
 }
+
+test_paced_copies_are_merged_by_client() {
+    ganesha
+    ranks 2 replay "$DATA/jobs/pair-v3.0ms.feut" --target "$NFS_URL" --pace clients --speed 50 --copies 3 --json result.json
+    expect_json result.json '.ops.matched == 3 * 543 and [.by_client[].calls] == [3 * 246, 3 * 297]'
+    expect_json result.json '.critical_path.thinking_s > 0.1 and (.traced_elapsed_s - 9.0747 | fabs) < 0.001'
+}

@@ -1,3 +1,5 @@
+#include <math.h>
+
 #include "base/text.h"
 #include "nfs/client/target.h"
 #include "tools/report/format.h"
@@ -6,24 +8,31 @@
 
 enum { SERVER_LIMIT = 8 };
 
+/* Unless --duration says otherwise, paced trials may take this share of the budget. */
+#define PACED_SHARE 0.4
+
 typedef struct CompareSettings {
     SearchOptions search;
     TextList targets;
     uint64_t rounds;
     double confidence;
     TrialRequest request;
+    Nanos paced_duration;
 } CompareSettings;
 
 typedef struct Contender {
     Testbed testbed;
     OpCounts ops;
-    unsigned held_back; /* trials */
+    unsigned held_back;     /* trials that nfsplay limited */
+    unsigned held_by_trace; /* trials at full speed that its dependencies limited */
 } Contender;
 
 typedef struct Contest {
     const CompareSettings *settings;
     SearchLoad *search_load;
     Contender contenders[SERVER_LIMIT];
+    TrialRequest request;
+    TrialRequest paced;
     Comparison comparison;
     json_t *trials;
 } Contest;
@@ -33,59 +42,107 @@ static bool is_full_speed(TrialRequest request)
     return request.rate == 0 && request.speed == SPEED_MAX;
 }
 
-static void record_trial(Contest *contest, size_t server)
+static TrialStatus play_trial(Contender *contender, TrialRequest request, Error *error)
 {
-    const CompareSettings *settings = contest->settings;
-    Comparison *comparison = &contest->comparison;
-    Contender *contender = &contest->contenders[server];
+    TrialStatus status = testbed_play(&contender->testbed, request, error);
     const Result *result = contender->testbed.result;
-    RoundFigures reading =
-        reading_of(result, is_full_speed(settings->request), settings->search.criterion.percentile);
-    comparison->readings[comparison->rounds * comparison->servers + server] = reading;
+    if (status != TRIAL_DONE)
+        return status;
     contender->ops.matched += result->ops.matched;
     contender->ops.mismatched += result->ops.mismatched;
     contender->ops.failed += result->ops.failed;
     contender->held_back += result->limited_by == LIMIT_GENERATOR;
-    json_array_append_new(contest->trials, json_pack("{s:i, s:o, s:f, s:f, s:s}", "round",
-                                                     (int)comparison->rounds + 1, "server",
-                                                     json_sprintf("%c", server_letter(server)),
-                                                     "ops_per_s", result_rate(result), "latency_ms",
-                                                     reading.values[METRIC_LATENCY], "limited_by",
-                                                     limit_name(result->limited_by)));
-    if (!settings->search.output.quiet)
-        fprintf(stderr, "round %2zu, %c: %9s op/s, latency %8s\n", comparison->rounds + 1,
-                server_letter(server), format_figure(result_rate(result), FORMAT_NUMBER).text,
-                format_figure(reading.values[METRIC_LATENCY], FORMAT_MS).text);
+    contender->held_by_trace += is_full_speed(request) && result->limited_by == LIMIT_DEPENDENCIES;
+    return TRIAL_DONE;
 }
 
-/* A trial on the baseline, which does not count, finds how much of a trace fits in one. */
-static TrialStatus size_trials(Contest *contest, Error *error)
+static void show_turn(const Contest *contest, size_t server, double rate,
+                      const RoundFigures *reading)
 {
-    Testbed *testbed = &contest->contenders[0].testbed;
-    if (!contest->search_load->trace || !is_full_speed(contest->settings->request))
-        return TRIAL_DONE;
-    TrialStatus status = testbed_play(testbed, contest->settings->request, error);
-    const Result *result = testbed->result;
-    uint64_t played = op_counts_total(&result->ops) - result->skips[SKIP_CUT_OFF];
-    search_load_shorten(contest->search_load, played / contest->settings->search.copies);
-    return status;
+    fprintf(stderr, "round %2zu, %c: %9s op/s, latency %8s", contest->comparison.rounds + 1,
+            server_letter(server), format_figure(rate, FORMAT_NUMBER).text,
+            format_figure(reading->values[METRIC_LATENCY], FORMAT_MS).text);
+    if (reading->values[METRIC_RUN_TIME] > 0)
+        fprintf(stderr, ", run time %s",
+                format_figure(reading->values[METRIC_RUN_TIME], FORMAT_SECONDS).text);
+    fputc('\n', stderr);
+}
+
+static TrialStatus play_turn(Contest *contest, size_t server, Error *error)
+{
+    const SearchOptions *options = &contest->settings->search;
+    Comparison *comparison = &contest->comparison;
+    Contender *contender = &contest->contenders[server];
+    const Result *result = contender->testbed.result;
+    RoundFigures *reading =
+        &comparison->readings[comparison->rounds * comparison->servers + server];
+    TrialStatus status = play_trial(contender, contest->request, error);
+    if (status != TRIAL_DONE)
+        return status;
+    *reading = reading_of(result, is_full_speed(contest->request), options->criterion.percentile);
+    double rate = result_rate(result);
+    Limit limit = result->limited_by;
+    if (comparison->is_paced &&
+        (status = play_trial(contender, contest->paced, error)) != TRIAL_DONE)
+        return status;
+    if (comparison->is_paced)
+        reading_add_paced(reading, result, options->criterion.percentile);
+    json_t *trial =
+        json_pack("{s:i, s:o, s:f, s:f, s:s}", "round", (int)comparison->rounds + 1, "server",
+                  json_sprintf("%c", server_letter(server)), "ops_per_s", rate, "latency_ms",
+                  reading->values[METRIC_LATENCY], "limited_by", limit_name(limit));
+    if (comparison->is_paced)
+        document_set(trial, "run_time_s",
+                     isfinite(result_slowdown(result)) ? clock_seconds(result->elapsed) : NAN);
+    json_array_append_new(contest->trials, trial);
+    if (!options->output.quiet)
+        show_turn(contest, server, rate, reading);
+    return TRIAL_DONE;
+}
+
+/* Trials that do not count, on the first `servers`, find how much of a trace fits in one. */
+static TrialStatus size_trials(Contest *contest, TrialRequest *request, size_t servers,
+                               Error *error)
+{
+    uint64_t fewest = UINT64_MAX;
+    for (size_t i = 0; i < servers; i++) {
+        Testbed *testbed = &contest->contenders[i].testbed;
+        TrialStatus status = testbed_play(testbed, *request, error);
+        if (status != TRIAL_DONE)
+            return status;
+        fewest = MIN(fewest,
+                     op_counts_total(&testbed->result->ops) - testbed->result->skips[SKIP_CUT_OFF]);
+    }
+    request->calls = MAX(fewest / contest->settings->search.copies, 1);
+    return TRIAL_DONE;
 }
 
 /* A round counts only once every server has run in it. */
 static TrialStatus play_rounds(Contest *contest, Error *error)
 {
     Comparison *comparison = &contest->comparison;
-    for (; comparison->rounds < contest->settings->rounds; comparison->rounds++) {
-        for (size_t turn = 0; turn < comparison->servers; turn++) {
-            size_t server = comparison_server_at(comparison, comparison->rounds, turn);
-            TrialStatus status = testbed_play(&contest->contenders[server].testbed,
-                                              contest->settings->request, error);
-            if (status != TRIAL_DONE)
-                return status;
-            record_trial(contest, server);
-        }
+    TrialStatus status = TRIAL_DONE;
+    if (comparison->is_paced &&
+        (status = size_trials(contest, &contest->request, 1, error)) == TRIAL_DONE)
+        status = size_trials(contest, &contest->paced, comparison->servers, error);
+    while (status == TRIAL_DONE && comparison->rounds < contest->settings->rounds) {
+        for (size_t turn = 0; status == TRIAL_DONE && turn < comparison->servers; turn++)
+            status = play_turn(contest, comparison_server_at(comparison, comparison->rounds, turn),
+                               error);
+        comparison->rounds += status == TRIAL_DONE;
     }
-    return TRIAL_DONE;
+    return status;
+}
+
+static void note_prefix(json_t *document, const Contest *contest, const char *trials,
+                        uint64_t calls)
+{
+    uint64_t all = contest->search_load->scale.calls;
+    if (calls > 0 && calls < all)
+        document_note(
+            document,
+            "Each %s played the first %s of the trace's %s calls. A longer --duration plays more.",
+            trials, units_count(calls).text, units_count(all).text);
 }
 
 static void add_server(json_t *document, const Contest *contest, size_t server)
@@ -108,6 +165,11 @@ static void add_server(json_t *document, const Contest *contest, size_t server)
                       "only, which then includes some of nfsplay's own time; a lower --rate avoids "
                       "that.",
                       contender->held_back, letter);
+    if (contest->comparison.is_paced && 2 * contender->held_by_trace > contest->comparison.rounds)
+        document_note(document,
+                      "The trace's dependencies limited %c at full speed, so it can carry more "
+                      "than that. Raise --copies to find out how much.",
+                      letter);
 }
 
 static Exit report(Contest *contest, bool completed, Error *error)
@@ -119,13 +181,8 @@ static Exit report(Contest *contest, bool completed, Error *error)
         add_server(document, contest, server);
     comparison_conclude(document, &contest->comparison);
     json_object_set(document, "trials", contest->trials);
-    const SearchLoad *search_load = contest->search_load;
-    if (search_load->prefix.calls > 0 && search_load->prefix.calls < search_load->scale.calls)
-        document_note(document,
-                      "Each trial played the first %s of the trace's %s calls. A longer --duration "
-                      "plays more.",
-                      units_count(search_load->prefix.calls).text,
-                      units_count(search_load->scale.calls).text);
+    note_prefix(document, contest, "trial of the run time", contest->paced.calls);
+    note_prefix(document, contest, "trial at full speed", contest->request.calls);
     if (contest->comparison.rounds < contest->settings->rounds)
         document_note(document, "Only %zu of %zu rounds were run.", contest->comparison.rounds,
                       (size_t)contest->settings->rounds);
@@ -135,15 +192,21 @@ static Exit report(Contest *contest, bool completed, Error *error)
 static Exit compare_servers(const CompareSettings *settings, SearchLoad *search_load, Error *error)
 {
     size_t servers = settings->targets.count;
-    Contest contest = {settings, search_load, .trials = json_array()};
+    bool full_speed = is_full_speed(settings->request);
+    Contest contest = {
+        settings, search_load, .request = settings->request,
+        .paced = {.speed = 1, .pace = PACE_CLIENTS, .duration = settings->paced_duration},
+        .trials = json_array()};
     contest.comparison =
-        (Comparison){servers, 0, memory_alloc(servers * settings->rounds, sizeof(RoundFigures)),
-                     settings->confidence};
+        (Comparison){servers,
+                     0,
+                     memory_alloc(servers * settings->rounds, sizeof(RoundFigures)),
+                     settings->confidence,
+                     full_speed && search_load->trace,
+                     full_speed && !search_load->trace};
     for (size_t i = 0; i < servers; i++)
         contest.contenders[i].testbed = testbed_new(search_load, settings->targets.items[i]);
-    TrialStatus end = size_trials(&contest, error);
-    if (end == TRIAL_DONE)
-        end = play_rounds(&contest, error);
+    TrialStatus end = play_rounds(&contest, error);
     bool completed = end == TRIAL_DONE;
     for (size_t i = 0; i < servers; i++)
         completed &= testbed_close(&contest.contenders[i].testbed, error);
@@ -172,12 +235,23 @@ static bool check_settings(const CompareSettings *settings, const char *load, Er
     return true;
 }
 
+/* 0 is the usual length of a trial. */
+static Nanos paced_duration(const CompareSettings *settings)
+{
+    const SearchOptions *options = &settings->search;
+    double trials = (double)((settings->rounds + 1) * settings->targets.count);
+    return options->duration > 0 ? 0
+           : options->budget > 0 ? (Nanos)(PACED_SHARE * (double)options->budget / trials)
+                                 : 24 * 60 * MINUTE;
+}
+
 static Exit run(void *context, const TextList *operands, Error *error)
 {
     CompareSettings *settings = context;
     if (!check_settings(settings, operands->items[0], error))
         return EXIT_USAGE;
     settings->search.keep_bursts |= settings->request.speed != SPEED_MAX;
+    settings->paced_duration = paced_duration(settings);
     SearchLoad search_load;
     Exit status = search_load_open(&search_load, &settings->search, operands, error);
     if (status == EXIT_DONE)
@@ -212,7 +286,8 @@ static const Command compare = {
     .description =
         "Runs the same load on each server in turn, round after round, and compares each "
         "with the first: overall and for each operation, with a confidence interval "
-        "and a verdict. LOAD is a workload, a trace or a capture.",
+        "and a verdict. LOAD is a workload, a trace or a capture. For a trace it answers two "
+        "questions: how long the work takes, and how much each server can carry.",
     .example = "nfsplay compare monday.feut --target old:/scratch --target new:/scratch",
     .groups = groups,
     .settings_size = sizeof(CompareSettings),

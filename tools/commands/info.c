@@ -3,6 +3,7 @@
 #include "base/text.h"
 #include "base/units.h"
 #include "preprocess/account.h"
+#include "replay/pacing/predict.h"
 #include "tools/cli/output.h"
 #include "tools/cli/plural.h"
 #include "tools/input/trace_input.h"
@@ -10,6 +11,7 @@
 #include "tools/report/result_json.h"
 #include "tools/report/result_summary.h"
 #include "tools/report/result_text.h"
+#include "tools/report/run_time.h"
 
 enum { CLIENTS_SHOWN = 10 };
 
@@ -18,11 +20,14 @@ typedef struct InfoSettings {
     bool concurrency;
     uint64_t window;
     Nanos latency;
+    const char *added_latency;
 } InfoSettings;
 
 #define FIELD(name) offsetof(InfoSettings, name)
 
 static const Option options[] = {
+    {"added-latency", OPTION_TEXT, FIELD(added_latency), "T",
+     "predict how long the work would take if every call took T longer, such as 10ms or -500us"},
     {"concurrency", OPTION_FLAG, FIELD(concurrency),
      .help = "simulate the highest rate that the dependencies allow, by order and window"},
     {"window", OPTION_COUNT, FIELD(window), "N", "simulate only this window", NULL, 1, 1 << 22},
@@ -173,28 +178,83 @@ static json_t *document_of(const Trace *trace, const TraceStats *stats)
     return document;
 }
 
-static Exit run(void *context, const TextList *operands, Error *error)
+static bool parse_added_latency(const char *text, Nanos *time, Error *error)
 {
-    const InfoSettings *settings = context;
-    bool simulates = settings->concurrency || settings->window || settings->latency;
+    if (!units_parse_time(text + (*text == '-' || *text == '+'), time))
+        return error_set(
+            error, "--added-latency takes a time with its unit, such as 10ms or -500us, not \"%s\"",
+            text_safe(text).text);
+    *time = *text == '-' ? -*time : *time;
+    return true;
+}
+
+static bool add_prediction(json_t *document, Trace *trace, Nanos added_latency, Error *error)
+{
+    Result *result = NEW(Result);
+    uint64_t too_quick;
+    bool predicted = predict(&trace->load, added_latency, result, &too_quick, error);
+    if (predicted) {
+        json_t *prediction = json_pack(
+            "{s:f, s:f, s:o}", "added_latency_s", clock_seconds(added_latency), "elapsed_s",
+            clock_seconds(result->elapsed), "calls_at_zero", json_count(too_quick));
+        result_json_add_run_time(prediction, result);
+        document_set(document, "predicted_elapsed_s", clock_seconds(result->elapsed));
+        json_object_set_new(document, "prediction", prediction);
+    }
+    free(result);
+    return predicted;
+}
+
+static void print_prediction(FILE *out, const json_t *prediction, Nanos added_latency)
+{
+    fprintf(out, "If every call took %s %s:\n", units_time(llabs(added_latency)).text,
+            added_latency < 0 ? "less" : "more");
+    run_time_text(out, prediction, "would take");
+    double at_zero = field_number(prediction, "calls_at_zero");
+    if (at_zero > 0)
+        fprintf(out, "%s took less than that, and would take no time at all.\n\n",
+                plural((uint64_t)at_zero, "call").text);
+}
+
+static bool report(const InfoSettings *settings, Trace *trace, const TraceStats *stats,
+                   Nanos added_latency, Error *error)
+{
     FILE *out = output_text_stream(&settings->output);
-    Trace *trace = output_check(&settings->output, operands, error)
-                       ? trace_input_open(operands->items[0], settings->output.quiet, error)
-                       : NULL;
-    TraceStats *stats = trace ? trace_stats_take(trace, error) : NULL;
-    bool done =
-        stats && (!simulates || trace_stats_simulate(stats, trace, (uint32_t)settings->window,
-                                                     settings->latency, error));
-    if (done && out) {
+    json_t *document = document_of(trace, stats);
+    if (settings->added_latency && !add_prediction(document, trace, added_latency, error)) {
+        json_decref(document);
+        return false;
+    }
+    if (out) {
+        if (settings->added_latency)
+            print_prediction(out, field(document, "prediction"), added_latency);
         print_overview(out, trace, stats);
         print_operations(out, &trace->summary, stats);
         print_clients(out, &trace->summary, stats);
-        if (simulates)
+        if (stats->simulations.count > 0)
             print_concurrency(out, stats, settings->latency);
         fputc('\n', out);
         account_print(out, &trace->summary);
     }
-    done = done && output_write(&settings->output, document_of(trace, stats), error);
+    return output_write(&settings->output, document, error);
+}
+
+static Exit run(void *context, const TextList *operands, Error *error)
+{
+    const InfoSettings *settings = context;
+    bool simulates = settings->concurrency || settings->window || settings->latency;
+    Nanos added_latency = 0;
+    if (settings->added_latency &&
+        !parse_added_latency(settings->added_latency, &added_latency, error))
+        return EXIT_USAGE;
+    Trace *trace = output_check(&settings->output, operands, error)
+                       ? trace_input_open(operands->items[0], settings->output.quiet, error)
+                       : NULL;
+    TraceStats *stats = trace ? trace_stats_take(trace, error) : NULL;
+    bool done = stats &&
+                (!simulates || trace_stats_simulate(stats, trace, (uint32_t)settings->window,
+                                                    settings->latency, error)) &&
+                report(settings, trace, stats, added_latency, error);
     trace_stats_free(stats);
     trace_close(trace);
     return done ? EXIT_DONE : EXIT_FAILED;

@@ -13,8 +13,12 @@ typedef struct ReplaySettings {
 #define FIELD(name) offsetof(ReplaySettings, name)
 
 static const Option options[] = {
+    {"pace", OPTION_CHOICE, FIELD(plan.pace), "clock|clients",
+     "send each call at its captured time; or after the reply that set it off and the client's "
+     "think time, to learn how long the work takes on this server",
+     "clock"},
     {"speed", OPTION_RATE, FIELD(plan.speed), "X|max",
-     "play X times as fast as captured; max ignores the times", "1", 1e-6},
+     "divide the captured times, or the think times, by X; max ignores them", "1", 1e-6},
     {"copies", OPTION_COUNT, FIELD(copies), "N",
      "play N copies of each trace, each in its own folder", "1", 1, COPY_LIMIT},
     {"stagger", OPTION_TIME, FIELD(plan.stagger), "T",
@@ -22,7 +26,8 @@ static const Option options[] = {
     {"max-gap", OPTION_TIME, FIELD(plan.max_gap), "T", "shorten the trace's idle stretches to T"},
     {"order", OPTION_CHOICE, FIELD(plan.order), "object|fine|captured",
      "a call waits for earlier ones on its objects; only for those on its names, bytes and "
-     "attributes; or also for all that were answered before it in the capture",
+     "attributes; or also for all that were answered before it in the capture. With --pace "
+     "clients, object stands for fine",
      "object"},
     {"warmup", OPTION_TIME, FIELD(plan.warmup), "T",
      "play the trace's first T at full speed, unmeasured"},
@@ -56,6 +61,8 @@ static Exit run(void *context, const TextList *operands, Error *error)
     Plan *plan = &settings->plan;
     plan->copies = (uint32_t)settings->copies;
     settings->run.quiet = settings->output.quiet;
+    if (plan->pace == PACE_CLIENTS && plan->order == ORDER_OBJECT)
+        plan->order = ORDER_FINE;
     if (!run_check_options(&settings->run, error))
         return EXIT_USAGE;
     const Reporter reporter = {.kind = "replay"};
@@ -88,7 +95,7 @@ static const Command replay = {
         "in dependency order, compares each reply with the traced one, reports what it "
         "measured, and deletes the folder. A capture is prepared on the way. Several traces "
         "play at once, each in a folder of its own.",
-    .example = "nfsplay replay site.pcap --target nfs://filer/scratch --speed 4 --copies 8",
+    .example = "nfsplay replay site.pcap --target nfs://filer/scratch --pace clients",
     .groups = groups,
     .settings_size = sizeof(ReplaySettings),
     .run = run,

@@ -5,10 +5,10 @@
 #include "tools/report/document.h"
 
 /* A count of all copies, and its rate. */
-typedef struct Pace {
+typedef struct Tempo {
     double count;
     double rate;
-} Pace;
+} Tempo;
 
 /* In the order of the terse report. */
 typedef enum ReportLine {
@@ -29,16 +29,16 @@ typedef enum ReportLine {
 typedef struct Figures {
     double seconds;
     double transaction_seconds;
-    Pace lines[LINE_COUNT];
+    Tempo lines[LINE_COUNT];
 } Figures;
 
-static Pace pace(const PostmarkOutcome *outcome, uint64_t each, Nanos time)
+static Tempo pace(const PostmarkOutcome *outcome, uint64_t each, Nanos time)
 {
     double count = (double)each * (double)outcome->copies;
-    return (Pace){count, time > 0 ? count / clock_seconds(time) : 0};
+    return (Tempo){count, time > 0 ? count / clock_seconds(time) : 0};
 }
 
-static Pace pace_in(const PostmarkOutcome *outcome, PostmarkPhase phase, DeedKind kind)
+static Tempo pace_in(const PostmarkOutcome *outcome, PostmarkPhase phase, DeedKind kind)
 {
     return pace(outcome, outcome->tally.deeds[phase][kind], outcome->times[phase]);
 }
@@ -89,7 +89,7 @@ static void print_verbose(FILE *out, const Figures *figures)
         [DELETED_ALONE] = {"\tDeletion alone: ", "files"},
         [DELETED_MIXED] = {"\tMixed with transactions: ", "files"},
     };
-    const Pace *lines = figures->lines;
+    const Tempo *lines = figures->lines;
     fprintf(out, "Time:\n\t%.3f seconds total\n\t%.3f seconds of transactions (%.0f per second)\n",
             figures->seconds, figures->transaction_seconds, lines[TRANSACTIONS].rate);
     fputs("\nFiles:\n", out);

@@ -162,13 +162,44 @@ static void add_circumstances(json_t *document, const Result *result)
                                   "bytes", json_count(result->touched_bytes)));
 }
 
+void result_json_add_run_time(json_t *document, const Result *result)
+{
+    json_t *clients = json_array();
+    for (uint32_t i = 0; i < MIN(result->client_count, CLIENT_LIMIT); i++) {
+        const ClientResult *client = &result->by_client[i];
+        json_array_append_new(
+            clients, json_pack("{s:o, s:o, s:o, s:o}", "address", json_safe(client->address.text),
+                               "calls", json_count(client->calls), "traced_s",
+                               seconds(client->traced), "elapsed_s", seconds(client->elapsed)));
+    }
+    json_object_set_new(document, "traced_elapsed_s", seconds(result->traced_elapsed));
+    document_set(document, "slowdown", result_slowdown(result));
+    json_object_set_new(document, "by_client", clients);
+    json_object_set_new(document, "clients_not_listed",
+                        json_count(result->client_count - json_array_size(clients)));
+    if (!result->paced)
+        return;
+    const CriticalPath *path = &result->critical_path;
+    json_t *by_op = json_object();
+    for (Op op = OP_NULL; op < OP_COUNT; op++)
+        if (path->waiting[op] > 0)
+            json_object_set_new(by_op, op_name(op),
+                                json_pack("{s:o}", "waiting_s", seconds(path->waiting[op])));
+    json_object_set_new(document, "critical_path",
+                        json_pack("{s:o, s:o, s:o}", "thinking_s", seconds(path->thinking),
+                                  "waiting_s", seconds(critical_path_waiting(path)), "by_op",
+                                  by_op));
+}
+
 void result_json_add(json_t *document, const Result *result)
 {
     json_object_set_new(document, "complete", json_boolean(result->complete));
     json_object_set_new(document, "ops", result_json_counts(&result->ops, "total"));
     json_object_set_new(document, "elapsed_s", seconds(result->elapsed));
     json_object_set_new(document, "scheduled_s",
-                        result->timed ? seconds(result->scheduled) : json_null());
+                        result->timed && !result->paced ? seconds(result->scheduled) : json_null());
+    if (result->client_count > 0)
+        result_json_add_run_time(document, result);
     json_object_set_new(document, "ops_per_s", json_real(result_rate(result)));
     json_object_set_new(
         document, "mb_per_s",
@@ -213,4 +244,6 @@ void result_json_add_setup(json_t *document, const RunOptions *options, const Pl
                   json_count(options->depth), "window", json_count(options->window), "verify",
                   options->verify, "age", options->age, "existing", options->existing,
                   "compressible", options->compressible, "duplicate", options->duplicate));
+    json_object_set_new(field(document, "settings"), "pace",
+                        json_string(plan->pace == PACE_CLIENTS ? "clients" : "clock"));
 }

@@ -8,11 +8,17 @@
 #include "tools/report/result_hosts.h"
 #include "tools/report/result_json.h"
 #include "tools/report/result_text.h"
+#include "tools/report/run_time.h"
 
 bool measure_report(const RunOptions *run, const Plan *plan, const OutputOptions *output,
                     const Reporter *reporter, const Result *result, Error *error)
 {
+    json_t *document = output_document(reporter->kind);
+    result_json_add_setup(document, run, plan);
+    result_json_add(document, result);
     FILE *out = output_text_stream(output);
+    if (out && result->paced)
+        run_time_text(out, document, "took");
     if (out && reporter->print) {
         reporter->print(reporter->context, out, result);
     } else if (out && result->depth == 0) {
@@ -24,9 +30,6 @@ bool measure_report(const RunOptions *run, const Plan *plan, const OutputOptions
     }
     if (out)
         result_hosts_print(out, result->kept);
-    json_t *document = output_document(reporter->kind);
-    result_json_add_setup(document, run, plan);
-    result_json_add(document, result);
     result_hosts_add(document);
     if (reporter->extend)
         reporter->extend(reporter->context, document, result);

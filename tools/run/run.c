@@ -4,6 +4,8 @@
 #include "base/text.h"
 #include "base/units.h"
 #include "replay/check/verify.h"
+#include "replay/pacing/pacer.h"
+#include "replay/result/count.h"
 #include "tools/cli/command.h"
 #include "tools/cli/meter.h"
 #include "tools/cli/plural.h"
@@ -197,14 +199,16 @@ static bool play_measured(Run *run, const Plan *plan, const Streams *streams, Re
                           Error *error)
 {
     bool verify = run->options.verify;
+    bool paced = plan->pace == PACE_CLIENTS;
     Meter meter = meter_start("Playing", run->options.quiet);
     meter.duration = plan->duration;
     for (uint32_t i = 0; i < streams->count; i++)
         meter.records += streams->items[i].load->calls;
-    const Play play = {
-        .source = mixer_open(streams, mixer_open_planned, plan, error),
-        .rules = {.by_locks = plan->order == ORDER_OBJECT || verify,
-                  .by_dependencies = plan->order != ORDER_OBJECT,
+    Play play = {
+        .source = paced ? NULL : mixer_open(streams, mixer_open_planned, plan, error),
+        .pacer = paced ? pacer_open(streams, plan, error) : NULL,
+        .rules = {.by_locks = (plan->order == ORDER_OBJECT && !paced) || verify,
+                  .by_dependencies = plan->order != ORDER_OBJECT || paced,
                   .strict = verify},
         .timed = plan->speed != SPEED_MAX,
         .duration = plan->duration,
@@ -214,11 +218,18 @@ static bool play_measured(Run *run, const Plan *plan, const Streams *streams, Re
         .progress = meter_show,
         .context = &meter,
     };
-    if (!play.source)
+    if (!play.source && !play.pacer)
         return false;
+    if (plan->loads[0]->client_hosts)
+        play.clients = memory_alloc(streams->clients, sizeof *play.clients);
     bool played = engine_play(run->export.engine, &play, result, error);
     meter_end(&meter);
-    play.source->close(play.source);
+    if (play.clients)
+        count_clients(result, play.clients, streams);
+    free(play.clients);
+    if (play.source)
+        play.source->close(play.source);
+    pacer_close(play.pacer);
     return played;
 }
 

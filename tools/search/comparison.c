@@ -25,6 +25,16 @@ RoundFigures reading_of(const Result *result, bool full_speed, double percentile
     return reading;
 }
 
+void reading_add_paced(RoundFigures *reading, const Result *result, double percentile)
+{
+    double throughput = reading->values[METRIC_THROUGHPUT];
+    *reading = reading_of(result, false, percentile);
+    reading->values[METRIC_RESPONSE] = 0;
+    reading->values[METRIC_THROUGHPUT] = throughput;
+    if (result->limited_by != LIMIT_GENERATOR && isfinite(result_slowdown(result)))
+        reading->values[METRIC_RUN_TIME] = clock_seconds(result->elapsed);
+}
+
 size_t comparison_server_at(const Comparison *comparison, size_t round, size_t turn)
 {
     return (round + turn) % comparison->servers;
@@ -88,7 +98,8 @@ Difference comparison_difference(const Comparison *comparison, size_t server, Me
 Standing comparison_standing(const Comparison *comparison, size_t server)
 {
     bool seen[STANDING_COUNT] = {0};
-    for (Metric metric = METRIC_LATENCY; metric < METRIC_COUNT; metric++)
+    for (Metric metric = comparison->is_paced ? METRIC_THROUGHPUT : METRIC_LATENCY;
+         metric < METRIC_COUNT; metric++)
         seen[comparison_difference(comparison, server, metric).standing] = true;
     if (seen[STANDING_FASTER])
         return seen[STANDING_SLOWER] ? STANDING_MIXED : STANDING_FASTER;

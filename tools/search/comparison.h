@@ -9,10 +9,12 @@ typedef enum Metric {
     METRIC_LATENCY = OP_COUNT,
     METRIC_RESPONSE,   /* only at a set rate */
     METRIC_THROUGHPUT, /* only at full speed */
+    METRIC_RUN_TIME,   /* only of a trace, paced by its clients */
     METRIC_COUNT,
 } Metric;
 
-/* One server's figures in one round, in milliseconds or calls a second; 0 where it has none. */
+/* One server's figures in one round, in milliseconds, calls a second or seconds of run time; 0
+ * where it has none. */
 typedef struct RoundFigures {
     double values[METRIC_COUNT];
 } RoundFigures;
@@ -22,6 +24,9 @@ typedef struct Comparison {
     size_t rounds;
     RoundFigures *readings; /* round by round */
     double confidence;
+    bool
+        is_paced; /* each round has a paced trial too, which gives the run time and the latencies */
+    bool latency_is_queueing; /* the latencies are from trials at full speed */
 } Comparison;
 
 typedef enum Standing {
@@ -49,10 +54,12 @@ static inline char server_letter(size_t server)
 
 /* `percentile` is 0 for means. */
 RoundFigures reading_of(const Result *result, bool full_speed, double percentile);
+/* Replaces the latencies, and adds the run time. */
+void reading_add_paced(RoundFigures *reading, const Result *result, double percentile);
 /* Who runs at `turn` of a round. Each server takes each turn equally often, so that drift and any
  * advantage in going first cancel. */
 size_t comparison_server_at(const Comparison *comparison, size_t round, size_t turn);
 /* The confidence holds for all the differences of a comparison together. */
 Difference comparison_difference(const Comparison *comparison, size_t server, Metric metric);
-/* From the overall figures alone. */
+/* From the overall figures alone; with paced trials, from the run time and the throughput. */
 Standing comparison_standing(const Comparison *comparison, size_t server);

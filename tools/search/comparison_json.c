@@ -11,26 +11,32 @@ static const char *const verdicts[STANDING_COUNT] = {"too few trials", "no measu
 
 static const char *metric_name(Metric metric)
 {
-    static const char *const overall[] = {"latency", "response", "throughput"};
+    static const char *const overall[] = {"latency", "response", "throughput", "run_time"};
     return metric < METRIC_LATENCY ? op_name((Op)metric) : overall[metric - METRIC_LATENCY];
 }
 
 static json_t *difference_json(const Difference *difference, Metric metric)
 {
     return json_pack("{s:s, s:f, s:f, s:f, s:o, s:i, s:s}", "unit",
-                     metric == METRIC_THROUGHPUT ? "op/s" : "ms", "baseline", difference->baseline,
-                     "value", difference->value, "change", difference->change, "interval",
-                     interval_json(difference->interval), "pairs", (int)difference->pairs,
-                     "verdict", verdicts[difference->standing]);
+                     metric == METRIC_THROUGHPUT ? "op/s"
+                     : metric == METRIC_RUN_TIME ? "s"
+                                                 : "ms",
+                     "baseline", difference->baseline, "value", difference->value, "change",
+                     difference->change, "interval", interval_json(difference->interval), "pairs",
+                     (int)difference->pairs, "verdict", verdicts[difference->standing]);
 }
 
 static void quote_figures(json_t *document, const Comparison *comparison, size_t server)
 {
     for (Metric metric = METRIC_THROUGHPUT; metric >= METRIC_LATENCY; metric--) {
         Difference difference = comparison_difference(comparison, server, metric);
+        const char *subject = metric == METRIC_THROUGHPUT ? "Its throughput"
+                              : metric == METRIC_RESPONSE ? "Its response time"
+                              : comparison->latency_is_queueing
+                                  ? "The time of a call at full speed, which is mostly queueing,"
+                                  : "Its latency";
         if (difference.standing != STANDING_UNKNOWN)
-            document_conclude(document, "Its %s%s is %s %s (%s to %s).", metric_name(metric),
-                              metric == METRIC_RESPONSE ? " time" : "",
+            document_conclude(document, "%s is %s %s (%s to %s).", subject,
                               format_figure(fabs(difference.change), FORMAT_SHARE).text,
                               difference.change < 0 ? "lower" : "higher",
                               format_figure(difference.interval.low, FORMAT_CHANGE).text,
@@ -38,11 +44,40 @@ static void quote_figures(json_t *document, const Comparison *comparison, size_t
     }
 }
 
+/* One of the two questions about a trace: how long the work takes, and how much the server carries.
+ */
+static void answer(json_t *document, const Comparison *comparison, size_t server, Metric metric)
+{
+    const Difference difference = comparison_difference(comparison, server, metric);
+    const Figure low = format_figure(difference.interval.low, FORMAT_CHANGE);
+    const Figure high = format_figure(difference.interval.high, FORMAT_CHANGE);
+    const Figure change = format_figure(fabs(difference.change), FORMAT_SHARE);
+    const char *figure =
+        metric == METRIC_RUN_TIME ? "how long the work takes" : "how much the server can carry";
+    char letter = server_letter(server);
+    if (difference.standing == STANDING_UNKNOWN)
+        document_conclude(document, "Too few trials show %s.", figure);
+    else if (difference.standing == STANDING_SAME)
+        document_conclude(document, "Any difference in %s lies between %s and %s.", figure,
+                          low.text, high.text);
+    else if (metric == METRIC_RUN_TIME)
+        document_conclude(document, "The work takes %s %s time on %c (%s to %s): %s against %s.",
+                          change.text, difference.change < 0 ? "less" : "more", letter, low.text,
+                          high.text, format_figure(difference.value, FORMAT_SECONDS).text,
+                          format_figure(difference.baseline, FORMAT_SECONDS).text);
+    else
+        document_conclude(document, "At full speed, %c carries %s %s calls a second (%s to %s).",
+                          letter, change.text, difference.change < 0 ? "fewer" : "more", low.text,
+                          high.text);
+}
+
 /* An interval that holds zero still says how large a difference could have been missed. */
 static void quote_reach(json_t *document, const Comparison *comparison, size_t server)
 {
     Interval latency = comparison_difference(comparison, server, METRIC_LATENCY).interval;
-    document_conclude(document, "Any difference in latency lies between %s and %s.",
+    document_conclude(document, "Any difference in %s lies between %s and %s.",
+                      comparison->latency_is_queueing ? "the time of a call at full speed"
+                                                      : "latency",
                       format_figure(latency.low, FORMAT_CHANGE).text,
                       format_figure(latency.high, FORMAT_CHANGE).text);
     for (Metric metric = 0; metric < METRIC_LATENCY; metric++) {
@@ -59,14 +94,21 @@ static void conclude_server(json_t *document, const Comparison *comparison, size
     char letter = server_letter(server);
     if (standing == STANDING_UNKNOWN) {
         document_conclude(document, "There were too few trials to compare %c with A.", letter);
-    } else if (standing == STANDING_SAME) {
+        return;
+    }
+    if (standing == STANDING_SAME)
         document_conclude(document, "Overall there is no measurable difference between %c and A.",
                           letter);
-        quote_reach(document, comparison, server);
-    } else {
+    else
         document_conclude(document, "%c is %s than A.", letter,
                           standing == STANDING_MIXED ? "in one way faster and in another slower"
                                                      : verdicts[standing]);
+    if (comparison->is_paced) {
+        answer(document, comparison, server, METRIC_RUN_TIME);
+        answer(document, comparison, server, METRIC_THROUGHPUT);
+    } else if (standing == STANDING_SAME) {
+        quote_reach(document, comparison, server);
+    } else {
         quote_figures(document, comparison, server);
     }
 }
@@ -95,5 +137,9 @@ void comparison_conclude(json_t *document, const Comparison *comparison)
     }
     document_set(document, "confidence", comparison->confidence);
     document_set(document, "rounds", (double)comparison->rounds);
+    if (comparison->latency_is_queueing)
+        document_note(document,
+                      "These latencies were taken at full speed, where calls mostly wait behind "
+                      "each other. To compare the servers' own latency, set a --rate.");
     json_object_set_new(document, "comparisons", comparisons);
 }

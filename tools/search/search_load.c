@@ -108,13 +108,6 @@ void search_load_close(SearchLoad *search_load)
     trace_scale_free(&search_load->scale);
 }
 
-void search_load_shorten(SearchLoad *search_load, uint64_t calls)
-{
-    search_load->prefix =
-        trace_prefix_of(&search_load->trace->load, search_load->options->warmup, MAX(calls, 1));
-    search_load->load = &search_load->prefix.load;
-}
-
 Plan search_load_plan(const SearchLoad *search_load)
 {
     const SearchOptions *options = search_load->options;
@@ -150,6 +143,7 @@ json_t *search_load_document(const SearchLoad *search_load, const char *kind)
     plan.warmup = options->warmup;
     result_json_add_setup(document, &options->run, &plan);
     json_object_del(field(document, "settings"), "speed"); /* each trial has its own */
+    json_object_del(field(document, "settings"), "pace");
     json_object_del(field(document, "settings"), "max_gap_s");
     json_object_set_new(field(document, "settings"), "keep_bursts",
                         json_boolean(options->keep_bursts));

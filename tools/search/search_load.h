@@ -42,8 +42,7 @@ typedef struct SearchLoad {
     const char *name;
     Workload *workload; /* one of these two is NULL */
     Trace *trace;
-    Load *load; /* the trace's, or its prefix's */
-    TracePrefix prefix;
+    Load *load; /* the trace's */
     TraceScale scale;
     Nanos began;
     unsigned runs; /* opened so far, on all servers */
@@ -54,8 +53,6 @@ Exit search_load_open(SearchLoad *search_load, SearchOptions *options, const Tex
                       Error *error);
 void search_load_close(SearchLoad *search_load);
 
-/* From now on, trials at full speed play this many of a trace's calls, however long that takes. */
-void search_load_shorten(SearchLoad *search_load, uint64_t calls);
 /* A plan with all that is the same in every trial. A workload's has no loads yet. */
 Plan search_load_plan(const SearchLoad *search_load);
 /* What counts against the budget. No other clock bears on a search's decisions. */

@@ -66,7 +66,7 @@ static bool plan_trial(Testbed *testbed, TrialRequest request, Error *error)
     Plan *plan = &testbed->plan;
     *plan = search_load_plan(search_load);
     plan->copies = (uint32_t)testbed_copies_for(testbed, request.rate);
-    testbed->planned = search_load->options->duration;
+    testbed->planned = request.duration ? request.duration : search_load->options->duration;
     if (search_load->workload) {
         TrialPlan stage = {request.rate / plan->copies, search_load->options->warmup,
                            testbed->planned};
@@ -80,7 +80,15 @@ static bool plan_trial(Testbed *testbed, TrialRequest request, Error *error)
         testbed->planned = plan->duration;
     } else {
         plan->speed = request.speed;
-        plan->duration = testbed->planned * (search_load->prefix.calls > 0 ? PREFIX_OVERRUN : 1);
+        plan->pace = request.pace;
+        plan->duration = testbed->planned * (request.calls > 0 ? PREFIX_OVERRUN : 1);
+        if (request.pace == PACE_CLIENTS)
+            plan->max_gap = 0;
+        if (request.calls > 0) {
+            testbed->prefix = trace_prefix_of(plan->loads[0], plan->warmup, request.calls);
+            testbed->load = &testbed->prefix.load;
+            plan->loads = &testbed->load;
+        }
     }
     return true;
 }

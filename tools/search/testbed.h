@@ -8,6 +8,10 @@
 typedef struct TrialRequest {
     double rate;  /* of all copies together; 0 for full speed, or for `speed` */
     double speed; /* of a trace that is not scaled to a rate */
+    Pace pace;
+    Nanos duration; /* in place of the usual length of a trial; 0 for that */
+    uint64_t
+        calls; /* of a trace that is not scaled: play just so many, however long it takes; or 0 */
 } TrialRequest;
 
 typedef struct Testbed {
@@ -23,6 +27,8 @@ typedef struct Testbed {
     /* Of the last trial. */
     Result *result;
     Plan plan;
+    TracePrefix prefix;
+    Load *load; /* the prefix's */
     Nanos planned;
     uint64_t played_calls; /* by each copy of a trace */
     double rate;

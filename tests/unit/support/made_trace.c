@@ -11,6 +11,9 @@ FILE *made_trace_file(const Entry *entries, size_t entry_count, const Record *re
     FILE *stream = outfile_scratch(&error);
     Summary summary = {.objects = MADE_OBJECTS};
     ARRAY_PUSH(&summary.clients, (Host){"192.0.2.1"});
+    for (size_t i = 0; i < record_count; i++)
+        if (records[i].client > 0 && summary.clients.count == 1)
+            ARRAY_PUSH(&summary.clients, (Host){"192.0.2.2"});
     ARRAY_PUSH(&summary.credentials, (Credential){1000, 100, 2, {4, 5}});
     TraceWriter *writer = trace_writer_open(stream, &summary);
     for (size_t i = 0; i < entry_count; i++)

@@ -80,9 +80,26 @@ static void a_rate_that_nfsplay_limited_is_not_compared(void **state)
     free(result);
 }
 
+/* Latency has no say: it only explains the run time. */
+static void run_time_and_throughput_that_disagree_are_mixed(void **state)
+{
+    (void)state;
+    RoundFigures readings[2 * 3];
+    for (size_t i = 0; i < COUNT_OF(readings); i++)
+        readings[i] = (RoundFigures){{[METRIC_LATENCY] = i % 2 ? 1 : 9,
+                                      [METRIC_THROUGHPUT] = i % 2 ? 3000 : 1000,
+                                      [METRIC_RUN_TIME] = i % 2 ? 5 : 3}};
+    const Comparison comparison = {2, 3, readings, 0.95, .is_paced = true};
+    assert_int_equal(comparison_standing(&comparison, 1), STANDING_MIXED);
+    for (size_t i = 0; i < COUNT_OF(readings); i++)
+        readings[i].values[METRIC_THROUGHPUT] = 1000;
+    assert_int_equal(comparison_standing(&comparison, 1), STANDING_SLOWER);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
+        cmocka_unit_test(run_time_and_throughput_that_disagree_are_mixed),
         cmocka_unit_test(a_server_does_not_differ_from_itself),
         cmocka_unit_test(a_fifth_slower_is_found),
         cmocka_unit_test(a_rate_that_nfsplay_limited_is_not_compared),

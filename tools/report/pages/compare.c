@@ -23,9 +23,11 @@ static const Column difference_columns[] = {
 
 static json_t *with_unit(const json_t *difference, const char *key)
 {
-    bool time = field_is(difference, "unit", "ms");
-    Figure figure = field_figure(difference, key, time ? FORMAT_MS : FORMAT_NUMBER);
-    return json_sprintf("%s%s", figure.text, time ? "" : " op/s");
+    Format format = field_is(difference, "unit", "ms")  ? FORMAT_MS
+                    : field_is(difference, "unit", "s") ? FORMAT_SECONDS
+                                                        : FORMAT_NUMBER;
+    return json_sprintf("%s%s", field_figure(difference, key, format).text,
+                        format == FORMAT_NUMBER ? " op/s" : "");
 }
 
 static void add_differences(Sheet *sheet, const json_t *comparison, const char *group)
@@ -115,6 +117,9 @@ static void compare_body(FILE *out, const json_t *document)
          format_statistic(field_number(document, "percentile")).text,
          field_figure(document, "confidence", FORMAT_SHARE).text);
     html(out, "<h2>Round by round</h2>\n<div class='charts'>\n");
+    if (field(document, "trials.0.run_time_s"))
+        draw_rounds(out, document, (Chart){"Run time", .y = {"Time for the work", FORMAT_SECONDS}},
+                    "run_time_s");
     draw_rounds(out, document, (Chart){"Throughput", .y = {"Throughput (op/s)", FORMAT_NUMBER}},
                 "ops_per_s");
     draw_rounds(out, document, (Chart){"Latency", .y = {"Latency", FORMAT_MS}}, "latency_ms");

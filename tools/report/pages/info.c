@@ -1,4 +1,7 @@
+#include <math.h>
+
 #include "tools/report/pages/page.h"
+#include "tools/report/run_time.h"
 
 static const Column operation_columns[] = {
     {"Operation", "op", FORMAT_TEXT},
@@ -30,6 +33,13 @@ static const Column concurrency_columns[] = {
 static void conclude(json_t *document)
 {
     size_t clients = json_array_size(field(document, "clients"));
+    if (field(document, "prediction")) {
+        double added = field_number(document, "prediction.added_latency_s");
+        document_conclude(document, "Suppose that every call took %s %s.",
+                          format_figure(fabs(added), FORMAT_SECONDS).text,
+                          added < 0 ? "less" : "more");
+        run_time_conclude(document, field(document, "prediction"), "would take");
+    }
     document_conclude(document,
                       "The trace holds %s calls from %zu client%s over %s. A replay starts "
                       "from %s objects with %s of data.",
@@ -75,6 +85,10 @@ static void body(FILE *out, const json_t *document)
         {"Written", field_number(document, "bytes_written"), FORMAT_BYTES},
         {"Objects", field_number(document, "objects"), FORMAT_NUMBER},
     };
+    if (field(document, "prediction")) {
+        run_time_html(out, field(document, "prediction"));
+        html(out, "<h2>The trace</h2>\n");
+    }
     html_tiles(out, tiles, COUNT_OF(tiles));
     draw_mix(out, document);
     plots_timeline(out, document);

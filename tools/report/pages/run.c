@@ -2,6 +2,7 @@
 #include <math.h>
 
 #include "tools/report/pages/page.h"
+#include "tools/report/run_time.h"
 
 static const Column operation_columns[] = {
     {"Operation", "op", FORMAT_TEXT},
@@ -79,6 +80,8 @@ static void conclude(json_t *document)
     if (field_number(document, "verify.wrong_answers") > 0)
         document_conclude(document, "Wrong answers were found: %s.",
                           field_figure(document, "verify.wrong_answers", FORMAT_NUMBER).text);
+    if (field(document, "critical_path"))
+        run_time_conclude(document, document, "took");
     if (field(document, "postmark"))
         document_conclude(
             document, "PostMark ran %s transactions, at %s a second.",
@@ -134,6 +137,10 @@ static void body(FILE *out, const json_t *document)
         {"Mean response time", timed ? field_number(document, "response_us.mean") : NAN, FORMAT_US},
         {"Calls", field_number(document, "ops.total"), FORMAT_NUMBER},
     };
+    if (field(document, "critical_path")) {
+        run_time_html(out, document);
+        html(out, "<h2>The server</h2>\n");
+    }
     html_tiles(out, tiles, COUNT_OF(tiles));
     html(out, "<p class='aside'>%s</p>\n", second_sentence(field_text(document, "limit_advice")));
     html_facts(out, "PostMark", field(document, "postmark"), false);

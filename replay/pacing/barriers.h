@@ -1,0 +1,23 @@
+/* Where a record depends on more than a trace can list, the trace has it wait for every record up
+ * to some point. That would tie together clients that share nothing. All the records that it really
+ * needs use one of its objects, so this names the last such call of each strand instead. */
+#pragma once
+
+#include "base/memory.h"
+#include "base/sparse.h"
+#include "traceformat/record.h"
+
+typedef ARRAY(uint64_t) RecordNumbers;
+
+typedef struct Barriers {
+    Sparse users; /* by object */
+    ObjectId last_object;
+} Barriers;
+
+Barriers barriers_new(void);
+void barriers_free(Barriers *barriers);
+
+/* Takes every record in order, with the number and the strand of its call. Adds to `needs` the
+ * calls that stand for `barrier`, and returns what is left of that: nearly always 0. */
+uint64_t barriers_narrow(Barriers *barriers, const Record *record, uint64_t call, uint64_t strand,
+                         uint64_t barrier, RecordNumbers *needs);

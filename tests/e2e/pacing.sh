@@ -1,0 +1,77 @@
+# shellcheck shell=bash
+# --pace clients, info --added-latency, and compare on a trace.
+source tests/e2e/lib.sh
+
+RECORDED=$DATA/jobs
+
+test_racing_clients_keep_their_order_on_ganesha() {
+    ganesha
+    nfsplay replay "$(capture churn-v3)" --target "$NFS_URL" --pace clients --speed max --keep --dir kept \
+        --json result.json
+    expect_json result.json '.ops.matched == 3364 and .settings.order == "fine" and .settings.pace == "clients"'
+    expect_json result.json '[.by_client[].address] == ["192.0.2.11", "192.0.2.12", "192.0.2.13"]'
+    expect_json result.json '([.by_client[].calls] | add) == 3364 and .critical_path.thinking_s == 0'
+    expect_tree churn-v3 "$NFS_DIR/kept/copy-1"
+}
+
+test_compounds_and_repairs_are_paced_over_each_version() {
+    ganesha
+    local version
+    for version in 3 4.2; do
+        nfsplay replay "$(capture corners-v42)" --target "$NFS_URL?version=$version" --pace clients --speed 50 \
+            --copies 2 --verify --json result.json
+        expect_json result.json '.ops.total == 958 and .ops.mismatched == 0 and .verify.wrong_answers == 0'
+    done
+    vary-capture "$(capture build-v3)" lose=10 >lossy.pcap
+    nfsplay replay lossy.pcap --target "$NFS_URL" --pace clients --speed max --json result.json
+    expect_json result.json '.ops.mismatched == 0 and .events.repairs_sent > 0 and .events.repairs_failed == 0'
+}
+
+test_the_result_leads_with_the_answer() {
+    serve --workers 64 --service-time 1ms
+    nfsplay replay "$RECORDED/pair-v3.40ms.feut" --target "$SERVER_URL" --pace clients --speed 100 \
+        --json result.json --html page.html >stdout
+    expect_equal "$(head -c 14 stdout)" 'The work took '
+    expect_output '^192\.0\.2\.12 +[0-9]+ +[0-9.]+ s'
+    expect_output '^Waiting for'
+    expect_output 'The work took .*against 20.2 s in the capture' page.html
+    expect_json result.json '(.slowdown * .traced_elapsed_s / .elapsed_s - 1 | fabs) < 1e-6'
+    expect_json result.json '.critical_path | (.waiting_s / ([.by_op[].waiting_s] | add) - 1 | fabs) < 1e-6'
+    expect_json result.json '.critical_path.waiting_s > 0.2 and .critical_path.waiting_s < .elapsed_s'
+}
+
+# Each job was really run at each distance. What its calls took there on average is all that is added.
+test_added_latency_predicts_the_recorded_jobs() {
+    local job from to added
+    for job in untar-v3 untar-v41 scan-v3 parallel-v3 stream-v3 pair-v3; do
+        while read -r from to; do
+            nfsplay info "$RECORDED/$job.${from}ms.feut" --added-latency 0 --json from.json >/dev/null
+            expect_json from.json '(.prediction.slowdown - 1 | fabs) < 0.001'
+            nfsplay info "$RECORDED/$job.${to}ms.feut" --json to.json >/dev/null
+            added=$(jq -s '.[1].traced_latency_us.mean - .[0].traced_latency_us.mean | round' from.json to.json)
+            nfsplay info "$RECORDED/$job.${from}ms.feut" --added-latency "${added}us" --json from.json >/dev/null
+            # shellcheck disable=SC2016  # jq's variable.
+            expect_json from.json '(.predicted_elapsed_s / $to[0].duration_s - 1 | fabs) < 0.07' --slurpfile to to.json
+        done <<<$'10 40\n40 10'
+    done
+    expect_status 2 nfsplay info "$DATA/version-1.feut" --added-latency 10
+    expect_message 'takes a time with its unit'
+}
+
+test_compare_keeps_run_time_and_capacity_apart() {
+    serve --workers 1 --service-time 1ms
+    local narrow=$SERVER_URL
+    serve --workers 256 --service-time 8ms
+    nfsplay compare "$RECORDED/parallel-v3.40ms.feut" --target "$narrow" --target "$SERVER_URL" \
+        --duration 400ms --trials 3 --confidence 50 --json compare.json >stdout
+    expect_json compare.json '.comparisons[0].overall | .run_time.verdict == "slower" and .latency.change > 0'
+    expect_json compare.json '.conclusion | test("The work takes [0-9.]+% more time on B")'
+    expect_json compare.json 'all(.trials[]; .run_time_s > 0)'
+}
+
+test_a_full_temporary_folder_is_named() {
+    isolate
+    "$ROOT/tools/bench/multiply-capture" "$(capture churn-v3)" 12 | nfsplay prepare - -o large.feut >/dev/null
+    mkdir small && mount -t tmpfs -o size=64k tmpfs small
+    TMPDIR=small expect_failure 'temporary file: No space' nfsplay info large.feut --added-latency 1ms
+}

@@ -1,0 +1,137 @@
+#include "tools/report/run_time.h"
+
+#include <math.h>
+
+#include "base/memory.h"
+#include "tools/cli/help.h"
+#include "tools/report/html/html.h"
+
+enum { CLIENTS_IN_TEXT = 10, OPERATIONS_IN_TEXT = 6 };
+
+static const Column client_columns[] = {
+    {"Client", "address", FORMAT_TEXT},       {"Calls", "calls", FORMAT_NUMBER, SHOW_IF_WIDE},
+    {"Captured", "traced_s", FORMAT_SECONDS}, {"Time", "elapsed_s", FORMAT_SECONDS},
+    {"Change", "change", FORMAT_CHANGE},      {0},
+};
+
+static const Column waiting_columns[] = {
+    {"Waiting for", "op", FORMAT_TEXT},
+    {"Time", "waiting_s", FORMAT_SECONDS},
+    {"Share", "share", FORMAT_SHARE},
+    {0},
+};
+
+static Figure seconds(const json_t *run, const char *path)
+{
+    return format_figure(field_number(run, path), FORMAT_SECONDS);
+}
+
+void run_time_conclude(json_t *to, const json_t *run, const char *verb)
+{
+    double slowdown = field_number(run, "slowdown");
+    double waiting = field_number(run, "critical_path.waiting_s");
+    if (!isfinite(slowdown)) {
+        document_conclude(
+            to, "The run ended before the work did, so only the clients' times so far are known.");
+        return;
+    }
+    if (slowdown >= 2)
+        document_conclude(to, "The work %s %s, against %s in the capture: %.1f times as long.",
+                          verb, seconds(run, "elapsed_s").text,
+                          seconds(run, "traced_elapsed_s").text, slowdown);
+    else
+        document_conclude(to, "The work %s %s, against %s in the capture: %s %s.", verb,
+                          seconds(run, "elapsed_s").text, seconds(run, "traced_elapsed_s").text,
+                          format_figure(fabs(slowdown - 1), FORMAT_SHARE).text,
+                          slowdown < 1 ? "less" : "more");
+    document_conclude(to, "Of that, %s (%s) is waiting for the server, and %s is think time.",
+                      format_figure(waiting, FORMAT_SECONDS).text,
+                      format_figure(waiting / field_number(run, "elapsed_s"), FORMAT_SHARE).text,
+                      seconds(run, "critical_path.thinking_s").text);
+    double other = field_number(run, "ops.total") - field_number(run, "ops.matched");
+    if (other > 0)
+        document_conclude(to, "%s of %s calls were skipped, unanswered or answered differently.",
+                          format_figure(other, FORMAT_NUMBER).text,
+                          format_figure(field_number(run, "ops.total"), FORMAT_NUMBER).text);
+}
+
+static int by_falling(const void *a, const void *b, void *key)
+{
+    double first = field_number(*(json_t *const *)a, key);
+    double second = field_number(*(json_t *const *)b, key);
+    return (first < second) - (first > second);
+}
+
+/* Keeps the `most` rows with the highest figures, in that order. */
+static Sheet top_rows(Sheet sheet, char *key, size_t most)
+{
+    size_t count = json_array_size(sheet.rows);
+    json_t **rows = memory_alloc(count, sizeof(json_t *));
+    for (size_t i = 0; i < count; i++)
+        rows[i] = json_array_get(sheet.rows, i);
+    qsort_r(rows, count, sizeof(json_t *), by_falling, key);
+    json_t *kept = json_array();
+    for (size_t i = 0; i < MIN(count, most); i++)
+        json_array_append(kept, rows[i]);
+    free(rows);
+    json_decref(sheet.rows);
+    sheet.rows = kept;
+    return sheet;
+}
+
+static Sheet client_sheet(const json_t *run, size_t most)
+{
+    Sheet sheet = sheet_of(client_columns, field(run, "by_client"));
+    JSON_EACH(row, sheet.rows)
+        document_set(field(row, ""), "change",
+                     field_number(row, "elapsed_s") / field_number(row, "traced_s") - 1);
+    return top_rows(sheet, (char[]){"elapsed_s"}, most);
+}
+
+static Sheet waiting_sheet(const json_t *run, size_t most)
+{
+    Sheet sheet = sheet_of(waiting_columns, field(run, "critical_path.by_op"));
+    JSON_EACH(row, sheet.rows)
+        document_set(field(row, ""), "share",
+                     field_number(row, "waiting_s") / field_number(run, "elapsed_s"));
+    return top_rows(sheet, (char[]){"waiting_s"}, most);
+}
+
+static void put_top(FILE *out, Sheet sheet, double all)
+{
+    double more = all - (double)json_array_size(sheet.rows);
+    fputc('\n', out);
+    sheet_text(out, sheet);
+    if (more > 0)
+        fprintf(out, "and %.0f more\n", more);
+}
+
+void run_time_text(FILE *out, const json_t *run, const char *verb)
+{
+    json_t *answer = json_object();
+    run_time_conclude(answer, run, verb);
+    help_print_wrapped(out, field_text(answer, "conclusion"), 0, 0);
+    json_decref(answer);
+    put_top(out, client_sheet(run, CLIENTS_IN_TEXT),
+            (double)json_array_size(field(run, "by_client")) +
+                field_number(run, "clients_not_listed"));
+    put_top(out, waiting_sheet(run, OPERATIONS_IN_TEXT),
+            (double)json_object_size(field(run, "critical_path.by_op")));
+    fputc('\n', out);
+}
+
+void run_time_html(FILE *out, const json_t *run)
+{
+    const Tile tiles[] = {
+        {"Time for the work", field_number(run, "elapsed_s"), FORMAT_SECONDS},
+        {"In the capture", field_number(run, "traced_elapsed_s"), FORMAT_SECONDS},
+        {"Waiting for the server", field_number(run, "critical_path.waiting_s"), FORMAT_SECONDS},
+        {"Think time", field_number(run, "critical_path.thinking_s"), FORMAT_SECONDS},
+    };
+    if (isfinite(field_number(run, "slowdown")))
+        html_tiles(out, tiles, COUNT_OF(tiles));
+    sheet_html(out, "By client", client_sheet(run, SIZE_MAX));
+    sheet_html(out, "What the work waited for", waiting_sheet(run, SIZE_MAX));
+    html(out,
+         "<p class='aside'>The waits are those along the chain of calls that ended last.</p>\n");
+}
