@@ -253,19 +253,17 @@ static bool run_threads(Engine *engine, Error *error)
 static void complete_result(const Engine *engine, Result *result)
 {
     const Schedule *schedule = &engine->schedule;
+    const Pacer *pacer = engine->playback.play.pacer;
     Nanos duration = engine->playback.play.duration;
     count_sum_up(&engine->counter);
     result->scheduled = schedule->beyond_duration || result->skips[SKIP_CUT_OFF]
                             ? MAX(duration, schedule->last_due)
                             : schedule->last_due;
     result->complete = !engine->playback.failed;
-    result->cut_off =
-        schedule->beyond_duration || result->skips[SKIP_CUT_OFF] || !engine->intake.ended;
-    result->paced = engine->playback.play.pacer != NULL;
-    if (result->paced)
-        result->critical_path = *pacer_critical_path(engine->playback.play.pacer);
-    if (schedule->beyond_duration && result->complete)
-        result->elapsed = MAX(result->elapsed, duration);
+    result->paced = pacer != NULL;
+    result->cut_off = pacer && (schedule->abandoned || !pacer_is_done(pacer));
+    if (pacer)
+        result->critical_path = *pacer_critical_path(pacer);
     result->version = engine->protocol->version;
     result->depth = engine->options.depth;
     result->window = engine->options.window;

@@ -4,7 +4,8 @@
  * clock, and sends what falls due. Receive (receive.c) reads replies, settles them, and itself
  * sends what that set free, which saves a wake-up on every chain of dependent calls. One mutex
  * guards the parts; it is taken once for a batch, and never held while reading a source, reading a
- * socket or sleeping. Each part names the file that owns it. */
+ * socket or sleeping. A pacer is the exception: it reads its temporary files under the mutex.
+ * Each part names the file that owns it. */
 #pragma once
 
 #include <pthread.h>
@@ -42,7 +43,7 @@ typedef struct Intake {
     uint64_t stored; /* the position up to which the queue is filled */
     bool ended;
     bool waits;
-    SymlinkGuard guard; /* used without the mutex */
+    SymlinkGuard guard; /* the IO thread uses it without the mutex */
 } Intake;
 
 /* send.c: when records fall due, and what has been holding them back. */
@@ -51,6 +52,8 @@ typedef struct Schedule {
     Nanos last_due;
     Nanos wakes_at;       /* when the send thread's sleep ends; 0 while it is awake */
     bool beyond_duration; /* the next record is due after the end */
+    bool abandoned;       /* a record was left unsent when the time was up */
+    bool at_limit;        /* a record is due, and waits only for --depth or --window */
     Wait wait;
     Nanos wait_since;
     Nanos unhindered_since;

@@ -83,18 +83,14 @@ static bool is_due(Engine *engine, Nanos time, Nanos now)
     return engine->counter.start + time <= now;
 }
 
-static bool store_paced(Engine *engine, Nanos now)
+static bool paced_call_is_due(Engine *engine, Nanos now)
 {
     const Pacer *pacer = engine->playback.play.pacer;
     Nanos due = pacer_next_due(pacer);
     engine->intake.ended = due == NEVER;
-    if (due == NEVER ||
-        (engine->playback.phase == PHASE_WARMING && !pacer_is_warming(pacer) &&
-         !may_leave_warm_up(engine, now)) ||
-        !is_due(engine, due, now))
-        return false;
-    intake_take_paced(engine, now);
-    return true;
+    bool leaves_warm_up = engine->playback.phase == PHASE_WARMING && !pacer_is_warming(pacer);
+    return due < NEVER && (!leaves_warm_up || may_leave_warm_up(engine, now)) &&
+           is_due(engine, due, now);
 }
 
 /* WAIT_COUNT when the next record may be admitted. */
@@ -103,9 +99,13 @@ static Wait hindrance(Engine *engine, Nanos now)
     Playback *playback = &engine->playback;
     const Queue *queue = &engine->queue;
     Wait idle = queue->blocked > 0 ? WAIT_DEPENDENCIES : WAIT_NONE;
-    if (queue->admitted == engine->intake.stored && playback->play.pacer &&
-        !store_paced(engine, now))
-        return idle;
+    if (queue->admitted == engine->intake.stored && playback->play.pacer) {
+        if (!paced_call_is_due(engine, now))
+            return idle;
+        if (playback->phase != PHASE_CUTTING && !has_capacity(engine))
+            return WAIT_SERVER;
+        intake_take_paced(engine, now);
+    }
     if (queue->admitted == engine->intake.stored)
         return engine->intake.ended ? idle : WAIT_SOURCE;
     const Record *record = &queue_at(queue, queue->admitted)->record;
@@ -156,6 +156,7 @@ void send_finish(Engine *engine, Pending *pending, Nanos now)
 
 static void abandon(Engine *engine, Pending *pending, Nanos now)
 {
+    engine->schedule.abandoned = true;
     if (engine->playback.play.timed)
         settle_skipped(engine, &pending->record, SKIP_CUT_OFF);
     send_finish(engine, pending, now);
@@ -188,10 +189,13 @@ static void note_wait(Engine *engine, Wait wait, Nanos now)
     Schedule *schedule = &engine->schedule;
     if (engine->playback.phase == PHASE_MEASURING && now > schedule->wait_since) {
         engine->counter.result->waits[schedule->wait] += now - schedule->wait_since;
+        engine->counter.result->at_limit += schedule->at_limit ? now - schedule->wait_since : 0;
         schedule->wait_since = now;
     }
     if (schedule->wait == WAIT_SERVER || schedule->wait == WAIT_WINDOW)
         schedule->unhindered_since = now;
+    schedule->at_limit = wait == WAIT_WINDOW ||
+                         (wait == WAIT_SERVER && engine->pool.in_flight >= engine->options.depth);
     schedule->wait = engine->connections.waiting > 0 ? WAIT_SERVER : wait;
 }
 

@@ -13,6 +13,6 @@ typedef struct SymlinkGuard {
     uint8_t bits[GUARD_BITS / 8];
 } SymlinkGuard;
 
-/* Takes every record of a run, in order, and sets RECORD_MAY_MEET_LINK on those that must look
- * first. */
+/* Takes every record of a run, in an order that it may run in, and sets RECORD_MAY_MEET_LINK on
+ * those that must look first. */
 void symlink_guard_screen(SymlinkGuard *guard, Record *record);

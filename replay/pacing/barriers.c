@@ -17,16 +17,22 @@ typedef struct Users {
 
 Barriers barriers_new(void)
 {
-    return (Barriers){SPARSE_OF(Users *)};
+    return (Barriers){SPARSE_OF(Users *), SPARSE_OF(Users *)};
+}
+
+static void free_users(Sparse *all, ObjectId last_object)
+{
+    for (uint64_t id = 0; id <= last_object; id++) {
+        Users **users = sparse_find(all, (ObjectId)id);
+        free(users ? *users : NULL);
+    }
+    sparse_free(all);
 }
 
 void barriers_free(Barriers *barriers)
 {
-    for (uint64_t id = 0; id <= barriers->last_object; id++) {
-        Users **users = sparse_find(&barriers->users, (ObjectId)id);
-        free(users ? *users : NULL);
-    }
-    sparse_free(&barriers->users);
+    free_users(&barriers->users, barriers->last_object);
+    free_users(&barriers->changers, barriers->last_object);
 }
 
 static void note_use(Users **place, uint64_t call, uint64_t strand)
@@ -51,13 +57,15 @@ uint64_t barriers_narrow(Barriers *barriers, const Record *record, uint64_t call
 {
     const ObjectId objects[] = {record->object, record->subject, record->other, record->replaced,
                                 NO_OBJECT};
+    bool changes = record_modifies(record) || op_changes_state(record->op) ||
+                   (record->flags & RECORD_CONTINUES);
     uint64_t left = 0;
     for (size_t i = 0; i < COUNT_OF(objects); i++) {
         /* The last place stands for all moves of folders, which keep their order. */
         bool is_last = i + 1 == COUNT_OF(objects);
         if (is_last ? !(record->flags & RECORD_MOVES_FOLDER) : objects[i] == NO_OBJECT)
             continue;
-        Users **users = sparse_at(&barriers->users, objects[i]);
+        Users **users = sparse_at(changes ? &barriers->users : &barriers->changers, objects[i]);
         barriers->last_object = MAX(barriers->last_object, objects[i]);
         for (uint32_t j = 0; barrier > 0 && *users && j < (*users)->count; j++) {
             const StrandUse *use = &(*users)->uses[j];
@@ -66,7 +74,9 @@ uint64_t barriers_narrow(Barriers *barriers, const Record *record, uint64_t call
                 ARRAY_PUSH(needs, needed);
         }
         left = MAX(left, *users ? MIN((*users)->forgotten, barrier) : 0);
-        note_use(users, call, strand);
+        note_use(sparse_at(&barriers->users, objects[i]), call, strand);
+        if (changes)
+            note_use(sparse_at(&barriers->changers, objects[i]), call, strand);
     }
     return left;
 }

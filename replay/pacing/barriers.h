@@ -10,7 +10,9 @@
 typedef ARRAY(uint64_t) RecordNumbers;
 
 typedef struct Barriers {
-    Sparse users; /* by object */
+    Sparse users;    /* by object */
+    Sparse changers; /* by object, without the calls that only look, and so never wait for each
+                        other */
     ObjectId last_object;
 } Barriers;
 

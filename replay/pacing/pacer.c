@@ -78,7 +78,7 @@ static void delay(const Pacer *pacer, LiveCall *live, const Release *release, Na
         return;
     live->due = due;
     live->path = *release->path;
-    live->path.thinking += think;
+    live->path.thinking = MIN(live->path.thinking + think, NEVER);
 }
 
 /* Files the call under the next thing that it waits for. */
@@ -195,6 +195,11 @@ void pacer_close(Pacer *pacer)
     free(pacer->graphs);
     free(pacer->copies);
     free(pacer);
+}
+
+bool pacer_is_done(const Pacer *pacer)
+{
+    return pacer->live == 0;
 }
 
 bool pacer_is_warming(const Pacer *pacer)

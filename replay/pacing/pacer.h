@@ -15,6 +15,7 @@ Pacer *pacer_open(const Streams *streams, const Plan *plan, Error *error);
 /* Takes NULL. */
 void pacer_close(Pacer *pacer);
 
+bool pacer_is_done(const Pacer *pacer);
 bool pacer_is_warming(const Pacer *pacer);
 /* NEVER while every call that is left waits for one that was taken. */
 Nanos pacer_next_due(const Pacer *pacer);

@@ -8,6 +8,8 @@
 /* Marks a ticket whose answer is no part of the work. */
 #define UNCOUNTED (UINT64_C(1) << 32)
 
+#define LONGEST_LATENCY (24 * 60 * MINUTE)
+
 typedef struct Predictor {
     Pacer *pacer;
     Counter counter;
@@ -24,8 +26,9 @@ static void send_next(Predictor *predictor, Nanos now)
     bool counts = !(record->flags & RECORD_REPAIR) && !strands_is_timed(record->op);
     if (record->latency > 0)
         predictor->usual_latency = MIN(record->latency, NEVER);
-    Nanos latency = predictor->usual_latency + predictor->added_latency;
-    Nanos answered = MIN(now + MAX(latency, 0), NEVER - 1);
+    /* No process waits for a timer's call, nor, since they go early, for a repair. */
+    Nanos latency = counts ? predictor->usual_latency + predictor->added_latency : 0;
+    Nanos answered = MIN(now + MIN(MAX(latency, 0), LONGEST_LATENCY), NEVER - 1);
     predictor->too_quick += counts && latency < 0;
     heap_push(&predictor->in_flight, answered, call.ticket | (counts ? 0 : UNCOUNTED));
     if (!counts)

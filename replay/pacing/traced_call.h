@@ -32,8 +32,7 @@ typedef struct TracedCall {
     bool is_lane;       /* it runs beside its process's own strand */
     bool is_moving;     /* a search for a better match is passing through it */
     bool is_matched;    /* its trigger is final */
-    bool is_given;      /* its cause is given out */
-    bool is_followed;   /* its successor's cause is given out, so `successor` is gone */
+    bool is_followed;   /* a call whose cause is given out has continued or joined it */
     bool forks_process; /* its reply set off a new one */
     bool woke_together; /* with other strands, by design or by chance */
     bool starts_stage;

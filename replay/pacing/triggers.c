@@ -55,8 +55,7 @@ static Choice choose(const Matcher *matcher, TracedCall *call, const TracedCall 
     /* With a rival, it is that one which shows the second process. */
     double start = call->start_likelihood * (rival ? 1 : call->company * call->company);
     const TracedCall *latest = call->latest;
-    bool is_free =
-        latest && !traced_is_continued(latest) && may_trigger(latest, call) && !latest->is_lane;
+    bool is_free = latest && !traced_is_continued(latest) && !latest->is_timed && !latest->is_lane;
     Choice best = {is_free ? MOVE_CONTINUE : MOVE_START, call->latest, start, start};
     Choice wanted[2] = {0}; /* the likeliest replies that other calls have taken */
     ARRAY_EACH(item, &matcher->client->candidates) {
@@ -249,6 +248,9 @@ void triggers_match(TracedClient *client, const Habits *habits, TracedCall *call
             latest && old->print.answered <= latest->print.sent &&
             (old->print.object != latest->print.object || !traced_is_transfer(latest));
     }
+    /* So many are in flight that all the answered ones are forgotten: the oldest must make room. */
+    if (!latest && candidates->count == JOIN_LIMIT)
+        call->latest = latest = traced_hold(candidates->items[0]);
     if (call->is_timed && latest)
         traced_link(call, latest, false);
     if (!call->is_timed && !(traced_is_transfer(call) && match_transfer(candidates, habits, call)))

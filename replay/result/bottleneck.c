@@ -106,20 +106,23 @@ static void judge_hindered(Result *result)
 
 static void judge_paced(Result *result)
 {
-    double held = share(result, result->waits[WAIT_SERVER] + result->waits[WAIT_WINDOW]);
+    double held = share(result, result->at_limit);
     double in_flight = result->latency.sum / (double)MAX(result->elapsed, 1);
     double slower = slowdown(result);
+    const char *limit = result->waits[WAIT_WINDOW] > result->at_limit / 2 ? "--window" : "--depth";
     if (slower >= SURE_SLOWDOWN && in_flight >= SURE_SLOWDOWN)
         conclude(result, LIMIT_SERVER,
                  "The server limited the rate: with %.1f calls in flight on average, they took "
-                 "%.1f times as long as when it is idle.",
-                 in_flight, slower);
+                 "%.1f times as long as when it is idle.%s%s",
+                 in_flight, slower,
+                 held > NOTABLE_DELAYED_SHARE ? " The clients would have sent more at once: raise "
+                                              : "",
+                 held > NOTABLE_DELAYED_SHARE ? limit : "");
     else if (held > NOTABLE_DELAYED_SHARE)
         conclude(result, LIMIT_GENERATOR,
                  "nfsplay held back calls that the clients would have sent, %.0f%% of the time, so "
                  "the work may take less. Raise %s.",
-                 100 * held,
-                 result->waits[WAIT_WINDOW] > result->waits[WAIT_SERVER] ? "--window" : "--depth");
+                 100 * held, limit);
     else
         conclude(result, LIMIT_DEPENDENCIES,
                  "The clients set the rate: each call waited for the reply to an earlier one. To "

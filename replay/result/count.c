@@ -73,7 +73,7 @@ static void count_times(const Counter *counter, const Outcome *outcome, Timeline
     of_op->translated += outcome->translated;
     of_op->retransmitted += outcome->retransmitted;
     point->ops++;
-    point->latency_sum += latency;
+    point->latency_sum = MIN(point->latency_sum + latency, NEVER);
     point->latency_max = MAX(point->latency_max, latency);
     if (counter->timed) {
         Nanos lateness = MAX(outcome->sent - (counter->start + record->time), 0);

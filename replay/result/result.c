@@ -36,7 +36,7 @@ void timeline_add(TimelinePoint *into, const TimelinePoint *from)
     into->ops += from->ops;
     into->bytes += from->bytes;
     into->delayed += from->delayed;
-    into->latency_sum += from->latency_sum;
+    into->latency_sum = MIN(into->latency_sum + from->latency_sum, NEVER);
     into->latency_max = MAX(into->latency_max, from->latency_max);
     into->lateness_sum += from->lateness_sum;
 }
@@ -168,6 +168,7 @@ void result_merge(Result *into, const Result *from)
     /* The most hindered part speaks for the whole. */
     for (Wait wait = 0; wait < WAIT_COUNT; wait++)
         into->waits[wait] = MAX(into->waits[wait], from->waits[wait]);
+    into->at_limit = MAX(into->at_limit, from->at_limit);
     into->busy = MAX(into->busy, from->busy);
     into->queued = MAX(into->queued, from->queued);
     into->starved = MAX(into->starved, from->starved);

@@ -131,7 +131,7 @@ typedef struct Result {
     Nanos elapsed;
     Nanos traced_elapsed; /* until the last of the answered calls was answered in the capture */
     bool paced;           /* by its clients */
-    bool cut_off;         /* by --duration, before the load's end */
+    bool cut_off;         /* a paced run ended before its clients did */
     CriticalPath critical_path; /* of a paced run: the one that ended it */
     uint32_t client_count;      /* of all the traces; the first CLIENT_LIMIT are in `by_client` */
     ClientResult by_client[CLIENT_LIMIT];
@@ -158,6 +158,7 @@ typedef struct Result {
     Findings wrong_answers;
 
     Nanos waits[WAIT_COUNT];
+    Nanos at_limit;      /* how long --depth or --window held back a record that was due */
     Nanos busy;          /* CPU time of the engine's busiest thread */
     Nanos queued;        /* the longest that one of its threads was kept waiting for a processor */
     Nanos starved;       /* how long the server had nearly nothing to do while we worked */

@@ -22,8 +22,8 @@ test_compounds_and_repairs_are_paced_over_each_version() {
             --copies 2 --verify --json result.json
         expect_json result.json '.ops.total == 958 and .ops.mismatched == 0 and .verify.wrong_answers == 0'
     done
-    vary-capture "$(capture build-v3)" lose=10 >lossy.pcap
-    nfsplay replay lossy.pcap --target "$NFS_URL" --pace clients --speed max --json result.json
+    vary-capture "$(capture build-v3)" lose=10
+    nfsplay replay lose=10.pcap --target "$NFS_URL" --pace clients --speed max --json result.json
     expect_json result.json '.ops.mismatched == 0 and .events.repairs_sent > 0 and .events.repairs_failed == 0'
 }
 
@@ -65,13 +65,29 @@ test_compare_keeps_run_time_and_capacity_apart() {
     nfsplay compare "$RECORDED/parallel-v3.40ms.feut" --target "$narrow" --target "$SERVER_URL" \
         --duration 400ms --trials 3 --confidence 50 --json compare.json >stdout
     expect_json compare.json '.comparisons[0].overall | .run_time.verdict == "slower" and .latency.change > 0'
-    expect_json compare.json '.conclusion | test("The work takes [0-9.]+% more time on B")'
+    expect_json compare.json '.conclusion | test("The first [0-9.]+% of the work takes [0-9.]+% more time on B")'
     expect_json compare.json 'all(.trials[]; .run_time_s > 0)'
 }
 
 test_a_full_temporary_folder_is_named() {
     isolate
-    "$ROOT/tools/bench/multiply-capture" "$(capture churn-v3)" 12 | nfsplay prepare - -o large.feut >/dev/null
+    "$ROOT/tools/bench/multiply-capture" "$(capture churn-v3)" 30 | nfsplay prepare - -o large.feut >/dev/null
     mkdir small && mount -t tmpfs -o size=64k tmpfs small
     TMPDIR=small expect_failure 'temporary file: No space' nfsplay info large.feut --added-latency 1ms
+}
+
+test_compare_without_room_for_paced_trials_says_so() {
+    serve --workers 64 --service-time 2ms
+    nfsplay compare "$RECORDED/scan-v3.0ms.feut" --target "$SERVER_URL" --target "$SERVER_URL" --duration 100ms \
+        --trials 1000 --budget 2s --json compare.json >stdout || true
+    expect_json compare.json '.notes | any(test("no room to measure how long")) and any(test("mostly wait behind"))'
+}
+
+test_a_depth_that_holds_clients_back_is_named() {
+    serve --workers 64 --service-time 2ms
+    nfsplay replay "$RECORDED/parallel-v3.40ms.feut" --target "$SERVER_URL" --pace clients --speed max --depth 1 \
+        --json result.json >stdout
+    expect_json result.json '.limited_by == "generator" and .critical_path.held_s > .elapsed_s / 4'
+    tr '\n' ' ' <stdout >unwrapped
+    expect_output 'nfsplay held calls back' unwrapped
 }

@@ -8,8 +8,14 @@
 
 enum { SERVER_LIMIT = 8 };
 
-/* Unless --duration says otherwise, paced trials may take this share of the budget. */
-#define PACED_SHARE 0.4
+/* Of a paced trial, unless --duration says otherwise. With less room than the shortest, none is
+ * run. */
+#define LONGEST_PACED MINUTE
+#define SHORTEST_PACED (10 * MILLISECOND)
+/* Of the budget that the trials at full speed leave, for the paced ones. */
+#define PACED_SHARE 0.7
+/* How much longer than planned a paced trial may take, and how much of it one pause. */
+enum { PACED_OVERRUN = 20, PAUSES_PER_TRIAL = 4 };
 
 typedef struct CompareSettings {
     SearchOptions search;
@@ -17,7 +23,7 @@ typedef struct CompareSettings {
     uint64_t rounds;
     double confidence;
     TrialRequest request;
-    Nanos paced_duration;
+    Nanos longest_paced;
 } CompareSettings;
 
 typedef struct Contender {
@@ -40,6 +46,11 @@ typedef struct Contest {
 static bool is_full_speed(TrialRequest request)
 {
     return request.rate == 0 && request.speed == SPEED_MAX;
+}
+
+static bool wants_run_time(const Contest *contest)
+{
+    return contest->search_load->trace && is_full_speed(contest->settings->request);
 }
 
 static TrialStatus play_trial(Contender *contender, TrialRequest request, Error *error)
@@ -93,38 +104,75 @@ static TrialStatus play_turn(Contest *contest, size_t server, Error *error)
                   reading->values[METRIC_LATENCY], "limited_by", limit_name(limit));
     if (comparison->is_paced)
         document_set(trial, "run_time_s",
-                     isfinite(result_slowdown(result)) ? clock_seconds(result->elapsed) : NAN);
+                     reading->values[METRIC_RUN_TIME] > 0 ? reading->values[METRIC_RUN_TIME] : NAN);
     json_array_append_new(contest->trials, trial);
     if (!options->output.quiet)
         show_turn(contest, server, rate, reading);
     return TRIAL_DONE;
 }
 
-/* Trials that do not count, on the first `servers`, find how much of a trace fits in one. */
-static TrialStatus size_trials(Contest *contest, TrialRequest *request, size_t servers,
-                               Error *error)
+/* A trial that does not count finds how many calls of each copy fit in one. */
+static TrialStatus size_trial(Contest *contest, size_t server, TrialRequest *request, Error *error)
 {
-    uint64_t fewest = UINT64_MAX;
-    for (size_t i = 0; i < servers; i++) {
-        Testbed *testbed = &contest->contenders[i].testbed;
-        TrialStatus status = testbed_play(testbed, *request, error);
-        if (status != TRIAL_DONE)
-            return status;
-        fewest = MIN(fewest,
-                     op_counts_total(&testbed->result->ops) - testbed->result->skips[SKIP_CUT_OFF]);
-    }
-    request->calls = MAX(fewest / contest->settings->search.copies, 1);
-    return TRIAL_DONE;
+    Testbed *testbed = &contest->contenders[server].testbed;
+    TrialStatus status = testbed_play(testbed, *request, error);
+    uint64_t played = op_counts_total(&testbed->result->ops) - testbed->result->skips[SKIP_CUT_OFF];
+    request->calls = MAX(played / contest->settings->search.copies, 1);
+    return status;
+}
+
+/* `turn` is what a trial at full speed took, with building and removing its files. */
+static Nanos paced_length(const Contest *contest, Nanos turn)
+{
+    const CompareSettings *settings = contest->settings;
+    Nanos budget = settings->search.budget;
+    Nanos servers = (Nanos)settings->targets.count;
+    Nanos rounds = (Nanos)settings->rounds;
+    double left = (double)(budget - search_load_elapsed(contest->search_load)) -
+                  (double)(rounds * servers) * (double)turn;
+    Nanos files = turn - contest->contenders[0].testbed.result->elapsed;
+    Nanos room = (Nanos)(PACED_SHARE * left / (double)((rounds + 1) * servers)) - files;
+    return budget > 0 ? MIN(room, settings->longest_paced) : settings->longest_paced;
+}
+
+/* The paced trials play as much of the trace as fits, both in its own time and on every server. */
+static TrialStatus size_paced_trials(Contest *contest, Nanos length, Error *error)
+{
+    TrialRequest *paced = &contest->paced;
+    Plan plan = search_load_plan(contest->search_load);
+    TraceScale scale = {0};
+    plan.max_gap = paced->max_gap =
+        plan.loads[0]->duration - plan.warmup > length ? length / PAUSES_PER_TRIAL : 0;
+    TrialStatus status = trace_scale_read(&scale, &plan, error) ? TRIAL_DONE : TRIAL_FAILED;
+    paced->calls = paced->max_gap > 0 ? trace_scale_calls_within(&scale, length) : scale.calls;
+    trace_scale_free(&scale);
+    paced->limit = length;
+    for (size_t i = 0; status == TRIAL_DONE && i < contest->comparison.servers; i++)
+        status = size_trial(contest, i, paced, error);
+    paced->limit = PACED_OVERRUN * length;
+    return status;
+}
+
+static TrialStatus size_trials(Contest *contest, Error *error)
+{
+    Comparison *comparison = &contest->comparison;
+    Nanos began = search_load_elapsed(contest->search_load);
+    TrialStatus status = size_trial(contest, 0, &contest->request, error);
+    Nanos length = paced_length(contest, search_load_elapsed(contest->search_load) - began);
+    comparison->is_paced = status == TRIAL_DONE && length >= SHORTEST_PACED;
+    comparison->latency_is_queueing = !comparison->is_paced;
+    if (comparison->is_paced)
+        status = size_paced_trials(contest, length, error);
+    comparison->paced_share =
+        (double)contest->paced.calls / (double)contest->search_load->scale.calls;
+    return status;
 }
 
 /* A round counts only once every server has run in it. */
 static TrialStatus play_rounds(Contest *contest, Error *error)
 {
     Comparison *comparison = &contest->comparison;
-    TrialStatus status = TRIAL_DONE;
-    if (comparison->is_paced &&
-        (status = size_trials(contest, &contest->request, 1, error)) == TRIAL_DONE)
-        status = size_trials(contest, &contest->paced, comparison->servers, error);
+    TrialStatus status = wants_run_time(contest) ? size_trials(contest, error) : TRIAL_DONE;
     while (status == TRIAL_DONE && comparison->rounds < contest->settings->rounds) {
         for (size_t turn = 0; status == TRIAL_DONE && turn < comparison->servers; turn++)
             status = play_turn(contest, comparison_server_at(comparison, comparison->rounds, turn),
@@ -134,15 +182,24 @@ static TrialStatus play_rounds(Contest *contest, Error *error)
     return status;
 }
 
-static void note_prefix(json_t *document, const Contest *contest, const char *trials,
-                        uint64_t calls)
+static void note_what_was_played(json_t *document, const Contest *contest)
 {
     uint64_t all = contest->search_load->scale.calls;
-    if (calls > 0 && calls < all)
-        document_note(
-            document,
-            "Each %s played the first %s of the trace's %s calls. A longer --duration plays more.",
-            trials, units_count(calls).text, units_count(all).text);
+    if (wants_run_time(contest) && !contest->comparison.is_paced)
+        document_note(document, "The --budget left no room to measure how long the work takes.");
+    if (contest->comparison.is_paced && contest->paced.calls < all)
+        document_note(document,
+                      "The run time is that of the first %s of the trace's %s calls. The --budget, "
+                      "and --duration or else one minute, bound a trial.",
+                      units_count(contest->paced.calls).text, units_count(all).text);
+    if (contest->paced.max_gap > 0)
+        document_note(document, "Pauses in the trace were shortened to %s for the run time.",
+                      units_time(contest->paced.max_gap).text);
+    if (contest->request.calls > 0 && contest->request.calls < all)
+        document_note(document,
+                      "Each trial at full speed played the first %s of the trace's %s calls. A "
+                      "longer --duration plays more.",
+                      units_count(contest->request.calls).text, units_count(all).text);
 }
 
 static void add_server(json_t *document, const Contest *contest, size_t server)
@@ -159,7 +216,12 @@ static void add_server(json_t *document, const Contest *contest, size_t server)
                       "%c gave an unexpected answer, or none, to %s of the calls, so it "
                       "did not do the same work.",
                       letter, format_figure(wrong, FORMAT_SHARE).text);
-    if (contender->held_back > 0)
+    if (contender->held_back > 0 && contest->comparison.is_paced)
+        document_note(
+            document,
+            "nfsplay itself limited %u of %c's trials, whose run time or throughput is left out.",
+            contender->held_back, letter);
+    else if (contender->held_back > 0)
         document_note(document,
                       "nfsplay itself limited %u of %c's trials. They count for latency "
                       "only, which then includes some of nfsplay's own time; a lower --rate avoids "
@@ -181,8 +243,7 @@ static Exit report(Contest *contest, bool completed, Error *error)
         add_server(document, contest, server);
     comparison_conclude(document, &contest->comparison);
     json_object_set(document, "trials", contest->trials);
-    note_prefix(document, contest, "trial of the run time", contest->paced.calls);
-    note_prefix(document, contest, "trial at full speed", contest->request.calls);
+    note_what_was_played(document, contest);
     if (contest->comparison.rounds < contest->settings->rounds)
         document_note(document, "Only %zu of %zu rounds were run.", contest->comparison.rounds,
                       (size_t)contest->settings->rounds);
@@ -192,18 +253,11 @@ static Exit report(Contest *contest, bool completed, Error *error)
 static Exit compare_servers(const CompareSettings *settings, SearchLoad *search_load, Error *error)
 {
     size_t servers = settings->targets.count;
-    bool full_speed = is_full_speed(settings->request);
-    Contest contest = {
-        settings, search_load, .request = settings->request,
-        .paced = {.speed = 1, .pace = PACE_CLIENTS, .duration = settings->paced_duration},
-        .trials = json_array()};
+    Contest contest = {settings, search_load, .request = settings->request,
+                       .paced = {.speed = 1, .pace = PACE_CLIENTS}, .trials = json_array()};
     contest.comparison =
-        (Comparison){servers,
-                     0,
-                     memory_alloc(servers * settings->rounds, sizeof(RoundFigures)),
-                     settings->confidence,
-                     full_speed && search_load->trace,
-                     full_speed && !search_load->trace};
+        (Comparison){servers, 0, memory_alloc(servers * settings->rounds, sizeof(RoundFigures)),
+                     settings->confidence, .latency_is_queueing = is_full_speed(settings->request)};
     for (size_t i = 0; i < servers; i++)
         contest.contenders[i].testbed = testbed_new(search_load, settings->targets.items[i]);
     TrialStatus end = play_rounds(&contest, error);
@@ -235,23 +289,13 @@ static bool check_settings(const CompareSettings *settings, const char *load, Er
     return true;
 }
 
-/* 0 is the usual length of a trial. */
-static Nanos paced_duration(const CompareSettings *settings)
-{
-    const SearchOptions *options = &settings->search;
-    double trials = (double)((settings->rounds + 1) * settings->targets.count);
-    return options->duration > 0 ? 0
-           : options->budget > 0 ? (Nanos)(PACED_SHARE * (double)options->budget / trials)
-                                 : 24 * 60 * MINUTE;
-}
-
 static Exit run(void *context, const TextList *operands, Error *error)
 {
     CompareSettings *settings = context;
     if (!check_settings(settings, operands->items[0], error))
         return EXIT_USAGE;
     settings->search.keep_bursts |= settings->request.speed != SPEED_MAX;
-    settings->paced_duration = paced_duration(settings);
+    settings->longest_paced = settings->search.duration ? settings->search.duration : LONGEST_PACED;
     SearchLoad search_load;
     Exit status = search_load_open(&search_load, &settings->search, operands, error);
     if (status == EXIT_DONE)

@@ -185,10 +185,12 @@ void result_json_add_run_time(json_t *document, const Result *result)
         if (path->waiting[op] > 0)
             json_object_set_new(by_op, op_name(op),
                                 json_pack("{s:o}", "waiting_s", seconds(path->waiting[op])));
-    json_object_set_new(document, "critical_path",
-                        json_pack("{s:o, s:o, s:o}", "thinking_s", seconds(path->thinking),
-                                  "waiting_s", seconds(critical_path_waiting(path)), "by_op",
-                                  by_op));
+    json_object_set_new(
+        document, "critical_path",
+        json_pack("{s:o, s:o, s:o, s:o}", "held_s",
+                  seconds(MAX(result->elapsed - path->thinking - critical_path_waiting(path), 0)),
+                  "thinking_s", seconds(path->thinking), "waiting_s",
+                  seconds(critical_path_waiting(path)), "by_op", by_op));
 }
 
 void result_json_add(json_t *document, const Result *result)

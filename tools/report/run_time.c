@@ -6,6 +6,8 @@
 #include "tools/cli/help.h"
 #include "tools/report/html/html.h"
 
+#define NOTABLE_SHARE 0.02
+
 enum { CLIENTS_IN_TEXT = 10, OPERATIONS_IN_TEXT = 6 };
 
 static const Column client_columns[] = {
@@ -26,10 +28,23 @@ static Figure seconds(const json_t *run, const char *path)
     return format_figure(field_number(run, path), FORMAT_SECONDS);
 }
 
+static const char *rescaling_option(const json_t *settings)
+{
+    if (field(settings, "speed") && field_number(settings, "speed") != 1)
+        return "--speed";
+    if (field_number(settings, "max_gap_s") > 0)
+        return "--max-gap";
+    return field_number(settings, "stagger_s") > 0 ? "--stagger" : NULL;
+}
+
 void run_time_conclude(json_t *to, const json_t *run, const char *verb)
 {
     double slowdown = field_number(run, "slowdown");
     double waiting = field_number(run, "critical_path.waiting_s");
+    if (!(field_number(run, "traced_elapsed_s") > 0)) {
+        document_conclude(to, "No call was measured that took any time in the capture.");
+        return;
+    }
     if (!isfinite(slowdown)) {
         document_conclude(
             to, "The run ended before the work did, so only the clients' times so far are known.");
@@ -48,6 +63,13 @@ void run_time_conclude(json_t *to, const json_t *run, const char *verb)
                       format_figure(waiting, FORMAT_SECONDS).text,
                       format_figure(waiting / field_number(run, "elapsed_s"), FORMAT_SHARE).text,
                       seconds(run, "critical_path.thinking_s").text);
+    if (field_number(run, "critical_path.held_s") > NOTABLE_SHARE * field_number(run, "elapsed_s"))
+        document_conclude(to, "For %s, nfsplay held calls back.",
+                          seconds(run, "critical_path.held_s").text);
+    const char *option = rescaling_option(field(run, "settings"));
+    if (option)
+        document_conclude(
+            to, "%s changed the think times, so the difference is not the server's alone.", option);
     double other = field_number(run, "ops.total") - field_number(run, "ops.matched");
     if (other > 0)
         document_conclude(to, "%s of %s calls were skipped, unanswered or answered differently.",

@@ -204,6 +204,8 @@ static bool play_measured(Run *run, const Plan *plan, const Streams *streams, Re
     meter.duration = plan->duration;
     for (uint32_t i = 0; i < streams->count; i++)
         meter.records += streams->items[i].load->calls;
+    if (paced && !run->options.quiet && meter.records / plan->copies > MILLION)
+        command_say("working out which reply set off each call");
     Play play = {
         .source = paced ? NULL : mixer_open(streams, mixer_open_planned, plan, error),
         .pacer = paced ? pacer_open(streams, plan, error) : NULL,

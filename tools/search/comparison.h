@@ -26,6 +26,7 @@ typedef struct Comparison {
     double confidence;
     bool
         is_paced; /* each round has a paced trial too, which gives the run time and the latencies */
+    double paced_share;       /* of the trace's calls, that a paced trial plays */
     bool latency_is_queueing; /* the latencies are from trials at full speed */
 } Comparison;
 

@@ -1,6 +1,7 @@
 #include "tools/search/comparison_json.h"
 
 #include <math.h>
+#include <stdio.h>
 
 #include "tools/report/document.h"
 #include "tools/report/format.h"
@@ -55,13 +56,17 @@ static void answer(json_t *document, const Comparison *comparison, size_t server
     const char *figure =
         metric == METRIC_RUN_TIME ? "how long the work takes" : "how much the server can carry";
     char letter = server_letter(server);
+    char work[64] = "The work";
+    if (comparison->paced_share < 1)
+        snprintf(work, sizeof work, "The first %.20s of the work",
+                 format_figure(comparison->paced_share, FORMAT_SHARE).text);
     if (difference.standing == STANDING_UNKNOWN)
         document_conclude(document, "Too few trials show %s.", figure);
     else if (difference.standing == STANDING_SAME)
         document_conclude(document, "Any difference in %s lies between %s and %s.", figure,
                           low.text, high.text);
     else if (metric == METRIC_RUN_TIME)
-        document_conclude(document, "The work takes %s %s time on %c (%s to %s): %s against %s.",
+        document_conclude(document, "%s takes %s %s time on %c (%s to %s): %s against %s.", work,
                           change.text, difference.change < 0 ? "less" : "more", letter, low.text,
                           high.text, format_figure(difference.value, FORMAT_SECONDS).text,
                           format_figure(difference.baseline, FORMAT_SECONDS).text);

@@ -66,7 +66,7 @@ static bool plan_trial(Testbed *testbed, TrialRequest request, Error *error)
     Plan *plan = &testbed->plan;
     *plan = search_load_plan(search_load);
     plan->copies = (uint32_t)testbed_copies_for(testbed, request.rate);
-    testbed->planned = request.duration ? request.duration : search_load->options->duration;
+    testbed->planned = search_load->options->duration;
     if (search_load->workload) {
         TrialPlan stage = {request.rate / plan->copies, search_load->options->warmup,
                            testbed->planned};
@@ -81,9 +81,11 @@ static bool plan_trial(Testbed *testbed, TrialRequest request, Error *error)
     } else {
         plan->speed = request.speed;
         plan->pace = request.pace;
-        plan->duration = testbed->planned * (request.calls > 0 ? PREFIX_OVERRUN : 1);
+        plan->duration = request.limit
+                             ? request.limit
+                             : testbed->planned * (request.calls > 0 ? PREFIX_OVERRUN : 1);
         if (request.pace == PACE_CLIENTS)
-            plan->max_gap = 0;
+            plan->max_gap = request.max_gap;
         if (request.calls > 0) {
             testbed->prefix = trace_prefix_of(plan->loads[0], plan->warmup, request.calls);
             testbed->load = &testbed->prefix.load;
@@ -176,7 +178,8 @@ TrialStatus testbed_play(Testbed *testbed, TrialRequest request, Error *error)
     if (!leaves_files_usable(testbed, request) && !end_run(testbed, error))
         return TRIAL_FAILED;
     /* A trial that found its files in place says nothing of what building them takes. */
-    Nanos overhead = MAX(search_load_elapsed(testbed->search_load) - began - testbed->planned, 0);
+    Nanos played = request.pace == PACE_CLIENTS ? testbed->result->elapsed : testbed->planned;
+    Nanos overhead = MAX(search_load_elapsed(testbed->search_load) - began - played, 0);
     testbed->overhead = request.rate == testbed->rate ? MAX(overhead, testbed->overhead) : overhead;
     testbed->rate = request.rate;
     testbed->trials++;

@@ -9,9 +9,10 @@ typedef struct TrialRequest {
     double rate;  /* of all copies together; 0 for full speed, or for `speed` */
     double speed; /* of a trace that is not scaled to a rate */
     Pace pace;
-    Nanos duration; /* in place of the usual length of a trial; 0 for that */
-    uint64_t
-        calls; /* of a trace that is not scaled: play just so many, however long it takes; or 0 */
+    /* The rest is for a trace that is not scaled to a rate. */
+    uint64_t calls; /* play just so many; 0 for all */
+    Nanos limit;    /* on the clock; 0 for the length of a trial, or far more with `calls` */
+    Nanos max_gap;  /* of a paced trial */
 } TrialRequest;
 
 typedef struct Testbed {

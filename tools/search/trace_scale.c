@@ -68,6 +68,14 @@ uint64_t trace_scale_apply(const TraceScale *scale, double rate, Nanos duration,
     return milestone->calls;
 }
 
+uint64_t trace_scale_calls_within(const TraceScale *scale, Nanos time)
+{
+    uint64_t calls = 1;
+    ARRAY_EACH(milestone, &scale->milestones)
+        calls = milestone->time <= time ? milestone->calls : calls;
+    return calls;
+}
+
 void trace_scale_free(TraceScale *scale)
 {
     ARRAY_FREE(&scale->milestones);

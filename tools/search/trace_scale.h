@@ -23,6 +23,8 @@ bool trace_scale_read(TraceScale *scale, const Plan *plan, Error *error);
 /* Sets the plan's speed for its copies, and its duration to about `duration`. Returns the calls
  * that each copy will play. */
 uint64_t trace_scale_apply(const TraceScale *scale, double rate, Nanos duration, Plan *plan);
+/* How many calls, from the first, fit in this much of the trace's time; at least one. */
+uint64_t trace_scale_calls_within(const TraceScale *scale, Nanos time);
 void trace_scale_free(TraceScale *scale);
 
 /* The prefix of a trace, as a load of its own. At full speed, a time limit would give a slower

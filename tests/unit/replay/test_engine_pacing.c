@@ -97,6 +97,10 @@ static void a_barrier_holds_only_those_who_share_its_object(void **state)
     Result *apart = predicted(records, COUNT_OF(records), 10 * MS);
     assert_int_equal(apart->by_client[1].elapsed, 1119 * MS);
     records[101].object = FIRST_FILE;
+    Result *looking = predicted(records, COUNT_OF(records), 10 * MS);
+    assert_int_equal(looking->by_client[1].elapsed, 1119 * MS);
+    free(looking);
+    records[101].op = OP_SETATTR;
     Result *shared = predicted(records, COUNT_OF(records), 10 * MS);
     assert_int_equal(shared->by_client[1].elapsed, 2119 * MS);
     free(apart);
@@ -181,6 +185,28 @@ static void the_warm_up_takes_no_think_time(void **state)
     free(result);
 }
 
+static void a_run_cut_off_at_full_speed_gives_no_slowdown(void **state)
+{
+    (void)state;
+    Record records[102];
+    fill_pair(records, COUNT_OF(records));
+    Result *result = played(records, COUNT_OF(records), 20 * MS,
+                            (Plan){.speed = SPEED_MAX, .duration = 50 * MS});
+    assert_true(result->cut_off && isnan(result_slowdown(result)));
+    free(result);
+}
+
+static void more_calls_in_flight_than_strands_still_follow_the_server(void **state)
+{
+    (void)state;
+    static Record records[3000];
+    for (size_t i = 0; i < COUNT_OF(records); i++)
+        records[i] = call_at(OP_GETATTR, FIRST_FILE, 0, (Nanos)i * MS, 300 * MS);
+    Result *result = predicted(records, COUNT_OF(records), -290 * MS);
+    assert_true(result->elapsed < 1000 * MS);
+    free(result);
+}
+
 static void scratch_keeps_more_than_its_cache(void **state)
 {
     (void)state;
@@ -205,6 +231,8 @@ int main(void)
         cmocka_unit_test(a_client_ahead_is_not_held_by_the_window),
         cmocka_unit_test(a_skipped_call_keeps_its_place_and_speed_divides_the_thinking),
         cmocka_unit_test(the_warm_up_takes_no_think_time),
+        cmocka_unit_test(a_run_cut_off_at_full_speed_gives_no_slowdown),
+        cmocka_unit_test(more_calls_in_flight_than_strands_still_follow_the_server),
         cmocka_unit_test(scratch_keeps_more_than_its_cache),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
