@@ -27,7 +27,7 @@ void queue_restart(Queue *queue, QueueRules rules)
         free(stream->places);
     ARRAY_FREE(&queue->streams);
     queue->rules = rules;
-    queue->oldest = queue->admitted = 0;
+    queue->lap = queue->oldest = queue->admitted = 0;
     if (rules.by_dependencies && !queue->edges)
         queue->edges = memory_alloc(queue->capacity, EDGES * sizeof *queue->edges);
 }
@@ -117,8 +117,8 @@ static uint32_t index_of(const Queue *queue, const Pending *pending)
 static Pending *first_of_chain(const Queue *queue, Pending *pending)
 {
     return pending->place == 0 ? pending
-                               : queue_at(queue, (uint64_t)index_of(queue, pending) +
-                                                     queue->capacity - pending->place);
+                               : queue_place(queue, (uint64_t)index_of(queue, pending) +
+                                                        queue->capacity - pending->place);
 }
 
 static void unblock(Queue *queue, uint32_t part)
@@ -322,4 +322,6 @@ void queue_finish(Queue *queue, Pending *pending)
     }
     while (queue->oldest < queue->admitted && queue_at(queue, queue->oldest)->finished)
         queue->oldest++;
+    if (queue->oldest - queue->lap >= queue->capacity)
+        queue->lap += queue->capacity;
 }

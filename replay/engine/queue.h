@@ -48,6 +48,7 @@ typedef struct Queue {
     uint32_t window;
     uint64_t oldest;   /* the position of the first unfinished record */
     uint64_t admitted; /* the position of the next record to admit */
+    uint64_t lap;      /* the position of the ring's first place, at or before `oldest` */
     uint32_t blocked;
     uint32_t first_ready;
     uint32_t last_ready;
@@ -61,9 +62,16 @@ void queue_init(Queue *queue, uint32_t window, uint32_t spare);
 void queue_restart(Queue *queue, QueueRules rules);
 void queue_free(Queue *queue);
 
+/* `index` is below twice the capacity, which spares a division. */
+static inline Pending *queue_place(const Queue *queue, uint64_t index)
+{
+    return &queue->ring[index < queue->capacity ? index : index - queue->capacity];
+}
+
+/* Only from the oldest position on. */
 static inline Pending *queue_at(const Queue *queue, uint64_t position)
 {
-    return &queue->ring[position % queue->capacity];
+    return queue_place(queue, position - queue->lap);
 }
 
 /* Fetches a later place, below `end`, from the processor that used it last. */
@@ -91,7 +99,7 @@ bool queue_admit_chain(Queue *queue, uint64_t end);
 
 static inline Pending *queue_after(const Queue *queue, const Pending *pending)
 {
-    return queue_at(queue, (uint64_t)(pending - queue->ring) + 1);
+    return queue_place(queue, (uint64_t)(pending - queue->ring) + 1);
 }
 
 /* A record that waits for nothing any more, or NULL. */
