@@ -9,34 +9,43 @@
 #include "replay/pacing/likelihood.h"
 #include "replay/pacing/strands.h"
 
-typedef struct TracedCall {
+typedef struct TracedCall TracedCall;
+
+struct TracedCall {
     Footprint print;
     uint64_t number;
-    uint64_t strand;
-    uint32_t length; /* of its strand so far, once its cause is given out */
     uint32_t client;
-    uint32_t holders;           /* it is freed when the last lets go */
-    struct TracedCall *trigger; /* held until the cause is given out */
-    struct TracedCall
-        *latest;             /* its client's latest reply when it was sent; held as `trigger` is */
-    double start_likelihood; /* of its being a new process's first */
-    struct TracedCall *next; /* of its client; not held, and only for matching this one */
-    double company; /* how likely it is, at most 1, that another process is at work beside it */
-    struct TracedCall *successor; /* the call that continues its strand; not held */
-    double likelihood;            /* of its link to the trigger */
-    uint32_t overtaken;           /* how many calls were sent and answered after its reply */
-    bool is_timed;                /* a timer sent it, so no process waits for it */
-    bool may_be_lane;   /* it looks like read-ahead or write-behind, which no process waits for */
-    uint8_t burst;      /* its place, from 1, among unstable writes that one reply set off */
+    uint32_t holders; /* it is freed when the last lets go */
+
+    /* What the capture shows. */
+    TracedCall *next;   /* of its client; not held, and valid only until this one is matched */
+    TracedCall *latest; /* its client's latest reply when it was sent; held until it is given out */
+    uint32_t overtaken; /* how many calls were sent and answered after its reply */
+    bool is_timed;      /* a timer sent it, so no process waits for it */
+    bool may_be_lane;   /* it looks like read-ahead or write-behind */
     bool overlaps;      /* another call of its client was in flight beside it */
-    bool is_lane;       /* it runs beside its process's own strand */
-    bool is_moving;     /* a search for a better match is passing through it */
+
+    /* What triggers.c infers. */
+    TracedCall *trigger;     /* held until its cause is given out */
+    TracedCall *successor;   /* the call that continues its strand; not held */
+    double likelihood;       /* of its link to the trigger */
+    double start_likelihood; /* of its being a new process's first call */
+    double company;          /* how likely it is, at most 1, that another process is at work */
+    uint8_t burst;           /* its place, from 1, among unstable writes that one reply set off */
+    bool is_lane;            /* it runs beside its process's own strand */
+    bool is_moving;          /* a search for a better match is passing through it */
+    bool forks_process;      /* its reply set off a new process */
+
+    /* What stages.c infers. */
     bool is_matched;    /* its trigger is final */
-    bool is_followed;   /* a call whose cause is given out has continued or joined it */
-    bool forks_process; /* its reply set off a new one */
     bool woke_together; /* with other strands, by design or by chance */
     bool starts_stage;
-} TracedCall;
+
+    /* Set when its cause is given out. */
+    uint64_t strand;
+    uint32_t length;  /* of its strand so far */
+    bool is_followed; /* a call that is given out has continued or joined it */
+};
 
 typedef ARRAY(TracedCall *) TracedCalls;
 

@@ -8,10 +8,10 @@
 enum {
     SEARCH_DEPTH = 3,    /* calls that one new call may move, itself included */
     CONTINUED_KEPT = 48, /* how many later calls a reply that is taken stays a candidate for */
-    COMPANY_CALLS = 8,
-    BURST_LIMIT = 64,
-    BACKED_UP = 16,
-    LANE_PATIENCE = 2, /* a lane that is overtaken this often has ended */
+    COMPANY_CALLS = 8,   /* how far ahead a second process is looked for */
+    BURST_LIMIT = 64,    /* unstable writes that one reply sets off */
+    BACKED_UP = 16,      /* so many writes in flight are waiting for the server */
+    LANE_PATIENCE = 2,   /* a lane that is overtaken this often has ended */
 };
 
 /* How likely a reply is to set off read-ahead or write-behind beside its process's next call. */
@@ -20,6 +20,7 @@ enum {
 #define LEAST_COMPANY 1e-4
 /* A link that is less than this much likelier than a new process may yet be undone. */
 #define SURE_LINK 1e3
+/* Processes are expected to start as often as they have so far, and one within this time. */
 #define FIRST_MOMENT (100 * MILLISECOND)
 
 typedef enum Move { MOVE_START, MOVE_FORK, MOVE_CONTINUE, MOVE_DISPLACE } Move;
@@ -47,7 +48,7 @@ static bool overlap(const TracedCall *a, const TracedCall *b)
     return a->print.sent < b->print.answered && b->print.sent < a->print.answered;
 }
 
-/* `rival` is the call that wants this one's trigger, or NULL. */
+/* The best move for a call. `rival` is the call that wants this one's trigger, or NULL. */
 // NOLINTNEXTLINE(misc-no-recursion): SEARCH_DEPTH bounds it.
 static Choice choose(const Matcher *matcher, TracedCall *call, const TracedCall *rival,
                      unsigned depth)
@@ -80,8 +81,8 @@ static Choice choose(const Matcher *matcher, TracedCall *call, const TracedCall 
         }
     }
     call->is_moving = true;
-    for (Choice *choice = wanted; choice < wanted + 2 && choice->likelihood > best.worth;
-         choice++) {
+    for (Choice *choice = wanted;
+         choice < wanted + 2 && choice->trigger && choice->likelihood > best.worth; choice++) {
         TracedCall *taker = choice->trigger->successor;
         choice->worth =
             choice->likelihood * choose(matcher, taker, call, depth - 1).worth / taker->likelihood;

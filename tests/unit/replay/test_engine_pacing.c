@@ -23,7 +23,8 @@ static const Entry tree[] = {
 
 static Trace *trace_of(const Record *records, size_t count)
 {
-    return trace_open(made_trace_file(tree, COUNT_OF(tree), records, count), "t", &(Error){0});
+    return trace_open(made_trace_of_clients(tree, COUNT_OF(tree), records, count, 2), "t",
+                      &(Error){0});
 }
 
 static Result *predicted(const Record *records, size_t count, Nanos added_latency)
@@ -165,7 +166,7 @@ static void a_skipped_call_keeps_its_place_and_speed_divides_the_thinking(void *
     assert_int_equal(result->critical_path.thinking, 100 * MS);
     assert_true(result->critical_path.waiting[OP_GETATTR] >= 39 * MS);
     assert_true(result->elapsed >= 139 * MS && result->traced_elapsed == 3400 * MS);
-    assert_true(result->client_count == 1 && result->by_client[0].calls == 6);
+    assert_true(result->client_count == 2 && result->by_client[0].calls == 6);
     free(result);
 }
 

@@ -4,16 +4,17 @@
 
 enum { MADE_OBJECTS = 100 };
 
-FILE *made_trace_file(const Entry *entries, size_t entry_count, const Record *records,
-                      size_t record_count)
+FILE *made_trace_of_clients(const Entry *entries, size_t entry_count, const Record *records,
+                            size_t record_count, unsigned clients)
 {
     Error error;
     FILE *stream = outfile_scratch(&error);
     Summary summary = {.objects = MADE_OBJECTS};
-    ARRAY_PUSH(&summary.clients, (Host){"192.0.2.1"});
-    for (size_t i = 0; i < record_count; i++)
-        if (records[i].client > 0 && summary.clients.count == 1)
-            ARRAY_PUSH(&summary.clients, (Host){"192.0.2.2"});
+    for (unsigned i = 1; i <= clients; i++) {
+        Host host = {""};
+        snprintf(host.text, sizeof host.text, "192.0.2.%u", i);
+        ARRAY_PUSH(&summary.clients, host);
+    }
     ARRAY_PUSH(&summary.credentials, (Credential){1000, 100, 2, {4, 5}});
     TraceWriter *writer = trace_writer_open(stream, &summary);
     for (size_t i = 0; i < entry_count; i++)
@@ -27,4 +28,10 @@ FILE *made_trace_file(const Entry *entries, size_t entry_count, const Record *re
         abort();
     summary_free(&summary);
     return stream;
+}
+
+FILE *made_trace_file(const Entry *entries, size_t entry_count, const Record *records,
+                      size_t record_count)
+{
+    return made_trace_of_clients(entries, entry_count, records, record_count, 1);
 }

@@ -11,3 +11,5 @@
 /* Has one client and one credential, for records with any `who`. The stream is a scratch file. */
 FILE *made_trace_file(const Entry *entries, size_t entry_count, const Record *records,
                       size_t record_count);
+FILE *made_trace_of_clients(const Entry *entries, size_t entry_count, const Record *records,
+                            size_t record_count, unsigned clients);
