@@ -45,15 +45,19 @@ static void choose_top(Layout *layout, const MountPoint *mounts, size_t mount_co
         layout->top = only;
 }
 
+MountStem layout_mount_stem(Bytes path)
+{
+    MountStem stem = {"mount"};
+    size_t length = strlen(stem.text);
+    for (size_t i = 0; i < path.size && length + 1 < sizeof stem.text; i++)
+        stem.text[length++] = isalnum(path.data[i]) ? (char)path.data[i] : '-';
+    return stem;
+}
+
 static void place_mount(Tree *tree, ObjectId top, const MountPoint *mount)
 {
-    char stem[64] = "mount";
-    size_t length = strlen(stem);
-    for (size_t i = 0; i < mount->path->text.size && length + 1 < sizeof stem; i++) {
-        uint8_t byte = mount->path->text.data[i];
-        stem[length++] = isalnum(byte) ? (char)byte : '-';
-    }
-    tree_discover(tree, tree_invent_slot(tree, top, stem), mount->folder);
+    tree_discover(tree, tree_invent_slot(tree, top, layout_mount_stem(mount->path->text).text),
+                  mount->folder);
 }
 
 static void place_orphan(Tree *tree, ObjectId id)

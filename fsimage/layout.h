@@ -26,5 +26,12 @@ void layout_list(const Layout *layout, void (*take)(void *context, const Entry *
                  void *context);
 void layout_free(Layout *layout);
 
+typedef struct MountStem {
+    char text[64];
+} MountStem;
+
+/* Of several exports, each is a folder in the top, whose name is invented from this. */
+MountStem layout_mount_stem(Bytes path);
+
 /* A stand-in for a link target that was never seen, of the right length if that was. */
 Bytes layout_link_target(const Node *node, uint64_t size);

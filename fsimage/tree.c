@@ -58,7 +58,7 @@ Slot *tree_invent_slot(Tree *tree, ObjectId folder, const char *stem)
 {
     for (unsigned attempt = 1;; attempt++) {
         char name[96];
-        int length = snprintf(name, sizeof name, ".nfsplay-%.64s", stem);
+        int length = snprintf(name, sizeof name, INVENTED_PREFIX "%.64s", stem);
         if (attempt > 1)
             snprintf(name + length, sizeof name - (size_t)length, "-%u", attempt);
         Slot *slot = tree_slot(tree, folder, tree_word(tree, bytes_of(name)));

@@ -7,6 +7,8 @@
 #include "base/table.h"
 #include "traceformat/entry.h"
 
+#define INVENTED_PREFIX ".nfsplay-" /* of the names that no capture showed */
+
 enum {
     ORPHANAGE = TOP_OBJECT + 1, /* the folder for objects whose place is not known */
     TREE_DEPTH_LIMIT = 4096,

@@ -2,12 +2,20 @@
 
 #include "base/interrupt.h"
 #include "base/units.h"
+#include "fsimage/layout.h"
 #include "preprocess/select/extract.h"
+
+/* A wanted path, from the folder in which it starts. */
+typedef struct Subtree {
+    ObjectId top;
+    const char *path;
+} Subtree;
 
 typedef struct Cut {
     const Selection *selection;
     const Summary *source;
     LiveTree live_tree;
+    ARRAY(Subtree) subtrees;
     Extraction extraction;
     Summary summary;
 } Cut;
@@ -48,9 +56,10 @@ static bool reaches(LiveTree *live_tree, ObjectId id, ObjectId top)
 }
 
 /* The path is followed anew for each record, since what it leads to can come, go and move. */
-static bool lies_in(LiveTree *live_tree, const Record *record, const char *path)
+static bool lies_in(LiveTree *live_tree, const Record *record, Subtree subtree)
 {
-    ObjectId top = TOP_OBJECT;
+    ObjectId top = subtree.top;
+    const char *path = subtree.path;
     for (Bytes step = next_step(&path); step.size > 0;) {
         Bytes following = next_step(&path);
         if (following.size == 0 && uses_place(record, top, step))
@@ -65,14 +74,41 @@ static bool lies_in(LiveTree *live_tree, const Record *record, const char *path)
            (record->op == OP_LINK && reaches(live_tree, record->subject, top));
 }
 
+/* Of several exports, each is a folder in the top that is named after its path. */
+static void add_subtrees_in_exports(Cut *cut, const char *path)
+{
+    ARRAY(uint8_t) start = {0};
+    for (Bytes step; (step = next_step(&path)).size > 0;) {
+        ARRAY_PUSH(&start, '/');
+        for (size_t i = 0; i < step.size; i++)
+            ARRAY_PUSH(&start, step.data[i]);
+        char name[sizeof INVENTED_PREFIX + sizeof(MountStem)];
+        snprintf(name, sizeof name, INVENTED_PREFIX "%s",
+                 layout_mount_stem((Bytes){start.items, start.count}).text);
+        const LiveName *export = live_tree_find(&cut->live_tree, TOP_OBJECT, bytes_of(name));
+        if (export)
+            ARRAY_PUSH(&cut->subtrees, ((Subtree){export->object, path}));
+    }
+    ARRAY_FREE(&start);
+}
+
+static void add_subtrees(Cut *cut)
+{
+    for (size_t i = 0; i < cut->selection->path_count; i++) {
+        const char *path = cut->selection->paths[i];
+        ARRAY_PUSH(&cut->subtrees,
+                   ((Subtree){TOP_OBJECT, without_export(path, cut->source->export)}));
+        if (*path == '/')
+            add_subtrees_in_exports(cut, path);
+    }
+}
+
 static bool passes_paths(Cut *cut, const Record *record)
 {
-    const Selection *selection = cut->selection;
-    for (size_t i = 0; i < selection->path_count; i++)
-        if (lies_in(&cut->live_tree, record,
-                    without_export(selection->paths[i], cut->source->export)))
+    ARRAY_EACH(subtree, &cut->subtrees)
+        if (lies_in(&cut->live_tree, record, *subtree))
             return true;
-    return selection->path_count == 0;
+    return cut->subtrees.count == 0;
 }
 
 static bool passes_ids(const IdList *ids, const uint32_t *id)
@@ -107,6 +143,7 @@ static bool walk(Cut *cut, Trace *trace, Error *error)
     Source *records = trace->load.open_records(&trace->load, 0, error);
     if (!records)
         return false;
+    add_subtrees(cut);
     unsigned interrupts = interrupt_count(); /* one is how a live capture ends */
     bool in_compound = false;
     Next next;
@@ -168,6 +205,7 @@ bool select_trace(Trace *trace, const Selection *selection, FILE *stream, Error 
         (Extraction){.history = history, .source = source, .live_tree = &cut.live_tree};
     bool done = live_tree_load(&cut.live_tree, trace, error) && walk(&cut, trace, error) &&
                 count_the_rest(&cut, error);
+    ARRAY_FREE(&cut.subtrees);
     live_tree_free(&cut.live_tree);
     done = done && history_write(history, stream, error);
     history_close(history);

@@ -62,6 +62,22 @@ test_a_path_keeps_only_what_is_below_it() {
     expect_equal "$(grep -Ev '^(proj$|proj/src|\.nfsplay)' found)" ''
 }
 
+test_a_path_may_start_with_any_of_several_exports() {
+    ganesha
+    mkdir "$NFS_DIR/home" "$NFS_DIR/my.data"
+    record_start two.pcap
+    for folder in home my.data; do
+        nfsplay replay "$(capture corners-v3)" --target "$NFS_URL/$folder" --dir "in-$folder" --speed max >stdout
+    done
+    record_stop
+    for path in my.data my.data/in-my.data/; do
+        cut_to part two.pcap --path "$NFS_DIR/$path"
+        nfsplay dump part.feut >stdout
+        expect_output 'in-my.data/copy-1/'
+        expect_no_output 'in-home'
+    done
+}
+
 test_users_and_groups_share_out_the_calls() {
     cut_to user "$(capture build-v3)" --uid 1001
     cut_to group "$(capture build-v3)" --gid 1001
