@@ -93,3 +93,11 @@ StatusName status_name(Status status)
         snprintf(name.text, sizeof name.text, "status %u", status);
     return name;
 }
+
+bool op_is_upkeep(Op op)
+{
+    return op == OP_DELEGPURGE || op == OP_DELEGRETURN || op == OP_OPEN_CONFIRM || op == OP_RENEW ||
+           op == OP_SETCLIENTID || op == OP_SETCLIENTID_CONFIRM ||
+           (op >= OP_RELEASE_LOCKOWNER && op <= OP_FREE_STATEID) ||
+           (op >= OP_SEQUENCE && op <= OP_RECLAIM_COMPLETE);
+}

@@ -32,6 +32,7 @@ typedef enum Op {
     OP_V4_BASE = 32,
     OP_UNKNOWN = OP_V4_BASE, /* a number that no RFC known to us defines */
     OP_CLOSE = OP_V4_BASE + 4,
+    OP_DELEGPURGE = OP_V4_BASE + 7,
     OP_DELEGRETURN = OP_V4_BASE + 8,
     OP_LOCK = OP_V4_BASE + 12,
     OP_LOCKT = OP_V4_BASE + 13,
@@ -42,8 +43,12 @@ typedef enum Op {
     OP_OPEN_DOWNGRADE = OP_V4_BASE + 21,
     OP_RENEW = OP_V4_BASE + 30,
     OP_SECINFO = OP_V4_BASE + 33,
+    OP_SETCLIENTID = OP_V4_BASE + 35,
+    OP_SETCLIENTID_CONFIRM = OP_V4_BASE + 36,
+    OP_RELEASE_LOCKOWNER = OP_V4_BASE + 39,
     OP_FREE_STATEID = OP_V4_BASE + 45,
     OP_SEQUENCE = OP_V4_BASE + 53,
+    OP_RECLAIM_COMPLETE = OP_V4_BASE + 58,
     OP_ALLOCATE = OP_V4_BASE + 59,
     OP_COPY = OP_V4_BASE + 60,
     OP_DEALLOCATE = OP_V4_BASE + 62,
@@ -59,6 +64,8 @@ typedef enum Op {
 
 /* The RFC's name in lower case; NULL for a number that is no operation. */
 const char *op_name(Op op);
+/* Whether it only keeps up a session, a client's identity, an owner or a delegation. */
+bool op_is_upkeep(Op op);
 /* Ignores letter case. */
 bool op_parse(const char *name, Op *op);
 

@@ -50,3 +50,19 @@ bool name_is_plain(Bytes name)
     return name.size > 0 && !name_is_dots(name) && !memchr(name.data, '/', name.size) &&
            !memchr(name.data, '\0', name.size);
 }
+
+static bool lists_dots(Version version)
+{
+    return version < VERSION_4_0;
+}
+
+uint64_t record_entries_listed(const Record *record, Version target)
+{
+    enum { DOTS = 2 };
+    uint64_t entries = MIN(record->done, INT32_MAX);
+    bool first = record->status == NFS_OK && record->version != VERSION_ANY &&
+                 !(record->flags & (RECORD_CONTINUES | RECORD_UNANSWERED));
+    if (!first || lists_dots(record->version) == lists_dots(target))
+        return entries;
+    return lists_dots(target) ? entries + DOTS : entries - MIN(entries, DOTS);
+}

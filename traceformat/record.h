@@ -213,6 +213,8 @@ static inline bool op_changes_state(Op op)
 bool record_modifies(const Record *record);
 /* The type of what a creating record makes. */
 FileType record_created_type(const Record *record);
+/* A traced page's entries, as a target with this version counts them: NFSv4 lists no dots. */
+uint64_t record_entries_listed(const Record *record, Version target);
 const char *file_type_name(FileType type);
 /* "3", "4.1"... */
 const char *version_name(Version version);

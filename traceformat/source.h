@@ -60,6 +60,7 @@ typedef struct Load {
     ObjectId last_object; /* the highest number that it can use */
     uint32_t clients;
     const struct Host *client_hosts; /* a trace's, by number; NULL for a synthetic load */
+    const uint64_t *tallies;         /* a trace's, by Tally; NULL likewise */
     uint64_t calls;                  /* 0 when not known */
     Nanos duration;                  /* 0 when not known */
     uint64_t image_objects;

@@ -201,6 +201,7 @@ Trace *trace_open(FILE *stream, const char *name, Error *error)
         .last_object = summary->objects,
         .clients = (uint32_t)MAX(summary->clients.count, 1),
         .client_hosts = summary->clients.count > 0 ? summary->clients.items : NULL,
+        .tallies = summary->tallies,
         .calls = summary->calls,
         .duration = summary->duration,
         .image_objects = summary->image_objects,

@@ -1,6 +1,7 @@
 /* The calls under way. They come from a pool that is made at the start. */
 #pragma once
 
+#include "replay/engine/listing.h"
 #include "replay/engine/queue.h"
 #include "replay/protocol/protocol.h"
 
@@ -18,14 +19,13 @@ typedef enum Stage {
 /* How far a record has got through its round trips. Only round_trips.c changes it. */
 typedef struct TripState {
     Stage stage;
-    Op op;            /* the record's, or the one that stands in for it */
-    bool ran_twice;   /* the error of a retransmitted change was taken for success */
-    bool met_link;    /* its name is a link's or a special file's, so the create was not sent */
-    bool lost_cookie; /* the server refused the listing's cookie, so it starts again */
-    uint32_t pages;   /* of a whole listing, so far */
-    uint64_t moved;   /* bytes so far */
-    uint64_t copied;  /* bytes that a copy has read and is about to write */
-    Nanos ctime;      /* of the object, for a guard */
+    Op op;           /* the record's, or the one that stands in for it */
+    bool ran_twice;  /* the error of a retransmitted change was taken for success */
+    bool met_link;   /* its name is a link's or a special file's, so the create was not sent */
+    uint64_t moved;  /* bytes so far */
+    uint64_t copied; /* bytes that a copy has read and is about to write */
+    Nanos ctime;     /* of the object, for a guard */
+    ListingTrip listing;
 } TripState;
 
 typedef struct Call {

@@ -56,6 +56,8 @@ Engine *engine_open(const Target *target, const EngineOptions *options, const Pa
     call_pool_init(&engine->pool, count_calls(target, options->depth),
                    (uint32_t)engine->view.nonce);
     queue_init(&engine->queue, options->window, READ_AHEAD);
+    engine->view.version = protocol->version;
+    listings_init(&engine->view.listings);
     handles_init(&engine->view.handles);
     handles_bind(&engine->view.handles, EXPORT_OBJECT,
                  (Bytes){protocol->mounted.root, protocol->mounted.root_size}, true);
@@ -80,6 +82,7 @@ void engine_close(Engine *engine)
     pthread_cond_destroy(&engine->wake_caller);
     pthread_mutex_destroy(&engine->mutex);
     queue_free(&engine->queue);
+    listings_free(&engine->view.listings);
     handles_free(&engine->view.handles);
     free(engine->pool.calls);
     free(engine->scratch);
@@ -281,6 +284,7 @@ bool engine_play(Engine *engine, const Play *play, Result *result, Error *error)
         engine->scratch->timeline = (Timeline){0};
     engine->playback = (Playback){.play = *play, .error = error, .give_up_at = NEVER};
     engine->counter = (Counter){.result = result ? result : engine->scratch,
+                                .version = engine->view.version,
                                 .timed = play->timed,
                                 .touched = SPARSE_OF(uint64_t),
                                 .clients = play->clients};

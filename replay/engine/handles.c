@@ -1,7 +1,5 @@
 #include "replay/engine/handles.h"
 
-#include "base/hash.h"
-
 void handles_init(Handles *handles)
 {
     handles->table = SPARSE_OF(TargetObject);
@@ -36,12 +34,4 @@ bool handles_lack(Handles *handles, const Record *record)
     return (needs_other && !handles_at(handles, record->other)->size) ||
            ((record->op == OP_LINK || (record->subject && !makes_subject)) &&
             !handles_at(handles, record->subject)->size);
-}
-
-ListingPlace *handles_listing_place(Handles *handles, ObjectId folder, uint32_t client)
-{
-    ListingPlace *place = &handles->places[hash_pair(folder, client) % LISTING_PLACES];
-    if (place->folder != folder || place->client != client)
-        *place = (ListingPlace){.folder = folder, .client = client};
-    return place;
 }

@@ -1,11 +1,9 @@
-/* What the target calls the run's objects: handles, and places in listings. */
+/* What the target calls the run's objects. */
 #pragma once
 
 #include "base/arena.h"
 #include "base/sparse.h"
 #include "traceformat/record.h"
-
-enum { LISTING_PLACES = 4096 };
 
 typedef struct TargetObject {
     uint8_t *handle;
@@ -14,18 +12,9 @@ typedef struct TargetObject {
     bool is_folder;
 } TargetObject;
 
-/* Where one client's listing of one folder has got to. */
-typedef struct ListingPlace {
-    ObjectId folder;
-    uint32_t client;
-    uint64_t cookie;
-    uint64_t verifier;
-} ListingPlace;
-
 typedef struct Handles {
     Sparse table;
     Arena handles;
-    ListingPlace places[LISTING_PLACES]; /* a cache: a listing that loses its place starts again */
 } Handles;
 
 void handles_init(Handles *handles);
@@ -33,7 +22,6 @@ void handles_free(Handles *handles);
 void handles_bind(Handles *handles, ObjectId id, Bytes handle, bool is_folder);
 /* Whether the record uses an object that has no handle. */
 bool handles_lack(Handles *handles, const Record *record);
-ListingPlace *handles_listing_place(Handles *handles, ObjectId folder, uint32_t client);
 
 static inline TargetObject *handles_at(Handles *handles, ObjectId id)
 {

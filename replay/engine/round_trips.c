@@ -6,17 +6,14 @@
 #include "replay/check/expected.h"
 #include "replay/check/verify.h"
 
-enum {
-    LARGEST_PAGE_COUNT = 1 << 20, /* of one listing: a server that never ends one cannot hang us */
-    ACCESS_READ_AND_MODIFY = 0x0d,
-};
+enum { ACCESS_READ_AND_MODIFY = 0x0d };
 
 static bool is_copy(const Call *call)
 {
     return call->trip.op == OP_WRITE && call->record->op != OP_WRITE;
 }
 
-void round_trips_begin(const TargetView *view, Call *call)
+void round_trips_begin(TargetView *view, Call *call)
 {
     const Record *record = call->record;
     call->trip = (TripState){.op = record->op};
@@ -26,6 +23,9 @@ void round_trips_begin(const TargetView *view, Call *call)
         call->trip.stage = STAGE_INSPECT;
     if (view->play->purpose == PURPOSE_ADOPT && record_has_name(record))
         call->trip.stage = STAGE_FIND;
+    if (op_lists(record->op) &&
+        !listing_begin(&view->listings, record, view->version, &call->trip.listing))
+        view->result->events[EVENT_LISTING_RESTART]++;
 }
 
 bool round_trips_translate(Call *call)
@@ -130,10 +130,8 @@ static void prepare_main(TargetView *view, Call *call)
         sent->offset2 += call->trip.moved;
         sent->length = bytes_left(call);
     } else if (op_lists(sent->op)) {
-        const ListingPlace *place =
-            handles_listing_place(&view->handles, sent->object, sent->client);
-        if (!call->trip.lost_cookie && ((sent->flags & RECORD_CONTINUES) || call->trip.pages > 0))
-            *wire = (WireArguments){.cookie = place->cookie, .verifier = place->verifier};
+        wire->cookie = call->trip.listing.cookie;
+        wire->verifier = call->trip.listing.verifier;
         sent->length = MIN(sent->length, view->can.read_limit);
     } else if (record_creates(sent)) {
         wire->verifier = hash_pair(view->nonce, record->subject) + (record->status != NFS_OK) +
@@ -224,13 +222,11 @@ static bool advance_listing(TargetView *view, Call *call)
     const Record *record = call->record;
     const Reply *reply = &call->request.reply;
     const Play *play = view->play;
-    ListingPlace *place = handles_listing_place(&view->handles, record->object, record->client);
-    if (reply->count > 0 || call->request.wire.cookie == 0)
-        *place = (ListingPlace){record->object, record->client, reply->cookie, reply->verifier};
-    if (!(record->flags & RECORD_WHOLE) || reply->eof || reply->count == 0 ||
-        ++call->trip.pages == LARGEST_PAGE_COUNT)
+    if (listing_advance(&view->listings, record, reply, &call->trip.listing))
         return true;
-    if (play->observe)
+    if (!(record->flags & RECORD_WHOLE))
+        view->result->events[EVENT_SPLIT] += call->trip.listing.pages == 1;
+    else if (play->observe)
         play->observe(play->context, record, reply);
     return false;
 }
@@ -260,7 +256,7 @@ static bool advance_after_error(TargetView *view, Call *call)
         (status == NFSERR_BAD_COOKIE || status == NFSERR_NOT_SAME) &&
         !(call->record->flags & RECORD_WHOLE)) {
         view->result->events[EVENT_LISTING_RESTART]++;
-        call->trip.lost_cookie = true;
+        listing_restart(&call->trip.listing);
         return false;
     }
     /* The number may have been another object's, whose handle must not serve for this one. */

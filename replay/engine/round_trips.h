@@ -9,7 +9,9 @@
 /* What is known of the target, and the play that uses it now. */
 typedef struct TargetView {
     Capabilities can;
+    Version version;
     Handles handles;
+    Listings listings;
     uint64_t nonce; /* makes exclusive creates and xids differ from other runs' */
     uint64_t write_verifier;
     bool write_verifier_seen;
@@ -18,7 +20,7 @@ typedef struct TargetView {
     Result *result;
 } TargetView;
 
-void round_trips_begin(const TargetView *view, Call *call);
+void round_trips_begin(TargetView *view, Call *call);
 /* Fills in the request for the call's stage. */
 void round_trips_prepare(TargetView *view, Call *call);
 /* Turns to the nearest operation that every version has. False if there is none. */

@@ -72,5 +72,6 @@ void settle_answered(Engine *engine, const Call *call, Nanos now)
         match = MATCH_EXCUSED;
     count_answered(&engine->counter,
                    &(Outcome){record, reply->status, match, call->trip.op, call->request.translated,
-                              call->retransmitted, call->alone, call->sent, now, call->trip.moved});
+                              call->retransmitted, call->alone, call->sent, now, call->trip.moved,
+                              call->trip.listing.listed});
 }

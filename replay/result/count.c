@@ -1,5 +1,6 @@
 #include "replay/result/count.h"
 
+#include <math.h>
 #include <stdio.h>
 
 #include "base/hash.h"
@@ -12,8 +13,28 @@ static bool is_measured(const Record *record)
     return !(record->flags & (RECORD_REPAIR | RECORD_UNMEASURED | RECORD_CHAINED));
 }
 
+/* A call whose reply was not captured is taken to have done the same there as here. */
+static void count_work(Counter *counter, const Record *record, uint64_t replayed)
+{
+    Op op = record->op;
+    if (!(op_reads(op) || op == OP_WRITE || op_lists(op)) ||
+        (record->flags & (RECORD_REPAIR | RECORD_UNMEASURED)))
+        return;
+    Fidelity *fidelity = &counter->result->fidelity;
+    Work work = op_reads(op) ? WORK_READ : op == OP_WRITE ? WORK_WRITTEN : WORK_LISTED;
+    uint64_t traced = record->flags & RECORD_UNANSWERED ? replayed
+                      : op_lists(op) ? record_entries_listed(record, counter->version)
+                                     : record->done;
+    fidelity->traced[work] = add_saturating(fidelity->traced[work], traced);
+    fidelity->replayed[work] += replayed;
+}
+
 void count_skipped(Counter *counter, const Record *record, SkipReason reason)
 {
+    if (reason != SKIP_CUT_OFF)
+        count_work(counter, record, 0);
+    if (reason != SKIP_CUT_OFF && op_is_upkeep(record->op))
+        reason = SKIP_UPKEEP;
     counter->finished++;
     counter->result->by_op[record->op].counts.skipped += is_measured(record);
     counter->result->skips[reason] += is_measured(record);
@@ -21,6 +42,7 @@ void count_skipped(Counter *counter, const Record *record, SkipReason reason)
 
 void count_unanswered(Counter *counter, const Record *record)
 {
+    count_work(counter, record, 0);
     counter->result->by_op[record->op].counts.failed += is_measured(record);
 }
 
@@ -112,6 +134,7 @@ void count_answered(Counter *counter, const Outcome *outcome)
     }
     if (!matched)
         count_mismatch(result, record, outcome->status);
+    count_work(counter, record, op_lists(record->op) ? outcome->entries : outcome->bytes);
     TimelinePoint *point = timeline_at(&result->timeline, outcome->answered - counter->start);
     point->bytes += count_bytes(counter, outcome);
     touch(counter, record->object);
@@ -161,4 +184,29 @@ void count_clients(Result *result, const ClientSpan *spans, const Streams *strea
         }
     }
     result->client_count = row;
+}
+
+/* Only the number of side calls is known, so a part of a capture gets its share of them. */
+void count_omissions(Result *result, const Streams *streams)
+{
+    Fidelity *fidelity = &result->fidelity;
+    double calls = 0;
+    double side_calls = 0;
+    for (uint32_t i = 0; i < streams->count; i++) {
+        const Load *load = streams->items[i].load;
+        const uint64_t *tallies = load->tallies;
+        if (!tallies || load->calls == 0)
+            continue;
+        double selected =
+            (double)load->calls / ((double)load->calls + (double)tallies[TALLY_DESELECTED]);
+        calls += (double)load->calls;
+        side_calls +=
+            selected * ((double)tallies[TALLY_NFSACL_CALLS] + (double)tallies[TALLY_NLM_CALLS]);
+        if (i == streams->items[i].load_index) {
+            fidelity->orphans += tallies[TALLY_ORPHANS];
+            fidelity->unanswered += tallies[TALLY_UNANSWERED];
+        }
+    }
+    double played = (double)(op_counts_total(&result->ops) - result->skips[SKIP_CUT_OFF]);
+    fidelity->side_calls = (uint64_t)fmin(round(side_calls * played / fmax(calls, 1)), 0x1p62);
 }

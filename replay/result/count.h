@@ -17,7 +17,8 @@ typedef struct Outcome {
     bool alone; /* at most one other call was in flight when it went out */
     Nanos sent;
     Nanos answered;
-    uint64_t bytes; /* read or written */
+    uint64_t bytes;   /* read or written */
+    uint64_t entries; /* listed */
 } Outcome;
 
 /* From one client's first call to its last reply, in the run and in the capture. */
@@ -29,11 +30,12 @@ typedef struct ClientSpan {
     Nanos traced_last;
 } ClientSpan;
 
-/* Start it with `result`, `timed` and `touched` set, and free `touched` at the end. */
+/* Start it with `result`, `version`, `timed` and `touched` set, and free `touched` at the end. */
 typedef struct Counter {
     Result *result;
-    bool timed;  /* records have planned times */
-    Nanos start; /* when the measurement began; 0 before that */
+    Version version; /* the target's */
+    bool timed;      /* records have planned times */
+    Nanos start;     /* when the measurement began; 0 before that */
     Nanos last_finish;
     uint64_t finished; /* records, measured or not */
     Distinct pages;
@@ -53,3 +55,5 @@ void count_answered(Counter *counter, const Outcome *outcome);
 void count_sum_up(const Counter *counter);
 /* Sums up the spans of the streams' clients, by traced client. */
 void count_clients(Result *result, const ClientSpan *spans, const Streams *streams);
+/* Adds what the streams' traces lack of their captures, and what was guessed for them. */
+void count_omissions(Result *result, const Streams *streams);

@@ -137,8 +137,20 @@ static void merge_measurements(Result *into, const Result *from)
                      &from->timeline.points[i]);
 }
 
+static void merge_fidelity(Fidelity *into, const Fidelity *from)
+{
+    for (Work work = 0; work < WORK_COUNT; work++) {
+        into->traced[work] = add_saturating(into->traced[work], from->traced[work]);
+        into->replayed[work] += from->replayed[work];
+    }
+    into->side_calls = add_saturating(into->side_calls, from->side_calls);
+    into->orphans = MAX(into->orphans, from->orphans);
+    into->unanswered = MAX(into->unanswered, from->unanswered);
+}
+
 static void merge_counts(Result *into, const Result *from)
 {
+    merge_fidelity(&into->fidelity, &from->fidelity);
     op_counts_add(&into->ops, &from->ops);
     for (SkipReason reason = 0; reason < SKIP_REASON_COUNT; reason++)
         into->skips[reason] += from->skips[reason];
@@ -210,7 +222,7 @@ const char *skip_reason_name(SkipReason reason)
 {
     static const char *const names[SKIP_REASON_COUNT] = {
         "missing_object", "unsafe_name", "needs_identity", "no_equivalent",
-        "traced_trouble", "undecoded",   "cut_off",
+        "traced_trouble", "undecoded",   "cut_off",        "upkeep",
     };
     return names[reason];
 }

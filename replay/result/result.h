@@ -38,6 +38,7 @@ typedef enum SkipReason {
     SKIP_TRACED_TROUBLE, /* a change that the traced server put off or could not make */
     SKIP_UNDECODED,
     SKIP_CUT_OFF, /* due, but still waiting its turn when the run ended */
+    SKIP_UPKEEP,  /* of sessions and delegations, which is the engine's own business */
     SKIP_REASON_COUNT,
 } SkipReason;
 
@@ -127,6 +128,17 @@ typedef struct CriticalPath {
     Nanos waiting[OP_COUNT];
 } CriticalPath;
 
+typedef enum Work { WORK_READ, WORK_WRITTEN, WORK_LISTED, WORK_COUNT } Work;
+
+/* What the server did for the records whose turn came, against what the traced server did. */
+typedef struct Fidelity {
+    uint64_t traced[WORK_COUNT]; /* bytes, or entries */
+    uint64_t replayed[WORK_COUNT];
+    uint64_t side_calls; /* NFSACL and NLM calls that went with them, and that no trace holds */
+    uint64_t orphans;    /* in one copy of each trace, like `unanswered` */
+    uint64_t unanswered;
+} Fidelity;
+
 typedef struct Result {
     Nanos elapsed;
     Nanos traced_elapsed; /* until the last of the answered calls was answered in the capture */
@@ -140,6 +152,7 @@ typedef struct Result {
     OpCounts ops;
     uint64_t bytes_read;
     uint64_t bytes_written;
+    Fidelity fidelity;
     uint64_t delayed;
     Histogram latency;  /* from the actual send */
     Histogram lateness; /* from the planned to the actual send; zeros at full speed */

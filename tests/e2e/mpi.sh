@@ -200,3 +200,15 @@ test_paced_copies_are_merged_by_client() {
     expect_json result.json '.ops.matched == 3 * 543 and [.by_client[].calls] == [3 * 246, 3 * 297]'
     expect_json result.json '.critical_path.thinking_s > 0.1 and (.traced_elapsed_s - 9.0747 | fabs) < 0.001'
 }
+
+test_one_rank_runs_the_command_before_the_measurement() {
+    isolate
+    serve
+    local replay=(replay "$(capture corners-v3)" --target "$SERVER_URL" --speed max)
+    for copies in 1 2; do
+        ranks 2 "${replay[@]}" --copies "$copies" --before-measure 'echo >>ran' --json result.json
+        expect_json result.json ".ops.matched == 401 * $copies and .fidelity.entries_listed.traced == 1704 * $copies"
+        expect_equal "$(wc -l <ran)" "$copies"
+    done
+    expect_failure 'failed with status 7' ranks 2 "${replay[@]}" --copies 2 --before-measure 'exit 7'
+}

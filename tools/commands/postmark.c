@@ -217,10 +217,15 @@ static Exit run(void *raw, const TextList *operands, Error *error)
 #define FIELD(name) offsetof(PostmarkSettings, name)
 
 static const OptionGroup groups[] = {
-    {run_target_options, FIELD(run)},       {options, 0},
-    {run_verify_options, FIELD(run)},       {run_folder_options, FIELD(run)},
-    {run_engine_options, FIELD(run)},       {output_options, FIELD(output)},
-    {output_report_options, FIELD(output)}, {0},
+    {run_target_options, FIELD(run)},
+    {options, 0},
+    {run_verify_options, FIELD(run)},
+    {run_folder_options, FIELD(run)},
+    {run_engine_options, FIELD(run)},
+    {run_measure_options, FIELD(run)},
+    {output_options, FIELD(output)},
+    {output_report_options, FIELD(output)},
+    {0},
 };
 
 static const Command postmark_command = {

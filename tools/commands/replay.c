@@ -39,10 +39,15 @@ static const Option options[] = {
 };
 
 static const OptionGroup groups[] = {
-    {run_target_options, FIELD(run)},       {options, 0},
-    {run_verify_options, FIELD(run)},       {run_folder_options, FIELD(run)},
-    {run_engine_options, FIELD(run)},       {output_options, FIELD(output)},
-    {output_report_options, FIELD(output)}, {0},
+    {run_target_options, FIELD(run)},
+    {options, 0},
+    {run_verify_options, FIELD(run)},
+    {run_folder_options, FIELD(run)},
+    {run_engine_options, FIELD(run)},
+    {run_measure_options, FIELD(run)},
+    {output_options, FIELD(output)},
+    {output_report_options, FIELD(output)},
+    {0},
 };
 
 static bool leaves_something_to_measure(const Plan *plan, Error *error)

@@ -153,6 +153,7 @@ static const Command run_command = {
                                     {run_target_options, offsetof(RunSettings, run)},
                                     {run_folder_options, offsetof(RunSettings, run)},
                                     {run_engine_options, offsetof(RunSettings, run)},
+                                    {run_measure_options, offsetof(RunSettings, run)},
                                     {run_verify_options, offsetof(RunSettings, run)},
                                     {output_options, offsetof(RunSettings, output)},
                                     {output_report_options, offsetof(RunSettings, output)},

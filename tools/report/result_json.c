@@ -2,6 +2,8 @@
 
 #include <inttypes.h>
 
+#include "tools/report/fidelity.h"
+
 static json_t *microseconds(double nanoseconds)
 {
     return json_real(nanoseconds / (double)MICROSECOND);
@@ -202,6 +204,8 @@ void result_json_add(json_t *document, const Result *result)
                         result->timed && !result->paced ? seconds(result->scheduled) : json_null());
     if (result->client_count > 0)
         result_json_add_run_time(document, result);
+    if (result->client_count > 0)
+        json_object_set_new(document, "fidelity", fidelity_json(result));
     json_object_set_new(document, "ops_per_s", json_real(result_rate(result)));
     json_object_set_new(
         document, "mb_per_s",
@@ -246,6 +250,8 @@ void result_json_add_setup(json_t *document, const RunOptions *options, const Pl
                   json_count(options->depth), "window", json_count(options->window), "verify",
                   options->verify, "age", options->age, "existing", options->existing,
                   "compressible", options->compressible, "duplicate", options->duplicate));
+    json_object_set_new(field(document, "settings"), "before_measure",
+                        json_boolean(options->before_measure));
     json_object_set_new(field(document, "settings"), "pace",
                         json_string(plan->pace == PACE_CLIENTS ? "clients" : "clock"));
 }

@@ -7,6 +7,7 @@
 #include "base/units.h"
 #include "tools/cli/help.h"
 #include "tools/cli/plural.h"
+#include "tools/report/fidelity.h"
 
 enum { LABEL_WIDTH = 12, FINDINGS_SHOWN = 10, SPARK_WIDTH = 60 };
 
@@ -64,6 +65,17 @@ void result_text_timeline(FILE *out, const Timeline *timeline, bool with_latenes
     }
 }
 
+static void print_fidelity(FILE *out, const Result *result)
+{
+    json_t *fidelity = fidelity_json(result);
+    JSON_EACH(note, field(fidelity, "notes")) {
+        label(out,
+              note_index < json_array_size(field(fidelity, "shortfalls")) ? "Shortfall" : "Note");
+        help_print_wrapped(out, field_text(note, ""), LABEL_WIDTH, LABEL_WIDTH);
+    }
+    json_decref(fidelity);
+}
+
 static void print_outcomes(FILE *out, const Result *result)
 {
     const OpCounts *ops = &result->ops;
@@ -75,6 +87,7 @@ static void print_outcomes(FILE *out, const Result *result)
     fprintf(out, "%s matched, %s mismatched, %s skipped, %s failed\n",
             units_count(ops->matched).text, units_count(ops->mismatched).text,
             units_count(ops->skipped).text, units_count(ops->failed).text);
+    print_fidelity(out, result);
     if (result->verified) {
         label(out, "Verified");
         fprintf(out, "%s; %s of data compared\n",
@@ -212,6 +225,7 @@ void result_text_problems(FILE *out, const Result *result)
         [SKIP_TRACED_TROUBLE] = "the traced server put them off, or could not do them",
         [SKIP_UNDECODED] = "the capture does not show their arguments",
         [SKIP_CUT_OFF] = "they were overdue when the run ended",
+        [SKIP_UPKEEP] = "they keep up sessions or delegations, and nfsplay keeps its own",
     };
     static const char *const events[EVENT_COUNT] = {
         [EVENT_RECONNECT] = "connections lost and opened again",
@@ -219,12 +233,12 @@ void result_text_problems(FILE *out, const Result *result)
         [EVENT_JUKEBOX] = "JUKEBOX or DELAY replies, each waited out",
         [EVENT_SHORT_READ] = "short reads, continued",
         [EVENT_SHORT_WRITE] = "short writes, continued",
-        [EVENT_SPLIT] = "reads and writes split to fit the server's limit",
+        [EVENT_SPLIT] = "reads, writes and listings split to fit the server's limit",
         [EVENT_FRAGMENTED_REPLY] = "replies in several fragments",
         [EVENT_VERIFIER_CHANGE] = "changes of the write verifier: uncommitted data may be lost",
         [EVENT_MALFORMED_REPLY] = "malformed replies",
         [EVENT_STRAY_REPLY] = "replies to no call in flight",
-        [EVENT_LISTING_RESTART] = "listings started again after a refused cookie",
+        [EVENT_LISTING_RESTART] = "listings started again, since a cookie was refused or not known",
         [EVENT_EXCUSED] =
             "outcomes that differed through no fault of the server, counted as matched",
         [EVENT_REPAIR_SENT] = "repairs sent, and not measured",

@@ -12,6 +12,8 @@ typedef enum MeetingStep {
     STEP_SIZE,
     STEP_SPACE,
     STEP_BUILD,
+    STEP_READY,
+    STEP_BEFORE_MEASURE,
     STEP_START, /* a rank with nothing to play may go straight to STEP_RESULT */
     STEP_MEASURE,
     STEP_RESULT,

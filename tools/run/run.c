@@ -1,6 +1,9 @@
 #include "tools/run/run.h"
 
+#include <unistd.h>
+
 #include "base/interrupt.h"
+#include "base/shell.h"
 #include "base/text.h"
 #include "base/units.h"
 #include "replay/check/verify.h"
@@ -134,6 +137,12 @@ static bool build_streams(Run *run, const Plan *plan, const Streams *streams, Er
     return true;
 }
 
+static bool mark_image(Run *run, Error *error)
+{
+    MarkerText image = marker_of_image(&run->folder.note);
+    return folder_write_marker(&run->folder, MARKER_IMAGE, &image, error);
+}
+
 bool run_build(Run *run, const Plan *whole, Error *error)
 {
     const Plan plan = ranks_share_plan(whole);
@@ -144,21 +153,20 @@ bool run_build(Run *run, const Plan *whole, Error *error)
         ranks_alarm(error);
     free(streams.items);
     built = ranks_agree(STEP_BUILD, built, error);
-    if (built && run->folder.made && run->options.image_only) {
-        MarkerText image = marker_of_image(&run->folder.note);
-        built = folder_write_marker(&run->folder, MARKER_IMAGE, &image, error);
-    }
+    if (built && run->folder.made && run->options.image_only)
+        built = mark_image(run, error);
     run->built |= built;
     return built;
 }
 
-/* A protocol with state sets each client up at its first call: not while the clock runs. */
+/* A protocol with state sets each client up at its first call, and a server that was restarted
+ * has dropped its connections. Neither may be put right while the clock runs. */
 static bool introduce_clients(Run *run, uint32_t clients, Error *error)
 {
     Engine *engine = run->export.engine;
     if (!engine_connect(engine, clients, error))
         return false;
-    if (run->export.target.version == VERSION_3)
+    if (run->export.target.version == VERSION_3 && !run->options.before_measure)
         return true;
     Record *records = memory_alloc(clients, sizeof *records);
     for (uint32_t client = 0; client < clients; client++)
@@ -169,7 +177,8 @@ static bool introduce_clients(Run *run, uint32_t clients, Error *error)
     return introduced;
 }
 
-static bool get_ready(Run *run, const Plan *plan, const Streams *streams, Error *error)
+/* An image that the plan will change stops being one. */
+static bool get_ready(Run *run, const Plan *plan, bool *unmarked, Error *error)
 {
     bool modifies = false;
     for (size_t i = 0; i < plan->load_count; i++) {
@@ -178,9 +187,23 @@ static bool get_ready(Run *run, const Plan *plan, const Streams *streams, Error 
             return error_set(error, "%s can only be played with --order object",
                              text_safe(plan->loads[i]->name).text);
     }
-    return introduce_clients(run, streams->clients, error) &&
-           (!run->folder.adopted || !modifies ||
-            folder_remove_marker(&run->folder, MARKER_IMAGE, error));
+    if (!run->folder.adopted || !modifies)
+        return true;
+    return *unmarked = folder_remove_marker(&run->folder, MARKER_IMAGE, error);
+}
+
+/* The leader runs it once for all ranks, when none of them has anything left to set up. */
+static bool run_before_measure(const Run *run, bool ready, Error *error)
+{
+    const char *command = run->options.before_measure;
+    if (!command)
+        return ready;
+    if (!ranks_agree(STEP_READY, ready, error))
+        return false;
+    bool ran = !ranks_is_leader() || shell_run(command, "--before-measure", environ, NEVER, error);
+    if (!ran && interrupted())
+        error_set(error, "interrupted");
+    return ranks_agree(STEP_BEFORE_MEASURE, ran, error);
 }
 
 static void start_together(void *context)
@@ -228,6 +251,7 @@ static bool play_measured(Run *run, const Plan *plan, const Streams *streams, Re
     meter_end(&meter);
     if (play.clients)
         count_clients(result, play.clients, streams);
+    count_omissions(result, streams);
     free(play.clients);
     if (play.source)
         play.source->close(play.source);
@@ -258,21 +282,24 @@ static void complete_result(Run *run, const Streams *streams, Result *result)
     memcpy(result->folder, run->folder.name, sizeof result->folder);
 }
 
-static bool play_share(Run *run, const Plan *plan, Result *result, Error *error)
-{
-    Streams streams;
-    bool played = mixer_place(plan, &streams, error) && get_ready(run, plan, &streams, error) &&
-                  play_measured(run, plan, &streams, result, error) &&
-                  (!run->verifier || read_back(run, result, error));
-    complete_result(run, &streams, result);
-    free(streams.items);
-    return played;
-}
-
 bool run_play(Run *run, const Plan *whole, Result *result, Error *error)
 {
     const Plan plan = ranks_share_plan(whole);
-    bool played = plan.copies == 0 || play_share(run, &plan, result, error);
+    bool idle = plan.copies == 0;
+    bool unmarked = false;
+    Streams streams = {0};
+    bool played =
+        idle || (mixer_place(&plan, &streams, error) && get_ready(run, &plan, &unmarked, error));
+    played = run_before_measure(run, played, error) &&
+             (idle || introduce_clients(run, streams.clients, error));
+    if (!played && unmarked)
+        mark_image(run, &(Error){0}); /* nothing has changed it */
+    if (!idle) {
+        played = played && play_measured(run, &plan, &streams, result, error) &&
+                 (!run->verifier || read_back(run, result, error));
+        complete_result(run, &streams, result);
+    }
+    free(streams.items);
     if (!played && !(run->options.may_overload && result->ops.failed > 0))
         ranks_alarm(error);
     return ranks_merge_result(&run->options, &plan, played, result, error);

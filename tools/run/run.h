@@ -8,9 +8,10 @@
 #include "tools/cli/options.h"
 
 typedef struct RunOptions {
-    TextList targets;   /* addresses of one server, spread over the ranks */
-    const char *target; /* in place of `targets`; read both through run_target */
-    const char *dir;    /* NULL: a new name */
+    TextList targets;           /* addresses of one server, spread over the ranks */
+    const char *target;         /* in place of `targets`; read both through run_target */
+    const char *dir;            /* NULL: a new name */
+    const char *before_measure; /* a shell command; may be NULL */
     bool keep;
     bool existing;   /* adopt the image in `dir` instead of building one */
     bool image_only; /* build an image for --existing, and keep it */
@@ -26,10 +27,11 @@ typedef struct RunOptions {
 } RunOptions;
 
 /* Tables for a RunOptions. */
-extern const Option run_target_options[]; /* --target */
-extern const Option run_folder_options[]; /* --dir, --keep */
-extern const Option run_engine_options[]; /* --depth, --window, --timeout, --age and data */
-extern const Option run_verify_options[]; /* --verify */
+extern const Option run_target_options[];  /* --target */
+extern const Option run_folder_options[];  /* --dir, --keep */
+extern const Option run_engine_options[];  /* --depth, --window, --timeout, --age and data */
+extern const Option run_measure_options[]; /* --before-measure */
+extern const Option run_verify_options[];  /* --verify */
 
 /* This rank's target, or NULL for the built-in server. */
 const char *run_target(const RunOptions *options);

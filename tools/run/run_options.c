@@ -34,6 +34,13 @@ const Option run_engine_options[] = {
     {0},
 };
 
+const Option run_measure_options[] = {
+    {"before-measure", OPTION_TEXT, FIELD(before_measure), "COMMAND",
+     "run this when the files are in place, before any warm-up and the clock: to drop the "
+     "server's caches, or restart it"},
+    {0},
+};
+
 const Option run_verify_options[] = {
     {"verify", OPTION_FLAG, FIELD(verify),
      .help = "check attributes, listings and every byte read, and at the end the whole tree"},

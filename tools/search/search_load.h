@@ -31,6 +31,7 @@ extern const Option search_threshold_options[];
 #define SEARCH_OPTION_GROUPS                                                       \
     {search_trial_options, 0}, {run_folder_options, offsetof(SearchOptions, run)}, \
         {run_engine_options, offsetof(SearchOptions, run)},                        \
+        {run_measure_options, offsetof(SearchOptions, run)},                       \
         {output_options, offsetof(SearchOptions, output)},                         \
         {output_report_options, offsetof(SearchOptions, output)},                  \
     {                                                                              \

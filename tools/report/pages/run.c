@@ -56,6 +56,8 @@ static void note_problems(json_t *document)
     };
     if (json_is_false(field(document, "complete")))
         document_note(document, "The run was cut short; this is what it measured until then.");
+    JSON_EACH(note, field(document, "fidelity.notes"))
+        document_note(document, "%s", field_text(note, ""));
     for (size_t i = 0; i < COUNT_OF(problems); i++)
         if (field_number(document, problems[i][0]) > 0)
             document_note(document, "%s: %s of %s.", problems[i][1],
@@ -95,6 +97,8 @@ static void conclude(json_t *document)
                       field_figure(document, "elapsed_s", FORMAT_SECONDS).text,
                       field_figure(document, "ops_per_s", FORMAT_NUMBER).text,
                       field_figure(document, "latency_us.mean", FORMAT_US).text);
+    if (json_array_size(field(document, "fidelity.shortfalls")) > 0)
+        document_conclude(document, "It did less work than the traced server.");
     if (field_number(document, "verify.wrong_answers") == 0)
         document_conclude(document, "Checking its answers found none wrong.");
     const char *limit = field_text(document, "limit_advice");
