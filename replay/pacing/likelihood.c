@@ -42,7 +42,7 @@ struct Habits {
     Pauses pauses[KINDS][KINDS][OCTAVES / 2 + 1];
 };
 
-static unsigned kind_of(const Footprint *call)
+static unsigned kind_of(const CallFootprint *call)
 {
     Op op = call->op;
     return op < OP_V3_COUNT       ? op
@@ -52,7 +52,7 @@ static unsigned kind_of(const Footprint *call)
                                   : KIND_OTHER;
 }
 
-uint32_t footprint_kind_bit(const Footprint *call)
+uint32_t footprint_kind_bit(const CallFootprint *call)
 {
     return UINT32_C(1) << kind_of(call);
 }
@@ -65,7 +65,7 @@ static bool is_among(ObjectId id, const ObjectId trail[TRAIL_LENGTH])
     return false;
 }
 
-Relation footprint_relation(const Footprint *before, const Footprint *call)
+Relation footprint_relation(const CallFootprint *before, const CallFootprint *call)
 {
     bool same_folder = call->folder == before->folder;
     if (call->is_folder && call->object == before->object)
@@ -103,14 +103,14 @@ static void extend_trail(ObjectId trail[TRAIL_LENGTH], ObjectId latest,
         trail[count++] = NO_OBJECT;
 }
 
-void footprint_follow(Footprint *call, const Footprint *before)
+void footprint_follow(CallFootprint *call, const CallFootprint *before)
 {
     call->process = before->process;
     extend_trail(call->earlier_objects, before->object, before->earlier_objects);
     extend_trail(call->earlier_folders, before->folder, before->earlier_folders);
 }
 
-static Nanos think_time(const Footprint *before, const Footprint *call)
+static Nanos think_time(const CallFootprint *before, const CallFootprint *call)
 {
     return MIN(MAX(call->sent - before->answered, 0), NEVER) + SHORTEST_THINK;
 }
@@ -127,7 +127,7 @@ Habits *habits_new(void)
     return NEW(Habits);
 }
 
-void habits_learn(Habits *habits, const Footprint *before, const Footprint *call)
+void habits_learn(Habits *habits, const CallFootprint *before, const CallFootprint *call)
 {
     if (habits->after[kind_of(before)] == UINT32_MAX)
         return;
@@ -137,7 +137,8 @@ void habits_learn(Habits *habits, const Footprint *before, const Footprint *call
     habit->by_octave[octave_of(think_time(before, call))]++;
 }
 
-double habits_likelihood(const Habits *habits, const Footprint *before, const Footprint *call)
+double habits_likelihood(const Habits *habits, const CallFootprint *before,
+                         const CallFootprint *call)
 {
     Relation relation = footprint_relation(before, call);
     const Habit *habit = &habits->links[kind_of(before)][kind_of(call)][relation];
@@ -165,13 +166,14 @@ double habits_likelihood(const Habits *habits, const Footprint *before, const Fo
     return of_kind * of_octave * of_identity / (choices * (double)think);
 }
 
-double habits_likelihood_of_start(const Footprint *call, double rate)
+double habits_likelihood_of_start(const CallFootprint *call, double rate)
 {
     return rate /
            (USUAL_OPS * priors[RELATION_NONE].choices * MAX(call->neighbours, FEWEST_NEIGHBOURS));
 }
 
-bool habits_find_unusual(const Habits *habits, const Footprint *before, const Footprint *call)
+bool habits_find_unusual(const Habits *habits, const CallFootprint *before,
+                         const CallFootprint *call)
 {
     Relation relation = footprint_relation(before, call);
     uint32_t count = habits->links[kind_of(before)][kind_of(call)][relation].count;
@@ -180,7 +182,7 @@ bool habits_find_unusual(const Habits *habits, const Footprint *before, const Fo
                            count < UNUSUAL_SHARE * habits->after[kind_of(before)]));
 }
 
-Pauses *habits_pauses(Habits *habits, const Footprint *before, const Footprint *call)
+Pauses *habits_pauses(Habits *habits, const CallFootprint *before, const CallFootprint *call)
 {
     return &habits->pauses[kind_of(before)][kind_of(call)][octave_of(think_time(before, call)) / 2];
 }

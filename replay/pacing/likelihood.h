@@ -7,7 +7,7 @@
 enum { TRAIL_LENGTH = 4 };
 
 /* What a call touches, and when. */
-typedef struct Footprint {
+typedef struct CallFootprint {
     Op op;
     const Credential *who;
     uint32_t owner;
@@ -27,7 +27,7 @@ typedef struct Footprint {
     /* What the calls before it in its strand touched, the latest first. */
     ObjectId earlier_objects[TRAIL_LENGTH];
     ObjectId earlier_folders[TRAIL_LENGTH];
-} Footprint;
+} CallFootprint;
 
 /* How near a call is to the one before it, the nearest first. */
 typedef enum Relation {
@@ -41,22 +41,24 @@ typedef enum Relation {
     RELATION_COUNT,
 } Relation;
 
-uint32_t footprint_kind_bit(const Footprint *call);
-Relation footprint_relation(const Footprint *before, const Footprint *call);
+uint32_t footprint_kind_bit(const CallFootprint *call);
+Relation footprint_relation(const CallFootprint *before, const CallFootprint *call);
 /* Gives the call the trail of the one that it continues. */
-void footprint_follow(Footprint *call, const Footprint *before);
+void footprint_follow(CallFootprint *call, const CallFootprint *before);
 
 /* Counts of the links that were inferred so far. Release with free. */
 typedef struct Habits Habits;
 
 Habits *habits_new(void);
-void habits_learn(Habits *habits, const Footprint *before, const Footprint *call);
+void habits_learn(Habits *habits, const CallFootprint *before, const CallFootprint *call);
 /* A probability density: only its ratio to others for the same call means anything. */
-double habits_likelihood(const Habits *habits, const Footprint *before, const Footprint *call);
+double habits_likelihood(const Habits *habits, const CallFootprint *before,
+                         const CallFootprint *call);
 /* The same density for a new process, where `rate` of them start each nanosecond. */
-double habits_likelihood_of_start(const Footprint *call, double rate);
+double habits_likelihood_of_start(const CallFootprint *call, double rate);
 /* Whether such a call seldom follows such a reply, as where one program ends and another starts. */
-bool habits_find_unusual(const Habits *habits, const Footprint *before, const Footprint *call);
+bool habits_find_unusual(const Habits *habits, const CallFootprint *before,
+                         const CallFootprint *call);
 
 /* Of the pauses that are like this one, how many there were and how many ended with all of the
  * client's strands starting together. */
@@ -65,4 +67,4 @@ typedef struct Pauses {
     uint32_t ended_together;
 } Pauses;
 
-Pauses *habits_pauses(Habits *habits, const Footprint *before, const Footprint *call);
+Pauses *habits_pauses(Habits *habits, const CallFootprint *before, const CallFootprint *call);

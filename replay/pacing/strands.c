@@ -109,7 +109,7 @@ static bool read_map(Strands *strands, Error *error)
     return next == NEXT_END;
 }
 
-static Footprint footprint_of(Strands *strands, const Record *record)
+static CallFootprint footprint_of(Strands *strands, const Record *record)
 {
     bool named = record_has_name(record);
     ObjectId object = named ? record->subject : record->object;
@@ -119,17 +119,17 @@ static Footprint footprint_of(Strands *strands, const Record *record)
     else if (place.is_folder)
         place.folder = object;
     const Whereabouts *folder = sparse_at(&strands->objects, place.folder);
-    return (Footprint){record->op,
-                       record->who,
-                       record->compound.owner,
-                       record->time,
-                       .object = object,
-                       .folder = place.folder,
-                       .above = folder->folder,
-                       .neighbours = folder->entries,
-                       .is_folder = place.is_folder,
-                       .name = place.name,
-                       .stem = place.stem};
+    return (CallFootprint){record->op,
+                           record->who,
+                           record->compound.owner,
+                           record->time,
+                           .object = object,
+                           .folder = place.folder,
+                           .above = folder->folder,
+                           .neighbours = folder->entries,
+                           .is_folder = place.is_folder,
+                           .name = place.name,
+                           .stem = place.stem};
 }
 
 /* Read-ahead goes on near the end of the read before, though not always in order. */

@@ -12,7 +12,7 @@
 typedef struct TracedCall TracedCall;
 
 struct TracedCall {
-    Footprint print;
+    CallFootprint print;
     uint64_t number;
     uint32_t client;
     uint32_t holders; /* it is freed when the last lets go */
