@@ -52,7 +52,7 @@ static void add_work(json_t *fidelity, const Result *result, Work work)
 static void add_omissions(json_t *fidelity, const Fidelity *counts)
 {
     if (counts->side_calls > 0)
-        document_note(fidelity, "The trace lacks %s of the capture.",
+        document_note(fidelity, "The replay lacks %s, which a trace does not hold.",
                       plural(counts->side_calls, "NFSACL or NLM call").text);
     if (counts->orphans > 0)
         document_note(fidelity, "The place of %s was guessed.",
