@@ -53,3 +53,14 @@ test_folders_that_a_release_left_are_found() {
     nfsplay clean --target "$NFS_URL" --kept
     expect_equal "$(ls -A "$NFS_DIR")" ''
 }
+
+# Any new key in the description of a search would give it another file, and make it another search.
+test_a_search_that_a_release_saved_is_resumed() {
+    cp "$RELEASED"/*.state .
+    touch mended
+    # shellcheck disable=SC2016  # For the command's shell.
+    expect_status 0 nfsplay surface webserver --mix getattr:1 --folders-per-folder 0 --max-rate 500 --start 500 \
+        --no-seeding --duration 20ms --threshold 10m --factor files=5,10 \
+        --configure '[ $NFSPLAY_FILES = 5 ] || [ -e mended ]'
+    expect_message 'resuming after'
+}

@@ -250,8 +250,9 @@ void result_json_add_setup(json_t *document, const RunOptions *options, const Pl
                   json_count(options->depth), "window", json_count(options->window), "verify",
                   options->verify, "age", options->age, "existing", options->existing,
                   "compressible", options->compressible, "duplicate", options->duplicate));
-    json_object_set_new(field(document, "settings"), "before_measure",
-                        json_boolean(options->before_measure));
+    if (options->before_measure) /* a key that is always there would disown saved searches */
+        json_object_set_new(field(document, "settings"), "before_measure",
+                            json_safe(options->before_measure));
     json_object_set_new(field(document, "settings"), "pace",
                         json_string(plan->pace == PACE_CLIENTS ? "clients" : "clock"));
 }
