@@ -21,6 +21,18 @@ _Noreturn void memory_exhausted(void);
         size_t capacity; \
     }
 
+/* Asks for memory that lies in another core's cache, some time before it is used. */
+static inline void memory_prefetch(const void *start, size_t size, bool to_write)
+{
+    enum { CACHE_LINE = 64 };
+    for (size_t at = 0; at < size; at += CACHE_LINE) {
+        if (to_write)
+            __builtin_prefetch((const char *)start + at, 1);
+        else
+            __builtin_prefetch((const char *)start + at, 0);
+    }
+}
+
 void *memory_reserve(void *items, size_t *capacity, size_t wanted, size_t size)
     __attribute__((returns_nonnull));
 

@@ -3,7 +3,8 @@
 #include "base/arena.h"
 #include "base/relay.h"
 
-enum { BATCH_PARCELS = 512, BATCH_LISTED = 8192, PREFETCH_AHEAD = 2, CACHE_LINE = 64 };
+/* A parcel lies in the other core's cache, and waiting for it was the top of both profiles. */
+enum { BATCH_PARCELS = 512, BATCH_LISTED = 8192, PREFETCH_AHEAD = 2 };
 
 typedef struct Parcel {
     uint64_t settled; /* before it */
@@ -43,22 +44,11 @@ static bool next_listed(Listing *listing, ListedName *entry)
     return true;
 }
 
-/* A parcel lies in the other core's cache, and waiting for it was the top of both profiles. */
-static inline void prefetch(const Parcel *parcel, bool to_write)
-{
-    for (size_t at = 0; at < sizeof *parcel; at += CACHE_LINE) {
-        if (to_write)
-            __builtin_prefetch((const char *)parcel + at, 1);
-        else
-            __builtin_prefetch((const char *)parcel + at, 0);
-    }
-}
-
 static void deliver(void *context)
 {
     Batch *batch = context;
     for (const Parcel *parcel = batch->parcels; parcel < batch->parcels + batch->count; parcel++) {
-        prefetch(parcel + PREFETCH_AHEAD, false);
+        memory_prefetch(parcel + PREFETCH_AHEAD, sizeof *parcel, false);
         sequencer_settle(batch->sequencer, parcel->settled);
         if (parcel->is_mount) {
             sequencer_mount(batch->sequencer, parcel->exchange.server, parcel->record.name,
@@ -84,7 +74,7 @@ static Parcel *next_parcel(Inbox *inbox, bool is_mount)
     if (inbox->filling->count == BATCH_PARCELS || inbox->filling->listed.count > BATCH_LISTED)
         send_batch(inbox);
     Parcel *parcel = &inbox->filling->parcels[inbox->filling->count++];
-    prefetch(parcel + PREFETCH_AHEAD, true);
+    memory_prefetch(parcel + PREFETCH_AHEAD, sizeof *parcel, true);
     parcel->settled = inbox->settled;
     parcel->is_mount = is_mount;
     return parcel;

@@ -72,7 +72,7 @@ void engine_close(Engine *engine);
 
 /* Opens the connections for this many clients. */
 bool engine_connect(Engine *engine, uint32_t clients, Error *error);
-/* The run's own identity. With `only`, `identity` is sent in place of every record's. */
+/* The run's own identity. With `only`, `who` is sent in place of every record's. */
 void engine_set_identity(Engine *engine, const Credential *who, bool only);
 void engine_set_limits(Engine *engine, const FileSystemFacts *facts);
 /* While playing, touches the object's mtime every HEARTBEAT. */

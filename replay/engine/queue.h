@@ -10,7 +10,7 @@
 #include "traceformat/record.h"
 
 enum { CLAIM_LIMIT = 5, CHAIN_LIMIT = 64, PENDING_INLINE_BYTES = 48 };
-enum { PREFETCH_AHEAD = 4, CACHE_LINE = 64 };
+enum { PREFETCH_AHEAD = 4 };
 
 /* Links between records are 1 + an index, with 0 for none. */
 typedef struct Claim {
@@ -77,9 +77,8 @@ static inline Pending *queue_at(const Queue *queue, uint64_t position)
 /* Fetches a later place, below `end`, from the processor that used it last. */
 static inline void queue_prefetch(const Queue *queue, uint64_t position, uint64_t end)
 {
-    const char *place = (const char *)queue_at(queue, MIN(position + PREFETCH_AHEAD, end - 1));
-    for (size_t at = 0; at < sizeof(Pending); at += CACHE_LINE)
-        __builtin_prefetch(place + at, 1);
+    memory_prefetch(queue_at(queue, MIN(position + PREFETCH_AHEAD, end - 1)), sizeof(Pending),
+                    true);
 }
 
 /* Keeps the record that the caller put at a position below oldest + capacity, by copying what it

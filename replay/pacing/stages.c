@@ -19,7 +19,6 @@ static bool is_process(const TracedCall *call)
 
 static bool has_passed(const TracedCall *old, size_t later)
 {
-    (void)later;
     return !is_process(old) || old->is_followed || (old->successor && old->successor->is_matched) ||
            (!old->successor && later > JOIN_LIMIT / 2);
 }

@@ -207,6 +207,6 @@ void count_omissions(Result *result, const Streams *streams)
             fidelity->unanswered += tallies[TALLY_UNANSWERED];
         }
     }
-    double played = (double)(op_counts_total(&result->ops) - result->skips[SKIP_CUT_OFF]);
+    double played = (double)result_calls_played(result);
     fidelity->side_calls = (uint64_t)fmin(round(side_calls * played / fmax(calls, 1)), 0x1p62);
 }

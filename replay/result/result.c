@@ -64,6 +64,11 @@ TimelinePoint *timeline_at(Timeline *timeline, Nanos time)
     return &timeline->points[index];
 }
 
+uint64_t result_calls_played(const Result *result)
+{
+    return op_counts_total(&result->ops) - result->skips[SKIP_CUT_OFF];
+}
+
 /* Paced clients are each at another place in the trace when a run is cut off. */
 double result_slowdown(const Result *result)
 {

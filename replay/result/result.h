@@ -211,6 +211,8 @@ void result_count_mismatches(Result *result, MismatchKind kind);
 TimelinePoint *timeline_at(Timeline *timeline, Nanos time);
 void timeline_add(TimelinePoint *into, const TimelinePoint *from);
 
+/* The calls whose turn came before the run ended. */
+uint64_t result_calls_played(const Result *result);
 /* Elapsed over traced time; NAN if the run does not show that. */
 double result_slowdown(const Result *result);
 Nanos critical_path_waiting(const CriticalPath *path);

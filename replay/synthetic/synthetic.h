@@ -23,7 +23,7 @@ Synthetic *synthetic_open(const Workload *workload, uint64_t seed, uint32_t copi
  *
  * At a rate, the records end by themselves and plan->duration is 0. A trial that is cut short (by
  * a duration, as at SPEED_MAX, or by a failure) leaves the server in a state that nobody knows,
- * if the load `modifies`: then go on only with a new session and a new Synthetic. */
+ * if the load `modifies`: then go on only with a new Run and a new Synthetic. */
 bool synthetic_plan_trial(Synthetic *synthetic, const TrialPlan *stage, Plan *plan, Error *error);
 
 /* The files of each copy, without the spare ones that are there to be removed. */

@@ -116,7 +116,7 @@ static TrialStatus size_trial(Contest *contest, size_t server, TrialRequest *req
 {
     Testbed *testbed = &contest->contenders[server].testbed;
     TrialStatus status = testbed_play(testbed, *request, error);
-    uint64_t played = op_counts_total(&testbed->result->ops) - testbed->result->skips[SKIP_CUT_OFF];
+    uint64_t played = result_calls_played(testbed->result);
     request->calls = MAX(played / contest->settings->search.copies, 1);
     return status;
 }

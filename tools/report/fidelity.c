@@ -25,9 +25,8 @@ static double share_of(uint64_t part, uint64_t whole)
 static void add_calls(json_t *fidelity, const Result *result)
 {
     uint64_t sent = op_counts_total(&result->ops) - result->ops.skipped;
-    uint64_t skipped =
-        result->ops.skipped - result->skips[SKIP_CUT_OFF] - result->skips[SKIP_UPKEEP];
-    uint64_t traced = add_saturating(sent + skipped, result->fidelity.side_calls);
+    uint64_t traced = add_saturating(result_calls_played(result) - result->skips[SKIP_UPKEEP],
+                                     result->fidelity.side_calls);
     double share = share_of(sent, traced);
     document_set(fidelity, "calls_share", share);
     if (share < FAITHFUL_SHARE)

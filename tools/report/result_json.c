@@ -202,10 +202,10 @@ void result_json_add(json_t *document, const Result *result)
     json_object_set_new(document, "elapsed_s", seconds(result->elapsed));
     json_object_set_new(document, "scheduled_s",
                         result->timed && !result->paced ? seconds(result->scheduled) : json_null());
-    if (result->client_count > 0)
+    if (result->client_count > 0) {
         result_json_add_run_time(document, result);
-    if (result->client_count > 0)
         json_object_set_new(document, "fidelity", fidelity_json(result));
+    }
     json_object_set_new(document, "ops_per_s", json_real(result_rate(result)));
     json_object_set_new(
         document, "mb_per_s",

@@ -13,9 +13,9 @@ json_t *result_json_counts(const OpCounts *counts, const char *total);
 json_t *result_json_timeline(const Timeline *timeline, Nanos elapsed);
 /* {name, checksum}. */
 json_t *result_json_load(const Load *load);
-/* Adds what was measured to `document`. */
 /* How long a trace's work took against the capture. result_json_add includes it. */
 void result_json_add_run_time(json_t *document, const Result *result);
+/* Adds what was measured to `document`. */
 void result_json_add(json_t *document, const Result *result);
 /* Adds what is needed to repeat the run: `target`, `seed`, `loads` and `settings`. */
 void result_json_add_setup(json_t *document, const RunOptions *options, const Plan *plan);

@@ -8,7 +8,7 @@ enum { EXACT_LIMIT = 4096, FREQUENT = 50 /* one in this many */, PAIRS_IN_A_LINE
 typedef struct FoldedLine {
     FILE *out;
     Quantity quantity;
-    size_t list;
+    size_t pairs;
 } FoldedLine;
 
 static size_t range_of(uint64_t value)
@@ -50,9 +50,9 @@ static void write_value(const FoldedLine *line, uint64_t value, bool in_kibibyte
 static void write_pair(FoldedLine *line, uint64_t low, uint64_t high, uint64_t count)
 {
     bool in_kibibytes = line->quantity == QUANTITY_SIZE && low > 0 && (low | high) % KIB == 0;
-    if (line->list > 0 && line->list % PAIRS_IN_A_LINE == 0)
+    if (line->pairs > 0 && line->pairs % PAIRS_IN_A_LINE == 0)
         fprintf(line->out, "\n%19s", "");
-    line->list++;
+    line->pairs++;
     fputc(' ', line->out);
     write_value(line, low, in_kibibytes);
     if (high > low) {
