@@ -48,6 +48,7 @@ static bool read_map(Aging *aging, Error *error)
                       entry.born == FROM_THE_START;) {
         entry.name = arena_copy(&aging->text, entry.name);
         entry.target = arena_copy(&aging->text, entry.target);
+        entry.extents = arena_copy(&aging->text, entry.extents);
         Entries *list = entry.is_link               ? &aging->links
                         : entry.type == TYPE_FOLDER ? &aging->folders
                                                     : &aging->files;

@@ -57,16 +57,17 @@ static Record make_data(Making *making, uint64_t append)
         .flags = RECORD_INITIAL | (append ? 0 : RECORD_LOOSE),
         .object = entry->object,
         .how = making->unstable ? WRITE_UNSTABLE : WRITE_FILE_SYNC,
-        .offset = entry->data_offset + making->written,
-        .length = MIN(entry->data_size - making->written, append ? append : MIB),
+        .offset = making->data.offset,
+        .length = MIN(making->data.size, append ? append : MIB),
     };
-    making->written += record.length;
+    making->data.offset += record.length;
+    making->data.size -= record.length;
     return record;
 }
 
 /* What a create cannot be trusted with: a folder inherits a set-group bit, a write clears one, and
  * servers differ on the owners of links and special files. */
-static Settings late_settings(const Entry *entry)
+static Settings late_settings(const Entry *entry, uint64_t written_up_to)
 {
     bool is_file = entry->type == TYPE_FILE;
     bool needed = entry->type == TYPE_FOLDER ||
@@ -76,7 +77,7 @@ static Settings late_settings(const Entry *entry)
         settings.which &= ~(uint32_t)SET_MODE;
         settings.mode = 0;
     }
-    if (is_file && entry->size > entry->data_offset + entry->data_size) {
+    if (is_file && entry->size > written_up_to) {
         settings.which |= SET_SIZE;
         settings.size = entry->size;
     }
@@ -88,12 +89,13 @@ bool builder_step(Making *making, uint64_t append, Record *record)
     const Entry *entry = &making->entry;
     if (making->step == MAKE_NAME) {
         making->step = entry->is_link ? MAKE_DONE : MAKE_DATA;
+        making->data = entry_data(entry);
         *record = make_name(entry);
         if (entry->object != TOP_OBJECT)
             return true;
     }
     if (making->step == MAKE_DATA && entry->type == TYPE_FILE &&
-        making->written < entry->data_size) {
+        (making->data.size > 0 || data_cursor_next(&making->data))) {
         *record = make_data(making, append);
         return true;
     }
@@ -105,7 +107,9 @@ bool builder_step(Making *making, uint64_t append, Record *record)
     if (making->step == MAKE_DONE)
         return false;
     making->step = MAKE_DONE;
-    *record = (Record){.op = OP_SETATTR, .object = entry->object, .set = late_settings(entry)};
+    *record = (Record){.op = OP_SETATTR,
+                       .object = entry->object,
+                       .set = late_settings(entry, making->data.offset)};
     return record->set.which != 0;
 }
 

@@ -10,11 +10,15 @@ Source *builder_open(EntrySource *map);
  * `filler_count` numbers from `first_filler`, and are gone at the end. */
 Source *aging_open(EntrySource *map, uint64_t seed, ObjectId first_filler, uint32_t filler_count);
 
+/* The map with the entries of its folders' padding, of which `most` get numbers from `first`. Takes
+ * over the map. `salt` keeps their names from those that a capture of another run would show. */
+EntrySource *padding_open(EntrySource *map, ObjectId first, uint64_t most, uint64_t salt);
+
 /* One entry on its way to being made. */
 typedef struct Making {
     Entry entry;
     enum { MAKE_NAME, MAKE_DATA, MAKE_ATTRIBUTES, MAKE_DONE } step;
-    uint64_t written;
+    DataCursor data; /* what is left to write */
     bool unstable;
 } Making;
 

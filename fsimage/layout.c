@@ -9,9 +9,6 @@ enum {
     /* Where the mode was never seen, it must not stand in any user's way. */
     OPEN_FOLDER_MODE = 0777,
     OPEN_FILE_MODE = 0666,
-    /* A file counts as sparse when it lacks this much, and a tenth of its size. */
-    SMALLEST_HOLE = 64 * 1024,
-    BLOCK_SIZE = 4096,
 };
 
 static bool is_unplaced_folder(const Tree *tree, ObjectId id)
@@ -102,13 +99,14 @@ static void number_objects(Layout *layout)
         layout->numbers[id] = layout->numbers[tree_resolve(tree, id)];
 }
 
-Layout layout_finish(Tree *tree, const MountPoint *mounts, size_t mount_count)
+Layout layout_finish(Tree *tree, BlockUsage *usage, const MountPoint *mounts, size_t mount_count)
 {
-    Layout layout = {.tree = tree, .top = TOP_OBJECT};
+    Layout layout = {.tree = tree, .usage = usage, .top = TOP_OBJECT};
     choose_top(&layout, mounts, mount_count);
     for (size_t i = 0; i < mount_count; i++)
         if (mounts[i].folder != layout.top && is_unplaced_folder(tree, mounts[i].folder))
             place_mount(tree, layout.top, &mounts[i]);
+    layout.paddings = folder_sizes_settle(tree);
     place_the_rest(tree, &layout);
     number_objects(&layout);
     layout.holds_folders = memory_alloc((size_t)layout.objects + 1, sizeof(bool));
@@ -128,46 +126,44 @@ Bytes layout_link_target(const Node *node, uint64_t size)
                    size ? (size_t)MIN(size, sizeof filler - 1) : sizeof ".nfsplay" - 1};
 }
 
-/* Replies tell how much of a sparse file is data, but not where: it goes where the reads start. */
-static void describe_data(const Node *node, Entry *entry)
+static void describe_initial(const Layout *layout, ObjectId id, Entry *entry)
 {
-    entry->size = entry->data_size = MIN(node->initial.size, INT64_MAX);
-    uint64_t hole = entry->size - MIN(node->initial_used, entry->size);
-    if (!node->used_seen || hole < SMALLEST_HOLE || hole < entry->size / 10)
-        return;
-    entry->data_size = node->initial_used;
-    if (node->first_read && entry->data_size)
-        entry->data_offset = MIN(node->first_read - 1, hole) / BLOCK_SIZE * BLOCK_SIZE;
-}
-
-static void describe_initial(const Node *node, Entry *entry)
-{
+    const Node *node = tree_node(layout->tree, id);
+    const Padding *padding =
+        node->type == TYPE_FOLDER ? table_find(&layout->paddings, KEY_OF(id)) : NULL;
     const Metadata *initial = &node->initial;
     uint32_t open_mode = node->type == TYPE_FOLDER ? OPEN_FOLDER_MODE : OPEN_FILE_MODE;
     entry->mode = initial->known & SET_MODE ? initial->mode : open_mode;
     entry->uid = initial->uid;
     entry->gid = initial->gid;
-    if (node->type == TYPE_FILE)
-        describe_data(node, entry);
-    else if (node->type == TYPE_SYMLINK)
+    if (node->type == TYPE_FILE) {
+        entry->size = MIN(initial->size, INT64_MAX);
+        entry->size_unseen = !node->size_seen;
+        usage_place_data(layout->usage, id, node, entry);
+    } else if (node->type == TYPE_SYMLINK) {
         entry->target = layout_link_target(node, initial->size);
-    else if (node->type == TYPE_BLOCK || node->type == TYPE_CHARACTER)
+    } else if (node->type == TYPE_BLOCK || node->type == TYPE_CHARACTER) {
         entry->device = node->device;
+    } else if (padding) {
+        entry->padding_files = padding->files;
+        entry->padding_folders = padding->folders;
+        entry->padding_name_size = padding->name_size;
+    }
 }
 
 static Entry entry_of(const Layout *layout, const Lifetime *lifetime)
 {
-    const Node *node = tree_node(layout->tree, tree_resolve(layout->tree, lifetime->object));
+    ObjectId id = tree_resolve(layout->tree, lifetime->object);
     Entry entry = {
         .object = layout->numbers[lifetime->object],
         .folder = layout->numbers[lifetime->slot->folder],
         .name = lifetime->slot->name->text,
         .born = lifetime->born,
         .died = lifetime->died,
-        .type = node->type,
+        .type = tree_node(layout->tree, id)->type,
     };
     if (lifetime->born == FROM_THE_START)
-        describe_initial(node, &entry);
+        describe_initial(layout, id, &entry);
     return entry;
 }
 
@@ -209,7 +205,7 @@ void layout_list(const Layout *layout, void (*take)(void *context, const Entry *
                  void *context)
 {
     Entry top = {.object = TOP_OBJECT, .type = TYPE_FOLDER};
-    describe_initial(tree_node(layout->tree, layout->top), &top);
+    describe_initial(layout, layout->top, &top);
     take(context, &top);
     list_initial(layout, take, context);
     ARRAY_EACH(lifetime, &layout->tree->lifetimes) {
@@ -222,6 +218,7 @@ void layout_list(const Layout *layout, void (*take)(void *context, const Entry *
 
 void layout_free(Layout *layout)
 {
+    table_free(&layout->paddings);
     free(layout->numbers);
     free(layout->holds_folders);
 }

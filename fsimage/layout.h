@@ -1,7 +1,8 @@
 /* The finished tree as a hierarchy map: every object gets a place and its final number. */
 #pragma once
 
-#include "fsimage/tree.h"
+#include "fsimage/folder_sizes.h"
+#include "fsimage/usage.h"
 
 /* A folder that a client mounted. */
 typedef struct MountPoint {
@@ -11,6 +12,8 @@ typedef struct MountPoint {
 
 typedef struct Layout {
     const Tree *tree;
+    BlockUsage *usage;
+    Table paddings;      /* of Padding, by node */
     ObjectId top;        /* the node that becomes TOP_OBJECT */
     const Word *export;  /* its traced path; may be NULL */
     ObjectId *numbers;   /* by node */
@@ -20,7 +23,7 @@ typedef struct Layout {
 } Layout;
 
 /* Chooses the top, and gives names to all that the trace left without. */
-Layout layout_finish(Tree *tree, const MountPoint *mounts, size_t mount_count);
+Layout layout_finish(Tree *tree, BlockUsage *usage, const MountPoint *mounts, size_t mount_count);
 /* The initial image, each folder before what it holds; then the entries born later. */
 void layout_list(const Layout *layout, void (*take)(void *context, const Entry *entry),
                  void *context);

@@ -52,6 +52,12 @@ typedef struct Node {
     bool links_seen;
     bool truncated;
     bool used_seen;
+    bool size_seen;         /* before a change made the initial size unknowable */
+    bool size_counts_names; /* of a folder: see HAS_NAME_COUNT */
+    bool looks_like_folder; /* its type is a guess, and a client treated it as one */
+    bool listed_start;      /* a listing's first page was seen; `listed_end`: a last page */
+    bool listed_end;
+    uint32_t locks; /* the tree's user's */
     uint32_t name_count;
     uint32_t unseen_names; /* that it has had from the start, in places not known */
     Slot *names;
@@ -63,7 +69,11 @@ typedef struct Node {
     Metadata now;
     Metadata initial;
     uint64_t initial_used;
-    uint64_t first_read; /* 1 + the lowest offset read */
+    union {
+        uint64_t first_read; /* of a file: 1 + the lowest offset read */
+        uint64_t counted_at; /* of a folder: the record before which it had `subfolders` */
+    };
+    uint32_t subfolders;
     uint64_t device;
     const Word *target;
     uint64_t grown;       /* bytes that the trace added to it */

@@ -31,6 +31,7 @@ typedef enum AttributeBit {
     HAS_MTIME = 1 << 11,
     HAS_CTIME = 1 << 12,
     HAS_ALL = (1 << 13) - 1,
+    HAS_NAME_COUNT = 1 << 13, /* from no server: a folder's `size` is how many names it holds */
 } AttributeBit;
 
 /* A field whose bit is not in `known` is unknown, and may hold anything. */
@@ -83,6 +84,7 @@ typedef struct FileSystemFacts {
 typedef struct Reply {
     Status status;
     bool eof;
+    bool met_data; /* READ, once `data` is dropped: that started with something other than zeros */
     Stability committed;
     uint64_t count;    /* bytes moved, entries listed or ACCESS bits granted */
     uint64_t verifier; /* of a write, a commit or a listing's cookies */

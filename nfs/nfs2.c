@@ -3,7 +3,6 @@
 #include "nfs/nfs3_types.h"
 
 enum {
-    NFS2_HANDLE_SIZE = 32,
     NFS2_BLOCK_SIZE = 512,  /* what servers count `blocks` in, whatever the RFC says */
     NFS2_TIME_NOW = 1000000 /* as microseconds: Sun's way to ask for the server's time */
 };

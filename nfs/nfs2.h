@@ -3,7 +3,7 @@
 
 #include "nfs/message.h"
 
-enum { NFS2_PROCEDURE_WRITE = 8, NFS2_PROCEDURE_READDIR = 16 };
+enum { NFS2_HANDLE_SIZE = 32, NFS2_PROCEDURE_WRITE = 8, NFS2_PROCEDURE_READDIR = 16 };
 
 /* As nfs3_get_arguments. ROOT and WRITECACHE, which do nothing, become NULL; a CREATE whose mode
  * names a special file becomes MKNOD. */

@@ -1,6 +1,9 @@
 #include "nfs/nfs4_attributes.h"
 
 #include <stdio.h>
+#include <sys/stat.h>
+
+#include "nfs/nfsacl.h"
 
 enum { MODE_BITS = 07777, SET_TO_SERVER_TIME = 0, SET_TO_CLIENT_TIME = 1 };
 
@@ -275,6 +278,55 @@ void nfs4_put_settings(XdrOut *out, const Settings *set)
         put_time_setting(out, which & SET_ATIME, set->atime);
     if (mtime)
         put_time_setting(out, which & SET_MTIME, set->mtime);
+    xdr_patch32(size, (uint32_t)(out->at - start));
+}
+
+/* `rights` is an octal digit of a mode. RFC 8881, 6.2.1.3.1 has the bits. */
+static void put_ace(XdrOut *out, bool denies, uint32_t rights, uint32_t also)
+{
+    enum { READ_DATA = 0x1, WRITE_AND_APPEND = 0x6, EXECUTE = 0x20 };
+    xdr_put32(out, denies);
+    xdr_put32(out, 0); /* nothing inherits it */
+    xdr_put32(out, (rights & S_IROTH ? READ_DATA : 0) | (rights & S_IWOTH ? WRITE_AND_APPEND : 0) |
+                       (rights & S_IXOTH ? EXECUTE : 0) | also);
+}
+
+void nfs4_put_acl(XdrOut *out, uint32_t named, uint32_t mode)
+{
+    enum {
+        OF_ANYONE = 0x120080,
+        OF_OWNER = 0x40100
+    }; /* to read, and to write, attributes and ACL */
+    const struct {
+        const char *who;
+        bool denies;
+        uint32_t rights;
+        uint32_t also;
+    } classes[] = {
+        {"OWNER@", true, (mode >> 3 | mode) & ~(mode >> 6)},
+        {"OWNER@", false, mode >> 6, OF_ANYONE | OF_OWNER},
+        {"GROUP@", false, mode >> 3, OF_ANYONE},
+        {"GROUP@", true, mode & ~(mode >> 3)},
+        {"EVERYONE@", false, mode, OF_ANYONE},
+    };
+    uint32_t bitmap[BITMAP_WORDS] = {ATTR_BIT(ACL)};
+    nfs4_put_bitmap(out, bitmap);
+    uint8_t *size = xdr_reserve(out, 4);
+    const uint8_t *start = out->at;
+    uint8_t *count = xdr_reserve(out, 4);
+    uint32_t entries = named;
+    for (uint32_t i = 0; i < named; i++) {
+        put_ace(out, false, mode >> 3, OF_ANYONE);
+        put_id(out, ACL_FIRST_NAMED_ID + i);
+    }
+    for (size_t i = 0; i < COUNT_OF(classes); i++) {
+        if (classes[i].denies && !(classes[i].rights & S_IRWXO))
+            continue;
+        put_ace(out, classes[i].denies, classes[i].rights, classes[i].also);
+        xdr_put_opaque(out, bytes_of(classes[i].who));
+        entries++;
+    }
+    xdr_patch32(count, entries);
     xdr_patch32(size, (uint32_t)(out->at - start));
 }
 

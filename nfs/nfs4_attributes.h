@@ -11,6 +11,7 @@ typedef enum Attribute {
     ATTR_FSID = 8,
     ATTR_LEASE_TIME = 10,
     ATTR_READ_ERROR = 11,
+    ATTR_ACL = 12,
     ATTR_CASE_INSENSITIVE = 16,
     ATTR_CASE_PRESERVING = 17,
     ATTR_HANDLE = 19,
@@ -85,6 +86,9 @@ void nfs4_get_attributes(XdrIn *in, Nfs4Names *names, Attributes *attributes, Nf
 void nfs4_get_settings(XdrIn *in, Nfs4Names *names, Settings *set);
 /* Owners go as numbers. */
 void nfs4_put_settings(XdrOut *out, const Settings *set);
+
+/* An ACL that names this many users, and allows all others what the mode does. */
+void nfs4_put_acl(XdrOut *out, uint32_t named, uint32_t mode);
 
 /* READDIR's results: the entries that are whole, their count, the last cookie and the verifier. */
 void nfs4_get_listing(XdrIn *in, Nfs4Names *names, Reply *reply);

@@ -193,6 +193,12 @@ bool compounds_add(Compounds *compounds, const Exchange *frame, const Excerpt *c
     return true;
 }
 
+uint32_t compounds_number_state(Compounds *compounds, const Exchange *frame, Bytes identity)
+{
+    compounds->frame = frame;
+    return number_of(compounds, &compounds->states, identity, false);
+}
+
 Compounds *compounds_open(History *history, uint64_t tallies[TALLY_COUNT])
 {
     Compounds *compounds = NEW(Compounds);

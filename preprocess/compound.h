@@ -12,4 +12,6 @@ Compounds *compounds_open(History *history, uint64_t tallies[TALLY_COUNT]);
  * What cannot be read is tallied here. Returns whether the history gained a call. */
 bool compounds_add(Compounds *compounds, const Exchange *frame, const Excerpt *call,
                    const Excerpt *reply);
+/* For state that another protocol keeps: a number that no stateid of the frame's client has. */
+uint32_t compounds_number_state(Compounds *compounds, const Exchange *frame, Bytes identity);
 void compounds_close(Compounds *compounds);

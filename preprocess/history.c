@@ -91,7 +91,7 @@ void history_mount(History *history, uint32_t server, Bytes path, Bytes handle)
 
 void history_add(History *history, const Exchange *exchange)
 {
-    bool is_call = !exchange->evidence_only && !(exchange->record->flags & RECORD_CHAINED);
+    bool is_call = !exchange->evidence_only && record_is_call(exchange->record);
     if (!is_kept(history, exchange->server)) {
         history->summary->tallies[TALLY_DESELECTED] += is_call;
         return;

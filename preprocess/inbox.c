@@ -5,6 +5,7 @@
 
 /* A parcel lies in the other core's cache, and waiting for it was the top of both profiles. */
 enum { BATCH_PARCELS = 512, BATCH_LISTED = 8192, PREFETCH_AHEAD = 2 };
+enum { DATA_PROBED = 512 };
 
 typedef struct Parcel {
     uint64_t settled; /* before it */
@@ -91,6 +92,10 @@ static void keep_reply(Batch *batch, Parcel *parcel, const Reply *reply)
     parcel->reply = *reply;
     parcel->exchange.reply = &parcel->reply;
     parcel->reply.listing = (Listing){.next = next_listed, .context = batch};
+    for (size_t i = 0; op_reads(parcel->record.op) && !parcel->reply.met_data &&
+                       i < MIN(reply->data.size, DATA_PROBED);
+         i++)
+        parcel->reply.met_data = reply->data.data[i] != 0;
     if (parcel->record.op != OP_READLINK)
         parcel->reply.data = (Bytes){0};
     keep(batch, &parcel->reply.handle);

@@ -9,6 +9,7 @@ typedef enum FieldKind {
     FIELD_FLAG,
     FIELD_NAME,
     FIELD_TARGET,
+    FIELD_EXTENTS,
 } FieldKind;
 
 typedef struct Field {
@@ -53,7 +54,9 @@ static const Field entry_fields[] = {
     OF_ENTRY(FIELD_WORD, gid),          OF_ENTRY(FIELD_LONG, size),
     OF_ENTRY(FIELD_LONG, data_size),    OF_ENTRY(FIELD_LONG, data_offset),
     OF_ENTRY(FIELD_FLAG, is_link),      OF_ENTRY(FIELD_LONG, device),
-    OF_ENTRY(FIELD_TARGET, target),
+    OF_ENTRY(FIELD_TARGET, target),     OF_ENTRY(FIELD_FLAG, size_unseen),
+    OF_ENTRY(FIELD_EXTENTS, extents),   OF_ENTRY(FIELD_WORD, padding_files),
+    OF_ENTRY(FIELD_WORD, padding_folders), OF_ENTRY(FIELD_WORD, padding_name_size),
 };
 /* clang-format on */
 
@@ -104,8 +107,9 @@ static inline void unpack_fields(Unpacker *in, const Field *fields, size_t count
         else if (field->kind == FIELD_FLAG)
             *(bool *)at = unpack_upto(in, 1);
         else
-            *(Bytes *)at =
-                unpack_bytes(in, field->kind == FIELD_NAME ? NAME_LIMIT : LINK_TARGET_LIMIT);
+            *(Bytes *)at = unpack_bytes(in, field->kind == FIELD_NAME     ? NAME_LIMIT
+                                            : field->kind == FIELD_TARGET ? LINK_TARGET_LIMIT
+                                                                          : EXTENTS_LIMIT);
     }
 }
 
@@ -157,12 +161,21 @@ void entry_pack(Packer *packer, const Entry *entry)
     pack_fields(packer, entry_fields, COUNT_OF(entry_fields), entry);
 }
 
+static bool data_is_sound(const Entry *entry)
+{
+    DataCursor cursor = entry_data(entry);
+    uint64_t sum = cursor.size;
+    while (data_cursor_next(&cursor))
+        sum = add_saturating(sum, cursor.size);
+    return !cursor.rest.failed && sum == entry->data_size &&
+           add_saturating(cursor.offset, cursor.size) <= entry->size;
+}
+
 bool entry_unpack(Unpacker *in, const Summary *summary, Entry *entry)
 {
     *entry = (Entry){0};
     unpack_fields(in, entry_fields, COUNT_OF(entry_fields), summary->objects, entry);
     return !in->failed && entry->object != NO_OBJECT && entry->type < TYPE_COUNT &&
            (entry->folder == NO_OBJECT) == (entry->object == TOP_OBJECT) &&
-           entry->size <= INT64_MAX &&
-           add_saturating(entry->data_offset, entry->data_size) <= entry->size;
+           entry->size <= INT64_MAX && data_is_sound(entry);
 }

@@ -11,7 +11,7 @@
 #define TAG_SUMMARY "SUMM"
 #define TAG_END "END "
 
-enum { TRACE_MAGIC_SIZE = 8, TRACE_HEADER_SIZE = 12, TRACE_FORMAT_VERSION = 1 };
+enum { TRACE_MAGIC_SIZE = 8, TRACE_HEADER_SIZE = 12 };
 
 /* What one record of a section passes on to the next. Zero it at the start of each section. */
 typedef struct RecordContext {

@@ -11,6 +11,8 @@ static const char *const op_names[OP_COUNT] = {
     "null", "getattr", "setattr", "lookup", "access", "readlink", "read", "write", "create",
     "mkdir", "symlink", "mknod", "remove", "rmdir", "rename", "link", "readdir", "readdirplus",
     "fsstat", "fsinfo", "pathconf", "commit",
+    [OP_ACL_NULL] = "acl_null", "getacl", "setacl", "nlm_null", "nlm_test", "nlm_lock",
+    "nlm_cancel", "nlm_unlock",
     [OP_UNKNOWN] = "unknown", NULL, NULL,
     NULL, "close", NULL, NULL, "delegpurge", "delegreturn", NULL, "getfh", NULL, "lock", "lockt",
     "locku", NULL, "lookupp", "nverify", "open", "openattr", "open_confirm", "open_downgrade",

@@ -4,7 +4,8 @@
 #include "base/common.h"
 
 /* An operation that NFSv3 has takes its procedure number, whatever version carried it. One that
- * only NFSv4 has takes OP_V4_BASE plus its number in RFC 7530, 8881, 7862 or 8276. */
+ * only NFSv4 has takes OP_V4_BASE plus its number in RFC 7530, 8881, 7862 or 8276. Between them lie
+ * the side calls, with which a client of NFSv3 handles ACLs and locks. */
 typedef enum Op {
     OP_NULL,
     OP_GETATTR,
@@ -29,6 +30,14 @@ typedef enum Op {
     OP_PATHCONF,
     OP_COMMIT,
     OP_V3_COUNT,
+    OP_ACL_NULL,
+    OP_GETACL,
+    OP_SETACL,
+    OP_NLM_NULL,
+    OP_NLM_TEST,
+    OP_NLM_LOCK,
+    OP_NLM_CANCEL,
+    OP_NLM_UNLOCK,
     OP_V4_BASE = 32,
     OP_UNKNOWN = OP_V4_BASE, /* a number that no RFC known to us defines */
     OP_CLOSE = OP_V4_BASE + 4,
@@ -61,6 +70,21 @@ typedef enum Op {
     OP_REMOVEXATTR = OP_V4_BASE + 75,
     OP_COUNT,
 } Op;
+
+/* The RPC program that has an operation. */
+typedef enum NfsService { SERVICE_NFS, SERVICE_NFSACL, SERVICE_NLM, SERVICE_COUNT } NfsService;
+
+static inline NfsService op_service(Op op)
+{
+    return op < OP_ACL_NULL || op > OP_NLM_UNLOCK ? SERVICE_NFS
+           : op < OP_NLM_NULL                     ? SERVICE_NFSACL
+                                                  : SERVICE_NLM;
+}
+
+static inline bool op_is_side(Op op)
+{
+    return op_service(op) != SERVICE_NFS;
+}
 
 /* The RFC's name in lower case; NULL for a number that is no operation. */
 const char *op_name(Op op);
@@ -104,9 +128,11 @@ enum {
     NFSERR_JUKEBOX = 10008, /* NFS4ERR_DELAY */
     NFSERR_DENIED = 10010,
     NFSERR_GRACE = 10013,
+    NFSERR_RESOURCE = 10018,
     NFSERR_NOT_SAME = 10027,
     NFSERR_SYMLINK = 10029,
     NFSERR_BADXDR = 10036,
+    NFSERR_DEADLOCK = 10045,
     NFSERR_WRONG_TYPE = 10083,
     NFSERR_NOXATTR = 10095,
 };

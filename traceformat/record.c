@@ -4,7 +4,7 @@ bool record_modifies(const Record *record)
 {
     Op op = record->op;
     return op == OP_SETATTR || op_writes(op) || (op >= OP_CREATE && op <= OP_LINK) ||
-           op == OP_SETXATTR || op == OP_REMOVEXATTR ||
+           op == OP_SETACL || op == OP_SETXATTR || op == OP_REMOVEXATTR ||
            (op == OP_OPEN && ((record->flags & RECORD_CREATES) || record->set.which));
 }
 

@@ -13,6 +13,8 @@ enum {
     LINK_TARGET_LIMIT = 4096,
     GROUP_LIMIT = 16, /* AUTH_SYS's */
     DEPENDENCY_LIMIT = 16,
+    ACL_ENTRY_LIMIT = 1024,
+    ACL_PLAIN_ENTRIES = 4, /* the owner, the group, the mask and the others */
 };
 
 typedef enum FileType { /* as ftype3 and nfs_ftype4 */
@@ -38,6 +40,10 @@ typedef enum Version {
 
 typedef enum Stability { WRITE_UNSTABLE, WRITE_DATA_SYNC, WRITE_FILE_SYNC } Stability;
 typedef enum CreateMode { CREATE_UNCHECKED, CREATE_GUARDED, CREATE_EXCLUSIVE } CreateMode;
+
+/* As nfs_lock_type4. */
+typedef enum LockType { READ_LOCK = 1, WRITE_LOCK, READ_LOCK_WAIT, WRITE_LOCK_WAIT } LockType;
+#define TO_END_OF_FILE UINT64_MAX /* as the length of a lock */
 
 typedef struct Credential { /* unused groups are zero, so that it can be a table's key */
     uint32_t uid;
@@ -96,7 +102,7 @@ typedef enum RecordFlag {
     RECORD_MAY_MEET_LINK = 1 << 22, /* an unchecked create whose name may be a link's */
 } RecordFlag;
 
-/* What only NFSv4 says. */
+/* What only NFSv4 says. An NLM call has a `state` too, which stands for its owner on that file. */
 typedef struct Compound {
     uint32_t companions;    /* the lesser operations around the main one: see nfs/nfs4.h */
     uint32_t share;         /* OPEN, OPEN_DOWNGRADE: access | deny << 4 */
@@ -129,7 +135,7 @@ typedef struct Record {
     Status status;  /* the expected outcome */
     uint32_t client;
     /* WRITE: Stability. CREATE: CreateMode. ACCESS: the mask. MKNOD: FileType. READDIRPLUS:
-     * dircount. LOCK family: nfs_lock_type4. SEEK: data_content4. SETXATTR: its option. */
+     * dircount. Locks: LockType. SEEK: data_content4. SETXATTR: its option. ACLs: their mask. */
     uint32_t how;
     const Credential *who; /* owned by the source; NULL for the run's own identity */
 
@@ -141,10 +147,12 @@ typedef struct Record {
     Bytes name2;
 
     uint64_t offset;
-    uint64_t length; /* bytes asked for; for a listing, the most that its reply may hold */
+    /* Bytes asked for. A listing: the most that its reply may hold. SETACL: the ACL's entries. */
+    uint64_t length;
     union {
-        uint64_t offset2; /* where a COPY or CLONE reads its source */
-        uint64_t device;  /* that a MKNOD makes: major << 32 | minor */
+        uint64_t offset2;         /* where a COPY or CLONE reads its source */
+        uint64_t device;          /* that a MKNOD makes: major << 32 | minor */
+        uint64_t default_entries; /* of a SETACL */
     };
     uint64_t done; /* traced bytes moved, entries listed or ACCESS bits granted */
     Settings set;
@@ -184,6 +192,11 @@ static inline bool record_has_name(const Record *record)
            ((record->op == OP_OPEN || record->op == OP_SECINFO) && record->name.size > 0);
 }
 
+static inline bool op_pings(Op op)
+{
+    return op == OP_NULL || op == OP_ACL_NULL || op == OP_NLM_NULL;
+}
+
 static inline bool op_lists(Op op)
 {
     return op == OP_READDIR || op == OP_READDIRPLUS;
@@ -201,12 +214,49 @@ static inline bool op_writes(Op op)
            op == OP_DEALLOCATE;
 }
 
+static inline bool op_takes_lock(Op op)
+{
+    return op == OP_LOCK || op == OP_NLM_LOCK;
+}
+
+static inline bool op_tests_lock(Op op)
+{
+    return op == OP_LOCKT || op == OP_NLM_TEST;
+}
+
+static inline bool op_unlocks(Op op)
+{
+    return op == OP_LOCKU || op == OP_NLM_UNLOCK;
+}
+
+static inline bool op_concerns_locks(Op op)
+{
+    return (op >= OP_LOCK && op <= OP_LOCKU) || (op >= OP_NLM_TEST && op <= OP_NLM_UNLOCK);
+}
+
+static inline bool record_locks_to_write(const Record *record)
+{
+    return record->how != READ_LOCK && record->how != READ_LOCK_WAIT;
+}
+
+/* The state under which a lock is taken, tested or given up. An owner's first LOCK gains it. */
+static inline uint32_t record_lock_state(const Record *record)
+{
+    const Compound *compound = &record->compound;
+    return record->op == OP_LOCK && compound->owner ? compound->state2 : compound->state;
+}
+
+/* Whether it counts among the calls: those of NFS that a client made, a COMPOUND being one. */
+static inline bool record_is_call(const Record *record)
+{
+    return !(record->flags & (RECORD_REPAIR | RECORD_CHAINED)) && !op_is_side(record->op);
+}
+
 /* Whether it changes a client's open or lock state, and so must keep its place among the file's
  * other records. */
 static inline bool op_changes_state(Op op)
 {
-    return op == OP_OPEN || op == OP_CLOSE || op == OP_OPEN_DOWNGRADE ||
-           (op >= OP_LOCK && op <= OP_LOCKU);
+    return op == OP_OPEN || op == OP_CLOSE || op == OP_OPEN_DOWNGRADE || op_concerns_locks(op);
 }
 
 /* Whether success would change the file system. */

@@ -48,8 +48,11 @@ static void print_arguments(FILE *out, const Record *record)
     print_number(out, "offset", record->offset,
                  record->offset || op_reads(record->op) || op_writes(record->op));
     print_number(out, "length", record->length, record->length);
-    print_number(out, record->op == OP_MKNOD ? "device" : "from_offset", record->offset2,
-                 record->offset2);
+    print_number(out,
+                 record->op == OP_MKNOD    ? "device"
+                 : record->op == OP_SETACL ? "default_entries"
+                                           : "from_offset",
+                 record->offset2, record->offset2);
     print_number(out, "done", record->done, record->done);
     print_settings(out, &record->set);
     print_number(out, "state", record->compound.state, record->compound.state);
@@ -106,8 +109,15 @@ void entry_print(FILE *out, const Entry *entry, const char *path)
                  entry->born == FROM_THE_START && entry->type == TYPE_FILE);
     print_number(out, "data", entry->data_size, entry->data_size != entry->size);
     print_number(out, "data_offset", entry->data_offset, entry->data_offset);
+    DataCursor piece = entry_data(entry);
+    for (bool more = entry->extents.size > 0, first = true; more;
+         more = data_cursor_next(&piece), first = false)
+        fprintf(out, "%s%" PRIu64 "+%" PRIu64, first ? " extents=" : ",", piece.offset, piece.size);
+    print_number(out, "padding_files", entry->padding_files, entry->padding_files);
+    print_number(out, "padding_folders", entry->padding_folders, entry->padding_folders);
     print_number(out, "device", entry->device, entry->device);
     if (entry->target.size > 0)
         print_quoted(out, "target=", text_escape(entry->target).text);
+    fputs(entry->size_unseen ? " size_unseen" : "", out);
     fputs(entry->is_link ? " link\n" : "\n", out);
 }

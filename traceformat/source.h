@@ -45,6 +45,12 @@ static inline void filter_close(Source *source)
     free(source);
 }
 
+/* What NFSv3 needs a service of its own for. */
+typedef struct SideServices {
+    bool acls;
+    bool locks;
+} SideServices;
+
 /* Something to play: an initial image, and the records that run on it. A load numbers its objects
  * from TOP_OBJECT and its clients from 0; a run gives each copy a folder and numbers of its own.
  * The number of a removed object may be used again for a new one. */
@@ -60,12 +66,14 @@ typedef struct Load {
     ObjectId last_object; /* the highest number that it can use */
     uint32_t clients;
     const struct Host *client_hosts; /* a trace's, by number; NULL for a synthetic load */
-    const uint64_t *tallies;         /* a trace's, by Tally; NULL likewise */
+    const struct Summary *summary;   /* a trace's; NULL likewise */
     uint64_t calls;                  /* 0 when not known */
     Nanos duration;                  /* 0 when not known */
     uint64_t image_objects;
     uint64_t image_bytes;  /* of data, without holes */
     uint64_t growth_bytes; /* the most that the records add to that at any one time */
+    bool from_capture;     /* it was prepared on the way, and another release may do so otherwise */
     bool has_dependencies; /* whether the fine and captured orders can be used */
     bool modifies;
+    SideServices uses;
 } Load;

@@ -16,6 +16,8 @@ typedef enum Fact {
     FACT_GROWTH_BYTES,
     FACT_MODIFIES,
     FACT_ANONYMIZED,
+    FACT_PADDING,
+    FACT_FROM_FORMAT_1,
     FACT_COUNT,
 } Fact;
 
@@ -24,6 +26,14 @@ void summary_free(Summary *summary)
     ARRAY_FREE(&summary->clients);
     ARRAY_FREE(&summary->servers);
     ARRAY_FREE(&summary->credentials);
+}
+
+uint64_t summary_calls_to(const Summary *summary, NfsService service)
+{
+    uint64_t calls = 0;
+    for (Op op = OP_NULL; op < OP_COUNT; op++)
+        calls = add_saturating(calls, op_service(op) == service ? summary->calls_by_op[op] : 0);
+    return calls;
 }
 
 const char *tally_name(Tally tally)
@@ -61,6 +71,9 @@ const char *tally_name(Tally tally)
         "deselected",
         "skipped_inputs",
         "adjustments",
+        "side_calls_left_out",
+        "unseen_state",
+        "unknown_sizes",
     };
     return names[tally];
 }
@@ -133,6 +146,8 @@ void summary_pack(Packer *packer, const Summary *summary)
         [FACT_GROWTH_BYTES] = summary->growth_bytes,
         [FACT_MODIFIES] = summary->modifies,
         [FACT_ANONYMIZED] = summary->anonymized,
+        [FACT_PADDING] = summary->padding,
+        [FACT_FROM_FORMAT_1] = summary->from_format_1,
     };
     pack_numbers(packer, facts, FACT_COUNT);
     pack_numbers(packer, summary->calls_by_op, OP_COUNT);
@@ -167,6 +182,8 @@ bool summary_unpack(Unpacker *in, Summary *summary)
         .growth_bytes = facts[FACT_GROWTH_BYTES],
         .modifies = facts[FACT_MODIFIES],
         .anonymized = facts[FACT_ANONYMIZED],
+        .padding = facts[FACT_PADDING],
+        .from_format_1 = facts[FACT_FROM_FORMAT_1],
     };
     unpack_numbers(in, summary->calls_by_op, OP_COUNT);
     unpack_numbers(in, summary->tallies, TALLY_COUNT);
@@ -179,5 +196,5 @@ bool summary_unpack(Unpacker *in, Summary *summary)
         if (summary->calls_by_op[op] && !op_name(op))
             return false;
     return !in->failed && facts[FACT_OBJECTS] >= TOP_OBJECT && facts[FACT_OBJECTS] < UINT32_MAX &&
-           summary->duration <= 2 * NEVER;
+           summary->padding < UINT32_MAX && summary->duration <= 2 * NEVER;
 }

@@ -47,6 +47,9 @@ typedef enum Tally {
     TALLY_DESELECTED,     /* calls left out on request */
     TALLY_SKIPPED_INPUTS, /* members of an archive that are no capture */
     TALLY_ADJUSTMENTS,    /* inserted changes of mode, owner or extended attribute */
+    TALLY_SIDE_LEFT_OUT,  /* NFSACL and NLM calls that the trace does not hold */
+    TALLY_UNSEEN_STATE,   /* inserted opens, locks and unlocks */
+    TALLY_UNKNOWN_SIZES,  /* initial files whose size was never seen */
     TALLY_COUNT,
 } Tally;
 
@@ -54,7 +57,7 @@ typedef struct Summary {
     Nanos start; /* of the capture, since 1970 */
     Nanos duration;
     uint64_t records; /* with repairs and each part of a COMPOUND */
-    uint64_t calls;
+    uint64_t calls;   /* as record_is_call counts them; `calls_by_op` has the side calls too */
     uint64_t calls_by_op[OP_COUNT];
     ObjectId objects; /* numbered 1 to this */
     uint64_t entries;
@@ -62,6 +65,10 @@ typedef struct Summary {
     uint64_t image_bytes;    /* of data */
     uint64_t image_apparent; /* with holes */
     uint64_t growth_bytes;
+    uint64_t padding; /* names that the image's folders are filled out with: see Entry */
+    /* It is, or was made from, a trace of format 1: that has no side calls and no padding, and
+     * only a guess at where a sparse file's data lies. */
+    bool from_format_1;
     bool modifies;
     bool anonymized;
     uint64_t tallies[TALLY_COUNT];
@@ -72,5 +79,6 @@ typedef struct Summary {
 } Summary;
 
 void summary_free(Summary *summary);
+uint64_t summary_calls_to(const Summary *summary, NfsService service);
 /* Its key in JSON. */
 const char *tally_name(Tally tally);

@@ -6,6 +6,8 @@
 #include "traceformat/source.h"
 #include "traceformat/summary.h"
 
+enum { TRACE_FORMAT_VERSION = 2 };
+
 typedef struct TraceWriter TraceWriter;
 
 /* Write all entries, then all records, then finish. The stream stays the caller's, and need not

@@ -178,6 +178,14 @@ static bool check_sections(Trace *trace, SectionReader *sections, Error *error)
     return trace->summary.objects || error_set(error, "the trace is damaged (it has no summary)");
 }
 
+static void note_what_format_1_lacks(Summary *summary)
+{
+    uint64_t *tallies = summary->tallies;
+    summary->from_format_1 = true;
+    tallies[TALLY_SIDE_LEFT_OUT] =
+        add_saturating(tallies[TALLY_NFSACL_CALLS], tallies[TALLY_NLM_CALLS]);
+}
+
 Trace *trace_open(FILE *stream, const char *name, Error *error)
 {
     Trace *trace = memory_alloc(1, sizeof *trace + strlen(name) + 1);
@@ -191,6 +199,8 @@ Trace *trace_open(FILE *stream, const char *name, Error *error)
         close_load(&trace->load);
         return NULL;
     }
+    if (trace->format_version == 1)
+        note_what_format_1_lacks(&trace->summary);
     const Summary *summary = &trace->summary;
     trace->load = (Load){
         .open_map = open_map,
@@ -201,7 +211,7 @@ Trace *trace_open(FILE *stream, const char *name, Error *error)
         .last_object = summary->objects,
         .clients = (uint32_t)MAX(summary->clients.count, 1),
         .client_hosts = summary->clients.count > 0 ? summary->clients.items : NULL,
-        .tallies = summary->tallies,
+        .summary = summary,
         .calls = summary->calls,
         .duration = summary->duration,
         .image_objects = summary->image_objects,
@@ -210,5 +220,9 @@ Trace *trace_open(FILE *stream, const char *name, Error *error)
         .has_dependencies = true,
         .modifies = summary->modifies,
     };
+    const uint64_t *by_op = summary->calls_by_op;
+    trace->load.uses.acls = summary_calls_to(summary, SERVICE_NFSACL) > 0;
+    trace->load.uses.locks = summary_calls_to(summary, SERVICE_NLM) > 0 || by_op[OP_LOCK] > 0 ||
+                             by_op[OP_LOCKT] > 0 || by_op[OP_LOCKU] > 0;
     return trace;
 }

@@ -16,6 +16,7 @@ TraceWriter *trace_writer_open(FILE *stream, Summary *summary)
     writer->summary = summary;
     summary->records = summary->calls = summary->entries = 0;
     summary->image_objects = summary->image_bytes = summary->image_apparent = 0;
+    summary->padding = summary->tallies[TALLY_UNKNOWN_SIZES] = 0;
     summary->duration = 0;
     summary->modifies = false;
     memset(summary->calls_by_op, 0, sizeof summary->calls_by_op);
@@ -33,6 +34,8 @@ void trace_write_entry(TraceWriter *writer, const Entry *entry)
     summary->entries++;
     if (entry->born == FROM_THE_START && !entry->is_link) {
         summary->image_objects++;
+        summary->padding += (uint64_t)entry->padding_files + entry->padding_folders;
+        summary->tallies[TALLY_UNKNOWN_SIZES] += entry->size_unseen;
         summary->image_bytes = add_saturating(summary->image_bytes, entry->data_size);
         summary->image_apparent = add_saturating(summary->image_apparent, entry->size);
     }
@@ -43,10 +46,8 @@ void trace_write_record(TraceWriter *writer, const Record *record)
 {
     Summary *summary = writer->summary;
     summary->records++;
-    if (!(record->flags & (RECORD_REPAIR | RECORD_CHAINED))) {
-        summary->calls++;
-        summary->calls_by_op[record->op]++;
-    }
+    summary->calls += record_is_call(record);
+    summary->calls_by_op[record->op] += !(record->flags & (RECORD_REPAIR | RECORD_CHAINED));
     summary->duration = MAX(summary->duration, record->time + record->latency);
     summary->modifies |= record_modifies(record);
     uint32_t credential =

@@ -12,6 +12,7 @@
 #include "base/interrupt.h"
 #include "base/random.h"
 #include "base/units.h"
+#include "nfs/nlm.h"
 
 #define RPCBIND_PATIENCE (3 * SECOND) /* firewalls often drop its port without a word */
 
@@ -127,9 +128,9 @@ static uint16_t port_of_universal_address(Bytes address)
 /* Version 2 is on every server, but only version 3 knows of IPv6 (RFC 1833). libtirpc has both. */
 static size_t put_rpcbind_query(char *query, u_int room, bool ipv6, bool udp, uint32_t program)
 {
-    enum { WANTED_VERSION = 3 }; /* of both NFS and MOUNT */
-    struct pmap by_protocol = {program, WANTED_VERSION, udp ? IPPROTO_UDP : IPPROTO_TCP};
-    struct rpcb by_network = {program, WANTED_VERSION, udp ? "udp6" : "tcp6", "", ""};
+    uint32_t version = program == PROGRAM_NLM ? NLM_VERSION : 3; /* of NFS and of MOUNT */
+    struct pmap by_protocol = {program, version, udp ? IPPROTO_UDP : IPPROTO_TCP};
+    struct rpcb by_network = {program, version, udp ? "udp6" : "tcp6", "", ""};
     XDR xdr;
     xdrmem_create(&xdr, query, room, XDR_ENCODE);
     return (ipv6 ? xdr_rpcb(&xdr, &by_network) : xdr_pmap(&xdr, &by_protocol)) ? XDR_GETPOS(&xdr)
@@ -206,4 +207,32 @@ bool target_locate(const Target *target, Nanos timeout, ServerAddress *address, 
             break;
     }
     return false;
+}
+
+static bool answers_ping(const ServerAddress *address, bool udp, RpcCall program)
+{
+    RpcClient ping = {.call = program};
+    bool accepted = rpc_client_ask(&ping, address, udp, (Bytes){0}, clock_now() + RPCBIND_PATIENCE,
+                                   &(Error){0});
+    rpc_client_close(&ping);
+    return accepted;
+}
+
+/* rpcbind may speak for another server on that host: it is believed only if it lists ours. A server
+ * with MOUNT on its NFS port has everything there. */
+bool target_find_service(const Target *target, const Mounted *mounted, RpcCall program,
+                         ServerAddress *address)
+{
+    const ServerAddress *nfs = &mounted->address;
+    Nanos deadline = clock_now() + 4 * RPCBIND_PATIENCE;
+    uint16_t port = 0;
+    if (address && mounted->mount_port != address_port(nfs) &&
+        target_ask_rpcbind(nfs, target->udp, PROGRAM_NFS, deadline) == address_port(nfs))
+        port = target_ask_rpcbind(nfs, target->udp, program.program, deadline);
+    const ServerAddress found = port ? address_with_port(nfs, port) : *nfs;
+    if (!answers_ping(&found, target->udp, program))
+        return false;
+    if (address)
+        *address = found;
+    return true;
 }

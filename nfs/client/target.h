@@ -6,6 +6,7 @@
 #include "base/error.h"
 #include "base/text.h"
 #include "nfs/mount.h"
+#include "nfs/rpc.h"
 
 /* nfs://host[:port]/export?option=value&..., or host:/export. */
 typedef struct Target {
@@ -41,7 +42,8 @@ ServerAddress address_with_port(const ServerAddress *address, uint16_t port);
 bool target_parse(const char *url, Target *target, Error *error);
 /* "host:/export", for messages. */
 SafeText target_name(const Target *target);
-/* The port of version 3 of a program; 0 if rpcbind is absent or does not know it. */
+/* The port of the version of a program that goes with NFSv3; 0 if rpcbind is absent or does not
+ * know it. */
 uint16_t target_ask_rpcbind(const ServerAddress *host, bool udp, uint32_t program, Nanos deadline);
 /* The first of the host's addresses on which NFS is in reach, with its port. */
 bool target_locate(const Target *target, Nanos timeout, ServerAddress *address, Error *error);
@@ -51,5 +53,8 @@ int target_socket(const ServerAddress *address, bool udp);
 
 /* Locates the server and mounts the export with MOUNT version 3. */
 bool mount_export(const Target *target, Nanos timeout, Mounted *mounted, Error *error);
+/* Whether the server answers for the program: on its NFS port, if `address` is NULL. */
+bool target_find_service(const Target *target, const Mounted *mounted, RpcCall program,
+                         ServerAddress *address);
 /* Takes us off the server's list of mounts, if it answers soon. */
 void mount_release(const Target *target, const Mounted *mounted);

@@ -1,8 +1,11 @@
 #include "preprocess/capture/exchanges.h"
 
+#include "base/table.h"
 #include "nfs/mount.h"
 #include "nfs/nfs2.h"
 #include "nfs/nfs3.h"
+#include "nfs/nfsacl.h"
+#include "nfs/nlm.h"
 #include "preprocess/capture/envelope.h"
 
 /* A pair with its envelopes off. */
@@ -23,24 +26,6 @@ static void add_mount(Exchanges *exchanges, const Opened *opened)
     if (mount_get_path(&arguments, &path) &&
         mount_get_handle(&results, opened->call.rpc.version, &handle))
         history_mount(exchanges->history, opened->pair->server, path, handle);
-}
-
-/* `cp -p` and `mv` set a mode by way of the ACL, and only this reply may ever show it. */
-static void add_acl_change(Exchanges *exchanges, const Opened *opened)
-{
-    if (!opened->results)
-        return;
-    const Pair *pair = opened->pair;
-    XdrIn arguments = xdr_reader(opened->call.arguments.head);
-    XdrIn results = xdr_reader(opened->results->head);
-    Record record = {.time = pair->time, .latency = pair->latency, .version = VERSION_3};
-    WireArguments wire = {0};
-    Reply reply;
-    /* The call starts as a GETATTR does, and the reply as that to an ACCESS. */
-    if (nfs3_get_arguments(&arguments, OP_GETATTR, &record, &wire) &&
-        nfs3_get_results(&results, OP_ACCESS, &reply) && reply.status == NFS_OK)
-        history_add(exchanges->history, &(Exchange){pair->sequence, pair->client, pair->server,
-                                                    &record, &wire, &reply, .evidence_only = true});
 }
 
 static bool add_compound(Exchanges *exchanges, const Opened *opened, const Exchange *frame)
@@ -89,12 +74,64 @@ static bool add_procedure(Exchanges *exchanges, const Opened *opened, Record *re
     return !exchange.reply || reply.status != NFSERR_JUKEBOX;
 }
 
-static bool add_nfs(Exchanges *exchanges, const Opened *opened)
+static bool get_acl_call(const Opened *opened, Record *record, WireArguments *wire, Reply *reply,
+                         bool *answered)
+{
+    const RpcCall *rpc = &opened->call.rpc;
+    XdrIn in = xdr_reader(opened->call.arguments.head);
+    record->version = rpc->version == NFSACL_VERSION ? VERSION_3 : VERSION_2;
+    if (!nfsacl_get_arguments(&in, rpc->procedure, record, wire))
+        return false;
+    in = xdr_reader(opened->results ? opened->results->head : (Bytes){0});
+    *answered = opened->results && nfsacl_get_results(&in, record, reply);
+    /* An ACL does not show the set-id and sticky bits. */
+    if (*answered && record->op == OP_SETACL && reply->status == NFS_OK &&
+        (reply->object.known & HAS_MODE))
+        record->set = (Settings){.which = SET_MODE, .mode = reply->object.mode};
+    return true;
+}
+
+static bool get_lock_call(Exchanges *exchanges, const Opened *opened, const Exchange *frame,
+                          Record *record, WireArguments *wire)
+{
+    const RpcCall *rpc = &opened->call.rpc;
+    XdrIn in = xdr_reader(opened->call.arguments.head);
+    uint64_t owner;
+    record->version = rpc->version == NLM_VERSION ? VERSION_3 : VERSION_2;
+    if (!nlm_get_arguments(&in, rpc->procedure, record, wire, &owner))
+        return false;
+    if (record->op != OP_NLM_NULL)
+        record->compound.state = compounds_number_state(exchanges->compounds, frame, KEY_OF(owner));
+    return true;
+}
+
+static bool add_side_call(Exchanges *exchanges, const Opened *opened, Record *record,
+                          Exchange exchange)
+{
+    const RpcCall *rpc = &opened->call.rpc;
+    WireArguments wire = {0};
+    Reply reply;
+    bool answered = false;
+    bool read = rpc->program == PROGRAM_NFSACL
+                    ? get_acl_call(opened, record, &wire, &reply, &answered)
+                    : get_lock_call(exchanges, opened, &exchange, record, &wire);
+    if (read && rpc->program == PROGRAM_NLM && opened->results) {
+        XdrIn in = xdr_reader(opened->results->head);
+        answered = nlm_get_results(&in, record->op, &reply);
+    }
+    exchanges->tallies[TALLY_SIDE_LEFT_OUT] += !read;
+    exchange.wire = &wire;
+    exchange.reply = answered ? &reply : NULL;
+    if (read)
+        history_add(exchanges->history, &exchange);
+    return !answered || reply.status != NFSERR_JUKEBOX;
+}
+
+static bool add_call(Exchanges *exchanges, const Opened *opened)
 {
     const Pair *pair = opened->pair;
     const RpcCall *rpc = &opened->call.rpc;
-    Record record = {
-        .time = pair->time, .latency = pair->latency, .version = (Version)(rpc->version * 10)};
+    Record record = {.time = pair->time, .latency = pair->latency};
     Credential who;
     if (rpc->flavor == FLAVOR_SYS && rpc_get_credential(rpc->credential, &who))
         record.who = &who;
@@ -102,6 +139,9 @@ static bool add_nfs(Exchanges *exchanges, const Opened *opened)
                             .client = pair->client,
                             .server = pair->server,
                             .record = &record};
+    if (rpc->program != PROGRAM_NFS)
+        return add_side_call(exchanges, opened, &record, frame);
+    record.version = (Version)(rpc->version * 10);
     if (rpc->version == 4 && rpc->procedure == NFS4_PROCEDURE_COMPOUND)
         return add_compound(exchanges, opened, &frame);
     return add_procedure(exchanges, opened, &record, frame);
@@ -109,9 +149,10 @@ static bool add_nfs(Exchanges *exchanges, const Opened *opened)
 
 bool exchanges_learn_from(const RpcCall *call)
 {
-    enum { NFSACL_PROCEDURE_SETACL = 2 };
     if (call->program == PROGRAM_NFSACL)
-        return call->version == 3 && call->procedure == NFSACL_PROCEDURE_SETACL;
+        return nfsacl_op(call->procedure) != OP_UNKNOWN;
+    if (call->program == PROGRAM_NLM)
+        return nlm_op(call->procedure) != OP_UNKNOWN;
     return call->program == PROGRAM_MOUNT && call->procedure == MOUNT_PROCEDURE_MNT;
 }
 
@@ -131,12 +172,9 @@ bool exchanges_add(void *context, const Pair *pair)
         exchanges->tallies[TALLY_REJECTED_CALLS]++;
         return false;
     }
-    if (opened.call.rpc.program == PROGRAM_NFS)
-        return add_nfs(exchanges, &opened);
-    if (opened.call.rpc.program == PROGRAM_NFSACL)
-        add_acl_change(exchanges, &opened);
-    else
-        add_mount(exchanges, &opened);
+    if (opened.call.rpc.program != PROGRAM_MOUNT)
+        return add_call(exchanges, &opened);
+    add_mount(exchanges, &opened);
     return true;
 }
 

@@ -1,4 +1,4 @@
-/* Decodes paired NFS, MOUNT and NFSACL messages into the history. */
+/* Decodes paired NFS, MOUNT, NFSACL and NLM messages into the history. */
 #pragma once
 
 #include "nfs/rpc.h"
@@ -15,6 +15,6 @@ typedef struct Exchanges {
 void exchanges_open(Exchanges *exchanges, History *history, uint64_t tallies[TALLY_COUNT]);
 /* Its context is the Exchanges. */
 PairHandler exchanges_add;
-/* Whether a call of another program than NFS tells something about the files. */
+/* Whether a call of another program than NFS is decoded. */
 bool exchanges_learn_from(const RpcCall *call);
 void exchanges_close(Exchanges *exchanges);

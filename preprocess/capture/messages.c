@@ -5,6 +5,7 @@
 #include "base/hash.h"
 #include "base/table.h"
 #include "nfs/nfs2.h"
+#include "nfs/nlm.h"
 #include "preprocess/capture/envelope.h"
 #include "preprocess/capture/exchanges.h"
 
@@ -168,7 +169,12 @@ static bool sort_call(Messages *messages, const Excerpt *message, CallEnvelope *
         tally = TALLY_ENCRYPTED;
     }
     messages->tallies[tally]++;
-    return opened && call->protection != PROTECTION_PRIVACY && exchanges_learn_from(&call->rpc);
+    bool decoded =
+        opened && call->protection != PROTECTION_PRIVACY && exchanges_learn_from(&call->rpc);
+    if (!decoded && (tally == TALLY_NFSACL_CALLS || tally == TALLY_NLM_CALLS))
+        messages->tallies[TALLY_SIDE_LEFT_OUT] +=
+            tally != TALLY_NLM_CALLS || !nlm_is_callback(envelope_word(start, 5));
+    return decoded;
 }
 
 static void take_call(Messages *messages, Route *route, const Message *message)

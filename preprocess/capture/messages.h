@@ -1,4 +1,4 @@
-/* Sorts RPC messages by program, and sends those of NFS and MOUNT on to be paired. */
+/* Sorts RPC messages by program, and sends those that a trace needs on to be paired. */
 #pragma once
 
 #include "preprocess/capture/packet.h"

@@ -17,8 +17,8 @@ static FileType implied_type(const Record *record)
         return record->status == NFSERR_NOTDIR || record->status == NFSERR_SYMLINK ? TYPE_UNKNOWN
                                                                                    : TYPE_FOLDER;
     bool needs_file = op_reads(record->op) || op_writes(record->op) ||
-                      op_changes_state(record->op) || record->op == OP_COMMIT ||
-                      (record->set.which & SET_SIZE);
+                      (op_changes_state(record->op) && !op_is_side(record->op)) ||
+                      record->op == OP_COMMIT || (record->set.which & SET_SIZE);
     if (status_is_refusal(record->status) && (op_reads(record->op) || op_writes(record->op)))
         return TYPE_FILE; /* servers check the type first */
     if (record->status != NFS_OK)
@@ -104,9 +104,30 @@ static void observe_before(Model *model, const Record *record)
     const Step *step = model->step;
     if (step->modifies)
         attributes_observe(model, record->object, &step->before, HAS_SIZE);
-    uint32_t unchanged = !step->modifies ? HAS_ALL : record->op == OP_SETATTR ? 0 : OWNERSHIP;
+    bool sets = record->op == OP_SETATTR || record->op == OP_SETACL;
+    uint32_t unchanged = !step->modifies ? HAS_ALL : sets ? 0 : OWNERSHIP;
     attributes_observe(model, record->object, &step->object.attributes, unchanged);
     attributes_observe(model, record->other, &step->other.attributes, OWNERSHIP);
+}
+
+static void note_listing(Model *model, const Record *record)
+{
+    if (model_on_trial(model) || (record->flags & RECORD_UNANSWERED))
+        return;
+    Node *folder = tree_edit_node(&model->tree, record->object);
+    folder->listed_start |= !(record->flags & RECORD_CONTINUES);
+    folder->listed_end |= (record->flags & RECORD_EOF) != 0;
+    if (folder->listed_end && !folder->names && !folder->children && model->step->listed.count == 0)
+        model->emptied = (LostHandle){record->object, record->client, model->step->called};
+}
+
+/* A client asks whether it may look into a folder, and whether it may run a file. */
+static void note_access(Model *model, const Record *record)
+{
+    enum { ACCESS_LOOKUP = 0x02, ACCESS_EXECUTE = 0x20 };
+    if (model_node(model, record->object)->type_is_guess && (record->done & ACCESS_LOOKUP) &&
+        !(record->how & ACCESS_EXECUTE))
+        tree_edit_node(&model->tree, record->object)->looks_like_folder = true;
 }
 
 static void apply_to_object(Model *model, const Record *record)
@@ -114,6 +135,10 @@ static void apply_to_object(Model *model, const Record *record)
     const Step *step = model->step;
     if (op_reads(record->op))
         attributes_read(model, record);
+    else if (op_lists(record->op))
+        note_listing(model, record);
+    else if (record->op == OP_ACCESS)
+        note_access(model, record);
     else if (record->op == OP_READLINK && step->name2)
         tree_edit_node(&model->tree, record->object)->target = step->name2;
     else if (op_writes(record->op))
@@ -162,8 +187,6 @@ static void observe_after(Model *model, const Record *record)
     attributes_observe(model, record->subject, &step->subject.attributes, HAS_ALL);
     if (model_on_trial(model))
         return;
-    if (step->listed.count > 0)
-        observe_listing(model, record->object);
     if (record->subject && !step->subject.handle && (record_creates(record) || !step->modifies))
         model->lost_handles[model->lost_handle_count++ % LOST_HANDLE_LIMIT] =
             (LostHandle){record->subject, record->client, step->called};
@@ -199,6 +222,8 @@ static void take_effect(Model *model, Record *record)
         xattrs_apply(model, record);
     else if (!step->name && record->status == NFS_OK)
         apply_to_object(model, record);
+    if (op_changes_state(record->op))
+        locks_apply(model, record);
 
     /* A failure changed nothing, so it is judged with the repairs that it called for in place. */
     if (judged && record->status != NFS_OK && !model_mode_explains(model, record))
@@ -220,6 +245,10 @@ void model_apply(Model *model, const Step *step)
     }
     if (effective)
         take_effect(model, &record);
+    if (effective && record.status == NFS_OK && step->listed.count > 0 && !model_on_trial(model))
+        observe_listing(model, record.object);
+    if (record.op == OP_FREE_STATEID)
+        locks_forget_state(model, &record);
     if (!step->evidence_only)
         model_emit(model, &record, step->credential);
     if (effective)

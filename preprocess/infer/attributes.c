@@ -62,7 +62,9 @@ static void observe_size(Model *model, ObjectId id, uint64_t size)
     const Node *node = model_node(model, id);
     if (!(node->now.known & SET_SIZE)) {
         model_raise_unknown_size(model, id, size);
-        tree_edit_node(&model->tree, id)->now.known |= SET_SIZE;
+        Node *edited = tree_edit_node(&model->tree, id);
+        edited->now.known |= SET_SIZE;
+        edited->size_seen = true;
     }
     if (size == node->now.size || node->type != TYPE_FILE)
         return;
@@ -85,6 +87,27 @@ static void observe_links(Model *model, ObjectId id, uint32_t links)
         edited->unseen_names = links - node->name_count;
 }
 
+/* These tell how many names the folder holds beyond those that the capture shows. */
+static void observe_folder(Model *model, ObjectId id, const Attributes *seen, uint32_t known)
+{
+    const Node *node = model_node(model, id);
+    bool sizes = !node->size_seen && (seen->known & HAS_SIZE);
+    bool counts = !node->links_seen && (known & HAS_LINKS) && !is_contested(model, id);
+    if (!node->is_initial || !(sizes || counts) || model_on_trial(model))
+        return;
+    Node *edited = tree_edit_node(&model->tree, id);
+    edited->counted_at = node->links_seen ? node->counted_at : model->tree.record;
+    if (sizes) {
+        edited->size_seen = true;
+        edited->size_counts_names = seen->known & HAS_NAME_COUNT;
+        edited->initial.size = seen->size;
+    }
+    if (counts) {
+        edited->links_seen = true;
+        edited->subfolders = seen->links - MIN(seen->links, 2); /* its own name, and "." */
+    }
+}
+
 void attributes_observe(Model *model, ObjectId id, const Attributes *attributes, uint32_t which)
 {
     uint32_t known = attributes->known & which;
@@ -92,7 +115,9 @@ void attributes_observe(Model *model, ObjectId id, const Attributes *attributes,
         return;
     const Node *node = model_node(model, id);
     observe_ownership(model, id, attributes, known);
-    if ((known & HAS_SIZE) && node->type != TYPE_FOLDER)
+    if (node->type == TYPE_FOLDER)
+        observe_folder(model, id, attributes, known);
+    else if (known & HAS_SIZE)
         observe_size(model, id, attributes->size);
     if (known & HAS_LINKS)
         observe_links(model, id, attributes->links);
@@ -114,6 +139,11 @@ void attributes_read(Model *model, const Record *record)
     model_raise_unknown_size(model, record->object, end);
     if (end > node->now.size && !(model->step->object.attributes.known & HAS_SIZE))
         observe_size(model, record->object, end);
+    if (node->type != TYPE_FILE)
+        return;
+    if (!model_on_trial(model))
+        usage_note(&model->usage, &model->tree, record->object, record->offset, record->done,
+                   model->step->met_data ? USE_READ_DATA : USE_READ);
     if (node->first_read == 0 || record->offset < node->first_read - 1)
         tree_edit_node(&model->tree, record->object)->first_read = record->offset + 1;
 }

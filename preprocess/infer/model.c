@@ -72,6 +72,9 @@ void model_write(Model *model, const Record *record)
         model_raise_unknown_size(model, record->other, add_saturating(record->offset2, length));
     if (model_node(model, record->object)->grown == 0)
         model_raise_unknown_size(model, record->object, record->offset);
+    if (!model_on_trial(model))
+        usage_note(&model->usage, &model->tree, record->object, record->offset, length,
+                   USE_WRITTEN);
     Node *node = tree_edit_node(&model->tree, record->object);
     node->now.size = MAX(node->now.size, add_saturating(record->offset, length));
     /* Overwriting adds nothing, but filling a hole does. */

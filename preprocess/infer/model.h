@@ -1,10 +1,10 @@
 /* Runs a trace against the tree. Each step teaches the tree something, or is made possible by
  * repairs; then its record, with its objects filled in, goes to the spill file.
  *
- * Each file calls only those after it: apply, names, predict, permission, xattrs, attributes,
- * expect, repair, model. The one recursion, between expect and repair, is the design. An inserted
- * operation has preconditions as a traced one has (a REMOVE needs a name that is no folder's), and
- * the same code makes them true. */
+ * Each file calls only those after it: apply, names, predict, permission, xattrs, locks,
+ * attributes, expect, repair, model. The one recursion, between expect and repair, is the design.
+ * An inserted operation has preconditions as a traced one has (a REMOVE needs a name that is no
+ * folder's), and the same code makes them true. */
 #pragma once
 
 #include "fsimage/layout.h"
@@ -26,10 +26,21 @@ typedef struct LostHandle {
     Nanos time;
 } LostHandle;
 
+/* Open and lock state. Only locks.c looks inside. */
+typedef struct Locks {
+    Sparse ranges; /* from 1; a node's `locks` leads to its first */
+    uint32_t last_range;
+    uint32_t first_free;
+    Table granted; /* the NFSv4 states that a record has gained, oldest first */
+    uint32_t invented_states;
+} Locks;
+
 typedef struct Model {
     Tree tree;
     Identities identities;
     Table xattrs; /* of bool: whether an object has a key */
+    Locks locks;
+    BlockUsage usage;
     Summary *summary;
     SectionWriter spill;
     RecordContext spill_context;
@@ -41,6 +52,7 @@ typedef struct Model {
     uint64_t grown;
     LostHandle lost_handles[LOST_HANDLE_LIMIT];
     size_t lost_handle_count;
+    LostHandle emptied; /* the last folder with no known place that was listed as empty */
 } Model;
 
 static inline bool model_on_trial(const Model *model)
@@ -84,6 +96,15 @@ bool model_mode_explains(Model *model, const Record *record);
 /* xattrs.c */
 void xattrs_apply(Model *model, const Record *record);
 
+/* locks.c */
+void locks_init(Locks *locks);
+void locks_free(Locks *locks);
+/* Whether another owner's lock conflicts with the one that the record takes or tests. */
+bool locks_stand_in_way(Model *model, const Record *record);
+/* For a record that changes open or lock state. */
+void locks_apply(Model *model, Record *record);
+void locks_forget_state(Model *model, const Record *record);
+
 /* expect.c: what a reply proves, learnt where that was unknown and repaired where it was not so. */
 ObjectId expect_object(Model *model, const SeenObject *seen, FileType type);
 void expect_alive(Model *model, const SeenObject *seen, ObjectId *id);
@@ -111,6 +132,8 @@ void repair_rename(Model *model, Slot *from, Slot *to);
 void repair_link(Model *model, ObjectId id, Slot *slot);
 /* For what changes by other ways than NFS calls, such as an ACL: no sign of a loss. */
 void repair_adjust(Model *model, Record record);
+/* An open, a lock or an unlock, by the record's own client. */
+void repair_state(Model *model, Record record);
 void repair_size(Model *model, ObjectId id, uint64_t size);
 /* A free name in the orphanage. */
 Slot *repair_shelter(Model *model, ObjectId id);

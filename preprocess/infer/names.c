@@ -176,13 +176,25 @@ static void drop_name(Model *model, Slot *slot)
     model_unlink(model, slot);
 }
 
+/* rm -r lists a folder until it is empty, and then removes it by a name that it had cached. */
+static bool follows_empty_listing(const Model *model, const Record *record, const Slot *slot)
+{
+    const LostHandle *emptied = &model->emptied;
+    return record->status == NFS_OK && !tree_slot_is_known(&model->tree, slot) && emptied->object &&
+           emptied->object != slot->folder && emptied->client == record->client &&
+           model->step->called - emptied->time < SECOND;
+}
+
 static void apply_remove(Model *model, Record *record, Slot *slot)
 {
     Status status = record->status;
     /* NFSv4 has one operation for both. */
     if (record->version >= VERSION_4_0 &&
-        (status == NFSERR_NOTEMPTY || (slot->object && model_is_folder(model, slot->object))))
+        (status == NFSERR_NOTEMPTY || (slot->object && model_is_folder(model, slot->object)) ||
+         follows_empty_listing(model, record, slot)))
         record->op = OP_RMDIR;
+    if (model->emptied.client == record->client)
+        TREE_EDIT(&model->tree, &model->emptied)->object = NO_OBJECT;
     bool folder = record->op == OP_RMDIR;
     if (status == NFSERR_NOENT)
         expect_absent(model, slot);

@@ -134,6 +134,16 @@ static Permission judge(Model *model, const Record *record, const Credential *wh
         return may_rename(model, record, who);
     case OP_SETATTR:
         return may_set(node, who, &record->set);
+    case OP_SETACL:
+        return owns(node, who);
+    case OP_NLM_LOCK: /* which NFSv4 allows only on a file that is open for the same */
+    case OP_NLM_TEST:
+    case OP_NLM_CANCEL:
+    case OP_NLM_UNLOCK:
+        return grants(
+            node, who,
+            MAY_READ |
+                (record->op == OP_NLM_LOCK && record_locks_to_write(record) ? MAY_WRITE : 0));
     default:
         break;
     }

@@ -44,6 +44,8 @@ static Status predict_by_type(const Model *model, const Record *record)
 
 Status model_predict(Model *model, const Record *record)
 {
+    if (op_takes_lock(record->op) || op_tests_lock(record->op))
+        return locks_stand_in_way(model, record) ? NFSERR_DENIED : NFS_OK;
     Status by_type = predict_by_type(model, record);
     if (by_type != NFS_OK || !model->step->name || !name_is_plain(record->name))
         return by_type;
@@ -76,6 +78,8 @@ bool model_explains_misuse(Model *model, const Record *record)
         record->status == NFSERR_INVAL &&
         (op == OP_RENAME || op == OP_READ || op == OP_WRITE || op == OP_COMMIT ||
          op == OP_READLINK || (op == OP_SETATTR && (record->set.which & SET_SIZE)));
+    if (op == OP_SETACL && record->status == NFSERR_INVAL)
+        return false; /* the trace has only the ACL's size */
     if (op == OP_LINK && record->status == NFSERR_EXIST)
         return expect_type_other_than(model, record->subject, TYPE_FOLDER);
     if ((!by_type && !by_type_or_place) || op == OP_OPEN)

@@ -35,6 +35,9 @@ typedef struct Race {
     size_t best_first;
 } Race;
 
+/* As a name in a file, stands for its locks. */
+static const Word locks_of_file = {.serial = UINT32_MAX};
+
 static void add_key(Footprint *footprint, const Handle *handle, const Word *name)
 {
     if (!handle)
@@ -74,6 +77,10 @@ static Footprint footprint_of(const Step *step, const Model *model)
     if (step->name) {
         add_key(&footprint, step->object.handle, step->name);
         add_key(&footprint, step->subject.handle, NULL);
+    }
+    if (op_concerns_locks(op)) {
+        add_key(&footprint, step->object.handle, &locks_of_file);
+        footprint.changed = step->record.status == NFS_OK ? footprint.count : 0;
     }
     size_t named = footprint.count;
     add_key(&footprint, step->object.handle, NULL);
@@ -177,7 +184,7 @@ static void search(Race *race, size_t placed, size_t first)
     }
 }
 
-size_t race_choose(Model *model, Step *const *steps, size_t count)
+static size_t choose_among_racers(Model *model, Step *const *steps, size_t count)
 {
     if (count < 2 || steps[1]->called > steps[0]->answered ||
         (steps[0]->record.flags & RECORD_CHAINED))
@@ -198,4 +205,19 @@ size_t race_choose(Model *model, Step *const *steps, size_t count)
     race.best_first = 0;
     search(&race, 0, 0);
     return race.members[race.best_first].position;
+}
+
+/* A lock races only with locks. If it has to wait for one, so do the calls in between: the winner
+ * must not overtake the write that it was given up after, or the open that it needs. */
+size_t race_choose(Model *model, Step *const *steps, size_t count)
+{
+    size_t chosen = choose_among_racers(model, steps, count);
+    if (chosen < 2 || !op_concerns_locks(steps[0]->record.op) ||
+        !op_concerns_locks(steps[chosen]->record.op))
+        return chosen;
+    for (size_t between = 1; between < chosen; between++)
+        if (steps[between]->answered < steps[chosen]->called && !steps[between]->in_compound &&
+            !op_concerns_locks(steps[between]->record.op))
+            return between;
+    return chosen;
 }

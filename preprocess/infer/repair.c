@@ -10,7 +10,8 @@
 static void emit_as(Model *model, Record record, Tally tally)
 {
     record.time = model->step->called;
-    record.client = model->step->record.client;
+    if (tally != TALLY_UNSEEN_STATE)
+        record.client = model->step->record.client;
     record.flags = RECORD_REPAIR;
     model->cost += COST_REPAIR;
     if (!model_on_trial(model))
@@ -102,6 +103,11 @@ void repair_link(Model *model, ObjectId id, Slot *slot)
 void repair_adjust(Model *model, Record record)
 {
     emit_as(model, record, TALLY_ADJUSTMENTS);
+}
+
+void repair_state(Model *model, Record record)
+{
+    emit_as(model, record, TALLY_UNSEEN_STATE);
 }
 
 void repair_size(Model *model, ObjectId id, uint64_t size)

@@ -69,7 +69,7 @@ bool rewrite_trace(Model *model, const MountPoint *mounts, size_t mount_count, F
     Summary *summary = model->summary;
     Rewrite rewrite = {
         .model = model,
-        .layout = layout_finish(&model->tree, mounts, mount_count),
+        .layout = layout_finish(&model->tree, &model->usage, mounts, mount_count),
         .spilled = *summary,
         .dependencies = dependencies_open(),
         .writer = trace_writer_open(stream, summary),

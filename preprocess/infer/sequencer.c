@@ -34,6 +34,8 @@ Sequencer *sequencer_open(Summary *summary, Error *error)
     sequencer->model.summary = summary;
     sequencer->model.spill.stream = spill;
     sequencer->model.xattrs = TABLE_OF(bool);
+    locks_init(&sequencer->model.locks);
+    usage_init(&sequencer->model.usage);
     tree_init(&sequencer->model.tree);
     identity_init(&sequencer->model.identities);
     return sequencer;
@@ -205,6 +207,8 @@ void sequencer_close(Sequencer *sequencer)
     free_chain(sequencer->spare);
     section_writer_finish(&sequencer->model.spill);
     fclose(sequencer->model.spill.stream);
+    locks_free(&sequencer->model.locks);
+    usage_free(&sequencer->model.usage);
     tree_free(&sequencer->model.tree);
     identity_free(&sequencer->model.identities);
     table_free(&sequencer->model.xattrs);

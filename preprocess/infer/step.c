@@ -74,6 +74,7 @@ static void take_outcome(Step *step, const Reply *reply)
     }
     record->status = reply->status;
     record->done = reply->count;
+    step->met_data = reply->met_data;
     if (reply->eof)
         record->flags |= RECORD_EOF;
     take_attributes(&step->before, &reply->object_before);

@@ -24,6 +24,7 @@ typedef struct Step {
     bool in_compound;  /* with other steps, which must stay next to it */
     bool evidence_only;
     bool modifies;
+    bool met_data;
     uint32_t credential; /* as record_pack takes it */
     const Word *name;
     const Word *name2; /* RENAME's new name, or a link's target, also from READLINK's reply */

@@ -58,6 +58,7 @@ static void disguise_summary(Aliases *aliases, const Summary *source, Summary *s
     *summary = (Summary){.start = source->start,
                          .objects = source->objects,
                          .growth_bytes = source->growth_bytes,
+                         .from_format_1 = source->from_format_1,
                          .anonymized = true};
     memcpy(summary->tallies, source->tallies, sizeof summary->tallies);
     alias_path(aliases, bytes_of(source->export), (uint8_t *)summary->export);

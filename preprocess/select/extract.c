@@ -16,8 +16,22 @@ static Bytes handle_of(NumberHandle *handle, ObjectId id)
 
 static Attributes attributes_of(Extraction *extraction, ObjectId id)
 {
-    return id == NO_OBJECT ? (Attributes){0}
-                           : live_tree_object(extraction->live_tree, id)->attributes;
+    if (id == NO_OBJECT)
+        return (Attributes){0};
+    const LiveObject *object = live_tree_object(extraction->live_tree, id);
+    Attributes attributes = object->attributes;
+    if (object->size_unseen && attributes.size == 0)
+        attributes.known &= ~(uint32_t)HAS_SIZE;
+    bool is_live_folder =
+        attributes.type == TYPE_FOLDER && (attributes.links > 0 || id == TOP_OBJECT);
+    if (is_live_folder && id != extraction->padded) {
+        attributes.known &= ~(uint32_t)(HAS_SIZE | HAS_LINKS);
+    } else if (is_live_folder) {
+        attributes.known |= HAS_NAME_COUNT;
+        attributes.size = object->children;
+        attributes.links = 2 + object->subfolders;
+    }
+    return attributes;
 }
 
 /* Exchanges that share a number stay together and in order, so evidence takes that of its call. */

@@ -12,6 +12,7 @@ typedef struct Extraction {
     uint64_t sequence;
     Nanos time; /* of the record in hand, since 1970 */
     uint32_t client;
+    ObjectId padded; /* if it is a folder, it keeps its size: the names left out become padding */
     bool started;
 } Extraction;
 

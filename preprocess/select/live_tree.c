@@ -39,6 +39,8 @@ static void add_name(LiveTree *live_tree, LiveName *name)
     LiveObject *folder = live_tree_object(live_tree, name->folder);
     object->folder = name->folder;
     object->attributes.links++;
+    folder->children++;
+    folder->subfolders += object->attributes.type == TYPE_FOLDER;
     name->hidden = true;
     DL_APPEND2(object->names, name, previous, next);
     DL_APPEND2(folder->hidden_children, name, previous_child, next_child);
@@ -58,7 +60,10 @@ static void drop_name(LiveTree *live_tree, LiveName *name)
     if (place && *place == name)
         table_remove(&live_tree->places, place);
     LiveObject *object = live_tree_object(live_tree, name->object);
+    LiveObject *folder = live_tree_object(live_tree, name->folder);
     object->attributes.links--;
+    folder->children--;
+    folder->subfolders -= object->attributes.type == TYPE_FOLDER;
     DL_DELETE2(object->names, name, previous, next);
     unhide(live_tree, name);
 }
@@ -72,6 +77,9 @@ void live_tree_reveal(LiveTree *live_tree, LiveName *name)
 static void describe_initial(LiveTree *live_tree, LiveObject *object, const Entry *entry)
 {
     object->target = arena_copy(&live_tree->arena, entry->target);
+    object->size_unseen = entry->size_unseen;
+    object->children += (uint64_t)entry->padding_files + entry->padding_folders;
+    object->subfolders += entry->padding_folders;
     object->attributes = (Attributes){
         .known =
             HAS_TYPE | HAS_LINKS | HAS_MODE | HAS_UID | HAS_GID | HAS_SIZE | HAS_USED | HAS_DEVICE,

@@ -25,6 +25,9 @@ typedef struct LiveObject {
     ObjectId folder; /* where it last got a name, even if that has gone since */
     LiveName *names;
     LiveName *hidden_children;
+    uint64_t children; /* of a folder, with its padding, like `subfolders` */
+    uint32_t subfolders;
+    bool size_unseen;
     bool revealed; /* under some name */
 } LiveObject;
 

@@ -155,6 +155,8 @@ static bool walk(Cut *cut, Trace *trace, Error *error)
         if (!(record.flags & (RECORD_CHAINED | RECORD_REPAIR)))
             in_compound = false;
         if (is_selected(cut, &record)) {
+            bool inside = passes_paths(cut, &(Record){.object = record.object});
+            cut->extraction.padded = inside ? record.object : NO_OBJECT;
             extract_record(&cut->extraction, &record, in_compound);
             in_compound = true;
         } else {
@@ -197,7 +199,8 @@ bool select_trace(Trace *trace, const Selection *selection, FILE *stream, Error 
     Cut cut = {.selection = selection, .source = source, .summary.anonymized = source->anonymized};
     memcpy(cut.summary.tallies, source->tallies, sizeof source->tallies);
     cut.summary.tallies[TALLY_UNANSWERED] = cut.summary.tallies[TALLY_REPAIRS] = 0;
-    cut.summary.tallies[TALLY_ADJUSTMENTS] = 0;
+    cut.summary.tallies[TALLY_ADJUSTMENTS] = cut.summary.tallies[TALLY_UNSEEN_STATE] = 0;
+    cut.summary.from_format_1 = source->from_format_1;
     History *history = history_open(&cut.summary, error);
     if (!history)
         return false;

@@ -78,8 +78,11 @@ static bool is_excusable(const Record *record, Op sent_as, Status got, bool one_
         return true; /* the move may make a loop too, in a tree whose upper parts were inferred */
     if (record->flags & RECORD_MAYBE_STALE)
         return got == NFS_OK || got == NFSERR_STALE || got == NFSERR_NOENT;
+    if (record->op == OP_NLM_CANCEL) /* a replay waits for no lock, so it has none to cancel */
+        return got == NFS_OK || got == NFSERR_DENIED;
     /* A LOOKUP or an ACCESS does not refuse what an OPEN would. */
-    return sent_as != record->op && got == NFS_OK && expected != NFSERR_NOENT &&
+    return sent_as != record->op && !op_concerns_locks(record->op) && got == NFS_OK &&
+           expected != NFSERR_NOENT &&
            (!record_modifies(record) || (sent_as == OP_CREATE && record->subject));
 }
 

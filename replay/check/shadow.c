@@ -199,6 +199,15 @@ void shadow_forget(Shadow *shadow, const Record *record)
         shadow_node(shadow, ids[i])->type = TYPE_UNKNOWN;
 }
 
+void shadow_forget_data(Shadow *shadow)
+{
+    ARRAY_EACH(id, &shadow->used) {
+        ShadowNode *node = shadow_node(shadow, *id);
+        if (node->type == TYPE_FILE && node->size > 0)
+            overwrite(node, (Extent){0, node->size, GENERATION_UNKNOWN});
+    }
+}
+
 void shadow_restart(Shadow *shadow)
 {
     ARRAY_EACH(id, &shadow->used) {

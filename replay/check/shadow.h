@@ -64,5 +64,7 @@ size_t shadow_extent_after(const ShadowNode *node, uint64_t offset);
 void shadow_apply(Shadow *shadow, const Record *record, uint64_t generation);
 /* Stops checking what a record with an unknown outcome may have changed. */
 void shadow_forget(Shadow *shadow, const Record *record);
+/* Stops checking the bytes that the files hold now. */
+void shadow_forget_data(Shadow *shadow);
 /* The server has lost its cache, and with it perhaps the writes that were not committed. */
 void shadow_restart(Shadow *shadow);

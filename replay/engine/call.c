@@ -17,10 +17,9 @@ void call_prepare(Engine *engine, Call *call, const Record *record, Nanos now)
 
 static void begin(Engine *engine, Call *call, const Record *record, Nanos now)
 {
-    call->request.connection =
-        (engine->target.nconnect ? engine->connections.turn++
-                                 : record->client / engine->connections.clients_each) %
-        engine->connections.count;
+    Connections *all = &engine->connections;
+    uint32_t turn = engine->target.nconnect ? all->turn++ : record->client / all->clients_each;
+    call->request.connection = all->nfs.connections[turn % all->nfs.count];
     call_prepare(engine, call, record, now);
     if (call->follower)
         compound_offer(engine, call, now);
@@ -78,6 +77,10 @@ void call_start_upkeep(Engine *engine, const Record *record, Nanos now)
 
 void call_submit(Engine *engine, Call *call, bool again)
 {
+    const Port *nlm = &engine->connections.nlm;
+    if (nlm->count > 0 && op_service(call->request.record.op) == SERVICE_NLM)
+        call->request.connection =
+            nlm->connections[call->record->client / engine->connections.clients_each % nlm->count];
     call->request.resending = again;
     call->retransmitted |= again;
     if (!again)
@@ -140,7 +143,7 @@ static bool write_message(Engine *engine, Call *call, Connection *connection, Xd
     if (encoded == ENCODED_CALL) {
         connections_end_call(&engine->connections, connection, call->request.procedure, out);
         mark_sent(engine, call, connection, now);
-    } else if (round_trips_translate(call)) {
+    } else if (round_trips_translate(&engine->view, call)) {
         round_trips_prepare(&engine->view, call);
         call_submit(engine, call, false);
     } else {
@@ -155,11 +158,13 @@ void call_write_waiting(Engine *engine, Connection *connection, Nanos now)
 {
     Call *deferred = NULL;
     Call *last_deferred = NULL;
-    RpcCall header = {.program = PROGRAM_NFS, .version = engine->protocol->version / 10};
+    const Protocol *protocol = engine->protocol;
     while (connection->first_waiting && connection->state == CONNECTION_UP &&
            !connection->blocked && connection->transport.out.end < WRITE_AHEAD_BYTES) {
         Call *call = connection->first_waiting;
         XdrOut out;
+        RpcCall header =
+            protocol_header(protocol, protocol_service(protocol, call->request.record.op));
         header.xid = call->xid;
         if (!transport_begin_call(&connection->transport, &header, call->request.record.who, &out))
             break;

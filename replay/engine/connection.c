@@ -12,9 +12,9 @@ static void watch(Connection *connection, int operation, bool blocked)
     connection->blocked = blocked;
 }
 
-bool connection_start(Connection *connection, const ServerAddress *address)
+bool connection_start(Connection *connection)
 {
-    if (!transport_connect(&connection->transport, address))
+    if (!transport_connect(&connection->transport, connection->address))
         return false;
     /* A reset leaves no TIME_WAIT, which would use up the few reserved ports in a search. */
     setsockopt(connection->transport.socket, SOL_SOCKET, SO_LINGER, &(struct linger){.l_onoff = 1},
@@ -47,11 +47,13 @@ void connection_flush(Connection *connection)
         watch(connection, EPOLL_CTL_MOD, blocked);
 }
 
-bool connections_add(Connections *all, const ServerAddress *address, bool udp, Nanos timeout)
+bool connections_add(Connections *all, Port *port, const ServerAddress *address, bool udp,
+                     Nanos timeout)
 {
     Connection *connection = &all->items[all->count];
-    *connection = (Connection){transport_new(udp), all->count++, all->poller};
-    if (!connection_start(connection, address))
+    port->connections[port->count++] = all->count;
+    *connection = (Connection){transport_new(udp), address, all->count++, all->poller};
+    if (!connection_start(connection))
         return false;
     struct pollfd socket = {.fd = connection->transport.socket, .events = POLLOUT};
     int ready = poll(&socket, 1, (int)MIN(timeout / MILLISECOND + 1, INT32_MAX));

@@ -13,6 +13,7 @@ typedef enum ConnectionState {
 
 typedef struct Connection {
     Transport transport; /* its receiving side is the receive thread's alone */
+    const ServerAddress *address;
     uint32_t index;
     int poller;
     ConnectionState state;
@@ -24,10 +25,20 @@ typedef struct Connection {
     struct Connection *next_unflushed;
 } Connection;
 
+/* The connections to one port. */
+typedef struct Port {
+    uint32_t connections[CONNECTION_LIMIT];
+    uint32_t count;
+} Port;
+
+enum { SOCKET_LIMIT = 2 * CONNECTION_LIMIT };
+
 typedef struct Connections {
     int poller; /* reports each connection by its address */
-    Connection items[CONNECTION_LIMIT];
+    Connection items[SOCKET_LIMIT];
     uint32_t count;
+    Port nfs;
+    Port nlm;
     uint32_t clients_each; /* how many clients share one */
     uint32_t turn;         /* counts the calls that nconnect= has spread */
     uint32_t waiting;      /* calls that are not written yet */
@@ -36,8 +47,9 @@ typedef struct Connections {
     int last_error;
 } Connections;
 
-/* Opens one more, and waits until it is up. Fails with errno. */
-bool connections_add(Connections *all, const ServerAddress *address, bool udp, Nanos timeout);
+/* Opens one more, and waits until it is up. Fails with errno. The address must outlive it. */
+bool connections_add(Connections *all, Port *port, const ServerAddress *address, bool udp,
+                     Nanos timeout);
 void connections_free(Connections *all);
 /* Queues the call that was begun on the connection's transport. */
 void connections_end_call(Connections *all, Connection *connection, uint32_t procedure,
@@ -47,7 +59,7 @@ void connections_enqueue(Connections *all, Call *call);
 void connections_dequeue(Connections *all, const Call *call);
 
 /* Fails with errno. The connection is up once connection_confirm passes, when it first polls. */
-bool connection_start(Connection *connection, const ServerAddress *address);
+bool connection_start(Connection *connection);
 bool connection_confirm(Connection *connection);
 void connection_drop(Connection *connection);
 void connection_flush(Connection *connection);

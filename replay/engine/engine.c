@@ -62,7 +62,7 @@ Engine *engine_open(const Target *target, const EngineOptions *options, const Pa
     handles_bind(&engine->view.handles, EXPORT_OBJECT,
                  (Bytes){protocol->mounted.root, protocol->mounted.root_size}, true);
     engine_set_limits(engine, &(FileSystemFacts){0});
-    if (open_poller(engine, error) && engine_connect(engine, 1, error))
+    if (open_poller(engine, error) && engine_connect(engine, 1, (SideServices){0}, error))
         return engine;
     engine->watchdog.silent = true;
     engine_close(engine);
@@ -89,8 +89,20 @@ void engine_close(Engine *engine)
     free(engine);
 }
 
-bool engine_connect(Engine *engine, uint32_t clients, Error *error)
+static bool connect_port(Engine *engine, Port *port, const ServerAddress *address, uint32_t wanted,
+                         Error *error)
 {
+    while (port->count < wanted)
+        if (!connections_add(&engine->connections, port, address, engine->target.udp,
+                             engine->options.timeout))
+            return error_system(error, "cannot open connection %u to %s", engine->connections.count,
+                                engine->target.host);
+    return true;
+}
+
+bool engine_connect(Engine *engine, uint32_t clients, SideServices uses, Error *error)
+{
+    Protocol *protocol = engine->protocol;
     const Target *target = &engine->target;
     Connections *all = &engine->connections;
     clients = MAX(clients, 1);
@@ -99,11 +111,11 @@ bool engine_connect(Engine *engine, uint32_t clients, Error *error)
     all->clients_each = MAX(all->clients_each, (clients + wanted - 1) / wanted);
     if (!target->nconnect)
         wanted = (clients + all->clients_each - 1) / all->clients_each;
-    while (all->count < wanted)
-        if (!connections_add(all, &engine->protocol->mounted.address, target->udp,
-                             engine->options.timeout))
-            return error_system(error, "cannot open connection %u to %s", all->count, target->host);
-    return true;
+    if (protocol->find_services)
+        protocol->find_services(protocol, uses);
+    return connect_port(engine, &all->nfs, &protocol->mounted.address, wanted, error) &&
+           connect_port(engine, &all->nlm, &protocol->nlm_address,
+                        protocol->offers[SERVICE_NLM] ? MIN(wanted, clients) : 0, error);
 }
 
 void engine_set_identity(Engine *engine, const Credential *who, bool only)
@@ -270,7 +282,7 @@ static void complete_result(const Engine *engine, Result *result)
     result->version = engine->protocol->version;
     result->depth = engine->options.depth;
     result->window = engine->options.window;
-    result->connections = engine->connections.count;
+    result->connections = engine->connections.nfs.count;
     result->one_identity = engine->view.can.one_identity;
     result->identity_uid = engine->view.can.identity.uid;
     result_judge_limit(result);

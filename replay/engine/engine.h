@@ -24,8 +24,9 @@ typedef struct EngineOptions {
 typedef struct Capabilities {
     uint32_t read_limit;
     uint32_t write_limit;
-    Credential identity; /* the run's own */
-    bool one_identity;   /* `identity` is sent in place of every record's */
+    bool lacks[OP_COUNT]; /* operations that it has refused, and that have a stand-in */
+    Credential identity;  /* the run's own */
+    bool one_identity;    /* `identity` is sent in place of every record's */
 } Capabilities;
 
 typedef enum Purpose {
@@ -70,8 +71,8 @@ Engine *engine_open(const Target *target, const EngineOptions *options, const Pa
                     Error *error);
 void engine_close(Engine *engine);
 
-/* Opens the connections for this many clients. */
-bool engine_connect(Engine *engine, uint32_t clients, Error *error);
+/* Opens the connections for this many clients, and looks for the side services that they use. */
+bool engine_connect(Engine *engine, uint32_t clients, SideServices uses, Error *error);
 /* The run's own identity. With `only`, `who` is sent in place of every record's. */
 void engine_set_identity(Engine *engine, const Credential *who, bool only);
 void engine_set_limits(Engine *engine, const FileSystemFacts *facts);

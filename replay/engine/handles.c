@@ -28,7 +28,7 @@ bool handles_lack(Handles *handles, const Record *record)
     bool needs_other = record->op == OP_RENAME || record->op == OP_COPY || record->op == OP_CLONE;
     bool makes_subject =
         (record_creates(record) && record->status == NFS_OK) || (record->flags & RECORD_BINDS);
-    if ((record->object || (record->op > OP_NULL && record->op < OP_V3_COUNT)) &&
+    if ((record->object || (record->op < OP_V4_BASE && !op_pings(record->op))) &&
         !handles_at(handles, record->object)->size)
         return true;
     return (needs_other && !handles_at(handles, record->other)->size) ||

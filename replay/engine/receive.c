@@ -8,6 +8,11 @@ enum { MALFORMED_TRIES = 3 };
 
 static Decoded take_rejection(Engine *engine, Call *call, const RpcReply *header, Nanos now)
 {
+    NfsService service = protocol_service(engine->protocol, call->request.record.op);
+    if (service == SERVICE_NLM && header->outcome <= RPC_NO_PROCEDURE) {
+        engine->protocol->offers[service] = false;
+        return DECODED_AGAIN;
+    }
     if (header->outcome == RPC_AUTH_REFUSED &&
         call->request.record.who == &engine->view.can.identity) {
         Error *error = engine_fail(engine, now);
@@ -15,14 +20,17 @@ static Decoded take_rejection(Engine *engine, Call *call, const RpcReply *header
         error_hint(error,
                    "The export may want a reserved source port, or Kerberos. Run as root, or "
                    "export it with \"insecure\" and sec=sys.");
-    } else if (header->outcome == RPC_NO_PROGRAM || header->outcome == RPC_WRONG_VERSION) {
+    } else if (service == SERVICE_NFS &&
+               (header->outcome == RPC_NO_PROGRAM || header->outcome == RPC_WRONG_VERSION)) {
         error_set(engine_fail(engine, now), "%s does not serve NFS version %d here: %s",
                   engine->target.host, engine->protocol->version / 10, rpc_outcome_text(header));
     }
     reply_clear(&call->request.reply);
-    call->request.reply.status = header->outcome == RPC_NO_PROCEDURE   ? NFSERR_NOTSUPP
-                                 : header->outcome == RPC_AUTH_REFUSED ? NFSERR_ACCES
-                                                                       : NFSERR_SERVERFAULT;
+    /* No standard has NFSACL, and Ganesha cannot decode a SETACL as Linux sends it. */
+    bool lacks = header->outcome == RPC_NO_PROCEDURE || service == SERVICE_NFSACL;
+    call->request.reply.status = header->outcome == RPC_AUTH_REFUSED ? NFSERR_ACCES
+                                 : lacks                             ? NFSERR_NOTSUPP
+                                                                     : NFSERR_SERVERFAULT;
     return DECODED_DONE;
 }
 
@@ -138,7 +146,7 @@ static void take_polled(Engine *engine, const Polled *polled)
 /* Runs unlocked, so that replies are timed when they come and not when the mutex is free. */
 static size_t poll_connections(const Engine *engine, Polled *polled, Nanos wait)
 {
-    struct epoll_event events[CONNECTION_LIMIT + 1];
+    struct epoll_event events[SOCKET_LIMIT + 1];
     int count = epoll_wait(engine->connections.poller, events, COUNT_OF(events),
                            (int)((wait + MILLISECOND - 1) / MILLISECOND));
     size_t found = 0;
@@ -169,7 +177,7 @@ void *receive_run(void *argument)
         if (engine_is_measuring(engine) && start.running == 0)
             start = thread_cpu_now();
         Nanos wait = more ? 0 : MAX(engine->watchdog.next_check - now, 0);
-        Polled polled[CONNECTION_LIMIT];
+        Polled polled[SOCKET_LIMIT];
         pthread_mutex_unlock(&engine->mutex);
         size_t count = poll_connections(engine, polled, wait);
         pthread_mutex_lock(&engine->mutex);

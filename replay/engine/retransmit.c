@@ -47,7 +47,7 @@ static void reconnect(Engine *engine, Connection *connection, Nanos now)
         return;
     if (now < connection->retry_at)
         check_by(engine, connection->retry_at);
-    else if (!connection_start(connection, &engine->protocol->mounted.address))
+    else if (!connection_start(connection))
         retransmit_connection_lost(engine, connection, errno, now);
 }
 

@@ -23,12 +23,14 @@ void round_trips_begin(TargetView *view, Call *call)
         call->trip.stage = STAGE_INSPECT;
     if (view->play->purpose == PURPOSE_ADOPT && record_has_name(record))
         call->trip.stage = STAGE_FIND;
+    if (view->can.lacks[record->op] && record->status != NFSERR_NOTSUPP)
+        round_trips_translate(view, call);
     if (op_lists(record->op) &&
         !listing_begin(&view->listings, record, view->version, &call->trip.listing))
         view->result->events[EVENT_LISTING_RESTART]++;
 }
 
-bool round_trips_translate(Call *call)
+bool round_trips_translate(const TargetView *view, Call *call)
 {
     const Record *record = call->record;
     switch (call->trip.op) {
@@ -49,7 +51,24 @@ bool round_trips_translate(Call *call)
         call->trip.op = OP_READDIR;
         break;
     case OP_SEEK:
+    case OP_GETACL:
         call->trip.op = OP_GETATTR;
+        break;
+    case OP_SETACL:
+        call->trip.op = OP_SETATTR;
+        break;
+    case OP_ACL_NULL:
+    case OP_NLM_NULL:
+        call->trip.op = OP_NULL;
+        break;
+    case OP_LOCK:
+    case OP_LOCKT:
+    case OP_LOCKU:
+        if (view->version != VERSION_3)
+            return false;
+        call->trip.op = record->op == OP_LOCK    ? OP_NLM_LOCK
+                        : record->op == OP_LOCKT ? OP_NLM_TEST
+                                                 : OP_NLM_UNLOCK;
         break;
     case OP_ALLOCATE:
         call->trip.op = OP_SETATTR;
@@ -83,7 +102,9 @@ static void adapt_translated(const Call *call, Record *sent)
     sent->op = call->trip.op;
     sent->version = VERSION_ANY;
     sent->compound = (Compound){0};
-    if (record->op == OP_LOOKUPP) {
+    if (op_concerns_locks(record->op)) {
+        sent->compound.state = record_lock_state(record);
+    } else if (record->op == OP_LOOKUPP) {
         sent->name = bytes_of("..");
     } else if (call->trip.op == OP_ACCESS) {
         sent->how = ACCESS_READ_AND_MODIFY;
@@ -101,8 +122,8 @@ static void adapt_translated(const Call *call, Record *sent)
 /* As the one owner of everything, we must not lock ourselves out, nor try what only root may. */
 static void adapt_to_one_identity(TargetView *view, Record *sent)
 {
-    bool folder = sent->op == OP_MKDIR ||
-                  (sent->op == OP_SETATTR && handles_at(&view->handles, sent->object)->is_folder);
+    bool folder = sent->op == OP_MKDIR || ((sent->op == OP_SETATTR || sent->op == OP_SETACL) &&
+                                           handles_at(&view->handles, sent->object)->is_folder);
     sent->set.which &= ~(uint32_t)(SET_UID | SET_GID);
     if (sent->set.which & SET_MODE)
         sent->set.mode |= folder ? S_IRWXU : S_IRUSR | S_IWUSR;
@@ -250,8 +271,12 @@ static bool bind_subject(TargetView *view, Call *call)
 static bool advance_after_error(TargetView *view, Call *call)
 {
     Status status = call->request.reply.status;
-    if (status == NFSERR_NOTSUPP && call->record->status != status && round_trips_translate(call))
+    Op refused = call->trip.op;
+    if (status == NFSERR_NOTSUPP && call->record->status != status &&
+        round_trips_translate(view, call)) {
+        view->can.lacks[refused] = refused < OP_V4_BASE; /* the others' protocol knows best */
         return false;
+    }
     if (op_lists(call->trip.op) && call->request.wire.cookie != 0 &&
         (status == NFSERR_BAD_COOKIE || status == NFSERR_NOT_SAME) &&
         !(call->record->flags & RECORD_WHOLE)) {
@@ -308,6 +333,14 @@ static void verify(TargetView *view, const Call *call)
     shadow_apply(&verifier->shadow, &made, 0);
 }
 
+/* A file system without ACLs may take one, and keep not even the mode that it gives. */
+static bool ignored_acl(const Record *sent, const Reply *reply)
+{
+    return sent->op == OP_SETACL && reply->status == NFS_OK && (sent->set.which & SET_MODE) &&
+           (reply->object.known & HAS_MODE) &&
+           ((reply->object.mode ^ sent->set.mode) & ACCESSPERMS);
+}
+
 bool round_trips_advance(TargetView *view, Call *call)
 {
     Request *request = &call->request;
@@ -318,6 +351,8 @@ bool round_trips_advance(TargetView *view, Call *call)
         reply_clear(reply);
         call->trip.ran_twice = true;
     }
+    if (ignored_acl(&request->record, reply))
+        reply->status = NFSERR_NOTSUPP;
     if (reply->status == NFS_OK && (op == OP_WRITE || op == OP_COMMIT))
         note_write_verifier(view, reply->verifier);
     if (view->play->verifier && call->pending)

@@ -23,7 +23,7 @@ typedef struct TargetView {
 void round_trips_begin(TargetView *view, Call *call);
 /* Fills in the request for the call's stage. */
 void round_trips_prepare(TargetView *view, Call *call);
-/* Turns to the nearest operation that every version has. False if there is none. */
-bool round_trips_translate(Call *call);
+/* Turns to the nearest operation that the target may have. False if there is none. */
+bool round_trips_translate(const TargetView *view, Call *call);
 /* Takes in the request's reply. Returns whether that was the last, and so is the outcome. */
 bool round_trips_advance(TargetView *view, Call *call);

@@ -1,13 +1,19 @@
 /* The seam between the engine and one version of NFS.
  *
  * The engine owns sockets, RPC headers, retransmission, locks, splitting and checks. A protocol
- * turns one record into one or more round trips. Apart from `open`, `rest` and `close`, its hooks
+ * turns one record into one or more round trips. Unless they say otherwise, its hooks
  * run under the engine's lock and must not block. */
 #pragma once
 
 #include "nfs/client/target.h"
+#include "nfs/nfsacl.h"
+#include "nfs/nlm.h"
 #include "nfs/rpc.h"
 #include "replay/result/result.h"
+#include "traceformat/source.h"
+
+/* A grace period lasts for a lease or a little longer: 90 seconds, on most servers. */
+#define LONGEST_GRACE (5 * MINUTE)
 
 /* One record on its way through a protocol. */
 typedef struct Request {
@@ -56,6 +62,8 @@ typedef struct Protocol {
     /* Asked a few times a second. To send something unbidden, such as a lease renewal, fills in
      * a record and returns true; it then comes to `encode` like any other. May be NULL. */
     bool (*upkeep)(struct Protocol *protocol, Nanos now, Record *record);
+    /* Looks for the services that are wanted, and sets `offers`. May block. May be NULL. */
+    void (*find_services)(struct Protocol *protocol, SideServices wanted);
     /* After a play, gives up what its records left open or locked. May block. May be NULL. */
     void (*rest)(struct Protocol *protocol);
     /* Undoes `open` and frees the protocol. May block, and may talk to the server if `reachable`.
@@ -64,9 +72,27 @@ typedef struct Protocol {
 
     Version version;
     Mounted mounted;
+    bool offers[SERVICE_COUNT]; /* which of the side services are in reach */
+    ServerAddress nlm_address;
     bool joins_chains;
     uint64_t *events; /* the engine points it at the current result's counters */
 } Protocol;
+
+/* Where a call is sent. NFSv4 does the side services' work itself. */
+static inline NfsService protocol_service(const Protocol *protocol, Op op)
+{
+    return protocol->version == VERSION_3 ? op_service(op) : SERVICE_NFS;
+}
+
+static inline RpcCall protocol_header(const Protocol *protocol, NfsService service)
+{
+    static const RpcCall headers[SERVICE_COUNT] = {
+        [SERVICE_NFSACL] = {.program = PROGRAM_NFSACL, .version = NFSACL_VERSION},
+        [SERVICE_NLM] = {.program = PROGRAM_NLM, .version = NLM_VERSION}};
+    return service == SERVICE_NFS
+               ? (RpcCall){.program = PROGRAM_NFS, .version = protocol->version / 10}
+               : headers[service];
+}
 
 Protocol *protocol3_open(const Target *target, Nanos timeout, Error *error);
 Protocol *protocol4_open(const Target *target, uint32_t depth, Nanos timeout, Error *error);

@@ -53,6 +53,8 @@ static double slowdown(const Result *result)
     double unloaded = 0;
     for (Op op = OP_NULL; op < OP_COUNT; op++) {
         const OpResult *of_op = &result->by_op[op];
+        if (op_is_side(op))
+            continue;
         if (of_op->lone_calls >= ENOUGH_LONE_CALLS)
             unloaded +=
                 (double)of_op->latency.count * of_op->lone_latency / (double)of_op->lone_calls;

@@ -37,7 +37,10 @@ void count_skipped(Counter *counter, const Record *record, SkipReason reason)
         reason = SKIP_UPKEEP;
     counter->finished++;
     counter->result->by_op[record->op].counts.skipped += is_measured(record);
-    counter->result->skips[reason] += is_measured(record);
+    if (!op_is_side(record->op))
+        counter->result->skips[reason] += is_measured(record);
+    else if (reason == SKIP_CUT_OFF)
+        counter->result->fidelity.side_calls_cut_off += is_measured(record);
 }
 
 void count_unanswered(Counter *counter, const Record *record)
@@ -94,6 +97,8 @@ static void count_times(const Counter *counter, const Outcome *outcome, Timeline
     of_op->lone_latency += outcome->alone ? (double)latency : 0;
     of_op->translated += outcome->translated;
     of_op->retransmitted += outcome->retransmitted;
+    if (op_is_side(record->op))
+        return;
     point->ops++;
     point->latency_sum = MIN(point->latency_sum + latency, NEVER);
     point->latency_max = MAX(point->latency_max, latency);
@@ -110,8 +115,9 @@ static void count_times(const Counter *counter, const Outcome *outcome, Timeline
 static void count_span(ClientSpan *span, const Outcome *outcome)
 {
     Nanos traced = outcome->record->traced_time;
-    if (span->calls++ == 0)
-        *span = (ClientSpan){1, outcome->sent, 0, traced, traced};
+    if (span->first == 0)
+        *span = (ClientSpan){0, outcome->sent, 0, traced, traced};
+    span->calls += !op_is_side(outcome->record->op);
     span->first = MIN(span->first, outcome->sent);
     span->last = MAX(span->last, outcome->answered);
     span->traced_first = MIN(span->traced_first, traced);
@@ -129,7 +135,7 @@ void count_answered(Counter *counter, const Outcome *outcome)
         bool repair = record->flags & RECORD_REPAIR;
         result->events[repair ? EVENT_REPAIR_FAILED : EVENT_WARMUP_MISMATCH] += !matched;
         result->events[EVENT_REPAIR_SENT] += repair;
-        result->warmup_ops += !repair && !(record->flags & RECORD_CHAINED);
+        result->warmup_ops += record_is_call(record);
         return;
     }
     if (!matched)
@@ -144,6 +150,8 @@ void count_answered(Counter *counter, const Outcome *outcome)
     OpCounts *counts = &result->by_op[record->op].counts;
     *(matched ? &counts->matched : &counts->mismatched) += 1;
     result->events[EVENT_EXCUSED] += outcome->match == MATCH_EXCUSED;
+    result->fidelity.acl_stand_ins +=
+        (record->op == OP_GETACL || record->op == OP_SETACL) && outcome->sent_as != record->op;
     count_times(counter, outcome, point);
     if (counter->clients)
         count_span(&counter->clients[record->client], outcome);
@@ -153,7 +161,9 @@ void count_sum_up(const Counter *counter)
 {
     Result *result = counter->result;
     for (Op op = OP_NULL; op < OP_COUNT; op++) {
-        op_counts_add(&result->ops, &result->by_op[op].counts);
+        op_counts_add(op_is_side(op) ? &result->side_ops : &result->ops, &result->by_op[op].counts);
+        if (op_is_side(op))
+            continue;
         histogram_merge(&result->latency, &result->by_op[op].latency);
         histogram_merge(&result->traced_latency, &result->by_op[op].traced_latency);
     }
@@ -186,27 +196,30 @@ void count_clients(Result *result, const ClientSpan *spans, const Streams *strea
     result->client_count = row;
 }
 
-/* Only the number of side calls is known, so a part of a capture gets its share of them. */
+/* Of the side calls that a trace lacks, only the number is known: a part gets its share of them. */
 void count_omissions(Result *result, const Streams *streams)
 {
     Fidelity *fidelity = &result->fidelity;
     double calls = 0;
-    double side_calls = 0;
+    double left_out = 0;
     for (uint32_t i = 0; i < streams->count; i++) {
-        const Load *load = streams->items[i].load;
-        const uint64_t *tallies = load->tallies;
-        if (!tallies || load->calls == 0)
+        const Summary *summary = streams->items[i].load->summary;
+        if (!summary || summary->calls == 0)
             continue;
+        const uint64_t *tallies = summary->tallies;
         double selected =
-            (double)load->calls / ((double)load->calls + (double)tallies[TALLY_DESELECTED]);
-        calls += (double)load->calls;
-        side_calls +=
-            selected * ((double)tallies[TALLY_NFSACL_CALLS] + (double)tallies[TALLY_NLM_CALLS]);
-        if (i == streams->items[i].load_index) {
-            fidelity->orphans += tallies[TALLY_ORPHANS];
-            fidelity->unanswered += tallies[TALLY_UNANSWERED];
-        }
+            (double)summary->calls / ((double)summary->calls + (double)tallies[TALLY_DESELECTED]);
+        calls += (double)summary->calls;
+        left_out += selected * (double)tallies[TALLY_SIDE_LEFT_OUT];
+        if (i != streams->items[i].load_index)
+            continue;
+        for (Tally tally = 0; tally < TALLY_COUNT; tally++)
+            fidelity->tallies[tally] = add_saturating(fidelity->tallies[tally], tallies[tally]);
+        fidelity->padding += summary->padding;
+        fidelity->unpadded |= streams->items[i].padding < summary->padding;
+        fidelity->from_format_1 |= summary->from_format_1;
     }
     double played = (double)result_calls_played(result);
-    fidelity->side_calls = (uint64_t)fmin(round(side_calls * played / fmax(calls, 1)), 0x1p62);
+    fidelity->side_calls_left_out =
+        (uint64_t)fmin(round(left_out * played / fmax(calls, 1)), 0x1p62);
 }

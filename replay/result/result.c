@@ -148,15 +148,17 @@ static void merge_fidelity(Fidelity *into, const Fidelity *from)
         into->traced[work] = add_saturating(into->traced[work], from->traced[work]);
         into->replayed[work] += from->replayed[work];
     }
-    into->side_calls = add_saturating(into->side_calls, from->side_calls);
-    into->orphans = MAX(into->orphans, from->orphans);
-    into->unanswered = MAX(into->unanswered, from->unanswered);
+    into->side_calls_left_out =
+        add_saturating(into->side_calls_left_out, from->side_calls_left_out);
+    into->side_calls_cut_off += from->side_calls_cut_off;
+    into->acl_stand_ins += from->acl_stand_ins;
 }
 
 static void merge_counts(Result *into, const Result *from)
 {
     merge_fidelity(&into->fidelity, &from->fidelity);
     op_counts_add(&into->ops, &from->ops);
+    op_counts_add(&into->side_ops, &from->side_ops);
     for (SkipReason reason = 0; reason < SKIP_REASON_COUNT; reason++)
         into->skips[reason] += from->skips[reason];
     for (Event event = 0; event < EVENT_COUNT; event++)

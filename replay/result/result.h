@@ -134,9 +134,13 @@ typedef enum Work { WORK_READ, WORK_WRITTEN, WORK_LISTED, WORK_COUNT } Work;
 typedef struct Fidelity {
     uint64_t traced[WORK_COUNT]; /* bytes, or entries */
     uint64_t replayed[WORK_COUNT];
-    uint64_t side_calls; /* NFSACL and NLM calls that went with them, and that no trace holds */
-    uint64_t orphans;    /* in one copy of each trace, like `unanswered` */
-    uint64_t unanswered;
+    uint64_t side_calls_left_out; /* that went with them, and that the traces do not hold */
+    uint64_t side_calls_cut_off;
+    uint64_t acl_stand_ins;        /* ACL calls that went as GETATTR or SETATTR */
+    uint64_t tallies[TALLY_COUNT]; /* of one copy of each trace, like `padding` */
+    uint64_t padding;
+    bool unpadded;      /* `padding` was left out on request */
+    bool from_format_1; /* as in Summary */
 } Fidelity;
 
 typedef struct Result {
@@ -150,6 +154,7 @@ typedef struct Result {
     bool timed;      /* records were sent at planned times, not at full speed */
     Nanos scheduled; /* the planned length; 0 at full speed */
     OpCounts ops;
+    OpCounts side_ops; /* these are in `by_op` and among the mismatches, and in no other figure */
     uint64_t bytes_read;
     uint64_t bytes_written;
     Fidelity fidelity;

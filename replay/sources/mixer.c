@@ -3,6 +3,7 @@
 #include "base/heap.h"
 #include "base/random.h"
 #include "replay/sources/filters.h"
+#include "traceformat/summary.h"
 
 typedef struct Input {
     Source *source;
@@ -26,10 +27,14 @@ bool mixer_place(const Plan *plan, Streams *streams, Error *error)
     uint64_t clients = 0;
     for (size_t i = 0; i < count; i++) {
         Load *load = plan->loads[i % plan->load_count];
-        streams->items[i] = (Stream){load, i % plan->load_count,
+        uint64_t padding = load->summary && !plan->no_padding ? load->summary->padding : 0;
+        streams->items[i] = (Stream){load,
+                                     i % plan->load_count,
                                      plan->first_copy + (uint32_t)(i / plan->load_count),
-                                     (ObjectId)objects, (uint32_t)clients};
-        objects += (uint64_t)load->last_object + SPARE_OBJECTS;
+                                     (ObjectId)objects,
+                                     (uint32_t)clients,
+                                     padding};
+        objects += (uint64_t)load->last_object + SPARE_OBJECTS + padding;
         clients += load->clients;
     }
     streams->clients = (uint32_t)clients;

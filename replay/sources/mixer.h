@@ -5,7 +5,7 @@
 
 enum {
     FIRST_MIXED_OBJECT = 16, /* those below are the run's own */
-    SPARE_OBJECTS = 256,     /* after each load's last, for the aging of its image */
+    SPARE_OBJECTS = 256,     /* after each stream's others, for the aging of its image */
 };
 
 /* One copy of one load, and where its numbers lie among the run's. */
@@ -15,6 +15,7 @@ typedef struct Stream {
     uint32_t copy;
     ObjectId object_base; /* added to the load's own */
     uint32_t client_base;
+    uint64_t padding; /* of its image; its numbers lie between the load's and the spare ones */
 } Stream;
 
 typedef struct Streams {

@@ -26,6 +26,7 @@ typedef struct Plan {
     Nanos max_gap;       /* longer idle stretches shrink to this, before scaling; 0: none do */
     Nanos warmup;        /* this much of each load's own time is played at full speed, unmeasured */
     Nanos duration;      /* of the measurement, on the clock; 0: until the loads end */
+    bool no_padding;     /* folders hold only the names that the traces show */
     Order order;
     Pace pace;
     uint64_t seed;

@@ -18,14 +18,22 @@ Deck deck_new(const Workload *workload)
     split(&deck, OP_WRITE, ACTION_WRITE_SEQUENTIAL,
           mix.shares[OP_WRITE] * workload->writes[PATTERN_SEQUENTIAL]);
     split(&deck, OP_WRITE, ACTION_APPEND, mix.shares[OP_WRITE] * workload->writes[PATTERN_APPEND]);
-    for (size_t action = 0; action < ACTION_COUNT; action++)
+    split(&deck, OP_OPEN, ACTION_OPEN_BY_HANDLE,
+          mix.shares[OP_OPEN] * workload->opens[OPEN_BY_HANDLE]);
+    split(&deck, OP_OPEN, ACTION_OPEN_CREATING,
+          mix.shares[OP_OPEN] * workload->opens[OPEN_CREATING]);
+    for (size_t action = 0; action < ACTION_COUNT; action++) {
         deck.credit[action] = 0.5;
+        deck.has_side_calls |= op_is_side((Op)action) && deck.shares[action] > 0;
+    }
     return deck;
 }
 
 static void refill(Deck *deck)
 {
     for (size_t action = 0; action < ACTION_COUNT; action++) {
+        if (op_is_side((Op)action))
+            continue;
         deck->credit[action] += deck->shares[action] * DECK_CARDS;
         size_t count = (size_t)deck->credit[action];
         deck->credit[action] -= (double)count;
@@ -42,8 +50,22 @@ Action deck_deal(Deck *deck, Random *random)
         size_t place = (size_t)random_below(random, deck->left);
         Action action = deck->cards[place];
         deck->cards[place] = deck->cards[--deck->left];
+        for (Op op = OP_ACL_NULL; deck->has_side_calls && op_is_side(op); op++)
+            deck->credit[op] += deck->shares[op];
         if (deck->advanced[action] == 0)
             return action;
         deck->advanced[action]--;
     }
+}
+
+bool deck_take_side_call(Deck *deck, Action *action)
+{
+    for (Op op = OP_ACL_NULL; deck->has_side_calls && op_is_side(op); op++) {
+        if (deck->credit[op] >= 1) {
+            deck->credit[op]--;
+            *action = (Action)op;
+            return true;
+        }
+    }
+    return false;
 }

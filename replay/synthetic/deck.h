@@ -7,8 +7,10 @@
 
 /* An Op in its plain form (I/O at random places), or one of these. */
 typedef enum Action {
-    ACTION_MISS = OP_V3_COUNT, /* a lookup that fails */
+    ACTION_MISS = OP_COUNT, /* a lookup that fails */
     ACTION_TRUNCATE,
+    ACTION_OPEN_BY_HANDLE,
+    ACTION_OPEN_CREATING,
     ACTION_READ_SEQUENTIAL,
     ACTION_WRITE_SEQUENTIAL,
     ACTION_APPEND,
@@ -23,7 +25,10 @@ typedef struct Deck {
     uint32_t advanced[ACTION_COUNT]; /* played ahead of their cards, which are then passed over */
     uint8_t cards[DECK_CARDS + ACTION_COUNT];
     size_t left;
+    bool has_side_calls;
 } Deck;
 
 Deck deck_new(const Workload *workload);
 Action deck_deal(Deck *deck, Random *random);
+/* Side calls have no cards: they fall due as the others are dealt. False if none is due. */
+bool deck_take_side_call(Deck *deck, Action *action);

@@ -16,9 +16,10 @@ static uint64_t restock(double *stock, double calls, double taken, double made)
 
 Spares forecast_spares(const Workload *workload, double calls, Stock *stock)
 {
-    Mix mix = workload_mix(workload);
-    const double *shares = mix.shares;
-    double names = shares[OP_CREATE] + shares[OP_SYMLINK] + shares[OP_MKNOD] + shares[OP_LINK];
+    const Deck deck = deck_new(workload);
+    const double *shares = deck.shares;
+    double names = shares[OP_CREATE] + shares[ACTION_OPEN_CREATING] + shares[OP_SYMLINK] +
+                   shares[OP_MKNOD] + shares[OP_LINK];
     return (Spares){restock(&stock->blanks, calls, shares[OP_REMOVE], names),
                     restock(&stock->hollows, calls, shares[OP_RMDIR], shares[OP_MKDIR])};
 }
@@ -29,11 +30,16 @@ static double new_file_bytes(const FileSet *set, const Deck *deck, double calls)
 {
     const Distribution *sizes = &set->workload->file_size;
     const double *shares = deck->shares;
-    if (shares[OP_CREATE] == 0)
+    double creates = shares[OP_CREATE] + shares[ACTION_OPEN_CREATING];
+    if (creates == 0)
         return 0;
-    double files = calls * MAX(shares[OP_CREATE] - shares[OP_REMOVE], 0) + DECK_CARDS;
+    double files = calls * MAX(creates - shares[OP_REMOVE], 0) + DECK_CARDS;
+    double last_call = set->workload->file_choice == CHOICE_LONG_ENOUGH
+                           ? distribution_largest(&set->workload->write_size)
+                           : 0;
     double margin = sqrt((double)set->counts[ROLE_FILE] + files) * distribution_mean(sizes);
-    return files * distribution_mean(sizes) + 4 * (margin + distribution_largest(sizes));
+    return files * (distribution_mean(sizes) + last_call) +
+           4 * (margin + distribution_largest(sizes));
 }
 
 double forecast_growth(const FileSet *set, double calls)
@@ -47,7 +53,10 @@ double forecast_growth(const FileSet *set, double calls)
     double shortfall = MAX(largest - distribution_value(&workload->file_size, 0), 0);
     if (workload->file_size.bins.count > 1 || deck.shares[ACTION_TRUNCATE] > 0)
         shortfall = largest;
-    return most * deck.shares[ACTION_APPEND] +
+    /* A file that is too short for a read is lengthened, but only among the longest that there are.
+     */
+    double lengthened = workload->file_choice == CHOICE_LONG_ENOUGH ? 2 * block : 0;
+    return lengthened + most * deck.shares[ACTION_APPEND] +
            MIN(most * deck.shares[OP_WRITE], shortfall * (double)set->counts[ROLE_FILE]) +
            MIN(most * deck.shares[ACTION_WRITE_SEQUENTIAL], new_file_bytes(set, &deck, calls));
 }
@@ -55,8 +64,9 @@ double forecast_growth(const FileSet *set, double calls)
 bool forecast_modifies(const Workload *workload)
 {
     Mix mix = workload_mix(workload);
-    for (Op op = 0; op < OP_V3_COUNT; op++)
+    for (Op op = 0; op < OP_COUNT; op++)
         if (mix.shares[op] > 0 && record_modifies(&(Record){.op = op}))
             return true;
-    return false;
+    return workload->file_choice == CHOICE_LONG_ENOUGH ||
+           (mix.shares[OP_OPEN] > 0 && workload->opens[OPEN_CREATING] > 0);
 }

@@ -93,7 +93,7 @@ void inventory_adopt(Inventory *inventory, const FileSet *set)
     if (workload->popular_files != FAVOUR_ANY)
         pool_rank(files, first, favour_of, inventory);
     for (size_t slot = first; slot < pool_count(files); slot++)
-        if (workload->file_choice == CHOICE_BEST_FIT && pool_can_pick(files, slot))
+        if (workload->file_choice != CHOICE_POPULARITY && pool_can_pick(files, slot))
             add_to_class(inventory, files->members.items[slot]);
 }
 

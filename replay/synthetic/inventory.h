@@ -44,7 +44,7 @@ typedef struct Inventory {
     Pool litter; /* symbolic links and FIFOs that the run made */
     ARRAY(Alias) aliases;
     uint64_t alias_serial;
-    SizeClass classes[SIZE_CLASSES]; /* only for best-fit */
+    SizeClass classes[SIZE_CLASSES]; /* not where popularity alone picks files */
     uint64_t laid_out_files;
     uint64_t unwritten; /* files that were created and still await their data */
     int64_t growth;     /* in bytes, since the set was built */

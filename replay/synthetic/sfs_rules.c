@@ -32,7 +32,7 @@ static double sent(const OpCounts *counts)
 static void judge_mix(SfsVerdict *verdict)
 {
     const MixRow *worst = verdict->rows;
-    for (const MixRow *row = verdict->rows; row < verdict->rows + OP_V3_COUNT; row++)
+    for (const MixRow *row = verdict->rows; row < verdict->rows + OP_COUNT; row++)
         if (fabs(row->achieved - row->target) > fabs(worst->achieved - worst->target))
             worst = row;
     if (fabs(worst->achieved - worst->target) > MIX_TOLERANCE)
@@ -62,7 +62,7 @@ SfsVerdict sfs_verdict(const Workload *workload, bool paced, const Result *resul
 {
     SfsVerdict verdict = {0};
     Mix mix = workload_mix(workload);
-    for (Op op = 0; op < OP_V3_COUNT; op++)
+    for (Op op = 0; op < OP_COUNT; op++)
         verdict.rows[op] =
             (MixRow){.target = mix.shares[op],
                      .achieved = share(sent(&result->by_op[op].counts), sent(&result->ops)),

@@ -13,7 +13,7 @@ typedef struct MixRow {
 enum { FAULT_LIMIT = 8 };
 
 typedef struct SfsVerdict {
-    MixRow rows[OP_V3_COUNT];
+    MixRow rows[OP_COUNT];
     size_t fault_count; /* by the rules of SFS, for a workload that follows them */
     char faults[FAULT_LIMIT][120];
 } SfsVerdict;

@@ -119,10 +119,10 @@ static Next next_call(Source *source, Record *record, Error *error)
                   units_count(synthetic->load.last_object / 2).text);
         return NEXT_FAILED;
     }
-    if (made != MADE_FOLLOWER)
+    if (made != MADE_FOLLOWER && made != MADE_SIDE_CALL)
         calls->time = (Nanos)MIN(calls->turn * SECOND / synthetic->rate, (double)NEVER);
     record->time = calls->time;
-    if (made != MADE_REPAIR) {
+    if (made != MADE_REPAIR && made != MADE_SIDE_CALL) {
         calls->made++;
         calls->turn += even ? 1 : -log1p(-random_unit(&calls->arrivals));
     }
@@ -161,6 +161,10 @@ Synthetic *synthetic_open(const Workload *workload, uint64_t seed, uint32_t copi
                              .seed = seed,
                              .set = fileset_new(workload, seed, last / 2),
                              .copies = TABLE_OF(Copy)};
+    for (Op op = OP_NULL; op < OP_COUNT; op++) {
+        synthetic->load.uses.acls |= workload->mix[op] > 0 && op_service(op) == SERVICE_NFSACL;
+        synthetic->load.uses.locks |= workload->mix[op] > 0 && op_concerns_locks(op);
+    }
     return synthetic;
 }
 

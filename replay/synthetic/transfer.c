@@ -64,10 +64,68 @@ static void take_piece(Transfer *transfer, Op op, uint64_t length, Record *recor
     transfer->offset += length;
 }
 
+static bool moves_exact_sizes(const Inventory *inventory)
+{
+    return inventory->workload->file_choice == CHOICE_LONG_ENOUGH;
+}
+
+/* Steps of the golden ratio, so that rare large calls get their share even in a short run. */
+static uint64_t next_size(Generator *generator, bool to_write)
+{
+    const Workload *workload = generator->inventory.workload;
+    double position = (double)(++generator->size_draws[to_write] * GOLDEN_RATIO_64 >> 11) * 0x1p-53;
+    double size =
+        distribution_value(to_write ? &workload->write_size : &workload->read_size, position);
+    return MIN((uint64_t)size, workload->block_size);
+}
+
+static void open_long_enough(Inventory *inventory, Pattern pattern, uint64_t length,
+                             Transfer *transfer)
+{
+    ObjectId file = inventory_pick(inventory, ROLE_FILE);
+    transfer->object =
+        size_of(inventory, file) >= length ? file : inventory_best_fit(inventory, length);
+    uint64_t size = size_of(inventory, transfer->object);
+    transfer->offset = pattern == PATTERN_RANDOM ? draw_offset(inventory, size, length) : 0;
+    transfer->end = pattern == PATTERN_RANDOM ? transfer->offset + length : MAX(size, length);
+}
+
+/* If no file is long enough, a repair lengthens one, and the read comes next. */
+static void read_exactly(Generator *generator, Pattern pattern, Record *record)
+{
+    Inventory *inventory = &generator->inventory;
+    Transfer *transfer = &generator->reads[pattern];
+    uint64_t length = generator->read_length ? generator->read_length : next_size(generator, false);
+    if (transfer->object == NO_OBJECT || transfer->offset + length > transfer->end) {
+        transfer->client = record->client;
+        open_long_enough(inventory, pattern, length, transfer);
+    }
+    uint64_t size = size_of(inventory, transfer->object);
+    generator->read_length = size < length ? length : 0;
+    if (size < length) {
+        *record = (Record){.op = OP_WRITE,
+                           .flags = RECORD_REPAIR,
+                           .object = transfer->object,
+                           .offset = size,
+                           .length = length - size};
+        inventory_resize(inventory, transfer->object, length);
+        return;
+    }
+    take_piece(transfer, OP_READ, length, record);
+    record->done = length;
+    record->flags |= transfer->offset == size ? RECORD_EOF : 0;
+    if (transfer->offset == transfer->end)
+        transfer->object = NO_OBJECT;
+}
+
 bool transfer_read(Generator *generator, Pattern pattern, Record *record)
 {
     Inventory *inventory = &generator->inventory;
     Transfer *transfer = &generator->reads[pattern];
+    if (moves_exact_sizes(inventory)) {
+        read_exactly(generator, pattern, record);
+        return false;
+    }
     if (transfer->object == NO_OBJECT) {
         *transfer = (Transfer){.client = record->client};
         if (pattern == PATTERN_SEQUENTIAL)
@@ -144,8 +202,10 @@ static Stability draw_stability(Inventory *inventory, uint64_t length)
 static void close_write(Generator *generator, Transfer *transfer)
 {
     Inventory *inventory = &generator->inventory;
+    /* Files are found by their size only among those that were laid out, so those must stay. */
     if (transfer->fills)
-        pool_add(&inventory->pools[ROLE_FILE], transfer->object, &inventory->random);
+        pool_add(&inventory->pools[moves_exact_sizes(inventory) ? ROLE_BLANK : ROLE_FILE],
+                 transfer->object, &inventory->random);
     if (transfer->stability == WRITE_UNSTABLE) {
         ObjectId *files = generator->uncommitted;
         if (generator->uncommitted_count == UNCOMMITTED_LIMIT)
@@ -155,12 +215,38 @@ static void close_write(Generator *generator, Transfer *transfer)
     transfer->object = NO_OBJECT;
 }
 
-bool transfer_write(Generator *generator, Pattern pattern, Record *record)
+/* A new file's last call may go past the size that was drawn for it. */
+static uint64_t open_exact_write(Generator *generator, Pattern pattern, Transfer *transfer,
+                                 uint32_t client)
 {
     Inventory *inventory = &generator->inventory;
-    Transfer *transfer = &generator->writes[pattern];
+    uint64_t length = next_size(generator, true);
+    if (transfer->object != NO_OBJECT &&
+        (transfer->fills || transfer->offset + length <= transfer->end))
+        return length;
+    if (transfer->object != NO_OBJECT)
+        close_write(generator, transfer);
+    *transfer = (Transfer){.client = client};
+    if (pattern == PATTERN_SEQUENTIAL)
+        open_sequential_write(generator, transfer);
+    if (pattern == PATTERN_APPEND && may_grow(generator, length)) {
+        transfer->object = inventory_pick(inventory, ROLE_FILE);
+        transfer->end = transfer->offset =
+            MIN(size_of(inventory, transfer->object), SIZE_LIMIT - length);
+    } else if (!transfer->fills) {
+        open_long_enough(inventory, pattern == PATTERN_APPEND ? PATTERN_RANDOM : pattern, length,
+                         transfer);
+    }
+    transfer->stability = draw_stability(inventory, length);
+    return length;
+}
+
+static uint64_t open_write(Generator *generator, Pattern pattern, Transfer *transfer,
+                           uint32_t client)
+{
+    Inventory *inventory = &generator->inventory;
     if (transfer->object == NO_OBJECT) {
-        *transfer = (Transfer){.client = record->client};
+        *transfer = (Transfer){.client = client};
         if (pattern == PATTERN_SEQUENTIAL)
             open_sequential_write(generator, transfer);
         else
@@ -168,12 +254,21 @@ bool transfer_write(Generator *generator, Pattern pattern, Record *record)
         transfer->stability = draw_stability(inventory, transfer->end - transfer->offset);
     }
     uint64_t limit = call_limit(inventory, pattern, &inventory->workload->write_size);
-    take_piece(transfer, OP_WRITE, MIN(limit, transfer->end - transfer->offset), record);
+    return MIN(limit, transfer->end - transfer->offset);
+}
+
+bool transfer_write(Generator *generator, Pattern pattern, Record *record)
+{
+    Inventory *inventory = &generator->inventory;
+    Transfer *transfer = &generator->writes[pattern];
+    uint64_t length = (moves_exact_sizes(inventory) ? open_exact_write : open_write)(
+        generator, pattern, transfer, record->client);
+    take_piece(transfer, OP_WRITE, length, record);
     record->how = transfer->stability;
     record->done = record->length;
     if (transfer->offset > size_of(inventory, transfer->object))
         inventory_resize(inventory, transfer->object, transfer->offset);
-    if (transfer->offset == transfer->end)
+    if (transfer->offset >= transfer->end)
         close_write(generator, transfer);
     return transfer->object != NO_OBJECT;
 }

@@ -56,7 +56,7 @@ test_the_same_traffic_gives_the_same_calls() {
         expect_equal "$kind $(facts "$kind.pcap")" "$kind $wanted"
     done
     expect_status 0 nfsplay prepare doubled.pcap -o trace.feut
-    expect_message '^Capture quality: clean; .*repeated packets, 122 NFSACL calls'
+    expect_message '^Capture quality: clean; .*repeated packets, 4 other RPC calls'
 }
 
 test_most_calls_survive_loss() {

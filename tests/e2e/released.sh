@@ -54,6 +54,18 @@ test_folders_that_a_release_left_are_found() {
     expect_equal "$(ls -A "$NFS_DIR")" ''
 }
 
+test_an_image_that_a_release_built_from_a_capture_is_used() {
+    ganesha
+    tar -C "$NFS_DIR" --numeric-owner -xpf "$RELEASED/spool-image.tar.gz"
+    local replay=(nfsplay replay --target "$NFS_URL" --existing --speed max)
+    expect_failure 'needs its name as --dir' "${replay[@]}" "$(capture spool-v3)"
+    expect_failure 'the image is not whole' "${replay[@]}" "$(capture vm-v3)" --dir spool
+    expect_status 0 "${replay[@]}" "$(capture spool-v3)" --dir spool --verify --json replay.json
+    expect_message 'an earlier release built this image'
+    expect_json replay.json '.ops.matched == 260 and .verify.wrong_answers == 0 and
+        any(.fidelity.notes[]; test("it is not padded"))'
+}
+
 # Any new key in the description of a search would give it another file, and make it another search.
 test_a_search_that_a_release_saved_is_resumed() {
     cp "$RELEASED"/*.state .

@@ -24,7 +24,7 @@ test_races_and_a_squashed_root_need_no_repair() {
     done
     # This CREATE was unchecked, and met a symbolic link, which Ganesha would follow.
     nfsplay dump trace.feut >records
-    grep -q '^173 .* create "/a/c/z" ok .*how=guarded' records || fail "it could follow the link"
+    grep -q ' create "/a/c/z" ok .*how=guarded' records || fail "it could follow the link"
     nfsplay replay "$(capture folders-v3)" --target "$NFS_URL" --speed max --verify --keep \
         --dir kept --json result.json >stdout
     expect_all_matched result.json

@@ -17,6 +17,12 @@ test_a_trace_of_format_version_1_opens_whole() {
     expect_json result.json '.ops.mismatched == 0 and .ops.matched > 20'
 }
 
+test_a_trace_of_format_version_2_opens_whole() {
+    { nfsplay dump "$DATA/version-2.feut" --tree && nfsplay dump "$DATA/version-2.feut"; } | diff - "$DATA/version-2.txt"
+    nfsplay replay "$DATA/version-2.feut" --speed max --verify --json - >result.json
+    expect_json result.json '.ops.mismatched == 0 and .side_ops.total > 5 and .image.objects > 2500'
+}
+
 test_odd_names_print_safely() {
     nfsplay dump "$(capture corners-v3)" --tree >stdout
     nfsplay dump "$(capture corners-v3)" >>stdout

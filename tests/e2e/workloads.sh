@@ -88,7 +88,7 @@ test_mistakes_are_named() {
     expect_failure 'cannot open the workload webservr' nfsplay run webservr
     expect_failure 'no file "op"' nfsplay run .
     expect_status 2 nfsplay run mail --mix getattr:9,raed:1
-    expect_message '--mix: expected an NFSv3 procedure.*"raed"'
+    expect_message '--mix: expected an operation.*"raed"'
     expect_failure 'nfsplay fit' nfsplay run "$(capture mail-v3)"
     expect_status 2 nfsplay run mail --rate 0
     expect_status 2 nfsplay run
@@ -100,6 +100,32 @@ test_a_set_that_cannot_fit_is_refused() {
     ganesha --size 8m
     expect_failure 'needs 9[5-9][0-9] MiB of space' nfsplay run specsfs97 --target "$NFS_URL"
     expect_equal "$(ls -A "$NFS_DIR")" ""
+}
+
+test_a_fitted_workload_does_the_work_of_its_trace_over_its_version() {
+    ganesha --nlm
+    for case in sqlite-v42:4.2 mail-v42:4.2 sqlite-v3:3 database-v3:3 vm-v3:3; do
+        local target="$NFS_URL?version=${case#*:}"
+        nfsplay replay "$(capture "${case%:*}")" --target "$target" --speed max --quiet --json trace.json >stdout
+        nfsplay fit "$(capture "${case%:*}")" -o fitted --quiet
+        nfsplay run fitted --target "$target" --rate 5000 --duration 600ms --arrivals even --verify --quiet \
+            --files "$(grep -Po '"files \K[0-9]+' fitted)" --json result.json >stdout
+        # shellcheck disable=SC2016  # These are jq's variables.
+        expect_json result.json 'def mix: .by_op + .side_by_op | map_values(.count - .skipped) | add as $all | map_values(. / $all);
+            def mean($op; $bytes): .[$bytes] / (.by_op[$op].count // 1) + 1;
+            $trace[0] as $t | mix as $run | .ops.total == 3000 and .ops.matched == 3000 and
+            .verify.wrong_answers + .events.repairs_failed + .side_ops.mismatched == 0 and
+            ($t | mix | to_entries | all(.value - ($run[.key] // 0) | fabs < 0.005)) and
+            (mean("read"; "bytes_read") / ($t | mean("read"; "bytes_read")) - 1 | fabs < 0.1) and
+            (mean("write"; "bytes_written") / ($t | mean("write"; "bytes_written")) - 1 | fabs < 0.1)' \
+            --slurpfile trace trace.json
+    done
+    expect_json result.json '.image.bytes == 4198400'
+}
+
+test_a_workload_of_format_2_runs() {
+    run_calls 1000 "$DATA/workloads/format-2.workload" --files 20 --arrivals even --json result.json
+    expect_json result.json '.ops.mismatched == 0 and .by_op.open.matched > 20 and .bytes_read > 0'
 }
 
 test_a_fitted_workload_has_the_mix_of_its_trace() {

@@ -27,8 +27,9 @@ static void tell(const Fit *fit, const char *path)
         command_say("wrote %s, fitted to %s calls on %s files at %.1f op/s", text_safe(path).text,
                     units_count(fit->calls).text, units_count(fit->files).text, fit_rate(fit));
     if (left_out > 0)
-        command_say("the mix leaves out %s operations that only NFSv4 has; the file lists them",
-                    units_count(left_out).text);
+        command_say(
+            "the mix leaves out %s operations that a workload cannot make; the file lists them",
+            units_count(left_out).text);
 }
 
 static bool write_workload(const Fit *fit, const char *source, const char *path, Error *error)

@@ -24,6 +24,7 @@ static const Option options[] = {
     {"dir", OPTION_TEXT, FIELD(run.dir), "NAME",
      "the image's new folder; without it, a name that the trace decides"},
     {"copies", OPTION_COUNT, FIELD(copies), "N", "build N copies", "1", 1, COPY_LIMIT},
+    {"no-padding", OPTION_FLAG, FIELD(plan.no_padding), .help = NO_PADDING_HELP},
     {"seed", OPTION_COUNT, FIELD(plan.seed), "N", "for --age", "1", 0, 0x1p53},
     {"keep", OPTION_FLAG, FIELD(run.keep), .help = "changes nothing: an image is always kept"},
     {0},

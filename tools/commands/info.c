@@ -59,6 +59,8 @@ static void print_overview(FILE *out, const Trace *trace, const TraceStats *stat
             units_size(summary->image_bytes).text);
     if (summary->image_apparent > summary->image_bytes)
         fprintf(out, " (%s with holes)", units_size(summary->image_apparent).text);
+    if (summary->padding > 0)
+        fprintf(out, ", and %s as padding", plural(summary->padding, "name").text);
     fprintf(out, "; grows by up to %s\n", units_size(summary->growth_bytes).text);
     fprintf(out, "Trace       %s in all; %.1f bytes a call; checksum %016" PRIx64 "\n",
             plural(summary->objects, "object").text,
@@ -76,9 +78,12 @@ static void print_operations(FILE *out, const Summary *summary, const TraceStats
     for (Op op = OP_NULL; op < OP_COUNT; op++) {
         if (summary->calls_by_op[op] == 0)
             continue;
-        fprintf(
-            out, "%-14s %10s %6.1f%% %8s", op_name(op), units_count(summary->calls_by_op[op]).text,
-            percent(summary->calls_by_op[op], summary->calls), units_count(stats->errors[op]).text);
+        fprintf(out, "%-14s %10s", op_name(op), units_count(summary->calls_by_op[op]).text);
+        if (op_is_side(op))
+            fprintf(out, " %7s", "side");
+        else
+            fprintf(out, " %6.1f%%", percent(summary->calls_by_op[op], summary->calls));
+        fprintf(out, " %8s", units_count(stats->errors[op]).text);
         result_text_percentiles(out, &stats->by_op[op], true);
         fputc('\n', out);
     }
@@ -128,7 +133,7 @@ static void add_lists(json_t *document, const Summary *summary, const TraceStats
 {
     json_t *by_op = json_object();
     for (Op op = OP_NULL; op < OP_COUNT; op++)
-        if (summary->calls_by_op[op])
+        if (summary->calls_by_op[op] && !op_is_side(op))
             json_object_set_new(by_op, op_name(op),
                                 json_pack("{s:o, s:o, s:o}", "count",
                                           json_count(summary->calls_by_op[op]), "errors",

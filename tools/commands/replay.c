@@ -32,6 +32,7 @@ static const Option options[] = {
     {"warmup", OPTION_TIME, FIELD(plan.warmup), "T",
      "play the trace's first T at full speed, unmeasured"},
     {"duration", OPTION_TIME, FIELD(plan.duration), "T", "stop measuring after T"},
+    {"no-padding", OPTION_FLAG, FIELD(plan.no_padding), .help = NO_PADDING_HELP},
     {"seed", OPTION_COUNT, FIELD(plan.seed), "N", "for --stagger and --age", "1", 0, 0x1p53},
     {"existing", OPTION_FLAG, FIELD(run.existing),
      .help = "use the image that \"nfsplay image\" built, and leave it in place"},

@@ -105,6 +105,8 @@ Trace *trace_input_open(const char *path, bool quiet, Error *error)
     bool prepared;
     Trace *trace =
         open_inputs((Inputs){.paths = &path, .count = 1}, &(HostList){0}, quiet, &prepared, error);
+    if (trace)
+        trace->load.from_capture = prepared;
     if (trace && prepared && !quiet && !account_is_clean(&trace->summary))
         account_print(stderr, &trace->summary);
     return trace;

@@ -10,16 +10,18 @@ static void count(TraceStats *stats, const Record *record)
     point->bytes += bytes;
     if (record->flags & RECORD_CHAINED)
         return;
+    stats->errors[record->op] += record->status != NFS_OK;
+    if (record->latency > 0)
+        histogram_add(&stats->by_op[record->op], record->latency);
+    if (op_is_side(record->op))
+        return;
     point->ops++;
     point->latency_sum += MIN(record->latency, NEVER - point->latency_sum);
     point->latency_max = MAX(point->latency_max, record->latency);
     stats->by_client[record->client]++;
     stats->by_version[record->version]++;
-    stats->errors[record->op] += record->status != NFS_OK;
-    if (record->latency > 0) {
+    if (record->latency > 0)
         histogram_add(&stats->latency, record->latency);
-        histogram_add(&stats->by_op[record->op], record->latency);
-    }
 }
 
 TraceStats *trace_stats_take(Trace *trace, Error *error)

@@ -24,9 +24,13 @@ static double share_of(uint64_t part, uint64_t whole)
 
 static void add_calls(json_t *fidelity, const Result *result)
 {
-    uint64_t sent = op_counts_total(&result->ops) - result->ops.skipped;
-    uint64_t traced = add_saturating(result_calls_played(result) - result->skips[SKIP_UPKEEP],
-                                     result->fidelity.side_calls);
+    const Fidelity *counts = &result->fidelity;
+    uint64_t side = op_counts_total(&result->side_ops);
+    uint64_t sent =
+        op_counts_total(&result->ops) - result->ops.skipped + side - result->side_ops.skipped;
+    uint64_t traced = add_saturating(result_calls_played(result) - result->skips[SKIP_UPKEEP] +
+                                         side - counts->side_calls_cut_off,
+                                     counts->side_calls_left_out);
     double share = share_of(sent, traced);
     document_set(fidelity, "calls_share", share);
     if (share < FAITHFUL_SHARE)
@@ -48,17 +52,56 @@ static void add_work(json_t *fidelity, const Result *result, Work work)
                       format_figure(share_of(replayed, traced), FORMAT_SHARE).text);
 }
 
-static void add_omissions(json_t *fidelity, const Fidelity *counts)
+static void add_side_calls(json_t *fidelity, const Result *result)
 {
-    if (counts->side_calls > 0)
-        document_note(fidelity, "The replay lacks %s, which a trace does not hold.",
-                      plural(counts->side_calls, "NFSACL or NLM call").text);
-    if (counts->orphans > 0)
-        document_note(fidelity, "The place of %s was guessed.",
-                      plural(counts->orphans, "object").text);
-    if (counts->unanswered > 0)
-        document_note(fidelity, "The outcome of %s with no captured reply was guessed.",
-                      plural(counts->unanswered, "call").text);
+    const Fidelity *counts = &result->fidelity;
+    uint64_t locks_skipped = 0;
+    uint64_t locks_sent = 0;
+    for (Op op = OP_NULL; op < OP_COUNT; op++) {
+        locks_skipped += op_concerns_locks(op) ? result->by_op[op].counts.skipped : 0;
+        locks_sent += op_concerns_locks(op) ? result->by_op[op].latency.count : 0;
+    }
+    if (result->version == VERSION_3 && locks_skipped > counts->side_calls_cut_off &&
+        locks_sent == 0)
+        document_note(fidelity, "The target has no NLM service in reach, so the replay skipped %s.",
+                      plural(locks_skipped, "lock call").text);
+    if (counts->acl_stand_ins > 0)
+        document_note(fidelity,
+                      "The target does not keep ACLs, so GETATTR or SETATTR stood in for %s.",
+                      plural(counts->acl_stand_ins, "ACL call").text);
+    if (counts->side_calls_left_out > 0)
+        document_note(fidelity, "The replay lacks %s, which the trace does not hold.",
+                      plural(counts->side_calls_left_out, "NFSACL or NLM call").text);
+}
+
+static void add_guesses(json_t *fidelity, const Fidelity *counts)
+{
+    const struct {
+        uint64_t count;
+        const char *before;
+        const char *noun;
+        const char *after;
+    } guesses[] = {
+        {counts->tallies[TALLY_ORPHANS], "The place of", "object", "was guessed."},
+        {counts->tallies[TALLY_UNANSWERED], "The outcome of", "call",
+         "with no captured reply was guessed."},
+        {counts->tallies[TALLY_UNKNOWN_SIZES], "The capture does not show the size of", "file",
+         "in the image. Such a file may be far smaller than it was, and cheaper to remove."},
+        {counts->tallies[TALLY_UNSEEN_STATE], "The replies imply", "call",
+         "to open, lock or unlock that the trace lacked. Those were added, and not measured."},
+        {counts->padding, "The folders' sizes and link counts imply", "more name",
+         counts->unpadded ? "than the image has: it is not padded."
+                          : "than the capture shows. They were added as padding."},
+    };
+    for (size_t i = 0; i < COUNT_OF(guesses); i++)
+        if (guesses[i].count > 0)
+            document_note(fidelity, "%s %s %s", guesses[i].before,
+                          plural(guesses[i].count, guesses[i].noun).text, guesses[i].after);
+    if (counts->from_format_1)
+        document_note(fidelity,
+                      "The trace was prepared in format 1, which lacks NFSACL and NLM calls, the "
+                      "order of locks, the sizes of folders and the places of a sparse file's "
+                      "data. Prepare the capture again for a closer replay.");
 }
 
 json_t *fidelity_json(const Result *result)
@@ -70,6 +113,7 @@ json_t *fidelity_json(const Result *result)
     for (Work work = 0; work < WORK_COUNT; work++)
         add_work(fidelity, result, work);
     json_object_set_new(fidelity, "shortfalls", json_copy(field(fidelity, "notes")));
-    add_omissions(fidelity, &result->fidelity);
+    add_side_calls(fidelity, result);
+    add_guesses(fidelity, &result->fidelity);
     return fidelity;
 }

@@ -70,12 +70,12 @@ json_t *result_json_counts(const OpCounts *counts, const char *total)
                      "failed", json_count(counts->failed));
 }
 
-static json_t *operations_json(const Result *result)
+static json_t *operations_json(const Result *result, bool side)
 {
     json_t *all = json_object();
     for (Op op = OP_NULL; op < OP_COUNT; op++) {
         const OpResult *of_op = &result->by_op[op];
-        if (op_counts_total(&of_op->counts) == 0)
+        if (op_counts_total(&of_op->counts) == 0 || op_is_side(op) != side)
             continue;
         json_t *one = result_json_counts(&of_op->counts, "count");
         json_object_set_new(one, "retransmitted", json_count(of_op->retransmitted));
@@ -214,7 +214,11 @@ void result_json_add(json_t *document, const Result *result)
     json_object_set_new(document, "bytes_written", json_count(result->bytes_written));
     add_latencies(document, result);
     add_circumstances(document, result);
-    json_object_set_new(document, "by_op", operations_json(result));
+    json_object_set_new(document, "by_op", operations_json(result, false));
+    if (result->client_count > 0 || op_counts_total(&result->side_ops) > 0) {
+        json_object_set_new(document, "side_ops", result_json_counts(&result->side_ops, "total"));
+        json_object_set_new(document, "side_by_op", operations_json(result, true));
+    }
     add_outcomes(document, result);
     json_object_set_new(document, "timeline",
                         result_json_timeline(&result->timeline, result->elapsed));
@@ -253,6 +257,8 @@ void result_json_add_setup(json_t *document, const RunOptions *options, const Pl
     if (options->before_measure) /* a key that is always there would disown saved searches */
         json_object_set_new(field(document, "settings"), "before_measure",
                             json_safe(options->before_measure));
+    if (plan->no_padding)
+        json_object_set_new(field(document, "settings"), "no_padding", json_true());
     json_object_set_new(field(document, "settings"), "pace",
                         json_string(plan->pace == PACE_CLIENTS ? "clients" : "clock"));
 }

@@ -76,6 +76,14 @@ static void print_fidelity(FILE *out, const Result *result)
     json_decref(fidelity);
 }
 
+static void print_op_counts(FILE *out, const char *name, const OpCounts *ops, const char *remark)
+{
+    label(out, name);
+    fprintf(out, "%s matched, %s mismatched, %s skipped, %s failed%s\n",
+            units_count(ops->matched).text, units_count(ops->mismatched).text,
+            units_count(ops->skipped).text, units_count(ops->failed).text, remark);
+}
+
 static void print_outcomes(FILE *out, const Result *result)
 {
     const OpCounts *ops = &result->ops;
@@ -83,10 +91,9 @@ static void print_outcomes(FILE *out, const Result *result)
     fprintf(out, "%s in %s over NFSv%s%s\n", units_count(op_counts_total(ops)).text,
             units_time(result->elapsed).text, version_name(result->version),
             result->complete ? "" : " (cut short: a partial result)");
-    label(out, "Outcomes");
-    fprintf(out, "%s matched, %s mismatched, %s skipped, %s failed\n",
-            units_count(ops->matched).text, units_count(ops->mismatched).text,
-            units_count(ops->skipped).text, units_count(ops->failed).text);
+    print_op_counts(out, "Outcomes", ops, "");
+    if (op_counts_total(&result->side_ops) > 0)
+        print_op_counts(out, "Side calls", &result->side_ops, " (NFSACL, NLM)");
     print_fidelity(out, result);
     if (result->verified) {
         label(out, "Verified");
@@ -210,8 +217,8 @@ static void print_by_operation(FILE *out, const Result *result)
         translated[op] = result->by_op[op].translated;
     }
     print_counts(out, "Skipped, by operation", skipped, names, OP_COUNT);
-    print_counts(out, "Translated to the nearest equivalent in the target's version", translated,
-                 names, OP_COUNT);
+    print_counts(out, "Translated to the nearest equivalent on the target", translated, names,
+                 OP_COUNT);
 }
 
 void result_text_problems(FILE *out, const Result *result)

@@ -37,11 +37,13 @@ static void print_table(FILE *out, const SfsVerdict *verdict, const Result *resu
             "achieved", "good", "error", "retrans", "cancelled", "mean", "deviation", "time");
     MixRow all = {0};
     uint64_t retransmitted = 0;
-    for (Op op = 0; op < OP_V3_COUNT; op++) {
+    for (Op op = 0; op < OP_COUNT; op++) {
         const MixRow *row = &verdict->rows[op];
         const OpResult *calls = &result->by_op[op];
         if (is_shown(row, calls))
             print_row(out, op_name(op), row, &calls->counts, calls->retransmitted, &calls->latency);
+        if (op_is_side(op))
+            continue;
         all = (MixRow){1, all.achieved + row->achieved, all.time_share + row->time_share};
         retransmitted += calls->retransmitted;
     }
@@ -85,7 +87,7 @@ static void print(void *context, FILE *out, const Result *result)
 static json_t *mix_json(const SfsVerdict *verdict, const Result *result)
 {
     json_t *mix = json_object();
-    for (Op op = 0; op < OP_V3_COUNT; op++) {
+    for (Op op = 0; op < OP_COUNT; op++) {
         const MixRow *row = &verdict->rows[op];
         const OpResult *calls = &result->by_op[op];
         if (!is_shown(row, calls))

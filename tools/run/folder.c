@@ -6,6 +6,7 @@
 #include "replay/sources/removal.h"
 #include "tools/cli/progress.h"
 #include "tools/run/image.h"
+#include "traceformat/trace.h"
 
 enum { FOLDER_MODE = 0755 };
 
@@ -191,10 +192,19 @@ static bool refuse_image(const RunFolder *folder, const char *problem, bool in_u
                       in_use ? "A run on another host counts as live until it has not touched the "
                                "folder for ten minutes."
                              : "Build it with \"nfsplay image\", or restore its snapshot, and give "
-                               "the same --dir.");
+                               "the same --dir. An image that an earlier release built from a "
+                               "capture needs its name as --dir too.");
 }
 
-static bool adopt_image(RunFolder *folder, Error *error)
+static bool has_capture(const Plan *plan)
+{
+    for (size_t i = 0; i < plan->load_count; i++)
+        if (plan->loads[i]->from_capture)
+            return true;
+    return false;
+}
+
+static bool adopt_image(RunFolder *folder, const Plan *plan, Error *error)
 {
     Attributes found;
     MarkerText image = {""};
@@ -206,12 +216,14 @@ static bool adopt_image(RunFolder *folder, Error *error)
                          !folder_read_marker(folder, MARKER_LIVE, &live, error) ||
                          !folder_in_use(folder, &found, &live, &in_use, error))))
         return false;
+    bool is_image = marker_read_image(image.text, &folder->note);
+    folder->by_names = folder->note.trace_format < TRACE_FORMAT_VERSION && has_capture(plan);
+    bool fits = folder->note.identity == wanted || folder->by_names;
     const char *problem = !found.known ? "there is no such folder"
                           : in_use     ? "another run is using it"
-                          : !marker_read_image(image.text, &folder->note)
-                              ? "it is not an image, or a replay has changed it"
-                          : folder->note.identity != wanted ? "it is the image of another trace"
-                                                            : NULL;
+                          : !is_image  ? "it is not an image, or a replay has changed it"
+                          : !fits      ? "it is the image of another trace"
+                                       : NULL;
     if (problem)
         return refuse_image(folder, problem, in_use, error);
     /* Of two runs that come at once, the loser must leave the winner's marker alone. */
@@ -230,7 +242,7 @@ bool folder_enter(RunFolder *folder, const Plan *plan, const RunOptions *options
     bool lasting = options->existing || options->image_only;
     image_folder_name(plan, options, lasting, folder->name);
     if (options->existing)
-        return adopt_image(folder, error);
+        return adopt_image(folder, plan, error);
     return make_folder(folder, !lasting && !options->dir, error) && claim(folder, error);
 }
 

@@ -12,6 +12,8 @@ typedef struct RunFolder {
     ImageNote note;
     bool made;    /* it is this run's own */
     bool adopted; /* it is an image that this run uses */
+    bool
+        by_names; /* an earlier release built it from a capture, so only its names can be matched */
 } RunFolder;
 
 /* Makes the folder, or with --existing adopts it, and marks it as in use. Does so only once. */

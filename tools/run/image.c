@@ -7,6 +7,7 @@
 #include "base/random.h"
 #include "fsimage/builder.h"
 #include "tools/run/ranks.h"
+#include "traceformat/trace.h"
 
 typedef struct Recipe {
     bool aged;
@@ -18,7 +19,8 @@ ImageSize image_size(const Streams *streams)
     ImageSize size = {0};
     for (uint32_t i = 0; i < streams->count; i++) {
         const Load *load = streams->items[i].load;
-        size.objects = add_saturating(size.objects, load->image_objects);
+        size.objects =
+            add_saturating(size.objects, load->image_objects + streams->items[i].padding);
         size.bytes = add_saturating(size.bytes, load->image_bytes);
         size.growth = add_saturating(size.growth, load->growth_bytes);
     }
@@ -30,14 +32,17 @@ static uint64_t identity_of(const Plan *plan)
     uint64_t identity = plan->load_count ? plan->loads[0]->identity : 0;
     for (size_t i = 1; i < plan->load_count; i++)
         identity = hash_pair(identity, plan->loads[i]->identity);
-    return identity;
+    bool lacks_padding = false;
+    for (size_t i = 0; i < plan->load_count && plan->no_padding; i++)
+        lacks_padding |= plan->loads[i]->summary && plan->loads[i]->summary->padding > 0;
+    return lacks_padding ? hash_mix(identity) : identity;
 }
 
 ImageNote image_note(const Plan *plan, const RunOptions *options)
 {
     return (ImageNote){identity_of(plan), random_unique(),
                        (uint32_t)lround(options->compressible * MILLION),
-                       (uint32_t)lround(options->duplicate * MILLION)};
+                       (uint32_t)lround(options->duplicate * MILLION), TRACE_FORMAT_VERSION};
 }
 
 void image_payload(const ImageNote *note, Payload *payload)
@@ -84,8 +89,11 @@ static Source *open_builder(const Stream *stream, const void *context, Error *er
     EntrySource *map = stream->load->open_map(stream->load, stream->copy, error);
     if (!map)
         return NULL;
+    ObjectId first_spare = stream->load->last_object + 1;
+    if (stream->padding > 0)
+        map = padding_open(map, first_spare, stream->padding, stream->load->identity);
     return recipe->aged ? aging_open(map, hash_pair(recipe->seed, stream->copy),
-                                     stream->load->last_object + 1, SPARE_OBJECTS)
+                                     first_spare + (ObjectId)stream->padding, SPARE_OBJECTS)
                         : builder_open(map);
 }
 

@@ -14,7 +14,14 @@
 #define MARKER_START "nfsplay-1"
 
 enum { OWNER_FOLDER, OWNER_HOST, OWNER_PID, OWNER_STARTED, OWNER_FIELDS };
-enum { IMAGE_IDENTITY, IMAGE_SEED, IMAGE_COMPRESSIBLE, IMAGE_DUPLICATE, IMAGE_FIELDS };
+enum {
+    IMAGE_IDENTITY,
+    IMAGE_SEED,
+    IMAGE_COMPRESSIBLE,
+    IMAGE_DUPLICATE,
+    IMAGE_TRACE_FORMAT,
+    IMAGE_FIELDS
+};
 
 bool marker_is_name(Bytes name)
 {
@@ -112,17 +119,19 @@ Liveness marker_owner_liveness(const char *text)
 MarkerText marker_of_image(const ImageNote *note)
 {
     const uint64_t fields[IMAGE_FIELDS] = {note->identity, note->seed, note->compressible,
-                                           note->duplicate};
+                                           note->duplicate, note->trace_format};
     return write_fields(fields, IMAGE_FIELDS);
 }
 
 bool marker_read_image(const char *text, ImageNote *note)
 {
-    uint64_t fields[IMAGE_FIELDS];
-    if (!read_fields(text, fields, IMAGE_FIELDS) || fields[IMAGE_COMPRESSIBLE] > MILLION ||
-        fields[IMAGE_DUPLICATE] > MILLION)
+    uint64_t fields[IMAGE_FIELDS] = {[IMAGE_TRACE_FORMAT] = 1}; /* which version 1.0.0 leaves out */
+    if (!(read_fields(text, fields, IMAGE_FIELDS) ||
+          read_fields(text, fields, IMAGE_TRACE_FORMAT)) ||
+        fields[IMAGE_COMPRESSIBLE] > MILLION || fields[IMAGE_DUPLICATE] > MILLION)
         return false;
     *note = (ImageNote){fields[IMAGE_IDENTITY], fields[IMAGE_SEED],
-                        (uint32_t)fields[IMAGE_COMPRESSIBLE], (uint32_t)fields[IMAGE_DUPLICATE]};
+                        (uint32_t)fields[IMAGE_COMPRESSIBLE], (uint32_t)fields[IMAGE_DUPLICATE],
+                        (uint32_t)fields[IMAGE_TRACE_FORMAT]};
     return true;
 }

@@ -32,6 +32,7 @@ typedef struct ImageNote {
     uint64_t seed;
     uint32_t compressible; /* in millionths */
     uint32_t duplicate;
+    uint32_t trace_format; /* that its builder prepared captures in */
 } ImageNote;
 
 MarkerText marker_of_image(const ImageNote *note);

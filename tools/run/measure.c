@@ -49,9 +49,9 @@ Exit measure_status(const Result *result, bool succeeded, Error *error)
             error_prefix(error, "the server gave %s, and then", count.text);
         return EXIT_WRONG_ANSWER;
     }
-    if (result->ops.failed > 0) {
-        error_set(error, "the server never answered %s of the calls",
-                  units_count(result->ops.failed).text);
+    uint64_t failed = result->ops.failed + result->side_ops.failed;
+    if (failed > 0) {
+        error_set(error, "the server never answered %s of the calls", units_count(failed).text);
         return EXIT_FAILED;
     }
     return interrupted() ? EXIT_INTERRUPTED : EXIT_DONE;

@@ -40,7 +40,7 @@ static uint64_t fingerprint_of(const Plan *plan)
 {
     uint64_t hash = hash_bytes((Bytes){(const uint8_t *)&plan->speed, sizeof plan->speed},
                                hash_pair(plan->copies, plan->seed));
-    hash = hash_pair(hash, plan->pace);
+    hash = hash_pair(hash, hash_pair(plan->pace, plan->no_padding));
     hash = hash_pair(hash, hash_pair((uint64_t)plan->warmup, (uint64_t)plan->duration));
     for (size_t i = 0; i < plan->load_count; i++) {
         const Load *load = plan->loads[i];

@@ -112,12 +112,26 @@ static bool blame_image(bool existing, Error *error)
                         existing ? "the image is not whole" : "cannot build the initial image");
 }
 
-static bool build_streams(Run *run, const Plan *plan, const Streams *streams, Error *error)
+/* Such an image has no padding, and its objects may have had other numbers, and so other data. */
+static void accept_older_image(Run *run)
+{
+    if (run->verifier)
+        shadow_forget_data(&run->verifier->shadow);
+    if (!run->options.quiet)
+        command_say(
+            "an earlier release built this image, and it has all the names that the capture "
+            "needs%s",
+            run->verifier ? "; the data that it starts with cannot be verified" : "");
+}
+
+static bool build_streams(Run *run, const Plan *plan, Streams *streams, Error *error)
 {
     const RunOptions *options = &run->options;
-    ImageSize size = image_size(streams);
     if (!folder_enter(&run->folder, plan, options, error))
         return false;
+    for (uint32_t i = 0; run->folder.by_names && i < streams->count; i++)
+        streams->items[i].padding = 0;
+    ImageSize size = image_size(streams);
     Nanos start = clock_now();
     /* The verifier needs sizes to stand still while it checks them. */
     Play play = {.purpose = options->existing ? PURPOSE_ADOPT : PURPOSE_BUILD,
@@ -131,6 +145,8 @@ static bool build_streams(Run *run, const Plan *plan, const Streams *streams, Er
     meter.bytes = options->existing ? 0 : size.bytes;
     if (!play_aside(run, play, meter, error))
         return blame_image(options->existing, error);
+    if (run->folder.by_names)
+        accept_older_image(run);
     run->image.objects += size.objects;
     run->image.bytes += size.bytes;
     run->image_elapsed += clock_now() - start;
@@ -161,10 +177,15 @@ bool run_build(Run *run, const Plan *whole, Error *error)
 
 /* A protocol with state sets each client up at its first call, and a server that was restarted
  * has dropped its connections. Neither may be put right while the clock runs. */
-static bool introduce_clients(Run *run, uint32_t clients, Error *error)
+static bool introduce_clients(Run *run, const Plan *plan, uint32_t clients, Error *error)
 {
     Engine *engine = run->export.engine;
-    if (!engine_connect(engine, clients, error))
+    SideServices uses = {0};
+    for (size_t i = 0; i < plan->load_count; i++) {
+        uses.acls |= plan->loads[i]->uses.acls;
+        uses.locks |= plan->loads[i]->uses.locks;
+    }
+    if (!engine_connect(engine, clients, uses, error))
         return false;
     if (run->export.target.version == VERSION_3 && !run->options.before_measure)
         return true;
@@ -272,6 +293,7 @@ static void complete_result(Run *run, const Streams *streams, Result *result)
     run->set_aside.count = 0;
     findings_spell_paths(&result->mismatches, streams);
     findings_spell_paths(&result->wrong_answers, streams);
+    result->fidelity.unpadded |= run->folder.by_names;
     result->verified = run->verifier != NULL;
     result->verified_bytes = run->verifier ? run->verifier->bytes : 0;
     result->clients = streams->clients;
@@ -291,7 +313,7 @@ bool run_play(Run *run, const Plan *whole, Result *result, Error *error)
     bool played =
         idle || (mixer_place(&plan, &streams, error) && get_ready(run, &plan, &unmarked, error));
     played = run_before_measure(run, played, error) &&
-             (idle || introduce_clients(run, streams.clients, error));
+             (idle || introduce_clients(run, &plan, streams.clients, error));
     if (!played && unmarked)
         mark_image(run, &(Error){0}); /* nothing has changed it */
     if (!idle) {

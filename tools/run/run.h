@@ -33,6 +33,9 @@ extern const Option run_engine_options[];  /* --depth, --window, --timeout, --ag
 extern const Option run_measure_options[]; /* --before-measure */
 extern const Option run_verify_options[];  /* --verify */
 
+#define NO_PADDING_HELP \
+    "give a trace's folders only the names that it shows, not as many as their sizes imply"
+
 /* This rank's target, or NULL for the built-in server. */
 const char *run_target(const RunOptions *options);
 /* Finds what is wrong usage: a malformed target or folder name. */

@@ -37,6 +37,7 @@ const Option search_trial_options[] = {
      .help = "what each call of a trace waits for"},
     {"keep-bursts", OPTION_FLAG, FIELD(keep_bursts),
      .help = "scale a trace's own bursts and pauses to the rate, in place of an even pace"},
+    {"no-padding", OPTION_FLAG, FIELD(no_padding), .help = NO_PADDING_HELP},
     {"seed", OPTION_COUNT, FIELD(seed), "N", .preset = "1", .help = "for every random choice"},
     {0},
 };
@@ -111,7 +112,10 @@ void search_load_close(SearchLoad *search_load)
 Plan search_load_plan(const SearchLoad *search_load)
 {
     const SearchOptions *options = search_load->options;
-    Plan plan = {.copies = (uint32_t)options->copies, .speed = 1, .seed = options->seed};
+    Plan plan = {.copies = (uint32_t)options->copies,
+                 .speed = 1,
+                 .no_padding = options->no_padding,
+                 .seed = options->seed};
     if (search_load->trace) {
         plan.loads = &search_load->load;
         plan.load_count = 1;

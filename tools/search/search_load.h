@@ -17,6 +17,7 @@ typedef struct SearchOptions {
     Nanos warmup;
     Nanos budget; /* 0 for none */
     bool keep_bursts;
+    bool no_padding;
     uint64_t copies;
     uint64_t max_copies;
     Order order;

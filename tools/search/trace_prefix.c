@@ -14,7 +14,7 @@ static Next next_record(Source *source, Record *record, Error *error)
         return next;
     if (reader->calls_left == 0)
         return NEXT_END;
-    reader->calls_left -= record->time >= reader->warmup && !(record->flags & RECORD_REPAIR);
+    reader->calls_left -= record->time >= reader->warmup && record_is_call(record);
     return NEXT_ITEM;
 }
 

@@ -28,7 +28,7 @@ static Next read_records(TraceScale *scale, Source *source, const Plan *plan, Er
         Nanos gap = MAX(record.time - MAX(traced, plan->warmup), 0);
         now += plan->max_gap > 0 ? MIN(gap, plan->max_gap) : gap;
         traced = MAX(traced, record.time);
-        if (record.flags & (RECORD_REPAIR | RECORD_CHAINED))
+        if (!record_is_call(&record))
             continue;
         if (scale->calls == next_milestone) {
             add_milestone(scale, last_call, now);

@@ -12,13 +12,13 @@ enum {
 #define ATTRS_OF_ENTRY (ATTR_BIT(READ_ERROR) | ATTR_BIT(MOUNTED_ON_FILEID))
 #define ATTRS_TO_SET_ONLY (ATTR_BIT(ATIME_SET) | ATTR_BIT(MTIME_SET))
 
-/* How each NFSv3 operation is sent: much as the Linux client does the same job. */
+/* How each NFSv3 operation and side call is sent: much as the Linux client does the same job. */
 static const struct {
     Opcode opcode;
     uint32_t companions;
     uint64_t attributes;
     bool renamed;
-} twins[OP_V3_COUNT] = {
+} twins[OP_V4_BASE] = {
     [OP_NULL] = {OP4_SEQUENCE},
     [OP_GETATTR] = {OP4_GETATTR, 0, ATTRS_OF_FILE},
     [OP_SETATTR] = {OP4_SETATTR, WITH_GETATTR, ATTRS_OF_FILE},
@@ -42,6 +42,11 @@ static const struct {
     [OP_FSINFO] = {OP4_GETATTR, 0, ATTRS_OF_FSINFO, true},
     [OP_PATHCONF] = {OP4_GETATTR, 0, ATTRS_OF_PATHCONF, true},
     [OP_COMMIT] = {OP4_COMMIT},
+    [OP_GETACL] = {OP4_GETATTR, 0, ATTR_BIT(ACL), true},
+    [OP_SETACL] = {OP4_SETATTR, WITH_GETATTR, ATTRS_OF_FILE, true},
+    [OP_NLM_TEST] = {OP4_LOCKT, 0, 0, true},
+    [OP_NLM_LOCK] = {OP4_LOCK, 0, 0, true},
+    [OP_NLM_UNLOCK] = {OP4_LOCKU, 0, 0, true},
 };
 
 /* The rest look after the traced client's own session, delegations and layouts, or have arguments
@@ -84,10 +89,27 @@ static bool fails_only_in_v3(const Record *record)
     return status == NFSERR_NOT_SYNC;
 }
 
-static bool adapt_from_v3(V4Call *call)
+/* The state stands for the owner too, as it does for a lock that was taken before the capture. */
+static void adapt_lock(V4Call *call, uint32_t state)
+{
+    Record *record = &call->record;
+    record->op = (Op)(OP_V4_BASE + call->opcode);
+    record->how = record_locks_to_write(record) ? WRITE_LOCK : READ_LOCK;
+    record->compound.state = state;
+    if (record->op == OP_LOCKT) {
+        record->compound.owner = state;
+        call->owner_kind = OWNER_OF_STATE;
+    }
+}
+
+static bool adapt_from_v3(V4Call *call, const Abilities *abilities)
 {
     Record *record = &call->record;
     Op op = record->op;
+    uint32_t state = record->compound.state;
+    if (op_service(op) == SERVICE_NFSACL && (!(abilities->attributes[0] & ATTR_BIT(ACL)) ||
+                                             (op == OP_SETACL && !(record->set.which & SET_MODE))))
+        return false;
     record->compound = (Compound){.companions = twins[op].companions};
     bitmap_add(record->compound.attributes, twins[op].attributes);
     call->translated = twins[op].renamed && record->version != VERSION_ANY;
@@ -95,6 +117,8 @@ static bool adapt_from_v3(V4Call *call)
         adapt_create(call);
     else if (op == OP_LOOKUP && name_is_dots(record->name))
         adapt_dots(call);
+    else if (op_service(op) == SERVICE_NLM)
+        adapt_lock(call, state);
     else if (op == OP_READDIR)
         record->how = (uint32_t)MIN(record->length, UINT32_MAX);
     return !fails_only_in_v3(record);
@@ -127,17 +151,22 @@ bool call_adapt(V4Call *call, const Record *record, const WireArguments *wire,
                 const Abilities *abilities)
 {
     *call = (V4Call){.record = *record, .wire = *wire};
-    bool has_twin = record->op < OP_V3_COUNT;
+    bool has_twin = record->op < OP_V4_BASE;
     call->opcode = has_twin ? twins[record->op].opcode : (Opcode)(record->op - OP_V4_BASE);
     bool is_ours =
         record->version == VERSION_ANY &&
         (call->opcode == OP4_SEQUENCE || call->opcode == OP4_PUTROOTFH); /* to renew, or to mount */
-    if (call->opcode >= OP4_COUNT || !(has_twin || is_ours || replayed[call->opcode]))
+    if (call->opcode == 0 || call->opcode >= OP4_COUNT ||
+        !(has_twin || is_ours || replayed[call->opcode]))
         return false;
-    if (has_twin && record->version < VERSION_4_0 && !adapt_from_v3(call))
+    if (has_twin && record->version < VERSION_4_0 && !adapt_from_v3(call, abilities))
         return false;
 
     Record *own = &call->record;
+    if (record->op == OP_OPEN && record->version == VERSION_ANY) {
+        own->compound.companions |= WITH_GETATTR;
+        bitmap_add(own->compound.attributes, ATTRS_OF_FILE);
+    }
     if (call->opcode == OP4_PUTROOTFH || (own->op != OP_LOOKUP && own->op != OP_LOOKUPP &&
                                           nfs4_moves_to_subject(own) && own->status == NFS_OK))
         own->compound.companions |= WITH_GETFH;

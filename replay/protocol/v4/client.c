@@ -7,7 +7,7 @@
 
 #define USUAL_LEASE (90 * SECOND)
 
-enum { RENEWALS_PER_LEASE = 3, WRITE_LOCK = 2 };
+enum { RENEWALS_PER_LEASE = 3 };
 
 void v4_note_limits(V4Client *v4, const Session *session, const Nfs4Extras *extras,
                     FileSystemFacts *facts)
@@ -44,7 +44,7 @@ static bool release(Control *control, const State *state)
     Record record = {.op = state->is_lock ? OP_LOCKU : OP_CLOSE,
                      .client = state->client,
                      .how = WRITE_LOCK,
-                     .length = UINT64_MAX,
+                     .length = TO_END_OF_FILE,
                      .compound.state = state->number};
     uint8_t handle[HANDLE_LIMIT];
     bytes_copy(handle, state_handle(state));

@@ -3,8 +3,6 @@
 
 /* How often a request starts afresh for lost sessions and state before it takes the failure. */
 enum { SETBACK_LIMIT = 16 };
-/* A grace period lasts for a lease or a little longer: 90 seconds, on most servers. */
-#define LONGEST_GRACE (5 * MINUTE)
 
 static Decoded end_with(Request *request, Status status)
 {

@@ -84,6 +84,9 @@ void call_get(XdrIn *in, const V4Call *call, Reply *reply, V4Results *outcome)
         reply->handle = outcome->extras.handle;
     if (call->opcode == OP4_SEEK)
         reconcile_seek(&call->record, reply);
+    if (call->record.op == OP_SETACL &&
+        (reply->status == NFS4ERR_ATTRNOTSUPP || reply->status == NFS4ERR_BADOWNER))
+        reply->status = NFSERR_NOTSUPP;
     reply->facts = outcome->extras.facts;
     *in = reading.in.xdr;
 }

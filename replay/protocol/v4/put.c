@@ -1,4 +1,5 @@
 /* A call as the operations of a COMPOUND. */
+#include "nfs/nfsacl.h"
 #include "replay/protocol/v4/call.h"
 
 enum { WANT_NO_DELEGATION = 0x400 };
@@ -131,7 +132,10 @@ static uint8_t *put_stateful(XdrOut *out, const V4Call *call)
         put_range(out, record);
         break;
     case OP4_SETATTR:
-        nfs4_put_settings(out, &record->set);
+        if (record->op == OP_SETACL)
+            nfs4_put_acl(out, acl_named_entries(record->length), record->set.mode);
+        else
+            nfs4_put_settings(out, &record->set);
         break;
     case OP4_OPEN_DOWNGRADE:
         put_share(out, record->compound.share, 0);

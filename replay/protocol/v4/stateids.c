@@ -1,8 +1,6 @@
 /* Which stateid a call presents, and what becomes of it. */
 #include "replay/protocol/v4/client.h"
 
-enum { READ_LOCK = 1, BLOCKING_READ_LOCK = 3 };
-
 /* Flips a lock's number into one for the open that stands in for the lock's own, unseen one. */
 #define STAND_IN_OPEN UINT32_C(0x40000000)
 
@@ -62,18 +60,17 @@ static Binding bind_lock(V4Client *v4, V4Job *job, V4Call *call)
     Record *record = &call->record;
     Compound *compound = &record->compound;
     Bytes handle = call->wire.object;
-    const State *lock =
-        find(v4, call, compound->owner ? compound->state2 : compound->state, handle);
-    if (is_live(lock, job) && lock->is_lock) {
+    const State *lock = find(v4, call, record_lock_state(record), handle);
+    bool held = is_live(lock, job) && lock->is_lock;
+    uint32_t number = held && lock->open ? lock->open->number : open_number(v4, call);
+    const State *open = find(v4, call, number, handle);
+    uint32_t access = record_locks_to_write(record) ? SHARE_WRITE : SHARE_READ;
+    if (!job->opened && !(is_live(open, job) && (open->share & access)))
+        return open_first(call, handle, number, open, access);
+    if (held) {
         call->state = lock->id;
         return BOUND;
     }
-    uint32_t number = open_number(v4, call);
-    const State *open = find(v4, call, number, handle);
-    bool reads = record->how == READ_LOCK || record->how == BLOCKING_READ_LOCK;
-    uint32_t access = reads ? SHARE_READ : SHARE_WRITE;
-    if (!job->opened && !(is_live(open, job) && (open->share & access)))
-        return open_first(call, handle, number, open, access);
     if (!is_live(open, job))
         return UNBOUND;
     call->first_lock = true;

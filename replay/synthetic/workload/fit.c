@@ -11,7 +11,8 @@
 
 typedef struct Seen {
     uint64_t size;
-    uint64_t largest;
+    uint64_t data;     /* without holes */
+    uint64_t largest;  /* of `data` */
     uint64_t read_end; /* of the last read */
     uint64_t write_end;
     uint64_t uses;
@@ -47,10 +48,11 @@ static Seen *seen(LoadProfile *profile, ObjectId object)
     return sparse_at(&profile->objects, object);
 }
 
-static void resize(Seen *file, uint64_t size)
+static void resize(Seen *file, uint64_t size, uint64_t new_data)
 {
     file->size = MIN(size, SIZE_LIMIT);
-    file->largest = MAX(file->largest, file->size);
+    file->data = MIN(add_saturating(file->data, new_data), file->size);
+    file->largest = MAX(file->largest, file->data);
 }
 
 static void add_name(LoadProfile *profile, ObjectId object, ObjectId parent)
@@ -111,11 +113,17 @@ static void follow_changes(LoadProfile *profile, const Record *record)
     if (record->op == OP_LINK)
         add_name(profile, record->subject, record->object);
     if (record->set.which & SET_SIZE) {
-        resize(file, record->set.size);
+        resize(file, record->set.size, 0);
         file->started_empty |= record->set.size == 0;
     }
     if (op_writes(record->op))
-        resize(file, MAX(file->size, add_saturating(record->offset, record->length)));
+        resize(file, MAX(file->size, add_saturating(record->offset, record->length)),
+               record->length);
+}
+
+static uint64_t bytes_moved(const Record *record)
+{
+    return record->flags & RECORD_UNANSWERED ? record->length : record->done;
 }
 
 static void note_read(Fit *fit, Seen *file, const Record *record)
@@ -123,7 +131,7 @@ static void note_read(Fit *fit, Seen *file, const Record *record)
     bool sequential = record->offset == 0 || record->offset == file->read_end;
     fit->reads[sequential ? PATTERN_SEQUENTIAL : PATTERN_RANDOM]++;
     file->read_end = record->offset + record->length;
-    value_counts_add(&fit->read_size, MIN(record->length, SIZE_LIMIT));
+    value_counts_add(&fit->read_size, MIN(bytes_moved(record), SIZE_LIMIT));
 }
 
 static void note_write(Fit *fit, Seen *file, const Record *record)
@@ -135,21 +143,28 @@ static void note_write(Fit *fit, Seen *file, const Record *record)
     fit->writes[appends ? PATTERN_APPEND : goes_on ? PATTERN_SEQUENTIAL : PATTERN_RANDOM]++;
     file->write_end = record->offset + record->length;
     fit->stability[MIN(record->how, WRITE_FILE_SYNC)]++;
-    value_counts_add(&fit->write_size, MIN(record->length, SIZE_LIMIT));
+    value_counts_add(&fit->write_size, MIN(bytes_moved(record), SIZE_LIMIT));
 }
 
-/* OP_UNKNOWN if NFSv3 has nothing like it. */
-static Op nearest_procedure(const Record *record)
+/* OP_UNKNOWN if a mix has nothing like it. */
+static Op nearest_in_mix(Op op)
 {
-    if (record->op < OP_V3_COUNT)
-        return record->op;
-    if (record->op == OP_OPEN && record_creates(record))
-        return OP_CREATE;
-    if (record->op == OP_OPEN)
-        return record_has_name(record) ? OP_LOOKUP : OP_ACCESS;
-    if (record->op == OP_LOOKUPP)
-        return OP_LOOKUP;
-    return op_reads(record->op) ? OP_READ : OP_UNKNOWN;
+    if (workload_can_make(op))
+        return op;
+    return op == OP_LOOKUPP ? OP_LOOKUP
+           : op == OP_SEEK  ? OP_GETATTR
+           : op_reads(op)   ? OP_READ
+                            : OP_UNKNOWN;
+}
+
+/* Only an open that made a file counts as creating, or a run would make far more than the trace. */
+static OpenKind kind_of_open(LoadProfile *profile, const Record *record)
+{
+    if (!record_has_name(record))
+        return OPEN_BY_HANDLE;
+    bool made = record_creates(record) && record->status == NFS_OK &&
+                seen(profile, record->subject)->type == TYPE_UNKNOWN;
+    return made ? OPEN_CREATING : OPEN_BY_NAME;
 }
 
 /* A file that is read or written in many calls is picked only once for them. */
@@ -172,19 +187,23 @@ static void note_time(LoadProfile *profile, Nanos time)
 static void note_call(LoadProfile *profile, const Record *record)
 {
     Fit *fit = profile->fit;
-    Op op = nearest_procedure(record);
+    Op op = nearest_in_mix(record->op);
     if (op == OP_UNKNOWN) {
-        fit->left_out[record->op]++;
+        fit->left_out[record->op] += !op_is_upkeep(record->op);
         return;
     }
-    note_time(profile, record->time);
+    if (!op_is_side(op))
+        note_time(profile, record->time);
+    if (op == OP_OPEN)
+        fit->opens[kind_of_open(profile, record)]++;
     fit->by_op[op]++;
     fit->translated[record->op] += op != record->op;
     fit->failed_lookups += op == OP_LOOKUP && record->status == NFSERR_NOENT;
     fit->truncations += op == OP_SETATTR && (record->set.which & SET_SIZE);
 
     Seen *object =
-        seen(profile, op == OP_LOOKUP && record->subject ? record->subject : record->object);
+        seen(profile, (op == OP_LOOKUP || op == OP_OPEN) && record->subject ? record->subject
+                                                                            : record->object);
     object->uses += picks_anew(object, record);
     if (op == OP_READ)
         note_read(fit, object, record);
@@ -205,7 +224,7 @@ static bool read_map(LoadProfile *profile, Load *load, Error *error)
             continue;
         }
         add_object(profile, entry.object, entry.folder, entry.type);
-        resize(seen(profile, entry.object), entry.size);
+        resize(seen(profile, entry.object), entry.size, entry.data_size);
     }
     map->close(map);
     return next != NEXT_FAILED;

@@ -6,12 +6,13 @@
 #include "traceformat/source.h"
 
 typedef struct Fit {
-    uint64_t calls; /* in the mix */
-    uint64_t by_op[OP_V3_COUNT];
-    uint64_t translated[OP_COUNT]; /* NFSv4 operations that count as their nearest in NFSv3 */
+    uint64_t calls; /* in the mix, without side calls */
+    uint64_t by_op[OP_COUNT];
+    uint64_t translated[OP_COUNT]; /* operations that count as their nearest in a mix */
     uint64_t left_out[OP_COUNT];   /* calls that have no equivalent in a mix */
     uint64_t failed_lookups;
     uint64_t truncations;
+    uint64_t opens[OPEN_KIND_COUNT];
     uint64_t reads[PATTERN_COUNT];
     uint64_t writes[PATTERN_COUNT];
     uint64_t stability[STABILITY_COUNT];

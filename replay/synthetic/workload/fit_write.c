@@ -53,14 +53,15 @@ static void write_operations(FILE *out, const char *heading, const uint64_t coun
 static void write_mix(const Fit *fit, FILE *out)
 {
     fputs("\n# Weights are counts in the trace.\nmix\n", out);
-    for (Op op = 0; op < OP_V3_COUNT; op++)
+    for (Op op = 0; op < OP_COUNT; op++)
         if (fit->by_op[op] > 0)
             fprintf(out, "    %-15s %-10" PRIu64 " # %5.2f%%\n", op_name(op), fit->by_op[op],
                     100 * (double)fit->by_op[op] / (double)fit->calls);
-    write_operations(out, "# Counted above as their nearest in NFSv3:\n", fit->translated);
-    write_operations(out, "# Left out, since NFSv3 has nothing like them:\n", fit->left_out);
+    write_operations(out, "# Counted above as their nearest:\n", fit->translated);
+    write_operations(out, "# Left out, since a mix has nothing like them:\n", fit->left_out);
     write_share(out, "failed-lookups", fit->failed_lookups, fit->by_op[OP_LOOKUP]);
     write_share(out, "truncations", fit->truncations, fit->by_op[OP_SETATTR]);
+    write_shares(out, "opens", fit->opens);
 }
 
 static void write_file_set(const Fit *fit, double rate, FILE *out)
@@ -91,7 +92,8 @@ static void write_transfers(const Fit *fit, FILE *out)
 {
     if (fit->read_size.count + fit->write_size.count == 0)
         return;
-    fputs("\n# The sizes are those of single calls.\n", out);
+    fputs("\n# The sizes are the bytes that single calls moved.\n", out);
+    fprintf(out, "%-19s long-enough\n", "file-choice");
     write_whole(out, "block-size", MAX(fit->read_size.largest, fit->write_size.largest));
     write_shares(out, "reads", fit->reads);
     value_counts_write(&fit->read_size, "read-size", QUANTITY_SIZE, out);

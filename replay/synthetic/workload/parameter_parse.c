@@ -85,7 +85,7 @@ static bool parse_shares(const Parameter *parameter, WeightedList *list, double 
 }
 
 typedef struct MixWeights {
-    double ops[OP_V3_COUNT];
+    double ops[OP_COUNT];
     double reads[PATTERN_COUNT]; /* only of numbered operations, which imply a pattern */
     double writes[PATTERN_COUNT];
 } MixWeights;
@@ -108,9 +108,24 @@ static bool add_to_mix(MixWeights *mix, const char *word, double weight)
     } else if (number < OP_V3_COUNT) {
         op = (Op)number;
     }
-    if (op < OP_V3_COUNT)
+    if (workload_can_make(op))
         mix->ops[op] += weight;
-    return op < OP_V3_COUNT;
+    return workload_can_make(op);
+}
+
+/* A rate counts only NFS calls, so it is their shares that add up to 1. */
+static bool share_out_mix(double *shares, const double *weights, Error *error)
+{
+    enum { MOST_SIDE_CALLS = 1000 };
+    double sums[2] = {0, 0};
+    for (Op op = OP_NULL; op < OP_COUNT; op++)
+        sums[op_is_side(op)] += weights[op];
+    if (sums[1] > MOST_SIDE_CALLS * sums[0])
+        return error_set(error, "it needs more NFS calls: at least one for %d side calls",
+                         MOST_SIDE_CALLS);
+    for (Op op = OP_NULL; op < OP_COUNT && sums[0] > 0; op++)
+        shares[op] = weights[op] / sums[0];
+    return true;
 }
 
 static bool parse_mix(Workload *workload, WeightedList *list, Error *error)
@@ -121,10 +136,9 @@ static bool parse_mix(Workload *workload, WeightedList *list, Error *error)
     Next next;
     while ((next = weighted_list_next(list, &word, &weight, error)) == NEXT_ITEM)
         if (!add_to_mix(&mix, word.text, weight))
-            return refuse("an NFSv3 procedure, such as getattr, lookup or read", word.text, error);
-    if (next == NEXT_FAILED)
+            return refuse("an operation such as getattr, lookup, read or open", word.text, error);
+    if (next == NEXT_FAILED || !share_out_mix(workload->mix, mix.ops, error))
         return false;
-    share_out(workload->mix, mix.ops, OP_V3_COUNT);
     share_out(workload->reads, mix.reads, PATTERN_COUNT);
     share_out(workload->writes, mix.writes, PATTERN_COUNT);
     return true;

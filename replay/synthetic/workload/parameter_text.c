@@ -14,7 +14,7 @@ static void put_shares(FILE *out, const Parameter *parameter, const double *shar
 {
     bool is_mix = parameter->type == PARAMETER_MIX;
     const char *gap = "";
-    for (size_t i = 0; i < (is_mix ? OP_V3_COUNT : parameter_word_count(parameter)); i++) {
+    for (size_t i = 0; i < (is_mix ? OP_COUNT : parameter_word_count(parameter)); i++) {
         if (shares[i] == 0)
             continue;
         fputs(gap, out);

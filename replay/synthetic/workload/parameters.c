@@ -18,6 +18,8 @@ const Parameter parameters[] = {
      "the lookups that ask for a missing name"},
     {"truncations", PARAMETER_SHARE, FIELD(truncations), "SHARE",
      "the setattr calls that cut a file back to its first size"},
+    {"opens", PARAMETER_SHARES, FIELD(opens), "by-name|by-handle|creating",
+     "how an open finds its file, or several ways with weights; by-name if not given"},
     {"memory-hit-ratio", PARAMETER_SHARE, FIELD(memory_hit_ratio), "SHARE",
      "derive the mix for a web proxy that has this share of requests in memory"},
     {"disk-hit-ratio", PARAMETER_SHARE, FIELD(disk_hit_ratio), "SHARE",
@@ -56,7 +58,7 @@ const Parameter parameters[] = {
      .fstress_name = "lpop"},
     {"popular-files", PARAMETER_CHOICE, FIELD(popular_files), "any|large|small",
      "which files get the highest weights"},
-    {"file-choice", PARAMETER_CHOICE, FIELD(file_choice), "popularity|best-fit",
+    {"file-choice", PARAMETER_CHOICE, FIELD(file_choice), "popularity|best-fit|long-enough",
      "how the file of a read or write is picked"},
 
     {"reads", PARAMETER_SHARES, FIELD(reads), "random|sequential",

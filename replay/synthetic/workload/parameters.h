@@ -13,7 +13,7 @@ typedef enum ParameterType {
     PARAMETER_CHOICE, /* an enum: the position of the word in `value` */
     /* The rest are lists, which may span lines or lie in a file. */
     PARAMETER_SHARES,       /* double[]: one for each word in `value` */
-    PARAMETER_MIX,          /* double[OP_V3_COUNT] */
+    PARAMETER_MIX,          /* double[OP_COUNT] */
     PARAMETER_DISTRIBUTION, /* Distribution */
 } ParameterType;
 

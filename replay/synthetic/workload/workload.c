@@ -45,6 +45,13 @@ bool workload_set(Workload *workload, const char *name, const char *value, Error
            error_prefix(error, "%s", parameter->name);
 }
 
+bool workload_can_make(Op op)
+{
+    return op < OP_V3_COUNT || (op_is_side(op) && op != OP_NLM_CANCEL) || op == OP_OPEN ||
+           op == OP_CLOSE || op == OP_OPEN_DOWNGRADE || (op >= OP_LOCK && op <= OP_LOCKU) ||
+           (op >= OP_GETXATTR && op <= OP_REMOVEXATTR);
+}
+
 static double ratio_or(double given, double part, double whole)
 {
     if (given >= 0)

@@ -4,20 +4,21 @@
 #include "replay/synthetic/workload/distribution.h"
 #include "traceformat/record.h"
 
-enum { WORKLOAD_FORMAT = 1 };
+enum { WORKLOAD_FORMAT = 2 };
 
 typedef enum Arrivals { ARRIVALS_EVEN, ARRIVALS_POISSON } Arrivals;
-typedef enum FileChoice { CHOICE_POPULARITY, CHOICE_BEST_FIT } FileChoice;
+typedef enum FileChoice { CHOICE_POPULARITY, CHOICE_BEST_FIT, CHOICE_LONG_ENOUGH } FileChoice;
 typedef enum Favour { FAVOUR_ANY, FAVOUR_LARGE, FAVOUR_SMALL } Favour;
 typedef enum Rules { RULES_NONE, RULES_SFS } Rules;
 typedef enum Pattern { PATTERN_RANDOM, PATTERN_SEQUENTIAL, PATTERN_APPEND, PATTERN_COUNT } Pattern;
+typedef enum OpenKind { OPEN_BY_NAME, OPEN_BY_HANDLE, OPEN_CREATING, OPEN_KIND_COUNT } OpenKind;
 
 /* Beside the three of Stability: stable if the transfer is one call, and else unstable. */
 enum { STABILITY_BY_SIZE = WRITE_FILE_SYNC + 1, STABILITY_COUNT };
 
 #define RATIO_UNSET (-1.0)
 
-/* Each array holds shares that add up to 1. */
+/* Each array holds shares that add up to 1. Those of a mix's side calls come on top of that. */
 typedef struct Workload {
     char *name;
     char *description;
@@ -46,11 +47,12 @@ typedef struct Workload {
     Favour popular_files;
     FileChoice file_choice;
 
-    double mix[OP_V3_COUNT]; /* as given: see workload_mix */
+    double mix[OP_COUNT]; /* as given: see workload_mix */
     double memory_hit_ratio;
     double disk_hit_ratio;
     double failed_lookups;
     double truncations;
+    double opens[OPEN_KIND_COUNT];
 
     double reads[PATTERN_COUNT];
     double writes[PATTERN_COUNT];
@@ -77,9 +79,12 @@ bool workload_has_parameter(const char *name);
 bool workload_set(Workload *workload, const char *name, const char *value, Error *error);
 void workload_free(Workload *workload);
 
+/* Whether a mix may hold it. */
+bool workload_can_make(Op op);
+
 /* The share of each operation in the calls, and of the lookups that fail. */
 typedef struct Mix {
-    double shares[OP_V3_COUNT];
+    double shares[OP_COUNT];
     double failed_lookups;
 } Mix;
 

@@ -44,13 +44,14 @@ isolate() {
 
 ganesha_configure() {
     local access=RW squash=No_Root_Squash secure=false lease=60 grace='Graceless = true'
-    local no_plus=false
+    local no_plus=false nlm=false
     while (($#)); do
         case $1 in
         --squash) squash=Root_Squash ;;
         --read-only) access=RO ;;
         --secure) secure=true ;;
         --no-readdirplus) no_plus=true ;;
+        --nlm) nlm=true ;;
         --lease) lease=$2 && shift ;;
         --grace) grace="Grace_Period = $2" && shift ;;
         --size) mount -t tmpfs -o "size=$2,mode=777" tmpfs "$NFS_DIR" && shift ;;
@@ -59,7 +60,7 @@ ganesha_configure() {
         shift
     done
     cat <<CONF
-NFS_CORE_PARAM { Protocols = 3, 4; Enable_NLM = false; Enable_RQUOTA = false; MNT_Port = 20048; }
+NFS_CORE_PARAM { Protocols = 3, 4; Enable_NLM = $nlm; Enable_RQUOTA = false; MNT_Port = 20048; }
 NFSV4 {
   $grace; Lease_Lifetime = $lease;
   RecoveryRoot = "$GANESHA_HOME/recovery"; Only_Numeric_Owners = true;

@@ -117,36 +117,81 @@ static void calls_keep_their_spacing_when_the_clock_is_set(void **state)
 static void other_programs_are_counted_with_their_replies(void **state)
 {
     Tap *tap = *state;
+    enum { NLM_SHARE = 20 };
     const uint32_t programs[] = {PROGRAM_NLM, PROGRAM_NSM, PROGRAM_NFSACL, PROGRAM_RPCBIND,
                                  0x40000000};
     for (uint32_t i = 0; i < COUNT_OF(programs); i++) {
         Blob message = {0};
-        ADD_WORDS(&message, i, RPC_KIND_CALL, RPC_VERSION, programs[i], 1, 1, 0, 0, 0, 0);
+        ADD_WORDS(&message, i, RPC_KIND_CALL, RPC_VERSION, programs[i], 1, NLM_SHARE, 0, 0, 0, 0);
         tap_udp(tap, CLIENT, &message);
         reply(tap, i);
     }
     tap_close(tap);
     assert_int_equal(tap->history.calls.count + tap->history.clients.count, 0);
     EXPECT_TALLIES(tap, [TALLY_NLM_CALLS] = 1, [TALLY_NSM_CALLS] = 1, [TALLY_NFSACL_CALLS] = 1,
-                   [TALLY_OTHER_CALLS] = 2);
+                   [TALLY_OTHER_CALLS] = 2, [TALLY_SIDE_LEFT_OUT] = 2);
 }
 
-static void setting_an_acl_is_evidence_and_no_call(void **state)
+static void an_acl_is_kept_as_its_size_and_the_mode_that_it_gave(void **state)
 {
-    enum { SETACL = 2, MODE = 0750, REST_OF_ATTRIBUTES = 19 * 4 };
+    enum { SETACL = 2, MODE = 02750, REST_OF_ATTRIBUTES = 19 * 4 };
     Tap *tap = *state;
     Blob message = {0};
     ADD_WORDS(&message, 1, RPC_KIND_CALL, RPC_VERSION, PROGRAM_NFSACL, 3, SETACL, 0, 0, 0, 0);
-    ADD_WORDS(&message, 8, 0xf00d, 0xf00d, 0, 0, 0, 0, 0);
+    ADD_WORDS(&message, 8, 0xf00d, 0xf00d, 1, 3, 3, 1, 0, 7, 4, 0, 5, 0x20, 0, 0, 0, 0);
     tap_udp(tap, CLIENT, &message);
     add_reply_header(&message, 1);
     ADD_WORDS(&message, NFS_OK, true, TYPE_FILE, MODE);
     blob_add_zeros(&message, REST_OF_ATTRIBUTES);
     tap_udp(tap, SERVER, &message);
     tap_close(tap);
-    assert_int_equal(tap->history.calls.count, 0);
-    assert_int_equal(tap->history.evidence.mode, MODE);
+    const Record *record = &tap->history.calls.items[0].record;
+    assert_true(record->op == OP_SETACL && record->length == 3 && record->default_entries == 0);
+    assert_int_equal(record->set.mode, MODE);
     EXPECT_TALLIES(tap, [TALLY_NFSACL_CALLS] = 1);
+}
+
+static void add_lock(Blob *message, uint32_t xid, uint32_t version, uint32_t procedure,
+                     uint32_t process)
+{
+    ADD_WORDS(message, xid, RPC_KIND_CALL, RPC_VERSION, PROGRAM_NLM, version, procedure, 0, 0, 0,
+              0);
+    ADD_WORDS(message, 0, true, true, 0, 8, 0xf00d, 0xf00d, 0, process);
+    if (version == 4)
+        ADD_WORDS(message, 1, 5, 0, 0, 0, 0);
+    else
+        ADD_WORDS(message, 5, 6, 0, 0);
+}
+
+static void a_lock_is_kept_in_each_of_its_forms(void **state)
+{
+    enum { LOCK = 2, LOCK_MSG = 7, GRANTED_MSG = 10, NM_LOCK = 22, BLOCKED = 3 };
+    Tap *tap = *state;
+    Blob message = {0};
+    add_lock(&message, 1, 4, LOCK, 100);
+    tap_udp(tap, CLIENT, &message);
+    add_reply_header(&message, 1);
+    ADD_WORDS(&message, 0, BLOCKED);
+    tap_udp(tap, SERVER, &message);
+    add_lock(&message, 2, 1, LOCK_MSG, 100);
+    tap_udp(tap, CLIENT, &message);
+    add_lock(&message, 3, 4, NM_LOCK, 101);
+    tap_udp(tap, CLIENT, &message);
+    add_lock(&message, 4, 4, GRANTED_MSG, 100);
+    tap_udp(tap, SERVER, &message);
+    tap_close(tap);
+
+    const Noted *calls = tap->history.calls.items;
+    assert_true(tap->history.calls.count == 3 && tap->history.clients.count == 1);
+    for (size_t i = 0; i < 3; i++)
+        assert_true(calls[i].record.op == OP_NLM_LOCK && calls[i].record.how == WRITE_LOCK_WAIT);
+    assert_int_equal(calls[0].reply.status, NFSERR_DENIED);
+    assert_true(calls[0].record.offset == (UINT64_C(1) << 32) + 5 &&
+                calls[0].record.length == TO_END_OF_FILE);
+    assert_true(calls[1].record.offset == 5 && calls[1].record.length == 6);
+    assert_int_equal(calls[0].record.compound.state, calls[1].record.compound.state);
+    assert_int_not_equal(calls[0].record.compound.state, calls[2].record.compound.state);
+    EXPECT_TALLIES(tap, [TALLY_NLM_CALLS] = 4);
 }
 
 enum { KRB5 = 1, KRB5I = 2, KRB5P = 3 };
@@ -261,7 +306,8 @@ int main(void)
         TAPPED(an_unanswered_call_does_not_hold_up_the_history),
         TAPPED(calls_keep_their_spacing_when_the_clock_is_set),
         TAPPED(other_programs_are_counted_with_their_replies),
-        TAPPED(setting_an_acl_is_evidence_and_no_call),
+        TAPPED(an_acl_is_kept_as_its_size_and_the_mode_that_it_gave),
+        TAPPED(a_lock_is_kept_in_each_of_its_forms),
         TAPPED(kerberos_is_decoded_unless_it_encrypts),
         TAPPED(a_compound_goes_on_after_its_data),
         TAPPED(a_long_listing_is_kept_whole),

@@ -97,12 +97,13 @@ static void mistakes_get_the_line_and_what_was_expected(void **state)
     (void)state;
     static const char *const cases[][2] = {
         {"", "w:1: expected at least one parameter"},
-        {"format 2\nrate 1", "w:1: expected format 1, found 2"},
+        {"format 3\nrate 1", "w:1: expected format 2, found 3"},
         {"rate 5\n\nspeed 3", "w:3: expected the name of a parameter, found \"speed\""},
         {"mix\n getattr 1\n raed 2", "w:3: expected the name of a parameter or more of mix, found"},
         {"#\r\nmix getattr:1\r\n\r\n read:x\r\n", "w:4: mix: expected a weight of 0 or more"},
-        {"mix open:1", "w:1: mix: expected an NFSv3 procedure"},
-        {"mix 22:1", "w:1: mix: expected an NFSv3 procedure"},
+        {"mix sequence:1", "w:1: mix: expected an operation"},
+        {"mix getacl:1", "w:1: mix: it needs more NFS calls"},
+        {"mix 22:1", "w:1: mix: expected an operation"},
         {"mix read:0\n\nrate 1", "w:1: mix: expected at least one value with a weight above 0"},
         {"mix read:-1", "w:1: mix: expected a weight"},
         {"mix read:1,5", "w:1: mix: expected VALUE:WEIGHT for each number"},

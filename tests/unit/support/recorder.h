@@ -24,7 +24,6 @@ struct History {
     uint32_t servers;
     uint64_t mounts;
     uint64_t settled;
-    Attributes evidence; /* of the last object shown by what is no call */
 };
 
 uint32_t history_client(History *history, const Host *host)
@@ -80,8 +79,6 @@ void history_add(History *history, const Exchange *exchange)
         recorder_touch_reply(exchange->reply);
         noted.reply = *exchange->reply;
     }
-    if (exchange->evidence_only && exchange->reply)
-        history->evidence = exchange->reply->object;
     if (!exchange->evidence_only && !(record->flags & RECORD_CHAINED))
         ARRAY_PUSH(&history->calls, noted);
 }

@@ -12,8 +12,26 @@ static const Credential someone;
 static const uint32_t distances[] = {1, 70000};
 static const Entry entries[] = {
     {.object = TOP_OBJECT, .type = TYPE_FOLDER, .mode = 0755},
-    {2, 1, NAME("odd\0/\xff"), 3, 4, TYPE_SYMLINK, true, 5, 6, 7, 5 * GIB, 8, 9, UINT64_MAX,
-     NAME("target")},
+    {2,
+     1,
+     NAME("odd\0/\xff"),
+     3,
+     4,
+     TYPE_SYMLINK,
+     true,
+     5,
+     6,
+     7,
+     5 * GIB,
+     true,
+     8,
+     9,
+     NAME("\1\4\2\5"),
+     UINT64_MAX,
+     NAME("target"),
+     10,
+     11,
+     12},
 };
 static const Record full = {
     .time = 3 * SECOND,
@@ -79,7 +97,11 @@ static void every_field_comes_back_across_many_sections(void **state)
                 bytes_equal(entry.target, entries[1].target));
     assert_true(entry.born == 3 && entry.died == 4 && entry.type == TYPE_SYMLINK && entry.is_link);
     assert_true(entry.mode == 5 && entry.uid == 6 && entry.gid == 7);
-    assert_memory_equal(&entry.size, &entries[1].size, 4 * sizeof(uint64_t));
+    assert_true(entry.size == 5 * GIB && entry.size_unseen && entry.device == UINT64_MAX);
+    assert_true(entry.data_offset == 8 && entry.data_size == 9);
+    assert_true(bytes_equal(entry.extents, entries[1].extents));
+    assert_true(entry.padding_files == 10 && entry.padding_folders == 11 &&
+                entry.padding_name_size == 12);
     source->close(source);
     map->close(map);
     trace_close(trace);
