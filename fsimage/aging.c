@@ -98,6 +98,7 @@ static Entry new_filler(Aging *aging, uint32_t index, const Entry *neighbour)
                    .folder = filler->folder,
                    .name = bytes_of(filler->name),
                    .type = TYPE_FILE,
+                   .any_owner = true,
                    .mode = 0600,
                    .size = size,
                    .data_size = size};

@@ -13,7 +13,7 @@ typedef struct Builder {
 
 static Settings ownership(const Entry *entry)
 {
-    return (Settings){.which = SET_MODE | SET_UID | SET_GID,
+    return (Settings){.which = entry->any_owner ? SET_MODE : SET_MODE | SET_UID | SET_GID,
                       .mode = entry->mode & ALLPERMS,
                       .uid = entry->uid,
                       .gid = entry->gid};
@@ -70,8 +70,9 @@ static Record make_data(Making *making, uint64_t append)
 static Settings late_settings(const Entry *entry, uint64_t written_up_to)
 {
     bool is_file = entry->type == TYPE_FILE;
-    bool needed = entry->type == TYPE_FOLDER ||
-                  (is_file ? entry->mode & (S_ISUID | S_ISGID) : entry->uid || entry->gid);
+    bool needed =
+        (entry->type == TYPE_FOLDER && (!entry->any_owner || entry->object == TOP_OBJECT)) ||
+        (is_file ? entry->mode & (S_ISUID | S_ISGID) : entry->uid || entry->gid);
     Settings settings = needed ? ownership(entry) : (Settings){0};
     if (entry->type == TYPE_SYMLINK) {
         settings.which &= ~(uint32_t)SET_MODE;

@@ -71,7 +71,7 @@ static inline bool listing_next(Listing *listing, ListedName *entry)
     return listing->next && listing->next(listing, entry);
 }
 
-/* From FSSTAT and FSINFO. */
+/* From FSSTAT, FSINFO and PATHCONF. */
 typedef struct FileSystemFacts {
     uint64_t total_bytes;
     uint64_t available_bytes;
@@ -79,6 +79,8 @@ typedef struct FileSystemFacts {
     uint64_t available_files;
     uint32_t read_limit;
     uint32_t write_limit;
+    uint32_t name_limit;
+    bool ignores_case;
 } FileSystemFacts;
 
 typedef struct Reply {
@@ -99,7 +101,7 @@ typedef struct Reply {
     Attributes other;
 } Reply;
 
-/* Much cheaper than zeroing it all. `facts` is only meaningful after FSSTAT or FSINFO. */
+/* Much cheaper than zeroing it all. `facts` is only meaningful after the calls that give them. */
 static inline void reply_clear(Reply *reply)
 {
     memset(reply, 0, offsetof(Reply, facts));

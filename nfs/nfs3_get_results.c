@@ -159,6 +159,15 @@ static void get_fsinfo3resok(XdrIn *in, FileSystemFacts *facts)
     xdr_skip(in, 32); /* wtpref, wtmult, dtpref, maxfilesize, time_delta, properties */
 }
 
+static void get_pathconf3resok(XdrIn *in, FileSystemFacts *facts)
+{
+    xdr_get32(in); /* linkmax */
+    facts->name_limit = xdr_get32(in);
+    xdr_skip(in, 8); /* no_trunc, chown_restricted */
+    facts->ignores_case = xdr_get32(in);
+    xdr_get32(in); /* case_preserving */
+}
+
 /* The handle and attributes, which come first, and which most failures carry as well. */
 static void get_objects(XdrIn *in, Op op, Reply *reply)
 {
@@ -208,7 +217,7 @@ static void get_resok(XdrIn *in, Op op, Reply *reply)
         get_fsinfo3resok(in, &reply->facts);
         break;
     case OP_PATHCONF:
-        xdr_skip(in, 24); /* linkmax, name_max and four flags */
+        get_pathconf3resok(in, &reply->facts);
         break;
     case OP_COMMIT:
         reply->verifier = get_whole64(in);
@@ -223,7 +232,7 @@ bool nfs3_get_results(XdrIn *in, Op op, Reply *reply)
     reply_clear(reply);
     if (op == OP_NULL)
         return true;
-    if (op == OP_FSSTAT || op == OP_FSINFO)
+    if (op >= OP_FSSTAT && op <= OP_PATHCONF)
         reply->facts = (FileSystemFacts){0};
     reply->status = xdr_get32(in);
     if (in->failed)

@@ -1,6 +1,7 @@
 #include "nfs/nfs4_attributes.h"
 
 #include <stdio.h>
+#include <strings.h>
 #include <sys/stat.h>
 
 #include "nfs/nfsacl.h"
@@ -70,6 +71,23 @@ static bool parse_id(Bytes text, uint32_t *id)
     return text.size > 0;
 }
 
+static bool is_account(Bytes name, const char *account)
+{
+    size_t size = strlen(account);
+    return name.size >= size && strncasecmp((const char *)name.data, account, size) == 0 &&
+           (name.size == size || name.data[size] == '@');
+}
+
+bool nfs4_well_known_id(Bytes name, uint32_t *id)
+{
+    enum { NOBODY = 65534 };
+    bool is_root = is_account(name, "root");
+    if (!is_root && !is_account(name, "nobody") && !is_account(name, "nogroup"))
+        return false;
+    *id = is_root ? 0 : NOBODY;
+    return true;
+}
+
 static bool find_id(Bytes name, Nfs4Names *names, bool is_group, bool needed, uint32_t *id)
 {
     return parse_id(name, id) ||
@@ -106,6 +124,16 @@ static void get_extra(XdrIn *in, Attribute attribute, Nfs4Extras *extras)
         break;
     case ATTR_FILES_TOTAL:
         extras->facts.total_files = xdr_get64(in);
+        break;
+    case ATTR_CASE_INSENSITIVE:
+        extras->facts.ignores_case = xdr_get32(in);
+        break;
+    case ATTR_MAX_NAME:
+        extras->facts.name_limit = xdr_get32(in);
+        break;
+    case ATTR_LOCATIONS:
+        extras->locations = (Bytes){in->at, xdr_left(in)};
+        nfs4_skip(in, spellings[attribute]);
         break;
     case ATTR_MAX_READ:
         extras->facts.read_limit = get_limit(in);

@@ -19,6 +19,7 @@ typedef enum Attribute {
     ATTR_FILES_AVAILABLE = 21,
     ATTR_FILES_FREE = 22,
     ATTR_FILES_TOTAL = 23,
+    ATTR_LOCATIONS = 24,
     ATTR_MAX_FILE_SIZE = 27,
     ATTR_MAX_LINK = 28,
     ATTR_MAX_NAME = 29,
@@ -75,11 +76,14 @@ typedef struct Nfs4Extras {
     Bytes handle;
     Bytes user;
     Bytes group;
+    Bytes locations; /* an fs_locations4, as XDR */
     FileSystemFacts facts;
     uint32_t lease_seconds;
     uint32_t supported[BITMAP_WORDS];
 } Nfs4Extras;
 
+/* Whether the name is root's or nobody's, in any domain. */
+bool nfs4_well_known_id(Bytes name, uint32_t *id);
 /* Adds to `attributes` all that comes before the first attribute that is unknown or cut. */
 void nfs4_get_attributes(XdrIn *in, Nfs4Names *names, Attributes *attributes, Nfs4Extras *extras);
 /* Attributes to be set. Those that `Settings` has no room for, such as an ACL, are dropped. */

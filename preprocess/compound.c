@@ -1,16 +1,13 @@
 #include "preprocess/compound.h"
 
-#include <strings.h>
-
 #include "base/hash.h"
 #include "base/table.h"
-#include "nfs/nfs4_wire.h"
+#include "nfs/nfs4_attributes.h"
 
 enum {
     /* A CLOSE can be lost, and an owner is never given up, so the least recently used are
      * forgotten beyond this many. One that comes back gets a new number. */
     REMEMBERED_LIMIT = 1 << 18,
-    NOBODY = 65534,
     /* For a name that is set as an owner before anything has shown its number. */
     FIRST_STAND_IN = 1000000,
     STAND_IN_COUNT = 1000000,
@@ -100,24 +97,15 @@ static void number_state(Compounds *compounds, Nfs4Part *part)
                  numbers->state2);
 }
 
-static bool is_account(Bytes name, const char *account)
-{
-    size_t size = strlen(account);
-    return name.size >= size && strncasecmp((const char *)name.data, account, size) == 0 &&
-           (name.size == size || name.data[size] == '@');
-}
-
 static bool number_name(Nfs4Names *names, Bytes name, bool is_group, bool needed, uint32_t *id)
 {
     Compounds *compounds = CONTAINER_OF(names, Compounds, names);
     NumberingKey room;
     Bytes key = make_key(&room, is_group, 0, name);
     const uint32_t *known = table_find(&compounds->ids.numbers, key);
-    if (is_account(name, "root"))
-        *id = 0;
-    else if (is_account(name, "nobody") || is_account(name, "nogroup"))
-        *id = NOBODY;
-    else if (known)
+    if (nfs4_well_known_id(name, id))
+        return true;
+    if (known)
         *id = *known;
     else if (needed)
         *id = remember(&compounds->ids, key,

@@ -18,7 +18,8 @@ typedef struct Entry {
     FileType type;
 
     /* The rest describes the initial image, and is zero for entries born later. */
-    bool is_link; /* a further name of an object that came earlier in the map */
+    bool is_link;   /* a further name of an object that came earlier in the map */
+    bool any_owner; /* whoever builds it may keep it; never in a trace */
     uint32_t mode;
     uint32_t uid;
     uint32_t gid;

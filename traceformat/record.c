@@ -51,6 +51,14 @@ bool name_is_plain(Bytes name)
            !memchr(name.data, '\0', name.size);
 }
 
+bool name_looks_reserved(Bytes name)
+{
+    static const char marks[] = {'.', '~', '@', '#', '$'};
+    return name.size > 0 && (memchr(marks, name.data[0], sizeof marks) ||
+                             bytes_equal(name, bytes_of("lost+found")) ||
+                             bytes_equal(name, bytes_of("System Volume Information")));
+}
+
 static bool lists_dots(Version version)
 {
     return version < VERSION_4_0;

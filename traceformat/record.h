@@ -93,13 +93,14 @@ typedef enum RecordFlag {
     RECORD_STORED_FLAGS = (1 << 12) - 1,
 
     /* Only between a source and the engine. */
-    RECORD_LOOSE = 1 << 16,         /* locks exclusively only what it creates, removes or moves */
-    RECORD_UNMEASURED = 1 << 17,    /* warm-up: only at the start of a source */
-    RECORD_BINDS = 1 << 18,         /* LOOKUP whose handle becomes the subject's */
-    RECORD_INITIAL = 1 << 19,       /* WRITE of the initial image's data */
-    RECORD_WHOLE = 1 << 20,         /* a listing that goes on, page by page, to its end */
+    RECORD_LOOSE = 1 << 16,      /* locks exclusively only what it creates, removes or moves */
+    RECORD_UNMEASURED = 1 << 17, /* warm-up: only at the start of a source */
+    RECORD_BINDS = 1 << 18,      /* LOOKUP whose handle becomes the subject's */
+    RECORD_INITIAL = 1 << 19,    /* WRITE of the initial image's data */
+    RECORD_WHOLE = 1 << 20, /* a listing that goes on to its end, or until it has `done` entries */
     RECORD_MUST_BE_NEW = 1 << 21,   /* EXIST is a failure even after the call was sent twice */
     RECORD_MAY_MEET_LINK = 1 << 22, /* an unchecked create whose name may be a link's */
+    RECORD_LITERAL = 1 << 23,       /* WRITE whose data is `name2` */
 } RecordFlag;
 
 /* What only NFSv4 says. An NLM call has a `state` too, which stands for its owner on that file. */
@@ -273,3 +274,5 @@ const char *version_name(Version version);
 bool name_is_dots(Bytes name);
 /* Whether it can only mean one entry of its folder: not empty, not dots, no '/' and no NUL. */
 bool name_is_plain(Bytes name);
+/* Whether it is of the kind that servers give their own entries: ".snapshot", "lost+found". */
+bool name_looks_reserved(Bytes name);

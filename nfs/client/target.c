@@ -13,8 +13,6 @@
 #define SCHEME "nfs://"
 #define FORMS "Write a target as nfs://host[:port]/export?option=value, or as host:/export."
 
-enum { NCONNECT_LIMIT = 1024 };
-
 static bool bad_form(Error *error, const char *why)
 {
     error_set(error, "%s", why);

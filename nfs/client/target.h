@@ -8,6 +8,8 @@
 #include "nfs/mount.h"
 #include "nfs/rpc.h"
 
+enum { NCONNECT_LIMIT = 1024 };
+
 /* nfs://host[:port]/export?option=value&..., or host:/export. */
 typedef struct Target {
     char host[256];

@@ -14,6 +14,7 @@ typedef struct Check {
     const Record *sent;
     uint64_t cookie;
     const Reply *reply;
+    Adapter *adapter;
     Findings *findings;
 } Check;
 
@@ -239,6 +240,8 @@ static void report_missing_name(const Check *check, const ShadowListing *listing
 static void check_listed(const Check *check, ShadowListing *listing, const ListedName *entry)
 {
     ShadowName *name = shadow_find(check->shadow, check->sent->object, entry->name);
+    if (!name && adapter_excuses_entry(check->adapter, check->sent->object, entry->name))
+        return;
     if (!name || (listing->serial && name->listed_in == listing->serial)) {
         report(check, "listing", phrase(name ? "the name once" : "no such name"),
                quoted(entry->name));
@@ -296,8 +299,8 @@ void verify_reply(Verifier *verifier, const RoundTrip *trip, uint32_t play, Find
 {
     const Record *record = trip->record;
     const Reply *reply = trip->reply;
-    const Check check = {verifier, &verifier->shadow, record, trip->sent, trip->cookie,
-                         reply,    findings};
+    const Check check = {verifier, &verifier->shadow, record,  trip->sent, trip->cookie,
+                         reply,    trip->adapter,     findings};
     Status status = reply->status;
     check_status(&check);
     if (status == NFSERR_BADXDR && record_modifies(record))

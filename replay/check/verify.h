@@ -4,6 +4,7 @@
 
 #include "base/payload.h"
 #include "nfs/message.h"
+#include "replay/adapt/adapter.h"
 #include "replay/check/shadow.h"
 #include "replay/result/result.h"
 #include "traceformat/source.h"
@@ -30,6 +31,7 @@ typedef struct RoundTrip {
     const Record *sent;
     uint64_t cookie; /* from which a listing went on */
     const Reply *reply;
+    Adapter *adapter;
 } RoundTrip;
 
 /* Checks the reply, and takes in what the call changed. */

@@ -101,6 +101,11 @@ static Encoded encode(Engine *engine, Call *call, XdrOut *out)
     Encoded encoded = engine->protocol->encode(engine->protocol, request, out);
     if (encoded != ENCODED_CALL || out->failed)
         return out->failed ? ENCODED_NOTHING : encoded;
+    if (request->data && (request->record.flags & RECORD_LITERAL)) {
+        memcpy(request->data, request->record.name2.data + request->data_offset,
+               request->data_size);
+        return ENCODED_CALL;
+    }
     for (; request; request = request->chained)
         if (request->data)
             payload_fill(engine->payload,
@@ -109,14 +114,16 @@ static Encoded encode(Engine *engine, Call *call, XdrOut *out)
     return ENCODED_CALL;
 }
 
-/* Even over TCP a server may drop a call. One that changes nothing is safe to send again. */
+/* Even over TCP a server may drop a call. One that changes nothing is safe to send again, but
+ * NFSv4 forbids that on a living connection (RFC 8881, 2.9.2). */
 static Nanos retry_time(const Engine *engine, const Call *call, const Connection *connection,
                         Nanos now)
 {
     if (connection->transport.udp)
         return now + (FIRST_RETRANSMISSION << MIN(call->tries, 4));
-    return call->follower || record_modifies(call->record) ? NEVER
-                                                           : now + engine->options.timeout / 3;
+    return engine->protocol->version != VERSION_3 || record_modifies(call->record)
+               ? NEVER
+               : now + engine->options.timeout / 3;
 }
 
 static void mark_sent(Engine *engine, Call *call, Connection *connection, Nanos now)
@@ -175,6 +182,7 @@ void call_write_waiting(Engine *engine, Connection *connection, Nanos now)
         last_deferred = call;
     }
     if (deferred) {
+        engine->connections.short_of_slots = true;
         if (!connection->first_waiting)
             connection->last_waiting = last_deferred;
         last_deferred->next = connection->first_waiting;

@@ -1,6 +1,7 @@
 /* The calls under way. They come from a pool that is made at the start. */
 #pragma once
 
+#include "replay/adapt/adapter.h"
 #include "replay/engine/listing.h"
 #include "replay/engine/queue.h"
 #include "replay/protocol/protocol.h"
@@ -14,7 +15,17 @@ typedef enum Stage {
     STAGE_COPY_READ, /* READ before each WRITE of a COPY that the server cannot do */
     STAGE_FIND,      /* LOOKUP after a create that gave no handle */
     STAGE_INSPECT,   /* LOOKUP before a create that may meet a link */
+    STAGE_SET_LATE,  /* SETATTR after a create that could not set all */
+    STAGE_RESCUE,    /* RENAME of the file that a RENAME would replace: see replay/adapt/links.h */
+    STAGE_REFIND,    /* LOOKUP of an object whose handle went stale */
 } Stage;
+
+typedef struct Refinding {
+    ObjectId object; /* that is being looked up */
+    uint32_t lookups;
+    Stage resumes;
+    uint32_t tries; /* of the call itself */
+} Refinding;
 
 /* How far a record has got through its round trips. Only round_trips.c changes it. */
 typedef struct TripState {
@@ -26,6 +37,7 @@ typedef struct TripState {
     uint64_t copied; /* bytes that a copy has read and is about to write */
     Nanos ctime;     /* of the object, for a guard */
     ListingTrip listing;
+    Refinding refinding;
 } TripState;
 
 typedef struct Call {
@@ -46,6 +58,7 @@ typedef struct Call {
     Nanos retry_at;
     TripState trip;
     Request request;
+    Attempt attempt;
 } Call;
 
 enum { UPKEEP_CALLS = 16, FOLLOWER_CALLS = 1024 };

@@ -20,6 +20,7 @@ bool connection_start(Connection *connection)
     setsockopt(connection->transport.socket, SOL_SOCKET, SO_LINGER, &(struct linger){.l_onoff = 1},
                sizeof(struct linger));
     connection->state = CONNECTION_STARTING;
+    connection->heard_at = clock_now();
     watch(connection, EPOLL_CTL_ADD, true);
     return true;
 }

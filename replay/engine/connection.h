@@ -20,6 +20,10 @@ typedef struct Connection {
     bool blocked; /* the kernel takes no more for now */
     bool unflushed;
     Nanos retry_at;
+    Nanos heard_at; /* its last message, or its start */
+    Nanos pinged_at;
+    Nanos oldest_call;  /* when the first that is still unanswered was written, at the last check */
+    bool replaces_dead; /* and has not been heard from yet */
     Call *first_waiting;
     Call *last_waiting;
     struct Connection *next_unflushed;
@@ -27,11 +31,11 @@ typedef struct Connection {
 
 /* The connections to one port. */
 typedef struct Port {
-    uint32_t connections[CONNECTION_LIMIT];
+    uint32_t connections[NCONNECT_LIMIT];
     uint32_t count;
 } Port;
 
-enum { SOCKET_LIMIT = 2 * CONNECTION_LIMIT };
+enum { SOCKET_LIMIT = 2 * NCONNECT_LIMIT };
 
 typedef struct Connections {
     int poller; /* reports each connection by its address */
@@ -45,6 +49,7 @@ typedef struct Connections {
     Connection *unflushed;
     size_t unflushed_bytes;
     int last_error;
+    bool short_of_slots; /* a call that waits, waits for one */
 } Connections;
 
 /* Opens one more, and waits until it is up. Fails with errno. The address must outlive it. */

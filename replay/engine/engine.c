@@ -2,6 +2,7 @@
 #include <errno.h>
 #include <sys/epoll.h>
 #include <sys/eventfd.h>
+#include <sys/resource.h>
 #include <unistd.h>
 
 #include "base/interrupt.h"
@@ -57,6 +58,7 @@ Engine *engine_open(const Target *target, const EngineOptions *options, const Pa
                    (uint32_t)engine->view.nonce);
     queue_init(&engine->queue, options->window, READ_AHEAD);
     engine->view.version = protocol->version;
+    adapter_init(&engine->view.adapter);
     listings_init(&engine->view.listings);
     handles_init(&engine->view.handles);
     handles_bind(&engine->view.handles, EXPORT_OBJECT,
@@ -82,11 +84,22 @@ void engine_close(Engine *engine)
     pthread_cond_destroy(&engine->wake_caller);
     pthread_mutex_destroy(&engine->mutex);
     queue_free(&engine->queue);
+    adapter_free(&engine->view.adapter);
     listings_free(&engine->view.listings);
     handles_free(&engine->view.handles);
     free(engine->pool.calls);
     free(engine->scratch);
     free(engine);
+}
+
+static void allow_descriptors(uint32_t sockets)
+{
+    enum { OTHER_DESCRIPTORS = 256 };
+    struct rlimit files;
+    if (getrlimit(RLIMIT_NOFILE, &files) != 0 || files.rlim_cur >= sockets + OTHER_DESCRIPTORS)
+        return;
+    files.rlim_cur = MIN(files.rlim_max, sockets + OTHER_DESCRIPTORS);
+    setrlimit(RLIMIT_NOFILE, &files);
 }
 
 static bool connect_port(Engine *engine, Port *port, const ServerAddress *address, uint32_t wanted,
@@ -107,10 +120,11 @@ bool engine_connect(Engine *engine, uint32_t clients, SideServices uses, Error *
     Connections *all = &engine->connections;
     clients = MAX(clients, 1);
     uint32_t wanted =
-        MIN(target->nconnect ? target->nconnect : clients, engine->options.connections);
+        target->nconnect ? target->nconnect : MIN(clients, engine->options.connections);
     all->clients_each = MAX(all->clients_each, (clients + wanted - 1) / wanted);
     if (!target->nconnect)
         wanted = (clients + all->clients_each - 1) / all->clients_each;
+    allow_descriptors(2 * wanted);
     if (protocol->find_services)
         protocol->find_services(protocol, uses);
     return connect_port(engine, &all->nfs, &protocol->mounted.address, wanted, error) &&
@@ -118,18 +132,40 @@ bool engine_connect(Engine *engine, uint32_t clients, SideServices uses, Error *
                         protocol->offers[SERVICE_NLM] ? MIN(wanted, clients) : 0, error);
 }
 
-void engine_set_identity(Engine *engine, const Credential *who, bool only)
+Capabilities *engine_capabilities(Engine *engine)
 {
-    engine->view.can.identity = *who;
-    engine->view.can.one_identity = only;
+    return &engine->view.adapter.can;
+}
+
+void engine_keep_names(Engine *engine)
+{
+    engine->view.handles.keeps_names = true;
+}
+
+void engine_take_adaptations(Engine *engine, uint64_t counts[ADAPTATION_COUNT])
+{
+    uint64_t *own = engine->view.adapter.counts;
+    for (Adaptation adaptation = 0; adaptation < ADAPTATION_COUNT; adaptation++)
+        counts[adaptation] += own[adaptation];
+    memset(own, 0, ADAPTATION_COUNT * sizeof *own);
+}
+
+Version engine_version(const Engine *engine)
+{
+    return engine->protocol->version;
+}
+
+uint32_t engine_slots(const Engine *engine)
+{
+    return engine->protocol->slots;
 }
 
 void engine_set_limits(Engine *engine, const FileSystemFacts *facts)
 {
     uint32_t most = engine->target.udp ? UDP_TRANSFER_LIMIT : TRANSFER_LIMIT;
-    engine->view.can.read_limit =
+    engine->view.adapter.can.read_limit =
         facts->read_limit ? MAX(MIN(facts->read_limit, most), SMALLEST_TRANSFER) : most;
-    engine->view.can.write_limit =
+    engine->view.adapter.can.write_limit =
         facts->write_limit ? MAX(MIN(facts->write_limit, most), SMALLEST_TRANSFER) : most;
 }
 
@@ -222,7 +258,8 @@ static void start_measuring(Engine *engine)
 static void supervise(Engine *engine)
 {
     Playback *playback = &engine->playback;
-    unsigned tolerated = playback->play.purpose == PURPOSE_TIDY ? 1 : 0;
+    unsigned tolerated =
+        playback->play.purpose == PURPOSE_TIDY || playback->play.purpose == PURPOSE_PROBE;
     pthread_mutex_lock(&engine->mutex);
     while (playback->phase == PHASE_FILLING && !playback->play.pacer && !engine->intake.waits &&
            !engine->intake.ended)
@@ -283,8 +320,9 @@ static void complete_result(const Engine *engine, Result *result)
     result->depth = engine->options.depth;
     result->window = engine->options.window;
     result->connections = engine->connections.nfs.count;
-    result->one_identity = engine->view.can.one_identity;
-    result->identity_uid = engine->view.can.identity.uid;
+    result->slots = engine->protocol->slots;
+    result->one_identity = engine->view.adapter.can.one_identity;
+    result->identity_uid = engine->view.adapter.can.identity.uid;
     result_judge_limit(result);
 }
 

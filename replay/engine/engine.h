@@ -3,13 +3,14 @@
 
 #include "base/payload.h"
 #include "nfs/client/target.h"
+#include "replay/adapt/capabilities.h"
 #include "replay/engine/queue.h"
 #include "replay/result/result.h"
 #include "traceformat/source.h"
 
 enum {
     EXPORT_OBJECT = 1, /* has the export's handle; the other numbers are the caller's to use */
-    CONNECTION_LIMIT = 128,
+    CLIENT_CONNECTION_LIMIT = 128, /* unless nconnect= asks for more */
     DEPTH_LIMIT = 65536,
 };
 
@@ -17,23 +18,15 @@ typedef struct EngineOptions {
     uint32_t depth;
     uint32_t window;
     Nanos timeout;
-    uint32_t connections; /* more clients than this share them; at most CONNECTION_LIMIT */
+    uint32_t connections; /* more clients than this share them, unless the target has nconnect= */
 } EngineOptions;
-
-/* What the target can do. Every call is cut to fit it. */
-typedef struct Capabilities {
-    uint32_t read_limit;
-    uint32_t write_limit;
-    bool lacks[OP_COUNT]; /* operations that it has refused, and that have a stand-in */
-    Credential identity;  /* the run's own */
-    bool one_identity;    /* `identity` is sent in place of every record's */
-} Capabilities;
 
 typedef enum Purpose {
     PURPOSE_MEASURE,
     PURPOSE_BUILD,   /* the first mismatch is a failure */
     PURPOSE_ADOPT,   /* only looks up what the records would make; a missing name is a failure */
-    PURPOSE_INQUIRE, /* mismatches are the observer's business */
+    PURPOSE_PROBE,   /* adapts as a build does; mismatches are the observer's business */
+    PURPOSE_INQUIRE, /* likewise, but with the target's own names and objects */
     PURPOSE_TIDY,    /* inquires, and goes on after an interrupt that came before it began */
 } Purpose;
 
@@ -49,6 +42,7 @@ typedef struct Play {
     struct Pacer *pacer; /* gives the records in place of `source`, if it is not NULL */
     Purpose purpose;
     QueueRules rules;
+    bool lenient;               /* a build goes on without what the target refuses */
     bool timed;                 /* records are sent at their times, not at full speed */
     Nanos duration;             /* 0: until the source ends */
     struct ClientSpan *clients; /* gets the times of each client; may be NULL */
@@ -73,8 +67,16 @@ void engine_close(Engine *engine);
 
 /* Opens the connections for this many clients, and looks for the side services that they use. */
 bool engine_connect(Engine *engine, uint32_t clients, SideServices uses, Error *error);
-/* The run's own identity. With `only`, `who` is sent in place of every record's. */
-void engine_set_identity(Engine *engine, const Credential *who, bool only);
+/* May be changed between plays. */
+Capabilities *engine_capabilities(Engine *engine);
+/* From now on, remembers each object's name, to find it again if its handle goes stale. Without
+ * this, that is done only for what is renamed. */
+void engine_keep_names(Engine *engine);
+/* Adds those that were made since the last call. */
+void engine_take_adaptations(Engine *engine, uint64_t counts[ADAPTATION_COUNT]);
+/* As it was agreed with the server. Slots are those of a session, and 0 over NFSv3. */
+Version engine_version(const Engine *engine);
+uint32_t engine_slots(const Engine *engine);
 void engine_set_limits(Engine *engine, const FileSystemFacts *facts);
 /* While playing, touches the object's mtime every HEARTBEAT. */
 void engine_set_heartbeat(Engine *engine, ObjectId object);

@@ -60,7 +60,8 @@ static Place *place_of(Listings *listings, const Record *record)
 /* A listing that was made up has no entries to live up to, and nothing continues it. */
 static bool is_traced(const Record *record)
 {
-    return record->done > 0 || (record->flags & (RECORD_CONTINUES | RECORD_UNANSWERED));
+    return !(record->flags & RECORD_WHOLE) &&
+           (record->done > 0 || (record->flags & (RECORD_CONTINUES | RECORD_UNANSWERED)));
 }
 
 /* Moves to where as many entries are left as the record lacks. After a listing that ended, a page
@@ -151,7 +152,7 @@ bool listing_advance(Listings *listings, const Record *record, const Reply *repl
     if (++trip->pages == LARGEST_PAGE_COUNT)
         return true;
     if (record->flags & RECORD_WHOLE)
-        return reply->eof || reply->count == 0;
+        return reply->eof || reply->count == 0 || (record->done && trip->listed >= record->done);
     return !is_traced(record) || advance_traced(listings, record, reply, trip);
 }
 

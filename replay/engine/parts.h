@@ -54,6 +54,7 @@ typedef struct Schedule {
     bool beyond_duration; /* the next record is due after the end */
     bool abandoned;       /* a record was left unsent when the time was up */
     bool at_limit;        /* a record is due, and waits only for --depth or --window */
+    bool short_of_slots;
     Wait wait;
     Nanos wait_since;
     Nanos unhindered_since;
@@ -152,6 +153,11 @@ void compound_offer(Engine *engine, Call *call, Nanos now);
 void compound_settle(Engine *engine, Call *call, Nanos now);
 /* Frees the call, and lets the next part go on. */
 void compound_pass_on(Engine *engine, Call *call, Nanos now);
+
+/* keepalive.c: pings connections that are silent, and replaces those that stay so. */
+enum { PING_XID = 0x70696e67 };
+void keepalive_check(Engine *engine, Nanos now);
+void keepalive_note_revival(Engine *engine, Connection *connection);
 
 /* retransmit.c */
 void retransmit_connection_lost(Engine *engine, Connection *connection, int cause, Nanos now);

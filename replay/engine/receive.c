@@ -4,7 +4,7 @@
 
 #include "replay/engine/parts.h"
 
-enum { MALFORMED_TRIES = 3 };
+enum { MALFORMED_TRIES = 3, POLLED_LIMIT = 256 };
 
 static Decoded take_rejection(Engine *engine, Call *call, const RpcReply *header, Nanos now)
 {
@@ -14,7 +14,7 @@ static Decoded take_rejection(Engine *engine, Call *call, const RpcReply *header
         return DECODED_AGAIN;
     }
     if (header->outcome == RPC_AUTH_REFUSED &&
-        call->request.record.who == &engine->view.can.identity) {
+        call->request.record.who == &engine->view.adapter.can.identity) {
         Error *error = engine_fail(engine, now);
         error_set(error, "%s refuses our calls: %s", engine->target.host, rpc_outcome_text(header));
         error_hint(error,
@@ -57,12 +57,21 @@ static void conclude_as(Engine *engine, Call *call, Status status, Nanos now)
     conclude(engine, call, now);
 }
 
+static bool wrote_nothing(const Request *request)
+{
+    return request->record.op == OP_WRITE && request->reply.status == NFS_OK &&
+           request->reply.count == 0 && request->record.length > 0;
+}
+
 static void take_decoded(Engine *engine, Call *call, Decoded decoded, Nanos now)
 {
     if (decoded == DECODED_AGAIN || decoded == DECODED_GRACE)
         call->began = now;
     bool overdue = now - call->began > engine->options.timeout;
-    if (decoded == DECODED_DONE) {
+    if (decoded == DECODED_DONE && wrote_nothing(&call->request) && !overdue) {
+        engine->view.adapter.counts[ADAPT_EMPTY_WRITES]++;
+        retransmit_pause(engine, call, now);
+    } else if (decoded == DECODED_DONE) {
         conclude(engine, call, now);
     } else if (decoded == DECODED_MALFORMED) {
         count_event(&engine->counter, EVENT_MALFORMED_REPLY);
@@ -75,17 +84,22 @@ static void take_decoded(Engine *engine, Call *call, Decoded decoded, Nanos now)
     } else if (decoded == DECODED_AGAIN) {
         call_submit(engine, call, false);
     } else {
+        count_event(&engine->counter, EVENT_JUKEBOX);
         retransmit_pause(engine, call, now);
     }
 }
 
-static void take_message(Engine *engine, const Connection *connection, Bytes message, Nanos now)
+static void take_message(Engine *engine, Connection *connection, Bytes message, Nanos now)
 {
     XdrIn in = xdr_reader(message);
     XdrIn start = in;
-    Call *call = call_pool_find(&engine->pool, connection->index, xdr_get32(&start));
+    uint32_t xid = xdr_get32(&start);
+    Call *call = call_pool_find(&engine->pool, connection->index, xid);
+    connection->heard_at = now;
+    if (connection->replaces_dead && call)
+        keepalive_note_revival(engine, connection);
     if (!call || start.failed) {
-        count_event(&engine->counter, EVENT_STRAY_REPLY);
+        engine->counter.result->events[EVENT_STRAY_REPLY] += xid != PING_XID;
         return;
     }
     engine->watchdog.heard_at = MAX(engine->watchdog.heard_at, now);
@@ -146,7 +160,7 @@ static void take_polled(Engine *engine, const Polled *polled)
 /* Runs unlocked, so that replies are timed when they come and not when the mutex is free. */
 static size_t poll_connections(const Engine *engine, Polled *polled, Nanos wait)
 {
-    struct epoll_event events[SOCKET_LIMIT + 1];
+    struct epoll_event events[POLLED_LIMIT];
     int count = epoll_wait(engine->connections.poller, events, COUNT_OF(events),
                            (int)((wait + MILLISECOND - 1) / MILLISECOND));
     size_t found = 0;
@@ -177,7 +191,7 @@ void *receive_run(void *argument)
         if (engine_is_measuring(engine) && start.running == 0)
             start = thread_cpu_now();
         Nanos wait = more ? 0 : MAX(engine->watchdog.next_check - now, 0);
-        Polled polled[SOCKET_LIMIT];
+        Polled polled[POLLED_LIMIT];
         pthread_mutex_unlock(&engine->mutex);
         size_t count = poll_connections(engine, polled, wait);
         pthread_mutex_lock(&engine->mutex);

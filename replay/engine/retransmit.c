@@ -34,7 +34,6 @@ void retransmit_connection_lost(Engine *engine, Connection *connection, int caus
 
 void retransmit_pause(Engine *engine, Call *call, Nanos now)
 {
-    count_event(&engine->counter, EVENT_JUKEBOX);
     call->state = CALL_PAUSED;
     call->retry_at = now + MIN(FIRST_PAUSE << MIN(call->tries, 16), LONGEST_PAUSE);
     call->tries++;
@@ -114,6 +113,8 @@ void retransmit_check(Engine *engine, Nanos now)
     for (Call *call = engine->pool.calls; call < engine->pool.calls + engine->pool.count; call++)
         if (call->state != CALL_FREE)
             check_call(engine, call, now);
+    if (!engine->target.udp && !playback->failed)
+        keepalive_check(engine, now);
     if (playback->phase == PHASE_WARMING || playback->phase == PHASE_MEASURING)
         send_upkeep(engine, now);
 }

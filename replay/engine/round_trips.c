@@ -5,6 +5,7 @@
 #include "base/hash.h"
 #include "replay/check/expected.h"
 #include "replay/check/verify.h"
+#include "replay/engine/stale.h"
 
 enum { ACCESS_READ_AND_MODIFY = 0x0d };
 
@@ -13,17 +14,54 @@ static bool is_copy(const Call *call)
     return call->trip.op == OP_WRITE && call->record->op != OP_WRITE;
 }
 
+static Leeway leeway_of(Purpose purpose)
+{
+    return purpose == PURPOSE_MEASURE  ? LEEWAY_MEASURED
+           : purpose < PURPOSE_INQUIRE ? LEEWAY_FRESH
+                                       : LEEWAY_NONE;
+}
+
+/* The record as the target can take it, for the stages around its own call. */
+static Record adapted(TargetView *view, Call *call)
+{
+    Record record = *call->record;
+    adapter_apply(&view->adapter, &call->attempt, &record, false);
+    return record;
+}
+
+static bool needs_rescue(TargetView *view, Call *call, Record *rescue)
+{
+    const Record *record = call->record;
+    if (record->op != OP_RENAME || record->status != NFS_OK ||
+        record->replaced == record->subject ||
+        !links_has_placeholders(&view->adapter.links, record->replaced))
+        return false;
+    return links_rescue(&view->adapter.links, record->replaced, record->other,
+                        adapted(view, call).name2, rescue);
+}
+
+static Stage first_stage(TargetView *view, Call *call)
+{
+    const Record *record = call->record;
+    if (view->play->purpose == PURPOSE_ADOPT && record_has_name(record)) {
+        adapter_begin_search(&call->attempt, record);
+        return STAGE_FIND;
+    }
+    if (record->flags & RECORD_MAY_MEET_LINK)
+        return STAGE_INSPECT;
+    if (record->op == OP_SETATTR && (record->flags & RECORD_GUARDED))
+        return STAGE_SURVEY;
+    Record rescue;
+    rescue.client = record->client;
+    return needs_rescue(view, call, &rescue) ? STAGE_RESCUE : STAGE_MAIN;
+}
+
 void round_trips_begin(TargetView *view, Call *call)
 {
     const Record *record = call->record;
-    call->trip = (TripState){.op = record->op};
-    call->trip.stage =
-        record->op == OP_SETATTR && (record->flags & RECORD_GUARDED) ? STAGE_SURVEY : STAGE_MAIN;
-    if (record->flags & RECORD_MAY_MEET_LINK)
-        call->trip.stage = STAGE_INSPECT;
-    if (view->play->purpose == PURPOSE_ADOPT && record_has_name(record))
-        call->trip.stage = STAGE_FIND;
-    if (view->can.lacks[record->op] && record->status != NFSERR_NOTSUPP)
+    adapter_begin(&view->adapter, &call->attempt, record, leeway_of(view->play->purpose));
+    call->trip = (TripState){.op = record->op, .stage = first_stage(view, call)};
+    if (view->adapter.can.lacks[record->op] && record->status != NFSERR_NOTSUPP)
         round_trips_translate(view, call);
     if (op_lists(record->op) &&
         !listing_begin(&view->listings, record, view->version, &call->trip.listing))
@@ -49,6 +87,7 @@ bool round_trips_translate(const TargetView *view, Call *call)
         break;
     case OP_READDIRPLUS:
         call->trip.op = OP_READDIR;
+        call->attempt.applied |= adaptation_bit(ADAPT_NO_READDIRPLUS);
         break;
     case OP_SEEK:
     case OP_GETACL:
@@ -119,18 +158,6 @@ static void adapt_translated(const Call *call, Record *sent)
     }
 }
 
-/* As the one owner of everything, we must not lock ourselves out, nor try what only root may. */
-static void adapt_to_one_identity(TargetView *view, Record *sent)
-{
-    bool folder = sent->op == OP_MKDIR || ((sent->op == OP_SETATTR || sent->op == OP_SETACL) &&
-                                           handles_at(&view->handles, sent->object)->is_folder);
-    sent->set.which &= ~(uint32_t)(SET_UID | SET_GID);
-    if (sent->set.which & SET_MODE)
-        sent->set.mode |= folder ? S_IRWXU : S_IRUSR | S_IWUSR;
-    if (sent->op == OP_MKNOD && (sent->how == TYPE_BLOCK || sent->how == TYPE_CHARACTER))
-        sent->how = TYPE_FIFO;
-}
-
 static void prepare_main(TargetView *view, Call *call)
 {
     const Record *record = call->record;
@@ -139,11 +166,15 @@ static void prepare_main(TargetView *view, Call *call)
     *sent = *record;
     if (call->trip.op != record->op)
         adapt_translated(call, sent);
-    if (view->can.one_identity)
-        adapt_to_one_identity(view, sent);
+    Op op = sent->op;
+    adapter_apply(&view->adapter, &call->attempt, sent,
+                  (sent->set.which & SET_MODE) &&
+                      handles_at(&view->handles, sent->object)->is_folder);
+    call->request.translated |= sent->op != op;
 
     if (op_reads(sent->op) || sent->op == OP_WRITE) {
-        uint64_t limit = sent->op == OP_WRITE ? view->can.write_limit : view->can.read_limit;
+        uint64_t limit =
+            sent->op == OP_WRITE ? view->adapter.can.write_limit : view->adapter.can.read_limit;
         sent->offset += call->trip.moved;
         sent->length = MIN(is_copy(call) ? call->trip.copied : bytes_left(call), limit);
     } else if (sent->op == OP_COPY && record->done) {
@@ -153,7 +184,7 @@ static void prepare_main(TargetView *view, Call *call)
     } else if (op_lists(sent->op)) {
         wire->cookie = call->trip.listing.cookie;
         wire->verifier = call->trip.listing.verifier;
-        sent->length = MIN(sent->length, view->can.read_limit);
+        sent->length = MIN(sent->length, view->adapter.can.read_limit);
     } else if (record_creates(sent)) {
         wire->verifier = hash_pair(view->nonce, record->subject) + (record->status != NFS_OK) +
                          (record->flags & RECORD_LOOSE ? record->number : 0);
@@ -162,20 +193,29 @@ static void prepare_main(TargetView *view, Call *call)
     }
 }
 
-static Record side_record(const TargetView *view, const Call *call)
+static Record side_record(TargetView *view, Call *call)
 {
     const Record *record = call->record;
     Record side = {
         .op = OP_GETATTR, .object = record->object, .client = record->client, .who = record->who};
     if (call->trip.stage == STAGE_FIND || call->trip.stage == STAGE_INSPECT) {
         side.op = OP_LOOKUP;
-        side.name = record->name;
+        side.name = adapted(view, call).name;
         side.subject = record->subject;
+    } else if (call->trip.stage == STAGE_SET_LATE) {
+        side.op = OP_SETATTR;
+        side.object = record->subject;
+        side.set = call->attempt.late;
+    } else if (call->trip.stage == STAGE_RESCUE) {
+        needs_rescue(view, call, &side);
+    } else if (call->trip.stage == STAGE_REFIND) {
+        side = stale_lookup(view, call);
     } else if (call->trip.stage == STAGE_COPY_READ) {
         side.op = OP_READ;
         side.object = record->other;
         side.offset = record->offset2 + call->trip.moved;
-        side.length = MIN(bytes_left(call), MIN(view->can.read_limit, view->can.write_limit));
+        side.length =
+            MIN(bytes_left(call), MIN(view->adapter.can.read_limit, view->adapter.can.write_limit));
     }
     return side;
 }
@@ -191,8 +231,8 @@ void round_trips_prepare(TargetView *view, Call *call)
         prepare_main(view, call);
     else
         *sent = side_record(view, call);
-    if (!sent->who || view->can.one_identity || (call->record->flags & RECORD_PRIVILEGED))
-        sent->who = &view->can.identity;
+    if (!sent->who || view->adapter.can.one_identity || (call->record->flags & RECORD_PRIVILEGED))
+        sent->who = &view->adapter.can.identity;
     ObjectId other = sent->op == OP_LINK ? sent->subject : sent->other;
     request->wire.object = handles_get(&view->handles, sent->object);
     if (other)
@@ -224,7 +264,7 @@ static bool advance_transfer(TargetView *view, Call *call)
     if (count < sent->length)
         view->result->events[writes ? EVENT_SHORT_WRITE : EVENT_SHORT_READ]++;
     if (count == 0 && writes)
-        reply->status = NFSERR_IO; /* or the write would go on for ever */
+        reply->status = NFSERR_JUKEBOX; /* it has been put off until the timeout */
     if (is_copy(call))
         call->trip.stage = STAGE_COPY_READ;
     return count == 0;
@@ -256,16 +296,19 @@ static bool bind_subject(TargetView *view, Call *call)
 {
     const Record *record = call->record;
     const Reply *reply = &call->request.reply;
-    if (record->subject == NO_OBJECT || record->op == OP_LINK)
+    if (record->subject == NO_OBJECT || record->op == OP_LINK ||
+        adapter_may_have_met_placeholder(&view->adapter, &call->attempt, record))
         return true;
     if (reply->handle.size == 0 && call->trip.stage == STAGE_MAIN && record_creates(record)) {
         call->trip.stage = STAGE_FIND;
         return false;
     }
     /* Only a plain name in one of our folders is ever bound, so no handle leads outside. */
-    if (name_is_plain(record->name) && record->status == NFS_OK)
-        handles_bind(&view->handles, record->subject, reply->handle, record->op == OP_MKDIR);
-    return true;
+    if (!name_is_plain(record->name) || record->status != NFS_OK)
+        return true;
+    handles_bind(&view->handles, record->subject, reply->handle, record->op == OP_MKDIR);
+    call->trip.stage = STAGE_SET_LATE;
+    return !call->attempt.late.which || view->play->purpose == PURPOSE_ADOPT;
 }
 
 static bool advance_after_error(TargetView *view, Call *call)
@@ -274,7 +317,8 @@ static bool advance_after_error(TargetView *view, Call *call)
     Op refused = call->trip.op;
     if (status == NFSERR_NOTSUPP && call->record->status != status &&
         round_trips_translate(view, call)) {
-        view->can.lacks[refused] = refused < OP_V4_BASE; /* the others' protocol knows best */
+        view->adapter.can.lacks[refused] =
+            refused < OP_V4_BASE; /* the others' protocol knows best */
         return false;
     }
     if (op_lists(call->trip.op) && call->request.wire.cookie != 0 &&
@@ -319,18 +363,30 @@ static bool advance_inspection(Call *call)
 
 static void verify(TargetView *view, const Call *call)
 {
-    Verifier *verifier = view->play->verifier;
-    if (view->play->purpose != PURPOSE_ADOPT) {
-        const Request *request = &call->request;
-        const RoundTrip trip = {call->record, &request->record, request->wire.cookie,
-                                &request->reply};
-        verify_reply(verifier, &trip, view->play_number, &view->result->wrong_answers);
-        return;
-    }
-    Record made = *call->record;
-    if (view->can.one_identity)
-        adapt_to_one_identity(view, &made);
-    shadow_apply(&verifier->shadow, &made, 0);
+    const Request *request = &call->request;
+    const RoundTrip trip = {call->record, &request->record, request->wire.cookie, &request->reply,
+                            &view->adapter};
+    verify_reply(view->play->verifier, &trip, view->play_number, &view->result->wrong_answers);
+}
+
+/* Takes in a call that got the answer that its record expects. */
+static void note_success(TargetView *view, Call *call, const Record *sent)
+{
+    bool on_its_file = adapter_learn(&view->adapter, &call->attempt, call->record, sent);
+    if (on_its_file && call->record->status == NFS_OK && record_has_name(sent))
+        handles_note_names(&view->handles, sent);
+}
+
+/* The image is taken to hold what the record would have made. */
+static bool advance_adoption(TargetView *view, Call *call)
+{
+    if (call->request.reply.status != NFS_OK)
+        return !adapter_search_again(&call->attempt);
+    const Record made = adapted(view, call);
+    if (view->play->verifier)
+        shadow_apply(&view->play->verifier->shadow, &made, 0);
+    note_success(view, call, &made);
+    return bind_subject(view, call);
 }
 
 /* A file system without ACLs may take one, and keep not even the mode that it gives. */
@@ -341,28 +397,67 @@ static bool ignored_acl(const Record *sent, const Reply *reply)
            ((reply->object.mode ^ sent->set.mode) & ACCESSPERMS);
 }
 
+/* An answer that leads to another try is not the record's, and so is not checked. */
+static bool tries_otherwise(TargetView *view, Call *call)
+{
+    const Record *record = call->record;
+    Status status = call->request.reply.status;
+    return call->trip.stage == STAGE_MAIN && status != record->status && call->pending &&
+           expected_match(record, call->trip.op, status, view->adapter.can.one_identity) ==
+               MATCH_NONE &&
+           adapter_try_again(&view->adapter, &call->attempt, record, &call->request.record, status);
+}
+
+static bool advance_extra_stage(TargetView *view, Call *call)
+{
+    Reply *reply = &call->request.reply;
+    if (call->trip.stage == STAGE_INSPECT)
+        return advance_inspection(call);
+    if (call->trip.stage == STAGE_SET_LATE) {
+        call->attempt.applied |=
+            reply->status == NFS_OK ? 0 : adaptation_bit(ADAPT_REFUSED_SETTINGS);
+        reply->status = NFS_OK; /* the object is made */
+        return true;
+    }
+    if (reply->status == NFS_OK)
+        note_success(view, call, &call->request.record);
+    call->trip.stage = STAGE_MAIN;
+    return false;
+}
+
 bool round_trips_advance(TargetView *view, Call *call)
 {
     Request *request = &call->request;
     Reply *reply = &request->reply;
     Op op = request->record.op;
-    if (reply->status != NFS_OK && call->retransmitted && call->trip.stage == STAGE_MAIN &&
+    Stage stage = call->trip.stage;
+    if (view->play->purpose == PURPOSE_ADOPT && stage == STAGE_FIND)
+        return advance_adoption(view, call);
+    if (stage == STAGE_REFIND)
+        return stale_advance(view, call);
+    if (reply->status != NFS_OK && call->retransmitted && stage == STAGE_MAIN &&
         expected_of_repeat(call->record, reply->status)) {
         reply_clear(reply);
         call->trip.ran_twice = true;
     }
     if (ignored_acl(&request->record, reply))
         reply->status = NFSERR_NOTSUPP;
+    if (tries_otherwise(view, call))
+        return false;
     if (reply->status == NFS_OK && (op == OP_WRITE || op == OP_COMMIT))
         note_write_verifier(view, reply->verifier);
-    if (view->play->verifier && call->pending)
+    if (view->play->verifier && call->pending && !stale_again(call))
         verify(view, call);
+    if (stage == STAGE_MAIN && reply->status == call->record->status)
+        note_success(view, call, &request->record);
 
-    if (call->trip.stage == STAGE_INSPECT)
-        return advance_inspection(call);
+    if (reply->status != NFS_OK && stale_begin(view, call))
+        return false;
+    if (stage == STAGE_INSPECT || stage == STAGE_SET_LATE || stage == STAGE_RESCUE)
+        return advance_extra_stage(view, call);
     if (reply->status != NFS_OK)
         return advance_after_error(view, call);
-    if (call->trip.stage == STAGE_SURVEY || call->trip.stage == STAGE_COPY_READ)
+    if (stage == STAGE_SURVEY || stage == STAGE_COPY_READ)
         return advance_side_stage(call);
     if (op_reads(op) || op == OP_WRITE)
         return advance_transfer(view, call);

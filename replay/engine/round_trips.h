@@ -8,7 +8,7 @@
 
 /* What is known of the target, and the play that uses it now. */
 typedef struct TargetView {
-    Capabilities can;
+    Adapter adapter;
     Version version;
     Handles handles;
     Listings listings;

@@ -190,12 +190,15 @@ static void note_wait(Engine *engine, Wait wait, Nanos now)
     if (engine->playback.phase == PHASE_MEASURING && now > schedule->wait_since) {
         engine->counter.result->waits[schedule->wait] += now - schedule->wait_since;
         engine->counter.result->at_limit += schedule->at_limit ? now - schedule->wait_since : 0;
+        engine->counter.result->short_of_slots +=
+            schedule->short_of_slots ? now - schedule->wait_since : 0;
         schedule->wait_since = now;
     }
     if (schedule->wait == WAIT_SERVER || schedule->wait == WAIT_WINDOW)
         schedule->unhindered_since = now;
     schedule->at_limit = wait == WAIT_WINDOW ||
                          (wait == WAIT_SERVER && engine->pool.in_flight >= engine->options.depth);
+    schedule->short_of_slots = engine->connections.short_of_slots;
     schedule->wait = engine->connections.waiting > 0 ? WAIT_SERVER : wait;
 }
 
@@ -221,6 +224,7 @@ bool send_pump(Engine *engine, Nanos now)
         return false;
     engine->schedule.next_due = NEVER;
     check_the_time(engine, now);
+    engine->connections.short_of_slots = false;
     for (uint32_t i = 0; engine->connections.waiting > 0 && i < engine->connections.count; i++)
         call_write_waiting(engine, &engine->connections.items[i], now);
     Wait wait = dispatch(engine, now);

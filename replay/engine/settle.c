@@ -7,8 +7,11 @@
 bool settle_must_skip(Engine *engine, const Record *record, SkipReason *reason)
 {
     *reason = SKIP_MISSING_OBJECT;
-    return expected_must_skip(record, engine->view.can.one_identity, reason) ||
-           handles_lack(&engine->view.handles, record);
+    if (expected_must_skip(record, engine->view.adapter.can.one_identity, reason) ||
+        handles_lack(&engine->view.handles, record))
+        return true;
+    *reason = SKIP_NO_EQUIVALENT;
+    return adapter_defeats(&engine->view.adapter, record);
 }
 
 static void stop_if_building(Engine *engine, const Record *record, const char *cause)
@@ -22,7 +25,10 @@ static void stop_if_building(Engine *engine, const Record *record, const char *c
 
 void settle_skipped(Engine *engine, const Record *record, SkipReason reason)
 {
-    if (reason != SKIP_CUT_OFF)
+    uint64_t *unbuilt = &engine->view.adapter.counts[ADAPT_UNBUILT];
+    if (reason == SKIP_MISSING_OBJECT && engine->playback.play.lenient && *unbuilt > 0)
+        ++*unbuilt;
+    else if (reason != SKIP_CUT_OFF)
         stop_if_building(engine, record,
                          reason == SKIP_UNSAFE_NAME ? "the name would lead outside its folder"
                                                     : "its folder does not exist");
@@ -42,11 +48,21 @@ void settle_unanswered(Engine *engine, const Call *call)
         count_unanswered(&engine->counter, call->record);
 }
 
+/* Whether the target will not have this one object, as opposed to being in trouble. */
+static bool declines(Status got)
+{
+    return status_is_refusal(got) || got == NFSERR_INVAL || got == NFSERR_NOTSUPP ||
+           got == NFSERR_BADTYPE || got == NFSERR_FBIG || got == NFSERR_MLINK ||
+           got == NFSERR_NAMETOOLONG || got == NFSERR_BADNAME || got == NFSERR_BADCHAR;
+}
+
 static void react_to_mismatch(Engine *engine, const Record *record, Status got, Nanos now)
 {
-    if (got != NFSERR_NOSPC && got != NFSERR_DQUOT) {
+    if (engine->playback.play.lenient && declines(got)) {
+        engine->view.adapter.counts[ADAPT_UNBUILT]++;
+    } else if (got != NFSERR_NOSPC && got != NFSERR_DQUOT) {
         stop_if_building(engine, record, status_name(got).text);
-    } else if (engine->playback.play.purpose < PURPOSE_INQUIRE) {
+    } else if (engine->playback.play.purpose < PURPOSE_PROBE) {
         Error *error = engine_fail(engine, now);
         error_set(error, "the export is full (%s)", status_name(got).text);
         error_hint(error, "Make room, or scale the run down.");
@@ -62,10 +78,11 @@ void settle_answered(Engine *engine, const Call *call, Nanos now)
         settle_skipped(engine, record, SKIP_UNSAFE_NAME);
     if (!call->pending || call->trip.met_link)
         return;
+    adapter_count(&engine->view.adapter, &call->attempt);
     if (play->observe)
         play->observe(play->context, record, reply);
     Match match =
-        expected_match(record, call->trip.op, reply->status, engine->view.can.one_identity);
+        expected_match(record, call->trip.op, reply->status, engine->view.adapter.can.one_identity);
     if (match == MATCH_NONE)
         react_to_mismatch(engine, record, reply->status, now);
     else if (call->trip.ran_twice)

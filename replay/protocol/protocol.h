@@ -74,6 +74,7 @@ typedef struct Protocol {
     Mounted mounted;
     bool offers[SERVICE_COUNT]; /* which of the side services are in reach */
     ServerAddress nlm_address;
+    uint32_t slots; /* that the latest reply allowed its session */
     bool joins_chains;
     uint64_t *events; /* the engine points it at the current result's counters */
 } Protocol;

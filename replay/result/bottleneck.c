@@ -13,6 +13,9 @@
 #define SOME_SLOWDOWN 1.25
 #define SURE_SLOWDOWN 3.0
 enum { ENOUGH_LONE_CALLS = 5 };
+/* Servers that limit each connection take some 16 to 128 of its calls at once. */
+enum { CROWDED_CONNECTION = 16, LIKELY_CONNECTION_LIMIT = 60 };
+#define SLOT_BOUND_SHARE 0.5
 #define NOTABLE_DELAYED_SHARE 0.05
 
 static double share(const Result *result, Nanos time)
@@ -91,19 +94,38 @@ static void judge_hindered(Result *result)
         ordered > waits[WAIT_SERVER] && (!result->timed || share(result, ordered) >= 0.1);
     double in_flight = result->latency.sum / (double)MAX(result->elapsed, 1);
     double slower = slowdown(result);
-    if (by_order && (slower < SURE_SLOWDOWN || in_flight < SURE_SLOWDOWN))
+    double on_each = in_flight / MAX(result->connections, 1);
+    if (share(result, result->short_of_slots) > SLOT_BOUND_SHARE && slower < SURE_SLOWDOWN)
+        conclude(
+            result, LIMIT_UNKNOWN,
+            "The session's slots limited the rate: the server lets each client have %u calls in "
+            "flight, and may have room for more clients. Raise --copies.",
+            result->slots);
+    else if (by_order && (slower < SURE_SLOWDOWN || in_flight < SURE_SLOWDOWN))
         judge_ordered(result, in_flight);
     else if (slower < SOME_SLOWDOWN && in_flight > 0.5 * result->depth)
         conclude(result, LIMIT_GENERATOR,
                  "--depth %u limited the rate: calls took no longer than on an idle server, so it "
                  "may have room for more. Raise --depth.",
                  result->depth);
+    else if (on_each / slower >= LIKELY_CONNECTION_LIMIT)
+        conclude(
+            result, LIMIT_UNKNOWN,
+            "The server worked on about %.0f calls of each connection at once, which may be a "
+            "limit on the connection and not the server's own. To find out, add nconnect=%u to "
+            "the target, and raise --depth.",
+            on_each / slower, 4 * result->connections);
     else
         conclude(result, LIMIT_SERVER,
                  "The server limited the rate: with %.1f calls in flight on average, they took "
                  "%.1f times as long as when it is idle. "
-                 "To be sure that it has no more to give, raise %s.",
-                 in_flight, slower, by_order ? "--copies" : "--depth");
+                 "To be sure that it has no more to give, raise %s%s.",
+                 in_flight, slower, by_order ? "--copies" : "--depth",
+                 share(result, result->short_of_slots) > SLOT_BOUND_SHARE
+                     ? ", with more --copies for more sessions and slots"
+                 : on_each > CROWDED_CONNECTION
+                     ? ", and the target's nconnect=, since some servers limit each connection"
+                     : "");
 }
 
 static void judge_paced(Result *result)

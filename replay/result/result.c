@@ -163,6 +163,8 @@ static void merge_counts(Result *into, const Result *from)
         into->skips[reason] += from->skips[reason];
     for (Event event = 0; event < EVENT_COUNT; event++)
         into->events[event] += from->events[event];
+    for (Adaptation adaptation = 0; adaptation < ADAPTATION_COUNT; adaptation++)
+        into->adaptations[adaptation] += from->adaptations[adaptation];
     for (uint32_t i = 0; i < from->mismatch_kind_count; i++)
         result_count_mismatches(into, from->mismatch_kinds[i]);
     findings_merge(&into->mismatches, &from->mismatches);
@@ -188,6 +190,7 @@ void result_merge(Result *into, const Result *from)
     for (Wait wait = 0; wait < WAIT_COUNT; wait++)
         into->waits[wait] = MAX(into->waits[wait], from->waits[wait]);
     into->at_limit = MAX(into->at_limit, from->at_limit);
+    into->short_of_slots = MAX(into->short_of_slots, from->short_of_slots);
     into->busy = MAX(into->busy, from->busy);
     into->queued = MAX(into->queued, from->queued);
     into->starved = MAX(into->starved, from->starved);
@@ -208,7 +211,8 @@ void result_merge(Result *into, const Result *from)
 
 const char *limit_name(Limit limit)
 {
-    static const char *const names[] = {"schedule", "server", "dependencies", "generator"};
+    static const char *const names[] = {"schedule", "server", "dependencies", "generator",
+                                        "unknown"};
     return names[limit];
 }
 

@@ -3,6 +3,7 @@
 
 #include "base/error.h"
 #include "base/histogram.h"
+#include "replay/result/adaptation.h"
 #include "traceformat/summary.h"
 
 enum { TIMELINE_POINTS = 240, FINDING_LIMIT = 20, MISMATCH_KIND_LIMIT = 64, CLIENT_LIMIT = 4096 };
@@ -62,7 +63,13 @@ typedef enum Event {
     EVENT_COUNT,
 } Event;
 
-typedef enum Limit { LIMIT_SCHEDULE, LIMIT_SERVER, LIMIT_DEPENDENCIES, LIMIT_GENERATOR } Limit;
+typedef enum Limit {
+    LIMIT_SCHEDULE,
+    LIMIT_SERVER,
+    LIMIT_DEPENDENCIES,
+    LIMIT_GENERATOR,
+    LIMIT_UNKNOWN
+} Limit;
 
 /* Why records that were due did not go out. */
 typedef enum Wait {
@@ -166,6 +173,7 @@ typedef struct Result {
     OpResult by_op[OP_COUNT];
     uint64_t skips[SKIP_REASON_COUNT];
     uint64_t events[EVENT_COUNT];
+    uint64_t adaptations[ADAPTATION_COUNT]; /* with those of building the image */
     Timeline timeline;
 
     uint32_t mismatch_kind_count;
@@ -176,11 +184,12 @@ typedef struct Result {
     Findings wrong_answers;
 
     Nanos waits[WAIT_COUNT];
-    Nanos at_limit;      /* how long --depth or --window held back a record that was due */
-    Nanos busy;          /* CPU time of the engine's busiest thread */
-    Nanos queued;        /* the longest that one of its threads was kept waiting for a processor */
-    Nanos starved;       /* how long the server had nearly nothing to do while we worked */
-    double own_lateness; /* the part of all lateness that neither server nor trace explains */
+    Nanos at_limit;       /* how long --depth or --window held back a record that was due */
+    Nanos short_of_slots; /* how long a call waited for a slot of its session */
+    Nanos busy;           /* CPU time of the engine's busiest thread */
+    Nanos queued;         /* the longest that one of its threads was kept waiting for a processor */
+    Nanos starved;        /* how long the server had nearly nothing to do while we worked */
+    double own_lateness;  /* the part of all lateness that neither server nor trace explains */
     Limit limited_by;
     char limit_advice[400]; /* a sentence: what limited the rate, and what would lift it */
 
@@ -188,6 +197,7 @@ typedef struct Result {
     uint32_t depth;
     uint32_t window;
     uint32_t connections;
+    uint32_t slots; /* of a session; 0 over NFSv3 */
     uint32_t clients;
     bool one_identity; /* every call was sent as `identity_uid` */
     uint32_t identity_uid;

@@ -32,7 +32,7 @@ static void keep_answer(void *context, const Record *record, const Reply *reply)
 {
     Answer *answer = context;
     *answer = (Answer){reply->status, reply->object, reply->subject, reply->facts, ""};
-    if (record->op == OP_READLINK && reply->data.size > 0)
+    if ((record->op == OP_READLINK || record->op == OP_READ) && reply->data.size > 0)
         snprintf(answer->text, sizeof answer->text, "%.*s", (int)reply->data.size,
                  (const char *)reply->data.data);
 }

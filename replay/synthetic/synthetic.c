@@ -59,6 +59,7 @@ static Next next_entry(EntrySource *source, Entry *entry, Error *error)
     *entry = (Entry){.object = placed.object,
                      .folder = placed.folder,
                      .type = type,
+                     .any_owner = true,
                      .size = placed.size,
                      .data_size = placed.size,
                      .mode = type == TYPE_FOLDER ? FOLDER_MODE : FILE_MODE};

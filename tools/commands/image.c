@@ -5,6 +5,7 @@
 #include "tools/cli/output.h"
 #include "tools/cli/plural.h"
 #include "tools/input/trace_input.h"
+#include "tools/report/adaptations.h"
 #include "tools/report/result_json.h"
 #include "tools/run/ranks.h"
 
@@ -14,6 +15,7 @@ typedef struct ImageSettings {
     Plan plan;
     uint64_t copies;
     const char *local;
+    uint64_t adaptations[ADAPTATION_COUNT];
 } ImageSettings;
 
 #define FIELD(name) offsetof(ImageSettings, name)
@@ -35,12 +37,14 @@ static const OptionGroup groups[] = {
     {output_options, FIELD(output)},  {0},
 };
 
-static bool build_on_server(const ImageSettings *settings, char name[NAME_MAX + 1], Error *error)
+static bool build_on_server(ImageSettings *settings, char name[NAME_MAX + 1], Error *error)
 {
     Run *run = run_open(&settings->run, error);
     bool built = run && run_build(run, &settings->plan, error);
-    if (built)
+    if (built) {
         snprintf(name, NAME_MAX + 1, "%s", run_folder(run));
+        run_take_adaptations(run, settings->adaptations);
+    }
     return run_finish(run, built, error);
 }
 
@@ -59,6 +63,9 @@ static bool report(const ImageSettings *settings, const char *name, Nanos elapse
                 place ? text_safe(place).text : "the built-in server, which has now ended");
     json_t *document = output_document("image");
     result_json_add_setup(document, &settings->run, &settings->plan);
+    json_object_set_new(document, "adaptations", adaptations_json(settings->adaptations));
+    if (out)
+        adaptations_print(out, "Adapted", field(document, "adaptations"), true);
     if (settings->local)
         json_object_set_new(document, "target", json_safe(settings->local));
     json_object_set_new(document, "folder", json_safe(name));

@@ -2,6 +2,7 @@
 
 #include <inttypes.h>
 
+#include "tools/report/adaptations.h"
 #include "tools/report/fidelity.h"
 
 static json_t *microseconds(double nanoseconds)
@@ -124,6 +125,7 @@ static void add_outcomes(json_t *document, const Result *result)
         json_pack("{s:o, s:o}", "by_kind", kinds, "first", findings_json(&result->mismatches)));
     json_object_set_new(document, "skips", skips);
     json_object_set_new(document, "events", events);
+    json_object_set_new(document, "adaptations", adaptations_json(result->adaptations));
     if (result->verified)
         json_object_set_new(document, "verify",
                             json_pack("{s:o, s:o, s:o}", "wrong_answers",

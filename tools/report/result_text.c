@@ -7,6 +7,7 @@
 #include "base/units.h"
 #include "tools/cli/help.h"
 #include "tools/cli/plural.h"
+#include "tools/report/adaptations.h"
 #include "tools/report/fidelity.h"
 
 enum { LABEL_WIDTH = 12, FINDINGS_SHOWN = 10, SPARK_WIDTH = 60 };
@@ -257,6 +258,9 @@ void result_text_problems(FILE *out, const Result *result)
     if (result->wrong_answers.count > 0)
         fputs("\nWrong answers\n", out);
     print_findings(out, &result->wrong_answers);
+    json_t *adaptations = adaptations_json(result->adaptations);
+    adaptations_print(out, "Adapted", adaptations, true);
+    json_decref(adaptations);
     print_counts(out, "Skipped, because", result->skips, skips, SKIP_REASON_COUNT);
     print_by_operation(out, result);
     print_counts(out, "Along the way", result->events, events, EVENT_COUNT);

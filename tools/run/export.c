@@ -10,7 +10,12 @@ enum { BYTES_PER_OBJECT = 1024 };
 /* The built-in server has one thread, so more connections would only cost system calls. */
 enum { BUILT_IN_CONNECTIONS = 4 };
 
-#define SQUASHES_ROOT "the export squashes root"
+static void become(Export *export, const Credential *who)
+{
+    Capabilities *can = engine_capabilities(export->engine);
+    can->identity = *who;
+    can->one_identity = true;
+}
 
 bool export_open(Export *export, const RunOptions *options, Error *error)
 {
@@ -22,12 +27,12 @@ bool export_open(Export *export, const RunOptions *options, Error *error)
         return false;
     const EngineOptions engine = {(uint32_t)options->depth, (uint32_t)options->window,
                                   options->timeout,
-                                  export->server ? BUILT_IN_CONNECTIONS : CONNECTION_LIMIT};
+                                  export->server ? BUILT_IN_CONNECTIONS : CLIENT_CONNECTION_LIMIT};
     export->engine = engine_open(&export->target, &engine, &export->payload, error);
     if (!export->engine)
         return false;
     if (export->target.has_identity)
-        engine_set_identity(export->engine, &export->target.identity, true);
+        become(export, &export->target.identity);
     Answer answer;
     if (!script_ask(export->engine, (Record){.op = OP_FSINFO, .object = EXPORT_OBJECT}, &answer,
                     error))
@@ -64,7 +69,8 @@ bool export_check_space(Export *export, uint64_t objects, uint64_t bytes, Error 
                   units_count(facts->available_files).text);
     else
         return true;
-    return error_hint(error, "Use a larger export, or scale the run down.");
+    return error_hint(error, "Use a larger export, or scale the run down. If the export grows or "
+                             "compresses, add --no-space-check.");
 }
 
 static uint32_t id_from(const char *variable, uint32_t otherwise)
@@ -75,47 +81,78 @@ static uint32_t id_from(const char *variable, uint32_t otherwise)
                                                                                       : otherwise;
 }
 
-static void fall_back(Export *export, const char *reason, const Credential *who, uint32_t uid)
+static bool is_one_identity(Export *export)
 {
-    export->target.has_identity = true;
-    engine_set_identity(export->engine, who, true);
+    return engine_capabilities(export->engine)->one_identity;
+}
+
+static void say_one_identity(const Export *export, const char *reason, uint32_t uid)
+{
     if (!export->quiet)
         command_say("%s, so every call is made as one identity (uid %u), not as the traced users",
                     reason, uid);
 }
 
-bool export_ask_to_write(Export *export, Record record, Answer *answer, Error *error)
+static void fall_back(Export *export, Adaptation cause, uint32_t uid)
+{
+    Capabilities *can = engine_capabilities(export->engine);
+    can->one_identity = true;
+    can->needs |= adaptation_bit(cause);
+    say_one_identity(export, adaptation_cause(cause), uid);
+}
+
+void export_use_one_identity(Export *export, Adaptation cause)
+{
+    if (!is_one_identity(export))
+        fall_back(export, cause, 0);
+}
+
+static bool ask_in_turn(Export *export, const Record *forms, size_t count, size_t *form,
+                        Answer *answer, Error *error)
+{
+    for (*form = 0;; ++*form) {
+        if (!script_ask(export->engine, forms[*form], answer, error))
+            return false;
+        if (answer->status == NFS_OK || answer->status == NFSERR_EXIST || *form + 1 == count)
+            return true;
+    }
+}
+
+bool export_ask_to_write(Export *export, const Record *forms, size_t count, size_t *form,
+                         Answer *answer, Error *error)
 {
     const Credential user = {.uid = id_from("SUDO_UID", getuid()),
                              .gid = id_from("SUDO_GID", getgid())};
-    if (!script_ask(export->engine, record, answer, error))
+    size_t unwanted;
+    form = form ? form : &unwanted;
+    if (!ask_in_turn(export, forms, count, form, answer, error))
         return false;
-    if (!status_is_refusal(answer->status) || export->target.has_identity || user.uid == 0)
+    if (!status_is_refusal(answer->status) || is_one_identity(export) || user.uid == 0)
         return true;
-    engine_set_identity(export->engine, &user, true);
-    export->target.has_identity = true;
-    if (!script_ask(export->engine, record, answer, error))
+    become(export, &user);
+    if (!ask_in_turn(export, forms, count, form, answer, error))
         return false;
     if (answer->status == NFS_OK)
-        fall_back(export, SQUASHES_ROOT, &user, user.uid);
+        fall_back(export, ADAPT_SQUASHED, user.uid);
     return true;
 }
 
 bool export_detect_squashing(Export *export, ObjectId made, Error *error)
 {
     Answer answer;
-    if (export->target.has_identity)
+    if (is_one_identity(export))
         return true;
     if (!script_ask(export->engine, (Record){.op = OP_GETATTR, .object = made}, &answer, error))
         return false;
     if (answer.status == NFS_OK && (answer.object.known & HAS_UID) && answer.object.uid != 0)
-        fall_back(export, SQUASHES_ROOT, &(Credential){0}, answer.object.uid);
+        fall_back(export, ADAPT_SQUASHED, answer.object.uid);
     return true;
 }
 
 void export_act_as_builder(Export *export, const Attributes *folder)
 {
-    if (!export->target.has_identity && (folder->known & HAS_UID) && folder->uid != 0)
-        fall_back(export, "an ordinary user built the image",
-                  &(Credential){.uid = folder->uid, .gid = folder->gid}, folder->uid);
+    if (is_one_identity(export) || !(folder->known & HAS_UID) || folder->uid == 0)
+        return;
+    become(export, &(Credential){.uid = folder->uid, .gid = folder->gid});
+    say_one_identity(export, "an ordinary user built the image", folder->uid);
 }

@@ -36,7 +36,7 @@ static bool make_folder(RunFolder *folder, bool unique, Error *error)
                            .flags = unique ? 0 : RECORD_MUST_BE_NEW,
                            .set = {.which = SET_MODE, .mode = FOLDER_MODE}};
     Answer answer;
-    if (!export_ask_to_write(folder->export, record, &answer, error))
+    if (!export_ask_to_write(folder->export, &record, 1, NULL, &answer, error))
         return false;
     folder->made = answer.status == NFS_OK;
     if (folder->made)
@@ -117,10 +117,14 @@ bool folder_read_marker(RunFolder *folder, const char *name, MarkerText *text, E
     Answer answer;
     lookup.flags = RECORD_BINDS;
     text->text[0] = '\0';
-    if (!script_ask(folder->export->engine, lookup, &answer, error) ||
-        (answer.status == NFS_OK &&
-         !script_ask(folder->export->engine, (Record){.op = OP_READLINK, .object = MARKER_OBJECT},
-                     &answer, error)))
+    if (!script_ask(folder->export->engine, lookup, &answer, error))
+        return false;
+    Record read = {.op = OP_READLINK, .object = MARKER_OBJECT};
+    if ((answer.subject.known & HAS_TYPE) && answer.subject.type == TYPE_FILE) {
+        read.op = OP_READ;
+        read.length = MIN(answer.subject.size, sizeof text->text - 1);
+    }
+    if (answer.status == NFS_OK && !script_ask(folder->export->engine, read, &answer, error))
         return false;
     if (answer.status == NFS_OK)
         snprintf(text->text, sizeof text->text, "%s", answer.text);
@@ -129,11 +133,22 @@ bool folder_read_marker(RunFolder *folder, const char *name, MarkerText *text, E
 
 bool folder_write_marker(RunFolder *folder, const char *name, const MarkerText *text, Error *error)
 {
-    Record record = about_marker(OP_SYMLINK, name);
+    Record forms[] = {about_marker(OP_SYMLINK, name), about_marker(OP_CREATE, name)};
+    forms[0].name2 = bytes_of(text->text);
+    forms[0].set = (Settings){.which = SET_MODE, .mode = 0777};
+    forms[1].how = CREATE_GUARDED;
+    forms[1].set = (Settings){.which = SET_MODE, .mode = 0644};
+    const Record write = {.op = OP_WRITE,
+                          .flags = RECORD_LITERAL,
+                          .how = WRITE_FILE_SYNC,
+                          .object = MARKER_OBJECT,
+                          .name2 = forms[0].name2,
+                          .length = forms[0].name2.size};
     Answer answer;
-    record.name2 = bytes_of(text->text);
-    record.set = (Settings){.which = SET_MODE, .mode = 0777};
-    if (!export_ask_to_write(folder->export, record, &answer, error))
+    size_t form;
+    if (!export_ask_to_write(folder->export, forms, COUNT_OF(forms), &form, &answer, error) ||
+        (answer.status == NFS_OK && forms[form].op == OP_CREATE &&
+         !script_ask(folder->export->engine, write, &answer, error)))
         return false;
     return answer.status == NFS_OK ? export_detect_squashing(folder->export, MARKER_OBJECT, error)
                                    : refused(folder, "write to", answer.status, error);
@@ -142,7 +157,8 @@ bool folder_write_marker(RunFolder *folder, const char *name, const MarkerText *
 bool folder_remove_marker(RunFolder *folder, const char *name, Error *error)
 {
     Answer answer;
-    if (!export_ask_to_write(folder->export, about_marker(OP_REMOVE, name), &answer, error))
+    const Record record = about_marker(OP_REMOVE, name);
+    if (!export_ask_to_write(folder->export, &record, 1, NULL, &answer, error))
         return false;
     return answer.status == NFS_OK || answer.status == NFSERR_NOENT ||
            refused(folder, "write to", answer.status, error);
@@ -171,7 +187,12 @@ bool folder_delete(RunFolder *folder, Error *error)
         !folder_remove_marker(folder, MARKER_LIVE, error) ||
         !script_ask(folder->export->engine, record, &answer, error))
         return false;
-    return answer.status == NFS_OK || refused(folder, "delete", answer.status, error);
+    if (answer.status == NFS_OK)
+        return true;
+    const MarkerText owner = marker_of_owner(folder->name);
+    folder_write_marker(folder, MARKER_LIVE, &owner,
+                        &(Error){0}); /* or "clean" would not know it */
+    return refused(folder, "delete", answer.status, error);
 }
 
 static bool claim(RunFolder *folder, Error *error)

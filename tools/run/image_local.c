@@ -77,7 +77,7 @@ static bool build_in(int export, const char *path, const char *name, const RunOp
 {
     Streams streams;
     bool made = mixer_place(plan, &streams, error) &&
-                check_space(export, image_size(&streams), error) &&
+                (options->no_space_check || check_space(export, image_size(&streams), error)) &&
                 (mkdirat(export, name, S_IRWXU) == 0 ||
                  error_system(error, "mkdir \"%s\"", text_safe(name).text));
     int folder = made ? openat(export, name, O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC) : -1;

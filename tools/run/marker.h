@@ -1,5 +1,6 @@
 /* The notes that a run leaves at the top of its folder. Each is a symbolic link, whose target is
- * the text: that is made in one step, and read in one, over every version of NFS. */
+ * the text: that is made in one step, and read in one, over every version of NFS. Where the
+ * target has no such links, it is a file that holds the text. */
 #pragma once
 
 #include "base/common.h"

@@ -14,6 +14,7 @@
 #include "tools/cli/plural.h"
 #include "tools/run/folder.h"
 #include "tools/run/image.h"
+#include "tools/run/probe.h"
 #include "tools/run/ranks.h"
 #include "tools/run/ranks_share.h"
 
@@ -22,6 +23,7 @@ struct Run {
     Export export;
     Verifier *verifier;
     RunFolder folder;
+    bool probed;
     bool built;
     uint32_t tops; /* how many streams have their top folder */
     ImageSize image;
@@ -60,11 +62,10 @@ static bool make_tops(Run *run, const Streams *streams, const Play *play, Error 
 }
 
 /* Plays a source that is not measured, and keeps what --verify found in it. */
-static bool play_aside(Run *run, Play play, Meter meter, Error *error)
+static bool play_aside(Run *run, Play play, Meter meter, Result *result, Error *error)
 {
     if (!play.source)
         return false;
-    Result *result = NEW(Result);
     play.progress = meter_show;
     play.context = &meter;
     play.verifier = run->verifier;
@@ -74,7 +75,6 @@ static bool play_aside(Run *run, Play play, Meter meter, Error *error)
     for (uint64_t i = 0; i < MIN(result->wrong_answers.count, FINDING_LIMIT); i++)
         result->wrong_answers.first[i].record = 0;
     findings_merge(&run->set_aside, &result->wrong_answers);
-    free(result);
     return played;
 }
 
@@ -87,7 +87,8 @@ static bool check_space(Run *run, const Plan *whole, bool placed, ImageSize own,
     ImageSize needed = run->export.server ? own : size;
     if (run->options.existing)
         needed.objects = needed.bytes = 0;
-    bool fits = export_check_space(&run->export, needed.objects,
+    bool fits = run->options.no_space_check ||
+                export_check_space(&run->export, needed.objects,
                                    add_saturating(needed.bytes, needed.growth), error);
     if (!ranks_agree(STEP_SPACE, fits, error))
         return false;
@@ -102,14 +103,45 @@ static bool check_space(Run *run, const Plan *whole, bool placed, ImageSize own,
     return true;
 }
 
-static bool blame_image(bool existing, Error *error)
+/* An image of which the target refuses the most leaves nothing to measure. */
+static bool is_mostly_built(const Result *result, Error *error)
 {
+    return result->ops.mismatched + result->ops.skipped <= result->ops.matched ||
+           error_set(error, "the server refused most of it");
+}
+
+static bool blame_image(const Run *run, const Streams *streams, Findings *mismatches, Error *error)
+{
+    bool existing = run->options.existing;
     if (interrupted())
         return false;
     if (existing && !error->hint[0])
         error_hint(error, "It may have fewer --copies than this run, or have lost files since.");
+    if (!existing && mismatches->count > 0 && !error->hint[0]) {
+        Finding *first = mismatches->first;
+        mismatches->count = first->record = 1;
+        findings_spell_paths(mismatches, streams);
+        error_hint(error,
+                   "The first to fail was %s %.200s, with %.40s. \"nfsplay probe\" shows what the "
+                   "server can do; uid= or another version= in the target may help.",
+                   op_name(first->op), first->path, first->got);
+    }
     return error_prefix(error,
                         existing ? "the image is not whole" : "cannot build the initial image");
+}
+
+/* Stand-ins in an image that is there already can only be known for what they are by trying. */
+static bool probe_target(Run *run, const Plan *plan, Error *error)
+{
+    Export *export = &run->export;
+    bool needed = !run->probed && !export->server;
+    run->probed = true;
+    if (!needed)
+        return true;
+    bool probed = probe_for_plan(export, RUN_FOLDER, plan, error) &&
+                  (!run->options.existing || probe_objects(export, RUN_FOLDER, false, error));
+    engine_take_adaptations(export->engine, (uint64_t[ADAPTATION_COUNT]){0});
+    return probed;
 }
 
 /* Such an image has no padding, and its objects may have had other numbers, and so other data. */
@@ -127,7 +159,9 @@ static void accept_older_image(Run *run)
 static bool build_streams(Run *run, const Plan *plan, Streams *streams, Error *error)
 {
     const RunOptions *options = &run->options;
-    if (!folder_enter(&run->folder, plan, options, error))
+    if (plan->loads[0]->summary && !run->export.server)
+        engine_keep_names(run->export.engine);
+    if (!folder_enter(&run->folder, plan, options, error) || !probe_target(run, plan, error))
         return false;
     for (uint32_t i = 0; run->folder.by_names && i < streams->count; i++)
         streams->items[i].padding = 0;
@@ -138,13 +172,18 @@ static bool build_streams(Run *run, const Plan *plan, Streams *streams, Error *e
                  .rules = {.by_locks = true, .strict = options->verify},
                  .verifier = run->verifier};
     bool built = make_tops(run, streams, &play, error);
+    play.lenient = !options->existing;
     play.source =
         built ? image_open(streams, options->age && !options->existing, plan->seed, error) : NULL;
     Meter meter = meter_start(options->existing ? "Finding" : "Building", options->quiet);
     meter.records = size.objects * 2;
     meter.bytes = options->existing ? 0 : size.bytes;
-    if (!play_aside(run, play, meter, error))
-        return blame_image(options->existing, error);
+    Result *result = NEW(Result);
+    built = (play_aside(run, play, meter, result, error) && is_mostly_built(result, error)) ||
+            blame_image(run, streams, &result->mismatches, error);
+    free(result);
+    if (!built)
+        return false;
     if (run->folder.by_names)
         accept_older_image(run);
     run->image.objects += size.objects;
@@ -283,7 +322,10 @@ static bool play_measured(Run *run, const Plan *plan, const Streams *streams, Re
 static bool read_back(Run *run, Result *result, Error *error)
 {
     const Play play = {.source = read_back_open(run->verifier), .purpose = PURPOSE_INQUIRE};
-    result->complete = play_aside(run, play, meter_start("Verifying", run->options.quiet), error);
+    Result *own = NEW(Result);
+    result->complete =
+        play_aside(run, play, meter_start("Verifying", run->options.quiet), own, error);
+    free(own);
     return result->complete || error_prefix(error, "cannot check the tree");
 }
 
@@ -294,6 +336,7 @@ static void complete_result(Run *run, const Streams *streams, Result *result)
     findings_spell_paths(&result->mismatches, streams);
     findings_spell_paths(&result->wrong_answers, streams);
     result->fidelity.unpadded |= run->folder.by_names;
+    run_take_adaptations(run, result->adaptations);
     result->verified = run->verifier != NULL;
     result->verified_bytes = run->verifier ? run->verifier->bytes : 0;
     result->clients = streams->clients;
@@ -334,6 +377,11 @@ void run_report_build(Run *run, const Plan *whole, Result *result)
     mixer_place(&plan, &streams, &(Error){0});
     complete_result(run, &streams, result);
     free(streams.items);
+}
+
+void run_take_adaptations(Run *run, uint64_t counts[ADAPTATION_COUNT])
+{
+    engine_take_adaptations(run->export.engine, counts);
 }
 
 const char *run_folder(const Run *run)

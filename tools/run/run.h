@@ -16,6 +16,7 @@ typedef struct RunOptions {
     bool existing;   /* adopt the image in `dir` instead of building one */
     bool image_only; /* build an image for --existing, and keep it */
     bool age;
+    bool no_space_check;
     bool verify;
     bool may_overload; /* unanswered calls are a result, so the other ranks play on */
     bool quiet;        /* no progress and no notes; a command copies it from its OutputOptions */
@@ -57,5 +58,7 @@ bool run_play(Run *run, const Plan *whole, Result *result, Error *error);
 bool run_finish(Run *run, bool succeeded, Error *error);
 /* In place of a play, after a build that failed: fills in what --verify found in it. */
 void run_report_build(Run *run, const Plan *whole, Result *result);
+/* Those of a run that only builds. */
+void run_take_adaptations(Run *run, uint64_t counts[ADAPTATION_COUNT]);
 /* In the export; known after the first run_build. */
 const char *run_folder(const Run *run);

@@ -27,6 +27,8 @@ const Option run_engine_options[] = {
      "30s", MILLISECOND, 1e15},
     {"age", OPTION_FLAG, FIELD(age),
      .help = "build the files scattered and interleaved, as after long use"},
+    {"no-space-check", OPTION_FLAG, FIELD(no_space_check),
+     .help = "trust the export to have room, as one that grows or compresses has"},
     {"compressible", OPTION_SHARE, FIELD(compressible), "P",
      "the share of written data that compression can save", "0%"},
     {"duplicate", OPTION_SHARE, FIELD(duplicate), "P",

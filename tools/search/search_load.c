@@ -6,6 +6,7 @@
 #include "base/text.h"
 #include "base/units.h"
 #include "tools/input/trace_input.h"
+#include "tools/report/adaptations.h"
 #include "tools/report/report.h"
 #include "tools/report/result_hosts.h"
 #include "tools/report/result_json.h"
@@ -75,8 +76,10 @@ static Exit open_trace(SearchLoad *search_load, Error *error)
 Exit search_load_open(SearchLoad *search_load, SearchOptions *options, const TextList *operands,
                       Error *error)
 {
-    *search_load =
-        (SearchLoad){.options = options, .name = operands->items[0], .began = clock_now()};
+    *search_load = (SearchLoad){.options = options,
+                                .name = operands->items[0],
+                                .adaptations = json_array(),
+                                .began = clock_now()};
     if (options->duration == 0)
         options->duration =
             MAX(USUAL_DURATION, THRESHOLDS_PER_TRIAL * options->criterion.threshold);
@@ -103,6 +106,7 @@ Exit search_load_open(SearchLoad *search_load, SearchOptions *options, const Tex
 
 void search_load_close(SearchLoad *search_load)
 {
+    json_decref(search_load->adaptations);
     if (search_load->workload)
         workload_free(search_load->workload);
     trace_close(search_load->trace);
@@ -176,6 +180,8 @@ Exit search_load_report(const SearchLoad *search_load, json_t *document, bool co
     FILE *text = output_text_stream(&search_load->options->output);
     document_set(document, "elapsed_s", clock_seconds(search_load_elapsed(search_load)));
     json_object_set_new(document, "complete", json_boolean(completed));
+    json_object_set(document, "adaptations", search_load->adaptations);
+    adaptations_note(document);
     result_hosts_add(document);
     if (text) {
         report_text(text, document);

@@ -46,6 +46,7 @@ typedef struct SearchLoad {
     Trace *trace;
     Load *load; /* the trace's */
     TraceScale scale;
+    json_t *adaptations; /* of all trials */
     Nanos began;
     unsigned runs; /* opened so far, on all servers */
 } SearchLoad;

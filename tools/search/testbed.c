@@ -3,6 +3,7 @@
 #include <math.h>
 
 #include "base/interrupt.h"
+#include "tools/report/adaptations.h"
 #include "tools/run/ranks.h"
 
 /* A workload's records end by themselves, which leaves its file set fit for another trial. This is
@@ -119,7 +120,11 @@ static bool run_trial(Testbed *testbed, TrialRequest request, Error *error)
     if ((!testbed->run && !begin_run(testbed, error)) || !plan_trial(testbed, request, error) ||
         !build(testbed, error))
         return false;
-    if (run_play(testbed->run, &testbed->plan, testbed->result, error))
+    bool played = run_play(testbed->run, &testbed->plan, testbed->result, error);
+    const char *target = run_target(&testbed->run_options);
+    adaptations_gather(testbed->search_load->adaptations, target ? target : "built-in",
+                       testbed->result->adaptations);
+    if (played)
         return true;
     if (interrupted() || request.rate == 0 || testbed->result->ops.failed == 0)
         return false;

@@ -170,6 +170,8 @@ bool call_adapt(V4Call *call, const Record *record, const WireArguments *wire,
     if (call->opcode == OP4_PUTROOTFH || (own->op != OP_LOOKUP && own->op != OP_LOOKUPP &&
                                           nfs4_moves_to_subject(own) && own->status == NFS_OK))
         own->compound.companions |= WITH_GETFH;
+    if (own->op == OP_OPEN) /* without the handle, it could not be closed after a later failure */
+        own->compound.companions &= ~(uint32_t)WITH_GETFH_LAST;
     call->closes = own->op == OP_OPEN && own->compound.state2 == 0 && own->status == NFS_OK;
     call->closes |= record->op == OP_CREATE;
     fit_to_target(own, abilities);

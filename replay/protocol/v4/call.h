@@ -50,6 +50,7 @@ uint32_t call_measure(V4Call *call);
 typedef struct V4Results {
     Status stopped;  /* the status of whichever operation failed */
     Stateid granted; /* by OPEN or LOCK */
+    bool closed;     /* the COMPOUND got as far as the CLOSE that ends its OPEN */
     Nfs4Extras extras;
 } V4Results;
 

@@ -73,6 +73,6 @@ typedef enum Binding { BOUND, BOUND_TO_OPEN, UNBOUND } Binding;
 Binding stateids_prepare(V4Client *v4, V4Job *job, V4Call *call);
 /* Notes the state that a call gained or gave up. */
 void stateids_note(V4Client *v4, const V4Job *job, const V4Call *call, const Reply *reply,
-                   Stateid id);
+                   const V4Results *results);
 /* The server no longer knows the call's stateids. Returns false if it used none. */
 bool stateids_lose(V4Client *v4, const V4Call *call);

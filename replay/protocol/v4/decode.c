@@ -117,7 +117,7 @@ static bool get_call(V4Client *v4, const V4Job *job, Request *part, XdrIn *in)
     call_get(in, call, &part->reply, &outcome);
     if (in->failed || part->reply.status != NFS_OK)
         return false;
-    stateids_note(v4, job, call, &part->reply, outcome.granted);
+    stateids_note(v4, job, call, &part->reply, &outcome);
     if (call->record.op == OP_FSINFO)
         v4_note_limits(v4, job->session, &outcome.extras, &part->reply.facts);
     return outcome.stopped == NFS_OK;
@@ -176,6 +176,7 @@ static Decoded get_compound(V4Client *v4, V4Job *job, Request *request, XdrIn *i
         return sequence_failed(v4, job, request, status);
 
     session_get_sequence(in, job->session, job->ticket);
+    v4->protocol.slots = job->session->slots_allowed;
     if (job->purpose != FOR_SET_UP)
         return get_calls(v4, job, request, in);
     status = get_status(in, OP4_RECLAIM_COMPLETE);

@@ -9,13 +9,22 @@ typedef struct ResultReader {
     Attributes *attributes; /* where the next GETATTR's belong */
 } ResultReader;
 
+/* Enough to tell whether root is squashed, where owners come back as names. */
+static bool number_of_account(Nfs4Names *names, Bytes name, bool is_group, bool needed,
+                              uint32_t *id)
+{
+    (void)names, (void)is_group, (void)needed;
+    return nfs4_well_known_id(name, id);
+}
+
 static void get_companion(ResultReader *reading, uint32_t opcode)
 {
     XdrIn *in = &reading->in.xdr;
     const Record *record = &reading->call->record;
     switch (opcode) {
     case OP4_GETATTR:
-        nfs4_get_attributes(in, NULL, reading->attributes, &reading->outcome->extras);
+        nfs4_get_attributes(in, &(Nfs4Names){number_of_account}, reading->attributes,
+                            &reading->outcome->extras);
         break;
     case OP4_GETFH:
         reading->outcome->extras.handle = xdr_get_opaque(in, HANDLE_LIMIT);
@@ -28,6 +37,7 @@ static void get_companion(ResultReader *reading, uint32_t opcode)
         break;
     case OP4_CLOSE:
         nfs4_get_stateid(in);
+        reading->outcome->closed = true;
         break;
     case OP4_PUTFH:
     case OP4_SAVEFH:
@@ -85,8 +95,10 @@ void call_get(XdrIn *in, const V4Call *call, Reply *reply, V4Results *outcome)
     if (call->opcode == OP4_SEEK)
         reconcile_seek(&call->record, reply);
     if (call->record.op == OP_SETACL &&
-        (reply->status == NFS4ERR_ATTRNOTSUPP || reply->status == NFS4ERR_BADOWNER))
+        (reply->status == NFSERR_ATTRNOTSUPP || reply->status == NFSERR_BADOWNER))
         reply->status = NFSERR_NOTSUPP;
+    if (outcome->extras.locations.size > 0)
+        reply->data = outcome->extras.locations;
     reply->facts = outcome->extras.facts;
     *in = reading.in.xdr;
 }

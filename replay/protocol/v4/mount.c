@@ -1,4 +1,6 @@
 /* Mounting over NFSv4: a session, then a walk from the server's pseudo root to the export. */
+#include <stdio.h>
+
 #include "replay/protocol/v4/control.h"
 
 static bool explain_refusal(Status status, Error *error)
@@ -60,6 +62,39 @@ static bool start_session(Control *control, const Target *target, Error *error)
            error_prefix(error, "no session");
 }
 
+static void append(char *text, size_t room, const char *separator, Bytes bytes)
+{
+    size_t used = strlen(text);
+    snprintf(text + used, room - used, "%s%.100s", separator, text_escape(bytes).text);
+}
+
+/* The first of the places, as a URL. Going there unasked could load a server that nobody named. */
+static bool explain_referral(Control *control, Record lookup, Error *error)
+{
+    const Mounted *mounted = &control->v4->protocol.mounted;
+    lookup.version = VERSION_4_1;
+    lookup.compound = (Compound){.companions = WITH_GETATTR, .attributes = {ATTR_BIT(LOCATIONS)}};
+    bitmap_add(control->v4->abilities.attributes, ATTR_BIT(LOCATIONS));
+    if (!control_run(control, &lookup, (Bytes){mounted->root, mounted->root_size}, error))
+        return false;
+    XdrIn in = xdr_reader(control->request.reply.data);
+    char url[256] = "";
+    nfs4_skip(&in, "[o]"); /* its path here */
+    uint32_t servers = xdr_get32(&in) > 0 ? xdr_get32(&in) : 0;
+    for (uint32_t i = 0; i < servers && !in.failed; i++) {
+        Bytes server = xdr_get_opaque(&in, NFS4_OPAQUE_LIMIT);
+        if (i == 0)
+            append(url, sizeof url, "nfs://", server);
+    }
+    for (uint32_t left = xdr_get32(&in); left > 0 && !in.failed; left--)
+        append(url, sizeof url, "/", xdr_get_opaque(&in, NFS4_OPAQUE_LIMIT));
+    if (servers == 0 || in.failed)
+        return error_set(error, "the server gave no file handle for \"%s\", which may have moved",
+                         text_escape(lookup.name).text);
+    error_set(error, "\"%s\" is a referral to %s", text_escape(lookup.name).text, url);
+    return error_hint(error, "Give that as the target, with the rest of the path.");
+}
+
 /* Runs a record on the folder that has been reached, and moves on to any that it finds. */
 static bool step(Control *control, Record record, Error *error)
 {
@@ -67,6 +102,9 @@ static bool step(Control *control, Record record, Error *error)
     const Reply *reply = &control->request.reply;
     if (!control_run(control, &record, (Bytes){mounted->root, mounted->root_size}, error))
         return false;
+    if (record.op == OP_LOOKUP &&
+        (reply->status == NFSERR_MOVED || (reply->status == NFS_OK && reply->handle.size == 0)))
+        return explain_referral(control, record, error);
     if (reply->status != NFS_OK)
         return explain_refusal(reply->status, error);
     if (record.op == OP_FSINFO)

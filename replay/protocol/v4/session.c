@@ -139,6 +139,14 @@ void session_put_sequence(XdrOut *out, const Session *session, SlotTicket ticket
     xdr_put32(out, cache_reply);
 }
 
+static void add_slots(Session *session, uint32_t count)
+{
+    uint32_t *sequences = memory_resize(session->sequences, count, sizeof *sequences);
+    memset(sequences + session->slot_count, 0, (count - session->slot_count) * sizeof *sequences);
+    session->sequences = sequences;
+    session->slot_count = count;
+}
+
 void session_get_sequence(XdrIn *in, Session *session, SlotTicket ticket)
 {
     xdr_skip(in, SESSION_ID_SIZE + 8);
@@ -147,7 +155,9 @@ void session_get_sequence(XdrIn *in, Session *session, SlotTicket ticket)
     xdr_get32(in); /* State that the flags report as revoked shows when it is next used. */
     if (in->failed || !session_honours(session, ticket))
         return;
-    session->slots_allowed = MIN(MIN(highest, target), session->slot_count - 1) + 1;
+    session->slots_allowed = MIN(MIN(highest, target), SLOT_LIMIT - 1) + 1;
+    if (session->slots_allowed > session->slot_count)
+        add_slots(session, session->slots_allowed);
     session->renewed = clock_now();
     /* The server has let go of the slots above its highest, which start afresh if they return. */
     for (uint32_t slot = session->highest_slot; slot > highest; slot--)

@@ -155,11 +155,12 @@ static void note_lock(V4Client *v4, const V4Job *job, const V4Call *call, Statei
 }
 
 void stateids_note(V4Client *v4, const V4Job *job, const V4Call *call, const Reply *reply,
-                   Stateid id)
+                   const V4Results *results)
 {
+    Stateid id = results->granted;
     Bytes handle = nfs4_moves_to_subject(&call->record) ? reply->handle : call->wire.object;
     Opcode opcode = call->opcode;
-    if (opcode == OP4_OPEN && !call->closes && handle.size > 0) {
+    if (opcode == OP4_OPEN && !results->closed && handle.size > 0) {
         note_open(v4, job, call, handle, id);
     } else if (opcode == OP4_LOCK && call->first_lock) {
         note_lock(v4, job, call, id);

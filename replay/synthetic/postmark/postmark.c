@@ -148,7 +148,8 @@ static Next next_entry(EntrySource *source, Entry *entry, Error *error)
     const Postmark *postmark = map->postmark;
     if (map->object == postmark->load.image_objects)
         return NEXT_END;
-    *entry = (Entry){.object = ++map->object, .type = TYPE_FOLDER, .mode = FOLDER_MODE};
+    *entry = (Entry){
+        .object = ++map->object, .type = TYPE_FOLDER, .any_owner = true, .mode = FOLDER_MODE};
     if (entry->object == TOP_OBJECT)
         return NEXT_ITEM;
     uint32_t index = entry->object - TOP_OBJECT - 1;

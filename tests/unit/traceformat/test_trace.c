@@ -19,6 +19,7 @@ static const Entry entries[] = {
      4,
      TYPE_SYMLINK,
      true,
+     false,
      5,
      6,
      7,

@@ -1,6 +1,7 @@
 /* The report of a single run: replay, run and postmark. */
 #include <math.h>
 
+#include "tools/report/adaptations.h"
 #include "tools/report/pages/page.h"
 #include "tools/report/run_time.h"
 
@@ -58,6 +59,7 @@ static void note_problems(json_t *document)
         document_note(document, "The run was cut short; this is what it measured until then.");
     JSON_EACH(note, field(document, "fidelity.notes"))
         document_note(document, "%s", field_text(note, ""));
+    adaptations_note(document);
     for (size_t i = 0; i < COUNT_OF(problems); i++)
         if (field_number(document, problems[i][0]) > 0)
             document_note(document, "%s: %s of %s.", problems[i][1],
@@ -120,6 +122,8 @@ static Sheet operation_sheet(const json_t *document)
 static void put_operations(FILE *out, const json_t *document)
 {
     sheet_html(out, "By operation", operation_sheet(document));
+    sheet_html(out, "NFSACL and NLM calls",
+               sheet_of(operation_columns, field(document, "side_by_op")));
     if (!field(document, "traced_latency_us"))
         return;
     Chart chart = plots_operation_chart();

@@ -1,0 +1,24 @@
+/* What the target can do: found out before a run, and learnt from its refusals. The image, the
+ * calls, --verify and clean-up all go by this one value. */
+#pragma once
+
+#include "replay/result/adaptation.h"
+#include "traceformat/record.h"
+
+enum { USUAL_NAME_LIMIT = 255 };
+
+typedef struct Capabilities {
+    uint32_t read_limit;
+    uint32_t write_limit;
+    uint32_t name_limit;
+    Credential identity;    /* the run's own */
+    bool one_identity;      /* `identity` is sent in place of every record's */
+    AdaptationSet needs;    /* those that are made without asking the target again */
+    uint32_t late_settings; /* SettingBit: what it does not take in a create */
+    bool lacks[OP_COUNT];   /* operations that it has refused, and that have a stand-in */
+} Capabilities;
+
+static inline bool capabilities_need(const Capabilities *can, Adaptation adaptation)
+{
+    return can->needs & adaptation_bit(adaptation);
+}
