@@ -38,6 +38,7 @@ static Record make_name(const Entry *entry)
     } else if (entry->type == TYPE_FILE || entry->type == TYPE_UNKNOWN) {
         record.op = OP_CREATE;
         record.how = CREATE_GUARDED;
+        record.done = entry->size; /* for whoever compares an image with its map */
     } else {
         record.op = OP_MKNOD;
         record.how = entry->type;

@@ -12,6 +12,7 @@ enum {
     INVENTED_STATES = 1 << 29,
     UNSEEN_HOLDERS = 3 << 28, /* one for each file */
     NUMBER_MASK = (1 << 28) - 1,
+    RANGE_LIMIT = 256, /* of a file: the older ones are forgotten, since each call reads all */
     GRANTED_LIMIT = 1 << 18, /* a CLOSE can be lost */
 };
 
@@ -73,6 +74,7 @@ static bool overlap(const Range *a, const Range *b)
 static void release(Model *model, ObjectId file, const Range *gone)
 {
     Range beyond = {0};
+    uint32_t kept = 0;
     for (uint32_t *link = &tree_edit_node(&model->tree, file)->locks; *link;) {
         uint32_t index = *link;
         Range *range = range_at(model, index);
@@ -81,7 +83,7 @@ static void release(Model *model, ObjectId file, const Range *gone)
             beyond = *range;
             beyond.first = gone->last + 1;
         }
-        if (affected && range->first >= gone->first) {
+        if ((affected && range->first >= gone->first) || ++kept > RANGE_LIMIT) {
             *TREE_EDIT(&model->tree, link) = range->next;
             TREE_EDIT(&model->tree, range)->next = model->locks.first_free;
             *TREE_EDIT(&model->tree, &model->locks.first_free) = index;
@@ -131,8 +133,8 @@ static Holder holder_of(Model *model, const Record *record)
         holder.open = compound->state;
     if (record->op == OP_LOCKT) { /* it names only an owner */
         RANGES_EACH(range, model, record->object)
-        if (holder.owner && range->holder.owner == holder.owner)
-            return range->holder;
+            if (holder.owner && range->holder.owner == holder.owner)
+                return range->holder;
     }
     const Holder *granted =
         holder.owner || op_is_side(record->op) ? NULL : find_granted(model, holder.state);
@@ -150,9 +152,9 @@ static Range range_of(Model *model, const Record *record)
 static const Range *find_conflict(Model *model, ObjectId file, const Range *wanted)
 {
     RANGES_EACH(range, model, file)
-    if (range->holder.state != wanted->holder.state && overlap(range, wanted) &&
-        (range->to_write || wanted->to_write))
-        return range;
+        if (range->holder.state != wanted->holder.state && overlap(range, wanted) &&
+            (range->to_write || wanted->to_write))
+            return range;
     return NULL;
 }
 
@@ -265,8 +267,7 @@ static void unlock_all(Model *model, ObjectId file, const Holder *like)
 {
     for (bool again = true; again;) {
         again = false;
-        RANGES_EACH(range, model, file)
-        {
+        RANGES_EACH(range, model, file) {
             if ((again = (like->open && range->holder.open == like->open) ||
                          (like->owner && range->holder.owner == like->owner))) {
                 insert(model, OP_NLM_UNLOCK, file, *range);

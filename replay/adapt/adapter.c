@@ -162,6 +162,18 @@ static void apply_to_objects(const Adapter *adapter, Attempt *attempt, Record *s
     }
 }
 
+/* The name may lead to an empty file that holds it, and the handle leads to the true one. */
+static void reopen_by_handle(Record *sent)
+{
+    sent->object = sent->subject;
+    sent->subject = NO_OBJECT;
+    sent->name = (Bytes){0};
+    sent->flags &= ~(uint32_t)RECORD_CREATES;
+    sent->set.which &= sent->op == OP_CREATE ? SET_SIZE : 0;
+    if (sent->op == OP_CREATE)
+        turn_into(sent, sent->set.which ? OP_SETATTR : OP_GETATTR);
+}
+
 static void apply_to_links(const Adapter *adapter, Attempt *attempt, Record *sent)
 {
     if (sent->status != NFS_OK || !links_has_placeholders(&adapter->links, sent->subject))
@@ -169,6 +181,9 @@ static void apply_to_links(const Adapter *adapter, Attempt *attempt, Record *sen
     if (sent->op == OP_RENAME && sent->replaced == sent->subject) { /* which changes nothing */
         turn_into(sent, OP_LOOKUP);
         sent->other = NO_OBJECT;
+    } else if ((sent->op == OP_OPEN || sent->op == OP_CREATE) &&
+               !(sent->flags & RECORD_MAY_MEET_LINK)) {
+        reopen_by_handle(sent);
     } else if (sent->op != OP_REMOVE ||
                !links_rescue(&adapter->links, sent->subject, sent->object, sent->name, sent)) {
         return;

@@ -30,10 +30,10 @@
 #   ganesha [OPTION...]               isolate, and a fresh NFS-Ganesha there (v3 to v4.2): $NFS_URL,
 #                                     $NFS_DIR (its folder on disk), $GANESHA_PID
 #       --squash --read-only --secure (reserved ports only) --lease SECONDS --grace SECONDS
-#       --size 8m (of the export) --no-readdirplus --nlm
+#       --size 8m (of the export) --no-readdirplus --nlm --owner-names --no-numbers --known-users
 #   ganesha_stop, ganesha_start       a crash and a restart, with the same files and handles
 #   record_start FILE, record_stop    captures loopback, in an isolated test
-#   manifest, compare-tree, wire-counts   see tests/tools/
+#   manifest, compare-tree, wire-counts, odd-relay   see tests/tools/
 #
 # `isolate` and `ganesha` start the test again from its top, so call them first.
 

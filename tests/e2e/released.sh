@@ -66,6 +66,18 @@ test_an_image_that_a_release_built_from_a_capture_is_used() {
         any(.fidelity.notes[]; test("it is not padded"))'
 }
 
+test_an_older_image_gets_the_types_and_sizes_that_are_inferred_now() {
+    ganesha
+    tar -C "$NFS_DIR" --numeric-owner -xpf "$RELEASED/held-image.tar.gz"
+    local longest
+    longest=$(find "$NFS_DIR/held" -type f -printf '%s %p\n' | sort -n | tail -1 | cut -d ' ' -f 2-)
+    truncate -s 1 "$longest"
+    expect_status 0 nfsplay replay "$(capture held-v41)" --target "$NFS_URL?version=4.1" --existing --dir held \
+        --speed max --verify --json replay.json
+    expect_message 'objects again, for another type or size'
+    expect_json replay.json '.ops.mismatched == 0 and .verify.wrong_answers == 0 and .fidelity.shortfalls == []'
+}
+
 # Any new key in the description of a search would give it another file, and make it another search.
 test_a_search_that_a_release_saved_is_resumed() {
     cp "$RELEASED"/*.state .

@@ -132,9 +132,10 @@ static void print_concurrency(FILE *out, const TraceStats *stats, Nanos latency)
 static void add_lists(json_t *document, const Summary *summary, const TraceStats *stats)
 {
     json_t *by_op = json_object();
+    json_t *side_by_op = json_object();
     for (Op op = OP_NULL; op < OP_COUNT; op++)
-        if (summary->calls_by_op[op] && !op_is_side(op))
-            json_object_set_new(by_op, op_name(op),
+        if (summary->calls_by_op[op])
+            json_object_set_new(op_is_side(op) ? side_by_op : by_op, op_name(op),
                                 json_pack("{s:o, s:o, s:o}", "count",
                                           json_count(summary->calls_by_op[op]), "errors",
                                           json_count(stats->errors[op]), "traced_latency_us",
@@ -152,9 +153,9 @@ static void add_lists(json_t *document, const Summary *summary, const TraceStats
         if (stats->by_version[version])
             json_object_set_new(versions, version_name(version),
                                 json_count(stats->by_version[version]));
-    json_object_update_new(document,
-                           json_pack("{s:o, s:o, s:o, s:o}", "by_op", by_op, "clients", clients,
-                                     "servers", servers, "calls_by_version", versions));
+    json_object_update_new(document, json_pack("{s:o, s:o, s:o, s:o, s:o}", "by_op", by_op,
+                                               "side_by_op", side_by_op, "clients", clients,
+                                               "servers", servers, "calls_by_version", versions));
 }
 
 static json_t *document_of(const Trace *trace, const TraceStats *stats)

@@ -29,13 +29,25 @@ json_t *sheet_add_row(Sheet *sheet, const json_t *object)
     return row;
 }
 
+static void add_rows(Sheet *sheet, json_t *rows)
+{
+    json_array_extend(sheet->rows, rows);
+    JSON_EACH_KEY(key, rows)
+        json_object_set_new(sheet_add_row(sheet, json_object_get(rows, key)), "op",
+                            json_string(key));
+}
+
 Sheet sheet_of(const Column *columns, json_t *rows)
 {
     Sheet sheet = sheet_new(columns);
-    json_array_extend(sheet.rows, rows);
-    JSON_EACH_KEY(key, rows)
-        json_object_set_new(sheet_add_row(&sheet, json_object_get(rows, key)), "op",
-                            json_string(key));
+    add_rows(&sheet, rows);
+    return sheet;
+}
+
+Sheet sheet_of_operations(const Column *columns, const json_t *document)
+{
+    Sheet sheet = sheet_of(columns, field(document, "by_op"));
+    add_rows(&sheet, field(document, "side_by_op"));
     return sheet;
 }
 

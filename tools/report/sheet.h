@@ -33,6 +33,8 @@ void sheet_add_columns(Sheet *sheet, const Column *columns);
 json_t *sheet_add_row(Sheet *sheet, const json_t *object);
 /* A row for each item of a list; or for each value of an object, with its key as `op`. */
 Sheet sheet_of(const Column *columns, json_t *rows);
+/* A row for each NFS operation of a result, and then for each of NFSACL and NLM. */
+Sheet sheet_of_operations(const Column *columns, const json_t *document);
 void sheet_free(Sheet sheet);
 
 /* Each of these also frees the sheet. */

@@ -14,6 +14,7 @@
 #include "tools/cli/plural.h"
 #include "tools/run/folder.h"
 #include "tools/run/image.h"
+#include "tools/run/older_image.h"
 #include "tools/run/probe.h"
 #include "tools/run/ranks.h"
 #include "tools/run/ranks_share.h"
@@ -62,15 +63,15 @@ static bool make_tops(Run *run, const Streams *streams, const Play *play, Error 
 }
 
 /* Plays a source that is not measured, and keeps what --verify found in it. */
-static bool play_aside(Run *run, Play play, Meter meter, Result *result, Error *error)
+static bool play_aside(Run *run, Play play, Meter *meter, Result *result, Error *error)
 {
     if (!play.source)
         return false;
     play.progress = meter_show;
-    play.context = &meter;
+    play.context = meter;
     play.verifier = run->verifier;
     bool played = engine_play(run->export.engine, &play, result, error);
-    meter_end(&meter);
+    meter_end(meter);
     play.source->close(play.source);
     for (uint64_t i = 0; i < MIN(result->wrong_answers.count, FINDING_LIMIT); i++)
         result->wrong_answers.first[i].record = 0;
@@ -145,8 +146,10 @@ static bool probe_target(Run *run, const Plan *plan, Error *error)
 }
 
 /* Such an image has no padding, and its objects may have had other numbers, and so other data. */
-static void accept_older_image(Run *run)
+static bool accept_older_image(Run *run, const OlderImage *older, const Streams *streams,
+                               Error *error)
 {
+    size_t differing = table_count(&older->differing);
     if (run->verifier)
         shadow_forget_data(&run->verifier->shadow);
     if (!run->options.quiet)
@@ -154,6 +157,30 @@ static void accept_older_image(Run *run)
             "an earlier release built this image, and it has all the names that the capture "
             "needs%s",
             run->verifier ? "; the data that it starts with cannot be verified" : "");
+    if (differing == 0)
+        return true;
+    if (!run->options.quiet)
+        command_say("building %s again, for another type or size",
+                    plural(differing, "object").text);
+    const Play play = {.source = older_image_mend(older, image_open(streams, false, 0, error)),
+                       .purpose = PURPOSE_BUILD,
+                       .rules.by_locks = true};
+    Result *result = NEW(Result);
+    bool mended = play.source && engine_play(run->export.engine, &play, result, error);
+    if (play.source)
+        play.source->close(play.source);
+    free(result);
+    return mended || error_prefix(error, "cannot bring the image up to date");
+}
+
+typedef struct Building {
+    Meter meter;
+    OlderImage older;
+} Building;
+
+static void compare_with_map(void *meter, const Record *record, const Reply *reply)
+{
+    older_image_compare(&CONTAINER_OF(meter, Building, meter)->older, record, reply);
 }
 
 static bool build_streams(Run *run, const Plan *plan, Streams *streams, Error *error)
@@ -175,17 +202,21 @@ static bool build_streams(Run *run, const Plan *plan, Streams *streams, Error *e
     play.lenient = !options->existing;
     play.source =
         built ? image_open(streams, options->age && !options->existing, plan->seed, error) : NULL;
-    Meter meter = meter_start(options->existing ? "Finding" : "Building", options->quiet);
-    meter.records = size.objects * 2;
-    meter.bytes = options->existing ? 0 : size.bytes;
+    Building building = {meter_start(options->existing ? "Finding" : "Building", options->quiet)};
+    building.meter.records = size.objects * 2;
+    building.meter.bytes = options->existing ? 0 : size.bytes;
+    older_image_init(&building.older);
+    play.observe = run->folder.by_names ? compare_with_map : NULL;
     Result *result = NEW(Result);
-    built = (play_aside(run, play, meter, result, error) && is_mostly_built(result, error)) ||
-            blame_image(run, streams, &result->mismatches, error);
+    built =
+        (play_aside(run, play, &building.meter, result, error) && is_mostly_built(result, error)) ||
+        blame_image(run, streams, &result->mismatches, error);
+    built = built &&
+            (!run->folder.by_names || accept_older_image(run, &building.older, streams, error));
     free(result);
+    older_image_free(&building.older);
     if (!built)
         return false;
-    if (run->folder.by_names)
-        accept_older_image(run);
     run->image.objects += size.objects;
     run->image.bytes += size.bytes;
     run->image_elapsed += clock_now() - start;
@@ -323,8 +354,8 @@ static bool read_back(Run *run, Result *result, Error *error)
 {
     const Play play = {.source = read_back_open(run->verifier), .purpose = PURPOSE_INQUIRE};
     Result *own = NEW(Result);
-    result->complete =
-        play_aside(run, play, meter_start("Verifying", run->options.quiet), own, error);
+    Meter meter = meter_start("Verifying", run->options.quiet);
+    result->complete = play_aside(run, play, &meter, own, error);
     free(own);
     return result->complete || error_prefix(error, "cannot check the tree");
 }

@@ -44,7 +44,7 @@ isolate() {
 
 ganesha_configure() {
     local access=RW squash=No_Root_Squash secure=false lease=60 grace='Graceless = true'
-    local no_plus=false nlm=false
+    local no_plus=false nlm=false owners='Only_Numeric_Owners = true;' look_up_groups=false
     while (($#)); do
         case $1 in
         --squash) squash=Root_Squash ;;
@@ -52,6 +52,9 @@ ganesha_configure() {
         --secure) secure=true ;;
         --no-readdirplus) no_plus=true ;;
         --nlm) nlm=true ;;
+        --owner-names) owners= ;;
+        --no-numbers) owners='Allow_Numeric_Owners = false;' ;;
+        --known-users) look_up_groups=true ;;
         --lease) lease=$2 && shift ;;
         --grace) grace="Grace_Period = $2" && shift ;;
         --size) mount -t tmpfs -o "size=$2,mode=777" tmpfs "$NFS_DIR" && shift ;;
@@ -63,13 +66,13 @@ ganesha_configure() {
 NFS_CORE_PARAM { Protocols = 3, 4; Enable_NLM = $nlm; Enable_RQUOTA = false; MNT_Port = 20048; }
 NFSV4 {
   $grace; Lease_Lifetime = $lease;
-  RecoveryRoot = "$GANESHA_HOME/recovery"; Only_Numeric_Owners = true;
+  RecoveryRoot = "$GANESHA_HOME/recovery"; $owners
 }
 NFS_KRB5 { Active_krb5 = false; }
 EXPORT {
   Export_Id = 1; Path = "$NFS_DIR"; Pseudo = "$NFS_DIR"; Protocols = 3, 4; Transports = TCP, UDP;
   Access_Type = $access; Squash = $squash; PrivilegedPort = $secure; SecType = sys;
-  DisableReaddirPlus = $no_plus;
+  DisableReaddirPlus = $no_plus; Manage_Gids = $look_up_groups;
   FSAL { Name = VFS; }
 }
 CONF

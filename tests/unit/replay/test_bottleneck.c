@@ -19,6 +19,8 @@ typedef struct Case {
     int own_lateness; /* of each call */
     int in_flight;    /* on average; the depth is 8 */
     int slowdown;     /* from an idle server's latency; 0 for none */
+    int short_of_slots;
+    uint32_t connections;
 } Case;
 
 static void check(void **state)
@@ -34,6 +36,8 @@ static void check(void **state)
     for (Wait wait = 0; wait < WAIT_COUNT; wait++)
         result->waits[wait] = with->waits[wait] * unit;
     result->depth = 8;
+    result->short_of_slots = with->short_of_slots * unit;
+    result->connections = with->connections;
     result->by_op[OP_READ].lone_calls = 10;
     result->by_op[OP_READ].lone_latency = 10.0 * MILLISECOND / MAX(with->slowdown, 1);
     for (; result->ops.matched < 1000 * (uint64_t)MAX(with->in_flight, 1); result->ops.matched++) {
@@ -61,6 +65,29 @@ int main(void)
         {"behind, with all sent on time", LIMIT_SERVER, true, 50, {[WAIT_NONE] = 150}},
         {"behind, in chains", LIMIT_DEPENDENCIES, true, 50, {[WAIT_DEPENDENCIES] = 140}},
         {"flat out, with all calls out", LIMIT_SERVER, false, 0, {[WAIT_SERVER] = 95}, .busy = 30},
+        {"flat out, and waiting for slots",
+         LIMIT_UNKNOWN,
+         false,
+         0,
+         {[WAIT_SERVER] = 95},
+         .in_flight = 2,
+         .short_of_slots = 90},
+        {"128 calls of one connection at once",
+         LIMIT_UNKNOWN,
+         false,
+         0,
+         {[WAIT_SERVER] = 95},
+         .in_flight = 512,
+         .slowdown = 4,
+         .connections = 1},
+        {"as many, of 16 connections",
+         LIMIT_SERVER,
+         false,
+         0,
+         {[WAIT_SERVER] = 95},
+         .in_flight = 512,
+         .slowdown = 4,
+         .connections = 16},
         {"flat out, with a full window", LIMIT_DEPENDENCIES, false, 0, {[WAIT_WINDOW] = 95}},
         {"all calls out, but no CPU to spare",
          LIMIT_GENERATOR,

@@ -58,10 +58,11 @@ static void conclude(json_t *document)
 
 static Sheet operation_sheet(const json_t *document)
 {
-    Sheet sheet = sheet_of(operation_columns, field(document, "by_op"));
+    Sheet sheet = sheet_of_operations(operation_columns, document);
     JSON_EACH(row, sheet.rows)
-        document_set(field(row, ""), "share",
-                     field_number(row, "count") / field_number(document, "calls"));
+        if (json_object_get(field(document, "by_op"), field_text(row, "op"))) /* not a side call */
+            document_set(field(row, ""), "share",
+                         field_number(row, "count") / field_number(document, "calls"));
     return sheet;
 }
 

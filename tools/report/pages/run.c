@@ -111,7 +111,7 @@ static void conclude(json_t *document)
 
 static Sheet operation_sheet(const json_t *document)
 {
-    Sheet sheet = sheet_of(operation_columns, field(document, "by_op"));
+    Sheet sheet = sheet_of_operations(operation_columns, document);
     /* An operation that was never answered has no latency, rather than one of zero. */
     JSON_EACH(row, sheet.rows)
         if (field_number(row, "latency_us.max") == 0)
@@ -122,8 +122,6 @@ static Sheet operation_sheet(const json_t *document)
 static void put_operations(FILE *out, const json_t *document)
 {
     sheet_html(out, "By operation", operation_sheet(document));
-    sheet_html(out, "NFSACL and NLM calls",
-               sheet_of(operation_columns, field(document, "side_by_op")));
     if (!field(document, "traced_latency_us"))
         return;
     Chart chart = plots_operation_chart();

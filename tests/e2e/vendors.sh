@@ -1,0 +1,174 @@
+# shellcheck shell=bash
+# Servers with other vendors' habits: NFS-Ganesha with other settings, or behind tests/tools/odd-relay.
+source tests/e2e/lib.sh
+
+# odd STATUS HABITS ARGUMENT...: $URL_OPTIONS are added to the target.
+odd() {
+    expect_status "$1" odd-relay "$2" nfsplay "${@:3}" --json result.json \
+        --target "$NFS_URL?nfsport=3049&mountport=20048${URL_OPTIONS:-}"
+}
+
+expect_nothing_left() {
+    expect_equal "$(ls -A "$NFS_DIR")" ''
+}
+
+# expect_adapted WORDS...: the causes in result.json are just those with these words, in this order.
+expect_adapted() {
+    local causes wanted
+    causes=$(jq -j '.adaptations[].cause + ";"' result.json)
+    wanted=${1:+$(printf '[^;]*%s[^;]*;' "$@")}
+    [[ $causes =~ ^$wanted$ ]] || fail "the adaptations are: $causes"
+}
+
+# replays_cleanly HABITS CAPTURE LEAST-MATCHED CAUSE...
+replays_cleanly() {
+    odd 0 "$1" replay "$(capture "$2")" --speed max --verify
+    expect_json result.json ".ops.matched >= $3 and .ops.mismatched == 0"
+    expect_adapted "${@:4}"
+    expect_nothing_left
+}
+
+test_a_plain_server_needs_no_adaptation() {
+    ganesha
+    expect_status 0 nfsplay probe --target "$NFS_URL" --json result.json
+    expect_json result.json '.versions == ["3", "4.1", "4.2"] and .slots > 1 and all(.can[]; .) and .adaptations == []'
+    expect_status 0 nfsplay replay "$(capture perms-v3)" --target "$NFS_URL" --speed max --json result.json
+    expect_adapted
+    expect_nothing_left
+}
+
+test_probe_shows_what_a_run_would_meet() {
+    ganesha
+    odd 0 no-chmod,no-link,no-mknod,no-case,plain-names probe
+    expect_json result.json '[.can | to_entries[] | select(.value | not).key] | sort ==
+        ["case_sensitive", "chmod", "hard_links", "odd_names", "special_files", "users"]'
+    expect_output '^Hard links +no$'
+    expect_nothing_left
+}
+
+test_refused_attributes() {
+    ganesha
+    replays_cleanly no-chmod build-v3 2438 'does not change modes'
+    replays_cleanly no-chown build-v3 2438 'other owners'
+    replays_cleanly no-owner-in-create build-v3 2438 'attributes in a create'
+}
+
+test_a_synthetic_load_sets_no_owner() {
+    ganesha
+    odd 0 no-chown run --mix create:1,mkdir:1,symlink:1 --files 5 --rate 100 --duration 100ms
+    expect_json relay.json '.refused == null'
+    expect_adapted
+}
+
+test_stand_ins_for_objects_and_names() {
+    ganesha
+    replays_cleanly no-exclusive,no-symlink,no-link,no-mknod,no-case,plain-names,short-names,snapshot corners-v3 401 \
+        exclusive 'symbolic links' 'hard links' 'special files' 'letter case' 'refuses some names' 'of its own'
+    replays_cleanly no-link churn-v3 3364 'hard links'
+}
+
+test_an_image_with_stand_ins_is_found_again_and_cleaned() {
+    ganesha
+    local habits=no-symlink,no-link,plain-names trace
+    trace=$(capture corners-v3)
+    odd 0 $habits image "$trace" --dir image
+    [[ -f $NFS_DIR/image/.nfsplay-image && ! -L $NFS_DIR/image/.nfsplay-image ]] || fail 'the marker is no file'
+    odd 0 $habits replay "$trace" --dir image --existing --speed max --verify
+    expect_json result.json '.ops.matched == 401'
+    odd 0 $habits,snapshot,small-pages clean --kept
+    expect_nothing_left
+}
+
+test_a_handle_that_goes_stale_is_found_again_and_is_a_finding() {
+    ganesha
+    odd 0 stale-after-rename replay "$(capture mail-v3)" --speed max
+    expect_json result.json '.ops.matched == .ops.total'
+    expect_adapted 'went stale'
+    odd 3 stale-after-rename replay "$(capture mail-v3)" --speed max --verify
+    expect_json result.json '.ops.matched == .ops.total and all(.verify.first[]; .got == "stale")'
+    expect_nothing_left
+}
+
+test_small_refusals() {
+    ganesha
+    replays_cleanly no-plus,empty-writes build-v3 2438 READDIRPLUS 'count of 0 bytes'
+    expect_json relay.json '.refused < 10'
+    odd 1 thin replay "$(capture build-v3)" --speed max
+    expect_message 'add --no-space-check'
+    odd 0 thin replay "$(capture build-v3)" --speed max --no-space-check
+}
+
+test_a_server_that_leaves_nothing_to_measure_is_named_with_a_path() {
+    ganesha
+    odd 1 no-files replay "$(capture build-v3)" --speed max
+    expect_message 'cannot build the initial image: the server refused most of it'
+    expect_message 'The first to fail was create /.*, with acces'
+    expect_nothing_left
+}
+
+# replays_as_one_identity CAUSE GANESHA-OPTION...
+replays_as_one_identity() {
+    ganesha "${@:2}"
+    expect_status 0 nfsplay replay "$(capture build-v3)" --target "$NFS_URL?version=4.1" --speed max --verify --json result.json
+    expect_json result.json '.ops.matched == 2438 and .one_identity'
+    expect_adapted "$1"
+    expect_nothing_left
+}
+
+test_a_squashed_root_with_owners_as_names() {
+    replays_as_one_identity 'squashes root' --squash --owner-names
+}
+
+test_owners_refused_as_numbers() {
+    replays_as_one_identity 'other owners' --no-numbers
+}
+
+test_users_that_the_server_does_not_know() {
+    if getent passwd 1001 >/dev/null; then skip 'this host has the traced user'; fi
+    replays_as_one_identity 'refuses traced users' --known-users
+}
+
+test_a_connection_that_died_in_silence_is_replaced() {
+    ganesha
+    odd 0 forgetful replay "$(capture purge-v3)" --speed max --before-measure 'sleep 1.2' --timeout 3s
+    expect_json result.json '.ops.matched == 8'
+    expect_adapted 'died in silence'
+    expect_nothing_left
+}
+
+test_a_slow_v4_call_is_not_sent_again() {
+    ganesha
+    URL_OPTIONS='&version=4.1' odd 0 slow-commit run --mix commit --files 1 --rate 2 --duration 500ms --arrivals even --timeout 1s
+    expect_json result.json '.ops.matched == 1 and .events.retransmissions == 0'
+    expect_json relay.json '.commits == 1'
+}
+
+test_slots_grow_when_the_server_offers_more() {
+    ganesha
+    URL_OPTIONS='&version=4.1' odd 0 growing-slots run --mix getattr --files 5 --rate max --duration 200ms --depth 32
+    expect_json relay.json '."highest slot" >= 16'
+}
+
+test_an_open_is_closed_though_its_getattr_failed() {
+    ganesha
+    record_start wire.pcap
+    URL_OPTIONS='&version=4.1' odd 0 failing-getattr replay "$(capture held-v41)" --speed max
+    record_stop
+    expect_json relay.json '.failed > 0'
+    expect_json result.json '.ops.matched == 50'
+    expect_equal "$(tshark -r wire.pcap -Y 'tcp.srcport == 2049 && nfs.opcode == 57' -T fields -e nfs.nfsstat4 | sort -u)" 0,0
+}
+
+test_a_referral_is_named() {
+    ganesha
+    mkdir -m 1000 "$NFS_DIR/away"
+    python3 -c 'import os, sys; os.setxattr(sys.argv[1], "user.fs_location", b"other.example:/vol/home")' "$NFS_DIR/away" ||
+        skip 'needs extended attributes'
+    expect_failure 'is a referral to nfs://other.example/vol/home' nfsplay probe --target "$NFS_URL/away?version=4.1"
+}
+
+test_more_connections_than_clients_ever_get() {
+    serve
+    expect_status 0 nfsplay run --mix getattr --files 5 --rate max --duration 50ms --target "$SERVER_URL?nconnect=200" --json result.json
+    expect_json result.json '.connections == 200 and .ops.failed == 0'
+}
