@@ -4,24 +4,21 @@
 
 typedef struct Placeholder {
     ObjectId folder;
-    size_t size;
-    uint8_t *name;
+    Bytes name;
 } Placeholder;
 
 typedef ARRAY(Placeholder) Placeholders;
 
 void links_init(Links *links)
 {
-    links->placeholders = TABLE_OF(Placeholders);
+    *links = (Links){TABLE_OF(Placeholders)};
 }
 
 void links_free(Links *links)
 {
-    TABLE_EACH(Placeholders, all, &links->placeholders) {
-        ARRAY_EACH(placeholder, all)
-            free(placeholder->name);
+    TABLE_EACH(Placeholders, all, &links->placeholders)
         ARRAY_FREE(all);
-    }
+    arena_free(&links->names);
     table_free(&links->placeholders);
 }
 
@@ -38,16 +35,14 @@ bool links_has_placeholders(const Links *links, ObjectId file)
 static Placeholder *find(const Placeholders *all, ObjectId folder, Bytes name)
 {
     for (size_t i = all ? all->count : 0; i-- > 0;)
-        if (all->items[i].folder == folder &&
-            bytes_equal(name, (Bytes){all->items[i].name, all->items[i].size}))
+        if (all->items[i].folder == folder && bytes_equal(name, all->items[i].name))
             return &all->items[i];
     return NULL;
 }
 
 void links_add_placeholder(Links *links, ObjectId file, ObjectId folder, Bytes name)
 {
-    Placeholder placeholder = {folder, name.size, memory_alloc(name.size, 1)};
-    bytes_copy(placeholder.name, name);
+    Placeholder placeholder = {folder, arena_copy(&links->names, name)};
     Placeholders *all = table_get(&links->placeholders, KEY_OF(file), NULL);
     ARRAY_PUSH(all, placeholder);
 }
@@ -58,7 +53,6 @@ static bool drop(Links *links, ObjectId file, ObjectId folder, Bytes name)
     Placeholder *placeholder = find(all, folder, name);
     if (!placeholder)
         return false;
-    free(placeholder->name);
     *placeholder = all->items[--all->count];
     if (all->count == 0) {
         ARRAY_FREE(all);
@@ -79,7 +73,7 @@ bool links_rescue(const Links *links, ObjectId file, ObjectId folder, Bytes name
                        .name = name,
                        .subject = file,
                        .other = heir->folder,
-                       .name2 = {heir->name, heir->size},
+                       .name2 = heir->name,
                        .replaced = file};
     return true;
 }

@@ -51,14 +51,16 @@ test_wireshark_sees_the_traced_calls_again() {
     ganesha
     nfsplay prepare "$(capture churn-v3)" -o churn.feut >stdout
     nfsplay image churn.feut --target "$NFS_URL" >stdout
-    record_start replay.pcap
-    nfsplay replay churn.feut --target "$NFS_URL" --existing --speed max --depth 1 --json result.json >stdout
+    record_start all.pcap
+    nfsplay replay churn.feut --target "$NFS_URL" --existing --speed max --depth 1 --json result.json \
+        --before-measure 'date +%s.%N >began' >stdout
     record_stop
+    editcap -A "$(<began)" all.pcap replay.pcap
     expect_json result.json '.connections == 3'
     expect_json result.json '.events.excused <= 2'
     # The traced server answered a GETATTR and a WRITE on a removed file, which it need not do.
-    # Finding the image, and the run's markers, add successes of these few kinds.
-    local own='^v3\s(null|fsinfo|fsstat|lookup|getattr|readlink|symlink|remove)\s0|^v3\s(lookup\s2|write|getattr)'
+    # Greeting the server, and the run's markers, add successes of these few kinds.
+    local own='^v3\s(null|remove)\s0|^v3\s(write|getattr)'
     wire-counts replay.pcap >counts.tsv
     diff <(grep -Ev "$own" "$DATA/churn-v3.counts.tsv") <(grep -Ev "$own" counts.tsv)
     while read -r version op status count; do
