@@ -20,3 +20,5 @@ typedef struct Inputs {
 /* Fails, naming the cause, when an input is unreadable or none holds a usable NFS call. */
 bool input_read(const Inputs *inputs, History *history, uint64_t tallies[TALLY_COUNT],
                 Error *error);
+/* Whether a file that starts so is one that may be an input. */
+bool input_recognize(Bytes start);

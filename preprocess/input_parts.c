@@ -32,6 +32,12 @@ static InputKind content_of(Bytes start, Nanos *first_time)
     return start.size == 0 ? CONTENT_EMPTY : CONTENT_FOREIGN;
 }
 
+bool input_recognize(Bytes start)
+{
+    InputKind kind = content_of(start, &(Nanos){0});
+    return kind != CONTENT_EMPTY && kind != CONTENT_FOREIGN;
+}
+
 static bool open_stream(InputParts *parts, InputPart *part, Error *error)
 {
     const ByteRange *place = &part->place;

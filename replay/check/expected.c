@@ -62,35 +62,46 @@ static bool are_alike(Op op, Status a, Status b)
     return false;
 }
 
-static bool is_excusable(const Record *record, Op sent_as, Status got, bool one_identity)
+/* A LOOKUP, an ACCESS or a CREATE does not look at the file's type, mode and other opens. */
+static bool only_an_open_refuses(Status status)
 {
-    Status expected = record->status;
-    if (status_is_circumstantial(got))
-        return false;
-    if (failed_by_circumstance(record))
-        return true;
-    if (one_identity && status_is_refusal(expected))
-        return true;
-    /* Where a call is wrong in two ways, servers differ in which they tell. */
-    if (status_is_refusal(expected) && record_has_name(record) && got != NFS_OK)
-        return got != NFSERR_STALE;
-    if ((record->flags & RECORD_MOVES_FOLDER) && expected != NFS_OK && got == NFSERR_INVAL)
-        return true; /* the move may make a loop too, in a tree whose upper parts were inferred */
-    if (record->flags & RECORD_MAYBE_STALE)
-        return got == NFS_OK || got == NFSERR_STALE || got == NFSERR_NOENT;
-    if (record->op == OP_NLM_CANCEL) /* a replay waits for no lock, so it has none to cancel */
-        return got == NFS_OK || got == NFSERR_DENIED;
-    /* A LOOKUP or an ACCESS does not refuse what an OPEN would. */
-    return sent_as != record->op && !op_concerns_locks(record->op) && got == NFS_OK &&
-           expected != NFSERR_NOENT &&
-           (!record_modifies(record) || (sent_as == OP_CREATE && record->subject));
+    return status_is_refusal(status) || status == NFSERR_ISDIR || status == NFSERR_SYMLINK ||
+           status == NFSERR_WRONG_TYPE || status == NFSERR_INVAL;
+}
+
+/* Where a call is wrong in two ways, servers differ in which they tell. */
+static bool may_be_wrong_twice(const Record *record, Status got)
+{
+    /* The move may make a loop too, in a tree whose upper parts were inferred. */
+    if ((record->flags & RECORD_MOVES_FOLDER) && got == NFSERR_INVAL)
+        return record->status != NFS_OK;
+    return status_is_refusal(record->status) && record_has_name(record) && got != NFS_OK;
 }
 
 Match expected_match(const Record *record, Op sent_as, Status got, bool one_identity)
 {
-    if (got == record->status || are_alike(record->op, got, record->status))
+    Status expected = record->status;
+    bool is_stale = got == NFSERR_STALE || got == NFSERR_BADHANDLE;
+    if (got == expected || are_alike(record->op, got, expected))
         return MATCH_EXACT;
-    return is_excusable(record, sent_as, got, one_identity) ? MATCH_EXCUSED : MATCH_NONE;
+    if ((record->flags & RECORD_MAYBE_STALE) && (got == NFS_OK || is_stale || got == NFSERR_NOENT))
+        return EXCUSED_REMOVED_OBJECT;
+    if (status_is_circumstantial(got) || is_stale)
+        return MATCH_NONE;
+    if (failed_by_circumstance(record))
+        return record->flags & RECORD_UNEXPLAINED ? EXCUSED_UNEXPLAINED : EXCUSED_TRACED_TROUBLE;
+    if (one_identity && status_is_refusal(expected))
+        return EXCUSED_ONE_IDENTITY;
+    if (may_be_wrong_twice(record, got))
+        return EXCUSED_TWO_ERRORS;
+    if (record->op == OP_NLM_CANCEL && (got == NFS_OK || got == NFSERR_DENIED))
+        return EXCUSED_NOTHING_TO_CANCEL; /* a replay waits for no lock */
+    if (got != NFS_OK || sent_as == record->op)
+        return MATCH_NONE;
+    if (record->op == OP_OPEN && only_an_open_refuses(expected) &&
+        (record->subject || record->name.size == 0))
+        return EXCUSED_TRANSLATED_OPEN;
+    return record->op == OP_SEEK && expected == NFSERR_NXIO ? EXCUSED_TRANSLATED_SEEK : MATCH_NONE;
 }
 
 bool expected_of_repeat(const Record *record, Status got)

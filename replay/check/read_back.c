@@ -1,4 +1,4 @@
-/* The last step of --verify: a source that reads the whole tree back. The verifier checks the
+/* A source that reads the whole tree back. The verifier checks the
  * replies as it does any others. Since no record changes anything, the shadow stands still. */
 #include "replay/check/verify.h"
 
@@ -7,6 +7,7 @@ enum { READ_SIZE = 1024 * 1024, LISTING_SIZE = 32 * 1024 };
 typedef struct ReadBack {
     Source source;
     const Shadow *shadow;
+    bool thorough;
     const ShadowName *name; /* the next to look up */
     size_t used;            /* the next object to look into */
     uint64_t offset;
@@ -40,34 +41,50 @@ static bool next_lookup(ReadBack *read_back, Record *record)
 }
 
 /* A hole can be terabytes long, so only its ends are read: the less, the more holes there are. */
-static uint64_t hole_reach(const ShadowNode *node)
+static uint64_t hole_reach(const ShadowNode *node, bool thorough)
 {
-    return MAX(MIN(32 * MIB / (node->extents.count + 1), 4 * MIB), PAYLOAD_BLOCK);
+    uint64_t holes = node->extents.count + 1;
+    if (thorough)
+        return node->size <= HOLE_LIMIT ? HOLE_LIMIT : MAX(HOLE_LIMIT / 16 / holes, PAYLOAD_BLOCK);
+    return MAX(MIN(32 * MIB / holes, 4 * MIB), PAYLOAD_BLOCK);
+}
+
+static uint64_t unread_holes(const ShadowNode *node)
+{
+    uint64_t unread = 0;
+    uint64_t start = 0;
+    for (size_t i = 0; i <= node->extents.count && start < node->size; i++) {
+        const Extent next =
+            i < node->extents.count ? node->extents.items[i] : (Extent){node->size, node->size};
+        unread += next.start - start - MIN(next.start - start, 2 * hole_reach(node, true));
+        start = next.end;
+    }
+    return unread;
 }
 
 /* The first place from `offset` on whose bytes are known and worth reading. */
-static uint64_t next_place(const ShadowNode *node, uint64_t offset)
+static uint64_t next_place(const ShadowNode *node, uint64_t offset, uint64_t reach)
 {
     const Extent *extents = node->extents.items;
     size_t index = shadow_extent_after(node, offset);
     for (; index < node->extents.count && extents[index].start <= offset; index++) {
-        if (extents[index].generation != GENERATION_UNKNOWN)
+        if (extents[index].version != DATA_UNKNOWN)
             return offset;
         offset = extents[index].end;
     }
     uint64_t hole_start = index > 0 ? extents[index - 1].end : 0;
     uint64_t hole_end = index < node->extents.count ? extents[index].start : node->size;
-    uint64_t reach = hole_reach(node);
     return offset - hole_start < reach ? offset : MAX(offset, hole_end - MIN(hole_end, reach));
 }
 
 static bool next_read(ReadBack *read_back, const ShadowNode *node, Record *record)
 {
-    uint64_t start = next_place(node, read_back->offset);
+    uint64_t reach = hole_reach(node, read_back->thorough);
+    uint64_t start = next_place(node, read_back->offset, reach);
     if (start >= node->size)
         return false;
     uint64_t end = start;
-    while (end < node->size && end - start < READ_SIZE && next_place(node, end) == end)
+    while (end < node->size && end - start < READ_SIZE && next_place(node, end, reach) == end)
         end += MIN(node->size - end, PAYLOAD_BLOCK);
     record->op = OP_READ;
     record->offset = start;
@@ -99,11 +116,17 @@ static Next next(Source *source, Record *record, Error *error)
     return NEXT_END;
 }
 
-Source *read_back_open(Verifier *verifier)
+Source *read_back_open(Verifier *verifier, bool thorough)
 {
+    for (size_t i = 0; thorough && i < verifier->shadow.used.count; i++) {
+        const ShadowNode *node = shadow_node(&verifier->shadow, verifier->shadow.used.items[i]);
+        if (is_there(node) && node->type == TYPE_FILE)
+            verifier->unread_holes = add_saturating(verifier->unread_holes, unread_holes(node));
+    }
     ReadBack *read_back = NEW(ReadBack);
     *read_back = (ReadBack){.source = {next, source_free},
                             .shadow = &verifier->shadow,
+                            .thorough = thorough,
                             .name = table_first(&verifier->shadow.names)};
     return &read_back->source;
 }

@@ -4,14 +4,16 @@
 #include "base/memory.h"
 #include "base/sparse.h"
 #include "base/table.h"
-#include "traceformat/record.h"
+#include "nfs/message.h"
 
-#define GENERATION_UNKNOWN UINT64_MAX
+#define DATA_UNKNOWN UINT64_MAX
 
 typedef struct Extent {
     uint64_t start;
     uint64_t end;
-    uint64_t generation; /* of the write that last covered it */
+    uint64_t version; /* of the payload that it holds, or DATA_UNKNOWN */
+    uint64_t shift;   /* added to an offset, gives where the data lay before it was copied */
+    bool unstable;    /* not committed */
 } Extent;
 
 /* The key is the folder's number and then the name. */
@@ -28,12 +30,18 @@ typedef struct ShadowListing {
 } ShadowListing;
 
 typedef struct ShadowNode {
-    FileType type; /* TYPE_UNKNOWN: nothing about it is checked */
-    bool size_unknown;
+    FileType type;      /* TYPE_UNKNOWN: nothing about it is checked */
+    bool may_be_larger; /* than `size` */
     bool is_used;
+    bool has_unstable_holes; /* from a COPY: a restart may bring their old data back */
+    bool has_acl;            /* which may decide the modes of what is made in it */
     uint32_t links;
-    bool unstable; /* it has writes that are not committed */
+    uint32_t known; /* AttributeBit: which of the next three */
+    uint32_t mode;
+    uint32_t uid;
+    uint32_t gid;
     uint64_t size;
+    uint64_t stable_size;  /* the least that a restart may leave */
     uint64_t names;        /* in a folder */
     ARRAY(Extent) extents; /* in order; between them lie zeros */
     char *target;
@@ -45,6 +53,7 @@ typedef struct Shadow {
     Sparse nodes;
     ARRAY(ObjectId) used; /* each number that ever had a node */
     Table names;
+    bool has_unstable;
 } Shadow;
 
 void shadow_init(Shadow *shadow);
@@ -60,11 +69,14 @@ Bytes shadow_name_text(const ShadowName *name);
 /* The first extent that ends after `offset`. */
 size_t shadow_extent_after(const ShadowNode *node, uint64_t offset);
 
-/* Makes the change that a successful record makes. A WRITE's `length` is what was written. */
+/* Makes the change that a successful record makes. The `length` of a WRITE or a COPY is what
+ * was written, and its `how` is how stable that is. */
 void shadow_apply(Shadow *shadow, const Record *record, uint64_t generation);
 /* Stops checking what a record with an unknown outcome may have changed. */
 void shadow_forget(Shadow *shadow, const Record *record);
 /* Stops checking the bytes that the files hold now. */
 void shadow_forget_data(Shadow *shadow);
-/* The server has lost its cache, and with it perhaps the writes that were not committed. */
+/* Stops checking the modes and owners that the objects have now. */
+void shadow_forget_access(Shadow *shadow);
+/* The server may have lost its cache, and with it perhaps the writes that were not committed. */
 void shadow_restart(Shadow *shadow);

@@ -3,6 +3,7 @@
 #include <inttypes.h>
 #include <stdarg.h>
 #include <stdio.h>
+#include <sys/stat.h>
 
 #include "base/path.h"
 #include "base/text.h"
@@ -15,6 +16,7 @@ typedef struct Check {
     uint64_t cookie;
     const Reply *reply;
     Adapter *adapter;
+    Match match;
     Findings *findings;
 } Check;
 
@@ -22,11 +24,12 @@ typedef struct Phrase {
     char text[sizeof((Finding *)0)->expected];
 } Phrase;
 
-Verifier *verify_open(const Payload *payload)
+Verifier *verify_open(const Payload *payload, Version version)
 {
     Verifier *verifier = NEW(Verifier);
     shadow_init(&verifier->shadow);
     verifier->payload = payload;
+    verifier->version = version;
     return verifier;
 }
 
@@ -124,6 +127,52 @@ static bool is_undefined(Status status)
     return strncmp(status_name(status).text, "status ", strlen("status ")) == 0;
 }
 
+/* A server may let the owner at a file's data whatever its mode, and let anyone read a program that
+ * they may run (RFC 1813, 4.4). */
+static bool let_in_wrongly(const Check *check, const ShadowNode *node)
+{
+    const Record *record = check->record;
+    if (check->match != MATCH_NONE || !status_is_refusal(record->status) ||
+        (record->flags & RECORD_UNANSWERED) || !record->who || check->sent->who != record->who ||
+        (check->sent->op != record->op && record->op != OP_OPEN && !op_lists(record->op)))
+        return false;
+    if (record->op == OP_OPEN && record->subject)
+        node = shadow_node(check->shadow, record->subject);
+    bool uses_data = op_reads(record->op) || op_writes(record->op) || record->op == OP_COMMIT ||
+                     (record->op == OP_SETATTR && (record->set.which & SET_SIZE));
+    bool may_own = !(node->known & HAS_UID) || node->uid == record->who->uid;
+    bool may_run = !(node->known & HAS_MODE) || (node->mode & (S_IXGRP | S_IXOTH));
+    return !(uses_data && (may_own || (op_reads(record->op) && may_run))) &&
+           (record->op != OP_OPEN || check->sent->op == OP_OPEN || !record->subject);
+}
+
+static bool is_in_group(const Credential *who, uint32_t gid)
+{
+    bool member = who->gid == gid;
+    for (uint32_t i = 0; i < who->group_count; i++)
+        member |= who->groups[i] == gid;
+    return member;
+}
+
+/* Clients go by ACCESS alone for what they have in their caches. */
+static void check_granted(const Check *check, const ShadowNode *node)
+{
+    enum { ACCESS_READ = 1, ACCESS_MODIFY = 4, ALL = HAS_MODE | HAS_UID | HAS_GID };
+    const Record *record = check->record;
+    const Credential *who = record->who;
+    if (record->op != OP_ACCESS || (record->flags & RECORD_UNANSWERED) || !who || who->uid == 0 ||
+        check->sent->who != who || (node->known & ALL) != ALL || node->has_acl ||
+        node->uid == who->uid)
+        return;
+    uint32_t may = is_in_group(who, node->gid) ? node->mode >> 3 : node->mode;
+    uint64_t barred =
+        (may & (S_IROTH | S_IXOTH) ? 0 : ACCESS_READ) | (may & S_IWOTH ? 0 : ACCESS_MODIFY);
+    uint64_t wrongly = check->reply->count & record->how & ~record->done & barred;
+    if (wrongly)
+        report(check, "access", phrase("no right to %s", wrongly & ACCESS_READ ? "read" : "modify"),
+               phrase("granted"));
+}
+
 static void check_status(const Check *check)
 {
     const Record *sent = check->sent;
@@ -137,11 +186,30 @@ static void check_status(const Check *check)
         return;
     else if (got == NFSERR_STALE || got == NFSERR_BADHANDLE)
         expected = NFS_OK;
+    else if (got == NFS_OK && let_in_wrongly(check, node))
+        expected = check->record->status;
     else if (record_has_name(sent) && name_is_plain(sent->name) && node->type == TYPE_FOLDER)
         expected = status_by_name(check, got);
     if (expected != got)
         report(check, "status", phrase("%s", status_name(expected).text),
                phrase("%s", status_name(got).text));
+}
+
+/* Only where the target keeps them. Over NFSv4, a server shows as nobody whoever has no name. */
+static void check_access(const Check *check, const ShadowNode *node, const Attributes *got)
+{
+    enum { NOBODY = 65534, CHECKED_BITS = ACCESSPERMS | S_ISVTX };
+    const Capabilities *can = &check->adapter->can;
+    uint32_t known = node->known & got->known;
+    bool hides = check->verifier->version != VERSION_3;
+    if ((known & HAS_MODE) && !capabilities_need(can, ADAPT_NO_CHMOD) &&
+        ((node->mode ^ got->mode) & CHECKED_BITS))
+        report(check, "mode", phrase("%04o", node->mode & CHECKED_BITS),
+               phrase("%04o", got->mode & CHECKED_BITS));
+    if ((known & HAS_UID) && !can->one_identity && !(hides && got->uid == NOBODY))
+        compare(check, "owner", node->uid, got->uid);
+    if ((known & HAS_GID) && !can->one_identity && !(hides && got->gid == NOBODY))
+        compare(check, "group", node->gid, got->gid);
 }
 
 static void check_attributes(const Check *check, ObjectId id, const Attributes *got)
@@ -152,8 +220,10 @@ static void check_attributes(const Check *check, ObjectId id, const Attributes *
     if ((got->known & HAS_TYPE) && got->type != node->type)
         report(check, "type", phrase("%s", file_type_name(node->type)),
                phrase("%s", file_type_name(got->type)));
-    if ((got->known & HAS_SIZE) && node->type == TYPE_FILE && !node->size_unknown)
+    if ((got->known & HAS_SIZE) && node->type == TYPE_FILE &&
+        !(node->may_be_larger && got->size > node->size))
         compare(check, "size", node->size, got->size);
+    check_access(check, node, got);
     if ((got->known & HAS_LINKS) && node->type != TYPE_FOLDER)
         compare(check, "link count", node->links, got->links);
 }
@@ -170,11 +240,10 @@ static Phrase some_bytes(const uint8_t *bytes, size_t size, uint64_t offset)
 static bool check_stretch(const Check *check, const Extent *extent, uint64_t offset, Bytes got)
 {
     uint8_t expected[PAYLOAD_BLOCK];
-    if (extent && extent->generation == GENERATION_UNKNOWN)
+    if (extent && extent->version == DATA_UNKNOWN)
         return true;
     if (extent)
-        payload_fill(check->verifier->payload,
-                     payload_version(check->sent->object, extent->generation), offset, expected,
+        payload_fill(check->verifier->payload, extent->version, offset + extent->shift, expected,
                      got.size);
     else
         memset(expected, 0, got.size);
@@ -212,16 +281,14 @@ static void check_read(const Check *check, const ShadowNode *node)
     const Reply *reply = check->reply;
     uint64_t left = node->size - MIN(check->sent->offset, node->size);
     uint64_t due = MIN(check->sent->length, left);
-    if (!node->size_unknown) {
-        /* A short read is allowed, and so is leaving the end of the file to the next one. */
-        bool counted = (reply->count > 0 && reply->count <= due) ||
-                       compare(check, "byte count", due, reply->count);
-        if (counted && reply->eof && reply->count < left)
-            report(check, "end of file", phrase("at %" PRIu64, node->size),
-                   phrase("at %" PRIu64, check->sent->offset + reply->count));
-        else if (counted && !reply->eof && left == 0 && check->sent->length > 0)
-            report(check, "end of file", phrase("at %" PRIu64, node->size), phrase("none"));
-    }
+    /* A short read is allowed, and so is leaving the end of the file to the next one. */
+    bool fits = reply->count <= due || node->may_be_larger;
+    bool counted = (reply->count > 0 && fits) || compare(check, "byte count", due, reply->count);
+    if (counted && reply->eof && reply->count < left)
+        report(check, "end of file", phrase("at %" PRIu64, node->size),
+               phrase("at %" PRIu64, check->sent->offset + reply->count));
+    else if (counted && !reply->eof && left == 0 && check->sent->length > 0 && !node->may_be_larger)
+        report(check, "end of file", phrase("at %" PRIu64, node->size), phrase("none"));
     if (check->sent->op == OP_READ && compare(check, "bytes sent", reply->count, reply->data.size))
         check_data(check, node);
 }
@@ -283,6 +350,7 @@ static void check_contents(const Check *check)
     ShadowNode *node = shadow_node(check->shadow, sent->object);
     if (!is_checked(node))
         return;
+    check_granted(check, node);
     if (op_reads(sent->op) && node->type == TYPE_FILE)
         check_read(check, node);
     else if (op_lists(sent->op) && node->type == TYPE_FOLDER)
@@ -295,12 +363,19 @@ static void check_contents(const Check *check)
         report(check, "link target", quoted(bytes_of(node->target)), quoted(check->reply->data));
 }
 
+void verify_report_missing(Verifier *verifier, const Record *lookup, Status got, Findings *findings)
+{
+    const Check check = {verifier, &verifier->shadow, lookup, .findings = findings};
+    report(&check, "status", phrase("%s", status_name(NFS_OK).text),
+           phrase("%s", status_name(got).text));
+}
+
 void verify_reply(Verifier *verifier, const RoundTrip *trip, uint32_t play, Findings *findings)
 {
     const Record *record = trip->record;
     const Reply *reply = trip->reply;
-    const Check check = {verifier, &verifier->shadow, record,  trip->sent, trip->cookie,
-                         reply,    trip->adapter,     findings};
+    const Check check = {verifier, &verifier->shadow, record,      trip->sent, trip->cookie,
+                         reply,    trip->adapter,     trip->match, findings};
     Status status = reply->status;
     check_status(&check);
     if (status == NFSERR_BADXDR && record_modifies(record))
@@ -308,8 +383,8 @@ void verify_reply(Verifier *verifier, const RoundTrip *trip, uint32_t play, Find
     if (status != NFS_OK)
         return;
     Record done = *trip->sent;
-    if (done.op == OP_WRITE) {
-        done.length = MIN(done.length, reply->count);
+    if (done.op == OP_WRITE || done.op == OP_COPY) {
+        done.length = done.op == OP_COPY ? reply->count : MIN(done.length, reply->count);
         done.how = reply->committed;
     }
     shadow_apply(check.shadow, &done, verify_generation(record, play));

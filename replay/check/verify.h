@@ -12,11 +12,13 @@
 typedef struct Verifier {
     Shadow shadow;
     const Payload *payload;
+    Version version; /* the target's */
     uint64_t listings;
-    uint64_t bytes; /* compared so far */
+    uint64_t bytes;        /* compared so far */
+    uint64_t unread_holes; /* bytes that a thorough reading passed over */
 } Verifier;
 
-Verifier *verify_open(const Payload *payload);
+Verifier *verify_open(const Payload *payload, Version version);
 void verify_close(Verifier *verifier);
 
 /* Which data a record writes. */
@@ -32,10 +34,17 @@ typedef struct RoundTrip {
     uint64_t cookie; /* from which a listing went on */
     const Reply *reply;
     Adapter *adapter;
+    Match match; /* of the reply's status with the record's */
 } RoundTrip;
 
 /* Checks the reply, and takes in what the call changed. */
 void verify_reply(Verifier *verifier, const RoundTrip *trip, uint32_t play, Findings *findings);
 
-/* Records that look at every name, attribute and written byte of the tree, and into its holes. */
-Source *read_back_open(Verifier *verifier);
+/* For a name of an image that is gone. */
+void verify_report_missing(Verifier *verifier, const Record *lookup, Status got,
+                           Findings *findings);
+
+/* Records that look at every name, attribute and written byte of the tree, and into its holes: at
+ * their ends, or if `thorough` at all of them in a file of up to HOLE_LIMIT. */
+Source *read_back_open(Verifier *verifier, bool thorough);
+#define HOLE_LIMIT (64 * GIB)

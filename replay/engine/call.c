@@ -11,6 +11,7 @@ void call_prepare(Engine *engine, Call *call, const Record *record, Nanos now)
     call->began = now;
     call->sent = 0;
     call->retransmitted = call->request.translated = false;
+    call->request.may_have_run = call->request.lost_state = false;
     round_trips_begin(&engine->view, call);
     round_trips_prepare(&engine->view, call);
 }
@@ -83,6 +84,8 @@ void call_submit(Engine *engine, Call *call, bool again)
             nlm->connections[call->record->client / engine->connections.clients_each % nlm->count];
     call->request.resending = again;
     call->retransmitted |= again;
+    call->request.may_have_run |=
+        again && engine->protocol->version == VERSION_3; /* it has no sessions */
     if (!again)
         call->xid += engine->pool.xid_step;
     call->state = CALL_WAITING;

@@ -64,6 +64,7 @@ void compound_settle(Engine *engine, Call *call, Nanos now)
         part->request.answered = false;
         part->sent = call->sent;
         part->retransmitted = call->retransmitted;
+        part->request.may_have_run = call->request.may_have_run;
         if (round_trips_advance(&engine->view, part)) {
             settle_answered(engine, part, now);
             *link = free_part(engine, part);

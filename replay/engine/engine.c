@@ -195,6 +195,8 @@ void engine_enter(Engine *engine, Phase phase, Nanos now)
     if (phase <= playback->phase)
         return;
     playback->phase = phase;
+    if (phase == PHASE_WARMING)
+        playback->warming_since = now;
     if (phase == PHASE_MEASURING)
         engine->counter.start = engine->schedule.wait_since = engine->schedule.unhindered_since =
             engine->counter.last_finish = now;
@@ -312,6 +314,7 @@ static void complete_result(const Engine *engine, Result *result)
                             ? MAX(duration, schedule->last_due)
                             : schedule->last_due;
     result->complete = !engine->playback.failed;
+    result->server_silent = engine->watchdog.silent;
     result->paced = pacer != NULL;
     result->cut_off = pacer && (schedule->abandoned || !pacer_is_done(pacer));
     if (pacer)

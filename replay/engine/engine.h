@@ -42,8 +42,11 @@ typedef struct Play {
     struct Pacer *pacer; /* gives the records in place of `source`, if it is not NULL */
     Purpose purpose;
     QueueRules rules;
-    bool lenient;               /* a build goes on without what the target refuses */
-    bool timed;                 /* records are sent at their times, not at full speed */
+    bool lenient; /* a build goes on without what is refused; to an adoption, a missing name is a
+                     finding */
+    bool timed;   /* records are sent at their times, not at full speed */
+    bool timed_warmup;          /* so are those of the warm-up, by a clock of its own */
+    Nanos warmup;               /* all that is sent for this long is warm-up too */
     Nanos duration;             /* 0: until the source ends */
     struct ClientSpan *clients; /* gets the times of each client; may be NULL */
     struct Verifier *verifier;  /* may be NULL, like the hooks */

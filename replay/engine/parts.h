@@ -32,6 +32,7 @@ typedef struct Playback {
     Phase phase;
     bool warm; /* the warm-up is over, and the caller is to hear of it */
     bool failed;
+    Nanos warming_since;
     Nanos give_up_at; /* when draining stops waiting for replies */
     Error *error;
     Error later_error; /* takes all failures after the first */

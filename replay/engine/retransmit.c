@@ -3,6 +3,7 @@
 #include <errno.h>
 
 #include "base/units.h"
+#include "replay/check/verify.h"
 #include "replay/engine/parts.h"
 
 #define CHECK_EVERY (50 * MILLISECOND)
@@ -24,6 +25,9 @@ void retransmit_connection_lost(Engine *engine, Connection *connection, int caus
     check_by(engine, connection->retry_at);
     if (was_up)
         count_event(&engine->counter, EVENT_RECONNECT);
+    /* A restart shows only in the next write verifier, and a read may come before that. */
+    if (was_up && engine->playback.play.verifier)
+        shadow_restart(&engine->playback.play.verifier->shadow);
     for (Call *call = engine->pool.calls; call < engine->pool.calls + engine->pool.count; call++) {
         if (call->state == CALL_SENT && call->request.connection == connection->index) {
             count_event(&engine->counter, EVENT_RETRANSMIT);

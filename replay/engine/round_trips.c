@@ -361,11 +361,21 @@ static bool advance_inspection(Call *call)
     return reply->status == NFS_OK ? !harmless : reply->status != NFSERR_NOENT;
 }
 
+Match round_trips_match(const TargetView *view, const Call *call)
+{
+    Match match = expected_match(call->record, call->trip.op, call->request.reply.status,
+                                 view->adapter.can.one_identity);
+    return match != MATCH_EXACT       ? match
+           : call->trip.ran_twice     ? EXCUSED_RAN_TWICE
+           : call->request.lost_state ? EXCUSED_LOST_STATE
+                                      : MATCH_EXACT;
+}
+
 static void verify(TargetView *view, const Call *call)
 {
     const Request *request = &call->request;
-    const RoundTrip trip = {call->record, &request->record, request->wire.cookie, &request->reply,
-                            &view->adapter};
+    const RoundTrip trip = {call->record,    &request->record, request->wire.cookie,
+                            &request->reply, &view->adapter,   round_trips_match(view, call)};
     verify_reply(view->play->verifier, &trip, view->play_number, &view->result->wrong_answers);
 }
 
@@ -380,8 +390,17 @@ static void note_success(TargetView *view, Call *call, const Record *sent)
 /* The image is taken to hold what the record would have made. */
 static bool advance_adoption(TargetView *view, Call *call)
 {
-    if (call->request.reply.status != NFS_OK)
-        return !adapter_search_again(&call->attempt);
+    Status status = call->request.reply.status;
+    if (status != NFS_OK && adapter_search_again(&call->attempt))
+        return false;
+    if (status != NFS_OK) {
+        Record lookup = call->request.record;
+        lookup.name = call->record->name;
+        if (view->play->lenient && !status_is_refusal(status))
+            verify_report_missing(view->play->verifier, &lookup, status,
+                                  &view->result->wrong_answers);
+        return true;
+    }
     const Record made = adapted(view, call);
     if (view->play->verifier)
         shadow_apply(&view->play->verifier->shadow, &made, 0);
@@ -403,8 +422,7 @@ static bool tries_otherwise(TargetView *view, Call *call)
     const Record *record = call->record;
     Status status = call->request.reply.status;
     return call->trip.stage == STAGE_MAIN && status != record->status && call->pending &&
-           expected_match(record, call->trip.op, status, view->adapter.can.one_identity) ==
-               MATCH_NONE &&
+           round_trips_match(view, call) == MATCH_NONE &&
            adapter_try_again(&view->adapter, &call->attempt, record, &call->request.record, status);
 }
 
@@ -435,7 +453,7 @@ bool round_trips_advance(TargetView *view, Call *call)
         return advance_adoption(view, call);
     if (stage == STAGE_REFIND)
         return stale_advance(view, call);
-    if (reply->status != NFS_OK && call->retransmitted && stage == STAGE_MAIN &&
+    if (reply->status != NFS_OK && request->may_have_run && stage == STAGE_MAIN &&
         expected_of_repeat(call->record, reply->status)) {
         reply_clear(reply);
         call->trip.ran_twice = true;

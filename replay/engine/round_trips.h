@@ -27,3 +27,5 @@ void round_trips_prepare(TargetView *view, Call *call);
 bool round_trips_translate(const TargetView *view, Call *call);
 /* Takes in the request's reply. Returns whether that was the last, and so is the outcome. */
 bool round_trips_advance(TargetView *view, Call *call);
+/* How the latest reply's status compares with the record's. */
+Match round_trips_match(const TargetView *view, const Call *call);

@@ -73,14 +73,17 @@ static bool is_due(Engine *engine, Nanos time, Nanos now)
 {
     const Playback *playback = &engine->playback;
     Schedule *schedule = &engine->schedule;
-    if (!playback->play.timed || playback->phase == PHASE_WARMING)
+    bool warming = playback->phase == PHASE_WARMING;
+    if (!playback->play.timed || (warming && !playback->play.timed_warmup))
         return true;
-    schedule->beyond_duration = playback->play.duration && time >= playback->play.duration;
+    schedule->beyond_duration =
+        !warming && playback->play.duration && time >= playback->play.duration;
     if (schedule->beyond_duration)
         return false;
-    if (engine->counter.start + time > now)
-        schedule->next_due = MIN(schedule->next_due, engine->counter.start + time);
-    return engine->counter.start + time <= now;
+    Nanos due = (warming ? playback->warming_since : engine->counter.start) + time;
+    if (due > now)
+        schedule->next_due = MIN(schedule->next_due, due);
+    return due <= now;
 }
 
 static bool paced_call_is_due(Engine *engine, Nanos now)
@@ -108,7 +111,9 @@ static Wait hindrance(Engine *engine, Nanos now)
     }
     if (queue->admitted == engine->intake.stored)
         return engine->intake.ended ? idle : WAIT_SOURCE;
-    const Record *record = &queue_at(queue, queue->admitted)->record;
+    Record *record = &queue_at(queue, queue->admitted)->record;
+    if (playback->phase == PHASE_WARMING && now - playback->warming_since < playback->play.warmup)
+        record->flags |= RECORD_UNMEASURED;
     if (playback->phase == PHASE_WARMING && !(record->flags & RECORD_UNMEASURED) &&
         !may_leave_warm_up(engine, now))
         return idle;

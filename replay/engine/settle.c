@@ -26,8 +26,10 @@ static void stop_if_building(Engine *engine, const Record *record, const char *c
 void settle_skipped(Engine *engine, const Record *record, SkipReason reason)
 {
     uint64_t *unbuilt = &engine->view.adapter.counts[ADAPT_UNBUILT];
-    if (reason == SKIP_MISSING_OBJECT && engine->playback.play.lenient && *unbuilt > 0)
-        ++*unbuilt;
+    const Play *play = &engine->playback.play;
+    if (reason == SKIP_MISSING_OBJECT && play->lenient &&
+        (*unbuilt > 0 || play->purpose == PURPOSE_ADOPT))
+        *unbuilt += play->purpose == PURPOSE_BUILD;
     else if (reason != SKIP_CUT_OFF)
         stop_if_building(engine, record,
                          reason == SKIP_UNSAFE_NAME ? "the name would lead outside its folder"
@@ -58,11 +60,14 @@ static bool declines(Status got)
 
 static void react_to_mismatch(Engine *engine, const Record *record, Status got, Nanos now)
 {
-    if (engine->playback.play.lenient && declines(got)) {
+    const Play *play = &engine->playback.play;
+    if (play->lenient && play->purpose == PURPOSE_ADOPT && !status_is_refusal(got))
+        return; /* it is a finding */
+    if (play->lenient && play->purpose == PURPOSE_BUILD && declines(got)) {
         engine->view.adapter.counts[ADAPT_UNBUILT]++;
     } else if (got != NFSERR_NOSPC && got != NFSERR_DQUOT) {
         stop_if_building(engine, record, status_name(got).text);
-    } else if (engine->playback.play.purpose < PURPOSE_PROBE) {
+    } else if (play->purpose < PURPOSE_PROBE) {
         Error *error = engine_fail(engine, now);
         error_set(error, "the export is full (%s)", status_name(got).text);
         error_hint(error, "Make room, or scale the run down.");
@@ -81,12 +86,9 @@ void settle_answered(Engine *engine, const Call *call, Nanos now)
     adapter_count(&engine->view.adapter, &call->attempt);
     if (play->observe)
         play->observe(play->context, record, reply);
-    Match match =
-        expected_match(record, call->trip.op, reply->status, engine->view.adapter.can.one_identity);
+    Match match = round_trips_match(&engine->view, call);
     if (match == MATCH_NONE)
         react_to_mismatch(engine, record, reply->status, now);
-    else if (call->trip.ran_twice)
-        match = MATCH_EXCUSED;
     count_answered(&engine->counter,
                    &(Outcome){record, reply->status, match, call->trip.op, call->request.translated,
                               call->retransmitted, call->alone, call->sent, now, call->trip.moved,

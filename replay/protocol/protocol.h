@@ -30,7 +30,10 @@ typedef struct Request {
     uint32_t step;       /* the protocol's own; 0 when the request starts */
     uint32_t procedure;  /* set by `encode` */
     bool resending;      /* the last message got no reply: encode the very same one again */
-    bool translated;     /* set by the protocol: not sent as the operation that it is */
+    /* Set by the protocol, and cleared for each record. */
+    bool may_have_run; /* a message that was sent again was not safe from running twice */
+    bool lost_state;   /* it was sent again under a new stateid */
+    bool translated;   /* set by the protocol: not sent as the operation that it is */
     /* Set by `encode` where the message has room for file data: the engine fills it with the
      * object's bytes from `data_offset`. */
     uint8_t *data;

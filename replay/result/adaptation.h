@@ -3,6 +3,7 @@
 
 #include "base/common.h"
 
+/* An image's marker holds a set of these, so new ones go at the end. */
 typedef enum Adaptation {
     ADAPT_SQUASHED,
     ADAPT_UNKNOWN_USERS,

@@ -10,6 +10,8 @@
 #define OVERWORKED_SHARE 0.85 /* of the run, for one thread's CPU time */
 #define STARVING_SHARE 0.25
 #define CROWDED_SHARE 0.5
+/* In less, threads starting and queues filling decide what seems to be the limit. */
+#define SHORTEST_JUDGED (200 * MILLISECOND)
 #define SOME_SLOWDOWN 1.25
 #define SURE_SLOWDOWN 3.0
 enum { ENOUGH_LONE_CALLS = 5 };
@@ -108,6 +110,10 @@ static void judge_hindered(Result *result)
                  "--depth %u limited the rate: calls took no longer than on an idle server, so it "
                  "may have room for more. Raise --depth.",
                  result->depth);
+    else if (slower < SOME_SLOWDOWN)
+        conclude(result, LIMIT_UNKNOWN,
+                 "The run cannot tell what limited its rate: calls took no longer than on an idle "
+                 "server, and little held them back. Try a longer or a heavier run.");
     else if (on_each / slower >= LIKELY_CONNECTION_LIMIT)
         conclude(
             result, LIMIT_UNKNOWN,
@@ -153,7 +159,17 @@ static void judge_paced(Result *result)
                  "press harder, raise --copies.");
 }
 
-void result_judge_limit(Result *result)
+static const char *cause_of_delays(const Result *result)
+{
+    const Nanos *waits = result->waits;
+    if (result->own_lateness > result->lateness.sum / 2)
+        return "since this host was slow to send them";
+    return waits[WAIT_DEPENDENCIES] + waits[WAIT_WINDOW] > waits[WAIT_SERVER]
+               ? "waiting for earlier ones"
+               : "while the server had as many as it or --depth allows";
+}
+
+static void judge(Result *result)
 {
     const char *remedy = "The server may be faster than this: use a faster or less busy host, or "
                          "several with nfsplay-mpi.";
@@ -173,9 +189,8 @@ void result_judge_limit(Result *result)
     else if (kept_up(result) && delayed > NOTABLE_DELAYED_SHARE)
         conclude(result, LIMIT_SCHEDULE,
                  "The schedule set the rate, but the run fell behind at times: %.0f%% of calls "
-                 "went out late, waiting for "
-                 "earlier ones. Judge the server by the response time.",
-                 100 * delayed);
+                 "went out late, %s. Judge the server by the response time.",
+                 100 * delayed, cause_of_delays(result));
     else if (kept_up(result))
         conclude(
             result, LIMIT_SCHEDULE,
@@ -192,4 +207,23 @@ void result_judge_limit(Result *result)
             100 * share(result, result->starved), remedy);
     else
         judge_hindered(result);
+}
+
+void result_judge_limit(Result *result)
+{
+    judge(result);
+    result->likely_limit = result->limited_by;
+    bool is_plain = result->limited_by == LIMIT_SCHEDULE ||
+                    (result->paced && result->limited_by == LIMIT_DEPENDENCIES);
+    if (result->server_silent || result->ops.failed > 0)
+        conclude(result, LIMIT_UNKNOWN,
+                 "The server left calls unanswered, so the run cannot tell what limits its rate.");
+    else if (result->latency.count == 0)
+        conclude(result, LIMIT_UNKNOWN,
+                 "No call was measured, so the run cannot tell what limits its rate.");
+    else if (result->elapsed < SHORTEST_JUDGED && !is_plain)
+        conclude(result, LIMIT_UNKNOWN,
+                 "A run of %s is too short to tell what limited its rate. Make it last a second or "
+                 "more, with --copies or --duration.",
+                 units_time(result->elapsed).text);
 }

@@ -149,7 +149,10 @@ void count_answered(Counter *counter, const Outcome *outcome)
         return;
     OpCounts *counts = &result->by_op[record->op].counts;
     *(matched ? &counts->matched : &counts->mismatched) += 1;
-    result->events[EVENT_EXCUSED] += outcome->match == MATCH_EXCUSED;
+    if (matched && outcome->match != MATCH_EXACT) {
+        result->events[EVENT_EXCUSED]++;
+        result->excused[outcome->match]++;
+    }
     result->fidelity.acl_stand_ins +=
         (record->op == OP_GETACL || record->op == OP_SETACL) && outcome->sent_as != record->op;
     count_times(counter, outcome, point);

@@ -96,8 +96,7 @@ void client_result_add(ClientResult *into, const ClientResult *from)
 
 double result_rate(const Result *result)
 {
-    double answered = (double)(result->ops.matched + result->ops.mismatched);
-    return result->elapsed > 0 ? answered / clock_seconds(result->elapsed) : 0;
+    return result->elapsed > 0 ? (double)result->ops.matched / clock_seconds(result->elapsed) : 0;
 }
 
 double result_megabytes_per_s(const Result *result, uint64_t bytes)
@@ -163,6 +162,8 @@ static void merge_counts(Result *into, const Result *from)
         into->skips[reason] += from->skips[reason];
     for (Event event = 0; event < EVENT_COUNT; event++)
         into->events[event] += from->events[event];
+    for (Match excuse = 0; excuse < MATCH_NONE; excuse++)
+        into->excused[excuse] += from->excused[excuse];
     for (Adaptation adaptation = 0; adaptation < ADAPTATION_COUNT; adaptation++)
         into->adaptations[adaptation] += from->adaptations[adaptation];
     for (uint32_t i = 0; i < from->mismatch_kind_count; i++)
@@ -173,6 +174,7 @@ static void merge_counts(Result *into, const Result *from)
     into->bytes_written += from->bytes_written;
     into->delayed += from->delayed;
     into->verified_bytes += from->verified_bytes;
+    into->unverified_holes = add_saturating(into->unverified_holes, from->unverified_holes);
     into->connections += from->connections;
     into->clients += from->clients;
     into->image_objects += from->image_objects;
@@ -205,6 +207,7 @@ void result_merge(Result *into, const Result *from)
     into->scheduled = MAX(into->scheduled, from->scheduled);
     into->image_elapsed = MAX(into->image_elapsed, from->image_elapsed);
     into->complete &= from->complete;
+    into->server_silent |= from->server_silent;
     into->one_identity |= from->one_identity;
     result_judge_limit(into);
 }
@@ -214,6 +217,24 @@ const char *limit_name(Limit limit)
     static const char *const names[] = {"schedule", "server", "dependencies", "generator",
                                         "unknown"};
     return names[limit];
+}
+
+const char *excuse_name(Match match)
+{
+    static const char *const names[MATCH_NONE] = {
+        "",
+        "traced_trouble",
+        "unexplained",
+        "one_identity",
+        "two_errors",
+        "removed_object",
+        "nothing_to_cancel",
+        "translated_open",
+        "translated_seek",
+        "ran_twice",
+        "lost_state",
+    };
+    return names[match];
 }
 
 const char *event_name(Event event)

@@ -28,8 +28,23 @@ typedef struct OpResult {
     Histogram traced_latency;
 } OpResult;
 
-/* An excused status differs for a reason that is ours or the traced server's, not the target's. */
-typedef enum Match { MATCH_EXACT, MATCH_EXCUSED, MATCH_NONE } Match;
+/* Whether a status is the traced one. If it differs for a reason that is ours or the traced
+ * server's, not the target's, it is excused: each value between the first and the last is a reason.
+ */
+typedef enum Match {
+    MATCH_EXACT,
+    EXCUSED_TRACED_TROUBLE,
+    EXCUSED_UNEXPLAINED,
+    EXCUSED_ONE_IDENTITY,
+    EXCUSED_TWO_ERRORS,
+    EXCUSED_REMOVED_OBJECT,
+    EXCUSED_NOTHING_TO_CANCEL,
+    EXCUSED_TRANSLATED_OPEN,
+    EXCUSED_TRANSLATED_SEEK,
+    EXCUSED_RAN_TWICE,
+    EXCUSED_LOST_STATE,
+    MATCH_NONE,
+} Match;
 
 typedef enum SkipReason {
     SKIP_MISSING_OBJECT, /* the call that should have made its object failed */
@@ -55,7 +70,7 @@ typedef enum Event {
     EVENT_MALFORMED_REPLY,
     EVENT_STRAY_REPLY,
     EVENT_LISTING_RESTART,
-    EVENT_EXCUSED, /* matched only by allowing for one identity, or for a repeated call */
+    EVENT_EXCUSED, /* all of `excused` */
     EVENT_REPAIR_SENT,
     EVENT_REPAIR_FAILED,
     EVENT_SESSION_RECOVERY,
@@ -173,6 +188,7 @@ typedef struct Result {
     OpResult by_op[OP_COUNT];
     uint64_t skips[SKIP_REASON_COUNT];
     uint64_t events[EVENT_COUNT];
+    uint64_t excused[MATCH_NONE];
     uint64_t adaptations[ADAPTATION_COUNT]; /* with those of building the image */
     Timeline timeline;
 
@@ -181,6 +197,7 @@ typedef struct Result {
     Findings mismatches;
     bool verified;
     uint64_t verified_bytes;
+    uint64_t unverified_holes; /* bytes of an image */
     Findings wrong_answers;
 
     Nanos waits[WAIT_COUNT];
@@ -191,6 +208,7 @@ typedef struct Result {
     Nanos starved;        /* how long the server had nearly nothing to do while we worked */
     double own_lateness;  /* the part of all lateness that neither server nor trace explains */
     Limit limited_by;
+    Limit likely_limit;     /* the same, but with a guess for a run that is too short to tell */
     char limit_advice[400]; /* a sentence: what limited the rate, and what would lift it */
 
     Version version;
@@ -210,6 +228,7 @@ typedef struct Result {
     bool complete;          /* false when the run was cut short */
     char folder[256];       /* in the export */
     bool kept;
+    bool server_silent;
 } Result;
 
 static inline uint64_t op_counts_total(const OpCounts *counts)
@@ -233,7 +252,7 @@ double result_slowdown(const Result *result);
 Nanos critical_path_waiting(const CriticalPath *path);
 /* Takes in a further copy of the client. */
 void client_result_add(ClientResult *into, const ClientResult *from);
-/* Answered calls a second. */
+/* Calls a second that got the expected answer. */
 double result_rate(const Result *result);
 double result_megabytes_per_s(const Result *result, uint64_t bytes);
 /* Adds a run that went on at the same time, exactly, and judges the limit afresh. */
@@ -243,5 +262,6 @@ void result_merge(Result *into, const Result *from);
 void result_judge_limit(Result *result);
 
 const char *limit_name(Limit limit);
+const char *excuse_name(Match match);
 const char *event_name(Event event);
 const char *skip_reason_name(SkipReason reason);

@@ -19,14 +19,11 @@ static Next next(Source *source, Record *record, Error *error)
     record->traced_time = record->time - plan->warmup;
     /* Calls that raced are stored in the order that they ran in, not that of their times. */
     Nanos time = MAX(record->time, timing->previous);
-    if (!timing->measuring && (time < plan->warmup || (record->flags & RECORD_UNMEASURED))) {
-        record->flags |= RECORD_UNMEASURED;
-        record->time = timing->previous = time;
-        return NEXT_ITEM;
-    }
-    if (!timing->measuring)
+    bool warms = !timing->measuring && (time < plan->warmup || (record->flags & RECORD_UNMEASURED));
+    record->flags |= warms ? RECORD_UNMEASURED : 0;
+    if (!warms && !timing->measuring)
         timing->left_out = timing->previous = MAX(timing->previous, plan->warmup);
-    timing->measuring = true;
+    timing->measuring = !warms;
     if (plan->max_gap > 0 && time - timing->previous > plan->max_gap)
         timing->left_out += time - timing->previous - plan->max_gap;
     timing->previous = time;

@@ -19,14 +19,16 @@ enum { COPY_LIMIT = 65536 };
 typedef struct Plan {
     Load *const *loads;
     size_t load_count;
-    uint32_t copies;     /* of each load, each in a folder of its own */
-    uint32_t first_copy; /* the number of the first, when other hosts play the rest */
-    double speed;        /* records' times are divided by it; SPEED_MAX ignores them */
-    Nanos stagger;       /* each copy but the first starts at a random time up to this */
-    Nanos max_gap;       /* longer idle stretches shrink to this, before scaling; 0: none do */
-    Nanos warmup;        /* this much of each load's own time is played at full speed, unmeasured */
-    Nanos duration;      /* of the measurement, on the clock; 0: until the loads end */
-    bool no_padding;     /* folders hold only the names that the traces show */
+    uint32_t copies;         /* of each load, each in a folder of its own */
+    uint32_t first_copy;     /* the number of the first, when other hosts play the rest */
+    double speed;            /* records' times are divided by it; SPEED_MAX ignores them */
+    Nanos stagger;           /* each copy but the first starts at a random time up to this */
+    Nanos max_gap;           /* longer idle stretches shrink to this, before scaling; 0: none do */
+    Nanos warmup;            /* this much of each load's own time is played first, unmeasured */
+    bool paces_warmup;       /* at `speed` too; or else at full speed */
+    Nanos full_speed_warmup; /* in place of `warmup`: so long on the clock */
+    Nanos duration;          /* of the measurement, on the clock; 0: until the loads end */
+    bool no_padding;         /* folders hold only the names that the traces show */
     Order order;
     Pace pace;
     uint64_t seed;

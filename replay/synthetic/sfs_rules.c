@@ -8,6 +8,7 @@
 
 #define MIX_TOLERANCE 0.015
 #define UNANSWERED_LIMIT 0.01
+#define LEAST_PHASE (5 * MINUTE) /* of the warm-up, and of the measurement */
 #define RESPONSE_LIMIT (40 * MILLISECOND)
 
 static PRINTF_LIKE(2) void add_fault(SfsVerdict *verdict, const char *format, ...)
@@ -48,7 +49,7 @@ static void judge_answers(SfsVerdict *verdict, const Result *result)
     double wrong = share((double)result->ops.mismatched, total);
     Nanos response = (Nanos)histogram_mean(&result->response);
     if (unanswered >= UNANSWERED_LIMIT)
-        add_fault(verdict, "%.1f%% of the calls were not sent or not answered", 100 * unanswered);
+        add_fault(verdict, "%.1f%% of the calls were skipped or never answered", 100 * unanswered);
     if (wrong >= UNANSWERED_LIMIT)
         add_fault(verdict, "%.1f%% of the calls met an unexpected error", 100 * wrong);
     if (response > RESPONSE_LIMIT)
@@ -58,7 +59,7 @@ static void judge_answers(SfsVerdict *verdict, const Result *result)
         add_fault(verdict, "the run was cut short");
 }
 
-SfsVerdict sfs_verdict(const Workload *workload, bool paced, const Result *result)
+SfsVerdict sfs_verdict(const Workload *workload, const TrialPlan *stage, const Result *result)
 {
     SfsVerdict verdict = {0};
     Mix mix = workload_mix(workload);
@@ -71,7 +72,9 @@ SfsVerdict sfs_verdict(const Workload *workload, bool paced, const Result *resul
         return verdict;
     judge_mix(&verdict);
     judge_answers(&verdict, result);
-    if (!paced || workload->data_per_rate == 0)
+    if (stage->warmup < LEAST_PHASE || stage->duration < LEAST_PHASE)
+        add_fault(&verdict, "it needs --warmup 5m and --duration 5m");
+    if (stage->rate == SPEED_MAX || workload->data_per_rate == 0)
         add_fault(&verdict, "the file set was not sized by the load");
     if (workload->overridden)
         add_fault(&verdict, "--%s changed the workload", workload->overridden);

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "replay/result/result.h"
-#include "replay/synthetic/workload/workload.h"
+#include "replay/synthetic/synthetic.h"
 
 typedef struct MixRow {
     double target; /* shares of the calls */
@@ -18,5 +18,4 @@ typedef struct SfsVerdict {
     char faults[FAULT_LIMIT][120];
 } SfsVerdict;
 
-/* `paced` is false for a run at full speed. */
-SfsVerdict sfs_verdict(const Workload *workload, bool paced, const Result *result);
+SfsVerdict sfs_verdict(const Workload *workload, const TrialPlan *stage, const Result *result);

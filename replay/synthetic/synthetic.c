@@ -205,7 +205,9 @@ bool synthetic_plan_trial(Synthetic *synthetic, const TrialPlan *stage, Plan *pl
     plan->loads = synthetic->loads;
     plan->load_count = 1;
     plan->speed = paced ? 1 : SPEED_MAX;
-    plan->warmup = stage->warmup;
+    plan->warmup = paced ? stage->warmup : 0;
+    plan->paces_warmup = true;
+    plan->full_speed_warmup = paced ? 0 : stage->warmup;
     plan->duration = paced ? 0 : stage->duration;
     plan->order = ORDER_OBJECT;
     plan->seed = synthetic->seed;

@@ -69,12 +69,13 @@ test_stand_ins_for_objects_and_names() {
 
 test_an_image_with_stand_ins_is_found_again_and_cleaned() {
     ganesha
-    local habits=no-symlink,no-link,plain-names trace
-    trace=$(capture corners-v3)
+    local habits=no-symlink,no-link,no-case trace
+    trace=$(capture build-v3)
     odd 0 $habits image "$trace" --dir image
     [[ -f $NFS_DIR/image/.nfsplay-image && ! -L $NFS_DIR/image/.nfsplay-image ]] || fail 'the marker is no file'
+    odd 0 $habits verify "$trace" --dir image
     odd 0 $habits replay "$trace" --dir image --existing --speed max --verify
-    expect_json result.json '.ops.matched == 401'
+    expect_json result.json '.ops.matched == 2438'
     odd 0 $habits,snapshot,small-pages clean --kept
     expect_nothing_left
 }

@@ -1,8 +1,8 @@
 #include "tools/cli/output.h"
 
 #include "base/clock.h"
-#include "base/outfile.h"
 #include "base/text.h"
+#include "tools/input/file_kind.h"
 #include "tools/report/report.h"
 #include "tools/run/ranks.h"
 
@@ -62,7 +62,7 @@ bool output_check(const OutputOptions *options, const TextList *inputs, Error *e
 {
     const char *paths[] = {options->json, options->html, options->csv};
     for (size_t i = 0; i < COUNT_OF(paths) && ranks_is_leader(); i++)
-        if (!outfile_check(paths[i], inputs->items, inputs->count, error) ||
+        if (!file_kind_check_output(paths[i], i == 0 ? KIND_RESULT : KIND_OTHER, inputs, error) ||
             !output_check_apart(paths[i], paths[(i + 1) % COUNT_OF(paths)], error))
             return false;
     return true;

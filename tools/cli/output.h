@@ -17,7 +17,8 @@ typedef struct OutputOptions {
 extern const Option output_options[];        /* --json, --quiet */
 extern const Option output_report_options[]; /* --html, --csv */
 
-/* Call before the work: fails if an output cannot be written, or is an input or another output. */
+/* Call before the work: fails if an output cannot be written, is an input or another output, or
+ * would replace a file of another kind. */
 bool output_check(const OutputOptions *options, const TextList *inputs, Error *error);
 /* Fails if two outputs name one place. A NULL path passes. */
 bool output_check_apart(const char *path, const char *other, Error *error);

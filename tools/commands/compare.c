@@ -2,20 +2,19 @@
 
 #include "base/text.h"
 #include "nfs/client/target.h"
+#include "replay/result/validity.h"
 #include "tools/report/format.h"
 #include "tools/search/comparison_json.h"
 #include "tools/search/testbed.h"
 
 enum { SERVER_LIMIT = 8 };
 
-/* Of a paced trial, unless --duration says otherwise. With less room than the shortest, none is
- * run. */
+/* A longer trace has its pauses shortened for the paced trials, unless --duration says otherwise.
+ */
 #define LONGEST_PACED MINUTE
-#define SHORTEST_PACED (10 * MILLISECOND)
 /* Of the budget that the trials at full speed leave, for the paced ones. */
 #define PACED_SHARE 0.7
-/* How much longer than planned a paced trial may take, and how much of it one pause. */
-enum { PACED_OVERRUN = 20, PAUSES_PER_TRIAL = 4 };
+enum { PAUSES_PER_TRIAL = 4, FEWEST_PACED_ROUNDS = 3 };
 
 typedef struct CompareSettings {
     SearchOptions search;
@@ -28,7 +27,8 @@ typedef struct CompareSettings {
 
 typedef struct Contender {
     Testbed testbed;
-    OpCounts ops;
+    double calls;
+    double wrong;           /* of those: not answered, or not as expected */
     unsigned held_back;     /* trials that nfsplay limited */
     unsigned held_by_trace; /* trials at full speed that its dependencies limited */
 } Contender;
@@ -39,6 +39,8 @@ typedef struct Contest {
     Contender contenders[SERVER_LIMIT];
     TrialRequest request;
     TrialRequest paced;
+    size_t paced_rounds;
+    Nanos paced_length; /* of a trial, as it is expected */
     Comparison comparison;
     json_t *trials;
 } Contest;
@@ -59,11 +61,12 @@ static TrialStatus play_trial(Contender *contender, TrialRequest request, Error 
     const Result *result = contender->testbed.result;
     if (status != TRIAL_DONE)
         return status;
-    contender->ops.matched += result->ops.matched;
-    contender->ops.mismatched += result->ops.mismatched;
-    contender->ops.failed += result->ops.failed;
+    double calls = (double)op_counts_total(&result->ops);
+    contender->calls += calls;
+    contender->wrong += calls * validity_wrong_share(result) + (double)result->ops.failed;
     contender->held_back += result->limited_by == LIMIT_GENERATOR;
-    contender->held_by_trace += is_full_speed(request) && result->limited_by == LIMIT_DEPENDENCIES;
+    contender->held_by_trace +=
+        is_full_speed(request) && result->likely_limit == LIMIT_DEPENDENCIES;
     return TRIAL_DONE;
 }
 
@@ -93,11 +96,11 @@ static TrialStatus play_turn(Contest *contest, size_t server, Error *error)
     *reading = reading_of(result, is_full_speed(contest->request), options->criterion.percentile);
     double rate = result_rate(result);
     Limit limit = result->limited_by;
-    if (comparison->is_paced &&
-        (status = play_trial(contender, contest->paced, error)) != TRIAL_DONE)
+    bool paces = comparison->rounds < contest->paced_rounds;
+    if (paces && (status = play_trial(contender, contest->paced, error)) != TRIAL_DONE)
         return status;
     if (comparison->is_paced)
-        reading_add_paced(reading, result, options->criterion.percentile);
+        reading_add_paced(reading, paces ? result : NULL, options->criterion.percentile);
     json_t *trial =
         json_pack("{s:i, s:o, s:f, s:f, s:s}", "round", (int)comparison->rounds + 1, "server",
                   json_sprintf("%c", server_letter(server)), "ops_per_s", rate, "latency_ms",
@@ -111,68 +114,43 @@ static TrialStatus play_turn(Contest *contest, size_t server, Error *error)
     return TRIAL_DONE;
 }
 
-/* A trial that does not count finds how many calls of each copy fit in one. */
-static TrialStatus size_trial(Contest *contest, size_t server, TrialRequest *request, Error *error)
-{
-    Testbed *testbed = &contest->contenders[server].testbed;
-    TrialStatus status = testbed_play(testbed, *request, error);
-    uint64_t played = result_calls_played(testbed->result);
-    request->calls = MAX(played / contest->settings->search.copies, 1);
-    return status;
-}
-
-/* `turn` is what a trial at full speed took, with building and removing its files. */
-static Nanos paced_length(const Contest *contest, Nanos turn)
+/* A trial that does not count shows what one at full speed takes, with building and removing its
+ * files. Paced trials get what is left of the budget, in as many rounds as that allows. */
+static TrialStatus plan_paced_trials(Contest *contest, Error *error)
 {
     const CompareSettings *settings = contest->settings;
-    Nanos budget = settings->search.budget;
-    Nanos servers = (Nanos)settings->targets.count;
-    Nanos rounds = (Nanos)settings->rounds;
-    double left = (double)(budget - search_load_elapsed(contest->search_load)) -
-                  (double)(rounds * servers) * (double)turn;
-    Nanos files = turn - contest->contenders[0].testbed.result->elapsed;
-    Nanos room = (Nanos)(PACED_SHARE * left / (double)((rounds + 1) * servers)) - files;
-    return budget > 0 ? MIN(room, settings->longest_paced) : settings->longest_paced;
-}
+    SearchLoad *search_load = contest->search_load;
+    Nanos began = search_load_elapsed(search_load);
+    TrialStatus status = testbed_play(&contest->contenders[0].testbed, contest->request, error);
+    Nanos turn = search_load_elapsed(search_load) - began;
+    double servers = (double)settings->targets.count;
+    double left = (double)(settings->search.budget - began - turn) -
+                  (double)settings->rounds * servers * (double)turn;
+    double room = settings->search.budget > 0 ? PACED_SHARE * left / servers : INFINITY;
+    double length =
+        fmin(room / (double)settings->rounds - (double)turn, (double)settings->longest_paced);
 
-/* The paced trials play as much of the trace as fits, both in its own time and on every server. */
-static TrialStatus size_paced_trials(Contest *contest, Nanos length, Error *error)
-{
-    TrialRequest *paced = &contest->paced;
-    Plan plan = search_load_plan(contest->search_load);
-    TraceScale scale = {0};
-    plan.max_gap = paced->max_gap =
-        plan.loads[0]->duration - plan.warmup > length ? length / PAUSES_PER_TRIAL : 0;
-    TrialStatus status = trace_scale_read(&scale, &plan, error) ? TRIAL_DONE : TRIAL_FAILED;
-    paced->calls = paced->max_gap > 0 ? trace_scale_calls_within(&scale, length) : scale.calls;
-    trace_scale_free(&scale);
-    paced->limit = length;
-    for (size_t i = 0; status == TRIAL_DONE && i < contest->comparison.servers; i++)
-        status = size_trial(contest, i, paced, error);
-    paced->limit = PACED_OVERRUN * length;
-    return status;
-}
-
-static TrialStatus size_trials(Contest *contest, Error *error)
-{
-    Comparison *comparison = &contest->comparison;
-    Nanos began = search_load_elapsed(contest->search_load);
-    TrialStatus status = size_trial(contest, 0, &contest->request, error);
-    Nanos length = paced_length(contest, search_load_elapsed(contest->search_load) - began);
-    comparison->is_paced = status == TRIAL_DONE && length >= SHORTEST_PACED;
-    comparison->latency_is_queueing = !comparison->is_paced;
-    if (comparison->is_paced)
-        status = size_paced_trials(contest, length, error);
-    comparison->paced_share =
-        (double)contest->paced.calls / (double)contest->search_load->scale.calls;
-    return status;
+    Plan plan = search_load_plan(search_load);
+    bool is_long = (double)(plan.loads[0]->duration - plan.warmup) > length;
+    plan.max_gap = contest->paced.max_gap =
+        is_long ? (Nanos)fmax(length / PAUSES_PER_TRIAL, MILLISECOND) : 0;
+    TraceScale scale;
+    if (status != TRIAL_DONE || !trace_scale_read(&scale, &plan, error))
+        return status != TRIAL_DONE ? status : TRIAL_FAILED;
+    contest->paced_length = scale.length + turn;
+    double rounds = fmin(room / (double)contest->paced_length, (double)settings->rounds);
+    contest->paced_rounds =
+        rounds >= (double)MIN(FEWEST_PACED_ROUNDS, settings->rounds) ? (size_t)rounds : 0;
+    contest->comparison.is_paced = contest->paced_rounds > 0;
+    contest->comparison.latency_is_queueing = !contest->comparison.is_paced;
+    return TRIAL_DONE;
 }
 
 /* A round counts only once every server has run in it. */
 static TrialStatus play_rounds(Contest *contest, Error *error)
 {
     Comparison *comparison = &contest->comparison;
-    TrialStatus status = wants_run_time(contest) ? size_trials(contest, error) : TRIAL_DONE;
+    TrialStatus status = wants_run_time(contest) ? plan_paced_trials(contest, error) : TRIAL_DONE;
     while (status == TRIAL_DONE && comparison->rounds < contest->settings->rounds) {
         for (size_t turn = 0; status == TRIAL_DONE && turn < comparison->servers; turn++)
             status = play_turn(contest, comparison_server_at(comparison, comparison->rounds, turn),
@@ -184,38 +162,37 @@ static TrialStatus play_rounds(Contest *contest, Error *error)
 
 static void note_what_was_played(json_t *document, const Contest *contest)
 {
-    uint64_t all = contest->search_load->scale.calls;
-    if (wants_run_time(contest) && !contest->comparison.is_paced)
-        document_note(document, "The --budget left no room to measure how long the work takes.");
-    if (contest->comparison.is_paced && contest->paced.calls < all)
+    if (!wants_run_time(contest))
+        return;
+    if (!contest->comparison.is_paced)
+        document_note(
+            document,
+            "The --budget left no room to measure how long the work takes: each such trial "
+            "takes about %s.",
+            units_time(contest->paced_length).text);
+    else if (contest->paced_rounds < contest->comparison.rounds)
         document_note(document,
-                      "The run time is that of the first %s of the trace's %s calls. The --budget, "
-                      "and --duration or else one minute, bound a trial.",
-                      units_count(contest->paced.calls).text, units_count(all).text);
-    if (contest->paced.max_gap > 0)
+                      "The --budget left room for the run time in only %zu of the rounds.",
+                      contest->paced_rounds);
+    if (contest->comparison.is_paced && contest->paced.max_gap > 0)
         document_note(document, "Pauses in the trace were shortened to %s for the run time.",
                       units_time(contest->paced.max_gap).text);
-    if (contest->request.calls > 0 && contest->request.calls < all)
-        document_note(document,
-                      "Each trial at full speed played the first %s of the trace's %s calls. A "
-                      "longer --duration plays more.",
-                      units_count(contest->request.calls).text, units_count(all).text);
 }
 
-static void add_server(json_t *document, const Contest *contest, size_t server)
+static void add_server(json_t *document, Contest *contest, size_t server)
 {
     const Contender *contender = &contest->contenders[server];
     char letter = server_letter(server);
-    double wrong = (double)(contender->ops.mismatched + contender->ops.failed) /
-                   (double)MAX(op_counts_total(&contender->ops), 1);
+    double wrong = contender->wrong / fmax(contender->calls, 1);
     json_array_append_new(field(document, "servers"),
                           json_pack("{s:o, s:s}", "server", json_sprintf("%c", letter), "target",
                                     text_safe(contest->settings->targets.items[server]).text));
-    if (wrong > 0.01)
-        document_note(document,
-                      "%c gave an unexpected answer, or none, to %s of the calls, so it "
-                      "did not do the same work.",
-                      letter, format_figure(wrong, FORMAT_SHARE).text);
+    contest->comparison.unsound |= (uint32_t)(wrong > MOST_WRONG_SHARE) << server;
+    if (wrong > MOST_WRONG_SHARE)
+        document_doubt(document,
+                       "%c gave an unexpected answer, or none, to %s of the calls, so it "
+                       "did not do the same work.",
+                       letter, format_figure(wrong, FORMAT_SHARE).text);
     if (contender->held_back > 0 && contest->comparison.is_paced)
         document_note(
             document,

@@ -3,6 +3,7 @@
 #include "base/text.h"
 #include "base/units.h"
 #include "tools/cli/command.h"
+#include "tools/input/file_kind.h"
 #include "tools/input/trace_input.h"
 
 typedef struct FitSettings {
@@ -44,7 +45,7 @@ static bool write_workload(const Fit *fit, const char *source, const char *path,
 static Exit run(void *raw, const TextList *operands, Error *error)
 {
     const FitSettings *settings = raw;
-    if (!outfile_check(settings->output, operands->items, operands->count, error))
+    if (!file_kind_check_output(settings->output, KIND_WORKLOAD, operands, error))
         return EXIT_FAILED;
     Trace *trace = trace_input_open(operands->items[0], settings->quiet, error);
     Fit *fit = trace ? fit_measure(&trace->load, error) : NULL;

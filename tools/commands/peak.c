@@ -29,7 +29,7 @@ static Exit run(void *context, const TextList *operands, Error *error)
     SearchLoad search_load;
     Exit status = search_load_open(&search_load, &settings->search, operands, error);
     if (status == EXIT_DONE) {
-        peak_options_complete(&settings->goal, &settings->search);
+        peak_options_complete(&settings->goal, &search_load);
         status = search(&search_load, &settings->goal, error);
     }
     search_load_close(&search_load);

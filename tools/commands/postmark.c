@@ -4,6 +4,7 @@
 #include "base/outfile.h"
 #include "base/text.h"
 #include "replay/synthetic/workload/textfile.h"
+#include "tools/input/file_kind.h"
 #include "tools/run/postmark_run.h"
 #include "tools/run/ranks.h"
 
@@ -79,7 +80,7 @@ static bool check_outputs(const Shell *shell, Error *error)
     const TextList inputs = {shell->script.files.items, shell->script.files.count};
     for (size_t i = shell->steps_taken; i < shell->script.steps.count; i++) {
         const char *path = shell->script.steps.items[i].path;
-        if (!outfile_check(path, inputs.items, inputs.count, error) ||
+        if (!file_kind_check_output(path, KIND_OTHER, &inputs, error) ||
             !output_check_apart(path, output->json, error) ||
             !output_check_apart(path, output->html, error) ||
             !output_check_apart(path, output->csv, error))

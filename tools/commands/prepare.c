@@ -8,6 +8,7 @@
 #include "preprocess/account.h"
 #include "preprocess/select/select.h"
 #include "tools/cli/output.h"
+#include "tools/input/file_kind.h"
 #include "tools/input/trace_input.h"
 #include "tools/report/result_summary.h"
 
@@ -130,7 +131,7 @@ static bool check_outputs(const PrepareSettings *settings, const TextList *input
 {
     size_t keys = settings->key_file ? 1 : 0;
     return output_check_apart(settings->path, settings->output.json, error) &&
-           outfile_check(settings->path, inputs->items, inputs->count, error) &&
+           file_kind_check_output(settings->path, KIND_TRACE, inputs, error) &&
            output_check(&settings->output, inputs, error) &&
            outfile_check(settings->path, &settings->key_file, keys, error) &&
            outfile_check(settings->output.json, &settings->key_file, keys, error);

@@ -65,16 +65,12 @@ static void add_versions(json_t *document, const Export *export, Nanos timeout)
 
 static bool add_space(json_t *document, Export *export, Error *error)
 {
-    Answer answer;
-    if (!script_ask(export->engine, (Record){.op = OP_FSSTAT, .object = EXPORT_OBJECT}, &answer,
-                    error))
-        return false;
-    const FileSystemFacts *facts = answer.status == NFS_OK ? &answer.facts : &(FileSystemFacts){0};
+    const Room room = export_free_room(export, error);
     json_object_set_new(document, "free_bytes",
-                        facts->total_bytes ? json_count(facts->available_bytes) : json_null());
+                        room.bytes < UINT64_MAX ? json_count(room.bytes) : json_null());
     json_object_set_new(document, "free_files",
-                        facts->total_files ? json_count(facts->available_files) : json_null());
-    return true;
+                        room.objects < UINT64_MAX ? json_count(room.objects) : json_null());
+    return !error->what[0];
 }
 
 static bool examine(Export *export, const RunOptions *run, Error *error)
@@ -84,7 +80,7 @@ static bool examine(Export *export, const RunOptions *run, Error *error)
     RunFolder folder = {export};
     bool probed = folder_enter(&folder, &(Plan){0}, run, error) &&
                   probe_for_user(export, RUN_FOLDER, &stranger, error) &&
-                  probe_objects(export, RUN_FOLDER, true, error);
+                  probe_objects(export, RUN_FOLDER, error);
     return folder_leave(&folder, false, probed ? error : &(Error){0}) && probed;
 }
 

@@ -8,7 +8,7 @@
 #include "tools/report/workload_report.h"
 #include "tools/run/ranks_share.h"
 
-/* A server that has fallen behind gets this long to catch up. What is left then is cancelled. */
+/* A server that has fallen behind gets this long to catch up. What is left then is skipped. */
 #define LEAST_GRACE (2 * SECOND)
 #define GRACE_SHARE 0.25
 
@@ -31,7 +31,7 @@ static const Option options[] = {
     {"duration", OPTION_TIME, offsetof(RunSettings, duration), "T", "how long to measure", "10s",
      .least = MILLISECOND},
     {"warmup", OPTION_TIME, offsetof(RunSettings, warmup), "T",
-     "first play this much of the load at full speed, unmeasured"},
+     "first run the load for this long, unmeasured"},
     {"copies", OPTION_COUNT, offsetof(RunSettings, copies), "N",
      "run this many at once, each on a file set of its own", "1", 1, COPY_LIMIT},
     {"seed", OPTION_COUNT, offsetof(RunSettings, seed), "N", "the same seed gives the same calls",

@@ -33,9 +33,9 @@ static const Option options[] = {
      .most = 60 * MINUTE},
     {"fault", OPTION_LIST, AT(faults), "KIND[:N]",
      "misbehave on every Nth call that the fault applies to: lost-write, corrupt-read, wrong-size, "
-     "lost-remove, jukebox, drop-connection, lost-reply, ignore, short-io, fragments, "
-     "new-verifier, "
-     "garbage; or, after N calls, silent or full"},
+     "lost-remove, lost-chmod, lost-chown, lost-stable, no-permissions, jukebox, drop-connection, "
+     "lost-reply, ignore, short-io, fragments, new-verifier, garbage; or, after N calls, silent or "
+     "full"},
     {"seed", OPTION_COUNT, AT(seed), "N", "chooses what corrupt-read and garbage spoil", "1"},
     {"quiet", OPTION_FLAG, AT(quiet), NULL, "print only the URL"},
     {0},
@@ -43,9 +43,10 @@ static const Option options[] = {
 
 static bool check_null(const ServerSettings *server, Error *error)
 {
-    static const FaultKind need_files[] = {FAULT_LOST_WRITE, FAULT_CORRUPT_READ,
-                                           FAULT_WRONG_SIZE, FAULT_LOST_REMOVE,
-                                           FAULT_SHORT_IO,   FAULT_NEW_VERIFIER};
+    static const FaultKind need_files[] = {
+        FAULT_LOST_WRITE, FAULT_CORRUPT_READ, FAULT_WRONG_SIZE,  FAULT_LOST_REMOVE,
+        FAULT_LOST_CHMOD, FAULT_LOST_CHOWN,   FAULT_LOST_STABLE, FAULT_NO_PERMISSIONS,
+        FAULT_SHORT_IO,   FAULT_NEW_VERIFIER};
     if (server->read_only || server->squash || server->capacity)
         return error_set(error, "--null keeps no files, so it takes no --capacity, --read-only or "
                                 "--squash");

@@ -157,7 +157,10 @@ static Exit map(Mapper *mapper, json_t *document, Error *error)
         command_say("resuming after the %zu trials in %s", json_array_size(mapper->journal.trials),
                     state.text);
     mapper->server_trials = server_trials_new(mapper->search_load);
-    surface_map(surface, &settings->goal, &mapper->runner, error);
+    PeakGoal goal = settings->goal;
+    goal.skips_retests = mapper->journal.is_from_release_1;
+    goal.first_rate = goal.skips_retests ? 0 : goal.first_rate;
+    surface_map(surface, &goal, &mapper->runner, error);
     bool completed =
         testbed_close(&mapper->server_trials.testbed, error) && surface->outcome == OUTCOME_FOUND;
     bool has_trials = mapper->journal.recalled > 0;
@@ -220,7 +223,7 @@ static Exit run(void *context, const TextList *operands, Error *error)
     if (read_factors(settings, &grid, error))
         status = search_load_open(&search_load, &settings->search, operands, error);
     if (status == EXIT_DONE) {
-        peak_options_complete(&settings->goal, &settings->search);
+        peak_options_complete(&settings->goal, &search_load);
         status = resume(settings, &search_load, &grid, error);
     }
     search_load_close(&search_load);

@@ -6,7 +6,7 @@
 #include "tools/search/testbed.h"
 
 /* Without --rates, the load climbs until this many points in a row are not sustained. */
-enum { POINTS_PAST_SATURATION = 2 };
+enum { POINTS_PAST_SATURATION = 2, LONGEST_FIRST_TRIAL = 8 /* times --duration */ };
 
 typedef struct SweepSettings {
     SearchOptions search;
@@ -41,12 +41,17 @@ static bool parse_rates(const char *text, Rates *rates, Error *error)
     return true;
 }
 
-static void choose_rates(Rates *rates)
+/* A trace is played whole, which at a low rate would use the budget up. */
+static void choose_rates(const SearchLoad *search_load, Rates *rates)
 {
+    double least = fmin(
+        search_load_first_rate(search_load, LONGEST_FIRST_TRIAL * search_load->options->duration),
+        MOST_RATE / 2);
     static const double steps[] = {100, 150, 200, 300, 500, 700};
     for (int decade = 0; 100 * exp10(decade) < MOST_RATE; decade++)
         for (size_t i = 0; i < COUNT_OF(steps); i++)
-            ARRAY_PUSH(rates, round(steps[i] * exp10(decade)));
+            if (steps[i] * exp10(decade) >= least)
+                ARRAY_PUSH(rates, round(steps[i] * exp10(decade)));
 }
 
 static TrialStatus climb(TrialRunner *runner, const Rates *rates, bool to_the_end,
@@ -90,10 +95,10 @@ static Exit run(void *context, const TextList *operands, Error *error)
     Rates rates = {0};
     SearchLoad search_load = {0};
     Exit status = EXIT_USAGE;
-    if (!settings->rates)
-        choose_rates(&rates);
     if (!settings->rates || parse_rates(settings->rates, &rates, error))
         status = search_load_open(&search_load, &settings->search, operands, error);
+    if (status == EXIT_DONE && !settings->rates)
+        choose_rates(&search_load, &rates);
     if (status == EXIT_DONE)
         status = sweep_rates(&search_load, &rates, settings->rates != NULL, error);
     search_load_close(&search_load);
@@ -103,7 +108,7 @@ static Exit run(void *context, const TextList *operands, Error *error)
 
 static const Option options[] = {
     {"rates", OPTION_TEXT, offsetof(SweepSettings, rates), "A,B,C",
-     .help = "the loads, in calls a second; by default from 100 up, to past saturation"},
+     .help = "the loads, in calls a second; by default rising, to past saturation"},
     {0},
 };
 

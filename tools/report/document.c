@@ -124,3 +124,20 @@ json_t *json_safe(const char *text)
 {
     return json_string(text_safe(text).text);
 }
+
+void document_start_valid(json_t *document)
+{
+    if (!field(document, "valid"))
+        json_object_update_new(document,
+                               json_pack("{s:b, s:[]}", "valid", true, "invalid_because"));
+}
+
+void document_doubt(json_t *document, const char *format, ...)
+{
+    va_list arguments;
+    va_start(arguments, format);
+    document_start_valid(document);
+    json_object_set_new(document, "valid", json_false());
+    json_array_append_new(field(document, "invalid_because"), json_vsprintf(format, arguments));
+    va_end(arguments);
+}

@@ -18,6 +18,9 @@ void document_set(json_t *object, const char *key, double value);
 /* Each adds a sentence: to `conclusion`, and to the list `notes`. */
 void document_conclude(json_t *document, const char *format, ...) PRINTF_LIKE(2);
 void document_note(json_t *document, const char *format, ...) PRINTF_LIKE(2);
+/* Sets `valid`, unless it is there. Each doubt then clears it, and adds to `invalid_because`. */
+void document_start_valid(json_t *document);
+void document_doubt(json_t *document, const char *format, ...) PRINTF_LIKE(2);
 
 /* `path` is keys and array positions joined by dots, as in "latency_us.p99" or "interval.0"; an
  * empty one is `root` itself. What is absent or of another type reads as NULL, NAN or "". */

@@ -27,7 +27,9 @@ static Figure magnitude(double value)
 
 static Figure percentage(double share, const char *plus)
 {
-    double percent = fmin(fabs(share), LARGEST) * 100;
+    double percent = fabs(share) * 100;
+    if (percent > 1e5) /* an interval from a few trials can reach anywhere */
+        return print_figure(share < 0 ? "<" : ">", share < 0 ? "-100,000" : "100,000", "%");
     percent = percent >= 1 ? round(percent * 10) / 10 : round(percent * 100) / 100;
     const char *sign = percent == 0 ? "" : share < 0 ? "-" : plus;
     return print_figure(sign, magnitude(percent).text, "%");
@@ -80,10 +82,9 @@ Figure format_statistic(double percentile)
 const char *format_word(const char *identifier)
 {
     static const char *const words[][2] = {
-        {"generator", "held back by nfsplay"},
-        {"trace", "held back by the trace"},
-        {"lower_bound", "lower bound"},
-        {"none_sustained", "no load sustained"},
+        {"generator", "held back by nfsplay"}, {"trace", "held back by the trace"},
+        {"invalid", "wrong answers"},          {"space", "not run: out of space"},
+        {"lower_bound", "lower bound"},        {"none_sustained", "no load sustained"},
     };
     for (size_t i = 0; i < COUNT_OF(words); i++)
         if (strcmp(identifier, words[i][0]) == 0)

@@ -33,6 +33,8 @@ bool report_check(const json_t *document, const char *name, Error *error)
 
 void report_text(FILE *out, const json_t *document)
 {
+    JSON_EACH(reason, field(document, "invalid_because"))
+        help_print_wrapped(out, field_text(reason, ""), fprintf(out, "NOT VALID: "), 2);
     Sheet sheet = page_for(document)->sheet(document);
     /* A peak's trials were shown as they ended, and are only the way to its answer. */
     if (json_array_size(sheet.rows) > 0 && !field_is(document, "kind", "peak")) {
@@ -62,12 +64,23 @@ static void put_subject(FILE *out, const json_t *document)
     html(out, "</p>\n");
 }
 
+static void put_banner(FILE *out, const json_t *document)
+{
+    if (!json_is_false(field(document, "valid")))
+        return;
+    html(out, "<div class='banner' role='alert'><b>These figures are not valid.</b>\n<ul>\n");
+    JSON_EACH(reason, field(document, "invalid_because"))
+        html(out, "<li>%s</li>\n", field_text(reason, ""));
+    html(out, "</ul></div>\n");
+}
+
 static void put_opening(FILE *out, const json_t *document, const char *name)
 {
     html(out, "<p class='kind'><b>nfsplay %s</b> &nbsp;%s</p>\n<h1>%s%s%s</h1>\n",
          field_text(document, "kind"), field_text(document, "date"), name, *name ? ": " : "",
          page_for(document)->title);
     put_subject(out, document);
+    put_banner(out, document);
     html(out, "<p class='conclusion'>%s</p>\n", field_text(document, "conclusion"));
     JSON_EACH(note, field(document, "notes"))
         html(out, "<p class='note'>%s</p>\n", field_text(note, ""));

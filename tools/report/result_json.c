@@ -2,6 +2,7 @@
 
 #include <inttypes.h>
 
+#include "replay/result/validity.h"
 #include "tools/report/adaptations.h"
 #include "tools/report/fidelity.h"
 
@@ -104,6 +105,23 @@ static json_t *findings_json(const Findings *findings)
     return list;
 }
 
+json_t *result_json_verified(const Result *result)
+{
+    return json_pack(
+        "{s:o, s:o, s:o, s:o}", "wrong_answers", json_count(result->wrong_answers.count), "bytes",
+        json_count(result->verified_bytes), "unread_hole_bytes",
+        json_count(result->unverified_holes), "first", findings_json(&result->wrong_answers));
+}
+
+void result_json_add_excused(json_t *excused, const Result *result)
+{
+    for (Match excuse = MATCH_EXACT + 1; excuse < MATCH_NONE; excuse++) {
+        json_int_t before = json_integer_value(json_object_get(excused, excuse_name(excuse)));
+        json_object_set_new(excused, excuse_name(excuse),
+                            json_count((uint64_t)before + result->excused[excuse]));
+    }
+}
+
 static void add_outcomes(json_t *document, const Result *result)
 {
     json_t *kinds = json_array();
@@ -126,12 +144,10 @@ static void add_outcomes(json_t *document, const Result *result)
     json_object_set_new(document, "skips", skips);
     json_object_set_new(document, "events", events);
     json_object_set_new(document, "adaptations", adaptations_json(result->adaptations));
+    json_object_set_new(document, "excused", json_object());
+    result_json_add_excused(field(document, "excused"), result);
     if (result->verified)
-        json_object_set_new(document, "verify",
-                            json_pack("{s:o, s:o, s:o}", "wrong_answers",
-                                      json_count(result->wrong_answers.count), "bytes",
-                                      json_count(result->verified_bytes), "first",
-                                      findings_json(&result->wrong_answers)));
+        json_object_set_new(document, "verify", result_json_verified(result));
 }
 
 static void add_latencies(json_t *document, const Result *result)
@@ -199,6 +215,10 @@ void result_json_add_run_time(json_t *document, const Result *result)
 
 void result_json_add(json_t *document, const Result *result)
 {
+    const Doubts doubts = validity_doubts(result);
+    document_start_valid(document);
+    for (size_t i = 0; i < doubts.count; i++)
+        document_doubt(document, "%s", doubts.reasons[i]);
     json_object_set_new(document, "complete", json_boolean(result->complete));
     json_object_set_new(document, "ops", result_json_counts(&result->ops, "total"));
     json_object_set_new(document, "elapsed_s", seconds(result->elapsed));
@@ -252,10 +272,11 @@ void result_json_add_setup(json_t *document, const RunOptions *options, const Pl
                   plan->speed == SPEED_MAX ? json_string("max") : json_real(plan->speed), "copies",
                   json_count(plan->copies), "order", order_name(plan->order), "stagger_s",
                   seconds(plan->stagger), "max_gap_s", seconds(plan->max_gap), "warmup_s",
-                  seconds(plan->warmup), "duration_s", seconds(plan->duration), "depth",
-                  json_count(options->depth), "window", json_count(options->window), "verify",
-                  options->verify, "age", options->age, "existing", options->existing,
-                  "compressible", options->compressible, "duplicate", options->duplicate));
+                  seconds(plan->warmup + plan->full_speed_warmup), "duration_s",
+                  seconds(plan->duration), "depth", json_count(options->depth), "window",
+                  json_count(options->window), "verify", options->verify, "age", options->age,
+                  "existing", options->existing, "compressible", options->compressible, "duplicate",
+                  options->duplicate));
     if (options->before_measure) /* a key that is always there would disown saved searches */
         json_object_set_new(field(document, "settings"), "before_measure",
                             json_safe(options->before_measure));

@@ -5,6 +5,7 @@
 
 #include "base/text.h"
 #include "base/units.h"
+#include "replay/result/validity.h"
 #include "tools/cli/help.h"
 #include "tools/cli/plural.h"
 #include "tools/report/adaptations.h"
@@ -85,6 +86,26 @@ static void print_op_counts(FILE *out, const char *name, const OpCounts *ops, co
             units_count(ops->skipped).text, units_count(ops->failed).text, remark);
 }
 
+void result_text_validity(FILE *out, const Result *result)
+{
+    const Doubts doubts = validity_doubts(result);
+    for (size_t i = 0; i < doubts.count; i++) {
+        label(out, i == 0 ? "NOT VALID" : "");
+        help_print_wrapped(out, doubts.reasons[i], LABEL_WIDTH, LABEL_WIDTH);
+    }
+}
+
+void result_text_verified(FILE *out, const Result *result)
+{
+    label(out, "Verified");
+    fprintf(out, "%s; %s of data compared\n",
+            plural(result->wrong_answers.count, "wrong answer").text,
+            units_size(result->verified_bytes).text);
+    if (result->unverified_holes > 0)
+        fprintf(out, "%*s%s in the middle of the image's holes were not read\n", LABEL_WIDTH, "",
+                units_size(result->unverified_holes).text);
+}
+
 static void print_outcomes(FILE *out, const Result *result)
 {
     const OpCounts *ops = &result->ops;
@@ -96,12 +117,8 @@ static void print_outcomes(FILE *out, const Result *result)
     if (op_counts_total(&result->side_ops) > 0)
         print_op_counts(out, "Side calls", &result->side_ops, " (NFSACL, NLM)");
     print_fidelity(out, result);
-    if (result->verified) {
-        label(out, "Verified");
-        fprintf(out, "%s; %s of data compared\n",
-                plural(result->wrong_answers.count, "wrong answer").text,
-                units_size(result->verified_bytes).text);
-    }
+    if (result->verified)
+        result_text_verified(out, result);
 }
 
 void result_text_overview(FILE *out, const Result *result)
@@ -198,7 +215,7 @@ static void print_counts(FILE *out, const char *heading, const uint64_t *counts,
                          const char *const *texts, size_t size)
 {
     for (size_t i = 0; i < size; i++) {
-        if (counts[i] == 0)
+        if (counts[i] == 0 || !texts[i])
             continue;
         if (heading)
             fprintf(out, "\n%s\n", heading);
@@ -232,7 +249,7 @@ void result_text_problems(FILE *out, const Result *result)
         [SKIP_NO_EQUIVALENT] = "the target's version has nothing like them",
         [SKIP_TRACED_TROUBLE] = "the traced server put them off, or could not do them",
         [SKIP_UNDECODED] = "the capture does not show their arguments",
-        [SKIP_CUT_OFF] = "they were overdue when the run ended",
+        [SKIP_CUT_OFF] = "their turn had not come when the time was up",
         [SKIP_UPKEEP] = "they keep up sessions or delegations, and nfsplay keeps its own",
     };
     static const char *const events[EVENT_COUNT] = {
@@ -247,12 +264,22 @@ void result_text_problems(FILE *out, const Result *result)
         [EVENT_MALFORMED_REPLY] = "malformed replies",
         [EVENT_STRAY_REPLY] = "replies to no call in flight",
         [EVENT_LISTING_RESTART] = "listings started again, since a cookie was refused or not known",
-        [EVENT_EXCUSED] =
-            "outcomes that differed through no fault of the server, counted as matched",
         [EVENT_REPAIR_SENT] = "repairs sent, and not measured",
         [EVENT_REPAIR_FAILED] = "repairs that failed",
         [EVENT_SESSION_RECOVERY] = "lost sessions set up again",
         [EVENT_WARMUP_MISMATCH] = "mismatches in the warm-up",
+    };
+    static const char *const excuses[MATCH_NONE] = {
+        [EXCUSED_TRACED_TROUBLE] = "the traced server put them off, or could not do them",
+        [EXCUSED_UNEXPLAINED] = "they failed in the capture for a cause that it does not show",
+        [EXCUSED_ONE_IDENTITY] = "they were refused to a user whom we cannot be",
+        [EXCUSED_TWO_ERRORS] = "they are wrong in two ways, and the server told the other",
+        [EXCUSED_REMOVED_OBJECT] = "a server may or may not still know a removed object",
+        [EXCUSED_NOTHING_TO_CANCEL] = "a replay waits for no lock, and so has none to cancel",
+        [EXCUSED_TRANSLATED_OPEN] = "what stands in for an OPEN does not refuse what that would",
+        [EXCUSED_TRANSLATED_SEEK] = "what stands in for a SEEK does not fail past the end",
+        [EXCUSED_RAN_TWICE] = "they were sent again, and had run the first time",
+        [EXCUSED_LOST_STATE] = "they were sent again after the server had lost an open",
     };
     print_mismatches(out, result);
     if (result->wrong_answers.count > 0)
@@ -263,6 +290,8 @@ void result_text_problems(FILE *out, const Result *result)
     json_decref(adaptations);
     print_counts(out, "Skipped, because", result->skips, skips, SKIP_REASON_COUNT);
     print_by_operation(out, result);
+    print_counts(out, "Counted as matched though they differed, because", result->excused, excuses,
+                 MATCH_NONE);
     print_counts(out, "Along the way", result->events, events, EVENT_COUNT);
     if (result->one_identity)
         fputs("\nEvery call was made as one identity, so permissions and owners were not tested.\n",

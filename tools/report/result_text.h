@@ -17,3 +17,6 @@ void result_text_overview(FILE *out, const Result *result);
 void result_text_operations(FILE *out, const Result *result);
 /* Mismatches, wrong answers, skips and trouble with the server; nothing when there were none. */
 void result_text_problems(FILE *out, const Result *result);
+/* Why the figures are not valid; nothing if they are. It comes before any of them. */
+void result_text_validity(FILE *out, const Result *result);
+void result_text_verified(FILE *out, const Result *result);

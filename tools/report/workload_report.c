@@ -8,7 +8,7 @@
 
 static SfsVerdict judge(const WorkloadRun *run, const Result *result)
 {
-    return sfs_verdict(run->workload, run->stage.rate != SPEED_MAX, result);
+    return sfs_verdict(run->workload, &run->stage, result);
 }
 
 static bool is_shown(const MixRow *row, const OpResult *result)
@@ -16,38 +16,37 @@ static bool is_shown(const MixRow *row, const OpResult *result)
     return row->target > 0 || op_counts_total(&result->counts) > 0;
 }
 
+/* A released key, which holds both. */
 static uint64_t cancelled(const OpCounts *counts)
 {
     return counts->failed + counts->skipped;
 }
 
 static void print_row(FILE *out, const char *name, const MixRow *row, const OpCounts *counts,
-                      uint64_t retransmitted, const Histogram *latency)
+                      const Histogram *latency)
 {
-    fprintf(out, "%-11s %6.2f%% %7.2f%% %11s %7s %7s %9s %9s %9s %5.1f%%\n", name,
-            100 * row->target, 100 * row->achieved, units_count(counts->matched).text,
-            units_count(counts->mismatched).text, units_count(retransmitted).text,
-            units_count(cancelled(counts)).text, units_time((Nanos)histogram_mean(latency)).text,
-            units_time((Nanos)histogram_deviation(latency)).text, 100 * row->time_share);
+    fprintf(out, "%-11s %5.1f%% %5.1f%% %11s %6s %7s %6s %8s %8s\n", name, 100 * row->target,
+            100 * row->achieved, units_count(counts->matched).text,
+            units_count(counts->mismatched).text, units_count(counts->skipped).text,
+            units_count(counts->failed).text, units_time((Nanos)histogram_mean(latency)).text,
+            units_time(histogram_percentile(latency, 0.99)).text);
 }
 
 static void print_table(FILE *out, const SfsVerdict *verdict, const Result *result)
 {
-    fprintf(out, "\n%-11s %7s %8s %11s %7s %7s %9s %9s %9s %6s\n", "operation", "target",
-            "achieved", "good", "error", "retrans", "cancelled", "mean", "deviation", "time");
+    fprintf(out, "\n%-11s %6s %6s %11s %6s %7s %6s %8s %8s\n", "Operation", "target", "share",
+            "matched", "other", "skipped", "failed", "mean", "p99");
     MixRow all = {0};
-    uint64_t retransmitted = 0;
     for (Op op = 0; op < OP_COUNT; op++) {
         const MixRow *row = &verdict->rows[op];
         const OpResult *calls = &result->by_op[op];
         if (is_shown(row, calls))
-            print_row(out, op_name(op), row, &calls->counts, calls->retransmitted, &calls->latency);
+            print_row(out, op_name(op), row, &calls->counts, &calls->latency);
         if (op_is_side(op))
             continue;
         all = (MixRow){1, all.achieved + row->achieved, all.time_share + row->time_share};
-        retransmitted += calls->retransmitted;
     }
-    print_row(out, "all", &all, &result->ops, retransmitted, &result->latency);
+    print_row(out, "all", &all, &result->ops, &result->latency);
 }
 
 static void print_validity(FILE *out, const SfsVerdict *verdict)

@@ -49,24 +49,32 @@ void export_close(Export *export)
         server_stop(export->server);
 }
 
-bool export_check_space(Export *export, uint64_t objects, uint64_t bytes, Error *error)
+Room export_free_room(Export *export, Error *error)
 {
     Answer answer;
-    if (!script_ask(export->engine, (Record){.op = OP_FSSTAT, .object = EXPORT_OBJECT}, &answer,
-                    error))
-        return false;
+    bool told = script_ask(export->engine, (Record){.op = OP_FSSTAT, .object = EXPORT_OBJECT},
+                           &answer, error) &&
+                answer.status == NFS_OK;
     /* A server that does not count gives zeros for its totals. */
-    const FileSystemFacts *facts = &answer.facts;
+    return (Room){told && answer.facts.total_bytes > 0 ? answer.facts.available_bytes : UINT64_MAX,
+                  told && answer.facts.total_files > 0 ? answer.facts.available_files : UINT64_MAX};
+}
+
+bool export_check_space(Export *export, uint64_t objects, uint64_t bytes, Error *error)
+{
+    const Room room = export_free_room(export, error);
     uint64_t needed = add_saturating(bytes, MIN(objects, UINT32_MAX) * BYTES_PER_OBJECT);
-    if (answer.status == NFS_OK && facts->total_bytes > 0 && needed > facts->available_bytes)
+    if (error->what[0])
+        return false;
+    if (needed > room.bytes)
         error_set(error, "%s is too small: the run needs %s of space, and %s is free",
                   export->server ? "the built-in server" : target_name(&export->target).text,
-                  units_size(needed).text, units_size(facts->available_bytes).text);
-    else if (answer.status == NFS_OK && facts->total_files > 0 && objects > facts->available_files)
+                  units_size(needed).text, units_size(room.bytes).text);
+    else if (objects > room.objects)
         error_set(error,
                   "%s is too small: the run needs space for %s files, and there is room for %s",
                   target_name(&export->target).text, units_count(objects).text,
-                  units_count(facts->available_files).text);
+                  units_count(room.objects).text);
     else
         return true;
     return error_hint(error, "Use a larger export, or scale the run down. If the export grows or "

@@ -225,7 +225,19 @@ static bool has_capture(const Plan *plan)
     return false;
 }
 
-static bool adopt_image(RunFolder *folder, const Plan *plan, Error *error)
+/* The image's stand-ins must be known for what they are, on whichever server it lies now. */
+static void take_over_adaptations(RunFolder *folder)
+{
+    const AdaptationSet lasting = 1 << ADAPT_NO_SYMLINKS | 1 << ADAPT_NO_LINKS |
+                                  1 << ADAPT_NO_SPECIAL_FILES | 1 << ADAPT_FOLDS_CASE |
+                                  1 << ADAPT_REFUSED_NAME;
+    Capabilities *can = engine_capabilities(folder->export->engine);
+    can->needs |= folder->note.adaptations & lasting;
+    can->name_limit =
+        folder->note.name_limit ? MIN(folder->note.name_limit, can->name_limit) : can->name_limit;
+}
+
+static bool adopt_image(RunFolder *folder, const Plan *plan, bool reads_only, Error *error)
 {
     Attributes found;
     MarkerText image = {""};
@@ -247,6 +259,12 @@ static bool adopt_image(RunFolder *folder, const Plan *plan, Error *error)
                                        : NULL;
     if (problem)
         return refuse_image(folder, problem, in_use, error);
+    take_over_adaptations(folder);
+    if (reads_only) {
+        image_payload(&folder->note, &folder->export->payload);
+        export_act_as_builder(folder->export, &found);
+        return true;
+    }
     /* Of two runs that come at once, the loser must leave the winner's marker alone. */
     folder->adopted =
         (!live.text[0] || folder_remove_marker(folder, MARKER_LIVE, error)) && claim(folder, error);
@@ -263,7 +281,7 @@ bool folder_enter(RunFolder *folder, const Plan *plan, const RunOptions *options
     bool lasting = options->existing || options->image_only;
     image_folder_name(plan, options, lasting, folder->name);
     if (options->existing)
-        return adopt_image(folder, plan, error);
+        return adopt_image(folder, plan, options->reads_only, error);
     return make_folder(folder, !lasting && !options->dir, error) && claim(folder, error);
 }
 

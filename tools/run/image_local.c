@@ -45,7 +45,8 @@ static bool apply_all(LocalTree *tree, Source *source, ImageSize size, bool quie
 static bool fill(int folder, const char *name, const RunOptions *options, const Plan *plan,
                  const Streams *streams, Error *error)
 {
-    const ImageNote note = image_note(plan, options);
+    ImageNote note = image_note(plan, options);
+    note.has_access = geteuid() == 0;
     Payload payload;
     image_payload(&note, &payload);
     LocalTree tree = local_open(folder, LOCAL_FOLDER, &payload);

@@ -20,6 +20,9 @@ enum {
     IMAGE_COMPRESSIBLE,
     IMAGE_DUPLICATE,
     IMAGE_TRACE_FORMAT,
+    IMAGE_ADAPTATIONS,
+    IMAGE_NAME_LIMIT,
+    IMAGE_HAS_ACCESS,
     IMAGE_FIELDS
 };
 
@@ -118,8 +121,9 @@ Liveness marker_owner_liveness(const char *text)
 
 MarkerText marker_of_image(const ImageNote *note)
 {
-    const uint64_t fields[IMAGE_FIELDS] = {note->identity, note->seed, note->compressible,
-                                           note->duplicate, note->trace_format};
+    const uint64_t fields[IMAGE_FIELDS] = {note->identity,   note->seed,         note->compressible,
+                                           note->duplicate,  note->trace_format, note->adaptations,
+                                           note->name_limit, note->has_access};
     return write_fields(fields, IMAGE_FIELDS);
 }
 
@@ -130,8 +134,13 @@ bool marker_read_image(const char *text, ImageNote *note)
           read_fields(text, fields, IMAGE_TRACE_FORMAT)) ||
         fields[IMAGE_COMPRESSIBLE] > MILLION || fields[IMAGE_DUPLICATE] > MILLION)
         return false;
-    *note = (ImageNote){fields[IMAGE_IDENTITY], fields[IMAGE_SEED],
-                        (uint32_t)fields[IMAGE_COMPRESSIBLE], (uint32_t)fields[IMAGE_DUPLICATE],
-                        (uint32_t)fields[IMAGE_TRACE_FORMAT]};
+    *note = (ImageNote){fields[IMAGE_IDENTITY],
+                        fields[IMAGE_SEED],
+                        (uint32_t)fields[IMAGE_COMPRESSIBLE],
+                        (uint32_t)fields[IMAGE_DUPLICATE],
+                        (uint32_t)fields[IMAGE_TRACE_FORMAT],
+                        (uint32_t)fields[IMAGE_ADAPTATIONS],
+                        (uint32_t)fields[IMAGE_NAME_LIMIT],
+                        fields[IMAGE_HAS_ACCESS] != 0};
     return true;
 }

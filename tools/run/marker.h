@@ -34,6 +34,9 @@ typedef struct ImageNote {
     uint32_t compressible; /* in millionths */
     uint32_t duplicate;
     uint32_t trace_format; /* that its builder prepared captures in */
+    uint32_t adaptations;  /* AdaptationSet, that its builder needed */
+    uint32_t name_limit;   /* 0 for the usual one */
+    bool has_access;       /* its modes and owners are the trace's */
 } ImageNote;
 
 MarkerText marker_of_image(const ImageNote *note);

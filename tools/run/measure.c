@@ -17,6 +17,8 @@ bool measure_report(const RunOptions *run, const Plan *plan, const OutputOptions
     result_json_add_setup(document, run, plan);
     result_json_add(document, result);
     FILE *out = output_text_stream(output);
+    if (out)
+        result_text_validity(out, result);
     if (out && result->paced)
         run_time_text(out, document, "took");
     if (out && reporter->print) {

@@ -79,6 +79,8 @@ static void report(PostmarkJob *job, const Plan *plan, const Result *result,
                    const PostmarkOutcome *outcome)
 {
     bool clean = is_clean(result);
+    if (job->report)
+        result_text_validity(job->report, result);
     if (job->report && clean)
         postmark_report_print(job->report, outcome);
     if (job->report && !clean)

@@ -9,7 +9,7 @@
 #include "base/table.h"
 #include "replay/sources/mixer.h"
 
-enum { USER_LIMIT = 4096, OWNER_LIMIT = 8, FIRST_MODE = 0644, SECOND_MODE = 0600 };
+enum { USER_LIMIT = 4096, OWNER_LIMIT = 8, FIRST_MODE = 0666, SECOND_MODE = 0600 };
 enum { PROBE_FILE = FIRST_MIXED_OBJECT / 2 }; /* this number and the following are the probe's */
 
 typedef struct ProbeName {
@@ -54,6 +54,21 @@ static bool is_no(Status status)
            status != NFSERR_SERVERFAULT;
 }
 
+/* A create may ignore an owner, or apply a umask or an inherited ACL to the mode. */
+static bool create_and_compare(const Probe *probe, Record create, Answer *answer)
+{
+    if (!ask(probe, create, answer))
+        return false;
+    const Attributes *made = &answer->subject;
+    uint32_t shown = answer->status == NFS_OK ? made->known : 0;
+    uint32_t ignored =
+        ((shown & HAS_MODE) && (made->mode & ACCESSPERMS) != create.set.mode ? SET_MODE : 0) |
+        ((shown & HAS_UID) && made->uid != create.set.uid ? SET_UID | SET_GID : 0);
+    probe->can->late_settings |= ignored & create.set.which;
+    probe->can->needs |= ignored & create.set.which ? adaptation_bit(ADAPT_LATE_SETTINGS) : 0;
+    return true;
+}
+
 /* Some servers say yes, and change nothing. */
 static bool try_setting(const Probe *probe, Settings set, bool *works)
 {
@@ -90,7 +105,9 @@ static bool probe_path_checks(const Probe *probe)
         return false;
     if (answer.status != NFS_OK)
         return true;
-    if (!ask(probe, about(OP_CREATE, CLOSED_FOLDER, "open", OPEN_FILE), &answer))
+    Record file = about(OP_CREATE, CLOSED_FOLDER, name.text, OPEN_FILE);
+    file.set = (Settings){SET_MODE | SET_UID | SET_GID, FIRST_MODE, read.who->uid, read.who->gid};
+    if (!create_and_compare(probe, file, &answer))
         return false;
     if (answer.status == NFS_OK) {
         if (!ask(probe, read, &answer))
@@ -98,7 +115,7 @@ static bool probe_path_checks(const Probe *probe)
         if (answer.status == NFSERR_ACCES || answer.status == NFSERR_STALE)
             probe->can->needs |= adaptation_bit(ADAPT_CHECKS_PATH);
     }
-    return ask(probe, about(OP_REMOVE, CLOSED_FOLDER, "open", NO_OBJECT), &answer) &&
+    return ask(probe, about(OP_REMOVE, CLOSED_FOLDER, name.text, NO_OBJECT), &answer) &&
            ask(probe, about(OP_RMDIR, probe->folder, name.text, NO_OBJECT), &answer);
 }
 
@@ -166,7 +183,7 @@ static bool run_probe(const Probe *probe)
         return false;
     if (answer.status == NFS_OK)
         return true;
-    if (!ask(probe, about(OP_CREATE, probe->folder, name.text, PROBE_FILE), &answer))
+    if (!create_and_compare(probe, about(OP_CREATE, probe->folder, name.text, PROBE_FILE), &answer))
         return false;
     return answer.status != NFS_OK ||
            ((!probe->for_trace || probe_names(probe, other_case)) && probe_attributes(probe) &&
@@ -239,7 +256,7 @@ static bool probe_odd_names(Export *export, ObjectId folder, Error *error)
     return make_and_remove(export, makers, COUNT_OF(makers), error);
 }
 
-bool probe_objects(Export *export, ObjectId folder, bool odd_names, Error *error)
+bool probe_objects(Export *export, ObjectId folder, Error *error)
 {
     enum { PAGE_BYTES = 4096 };
     const ProbeName names[] = {new_name("-file"), new_name("-link"), new_name("-exclusive"),
@@ -261,5 +278,5 @@ bool probe_objects(Export *export, ObjectId folder, bool odd_names, Error *error
         .op = OP_READDIRPLUS, .object = folder, .length = PAGE_BYTES, .how = PAGE_BYTES};
     return make_and_remove(export, makers, COUNT_OF(makers), error) &&
            script_play(export->engine, (Play){.purpose = PURPOSE_PROBE}, &listing, 1, error) &&
-           (!odd_names || probe_odd_names(export, folder, error));
+           probe_odd_names(export, folder, error);
 }

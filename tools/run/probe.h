@@ -10,5 +10,5 @@
 bool probe_for_plan(Export *export, ObjectId folder, const Plan *plan, Error *error);
 /* As for a trace with this one user. */
 bool probe_for_user(Export *export, ObjectId folder, const Credential *user, Error *error);
-/* Makes one object of each kind, and with `odd_names` some files whose names servers dislike. */
-bool probe_objects(Export *export, ObjectId folder, bool odd_names, Error *error);
+/* Makes one object of each kind, and some files whose names servers dislike. */
+bool probe_objects(Export *export, ObjectId folder, Error *error);

@@ -45,8 +45,15 @@ Run *run_open(const RunOptions *options, Error *error)
         return NULL;
     }
     if (options->verify)
-        run->verifier = verify_open(&run->export.payload);
+        run->verifier = verify_open(&run->export.payload, engine_version(run->export.engine));
     return run;
+}
+
+Room run_free_room(Run *run)
+{
+    Room room = export_free_room(&run->export, &(Error){0});
+    ranks_meet(&(Meeting){STEP_CLOCK, true, &room, sizeof room}, &(Error){0});
+    return room;
 }
 
 static bool make_tops(Run *run, const Streams *streams, const Play *play, Error *error)
@@ -88,7 +95,7 @@ static bool check_space(Run *run, const Plan *whole, bool placed, ImageSize own,
     ImageSize needed = run->export.server ? own : size;
     if (run->options.existing)
         needed.objects = needed.bytes = 0;
-    bool fits = run->options.no_space_check ||
+    bool fits = run->options.no_space_check || run->options.reads_only ||
                 export_check_space(&run->export, needed.objects,
                                    add_saturating(needed.bytes, needed.growth), error);
     if (!ranks_agree(STEP_SPACE, fits, error))
@@ -131,18 +138,42 @@ static bool blame_image(const Run *run, const Streams *streams, Findings *mismat
                         existing ? "the image is not whole" : "cannot build the initial image");
 }
 
-/* Stand-ins in an image that is there already can only be known for what they are by trying. */
 static bool probe_target(Run *run, const Plan *plan, Error *error)
 {
     Export *export = &run->export;
-    bool needed = !run->probed && !export->server;
+    bool needed = !run->probed && !export->server && !run->options.reads_only;
     run->probed = true;
     if (!needed)
         return true;
-    bool probed = probe_for_plan(export, RUN_FOLDER, plan, error) &&
-                  (!run->options.existing || probe_objects(export, RUN_FOLDER, false, error));
+    bool probed = probe_for_plan(export, RUN_FOLDER, plan, error);
     engine_take_adaptations(export->engine, (uint64_t[ADAPTATION_COUNT]){0});
     return probed;
+}
+
+/* What the server would not let us read has not been checked, which must not pass for sound. */
+static bool read_back(Run *run, bool thorough, Error *error)
+{
+    const Play play = {.source = read_back_open(run->verifier, thorough),
+                       .purpose = PURPOSE_INQUIRE};
+    Result *result = NEW(Result);
+    Meter meter = meter_start("Verifying", run->options.quiet);
+    bool read = play_aside(run, play, &meter, result, error);
+    for (uint32_t i = 0; read && i < result->mismatch_kind_count; i++) {
+        const MismatchKind *kind = &result->mismatch_kinds[i];
+        if (status_is_refusal(kind->got) || result->wrong_answers.count == 0)
+            read = error_set(error, "%s got %s, %s", op_name(kind->op), status_name(kind->got).text,
+                             plural(kind->count, "time").text);
+    }
+    free(result);
+    return read || error_prefix(error, "cannot check the tree");
+}
+
+/* Before a replay can overwrite or remove what is damaged. */
+static bool check_image(Run *run, Error *error)
+{
+    if (!run->folder.note.has_access)
+        shadow_forget_access(&run->verifier->shadow);
+    return read_back(run, true, error);
 }
 
 /* Such an image has no padding, and its objects may have had other numbers, and so other data. */
@@ -159,6 +190,10 @@ static bool accept_older_image(Run *run, const OlderImage *older, const Streams 
             run->verifier ? "; the data that it starts with cannot be verified" : "");
     if (differing == 0)
         return true;
+    if (run->options.reads_only)
+        return error_set(error,
+                         "the capture now needs %s of another type or size than in the image",
+                         plural(differing, "object").text);
     if (!run->options.quiet)
         command_say("building %s again, for another type or size",
                     plural(differing, "object").text);
@@ -199,7 +234,7 @@ static bool build_streams(Run *run, const Plan *plan, Streams *streams, Error *e
                  .rules = {.by_locks = true, .strict = options->verify},
                  .verifier = run->verifier};
     bool built = make_tops(run, streams, &play, error);
-    play.lenient = !options->existing;
+    play.lenient = !options->existing || options->reads_only;
     play.source =
         built ? image_open(streams, options->age && !options->existing, plan->seed, error) : NULL;
     Building building = {meter_start(options->existing ? "Finding" : "Building", options->quiet)};
@@ -208,14 +243,14 @@ static bool build_streams(Run *run, const Plan *plan, Streams *streams, Error *e
     older_image_init(&building.older);
     play.observe = run->folder.by_names ? compare_with_map : NULL;
     Result *result = NEW(Result);
-    built =
-        (play_aside(run, play, &building.meter, result, error) && is_mostly_built(result, error)) ||
-        blame_image(run, streams, &result->mismatches, error);
+    built = (play_aside(run, play, &building.meter, result, error) &&
+             (options->existing || is_mostly_built(result, error))) ||
+            blame_image(run, streams, &result->mismatches, error);
     built = built &&
             (!run->folder.by_names || accept_older_image(run, &building.older, streams, error));
     free(result);
     older_image_free(&building.older);
-    if (!built)
+    if (!built || (options->existing && run->verifier && !check_image(run, error)))
         return false;
     run->image.objects += size.objects;
     run->image.bytes += size.bytes;
@@ -225,7 +260,14 @@ static bool build_streams(Run *run, const Plan *plan, Streams *streams, Error *e
 
 static bool mark_image(Run *run, Error *error)
 {
-    MarkerText image = marker_of_image(&run->folder.note);
+    const Capabilities *can = engine_capabilities(run->export.engine);
+    ImageNote *note = &run->folder.note;
+    if (run->folder.made) {
+        note->adaptations = can->needs;
+        note->name_limit = can->name_limit;
+        note->has_access = !can->one_identity;
+    }
+    MarkerText image = marker_of_image(note);
     return folder_write_marker(&run->folder, MARKER_IMAGE, &image, error);
 }
 
@@ -327,6 +369,8 @@ static bool play_measured(Run *run, const Plan *plan, const Streams *streams, Re
                   .by_dependencies = plan->order != ORDER_OBJECT || paced,
                   .strict = verify},
         .timed = plan->speed != SPEED_MAX,
+        .timed_warmup = plan->paces_warmup && !paced,
+        .warmup = plan->full_speed_warmup,
         .duration = plan->duration,
         .verifier = run->verifier,
         .ready = start_together,
@@ -350,16 +394,6 @@ static bool play_measured(Run *run, const Plan *plan, const Streams *streams, Re
     return played;
 }
 
-static bool read_back(Run *run, Result *result, Error *error)
-{
-    const Play play = {.source = read_back_open(run->verifier), .purpose = PURPOSE_INQUIRE};
-    Result *own = NEW(Result);
-    Meter meter = meter_start("Verifying", run->options.quiet);
-    result->complete = play_aside(run, play, &meter, own, error);
-    free(own);
-    return result->complete || error_prefix(error, "cannot check the tree");
-}
-
 static void complete_result(Run *run, const Streams *streams, Result *result)
 {
     findings_merge(&result->wrong_answers, &run->set_aside);
@@ -370,6 +404,7 @@ static void complete_result(Run *run, const Streams *streams, Result *result)
     run_take_adaptations(run, result->adaptations);
     result->verified = run->verifier != NULL;
     result->verified_bytes = run->verifier ? run->verifier->bytes : 0;
+    result->unverified_holes = run->verifier ? run->verifier->unread_holes : 0;
     result->clients = streams->clients;
     result->image_objects = run->image.objects;
     result->image_bytes = run->image.bytes;
@@ -392,7 +427,7 @@ bool run_play(Run *run, const Plan *whole, Result *result, Error *error)
         mark_image(run, &(Error){0}); /* nothing has changed it */
     if (!idle) {
         played = played && play_measured(run, &plan, &streams, result, error) &&
-                 (!run->verifier || read_back(run, result, error));
+                 (!run->verifier || (result->complete = read_back(run, false, error)));
         complete_result(run, &streams, result);
     }
     free(streams.items);

@@ -14,6 +14,7 @@ typedef struct RunOptions {
     const char *before_measure; /* a shell command; may be NULL */
     bool keep;
     bool existing;   /* adopt the image in `dir` instead of building one */
+    bool reads_only; /* with `existing` and `verify`: check the image, and change nothing */
     bool image_only; /* build an image for --existing, and keep it */
     bool age;
     bool no_space_check;
@@ -42,10 +43,17 @@ const char *run_target(const RunOptions *options);
 /* Finds what is wrong usage: a malformed target or folder name. */
 bool run_check_options(const RunOptions *options, Error *error);
 
+typedef struct Room {
+    uint64_t bytes;
+    uint64_t objects;
+} Room;
+
 typedef struct Run Run;
 
 /* Mounts the target. Nothing is written before the first run_build. */
 Run *run_open(const RunOptions *options, Error *error);
+/* What the export has free, as the leader sees it; UINT64_MAX where the server does not count. */
+Room run_free_room(Run *run);
 /* Checks the free space, makes the run's folder, and builds the plan's images in it. When called
  * again it adds the entries that the loads' maps give now, beside those that they gave before:
  * that is how a file set grows between trials. */
@@ -56,7 +64,7 @@ bool run_play(Run *run, const Plan *whole, Result *result, Error *error);
 /* Deletes the folder, unless it is to be kept, and frees the run, which may be NULL. After work
  * that has not `succeeded`, the first error stays. */
 bool run_finish(Run *run, bool succeeded, Error *error);
-/* In place of a play, after a build that failed: fills in what --verify found in it. */
+/* In place of a play: fills in what --verify found while the files were built or checked. */
 void run_report_build(Run *run, const Plan *whole, Result *result);
 /* Those of a run that only builds. */
 void run_take_adaptations(Run *run, uint64_t counts[ADAPTATION_COUNT]);

@@ -7,6 +7,9 @@
 /* Two copies of one server differ by about this much for good, by where their threads and memory
  * happen to lie. Enough rounds would prove that, and it would mean nothing. */
 #define NEGLIGIBLE 0.01
+/* An interval that reaches beyond this ratio, either way, does not show that servers are alike. */
+#define WIDEST_ALIKE 1.2
+enum { MOST_TRIALS_NEEDED = 1000 };
 
 RoundFigures reading_of(const Result *result, bool full_speed, double percentile)
 {
@@ -18,8 +21,7 @@ RoundFigures reading_of(const Result *result, bool full_speed, double percentile
     if (result->limited_by == LIMIT_GENERATOR || result->elapsed <= 0)
         return reading;
     if (full_speed)
-        reading.values[METRIC_THROUGHPUT] =
-            (double)(result->ops.matched + result->ops.mismatched) / clock_seconds(result->elapsed);
+        reading.values[METRIC_THROUGHPUT] = result_rate(result);
     else
         reading.values[METRIC_RESPONSE] = trial_statistic_ms(&result->response, percentile);
     return reading;
@@ -28,10 +30,10 @@ RoundFigures reading_of(const Result *result, bool full_speed, double percentile
 void reading_add_paced(RoundFigures *reading, const Result *result, double percentile)
 {
     double throughput = reading->values[METRIC_THROUGHPUT];
-    *reading = reading_of(result, false, percentile);
+    *reading = result ? reading_of(result, false, percentile) : (RoundFigures){0};
     reading->values[METRIC_RESPONSE] = 0;
     reading->values[METRIC_THROUGHPUT] = throughput;
-    if (result->limited_by != LIMIT_GENERATOR && isfinite(result_slowdown(result)))
+    if (result && result->limited_by != LIMIT_GENERATOR && isfinite(result_slowdown(result)))
         reading->values[METRIC_RUN_TIME] = clock_seconds(result->elapsed);
 }
 
@@ -62,14 +64,26 @@ static double confidence_for(const Comparison *comparison, Metric metric)
     return 1 - (1 - comparison->confidence) / (double)(2 * peers * (comparison->servers - 1));
 }
 
-static Standing standing_of(const Difference *difference, Metric metric)
+/* The interval is of logarithms. */
+static Standing standing_of(Interval interval, Metric metric)
 {
-    if (difference->pairs < 2)
-        return STANDING_UNKNOWN;
-    bool rose = difference->interval.low > NEGLIGIBLE;
-    if (!rose && difference->interval.high >= -NEGLIGIBLE)
-        return STANDING_SAME;
-    return rose == (metric == METRIC_THROUGHPUT) ? STANDING_FASTER : STANDING_SLOWER;
+    bool rose = interval.low > log1p(NEGLIGIBLE);
+    if (rose || interval.high < log1p(-NEGLIGIBLE))
+        return rose == (metric == METRIC_THROUGHPUT) ? STANDING_FASTER : STANDING_SLOWER;
+    return fmax(interval.high, -interval.low) <= log(WIDEST_ALIKE) ? STANDING_SAME
+                                                                   : STANDING_INCONCLUSIVE;
+}
+
+/* If further rounds had the same mean and spread. */
+static unsigned trials_needed(const Sample *ratios, double confidence, Metric metric)
+{
+    Sample more = *ratios;
+    do {
+        more.count = MIN(more.count + 1 + more.count / 8, MOST_TRIALS_NEEDED);
+        more.squares = ratios->squares / (ratios->count - 1) * (more.count - 1);
+    } while (more.count < MOST_TRIALS_NEEDED &&
+             standing_of(sample_interval(&more, confidence), metric) == STANDING_INCONCLUSIVE);
+    return more.count;
 }
 
 Difference comparison_difference(const Comparison *comparison, size_t server, Metric metric)
@@ -85,13 +99,18 @@ Difference comparison_difference(const Comparison *comparison, size_t server, Me
     }
     if (ratios.count == 0)
         return (Difference){0};
-    Interval interval = sample_interval(&ratios, confidence_for(comparison, metric));
+    double confidence = confidence_for(comparison, metric);
+    Interval interval = sample_interval(&ratios, confidence);
     Difference difference = {.pairs = ratios.count,
                              .baseline = exp(baseline.mean),
                              .value = exp(baseline.mean + ratios.mean),
                              .change = expm1(ratios.mean),
                              .interval = {expm1(interval.low), expm1(interval.high)}};
-    difference.standing = standing_of(&difference, metric);
+    difference.standing = ratios.count < 2 ? STANDING_UNKNOWN : standing_of(interval, metric);
+    if (comparison_is_unsound(comparison, server))
+        difference.standing = STANDING_INCONCLUSIVE;
+    else if (difference.standing == STANDING_INCONCLUSIVE)
+        difference.trials_needed = trials_needed(&ratios, confidence, metric);
     return difference;
 }
 
@@ -105,5 +124,7 @@ Standing comparison_standing(const Comparison *comparison, size_t server)
         return seen[STANDING_SLOWER] ? STANDING_MIXED : STANDING_FASTER;
     if (seen[STANDING_SLOWER])
         return STANDING_SLOWER;
+    if (seen[STANDING_INCONCLUSIVE] || comparison_is_unsound(comparison, server))
+        return STANDING_INCONCLUSIVE;
     return seen[STANDING_SAME] ? STANDING_SAME : STANDING_UNKNOWN;
 }

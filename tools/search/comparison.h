@@ -24,14 +24,14 @@ typedef struct Comparison {
     size_t rounds;
     RoundFigures *readings; /* round by round */
     double confidence;
-    bool
-        is_paced; /* each round has a paced trial too, which gives the run time and the latencies */
-    double paced_share;       /* of the trace's calls, that a paced trial plays */
+    bool is_paced; /* rounds have a paced trial too, which gives the run time and the latencies */
+    uint32_t unsound;         /* a bit for each server that did not do the work that it was given */
     bool latency_is_queueing; /* the latencies are from trials at full speed */
 } Comparison;
 
 typedef enum Standing {
     STANDING_UNKNOWN, /* too few rounds have the figure on both sides */
+    STANDING_INCONCLUSIVE,
     STANDING_SAME,
     STANDING_FASTER,
     STANDING_SLOWER,
@@ -46,6 +46,7 @@ typedef struct Difference {
     double change; /* value / baseline - 1 */
     Interval interval;
     Standing standing;
+    unsigned trials_needed; /* about, for a verdict on one that is too wide; else 0 */
 } Difference;
 
 static inline char server_letter(size_t server)
@@ -55,8 +56,13 @@ static inline char server_letter(size_t server)
 
 /* `percentile` is 0 for means. */
 RoundFigures reading_of(const Result *result, bool full_speed, double percentile);
-/* Replaces the latencies, and adds the run time. */
+/* Replaces the latencies, and adds the run time. `result` is NULL in a round with no paced trial.
+ */
 void reading_add_paced(RoundFigures *reading, const Result *result, double percentile);
+static inline bool comparison_is_unsound(const Comparison *comparison, size_t server)
+{
+    return comparison->unsound & (1U | 1U << server);
+}
 /* Who runs at `turn` of a round. Each server takes each turn equally often, so that drift and any
  * advantage in going first cancel. */
 size_t comparison_server_at(const Comparison *comparison, size_t round, size_t turn);

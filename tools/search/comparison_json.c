@@ -7,8 +7,8 @@
 #include "tools/report/format.h"
 #include "tools/search/trial_json.h"
 
-static const char *const verdicts[STANDING_COUNT] = {"too few trials", "no measurable difference",
-                                                     "faster", "slower", "mixed"};
+static const char *const verdicts[STANDING_COUNT] = {
+    "too few trials", "inconclusive", "no measurable difference", "faster", "slower", "mixed"};
 
 static const char *metric_name(Metric metric)
 {
@@ -18,13 +18,15 @@ static const char *metric_name(Metric metric)
 
 static json_t *difference_json(const Difference *difference, Metric metric)
 {
-    return json_pack("{s:s, s:f, s:f, s:f, s:o, s:i, s:s}", "unit",
-                     metric == METRIC_THROUGHPUT ? "op/s"
-                     : metric == METRIC_RUN_TIME ? "s"
-                                                 : "ms",
-                     "baseline", difference->baseline, "value", difference->value, "change",
-                     difference->change, "interval", interval_json(difference->interval), "pairs",
-                     (int)difference->pairs, "verdict", verdicts[difference->standing]);
+    return json_pack(
+        "{s:s, s:f, s:f, s:f, s:o, s:i, s:s, s:o}", "unit",
+        metric == METRIC_THROUGHPUT ? "op/s"
+        : metric == METRIC_RUN_TIME ? "s"
+                                    : "ms",
+        "baseline", difference->baseline, "value", difference->value, "change", difference->change,
+        "interval", interval_json(difference->interval), "pairs", (int)difference->pairs, "verdict",
+        verdicts[difference->standing], "trials_needed",
+        difference->trials_needed ? json_count(difference->trials_needed) : json_null());
 }
 
 static void quote_figures(json_t *document, const Comparison *comparison, size_t server)
@@ -36,7 +38,7 @@ static void quote_figures(json_t *document, const Comparison *comparison, size_t
                               : comparison->latency_is_queueing
                                   ? "The time of a call at full speed, which is mostly queueing,"
                                   : "Its latency";
-        if (difference.standing != STANDING_UNKNOWN)
+        if (difference.standing >= STANDING_SAME)
             document_conclude(document, "%s is %s %s (%s to %s).", subject,
                               format_figure(fabs(difference.change), FORMAT_SHARE).text,
                               difference.change < 0 ? "lower" : "higher",
@@ -56,17 +58,17 @@ static void answer(json_t *document, const Comparison *comparison, size_t server
     const char *figure =
         metric == METRIC_RUN_TIME ? "how long the work takes" : "how much the server can carry";
     char letter = server_letter(server);
-    char work[64] = "The work";
-    if (comparison->paced_share < 1)
-        snprintf(work, sizeof work, "The first %.20s of the work",
-                 format_figure(comparison->paced_share, FORMAT_SHARE).text);
     if (difference.standing == STANDING_UNKNOWN)
         document_conclude(document, "Too few trials show %s.", figure);
+    else if (difference.standing == STANDING_INCONCLUSIVE)
+        document_conclude(document,
+                          "The trials varied too much to show %s; that would take about %u.",
+                          figure, difference.trials_needed);
     else if (difference.standing == STANDING_SAME)
         document_conclude(document, "Any difference in %s lies between %s and %s.", figure,
                           low.text, high.text);
     else if (metric == METRIC_RUN_TIME)
-        document_conclude(document, "%s takes %s %s time on %c (%s to %s): %s against %s.", work,
+        document_conclude(document, "The work takes %s %s time on %c (%s to %s): %s against %s.",
                           change.text, difference.change < 0 ? "less" : "more", letter, low.text,
                           high.text, format_figure(difference.value, FORMAT_SECONDS).text,
                           format_figure(difference.baseline, FORMAT_SECONDS).text);
@@ -93,6 +95,15 @@ static void quote_reach(json_t *document, const Comparison *comparison, size_t s
     }
 }
 
+static unsigned trials_needed(const Comparison *comparison, size_t server)
+{
+    unsigned most = 0;
+    for (Metric metric = comparison->is_paced ? METRIC_THROUGHPUT : METRIC_LATENCY;
+         metric < METRIC_COUNT; metric++)
+        most = MAX(most, comparison_difference(comparison, server, metric).trials_needed);
+    return most;
+}
+
 static void conclude_server(json_t *document, const Comparison *comparison, size_t server)
 {
     Standing standing = comparison_standing(comparison, server);
@@ -101,7 +112,17 @@ static void conclude_server(json_t *document, const Comparison *comparison, size
         document_conclude(document, "There were too few trials to compare %c with A.", letter);
         return;
     }
-    if (standing == STANDING_SAME)
+    if (comparison_is_unsound(comparison, server)) {
+        document_conclude(
+            document, "%c cannot be compared with A, since they did not do the same work.", letter);
+        return;
+    }
+    if (standing == STANDING_INCONCLUSIVE)
+        document_conclude(document,
+                          "The comparison of %c with A is inconclusive. Run it with about --trials "
+                          "%u, or with longer trials.",
+                          letter, trials_needed(comparison, server));
+    else if (standing == STANDING_SAME)
         document_conclude(document, "Overall there is no measurable difference between %c and A.",
                           letter);
     else
@@ -113,7 +134,7 @@ static void conclude_server(json_t *document, const Comparison *comparison, size
         answer(document, comparison, server, METRIC_THROUGHPUT);
     } else if (standing == STANDING_SAME) {
         quote_reach(document, comparison, server);
-    } else {
+    } else if (standing != STANDING_INCONCLUSIVE) {
         quote_figures(document, comparison, server);
     }
 }
@@ -128,9 +149,11 @@ static json_t *server_json(const Comparison *comparison, size_t server)
             json_object_set_new(metric < METRIC_LATENCY ? by_op : overall, metric_name(metric),
                                 difference_json(&difference, metric));
     }
-    return json_pack("{s:o, s:s, s:o, s:o}", "server", json_sprintf("%c", server_letter(server)),
-                     "verdict", verdicts[comparison_standing(comparison, server)], "overall",
-                     overall, "by_op", by_op);
+    unsigned needed = trials_needed(comparison, server);
+    return json_pack(
+        "{s:o, s:o, s:s, s:o, s:o}", "server", json_sprintf("%c", server_letter(server)),
+        "trials_needed", needed ? json_count(needed) : json_null(), "verdict",
+        verdicts[comparison_standing(comparison, server)], "overall", overall, "by_op", by_op);
 }
 
 void comparison_conclude(json_t *document, const Comparison *comparison)

@@ -3,10 +3,12 @@
 #include <math.h>
 
 #include "base/text.h"
+#include "replay/result/validity.h"
 #include "tools/report/document.h"
 #include "tools/report/format.h"
 #include "tools/search/trial_json.h"
 
+#define NOTABLE_DRIFT 0.03
 #define RATE(value) format_figure(value, FORMAT_NUMBER).text
 #define SHARE(value) format_figure(value, FORMAT_SHARE).text
 
@@ -25,6 +27,10 @@ static const struct {
                                         "or faster processors, or more hosts."},
     [OUTCOME_TRACE] = {"trace", "The trace gave out before the server did; try more --max-copies, "
                                 "or --order fine."},
+    [OUTCOME_INVALID] =
+        {"invalid", "At higher loads, too many calls got another answer than the expected one."},
+    [OUTCOME_SPACE] = {"space", "The files of a higher load would take more than --max-space "
+                                "allows. Raise that, or fix a workload's file set with --files."},
     [OUTCOME_CEILING] = {"max_rate", "The search went no higher than --max-rate."},
     [OUTCOME_FLOOR] = {"none_sustained", "Even the lightest load was too much; try a higher "
                                          "--threshold."},
@@ -45,21 +51,31 @@ static Phrase criterion_phrase(Criterion criterion)
 /* What could make the figures mean less than they seem to, from the trial that they rest on. */
 static void note_doubts(json_t *document, const Trial *trial)
 {
-    if (trial && trial->mismatched > 0.01)
-        document_note(document,
-                      "%s of the calls did not get the expected answer, so the server "
-                      "did other work than the load asks for.",
-                      SHARE(trial->mismatched));
     if (trial && trial->skipped > 0.01)
         document_note(document,
-                      "%s of the calls could not be sent to this server. They count in the offered "
+                      "%s of the calls were skipped, since this server cannot take them. They "
+                      "count in the offered "
                       "loads, but not in the result.",
                       SHARE(trial->skipped));
-    if (trial && trial->played < 0.5)
+    if (trial && trial->played < 1)
         document_note(document,
-                      "At the highest sustained load, each copy played only the first %s "
-                      "of the trace. A longer --duration plays more.",
+                      "An earlier release saved trials that played only the first %s of the trace.",
                       SHARE(trial->played));
+}
+
+static void doubt_trials(json_t *document, const TrialList *trials)
+{
+    double most = 0;
+    ARRAY_EACH(trial, trials)
+        most = trial->verdict == VERDICT_INVALID
+                   ? fmax(most, fmax(trial->mismatched, MOST_WRONG_SHARE))
+                   : most;
+    if (most > 0 && !json_is_false(field(document, "valid")))
+        document_doubt(
+            document,
+            "In some trials, up to %s of the calls got another answer than the expected one. "
+            "Such a load does not count as sustained.",
+            SHARE(most));
 }
 
 static size_t count_verdicts(const TrialList *trials, TrialVerdict verdict)
@@ -92,6 +108,9 @@ void conclude_sweep(json_t *document, const TrialList *points, Criterion criteri
         document_note(document, "Loads that nfsplay held back say nothing about the server.");
     if (count_verdicts(points, VERDICT_TRACE) > 0)
         document_note(document, "%s", outcomes[OUTCOME_TRACE].reason);
+    if (count_verdicts(points, VERDICT_SPACE) > 0)
+        document_note(document, "%s", outcomes[OUTCOME_SPACE].reason);
+    doubt_trials(document, points);
     note_doubts(document, best);
 }
 
@@ -134,8 +153,14 @@ void conclude_peak(json_t *document, const Peak *peak, const PeakGoal *goal)
         document_conclude(document, "No load was shown to be sustained with %s.", criterion.text);
     if (peak->outcome != OUTCOME_FOUND)
         document_note(document, "%s", outcomes[peak->outcome].reason);
+    if (peak->drift > NOTABLE_DRIFT)
+        document_note(
+            document,
+            "The server's speed varied by about %s between trials. The interval allows for that.",
+            SHARE(peak->drift));
     if (peak->fell_back)
         document_note(document, "The model did not converge, so the search went on by bisection.");
+    doubt_trials(document, &peak->trials);
     note_doubts(document, trials_best(&peak->trials));
 }
 
@@ -232,6 +257,7 @@ void conclude_surface(json_t *document, const Surface *surface, const PeakGoal *
     for (size_t i = 0; i < count; i++) {
         json_array_append_new(cells, cell_json(surface, i));
         ends[surface->cells[i].peak.outcome]++;
+        doubt_trials(document, &surface->cells[i].peak.trials);
     }
     json_object_update_new(document, goal_json(goal));
     json_object_set_new(document, "factors", grid_json(surface->grid));

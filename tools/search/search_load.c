@@ -25,13 +25,16 @@ enum { THRESHOLDS_PER_TRIAL = 50, FEWEST_THRESHOLDS_PER_TRIAL = 20 };
 const Option search_trial_options[] = {
     {"duration", OPTION_TIME, FIELD(duration), "T", .least = 10 * MILLISECOND,
      .most = 24 * 60 * MINUTE,
-     .help = "the length of a trial; by default 2s, or 50 thresholds if that is longer"},
+     .help = "the length of a trial, or more for a trace, which is played whole; by default 2s, or "
+             "50 thresholds if that is longer"},
     {"warmup", OPTION_TIME, FIELD(warmup), "T",
-     .help = "play this much of the load unmeasured before each trial"},
+     .help = "play this much of the load before each trial, at its rate and unmeasured"},
     {"percentile", OPTION_SHARE, FIELD(criterion.percentile), "P", .least = 0.01,
      .help = "judge this percentile of the times, such as 99, in place of their mean"},
     {"budget", OPTION_TIME, FIELD(budget), "T", .preset = "5m",
      .help = "end the search after this time, and clean up; 0 for no limit"},
+    {"max-space", OPTION_SHARE, FIELD(space_share), "P", .preset = "50%", .least = 0.0001,
+     .most = 1, .help = "the share of the export's free space that the files may grow to"},
     {"copies", OPTION_COUNT, FIELD(copies), "N", .preset = "1", .least = 1, .most = 65536,
      .help = "copies of the load, which share the rate; a trace gets more as it needs them"},
     {"order", OPTION_CHOICE, FIELD(order), "object|fine|captured", .preset = "object",
@@ -79,6 +82,7 @@ Exit search_load_open(SearchLoad *search_load, SearchOptions *options, const Tex
     *search_load = (SearchLoad){.options = options,
                                 .name = operands->items[0],
                                 .adaptations = json_array(),
+                                .excused = json_object(),
                                 .began = clock_now()};
     if (options->duration == 0)
         options->duration =
@@ -107,10 +111,10 @@ Exit search_load_open(SearchLoad *search_load, SearchOptions *options, const Tex
 void search_load_close(SearchLoad *search_load)
 {
     json_decref(search_load->adaptations);
+    json_decref(search_load->excused);
     if (search_load->workload)
         workload_free(search_load->workload);
     trace_close(search_load->trace);
-    trace_scale_free(&search_load->scale);
 }
 
 Plan search_load_plan(const SearchLoad *search_load)
@@ -125,9 +129,16 @@ Plan search_load_plan(const SearchLoad *search_load)
         plan.load_count = 1;
         plan.max_gap = options->keep_bursts ? 0 : EVEN_GAP;
         plan.warmup = options->warmup;
+        plan.paces_warmup = true;
         plan.order = options->order;
     }
     return plan;
+}
+
+double search_load_first_rate(const SearchLoad *search_load, Nanos length)
+{
+    const SearchOptions *options = search_load->options;
+    return (double)(search_load->scale.calls * options->copies) / clock_seconds(length);
 }
 
 Nanos search_load_elapsed(const SearchLoad *search_load)
@@ -139,7 +150,10 @@ void search_load_blame_budget(const SearchLoad *search_load, Error *error)
 {
     error_set(error, "the time budget of %s ran out",
               units_time(search_load->options->budget).text);
-    error_hint(error, "Raise --budget, or lift it with --budget 0.");
+    error_hint(error, "Raise --budget, or lift it with --budget 0.%s",
+               search_load->trace
+                   ? " Each trial plays the whole trace; \"nfsplay prepare\" can cut a shorter one."
+                   : "");
 }
 
 json_t *search_load_document(const SearchLoad *search_load, const char *kind)
@@ -180,6 +194,12 @@ Exit search_load_report(const SearchLoad *search_load, json_t *document, bool co
     FILE *text = output_text_stream(&search_load->options->output);
     document_set(document, "elapsed_s", clock_seconds(search_load_elapsed(search_load)));
     json_object_set_new(document, "complete", json_boolean(completed));
+    document_start_valid(document);
+    if (!completed && json_is_true(field(document, "valid")))
+        document_doubt(document, "The search did not reach an answer.");
+    document_set(document, "space_limit_bytes",
+                 search_load->space_limit > 0 ? (double)search_load->space_limit : NAN);
+    json_object_set(document, "excused", search_load->excused);
     json_object_set(document, "adaptations", search_load->adaptations);
     adaptations_note(document);
     result_hosts_add(document);

@@ -16,6 +16,7 @@ typedef struct SearchOptions {
     Nanos duration; /* of a trial */
     Nanos warmup;
     Nanos budget; /* 0 for none */
+    double space_share;
     bool keep_bursts;
     bool no_padding;
     uint64_t copies;
@@ -46,7 +47,9 @@ typedef struct SearchLoad {
     Trace *trace;
     Load *load; /* the trace's */
     TraceScale scale;
-    json_t *adaptations; /* of all trials */
+    json_t *adaptations; /* of all trials, like the next */
+    json_t *excused;
+    uint64_t space_limit; /* the least of any server's; 0 if there is none */
     Nanos began;
     unsigned runs; /* opened so far, on all servers */
 } SearchLoad;
@@ -58,6 +61,8 @@ void search_load_close(SearchLoad *search_load);
 
 /* A plan with all that is the same in every trial. A workload's has no loads yet. */
 Plan search_load_plan(const SearchLoad *search_load);
+/* The lowest rate at which a trace's trial takes no longer than this; 0 for a workload. */
+double search_load_first_rate(const SearchLoad *search_load, Nanos length);
 /* What counts against the budget. No other clock bears on a search's decisions. */
 Nanos search_load_elapsed(const SearchLoad *search_load);
 void search_load_blame_budget(const SearchLoad *search_load, Error *error);

@@ -3,20 +3,28 @@
 #include <math.h>
 
 #include "base/interrupt.h"
+#include "base/units.h"
 #include "tools/report/adaptations.h"
+#include "tools/report/result_json.h"
+#include "tools/run/image.h"
 #include "tools/run/ranks.h"
 
 /* A workload's records end by themselves, which leaves its file set fit for another trial. This is
  * how long an overloaded server may take over them before they are cut off. */
 #define OVERRUN 1.25
-/* How much slower than the first server another may be over the prefix of a trace. */
-#define PREFIX_OVERRUN 20
+/* Most file systems give each object a block, and round its data up to one. */
+enum { BYTES_PER_OBJECT = 4096 };
+
+static double first_copy_rate(const SearchLoad *search_load)
+{
+    return (double)search_load->scale.calls / clock_seconds(search_load->options->duration);
+}
 
 Testbed testbed_new(SearchLoad *search_load, const char *target)
 {
     Testbed testbed = {.search_load = search_load,
                        .run_options = search_load->options->run,
-                       .calls_per_copy = search_load->scale.calls,
+                       .copy_rate = first_copy_rate(search_load),
                        .result = NEW(Result)};
     testbed.run_options.target = target;
     testbed.run_options.quiet = true; /* a search shows a line for each trial instead */
@@ -33,6 +41,7 @@ static bool end_run(Testbed *testbed, Error *error)
     testbed->run = NULL;
     testbed->synthetic = NULL;
     testbed->file_set_rate = 0;
+    testbed->taken = (Room){0};
     return closed;
 }
 
@@ -57,8 +66,20 @@ double testbed_copies_for(const Testbed *testbed, double rate)
     const SearchOptions *options = testbed->search_load->options;
     if (!testbed->search_load->trace)
         return (double)options->copies;
-    double calls = rate * clock_seconds(options->duration);
-    return fmax(ceil(calls / (double)testbed->calls_per_copy), (double)options->copies);
+    return fmax(ceil(rate / testbed->copy_rate - 1e-3), (double)options->copies);
+}
+
+/* With its warm-up. Of a trace that is not scaled to a rate, only a guess. */
+static double length_of(const Testbed *testbed, TrialRequest request)
+{
+    const SearchLoad *search_load = testbed->search_load;
+    if (!search_load->trace)
+        return (double)(search_load->options->duration + search_load->options->warmup);
+    if (request.rate > 0)
+        return (double)search_load->scale.calls * testbed_copies_for(testbed, request.rate) /
+               request.rate * SECOND;
+    bool by_clock = request.speed != SPEED_MAX && request.pace == PACE_CLOCK;
+    return by_clock ? (double)search_load->scale.length / request.speed : 0;
 }
 
 static bool plan_trial(Testbed *testbed, TrialRequest request, Error *error)
@@ -76,22 +97,13 @@ static bool plan_trial(Testbed *testbed, TrialRequest request, Error *error)
         if (request.rate > 0)
             plan->duration = (Nanos)((double)testbed->planned * OVERRUN);
     } else if (request.rate > 0) {
-        testbed->played_calls =
-            trace_scale_apply(&search_load->scale, request.rate, testbed->planned, plan);
+        trace_scale_apply(&search_load->scale, request.rate, plan);
         testbed->planned = plan->duration;
     } else {
         plan->speed = request.speed;
         plan->pace = request.pace;
-        plan->duration = request.limit
-                             ? request.limit
-                             : testbed->planned * (request.calls > 0 ? PREFIX_OVERRUN : 1);
         if (request.pace == PACE_CLIENTS)
             plan->max_gap = request.max_gap;
-        if (request.calls > 0) {
-            testbed->prefix = trace_prefix_of(plan->loads[0], plan->warmup, request.calls);
-            testbed->load = &testbed->prefix.load;
-            plan->loads = &testbed->load;
-        }
     }
     return true;
 }
@@ -99,6 +111,53 @@ static bool plan_trial(Testbed *testbed, TrialRequest request, Error *error)
 static bool file_set_grows(const Testbed *testbed)
 {
     return testbed->search_load->workload && testbed->search_load->workload->files == 0;
+}
+
+static uint64_t share_of(uint64_t whole, double share)
+{
+    return (uint64_t)fmax(fmin(share * (double)whole, 0x1p63), 1);
+}
+
+static void find_room(Testbed *testbed)
+{
+    SearchLoad *search_load = testbed->search_load;
+    const SearchOptions *options = search_load->options;
+    const Room free =
+        options->run.no_space_check ? (Room){UINT64_MAX, UINT64_MAX} : run_free_room(testbed->run);
+    testbed->room = (Room){share_of(free.bytes, options->space_share),
+                           share_of(free.objects, options->space_share)};
+    bool is_first = search_load->space_limit == 0;
+    if (free.bytes == UINT64_MAX)
+        return;
+    search_load->space_limit =
+        is_first ? testbed->room.bytes : MIN(search_load->space_limit, testbed->room.bytes);
+    if (is_first && !options->output.quiet && testbed->rises)
+        command_say(
+            "the files grow with the load, up to %s: %.3g%% of the free space (--max-space)",
+            units_size(testbed->room.bytes).text, 100 * options->space_share);
+}
+
+/* What the user has fixed the size of may take all that is free. */
+static bool fits_room(Testbed *testbed)
+{
+    const SearchLoad *search_load = testbed->search_load;
+    Streams streams;
+    mixer_place(&testbed->plan, &streams, &(Error){0});
+    const ImageSize size = image_size(&streams);
+    free(streams.items);
+    if (testbed->room.bytes == 0)
+        find_room(testbed);
+    bool is_fixed = search_load->trace ? testbed->plan.copies == search_load->options->copies
+                                       : !file_set_grows(testbed);
+    Room *taken = &testbed->taken;
+    if (!is_fixed) {
+        taken->objects = add_saturating(taken->objects, size.objects);
+        taken->bytes = add_saturating(add_saturating(taken->bytes, size.bytes),
+                                      MIN(size.objects, UINT32_MAX) * BYTES_PER_OBJECT);
+    }
+    uint64_t growth = is_fixed && search_load->trace ? 0 : size.growth;
+    return !testbed->rises || (add_saturating(taken->bytes, growth) <= testbed->room.bytes &&
+                               taken->objects <= testbed->room.objects);
 }
 
 static bool build(Testbed *testbed, Error *error)
@@ -114,22 +173,25 @@ static bool build(Testbed *testbed, Error *error)
 
 /* Every trial of every search passes through here. A server that falls silent under a load has
  * given a result; if it stays silent, the next trial fails. */
-static bool run_trial(Testbed *testbed, TrialRequest request, Error *error)
+static TrialStatus run_trial(Testbed *testbed, TrialRequest request, Error *error)
 {
+    SearchLoad *search_load = testbed->search_load;
     memset(testbed->result, 0, sizeof *testbed->result);
-    if ((!testbed->run && !begin_run(testbed, error)) || !plan_trial(testbed, request, error) ||
-        !build(testbed, error))
-        return false;
+    if ((!testbed->run && !begin_run(testbed, error)) || !plan_trial(testbed, request, error))
+        return TRIAL_FAILED;
+    if (!fits_room(testbed))
+        return end_run(testbed, error) ? TRIAL_OUT_OF_SPACE : TRIAL_FAILED;
+    if (!build(testbed, error))
+        return TRIAL_FAILED;
     bool played = run_play(testbed->run, &testbed->plan, testbed->result, error);
     const char *target = run_target(&testbed->run_options);
-    adaptations_gather(testbed->search_load->adaptations, target ? target : "built-in",
+    adaptations_gather(search_load->adaptations, target ? target : "built-in",
                        testbed->result->adaptations);
-    if (played)
-        return true;
-    if (interrupted() || request.rate == 0 || testbed->result->ops.failed == 0)
-        return false;
+    result_json_add_excused(search_load->excused, testbed->result);
+    if (!played && (interrupted() || request.rate == 0 || testbed->result->ops.failed == 0))
+        return TRIAL_FAILED;
     *error = (Error){0};
-    return true;
+    return TRIAL_DONE;
 }
 
 /* What a trial will take is only a guess, which a first image or a silent server can upset. Several
@@ -139,9 +201,9 @@ static TrialStatus run_within_budget(Testbed *testbed, TrialRequest request, Err
     Nanos budget = testbed->search_load->options->budget;
     if (budget > 0 && ranks->count == 1)
         interrupt_set_deadline(budget - search_load_elapsed(testbed->search_load));
-    bool ran = run_trial(testbed, request, error);
+    TrialStatus status = run_trial(testbed, request, error);
     if (!interrupt_clear_deadline())
-        return ran ? TRIAL_DONE : TRIAL_FAILED;
+        return status;
     *error = (Error){0};
     return TRIAL_OUT_OF_TIME;
 }
@@ -160,7 +222,7 @@ static bool fits_budget(const Testbed *testbed, TrialRequest request)
 {
     const SearchOptions *options = testbed->search_load->options;
     double growth = testbed->rate > 0 ? fmax(request.rate / testbed->rate, 1) : 1;
-    double end = (double)(search_load_elapsed(testbed->search_load) + options->duration) +
+    double end = (double)search_load_elapsed(testbed->search_load) + length_of(testbed, request) +
                  (double)testbed->overhead * growth;
     return options->budget == 0 || end <= (double)options->budget;
 }
@@ -183,7 +245,8 @@ TrialStatus testbed_play(Testbed *testbed, TrialRequest request, Error *error)
     if (!leaves_files_usable(testbed, request) && !end_run(testbed, error))
         return TRIAL_FAILED;
     /* A trial that found its files in place says nothing of what building them takes. */
-    Nanos played = request.pace == PACE_CLIENTS ? testbed->result->elapsed : testbed->planned;
+    Nanos played = request.pace == PACE_CLIENTS ? testbed->result->elapsed
+                                                : (Nanos)length_of(testbed, request);
     Nanos overhead = MAX(search_load_elapsed(testbed->search_load) - began - played, 0);
     testbed->overhead = request.rate == testbed->rate ? MAX(overhead, testbed->overhead) : overhead;
     testbed->rate = request.rate;
@@ -193,7 +256,8 @@ TrialStatus testbed_play(Testbed *testbed, TrialRequest request, Error *error)
 
 bool testbed_reset(Testbed *testbed, Error *error)
 {
-    testbed->calls_per_copy = testbed->search_load->scale.calls;
+    testbed->copy_rate = first_copy_rate(testbed->search_load);
+    testbed->room = (Room){0};
     return end_run(testbed, error);
 }
 

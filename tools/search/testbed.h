@@ -9,10 +9,7 @@ typedef struct TrialRequest {
     double rate;  /* of all copies together; 0 for full speed, or for `speed` */
     double speed; /* of a trace that is not scaled to a rate */
     Pace pace;
-    /* The rest is for a trace that is not scaled to a rate. */
-    uint64_t calls; /* play just so many; 0 for all */
-    Nanos limit;    /* on the clock; 0 for the length of a trial, or far more with `calls` */
-    Nanos max_gap;  /* of a paced trial */
+    Nanos max_gap; /* of a paced trial */
 } TrialRequest;
 
 typedef struct Testbed {
@@ -22,23 +19,23 @@ typedef struct Testbed {
     Run *run; /* a workload's lasts while its file set suits the trials */
     Synthetic *synthetic;
     double file_set_rate; /* the highest that it has been grown for */
+    bool rises;           /* a search picks the loads, and so the size of the files */
     unsigned trials;
-    uint64_t calls_per_copy; /* the most of a trace that its dependencies allow in a trial */
+    double copy_rate; /* the most that one copy of a trace is asked for */
+    Room room;        /* that the files may take; 0 before the server has been asked */
+    Room taken;       /* by the run's file set */
 
     /* Of the last trial. */
     Result *result;
     Plan plan;
-    TracePrefix prefix;
-    Load *load; /* the prefix's */
     Nanos planned;
-    uint64_t played_calls; /* by each copy of a trace */
     double rate;
     Nanos overhead; /* the time that it took beyond its plan */
 } Testbed;
 
 /* `target` is NULL for the built-in server. Nothing is contacted before the first trial. */
 Testbed testbed_new(SearchLoad *search_load, const char *target);
-/* Runs a trial, unless it would pass the budget. */
+/* Runs a trial, unless it would pass the budget or take too much space. */
 TrialStatus testbed_play(Testbed *testbed, TrialRequest request, Error *error);
 /* The copies of the load that a trial at this rate takes. */
 double testbed_copies_for(const Testbed *testbed, double rate);

@@ -2,6 +2,8 @@
 
 #include <math.h>
 
+#include "replay/result/validity.h"
+
 #define UNANSWERED_LIMIT 0.01   /* as in SFS */
 #define OWN_LATENESS_LIMIT 0.25 /* of the response time */
 #define BUSY_LIMIT 0.85         /* of the run, for one thread */
@@ -35,7 +37,7 @@ static TrialVerdict blame(const Result *result)
 {
     bool late = result->own_lateness > result->response.sum * OWN_LATENESS_LIMIT;
     bool overworked = (double)result->busy > (double)result->elapsed * BUSY_LIMIT;
-    bool ours = result->limited_by == LIMIT_GENERATOR || late || overworked;
+    bool ours = result->likely_limit == LIMIT_GENERATOR || late || overworked;
     return ours ? VERDICT_GENERATOR : VERDICT_SATURATED;
 }
 
@@ -43,17 +45,17 @@ Trial trial_judge(const Result *result, double rate, Nanos duration, Criterion c
 {
     double due = fmax((double)op_counts_total(&result->ops), 1);
     double threshold_ms = milliseconds(criterion.threshold);
-    double answered = (double)(result->ops.matched + result->ops.mismatched);
     Trial trial = {
         .rate = rate,
-        .achieved = answered / clock_seconds(MAX(result->elapsed, duration)),
+        .achieved = (double)result->ops.matched / clock_seconds(MAX(result->elapsed, duration)),
         .judged_ms = trial_statistic_ms(&result->response, criterion.percentile),
         .mean_ms = trial_statistic_ms(&result->response, 0),
         .p50_ms = trial_statistic_ms(&result->response, 0.5),
         .p95_ms = trial_statistic_ms(&result->response, 0.95),
         .p99_ms = trial_statistic_ms(&result->response, 0.99),
         .latency_ms = trial_statistic_ms(&result->latency, 0),
-        .unanswered = (double)(result->ops.failed + result->skips[SKIP_CUT_OFF]) / due,
+        .failed = (double)result->ops.failed / due,
+        .cut_off = (double)result->skips[SKIP_CUT_OFF] / due,
         .mismatched = (double)result->ops.mismatched / due,
         .skipped = (double)(result->ops.skipped - result->skips[SKIP_CUT_OFF]) / due,
         .copies = 1,
@@ -62,14 +64,16 @@ Trial trial_judge(const Result *result, double rate, Nanos duration, Criterion c
     double over = excess(result, duration, criterion);
     if (over > 1)
         trial.judged_ms = fmax(trial.judged_ms, threshold_ms * over);
-    trial.verdict = trial.judged_ms > threshold_ms ? blame(result) : VERDICT_SUSTAINED;
+    trial.verdict = trial.judged_ms > threshold_ms                    ? blame(result)
+                    : validity_wrong_share(result) > MOST_WRONG_SHARE ? VERDICT_INVALID
+                                                                      : VERDICT_SUSTAINED;
     return trial;
 }
 
 const char *verdict_name(TrialVerdict verdict)
 {
     static const char *const names[VERDICT_COUNT] = {"sustained", "saturated", "generator",
-                                                     "trace"};
+                                                     "trace",     "invalid",   "space"};
     return names[verdict];
 }
 

@@ -18,6 +18,9 @@ typedef enum TrialVerdict {
     /* Over the threshold, but through no fault of the server: */
     VERDICT_GENERATOR,
     VERDICT_TRACE,
+    /* Nothing is known of the response time: */
+    VERDICT_INVALID, /* it was quick enough, but too many answers were not the expected ones */
+    VERDICT_SPACE,   /* not run, since its files would take too much */
     VERDICT_COUNT,
 } TrialVerdict;
 
@@ -25,24 +28,31 @@ typedef enum TrialVerdict {
 typedef struct Trial {
     double rate; /* offered, in calls a second */
     double achieved;
-    /* The criterion's figure; raised above the threshold if too many calls went unanswered. */
+    /* The criterion's figure; raised above the threshold if too many calls failed or were cut off.
+     */
     double judged_ms;
     double mean_ms;
     double p50_ms;
     double p95_ms;
     double p99_ms;
     double latency_ms; /* the mean, from the actual send */
-    double unanswered; /* shares of the calls that were due */
+    double failed;     /* shares of the calls that were due */
+    double cut_off;    /* skipped, since the time was up */
     double mismatched;
     double skipped; /* could not be sent to this server at any rate */
-    double copies;  /* of a trace, and the share of it that each played; both 1 for a workload */
-    double played;
+    double copies;
+    double played; /* the share of a trace: 1, unless an earlier release saved the trial */
     TrialVerdict verdict;
 } Trial;
 
 typedef ARRAY(Trial) TrialList;
 
-typedef enum TrialStatus { TRIAL_DONE, TRIAL_OUT_OF_TIME, TRIAL_FAILED } TrialStatus;
+typedef enum TrialStatus {
+    TRIAL_DONE,
+    TRIAL_OUT_OF_TIME,
+    TRIAL_FAILED,
+    TRIAL_OUT_OF_SPACE
+} TrialStatus;
 
 /* Whatever runs trials: a server, a saved search or a simulation. */
 typedef struct TrialRunner {
@@ -56,7 +66,7 @@ static inline double milliseconds(Nanos time)
 
 static inline bool trial_was_held_back(const Trial *trial)
 {
-    return trial->verdict == VERDICT_GENERATOR || trial->verdict == VERDICT_TRACE;
+    return trial->verdict > VERDICT_SATURATED;
 }
 
 /* The mean, or the percentile if that is not 0. */

@@ -14,7 +14,6 @@ static const struct {
     {"response_p95_ms", offsetof(Trial, p95_ms)},
     {"response_p99_ms", offsetof(Trial, p99_ms)},
     {"latency_mean_ms", offsetof(Trial, latency_ms)},
-    {"unanswered_share", offsetof(Trial, unanswered)},
     {"mismatched_share", offsetof(Trial, mismatched)},
     {"skipped_share", offsetof(Trial, skipped)},
     {"copies", offsetof(Trial, copies)},
@@ -37,6 +36,10 @@ json_t *trial_json(const Trial *trial)
     json_t *object = json_object();
     for (size_t i = 0; i < COUNT_OF(figures); i++)
         document_set(object, figures[i].key, *figure_of(&copy, i));
+    document_set(object, "failed_share", trial->failed);
+    document_set(object, "cut_off_share", trial->cut_off);
+    document_set(object, "unanswered_share",
+                 trial->failed + trial->cut_off); /* as it was released */
     json_object_set_new(object, "verdict", json_string(verdict_name(trial->verdict)));
     return object;
 }
@@ -57,6 +60,9 @@ bool trial_from_json(const json_t *object, Trial *trial)
             return false;
         *figure_of(trial, i) = json_number_value(value);
     }
+    trial->failed = json_number_value(field(object, "failed_share"));
+    trial->cut_off = json_number_value(
+        field(object, field(object, "cut_off_share") ? "cut_off_share" : "unanswered_share"));
     const char *verdict = json_string_value(json_object_get(object, "verdict"));
     for (trial->verdict = 0; verdict && trial->verdict < VERDICT_COUNT; trial->verdict++)
         if (strcmp(verdict, verdict_name(trial->verdict)) == 0)

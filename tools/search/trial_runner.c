@@ -2,8 +2,6 @@
 
 #include "tools/report/format.h"
 
-enum { FEWEST_CALLS_PER_COPY = 8 };
-
 static void show(ServerTrials *server_trials, const Trial *trial, const char *verdict)
 {
     const SearchLoad *search_load = server_trials->testbed.search_load;
@@ -27,8 +25,10 @@ static TrialStatus attempt(Testbed *testbed, double rate, Trial *trial, Error *e
         return TRIAL_DONE;
     }
     TrialStatus status = testbed_play(testbed, (TrialRequest){.rate = rate}, error);
+    if (status == TRIAL_OUT_OF_SPACE)
+        *trial = (Trial){.rate = rate, .copies = copies, .verdict = VERDICT_SPACE};
     if (status != TRIAL_DONE)
-        return status;
+        return status == TRIAL_OUT_OF_SPACE ? TRIAL_DONE : status;
     if (testbed->result->response.count + testbed->result->ops.failed == 0) {
         error_set(error, "a trial at %s op/s sent no calls",
                   format_figure(rate, FORMAT_NUMBER).text);
@@ -37,8 +37,6 @@ static TrialStatus attempt(Testbed *testbed, double rate, Trial *trial, Error *e
     }
     *trial = trial_judge(testbed->result, rate, testbed->planned, search_load->options->criterion);
     trial->copies = copies;
-    if (search_load->trace)
-        trial->played = (double)testbed->played_calls / (double)search_load->scale.calls;
     return TRIAL_DONE;
 }
 
@@ -51,10 +49,10 @@ static bool waited_on_dependencies(const ServerTrials *server_trials, const Tria
     /* A run that caught up after each burst counts as on schedule, however long its calls waited.
      */
     bool in_bursts =
-        result->limited_by == LIMIT_SCHEDULE &&
+        result->likely_limit == LIMIT_SCHEDULE &&
         result->waits[WAIT_DEPENDENCIES] + result->waits[WAIT_WINDOW] > result->waits[WAIT_SERVER];
     return search_load->trace && trial->verdict == VERDICT_SATURATED &&
-           (result->limited_by == LIMIT_DEPENDENCIES || in_bursts) &&
+           (result->likely_limit == LIMIT_DEPENDENCIES || in_bursts) &&
            trial->latency_ms < milliseconds(search_load->options->criterion.threshold) &&
            (server_trials->server_bound == 0 || trial->rate < server_trials->server_bound);
 }
@@ -72,13 +70,11 @@ static TrialStatus spread_out(ServerTrials *server_trials, Trial *trial, Error *
 {
     Testbed *testbed = &server_trials->testbed;
     while (waited_on_dependencies(server_trials, trial)) {
-        uint64_t calls_per_copy = testbed->calls_per_copy;
+        double copy_rate = testbed->copy_rate;
         Trial before = *trial;
-        testbed->calls_per_copy = (testbed->played_calls + 1) / 2;
-        if (testbed->calls_per_copy < FEWEST_CALLS_PER_COPY ||
-            testbed_copies_for(testbed, trial->rate) >
-                (double)testbed->search_load->options->max_copies) {
-            testbed->calls_per_copy = calls_per_copy;
+        testbed->copy_rate = trial->rate / (2 * trial->copies);
+        if (2 * trial->copies > (double)testbed->search_load->options->max_copies) {
+            testbed->copy_rate = copy_rate;
             trial->verdict = VERDICT_TRACE;
             break;
         }
@@ -87,7 +83,7 @@ static TrialStatus spread_out(ServerTrials *server_trials, Trial *trial, Error *
         if (status != TRIAL_DONE)
             return status;
         if (only_queued(&before, trial)) {
-            testbed->calls_per_copy = calls_per_copy;
+            testbed->copy_rate = copy_rate;
             server_trials->server_bound = trial->rate;
         }
     }
@@ -107,7 +103,9 @@ static TrialStatus run(TrialRunner *runner, double rate, Trial *trial, Error *er
 
 ServerTrials server_trials_new(SearchLoad *search_load)
 {
-    return (ServerTrials){{run}, testbed_new(search_load, search_load->options->run.target)};
+    ServerTrials trials = {{run}, testbed_new(search_load, search_load->options->run.target)};
+    trials.testbed.rises = true;
+    return trials;
 }
 
 bool server_trials_reset(ServerTrials *server_trials, Error *error)

@@ -16,6 +16,10 @@ static const struct {
     [FAULT_CORRUPT_READ] = {"corrupt-read", 3},
     [FAULT_WRONG_SIZE] = {"wrong-size", 5},
     [FAULT_LOST_REMOVE] = {"lost-remove", 11},
+    [FAULT_LOST_CHMOD] = {"lost-chmod", 2},
+    [FAULT_LOST_CHOWN] = {"lost-chown", 2},
+    [FAULT_LOST_STABLE] = {"lost-stable", 13},
+    [FAULT_NO_PERMISSIONS] = {"no-permissions", 1},
     [FAULT_JUKEBOX] = {"jukebox", 53},
     [FAULT_DROP_CONNECTION] = {"drop-connection", 101},
     [FAULT_LOST_REPLY] = {"lost-reply", 103},
@@ -35,7 +39,7 @@ const char *fault_name(FaultKind kind)
 
 static bool refuse_kind(Bytes name, Error *error)
 {
-    char list[256];
+    char list[320];
     size_t used = 0;
     for (size_t i = 0; i < FAULT_KINDS; i++)
         used +=

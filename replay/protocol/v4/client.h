@@ -22,6 +22,7 @@ typedef struct V4Job {
     SlotTicket ticket;
     bool sets_up; /* it is the one that takes the session through its phases */
     bool repeats; /* the next message must be the last one again */
+    bool resent;  /* a message of it went unanswered */
     bool opened;  /* an OPEN has been tried */
     uint32_t setbacks;
     Nanos grace_since;

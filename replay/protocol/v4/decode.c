@@ -57,6 +57,7 @@ static Decoded sequence_failed(V4Client *v4, V4Job *job, Request *request, Statu
         return end_with(request, status);
     if (is_news) {
         session->phase = ends_session(status) ? NEEDS_SESSION : NEEDS_CLIENT_ID;
+        session->lost_state = true;
         v4->protocol.events[EVENT_SESSION_RECOVERY]++;
     }
     return try_again(job, request, status);
@@ -98,13 +99,24 @@ static bool is_refusal(const V4Call *call, Status status)
             status == NFS4ERR_OFFLOAD_NO_REQS);
 }
 
-/* Whether the failure is not the record's outcome, since another try can do better. */
-static bool can_overcome(V4Client *v4, const V4Call *call, Status status)
+/* A server may take state away, but must then say so (RFC 8881, 8.5). The other two errors are
+ * about how we use a stateid. */
+static bool may_have_lost_state(const Session *session, Status status)
 {
+    return session->lost_state ||
+           (status != NFS4ERR_BAD_STATEID && status != NFS4ERR_STALE_STATEID);
+}
+
+/* Whether the failure is not the record's outcome, since another try can do better. */
+static bool can_overcome(V4Client *v4, const V4Job *job, Request *part)
+{
+    const V4Call *call = &v4_job(v4, part)->call;
+    Status status = part->reply.status;
     if (is_refusal(call, status))
         return v4->abilities.lacks[call->opcode] = true;
     if (ends_state(status))
-        return stateids_lose(v4, call) || call->state.is_current;
+        return part->lost_state = (stateids_lose(v4, call) || call->state.is_current) &&
+                                  may_have_lost_state(job->session, status);
     return status == NFSERR_JUKEBOX || status == NFSERR_GRACE ||
            status == NFS4ERR_RETRY_UNCACHED_REP;
 }
@@ -130,8 +142,7 @@ static void get_followers(V4Client *v4, const V4Job *job, const Request *request
     bool went_on = true;
     for (uint32_t i = 1; part && i < job->part_count && went_on; i++, part = part->chained) {
         went_on = get_call(v4, job, part, &in);
-        part->answered =
-            !in.failed && !can_overcome(v4, &v4_job(v4, part)->call, part->reply.status);
+        part->answered = !in.failed && !can_overcome(v4, job, part);
     }
 }
 
@@ -140,7 +151,7 @@ static Decoded get_calls(V4Client *v4, V4Job *job, Request *request, XdrIn *in)
     bool went_on = get_call(v4, job, request, in);
     if (in->failed)
         return DECODED_MALFORMED;
-    if (can_overcome(v4, &job->call, request->reply.status))
+    if (can_overcome(v4, job, request))
         return try_again(job, request, request->reply.status);
     if (job->purpose == FOR_OPEN) {
         job->opened = true;

@@ -208,7 +208,9 @@ Encoded v4_encode(Protocol *protocol, Request *request, XdrOut *out)
         return ENCODED_CALL;
     if (request->step == 0)
         begin_job(v4, job, request);
+    job->resent |= request->resending;
     if (!((request->resending || job->repeats) && can_repeat(job))) {
+        request->may_have_run |= job->resent; /* and only its old slot would have known */
         Encoded encoded = choose_message(v4, job, request);
         if (encoded == ENCODED_NOTHING)
             session_return_slot(job->session, &job->ticket, false);

@@ -139,6 +139,9 @@ void session_put_sequence(XdrOut *out, const Session *session, SlotTicket ticket
     xdr_put32(out, cache_reply);
 }
 
+/* The SEQ4_STATUS flags from EXPIRED_ALL_STATE_REVOKED to RESTART_RECLAIM_NEEDED. */
+enum { STATE_REVOKED = 0x1f8 };
+
 static void add_slots(Session *session, uint32_t count)
 {
     uint32_t *sequences = memory_resize(session->sequences, count, sizeof *sequences);
@@ -152,7 +155,7 @@ void session_get_sequence(XdrIn *in, Session *session, SlotTicket ticket)
     xdr_skip(in, SESSION_ID_SIZE + 8);
     uint32_t highest = xdr_get32(in);
     uint32_t target = xdr_get32(in);
-    xdr_get32(in); /* State that the flags report as revoked shows when it is next used. */
+    session->lost_state |= (xdr_get32(in) & STATE_REVOKED) != 0; /* which, shows at its next use */
     if (in->failed || !session_honours(session, ticket))
         return;
     session->slots_allowed = MIN(MIN(highest, target), SLOT_LIMIT - 1) + 1;

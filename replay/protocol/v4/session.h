@@ -19,6 +19,7 @@ typedef enum SessionPhase {
 typedef struct Session {
     SessionPhase phase;
     bool being_set_up; /* some request is taking it through the phases */
+    bool lost_state;   /* the server has said that it took some away, or has lost the client */
     Nanos renewed;
     uint32_t alias;      /* changes when the server refuses the client's name */
     uint32_t epoch;      /* counts client IDs: state from an earlier one is gone */

@@ -257,7 +257,7 @@ static void sfs_rules_find_each_fault(void **state)
     } cases[] = {
         {{.matched = 5200, .failed = 90}, 39 * MILLISECOND, ""},
         {{.matched = 5400}, 0, "getattr was 51.9% of the calls, more than 1.5 points from 50.0%"},
-        {{.matched = 4900, .failed = 100}, 0, "1.0% of the calls were not sent or not answered"},
+        {{.matched = 4900, .failed = 100}, 0, "1.0% of the calls were skipped or never answered"},
         {{.matched = 4800, .mismatched = 200}, 0, "2.0% of the calls met an unexpected error"},
         {{.matched = 5000}, 41 * MILLISECOND, "the mean response time was 41.0 ms, above 40.0 ms"},
     };
@@ -271,10 +271,12 @@ static void sfs_rules_find_each_fault(void **state)
         result->by_op[OP_READ].counts.matched = result->by_op[OP_WRITE].counts.matched = 2500;
         result->ops.matched += 5000;
         histogram_add(&result->response, cases[i].response);
-        SfsVerdict verdict = sfs_verdict(sfs, true, result);
+        SfsVerdict verdict = sfs_verdict(sfs, &(TrialPlan){10, 5 * MINUTE, 5 * MINUTE}, result);
         assert_int_equal(verdict.fault_count, i > 0);
         assert_string_equal(verdict.faults[0], cases[i].fault);
-        assert_int_equal(sfs_verdict(sfs, false, result).fault_count, verdict.fault_count + 1);
+        const TrialPlan others[] = {{SPEED_MAX, 5 * MINUTE, 5 * MINUTE}, {10, 5 * MINUTE, MINUTE}, {10, 0, 5 * MINUTE}};
+        for (size_t j = 0; j < COUNT_OF(others); j++)
+            assert_int_equal(sfs_verdict(sfs, &others[j], result).fault_count, verdict.fault_count + 1);
         free(result);
     }
     workload_free(sfs);

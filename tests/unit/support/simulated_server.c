@@ -5,11 +5,20 @@
 #define THRESHOLD_MS 40.0
 #define TRIAL_MS 2000.0
 
-double simulated_noise(Random *random, double deviation)
+static double normal(Random *random)
 {
     double radius = sqrt(-2 * log(1 - random_unit(random)));
-    double normal = radius * cos(2 * M_PI * random_unit(random));
-    return exp(deviation * normal - deviation * deviation / 2);
+    return radius * cos(2 * M_PI * random_unit(random));
+}
+
+static double factor(double luck, double deviation)
+{
+    return exp(deviation * luck - deviation * deviation / 2);
+}
+
+double simulated_noise(Random *random, double deviation)
+{
+    return factor(normal(random), deviation);
 }
 
 /* The R for which R = idle / (1 - load + 2 R / length). That is the queue's steady state at light
@@ -26,8 +35,9 @@ static TrialStatus run(TrialRunner *runner, double rate, Trial *trial, Error *er
     SimulatedServer *server = CONTAINER_OF(runner, SimulatedServer, runner);
     if (server->budget > 0 && server->trials == server->budget)
         return TRIAL_OUT_OF_TIME;
-    server->trials++;
-    double capacity = server->capacity * simulated_noise(&server->random, server->capacity_noise);
+    double kept = server->trials++ > 0 ? server->drift : 0;
+    server->luck = kept * server->luck + sqrt(1 - kept * kept) * normal(&server->random);
+    double capacity = server->capacity * factor(server->luck, server->capacity_noise);
     double sent = rate * (1 - server->skipped);
     double response =
         response_ms(server, sent / capacity) * simulated_noise(&server->random, server->noise);

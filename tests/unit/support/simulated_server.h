@@ -11,6 +11,8 @@ typedef struct SimulatedServer {
     double idle_ms;        /* response time rises from this, as in an M/M/1 queue */
     double noise;          /* the standard deviation of the logarithm of a trial's response time */
     double capacity_noise; /* the same for the capacity that it has during a trial */
+    double drift;          /* the correlation of that between one trial and the next */
+    double luck;           /* of the last trial, in deviations */
     double held_above;     /* loads above this, unless it is 0, are held back */
     TrialVerdict held_by;
     double skipped; /* the share of what is offered that never reaches it */

@@ -44,19 +44,22 @@ static void the_interval_holds_the_peak_as_often_as_it_says(void **state)
 {
     (void)state;
     static const struct {
-        double idle_ms, noise, capacity_noise;
+        double idle_ms, noise, capacity_noise, drift;
         bool hard; /* so that the interval must sometimes miss, or it is wider than it need be */
-    } rows[] = {{0.2, 0.3, 0}, {0.2, 0.1, 0.05}, {5, 0.6, 0, true}, {20, 0.3, 0, true}};
+    } rows[] = {{0.2, 0.3, 0, 0}, {0.2, 0.1, 0.05, 0},         {5, 0.6, 0, 0, true},
+                {20, 0.3, 0, 0},  {0.2, 0.1, 0.05, 0.8, true}, {2, 0.1, 0.1, 0.8, true}};
     static const double confidences[] = {0.8, 0.95};
     for (size_t i = 0; i < COUNT_OF(rows) * 2; i++) {
         SimulatedServer model = simulated_server(0, rows[i / 2].idle_ms, rows[i / 2].noise, 0);
         PeakGoal goal = simulated_goal(POLICY_BINSEARCH);
         model.capacity_noise = rows[i / 2].capacity_noise;
+        model.drift = rows[i / 2].drift;
         goal.confidence = confidences[i % 2];
         Score got = score(model, goal, 500);
-        print_message("idle %g ms, noise %g and %g, confidence %g: covered %.3f, %.0f trials\n",
-                      model.idle_ms, model.noise, model.capacity_noise, goal.confidence,
-                      got.covered, got.trials);
+        print_message(
+            "idle %g ms, noise %g and %g, drift %g, confidence %g: covered %.3f, %.0f trials\n",
+            model.idle_ms, model.noise, model.capacity_noise, model.drift, goal.confidence,
+            got.covered, got.trials);
         assert_true(got.covered >= goal.confidence);
         assert_true(!rows[i / 2].hard || got.covered < 1 - (1 - goal.confidence) / 5);
     }

@@ -47,7 +47,7 @@ static Source *open_records(Load *load, uint32_t copy, Error *error)
 static Load uneven = {.open_records = open_records, .name = "uneven"};
 static Load *const loads[] = {&uneven};
 
-static void what_falls_due_in_a_trial_is_the_wanted_rate(void **state)
+static void a_trial_is_the_whole_trace_at_the_wanted_rate(void **state)
 {
     (void)state;
     static const double rates[] = {5, 50, 499, 501, 3333, 100000};
@@ -57,15 +57,11 @@ static void what_falls_due_in_a_trial_is_the_wanted_rate(void **state)
     assert_true(trace_scale_read(&scale, &plan, &error));
     assert_int_equal(scale.calls, CALLS);
     for (size_t i = 0; i < COUNT_OF(rates); i++) {
-        uint64_t played = trace_scale_apply(&scale, rates[i], 2 * SECOND, &plan);
-        uint64_t due = 0;
-        while (due < CALLS && (double)time_of(due) / plan.speed < (double)plan.duration - 1)
-            due++;
-        assert_int_equal(due, played);
-        assert_true(fabs(2 * (double)due / clock_seconds(plan.duration) / rates[i] - 1) < 1e-6);
-        assert_true(fabs(clock_seconds(plan.duration) - 2) < 0.01);
+        trace_scale_apply(&scale, rates[i], &plan);
+        assert_true((double)time_of(CALLS - 1) / plan.speed < (double)plan.duration);
+        assert_true((double)time_of(CALLS - 1) / plan.speed > 0.999 * (double)plan.duration);
+        assert_true(fabs(2 * CALLS / clock_seconds(plan.duration) / rates[i] - 1) < 1e-6);
     }
-    trace_scale_free(&scale);
 }
 
 static void warm_up_and_shrunken_gaps_are_allowed_for(void **state)
@@ -78,9 +74,8 @@ static void warm_up_and_shrunken_gaps_are_allowed_for(void **state)
         TraceScale scale = {0};
         Error error;
         assert_true(trace_scale_read(&scale, &plan, &error));
-        trace_scale_apply(&scale, 3000, SECOND, &plan);
+        trace_scale_apply(&scale, 3000, &plan);
         assert_true(fabs(plan.speed - 3) < 0.01);
-        trace_scale_free(&scale);
     }
 }
 
@@ -93,25 +88,12 @@ static void a_warm_up_may_not_take_the_whole_trace(void **state)
     assert_string_equal(error.what, "uneven has no calls after the warm-up");
 }
 
-static void a_prefix_has_the_calls_asked_for(void **state)
-{
-    (void)state;
-    TracePrefix prefix = trace_prefix_of(&uneven, 10 * SECOND, 77);
-    Load *load = &prefix.load;
-    TraceScale scale = {0};
-    Error error;
-    assert_true(trace_scale_read(&scale, &(Plan){&load, 1, 1, .warmup = 10 * SECOND}, &error));
-    assert_int_equal(scale.calls, 77);
-    trace_scale_free(&scale);
-}
-
 int main(void)
 {
     const struct CMUnitTest tests[] = {
-        cmocka_unit_test(what_falls_due_in_a_trial_is_the_wanted_rate),
+        cmocka_unit_test(a_trial_is_the_whole_trace_at_the_wanted_rate),
         cmocka_unit_test(warm_up_and_shrunken_gaps_are_allowed_for),
         cmocka_unit_test(a_warm_up_may_not_take_the_whole_trace),
-        cmocka_unit_test(a_prefix_has_the_calls_asked_for),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -19,6 +19,8 @@ const char report_style[] =
     ".conclusion{margin:18px 0;max-width:52em;font-size:19px;line-height:1.45}\n"
     ".note{margin:8px 0;padding:8px 14px;border-left:4px solid #e69f00;background:#fdf6e7;\n"
     "font-size:14px}\n"
+    ".banner{margin:18px 0;padding:14px 18px;border-radius:8px;background:#a32a00;color:#fff}\n"
+    ".banner b{font-size:19px}.banner ul{margin:4px 0 0;padding-left:20px}\n"
     ".aside{margin:8px 0;max-width:60em;color:var(--soft);font-size:13px}\n"
     ".tiles{display:grid;grid-template-columns:repeat(auto-fit,minmax(150px,1fr));gap:10px;\n"
     "margin:20px 0}\n"

@@ -85,6 +85,7 @@ static void draw_differences(FILE *out, const json_t *comparison)
     plot_verdict(&chart, sheet.rows, "faster", INK_BLUE);
     plot_verdict(&chart, sheet.rows, "slower", INK_VERMILION);
     plot_verdict(&chart, sheet.rows, "no measurable difference", INK_GREY);
+    plot_verdict(&chart, sheet.rows, "inconclusive", INK_GREEN);
     chart_draw(out, &chart);
     sheet_free(sheet);
 }
@@ -112,7 +113,8 @@ static void compare_body(FILE *out, const json_t *document)
     html(out,
          "<p class='aside'>The servers took turns for %s rounds, and are compared round by round, "
          "on %s times. With %s confidence, all the intervals hold the true change at once. A "
-         "verdict needs the whole interval to lie beyond 1%%.</p>\n",
+         "difference needs the whole interval to lie beyond 1%%, and \"no measurable difference\" "
+         "needs it to lie within 20%%.</p>\n",
          field_figure(document, "rounds", FORMAT_NUMBER).text,
          format_statistic(field_number(document, "percentile")).text,
          field_figure(document, "confidence", FORMAT_SHARE).text);

@@ -1,6 +1,7 @@
 /* The report of a single run: replay, run and postmark. */
 #include <math.h>
 
+#include "replay/result/validity.h"
 #include "tools/report/adaptations.h"
 #include "tools/report/pages/page.h"
 #include "tools/report/run_time.h"
@@ -53,10 +54,8 @@ static void note_problems(json_t *document)
     static const char *const problems[][2] = {
         {"ops.mismatched", "Calls that did not get the expected answer"},
         {"ops.failed", "Calls that were never answered"},
-        {"ops.skipped", "Calls that were not sent"},
+        {"ops.skipped", "Calls that were skipped"},
     };
-    if (json_is_false(field(document, "complete")))
-        document_note(document, "The run was cut short; this is what it measured until then.");
     JSON_EACH(note, field(document, "fidelity.notes"))
         document_note(document, "%s", field_text(note, ""));
     adaptations_note(document);
@@ -79,11 +78,25 @@ static void note_workload(json_t *document)
             "The files reached max-growth, so writes overwrote where they would have added.");
 }
 
-static void conclude(json_t *document)
+/* Results of version 1.0.0 do not say whether they are valid. */
+static void judge_older_result(json_t *document)
 {
     if (field_number(document, "verify.wrong_answers") > 0)
-        document_conclude(document, "Wrong answers were found: %s.",
-                          field_figure(document, "verify.wrong_answers", FORMAT_NUMBER).text);
+        document_doubt(document, "The server gave wrong answers: %s.",
+                       field_figure(document, "verify.wrong_answers", FORMAT_NUMBER).text);
+    if (json_is_false(field(document, "complete")))
+        document_doubt(document, "The run was cut short.");
+    double mismatched =
+        field_number(document, "ops.mismatched") / field_number(document, "ops.total");
+    if (mismatched > MOST_WRONG_SHARE)
+        document_doubt(document, "%s of the calls got another answer than the expected one.",
+                       format_figure(mismatched, FORMAT_SHARE).text);
+}
+
+static void conclude(json_t *document)
+{
+    if (!field(document, "valid"))
+        judge_older_result(document);
     if (field(document, "critical_path"))
         run_time_conclude(document, document, "took");
     if (field(document, "postmark"))
@@ -91,14 +104,13 @@ static void conclude(json_t *document)
             document, "PostMark ran %s transactions, at %s a second.",
             field_figure(document, "postmark.transactions", FORMAT_NUMBER).text,
             field_figure(document, "postmark.transactions_per_s", FORMAT_NUMBER).text);
-    double answered =
-        field_number(document, "ops.matched") + field_number(document, "ops.mismatched");
-    document_conclude(document,
-                      "The server answered %s calls in %s: %s op/s, with a mean latency of %s.",
-                      format_figure(answered, FORMAT_NUMBER).text,
-                      field_figure(document, "elapsed_s", FORMAT_SECONDS).text,
-                      field_figure(document, "ops_per_s", FORMAT_NUMBER).text,
-                      field_figure(document, "latency_us.mean", FORMAT_US).text);
+    document_conclude(
+        document,
+        "The server answered %s calls as expected in %s: %s op/s, with a mean latency of %s.",
+        field_figure(document, "ops.matched", FORMAT_NUMBER).text,
+        field_figure(document, "elapsed_s", FORMAT_SECONDS).text,
+        field_figure(document, "ops_per_s", FORMAT_NUMBER).text,
+        field_figure(document, "latency_us.mean", FORMAT_US).text);
     if (json_array_size(field(document, "fidelity.shortfalls")) > 0)
         document_conclude(document, "It did less work than the traced server.");
     if (field_number(document, "verify.wrong_answers") == 0)
@@ -162,7 +174,8 @@ static void body(FILE *out, const json_t *document)
                sheet_of(kind_columns, field(document, "mismatches.by_kind")));
     sheet_html(out, "The first unexpected answers",
                sheet_of(finding_columns, field(document, "mismatches.first")));
-    html_facts(out, "Why calls were not sent", field(document, "skips"), true);
+    html_facts(out, "Why calls were skipped", field(document, "skips"), true);
+    html_facts(out, "Why other answers were excused", field(document, "excused"), true);
     html_facts(out, "Events", field(document, "events"), true);
     html_facts(out, "Initial image", field(document, "image"), true);
 }

@@ -13,9 +13,11 @@ static const Column trial_columns[] = {
     {"p99", "response_p99_ms", FORMAT_MS, SHOW_IF_WIDE},
     {NULL, "latency_mean_ms", FORMAT_MS},
     {NULL, "judged_ms", FORMAT_MS},
-    {"Unanswered", "unanswered_share", FORMAT_SHARE, SHOW_IF_NOT_ZERO},
-    {NULL, "mismatched_share", FORMAT_SHARE},
-    {"Skipped", "skipped_share", FORMAT_SHARE, SHOW_IF_NOT_ZERO},
+    {NULL, "unanswered_share", FORMAT_SHARE},
+    {"Mismatched", "mismatched_share", FORMAT_SHARE, SHOW_IF_NOT_ZERO},
+    {NULL, "skipped_share", FORMAT_SHARE},
+    {"Skipped", "all_skipped", FORMAT_SHARE, SHOW_IF_NOT_ZERO, ""},
+    {"Unanswered", "failed_share", FORMAT_SHARE, SHOW_IF_NOT_ZERO, ""},
     {"Copies", "copies", FORMAT_NUMBER, SHOW_IF_VARIED},
     {NULL, "played_share", FORMAT_SHARE},
     {"Verdict", "verdict", FORMAT_WORD},
@@ -27,14 +29,20 @@ static Sheet trial_sheet(const json_t *document)
     const json_t *trials =
         field(document, field_is(document, "kind", "sweep") ? "points" : "trials");
     Sheet sheet = sheet_new(trial_columns);
-    JSON_EACH(trial, trials)
-        document_set(sheet_add_row(&sheet, trial), "trial", (double)trial_index + 1);
+    JSON_EACH(trial, trials) {
+        json_t *row = sheet_add_row(&sheet, trial);
+        const char *cut_off = field(trial, "cut_off_share") ? "cut_off_share" : "unanswered_share";
+        document_set(row, "trial", (double)trial_index + 1);
+        document_set(row, "all_skipped",
+                     field_number(trial, "skipped_share") + field_number(trial, cut_off));
+    }
     return sheet;
 }
 
 static void plot_by_verdict(Chart *chart, const json_t *trials, const char *x, const char *y)
 {
-    static const char *const verdicts[] = {"sustained", "saturated", "trace", "generator"};
+    static const char *const verdicts[] = {"sustained", "saturated", "trace", "generator",
+                                           "invalid"};
     for (Ink ink = 0; ink < COUNT_OF(verdicts); ink++) {
         chart_series(chart, format_word(verdicts[ink]), ink, DRAW_MARKS);
         JSON_EACH(trial, trials)
@@ -49,7 +57,7 @@ static void put_trials(FILE *out, const json_t *document)
     html(out,
          "<p class='aside'>Response time runs from the moment at which a call was due, so it "
          "includes any wait to be sent. A load is saturated when its %s response time is over %s, "
-         "or when too many calls go unanswered.</p>\n",
+         "or when too many calls are unanswered, or skipped as the time is up.</p>\n",
          format_statistic(field_number(document, "percentile")).text,
          field_figure(document, "threshold_ms", FORMAT_MS).text);
 }

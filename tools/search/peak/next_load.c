@@ -34,7 +34,8 @@ static double pick_binsearch(LoadPicker *picker, Interval span, const PeakGoal *
 
 static double pick_linear(LoadPicker *picker, Interval span, const PeakGoal *goal)
 {
-    double step = goal->step > 0 ? goal->step : fmax(FIRST_RATE, goal->start / 10);
+    double step =
+        goal->step > 0 ? goal->step : fmax(FIRST_RATE, fmax(goal->start, goal->first_rate) / 10);
     if (isinf(span.high))
         return span.low + step;
     if (span.low == 0)
@@ -100,7 +101,7 @@ static double pick_beside(Bracket bracket, Interval span, const PeakGoal *goal)
 static double pick(LoadPicker *picker, const TriedLoads *tried_loads, const PeakGoal *goal)
 {
     if (tried_loads->count == 0)
-        return goal->start > 0 ? goal->start : FIRST_RATE;
+        return goal->start > 0 ? goal->start : fmax(FIRST_RATE, goal->first_rate);
     Bracket bracket = tried_loads_bracket(tried_loads);
     if (bracket_is_accurate(bracket, goal))
         return 0;

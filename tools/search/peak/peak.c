@@ -7,7 +7,15 @@
 enum {
     END_TRIALS = 3, /* two can agree by chance, and the answer rests on the bracket's ends */
     DECIDING_TRIALS = 16,
+    RETESTS = 3, /* of each end of the interval, in turns, once the search is over */
 };
+
+/* Trials in a row share a server's good or bad spell, so their mean may be off by about this share
+ * of their spread however many they are. By simulation, for a correlation of 0.8. */
+#define DRIFT_SHARE 1.05
+/* A trial that carried less than this share of what was sent shows the server's speed at the time.
+ */
+#define OVERLOADED_SHARE 0.98
 
 typedef struct Search {
     const PeakGoal *goal;
@@ -17,17 +25,23 @@ typedef struct Search {
     TrialList trials;
 } Search;
 
+static TrialStatus try_once(Search *search, TriedLoad *load, Error *error)
+{
+    Trial trial;
+    TrialStatus status = search->runner->run(search->runner, load->rate, &trial, error);
+    if (status != TRIAL_DONE)
+        return status;
+    ARRAY_PUSH(&search->trials, trial);
+    tried_load_add(load, &trial, search->goal);
+    return TRIAL_DONE;
+}
+
 static TrialStatus measure_load(Search *search, TriedLoad *load, Error *error)
 {
-    do {
-        Trial trial;
-        TrialStatus status = search->runner->run(search->runner, load->rate, &trial, error);
-        if (status != TRIAL_DONE)
-            return status;
-        ARRAY_PUSH(&search->trials, trial);
-        tried_load_add(load, &trial, search->goal);
-    } while (tried_load_wants_trial(load, search->goal));
-    return TRIAL_DONE;
+    TrialStatus status = try_once(search, load, error);
+    while (status == TRIAL_DONE && tried_load_wants_trial(load, search->goal))
+        status = try_once(search, load, error);
+    return status;
 }
 
 static unsigned trial_count(const TriedLoad *load)
@@ -57,6 +71,49 @@ static TriedLoad *next_to_measure(Search *search)
     return least_tried(bracket.highest_undecided, bracket.lowest_undecided, DECIDING_TRIALS);
 }
 
+static TrialStatus close_in(Search *search, Error *error)
+{
+    TrialStatus status = TRIAL_DONE;
+    for (TriedLoad *load; status == TRIAL_DONE && (load = next_to_measure(search));)
+        status = measure_load(search, load, error);
+    return status;
+}
+
+/* An end that does not hold now is no longer one, and the search goes on from what is left. */
+static TrialStatus retest_ends(Search *search, Error *error)
+{
+    const Bracket bracket = tried_loads_bracket(&search->tried_loads);
+    if (search->goal->skips_retests || !bracket.low || !bracket.high ||
+        bracket.high->side == SIDE_HELD_BACK)
+        return TRIAL_DONE;
+    TrialStatus status = TRIAL_DONE;
+    for (unsigned turn = 0; status == TRIAL_DONE && turn < 2 * RETESTS; turn++)
+        status = try_once(search, turn % 2 ? bracket.high : bracket.low, error);
+    return status == TRIAL_DONE ? close_in(search, error) : status;
+}
+
+/* The deviation of the logarithm of the server's speed, from trial to trial. */
+static double drift_of(const TrialList *trials)
+{
+    Sample speeds = {0};
+    ARRAY_EACH(trial, trials)
+        if (trial->verdict == VERDICT_SATURATED && trial->achieved > 0 &&
+            trial->achieved < OVERLOADED_SHARE * trial->rate * (1 - trial->skipped))
+            sample_add(&speeds, log(trial->achieved));
+    return speeds.count > 1 ? sqrt(speeds.squares / (speeds.count - 1)) : 0;
+}
+
+static void allow_for_drift(Peak *peak, const PeakGoal *goal)
+{
+    enum { MANY = 200 };
+    peak->drift = drift_of(&peak->trials);
+    double reach = exp(student_t(goal->confidence, MANY) * DRIFT_SHARE * peak->drift);
+    peak->interval.low = fmin(peak->interval.low, peak->rate / reach);
+    peak->interval.high = fmax(peak->interval.high, peak->rate * reach);
+    if (peak->outcome == OUTCOME_FOUND && interval_accuracy(peak->interval) < goal->accuracy)
+        peak->outcome = OUTCOME_IMPRECISE;
+}
+
 /* Where the curve meets the threshold, but no more than the server did when it was overloaded:
  * on a curve that is nearly vertical, that is the better guide. */
 static double estimate(Bracket bracket, const PeakGoal *goal)
@@ -76,7 +133,7 @@ static PeakOutcome outcome_of(TrialStatus status, Bracket bracket, const PeakGoa
     if (!bracket.high)
         return bracket.low ? OUTCOME_CEILING : OUTCOME_IMPRECISE;
     if (bracket.high->side == SIDE_HELD_BACK)
-        return bracket.high->held_by == VERDICT_TRACE ? OUTCOME_TRACE : OUTCOME_GENERATOR;
+        return OUTCOME_GENERATOR + (bracket.high->held_by - VERDICT_GENERATOR);
     if (!bracket.low)
         return OUTCOME_FLOOR;
     return bracket_is_accurate(bracket, goal) ? OUTCOME_FOUND : OUTCOME_IMPRECISE;
@@ -85,9 +142,9 @@ static PeakOutcome outcome_of(TrialStatus status, Bracket bracket, const PeakGoa
 Peak peak_search(const PeakGoal *goal, TrialRunner *runner, Error *error)
 {
     Search search = {.goal = goal, .runner = runner};
-    TrialStatus status = TRIAL_DONE;
-    for (TriedLoad *load; status == TRIAL_DONE && (load = next_to_measure(&search));)
-        status = measure_load(&search, load, error);
+    TrialStatus status = close_in(&search, error);
+    if (status == TRIAL_DONE)
+        status = retest_ends(&search, error);
 
     Bracket bracket = tried_loads_bracket(&search.tried_loads);
     Peak peak = {.outcome = outcome_of(status, bracket, goal),
@@ -97,6 +154,8 @@ Peak peak_search(const PeakGoal *goal, TrialRunner *runner, Error *error)
         bracket.high = NULL; /* it says nothing about the server */
     peak.interval = bracket_interval(bracket);
     peak.rate = bracket.low && bracket.high ? estimate(bracket, goal) : peak.interval.low;
+    if (peak_is_bracketed(&peak) && !goal->skips_retests)
+        allow_for_drift(&peak, goal);
     ARRAY_FREE(&search.tried_loads);
     return peak;
 }

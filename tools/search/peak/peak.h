@@ -13,8 +13,10 @@ typedef struct PeakGoal {
     double confidence;
     double accuracy;
     Policy policy;
-    double start; /* a guess at the peak; 0 for none */
-    double step;  /* of the linear policy; 0 chooses one */
+    double start;       /* a guess at the peak; 0 for none */
+    double step;        /* of the linear policy; 0 chooses one */
+    double first_rate;  /* without a guess; 0 for the usual one */
+    bool skips_retests; /* as version 1.0.0 did, whose saved searches are resumed in its way */
     double least_rate;
     double most_rate;
 } PeakGoal;
@@ -22,8 +24,10 @@ typedef struct PeakGoal {
 typedef enum PeakOutcome {
     OUTCOME_FOUND,
     OUTCOME_IMPRECISE, /* too noisy, or too flat a curve, for the accuracy */
-    OUTCOME_GENERATOR,
+    OUTCOME_GENERATOR, /* this and the next three are in the order of their verdicts */
     OUTCOME_TRACE,
+    OUTCOME_INVALID,
+    OUTCOME_SPACE,
     OUTCOME_CEILING, /* most_rate was sustained */
     OUTCOME_FLOOR,   /* least_rate was not */
     OUTCOME_OUT_OF_TIME,
@@ -35,6 +39,7 @@ typedef struct Peak {
     PeakOutcome outcome;
     double rate;       /* 0 if no load was sustained */
     Interval interval; /* with no upper end, `rate` is only a lower bound */
+    double drift;      /* how much the server's speed varied between trials, as a share */
     bool fell_back;    /* the model gave way to binsearch */
     TrialList trials;
 } Peak;

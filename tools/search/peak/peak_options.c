@@ -14,7 +14,7 @@ const Option peak_options[] = {
     {"region", OPTION_SHARE, offsetof(PeakGoal, region), "P", .preset = "10%", .most = 0.9,
      .help = "loads whose response time is this near the threshold get more trials"},
     {"start", OPTION_NUMBER, offsetof(PeakGoal, start), "RATE", .least = 1, .most = MOST_RATE,
-     .help = "a guess at the peak, to start from in place of 50 op/s"},
+     .help = "a guess at the peak, to start from"},
     {"step", OPTION_NUMBER, offsetof(PeakGoal, step), "RATE", .least = 1, .most = MOST_RATE,
      .help = "of the linear search; by default 50 op/s, or a tenth of --start if that is more"},
     {"max-rate", OPTION_NUMBER, offsetof(PeakGoal, most_rate), "RATE", .least = 1,
@@ -22,8 +22,10 @@ const Option peak_options[] = {
     {0},
 };
 
-void peak_options_complete(PeakGoal *goal, const SearchOptions *options)
+void peak_options_complete(PeakGoal *goal, const SearchLoad *search_load)
 {
+    const SearchOptions *options = search_load->options;
+    goal->first_rate = floor(search_load_first_rate(search_load, options->duration));
     goal->criterion = options->criterion;
     if (goal->most_rate == 0)
         goal->most_rate = MOST_RATE;

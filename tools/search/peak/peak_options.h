@@ -8,4 +8,4 @@
 extern const Option peak_options[];
 
 /* Fills in what follows from the options of the trials, once the search load is open. */
-void peak_options_complete(PeakGoal *goal, const SearchOptions *options);
+void peak_options_complete(PeakGoal *goal, const SearchLoad *search_load);

@@ -36,11 +36,12 @@ bool journal_open(Journal *journal, const char *path, json_t *search, Error *err
     *journal = (Journal){.path = path};
     if (access(path, F_OK) != 0 && errno == ENOENT)
         journal->document =
-            json_pack("{s:i, s:s, s:O, s:[]}", "format_version", JSON_FORMAT_VERSION, "kind", KIND,
-                      "search", search, "trials");
+            json_pack("{s:i, s:s, s:i, s:O, s:[]}", "format_version", JSON_FORMAT_VERSION, "kind",
+                      KIND, "method", 2, "search", search, "trials");
     else
         journal->document = document_read(path, error);
     journal->trials = json_object_get(journal->document, "trials");
+    journal->is_from_release_1 = !field(journal->document, "method");
     return (journal->document && check_saved(journal, search, error)) || suggest_fresh_start(error);
 }
 

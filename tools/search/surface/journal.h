@@ -11,6 +11,7 @@ typedef struct Journal {
     json_t *document;
     json_t *trials;
     size_t recalled;
+    bool is_from_release_1; /* which chose its loads otherwise */
 } Journal;
 
 /* `search` is an object with all that the trials depend on. Reads the file if there is one, and

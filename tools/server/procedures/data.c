@@ -60,6 +60,11 @@ Status procedure_write(ServerRequest *request)
     if (call->offset > INT64_MAX - call->length)
         return NFSERR_FBIG;
     Bytes data = {request->wire.data.data, (size_t)transfer_size(request, call->length)};
+    if (request->object->content.pages > 0 &&
+        request_wrongs(request, request->object, FAULT_LOST_STABLE)) {
+        content_cut(&request->object->content, &request->export->store.space, 0);
+        request->export->write_verifier++;
+    }
     bool lost = data.size > 0 && request_wrongs(request, request->object, FAULT_LOST_WRITE);
     request->reply.count = lost ? data.size : store_data(request, data);
     if (request->reply.count == 0 && data.size > 0)

@@ -9,7 +9,7 @@ enum { MAY_EXECUTE = 1, MAY_WRITE = 2, MAY_READ = 4 };
 
 static inline bool permission_is_root(const ServerRequest *request)
 {
-    return request->who.uid == 0;
+    return request->who.uid == 0 || request->unchecked;
 }
 
 static inline bool permission_owns(const ServerRequest *request, const Inode *node)

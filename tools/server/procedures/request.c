@@ -72,6 +72,8 @@ void request_execute(ServerRequest *request)
     reply->status = resolve_handles(request);
     if (reply->status != NFS_OK)
         return;
+    request->unchecked =
+        request->who.uid != 0 && request_wrongs(request, request->object, FAULT_NO_PERMISSIONS);
     if (request->call.op != OP_GETATTR)
         reply->object_before = request->object->attributes;
     if (request->other)

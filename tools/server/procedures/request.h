@@ -24,6 +24,7 @@ typedef struct ListCursor {
 typedef struct ServerRequest {
     ServedExport *export;
     Credential who;
+    bool unchecked; /* the no-permissions fault gives it the rights of root */
     uint32_t io_limit;
     Record call;
     WireArguments wire;

@@ -80,5 +80,10 @@ Status procedure_setattr(ServerRequest *request)
     if ((request->call.flags & RECORD_GUARDED) &&
         request->wire.guard != request->object->attributes.ctime)
         return NFSERR_NOT_SYNC;
-    return settings_apply(request, request->object, &request->call.set);
+    Settings set = request->call.set;
+    if ((set.which & SET_MODE) && request_wrongs(request, request->object, FAULT_LOST_CHMOD))
+        set.mode = request->object->attributes.mode;
+    if ((set.which & SET_UID) && request_wrongs(request, request->object, FAULT_LOST_CHOWN))
+        set.uid = request->object->attributes.uid;
+    return settings_apply(request, request->object, &set);
 }

@@ -1,0 +1,76 @@
+#include "tools/input/file_kind.h"
+
+#include <sys/stat.h>
+
+#include "base/outfile.h"
+#include "base/text.h"
+#include "preprocess/input.h"
+#include "replay/synthetic/workload/workload.h"
+#include "tools/report/document.h"
+#include "traceformat/trace.h"
+
+enum { START_SIZE = 64 * 1024 };
+
+static FileKind kind_of_json(const char *path)
+{
+    json_t *document = json_load_file(path, JSON_ALLOW_NUL, NULL);
+    FileKind kind = !field(document, "format_version") || !field(document, "kind") ? KIND_OTHER
+                    : field_is(document, "kind", "surface-state") ? KIND_SAVED_SEARCH
+                                                                  : KIND_RESULT;
+    json_decref(document);
+    return kind;
+}
+
+static const char *first_statement(const char *text)
+{
+    for (text += strspn(text, " \t\r\n"); *text == '#'; text += strspn(text, " \t\r\n"))
+        text += strcspn(text, "\n");
+    return text;
+}
+
+/* A workload with a mistake in it is still somebody's work. */
+static FileKind kind_of_text(const char *path, const char *text)
+{
+    char word[32];
+    text = first_statement(text);
+    if (*text == '{')
+        return kind_of_json(path);
+    snprintf(word, sizeof word, "%.*s", (int)MIN(strcspn(text, " \t\r\n"), sizeof word - 1), text);
+    if (strcmp(word, "set") == 0 || strcmp(word, "run") == 0)
+        return KIND_POSTMARK;
+    return strcmp(word, "format") == 0 || workload_has_parameter(word) ? KIND_WORKLOAD : KIND_OTHER;
+}
+
+static FileKind kind_of(const char *path)
+{
+    struct stat status;
+    FILE *file = stat(path, &status) == 0 && S_ISREG(status.st_mode) ? fopen(path, "re") : NULL;
+    if (!file)
+        return KIND_OTHER;
+    char *text = memory_alloc(START_SIZE + 1, 1);
+    const Bytes start = {(const uint8_t *)text, fread(text, 1, START_SIZE, file)};
+    fclose(file);
+    FileKind kind = trace_recognize(start)   ? KIND_TRACE
+                    : input_recognize(start) ? KIND_CAPTURE
+                                             : kind_of_text(path, text);
+    free(text);
+    return kind;
+}
+
+bool file_kind_check_output(const char *path, FileKind own, const TextList *inputs, Error *error)
+{
+    static const char *const names[] = {[KIND_CAPTURE] =
+                                            "a capture, or an archive that may hold one",
+                                        [KIND_TRACE] = "a trace",
+                                        [KIND_WORKLOAD] = "a workload",
+                                        [KIND_POSTMARK] = "commands for PostMark",
+                                        [KIND_RESULT] = "a result",
+                                        [KIND_SAVED_SEARCH] = "a saved search"};
+    if (!outfile_check(path, inputs->items, inputs->count, error))
+        return false;
+    FileKind found = path && strcmp(path, "-") != 0 ? kind_of(path) : KIND_OTHER;
+    if (found == KIND_OTHER || found == own)
+        return true;
+    error_set(error, "will not write %s: it holds %s", text_safe(path).text, names[found]);
+    return error_hint(error, "Choose another name for the output, or delete that file first.");
+}

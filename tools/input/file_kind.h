@@ -1,0 +1,17 @@
+/* What a file is, by its content, so that no output destroys something that nfsplay reads. */
+#pragma once
+
+#include "tools/cli/options.h"
+
+typedef enum FileKind {
+    KIND_OTHER, /* a report, or anything that nfsplay does not read */
+    KIND_CAPTURE,
+    KIND_TRACE,
+    KIND_WORKLOAD,
+    KIND_POSTMARK,
+    KIND_RESULT,
+    KIND_SAVED_SEARCH,
+} FileKind;
+
+/* As outfile_check. Fails too if the path holds a file of a known kind that is not `own`. */
+bool file_kind_check_output(const char *path, FileKind own, const TextList *inputs, Error *error);
