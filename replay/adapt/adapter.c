@@ -2,6 +2,8 @@
 
 #include <sys/stat.h>
 
+#include "base/hash.h"
+
 enum {
     OWNER = SET_UID | SET_GID,
     NOW = SET_ATIME_NOW | SET_MTIME_NOW,
@@ -245,23 +247,46 @@ static bool says_unsupported(Status status)
     return status == NFSERR_NOTSUPP || status == NFSERR_BADTYPE;
 }
 
-/* Leaves out one more group of attributes, the likeliest first. */
-static bool try_fewer_settings(Attempt *attempt, const Record *sent, Status status,
-                               bool as_owner_of_all)
+static bool says_cannot(Status status)
 {
-    static const uint32_t groups[] = {OWNER, TIMES, SET_SIZE, SET_MODE};
+    return says_unsupported(status) || status == NFSERR_INVAL || status == NFSERR_ATTRNOTSUPP ||
+           status == NFSERR_BADOWNER || status == NFSERR_NAMETOOLONG || status == NFSERR_BADNAME ||
+           status == NFSERR_BADCHAR;
+}
+
+/* Servers give these too for what they cannot do. */
+static bool may_say_cannot(Status status)
+{
+    return status_is_refusal(status) || status == NFSERR_IO || status == NFSERR_SERVERFAULT;
+}
+
+/* The attributes that the refusal may be about. */
+static uint32_t suspect_settings(const Adapter *adapter, const Attempt *attempt, const Record *sent,
+                                 Status status)
+{
     bool creates = record_creates(sent);
-    bool about_settings = status == NFSERR_INVAL || status == NFSERR_NOTSUPP ||
-                          status == NFSERR_ATTRNOTSUPP || status == NFSERR_BADOWNER ||
-                          (status_is_refusal(status) && as_owner_of_all);
+    if (!creates && sent->op != OP_SETATTR)
+        return 0;
+    if (says_cannot(status) && status != NFSERR_NAMETOOLONG)
+        return UINT32_MAX;
+    if (attempt->leeway == LEEWAY_NONE || sent->status != NFS_OK || !may_say_cannot(status))
+        return 0;
     /* Whoever may write to a file may touch it, but some servers let only its owner. */
     bool touches =
         status == NFSERR_PERM && !creates && !(sent->set.which & ~(uint32_t)(NOW | SET_SIZE));
-    about_settings |= touches && sent->status == NFS_OK;
-    uint32_t optional =
-        sent->set.which & (creates && sent->set.size > 0 ? UINT32_MAX : ~(uint32_t)SET_SIZE);
-    for (size_t i = 0;
-         about_settings && (creates || sent->op == OP_SETATTR) && i < COUNT_OF(groups); i++) {
+    bool as_owner_of_all = status_is_refusal(status) && sent->who == &adapter->can.identity;
+    return touches || as_owner_of_all ? UINT32_MAX : ~(adapter->can.takes_settings[creates] | NOW);
+}
+
+/* Leaves out one more group of attributes, the likeliest first. */
+static bool try_fewer_settings(const Adapter *adapter, Attempt *attempt, const Record *sent,
+                               Status status)
+{
+    static const uint32_t groups[] = {OWNER, TIMES, SET_SIZE, SET_MODE};
+    bool creates = record_creates(sent);
+    uint32_t optional = sent->set.which & suspect_settings(adapter, attempt, sent, status) &
+                        (creates && sent->set.size > 0 ? UINT32_MAX : ~(uint32_t)SET_SIZE);
+    for (size_t i = 0; i < COUNT_OF(groups); i++) {
         if (!(optional & groups[i]))
             continue;
         Adaptation adaptation = creates ? ADAPT_LATE_SETTINGS : ADAPT_REFUSED_SETTINGS;
@@ -296,13 +321,20 @@ static bool may_be_about_name(const Adapter *adapter, const Attempt *attempt, co
            (name_is_unusual(name) || (attempt->leeway == LEEWAY_FRESH && status != NFSERR_IO));
 }
 
-static bool try_other_object(Attempt *attempt, const Record *record, const Record *sent,
-                             Status status)
+static Adaptation lack_that_stops(const Record *sent)
 {
-    Adaptation lack = creates_exclusively(sent) ? ADAPT_NO_EXCLUSIVE : lack_of(sent->op);
-    bool refused = status == NFSERR_INVAL ||
-                   (lack != ADAPT_NO_EXCLUSIVE &&
-                    (status_is_refusal(status) || status == NFSERR_MLINK || status == NFSERR_XDEV));
+    return creates_exclusively(sent) ? ADAPT_NO_EXCLUSIVE : lack_of(sent->op);
+}
+
+/* One kind of special file says nothing of another. */
+static bool try_other_object(const Adapter *adapter, Attempt *attempt, const Record *record,
+                             const Record *sent, Status status)
+{
+    Adaptation lack = lack_that_stops(sent);
+    bool is_untried =
+        lack == ADAPT_NO_SPECIAL_FILES || !(adapter->can.spares & adaptation_bit(lack));
+    bool refused = status == NFSERR_MLINK || status == NFSERR_XDEV || status == NFSERR_INVAL ||
+                   (is_untried && may_say_cannot(status));
     if (lack == ADAPTATION_COUNT ||
         !(says_unsupported(status) || (refused && record->status == NFS_OK)) ||
         !begin_trying(attempt, lack))
@@ -321,18 +353,16 @@ bool adapter_try_as_root(const Adapter *adapter, Attempt *attempt, const Record 
            begin_trying(attempt, ADAPT_CHECKS_PATH);
 }
 
-bool adapter_try_again(Adapter *adapter, Attempt *attempt, const Record *record, const Record *sent,
-                       Status status)
+static bool try_next(const Adapter *adapter, Attempt *attempt, const Record *record,
+                     const Record *sent, Status status)
 {
     bool stands_in = attempt->leeway != LEEWAY_NONE;
-    bool as_owner_of_all =
-        sent->who == &adapter->can.identity && stands_in && record->status == NFS_OK;
     if (status == NFSERR_ACCES && adapter_try_as_root(adapter, attempt, record))
         return true;
-    if (stands_in && says_unsupported(status) && try_other_object(attempt, record, sent, status))
+    if (stands_in && says_unsupported(status) &&
+        try_other_object(adapter, attempt, record, sent, status))
         return true;
-    if ((stands_in || record_creates(sent)) &&
-        try_fewer_settings(attempt, sent, status, as_owner_of_all))
+    if ((stands_in || record_creates(sent)) && try_fewer_settings(adapter, attempt, sent, status))
         return true;
     if (stands_in && may_be_about_name(adapter, attempt, record, status) &&
         !(attempt->tried & adaptation_bit(ADAPT_REFUSED_NAME))) {
@@ -340,10 +370,21 @@ bool adapter_try_again(Adapter *adapter, Attempt *attempt, const Record *record,
         attempt->trying &= ~adaptation_bit(ADAPT_LATE_SETTINGS);
         return begin_trying(attempt, ADAPT_REFUSED_NAME);
     }
-    if (stands_in && try_other_object(attempt, record, sent, status))
+    if (stands_in && try_other_object(adapter, attempt, record, sent, status))
         return true;
     attempt->applied &= ~attempt->trying;
     return false;
+}
+
+/* A server that cannot do a thing says so again. One that then does it had a fault. */
+bool adapter_try_again(Adapter *adapter, Attempt *attempt, const Record *record, const Record *sent,
+                       Status status)
+{
+    if (says_cannot(status) || status == NFS_OK || attempt->repeated_after || attempt->trying)
+        return try_next(adapter, attempt, record, sent, status);
+    Attempt other = *attempt;
+    attempt->repeated_after = try_next(adapter, &other, record, sent, status) ? status : NFS_OK;
+    return attempt->repeated_after != NFS_OK;
 }
 
 /* One refused SETATTR says little of the next. */
@@ -363,6 +404,12 @@ bool adapter_learn(Adapter *adapter, Attempt *attempt, const Record *record, con
 {
     if (attempt->trying)
         learn_need(adapter, attempt, record);
+    else if (attempt->repeated_after)
+        attempt->applied |= adaptation_bit(ADAPT_PASSING_REFUSAL);
+    if (record->status == NFS_OK && (makes_name(sent) || sent->op == OP_SETATTR)) {
+        adapter->can.spares |= adaptation_bit(lack_that_stops(sent));
+        adapter->can.takes_settings[record_creates(sent)] |= sent->set.which;
+    }
     if (!adapter->can.needs || record->status != NFS_OK || attempt->leeway == LEEWAY_NONE)
         return true;
     if (record->op == OP_LINK && sent->op != OP_LINK) {
@@ -418,9 +465,11 @@ bool adapter_defeats(const Adapter *adapter, const Record *record)
 
 bool adapter_excuses_entry(Adapter *adapter, ObjectId folder, Bytes name)
 {
-    bool is_own =
-        name_looks_reserved(name) && (!name_book_was_made(&adapter->names, folder, name) ||
-                                      name_book_is_refused(&adapter->names, folder, name));
+    bool may_be_own = name_looks_reserved(name);
+    for (size_t i = 0; i < OWN_NAME_LIMIT; i++)
+        may_be_own |= adapter->can.own_names[i] == hash_bytes(name, 0);
+    bool is_own = may_be_own && (!name_book_was_made(&adapter->names, folder, name) ||
+                                 name_book_is_refused(&adapter->names, folder, name));
     adapter->counts[ADAPT_OWN_ENTRIES] += is_own;
     return is_own;
 }

@@ -30,8 +30,9 @@ typedef struct Attempt {
     AdaptationSet trying; /* beyond those that the target is known to need */
     AdaptationSet tried;
     AdaptationSet applied;
-    uint32_t withheld; /* SettingBit */
-    Settings late;     /* for a SETATTR after the create */
+    Status repeated_after; /* a refusal that the same call was sent again for */
+    uint32_t withheld;     /* SettingBit */
+    Settings late;         /* for a SETATTR after the create */
     StandIn names[2];
 } Attempt;
 
@@ -51,6 +52,12 @@ bool adapter_learn(Adapter *adapter, Attempt *attempt, const Record *record, con
 /* Whether the handle in the reply may be an empty file's that holds a name of the subject. */
 bool adapter_may_have_met_placeholder(const Adapter *adapter, const Attempt *attempt,
                                       const Record *record);
+/* The refusal that did not last, and so was a fault; or NFS_OK. */
+static inline Status adapter_passing_refusal(const Attempt *attempt)
+{
+    return attempt->applied & adaptation_bit(ADAPT_PASSING_REFUSAL) ? attempt->repeated_after
+                                                                    : NFS_OK;
+}
 /* When the record is over. */
 void adapter_count(Adapter *adapter, const Attempt *attempt);
 

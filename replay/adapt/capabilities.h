@@ -5,7 +5,7 @@
 #include "replay/result/adaptation.h"
 #include "traceformat/record.h"
 
-enum { USUAL_NAME_LIMIT = 255 };
+enum { USUAL_NAME_LIMIT = 255, OWN_NAME_LIMIT = 8 };
 
 typedef struct Capabilities {
     uint32_t read_limit;
@@ -15,7 +15,11 @@ typedef struct Capabilities {
     bool one_identity;      /* `identity` is sent in place of every record's */
     AdaptationSet needs;    /* those that are made without asking the target again */
     uint32_t late_settings; /* SettingBit: what it does not take in a create */
-    bool lacks[OP_COUNT];   /* operations that it has refused, and that have a stand-in */
+    /* What it has been seen to do. Until then, any lasting error is taken for a refusal of it. */
+    AdaptationSet spares;
+    uint32_t takes_settings[2];         /* SettingBit: in a SETATTR, and in a create */
+    uint64_t own_names[OWN_NAME_LIMIT]; /* hashes of what it lists in a new folder */
+    bool lacks[OP_COUNT]; /* operations that it has refused, and that have a stand-in */
 } Capabilities;
 
 static inline bool capabilities_need(const Capabilities *can, Adaptation adaptation)

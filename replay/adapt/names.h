@@ -4,7 +4,7 @@
 #include "base/table.h"
 #include "traceformat/record.h"
 
-enum { STAND_IN_LIMIT = 64, MADE_NAME_BITS = 1 << 23 };
+enum { STAND_IN_LIMIT = 24, MADE_NAME_BITS = 1 << 23 };
 
 typedef struct StandIn {
     uint8_t text[STAND_IN_LIMIT];

@@ -7,7 +7,7 @@ enum { READ_SIZE = 1024 * 1024, LISTING_SIZE = 32 * 1024 };
 typedef struct ReadBack {
     Source source;
     const Shadow *shadow;
-    bool thorough;
+    uint64_t whole_up_to;
     const ShadowName *name; /* the next to look up */
     size_t used;            /* the next object to look into */
     uint64_t offset;
@@ -41,12 +41,11 @@ static bool next_lookup(ReadBack *read_back, Record *record)
 }
 
 /* A hole can be terabytes long, so only its ends are read: the less, the more holes there are. */
-static uint64_t hole_reach(const ShadowNode *node, bool thorough)
+static uint64_t hole_reach(const ShadowNode *node, uint64_t whole_up_to)
 {
-    uint64_t holes = node->extents.count + 1;
-    if (thorough)
-        return node->size <= HOLE_LIMIT ? HOLE_LIMIT : MAX(HOLE_LIMIT / 16 / holes, PAYLOAD_BLOCK);
-    return MAX(MIN(32 * MIB / holes, 4 * MIB), PAYLOAD_BLOCK);
+    return node->size <= whole_up_to
+               ? whole_up_to
+               : MAX(MIN(32 * MIB / (node->extents.count + 1), 4 * MIB), PAYLOAD_BLOCK);
 }
 
 static uint64_t unread_holes(const ShadowNode *node)
@@ -56,7 +55,7 @@ static uint64_t unread_holes(const ShadowNode *node)
     for (size_t i = 0; i <= node->extents.count && start < node->size; i++) {
         const Extent next =
             i < node->extents.count ? node->extents.items[i] : (Extent){node->size, node->size};
-        unread += next.start - start - MIN(next.start - start, 2 * hole_reach(node, true));
+        unread += next.start - start - MIN(next.start - start, 2 * hole_reach(node, 0));
         start = next.end;
     }
     return unread;
@@ -79,7 +78,7 @@ static uint64_t next_place(const ShadowNode *node, uint64_t offset, uint64_t rea
 
 static bool next_read(ReadBack *read_back, const ShadowNode *node, Record *record)
 {
-    uint64_t reach = hole_reach(node, read_back->thorough);
+    uint64_t reach = hole_reach(node, read_back->whole_up_to);
     uint64_t start = next_place(node, read_back->offset, reach);
     if (start >= node->size)
         return false;
@@ -116,17 +115,17 @@ static Next next(Source *source, Record *record, Error *error)
     return NEXT_END;
 }
 
-Source *read_back_open(Verifier *verifier, bool thorough)
+Source *read_back_open(Verifier *verifier, uint64_t whole_up_to)
 {
-    for (size_t i = 0; thorough && i < verifier->shadow.used.count; i++) {
+    for (size_t i = 0; whole_up_to > 0 && i < verifier->shadow.used.count; i++) {
         const ShadowNode *node = shadow_node(&verifier->shadow, verifier->shadow.used.items[i]);
-        if (is_there(node) && node->type == TYPE_FILE)
+        if (is_there(node) && node->type == TYPE_FILE && node->size > whole_up_to)
             verifier->unread_holes = add_saturating(verifier->unread_holes, unread_holes(node));
     }
     ReadBack *read_back = NEW(ReadBack);
     *read_back = (ReadBack){.source = {next, source_free},
                             .shadow = &verifier->shadow,
-                            .thorough = thorough,
+                            .whole_up_to = whole_up_to,
                             .name = table_first(&verifier->shadow.names)};
     return &read_back->source;
 }

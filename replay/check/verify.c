@@ -363,10 +363,10 @@ static void check_contents(const Check *check)
         report(check, "link target", quoted(bytes_of(node->target)), quoted(check->reply->data));
 }
 
-void verify_report_missing(Verifier *verifier, const Record *lookup, Status got, Findings *findings)
+void verify_report_status(Verifier *verifier, const Record *record, Status got, Findings *findings)
 {
-    const Check check = {verifier, &verifier->shadow, lookup, .findings = findings};
-    report(&check, "status", phrase("%s", status_name(NFS_OK).text),
+    const Check check = {verifier, &verifier->shadow, record, .findings = findings};
+    report(&check, "status", phrase("%s", status_name(record->status).text),
            phrase("%s", status_name(got).text));
 }
 

@@ -15,7 +15,7 @@ typedef struct Verifier {
     Version version; /* the target's */
     uint64_t listings;
     uint64_t bytes;        /* compared so far */
-    uint64_t unread_holes; /* bytes that a thorough reading passed over */
+    uint64_t unread_holes; /* bytes that were passed over in files above `whole_up_to` */
 } Verifier;
 
 Verifier *verify_open(const Payload *payload, Version version);
@@ -40,11 +40,9 @@ typedef struct RoundTrip {
 /* Checks the reply, and takes in what the call changed. */
 void verify_reply(Verifier *verifier, const RoundTrip *trip, uint32_t play, Findings *findings);
 
-/* For a name of an image that is gone. */
-void verify_report_missing(Verifier *verifier, const Record *lookup, Status got,
-                           Findings *findings);
+/* For a status that is wrong by what the verifier does not see. */
+void verify_report_status(Verifier *verifier, const Record *record, Status got, Findings *findings);
 
 /* Records that look at every name, attribute and written byte of the tree, and into its holes: at
- * their ends, or if `thorough` at all of them in a file of up to HOLE_LIMIT. */
-Source *read_back_open(Verifier *verifier, bool thorough);
-#define HOLE_LIMIT (64 * GIB)
+ * their ends, or in a file of up to `whole_up_to` bytes at all of them. */
+Source *read_back_open(Verifier *verifier, uint64_t whole_up_to);

@@ -315,7 +315,10 @@ static bool advance_after_error(TargetView *view, Call *call)
 {
     Status status = call->request.reply.status;
     Op refused = call->trip.op;
-    if (status == NFSERR_NOTSUPP && call->record->status != status &&
+    bool lacks_plus = refused == OP_READDIRPLUS && call->attempt.leeway != LEEWAY_MEASURED &&
+                      (status == NFSERR_INVAL || status == NFSERR_SERVERFAULT ||
+                       status == NFSERR_IO || status == NFSERR_PERM);
+    if ((status == NFSERR_NOTSUPP || lacks_plus) && call->record->status != status &&
         round_trips_translate(view, call)) {
         view->adapter.can.lacks[refused] =
             refused < OP_V4_BASE; /* the others' protocol knows best */
@@ -396,9 +399,10 @@ static bool advance_adoption(TargetView *view, Call *call)
     if (status != NFS_OK) {
         Record lookup = call->request.record;
         lookup.name = call->record->name;
-        if (view->play->lenient && !status_is_refusal(status))
-            verify_report_missing(view->play->verifier, &lookup, status,
-                                  &view->result->wrong_answers);
+        if (view->play->lenient && !status_is_refusal(status) &&
+            !capabilities_need(&view->adapter.can, ADAPT_UNBUILT))
+            verify_report_status(view->play->verifier, &lookup, status,
+                                 &view->result->wrong_answers);
         return true;
     }
     const Record made = adapted(view, call);
@@ -468,6 +472,9 @@ bool round_trips_advance(TargetView *view, Call *call)
         verify(view, call);
     if (stage == STAGE_MAIN && reply->status == call->record->status)
         note_success(view, call, &request->record);
+    if (stage == STAGE_MAIN && view->play->verifier && adapter_passing_refusal(&call->attempt))
+        verify_report_status(view->play->verifier, call->record, call->attempt.repeated_after,
+                             &view->result->wrong_answers);
 
     if (reply->status != NFS_OK && stale_begin(view, call))
         return false;

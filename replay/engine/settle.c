@@ -23,13 +23,21 @@ static void stop_if_building(Engine *engine, const Record *record, const char *c
                   record->name.size ? "\"" : "", cause);
 }
 
+static void note_unbuilt(Engine *engine)
+{
+    Adapter *adapter = &engine->view.adapter;
+    if (engine->playback.play.purpose == PURPOSE_BUILD)
+        adapter->can.needs |= adaptation_bit(ADAPT_UNBUILT);
+    adapter->counts[ADAPT_UNBUILT] += capabilities_need(&adapter->can, ADAPT_UNBUILT);
+}
+
 void settle_skipped(Engine *engine, const Record *record, SkipReason reason)
 {
-    uint64_t *unbuilt = &engine->view.adapter.counts[ADAPT_UNBUILT];
     const Play *play = &engine->playback.play;
     if (reason == SKIP_MISSING_OBJECT && play->lenient &&
-        (*unbuilt > 0 || play->purpose == PURPOSE_ADOPT))
-        *unbuilt += play->purpose == PURPOSE_BUILD;
+        (play->purpose == PURPOSE_ADOPT ||
+         capabilities_need(&engine->view.adapter.can, ADAPT_UNBUILT)))
+        note_unbuilt(engine);
     else if (reason != SKIP_CUT_OFF)
         stop_if_building(engine, record,
                          reason == SKIP_UNSAFE_NAME ? "the name would lead outside its folder"
@@ -61,10 +69,9 @@ static bool declines(Status got)
 static void react_to_mismatch(Engine *engine, const Record *record, Status got, Nanos now)
 {
     const Play *play = &engine->playback.play;
-    if (play->lenient && play->purpose == PURPOSE_ADOPT && !status_is_refusal(got))
-        return; /* it is a finding */
-    if (play->lenient && play->purpose == PURPOSE_BUILD && declines(got)) {
-        engine->view.adapter.counts[ADAPT_UNBUILT]++;
+    if (play->lenient &&
+        (play->purpose == PURPOSE_ADOPT ? !status_is_refusal(got) : declines(got))) {
+        note_unbuilt(engine);
     } else if (got != NFSERR_NOSPC && got != NFSERR_DQUOT) {
         stop_if_building(engine, record, status_name(got).text);
     } else if (play->purpose < PURPOSE_PROBE) {
@@ -89,8 +96,11 @@ void settle_answered(Engine *engine, const Call *call, Nanos now)
     Match match = round_trips_match(&engine->view, call);
     if (match == MATCH_NONE)
         react_to_mismatch(engine, record, reply->status, now);
+    Status passing =
+        play->purpose == PURPOSE_MEASURE ? adapter_passing_refusal(&call->attempt) : NFS_OK;
     count_answered(&engine->counter,
-                   &(Outcome){record, reply->status, match, call->trip.op, call->request.translated,
+                   &(Outcome){record, passing ? passing : reply->status,
+                              passing ? MATCH_NONE : match, call->trip.op, call->request.translated,
                               call->retransmitted, call->alone, call->sent, now, call->trip.moved,
                               call->trip.listing.listed});
 }

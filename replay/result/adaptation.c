@@ -19,7 +19,7 @@ static const char *const texts[ADAPTATION_COUNT][2] = {
                            "files stand in for them, and GETATTR for READLINK"},
     [ADAPT_NO_LINKS] = {"the server refuses hard links", "empty files hold the further names"},
     [ADAPT_NO_SPECIAL_FILES] = {"the server refuses special files", "plain files stand in"},
-    [ADAPT_FOLDS_CASE] = {"the server ignores letter case",
+    [ADAPT_FOLDS_CASE] = {"the server ignores letter case, or how accents are spelled",
                           "names with capitals or accents get stand-ins"},
     [ADAPT_REFUSED_NAME] = {"the server refuses some names, or keeps them for itself",
                             "other names stand in"},
@@ -31,6 +31,8 @@ static const char *const texts[ADAPTATION_COUNT][2] = {
                             "it is sent again"},
     [ADAPT_DEAD_CONNECTIONS] = {"a connection died in silence",
                                 "it is replaced, and idle ones are kept alive"},
+    [ADAPT_PASSING_REFUSAL] = {"the server refused a call, and then took the same call",
+                               "the run goes on, and counts that as a fault"},
     [ADAPT_UNBUILT] = {"the server refused a part of the image",
                        "the run goes on without it, and skips the calls that need it"},
 };

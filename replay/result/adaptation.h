@@ -24,6 +24,7 @@ typedef enum Adaptation {
     ADAPT_EMPTY_WRITES,
     ADAPT_DEAD_CONNECTIONS,
     ADAPT_UNBUILT,
+    ADAPT_PASSING_REFUSAL,
     ADAPTATION_COUNT,
 } Adaptation;
 

@@ -3,12 +3,15 @@
  * rests on cookies that outlive a removal.
  *
  * A server may list entries of its own, such as .snapshot, which do not keep a folder from going.
- * So a folder with such a name is opened only if it answers as a full one does, and is left alone
- * if it cannot be emptied. */
+ * So what will not go is given up, and its folder tried all the same. Such an entry may also lead
+ * out of the run's folder, as to a bin that the whole export shares: a folder is entered only if
+ * its
+ * ".." is the one that lists it. */
 #include "replay/sources/removal.h"
 
 #include "base/arena.h"
 #include "base/hash.h"
+#include "base/table.h"
 #include "base/text.h"
 #include "replay/sources/script.h"
 
@@ -16,23 +19,23 @@ enum {
     ROUND_FOLDERS = 256,
     PAGE_BYTES = 256 * 1024,
     LISTED_AT_ONCE = 2048,
-    STUCK_ROUNDS = 4,
+    STUCK_ROUNDS = 3,
     DEEPEST_FOLDER = 1 << 16
 };
 
 typedef struct DoomedFolder {
     struct DoomedFolder *parent;
     ObjectId id;
+    uint64_t serial; /* unlike `id`, never used again */
+    uint64_t fileid; /* 0 if the server does not say */
     uint32_t depth;
     uint32_t open_children;
     uint32_t stuck; /* rounds in which its listing did not change */
     uint64_t listing_hash;
     uint64_t last_listing_hash;
-    struct DoomedFolder *suspect; /* the nearest, from itself up, whose name looks reserved */
-    bool abandoned;
     bool opened; /* or else it is only being tried with RMDIR */
     bool listed_whole;
-    bool held_more; /* than entries that look like the server's own, and that it keeps */
+    bool was_empty;
     size_t name_size;
     uint8_t name[];
 } DoomedFolder;
@@ -42,16 +45,19 @@ typedef ARRAY(DoomedFolder *) Folders;
 
 typedef struct Remover {
     const Removal *removal;
+    bool trusts_dots;
     Folders stack;  /* waiting to be listed */
     Folders listed; /* in this round */
     Sparse by_id;   /* of DoomedFolder *, for all that are open */
+    Table given_up; /* by the hash of a folder's serial and a name */
     ARRAY(ObjectId) free_ids;
     ObjectId next_id;
+    uint64_t serials;
     Records next; /* what the replies so far call for */
-    Arena names;
+    Arena names;  /* of `next` */
     uint64_t removed;
-    Error complaint; /* the last refusal */
     bool done;
+    Error complaint; /* the last refusal */
 } Remover;
 
 static DoomedFolder **place_of(Remover *remover, ObjectId id)
@@ -59,13 +65,21 @@ static DoomedFolder **place_of(Remover *remover, ObjectId id)
     return sparse_at(&remover->by_id, id);
 }
 
+static Bytes name_of(const DoomedFolder *folder)
+{
+    return (Bytes){folder->name, folder->name_size};
+}
+
+static uint64_t fileid_of(const Attributes *attributes)
+{
+    return attributes->known & HAS_FILEID ? attributes->fileid : 0;
+}
+
 static DoomedFolder *add_folder(Remover *remover, DoomedFolder *parent, Bytes name, ObjectId id)
 {
     DoomedFolder *folder = memory_alloc(1, sizeof *folder + name.size);
-    *folder = (DoomedFolder){.parent = parent,
-                             .id = id,
-                             .depth = parent ? parent->depth + 1 : 0,
-                             .name_size = name.size};
+    *folder = (DoomedFolder){parent, id, ++remover->serials,
+                             .depth = parent ? parent->depth + 1 : 0, .name_size = name.size};
     bytes_copy(folder->name, name);
     *place_of(remover, id) = folder;
     return folder;
@@ -78,7 +92,7 @@ static void ask_about(Remover *remover, Op op, const DoomedFolder *folder)
                (Record){.op = op,
                         .flags = op == OP_LOOKUP ? RECORD_BINDS : RECORD_LOOSE,
                         .object = folder->parent->id,
-                        .name = {folder->name, folder->name_size},
+                        .name = name_of(folder),
                         .subject = op == OP_LOOKUP || folder->opened ? folder->id : NO_OBJECT,
                         .done = folder->id});
 }
@@ -87,19 +101,20 @@ static void open_child(Remover *remover, DoomedFolder *parent, Bytes name)
 {
     ObjectId id = remover->free_ids.count ? remover->free_ids.items[--remover->free_ids.count]
                                           : remover->next_id++;
-    DoomedFolder *child = add_folder(remover, parent, name, id);
-    child->suspect = name_looks_reserved(name) ? child : parent->suspect;
     parent->open_children++;
-    ask_about(remover, child->suspect == child ? OP_RMDIR : OP_LOOKUP, child);
+    ask_about(remover, name_looks_reserved(name) ? OP_RMDIR : OP_LOOKUP,
+              add_folder(remover, parent, name, id));
 }
 
-/* The top is not removed here, so only a listing with nothing of ours shows that it is done. */
-static void finish_child(Remover *remover, DoomedFolder *parent, Bytes name, bool gone)
+/* The top is not removed here, so only its listing shows that it is done. */
+static void finish_child(Remover *remover, DoomedFolder *parent)
 {
-    parent->held_more |= gone || (name.size > 0 && !name_looks_reserved(name));
     if (--parent->open_children > 0)
         return;
-    if (parent->held_more && (!parent->listed_whole || !parent->parent))
+    bool has_more =
+        !parent->was_empty && (parent->parent ? !parent->listed_whole && parent->stuck == 0
+                                              : parent->stuck < STUCK_ROUNDS);
+    if (has_more)
         ARRAY_PUSH(&remover->stack, parent);
     else if (parent->parent)
         ask_about(remover, OP_RMDIR, parent);
@@ -107,11 +122,14 @@ static void finish_child(Remover *remover, DoomedFolder *parent, Bytes name, boo
         remover->done = true;
 }
 
-static void close_folder(Remover *remover, DoomedFolder *folder, bool gone)
+static void close_folder(Remover *remover, DoomedFolder *folder, bool for_good)
 {
+    uint64_t key = hash_bytes(name_of(folder), folder->parent->serial);
+    if (for_good)
+        table_get(&remover->given_up, KEY_OF(key), NULL);
     *place_of(remover, folder->id) = NULL;
     ARRAY_PUSH(&remover->free_ids, folder->id);
-    finish_child(remover, folder->parent, (Bytes){folder->name, folder->name_size}, gone);
+    finish_child(remover, folder->parent);
     free(folder);
 }
 
@@ -120,11 +138,14 @@ static void take_page(Remover *remover, DoomedFolder *folder, const Reply *reply
     Listing listing = reply->listing;
     folder->listing_hash += reply->status;
     folder->listed_whole = reply->eof || reply->count == 0;
-    folder->held_more |= reply->status != NFS_OK;
+    folder->was_empty &= reply->status == NFS_OK;
     for (ListedName entry; listing_next(&listing, &entry);) {
-        if (!name_is_plain(entry.name) || (!folder->parent && remover->removal->spares(entry.name)))
+        uint64_t key = hash_bytes(entry.name, folder->serial);
+        if (!name_is_plain(entry.name) || table_find(&remover->given_up, KEY_OF(key)) ||
+            (!folder->parent && remover->removal->spares(entry.name)))
             continue;
-        folder->listing_hash += hash_bytes(entry.name, 0);
+        folder->listing_hash += key;
+        folder->was_empty = false;
         if ((entry.attributes.known & HAS_TYPE) && entry.attributes.type == TYPE_FOLDER) {
             open_child(remover, folder, entry.name);
             continue;
@@ -137,88 +158,95 @@ static void take_page(Remover *remover, DoomedFolder *folder, const Reply *reply
     }
 }
 
-/* If its parent would not go, it may be ours after all. */
-static bool is_servers_own(const DoomedFolder *folder, Status status)
+static void take_lookup(Remover *remover, DoomedFolder *folder, const Reply *reply)
 {
-    return !folder->opened && folder->parent->stuck == 0 &&
-           (status_is_refusal(status) || status == NFSERR_ROFS || status == NFSERR_INVAL ||
-            status == NFSERR_NOTSUPP);
+    folder->opened = reply->status == NFS_OK &&
+                     (!(reply->subject.known & HAS_TYPE) || reply->subject.type == TYPE_FOLDER);
+    folder->fileid = fileid_of(&reply->subject);
+    if (!folder->opened)
+        close_folder(remover, folder, false);
+    else if (remover->trusts_dots && folder->parent->fileid)
+        ARRAY_PUSH(&remover->next, (Record){.op = OP_LOOKUP,
+                                            .object = folder->id,
+                                            .name = bytes_of(".."),
+                                            .done = folder->id});
+    else
+        ARRAY_PUSH(&remover->stack, folder);
 }
 
-static void take_folder_reply(Remover *remover, DoomedFolder *folder, Op op, const Reply *reply)
+static void take_dots(Remover *remover, DoomedFolder *folder, const Reply *reply)
 {
-    Status status = reply->status;
-    if (op == OP_LOOKUP) {
-        folder->opened = status == NFS_OK &&
-                         (!(reply->subject.known & HAS_TYPE) || reply->subject.type == TYPE_FOLDER);
-        if (folder->opened)
-            ARRAY_PUSH(&remover->stack, folder);
-        else
-            close_folder(remover, folder, false);
-    } else if (status == NFS_OK || status == NFSERR_NOENT || is_servers_own(folder, status)) {
-        close_folder(remover, folder, status == NFS_OK);
-    } else if (folder->opened) {
+    uint64_t above = reply->status == NFS_OK ? fileid_of(&reply->subject) : 0;
+    if (above && above != folder->parent->fileid)
+        close_folder(remover, folder, true);
+    else
         ARRAY_PUSH(&remover->stack, folder);
-    } else {
+}
+
+/* A folder whose name looks reserved is entered only once its parent has refused to go. */
+static void take_rmdir(Remover *remover, DoomedFolder *folder, Status status)
+{
+    bool is_gone = status == NFS_OK || status == NFSERR_NOENT;
+    if (is_gone || (!folder->opened && folder->parent->stuck == 0))
+        close_folder(remover, folder, false);
+    else if (!folder->opened)
         ask_about(remover, OP_LOOKUP, folder);
-    }
+    else if (folder->stuck < STUCK_ROUNDS)
+        ARRAY_PUSH(&remover->stack, folder);
+    else
+        close_folder(remover, folder, true);
+}
+
+/* The first cause is in the depths: what is above it only fails to be empty. */
+static void note_complaint(Remover *remover, const Record *record, Status status)
+{
+    bool follows = status == NFSERR_NOTEMPTY || status == NFSERR_NOTDIR || status == NFSERR_ISDIR;
+    if (status != NFS_OK && status != NFSERR_NOENT && !(follows && remover->complaint.what[0]))
+        error_set(&remover->complaint, "%s \"%s\": %s", op_name(record->op),
+                  text_escape(record->name).text, status_name(status).text);
 }
 
 static void observe(void *context, const Record *record, const Reply *reply)
 {
     Remover *remover = context;
-    DoomedFolder *folder = *place_of(remover, record->object);
     Status status = reply->status;
-    bool gone = status == NFS_OK || status == NFSERR_NOENT;
-    if (!gone && (status != NFSERR_NOTEMPTY || !remover->complaint.what[0]) &&
-        !(record->op == OP_RMDIR && status == NFSERR_NOTDIR))
-        error_set(&remover->complaint, "%s \"%s\": %s", op_name(record->op),
-                  text_escape(record->name).text, status_name(status).text);
+    bool is_about_child = record->op == OP_LOOKUP || record->op == OP_RMDIR;
+    DoomedFolder *folder =
+        *place_of(remover, is_about_child ? (ObjectId)record->done : record->object);
+    note_complaint(remover, record, status);
     remover->removed += status == NFS_OK && record_modifies(record);
     if (op_lists(record->op)) {
         take_page(remover, folder, reply);
-    } else if (record->op != OP_REMOVE) {
-        take_folder_reply(remover, *place_of(remover, (ObjectId)record->done), record->op, reply);
+    } else if (record->op == OP_RMDIR) {
+        take_rmdir(remover, folder, status);
+    } else if (record->op == OP_LOOKUP) {
+        (name_is_dots(record->name) ? take_dots : take_lookup)(remover, folder, reply);
     } else {
-        if (!gone) /* it may be a folder that was listed without its type */
+        /* It may be a folder that was listed without its type. */
+        if (status != NFS_OK && (status != NFSERR_NOENT || folder->stuck > 0))
             open_child(remover, folder, record->name);
-        finish_child(remover, folder, record->name, status == NFS_OK);
+        finish_child(remover, folder);
     }
-}
-
-static bool plan_listing(Remover *remover, DoomedFolder *folder, Error *error)
-{
-    bool is_stuck = folder->stuck >= STUCK_ROUNDS;
-    if (folder->suspect && (is_stuck || folder->suspect->abandoned)) {
-        folder->suspect->abandoned = true;
-        close_folder(remover, folder, false);
-        return true;
-    }
-    if (is_stuck || folder->depth > DEEPEST_FOLDER)
-        return error_set(error, "%s",
-                         remover->complaint.what[0]
-                             ? remover->complaint.what
-                             : "the server keeps listing names that it has removed");
-    folder->open_children = 1; /* so that it is not finished while its children are counted */
-    folder->listing_hash = 1;
-    folder->held_more = false;
-    ARRAY_PUSH(&remover->listed, folder);
-    ARRAY_PUSH(&remover->next, (Record){.op = OP_READDIRPLUS,
-                                        .flags = RECORD_WHOLE,
-                                        .object = folder->id,
-                                        .length = PAGE_BYTES,
-                                        .how = PAGE_BYTES,
-                                        .done = LISTED_AT_ONCE});
-    return true;
 }
 
 static bool plan_listings(Remover *remover, Error *error)
 {
-    while (remover->listed.count < ROUND_FOLDERS && remover->stack.count > 0)
-        if (!plan_listing(remover, remover->stack.items[--remover->stack.count], error))
-            return false;
-    return remover->next.count > 0 || remover->done ||
-           error_set(error, "the server gave no handle for a folder");
+    while (remover->listed.count < ROUND_FOLDERS && remover->stack.count > 0) {
+        DoomedFolder *folder = remover->stack.items[--remover->stack.count];
+        if (folder->depth > DEEPEST_FOLDER)
+            return error_set(error, "its folders have no end");
+        folder->open_children = 1; /* so that it is not finished while its children are counted */
+        folder->listing_hash = 1;
+        folder->was_empty = true;
+        ARRAY_PUSH(&remover->listed, folder);
+        ARRAY_PUSH(&remover->next, (Record){.op = OP_READDIRPLUS,
+                                            .flags = RECORD_WHOLE,
+                                            .object = folder->id,
+                                            .length = PAGE_BYTES,
+                                            .how = PAGE_BYTES,
+                                            .done = LISTED_AT_ONCE});
+    }
+    return remover->next.count > 0 || error_set(error, "the server gave no handle for a folder");
 }
 
 static void finish_listings(Remover *remover)
@@ -227,7 +255,7 @@ static void finish_listings(Remover *remover)
         DoomedFolder *folder = *listed;
         folder->stuck = folder->listing_hash == folder->last_listing_hash ? folder->stuck + 1 : 0;
         folder->last_listing_hash = folder->listing_hash;
-        finish_child(remover, folder, (Bytes){0}, false);
+        finish_child(remover, folder);
     }
     remover->listed.count = 0;
 }
@@ -248,21 +276,42 @@ static bool play_round(Engine *engine, Remover *remover, Error *error)
     return played;
 }
 
-bool removal_run(Engine *engine, const Removal *removal, Error *error)
+/* A server whose ".." does not lead from the top to its parent says nothing by any other. */
+static bool survey_top(Engine *engine, Remover *remover, DoomedFolder *top, Error *error)
 {
-    Remover remover = {
-        .removal = removal, .by_id = SPARSE_OF(DoomedFolder *), .next_id = removal->first_spare};
+    Answer own;
+    Answer parent;
+    Answer dots;
+    if (!script_ask(engine, (Record){.op = OP_GETATTR, .object = top->id}, &own, error) ||
+        !script_ask(engine, (Record){.op = OP_GETATTR, .object = remover->removal->parent}, &parent,
+                    error) ||
+        !script_ask(engine, (Record){.op = OP_LOOKUP, .object = top->id, .name = bytes_of("..")},
+                    &dots, error))
+        return false;
+    top->fileid = fileid_of(&own.object);
+    remover->trusts_dots =
+        dots.status == NFS_OK && fileid_of(&dots.subject) == fileid_of(&parent.object);
+    return true;
+}
+
+bool removal_run(Engine *engine, const Removal *removal, Error *complaint, Error *error)
+{
+    Remover remover = {.removal = removal,
+                       .by_id = SPARSE_OF(DoomedFolder *),
+                       .given_up = TABLE_OF(bool),
+                       .next_id = removal->first_spare};
     DoomedFolder *top = add_folder(&remover, NULL, (Bytes){0}, removal->folder);
     ARRAY_PUSH(&remover.stack, top);
-    bool going = true;
+    bool going = survey_top(engine, &remover, top, error);
     while (going && !remover.done)
         going = (remover.next.count > 0 || plan_listings(&remover, error)) &&
                 play_round(engine, &remover, error);
-
+    *complaint = remover.complaint;
     free(top);
     for (ObjectId id = removal->first_spare; id < remover.next_id; id++)
         free(*place_of(&remover, id));
     sparse_free(&remover.by_id);
+    table_free(&remover.given_up);
     ARRAY_FREE(&remover.stack);
     ARRAY_FREE(&remover.listed);
     ARRAY_FREE(&remover.free_ids);

@@ -4,6 +4,7 @@
 #include "replay/engine/engine.h"
 
 typedef struct Removal {
+    ObjectId parent; /* of the next, and only looked at */
     ObjectId folder;
     ObjectId first_spare;       /* it may use this number and all above */
     bool (*spares)(Bytes name); /* names at the top to leave alone */
@@ -11,5 +12,7 @@ typedef struct Removal {
     void *context;
 } Removal;
 
-/* Works by handles, and only on plain names, so it follows no link and cannot leave the folder. */
-bool removal_run(Engine *engine, const Removal *removal, Error *error);
+/* Works by handles, and only on plain names, so it follows no link and cannot leave the folder.
+ * What will not go is left, with the last refusal in `complaint`: only an RMDIR tells if it
+ * matters. */
+bool removal_run(Engine *engine, const Removal *removal, Error *complaint, Error *error);

@@ -12,7 +12,7 @@ test_each_saved_result_has_its_report() {
         expect_no_output '<script|<link|src=|url\(|https?:' page.html
         expect_output "^$heading" table.csv
     done <<'ROWS'
-replay|Wrong answers were found: 1,868|op,count,latency_us_mean,
+replay|The server gave wrong answers: 1,868|op,count,latency_us_mean,
 run|answered 4,500 calls|op,count,latency_us_mean,
 postmark|PostMark ran 500 transactions|op,count,latency_us_mean,
 info|holds 2,438 calls from 1 client |op,count,share,

@@ -92,9 +92,9 @@ test_compare_finds_a_slower_server() {
 
 test_a_trace_is_searched_on_ganesha_and_leaves_nothing() {
     ganesha
-    nfsplay sweep "$(capture build-v3)" --target "$NFS_URL" --copies 2 --rates 500,2000 --duration 100ms \
+    nfsplay sweep "$(capture build-v3)" --target "$NFS_URL" --copies 2 --rates 3000,4000 --duration 100ms \
         --threshold 10s --json sweep.json
-    expect_json sweep.json '.points[0].copies == 2 and .points[1].played_share > .points[0].played_share'
+    expect_json sweep.json 'all(.points[]; .copies == 2 and .played_share == 1)'
     expect_json sweep.json 'all(.points[]; .mismatched_share < 0.01)'
     expect_equal "$(ls -A "$NFS_DIR")" ''
 }

@@ -90,6 +90,21 @@ test_a_handle_that_goes_stale_is_found_again_and_is_a_finding() {
     expect_nothing_left
 }
 
+test_any_lasting_error_is_a_refusal_and_a_passing_one_is_a_fault() {
+    ganesha
+    replays_cleanly vague-refusals build-v3 2438 exclusive 'symbolic links' 'hard links' READDIRPLUS
+    odd 3 one-stray-refusal replay "$(capture purge-v3)" --speed max --verify
+    expect_adapted 'then took the same call'
+}
+
+test_clean_up_never_follows_an_entry_out_of_the_folder() {
+    ganesha
+    mkdir "$NFS_DIR/bin" && touch "$NFS_DIR/bin/theirs"
+    odd 0 shared-bin replay "$(capture perms-v3)" --speed max --verify
+    expect_equal "$(find "$NFS_DIR" -mindepth 1 -printf '%P ')" 'bin bin/theirs '
+    expect_json relay.json '."looked into the bin" > 0'
+}
+
 test_small_refusals() {
     ganesha
     replays_cleanly no-plus,empty-writes build-v3 2438 READDIRPLUS 'count of 0 bytes'

@@ -22,7 +22,17 @@ test_one_changed_byte_in_each_file_of_an_image_is_found() {
     expect_status 3 nfsplay verify "${traces[@]}" --target "$NFS_URL" --dir image --json result.json
     expect_json result.json ".verify.wrong_answers == $count and all(.verify.first[]; .aspect == \"data\")"
     manifest "$NFS_DIR" | diff before -
-    expect_status 3 nfsplay replay "${traces[@]}" --target "$NFS_URL" --dir image --existing --verify --speed max --json result.json
+}
+
+test_a_replay_checks_its_image_before_it_changes_it() {
+    ganesha
+    local file count=0
+    nfsplay image "$(capture churn-v3)" --local "$NFS_DIR" -q >stdout
+    while read -r file; do
+        flip_a_byte "$file"
+        count=$((count + 1))
+    done < <(find "$NFS_DIR" -type f -size +0 | head -n 15)
+    expect_status 3 nfsplay replay "$(capture churn-v3)" --target "$NFS_URL" --existing --verify --speed max --json result.json
     expect_json result.json ".verify.wrong_answers >= $count and (.valid | not)"
 }
 
@@ -48,10 +58,11 @@ test_what_may_not_be_read_does_not_pass_for_sound() {
 }
 
 test_each_new_fault_is_a_wrong_answer() {
-    local fault
+    local fault trace
     for fault in no-permissions:status lost-chmod:mode lost-chown:owner lost-stable:data; do
         serve --fault "${fault%:*}"
-        expect_status 3 nfsplay replay "$(capture churn-v3)" --target "$SERVER_URL" --speed max --verify --json result.json --html page.html
+        [[ $fault == *status ]] && trace=perms-v3 || trace=corners-v3
+        expect_status 3 nfsplay replay "$(capture $trace)" --target "$SERVER_URL" --speed max --verify --json result.json --html page.html
         expect_json result.json "any(.verify.first[]; .aspect == \"${fault#*:}\") and (.valid | not)"
         [[ $(head -n 1 stdout) == 'NOT VALID   The server gave wrong answers: '* ]] || fail "$(head -n 1 stdout)"
         expect_output "class='banner'" page.html
@@ -66,7 +77,7 @@ relayed() {
 
 test_a_range_that_was_not_deallocated_is_found() {
     ganesha
-    relayed 3 short-deallocate replay "$(capture corners-v42)" --speed max --verify
+    relayed 3 short-deallocate replay "$(capture copy-v42)" --speed max --verify
     expect_json result.json '.verify.first[0] | .aspect == "data" and (.expected | startswith("00 00"))'
 }
 
@@ -86,11 +97,11 @@ test_a_change_that_ran_twice_over_v3_is_counted_as_that() {
 
 test_wrong_answers_are_not_throughput() {
     serve
-    local sound=$SERVER_URL load=("$(capture churn-v3)" -q --json result.json)
+    local sound=$SERVER_URL load=("$(capture squash-v3)" -q --json result.json)
     serve --fault no-permissions
     expect_status 0 nfsplay replay "${load[@]}" --target "$SERVER_URL" --speed max
     expect_json result.json '(.valid | not) and (.ops_per_s * .elapsed_s - .ops.matched | fabs) < 1'
-    expect_status 0 nfsplay sweep "${load[@]}" --target "$SERVER_URL" --rates 20000 --duration 170ms --threshold 1s
+    expect_status 0 nfsplay sweep "${load[@]}" --target "$SERVER_URL" --rates 10000 --duration 100ms --threshold 1s
     expect_json result.json '.points[0].verdict == "invalid" and .sustained_ops_per_s == null and (.valid | not)'
     expect_status 0 nfsplay compare "${load[@]}" --target "$sound" --target "$SERVER_URL" --rate 40000 --duration 80ms --trials 2
     expect_json result.json '.comparisons[0].verdict == "inconclusive" and (.valid | not) and (.conclusion | test("cannot be compared"))'

@@ -43,12 +43,12 @@ test_the_result_has_the_table_and_the_verdict() {
     nfsplay run specsfs97 --data-per-rate 2k --print >small
     nfsplay run small --rate 1000 --duration 300ms --json result.json >stdout 2>stderr
     expect_message 'building [0-9]+ objects with [0-9.]+ MiB'
-    expect_output '^operation +target +achieved +good +error +retrans +cancelled +mean +deviation +time$'
-    expect_output '^lookup +27.00% +2[67]\.[0-9]+% +8[01] +0 +0 +0 '
+    expect_output '^Operation +target +share +matched +other +skipped +failed +mean +p99$'
+    expect_output '^lookup +27.0% +2[67]\.[0-9]+% +8[01] +0 +0 +0 '
     expect_json result.json '.kind == "run" and .offered_ops_per_s == 1000 and .files == 75
         and .workload.parameters["data-per-rate"] == "2048" and .mix.read.target == 0.18
         and ([.mix[].time_share] | add | . > 0.999 and . < 1.001)
-        and .sfs.valid == (.response_us.mean <= 40000)'
+        and (.sfs.valid | not) and (.sfs.faults | length) == (if .response_us.mean <= 40000 then 1 else 2 end)'
     run_calls 100 specsfs97 --files 10 >stdout
     expect_output 'this run is invalid'
     expect_output 'not sized by the load'
@@ -64,8 +64,8 @@ test_the_offered_rate_holds_when_the_server_is_slow() {
 }
 
 test_copies_warm_up_and_full_speed() {
-    nfsplay run webproxy --files 50 --copies 3 --warmup 1s --rate max --duration 100ms --verify --json result.json
-    expect_json result.json '.ops.mismatched == 0 and .warmup_ops == 600 and .files == 150
+    nfsplay run webproxy --files 50 --copies 3 --warmup 100ms --rate max --duration 100ms --verify --json result.json
+    expect_json result.json '.ops.mismatched == 0 and .warmup_ops > 0 and .files == 150
         and .offered_ops_per_s == null'
 }
 

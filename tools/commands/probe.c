@@ -65,12 +65,13 @@ static void add_versions(json_t *document, const Export *export, Nanos timeout)
 
 static bool add_space(json_t *document, Export *export, Error *error)
 {
-    const Room room = export_free_room(export, error);
+    Room room;
+    bool asked = export_free_room(export, &room, error);
     json_object_set_new(document, "free_bytes",
                         room.bytes < UINT64_MAX ? json_count(room.bytes) : json_null());
     json_object_set_new(document, "free_files",
                         room.objects < UINT64_MAX ? json_count(room.objects) : json_null());
-    return !error->what[0];
+    return asked;
 }
 
 static bool examine(Export *export, const RunOptions *run, Error *error)
@@ -90,6 +91,7 @@ static void add_abilities(json_t *document, Export *export)
     uint64_t counts[ADAPTATION_COUNT] = {0};
     engine_take_adaptations(export->engine, counts);
     AdaptationSet needs = can->needs;
+    counts[ADAPT_NO_READDIRPLUS] = can->lacks[OP_READDIRPLUS];
     for (Adaptation adaptation = 0; adaptation < ADAPTATION_COUNT; adaptation++) {
         needs |= counts[adaptation] ? adaptation_bit(adaptation) : 0;
         counts[adaptation] = MAX(counts[adaptation], capabilities_need(can, adaptation));

@@ -31,6 +31,8 @@ bool export_open(Export *export, const RunOptions *options, Error *error)
     export->engine = engine_open(&export->target, &engine, &export->payload, error);
     if (!export->engine)
         return false;
+    if (export->server) /* it is not probed */
+        memset(engine_capabilities(export->engine)->takes_settings, 0xff, sizeof(uint32_t[2]));
     if (export->target.has_identity)
         become(export, &export->target.identity);
     Answer answer;
@@ -49,22 +51,24 @@ void export_close(Export *export)
         server_stop(export->server);
 }
 
-Room export_free_room(Export *export, Error *error)
+bool export_free_room(Export *export, Room *room, Error *error)
 {
     Answer answer;
-    bool told = script_ask(export->engine, (Record){.op = OP_FSSTAT, .object = EXPORT_OBJECT},
-                           &answer, error) &&
-                answer.status == NFS_OK;
+    bool asked = script_ask(export->engine, (Record){.op = OP_FSSTAT, .object = EXPORT_OBJECT},
+                            &answer, error);
+    bool told = asked && answer.status == NFS_OK;
     /* A server that does not count gives zeros for its totals. */
-    return (Room){told && answer.facts.total_bytes > 0 ? answer.facts.available_bytes : UINT64_MAX,
-                  told && answer.facts.total_files > 0 ? answer.facts.available_files : UINT64_MAX};
+    *room =
+        (Room){told && answer.facts.total_bytes > 0 ? answer.facts.available_bytes : UINT64_MAX,
+               told && answer.facts.total_files > 0 ? answer.facts.available_files : UINT64_MAX};
+    return asked;
 }
 
 bool export_check_space(Export *export, uint64_t objects, uint64_t bytes, Error *error)
 {
-    const Room room = export_free_room(export, error);
+    Room room;
     uint64_t needed = add_saturating(bytes, MIN(objects, UINT32_MAX) * BYTES_PER_OBJECT);
-    if (error->what[0])
+    if (!export_free_room(export, &room, error))
         return false;
     if (needed > room.bytes)
         error_set(error, "%s is too small: the run needs %s of space, and %s is free",

@@ -17,8 +17,8 @@ typedef struct Export {
 bool export_open(Export *export, const RunOptions *options, Error *error);
 void export_close(Export *export);
 
-/* UINT64_MAX where the server does not count, or does not answer, which sets the error. */
-Room export_free_room(Export *export, Error *error);
+/* UINT64_MAX where the server does not count. */
+bool export_free_room(Export *export, Room *room, Error *error);
 /* Fails unless the export has room for this much more. */
 bool export_check_space(Export *export, uint64_t objects, uint64_t bytes, Error *error);
 

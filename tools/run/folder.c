@@ -35,12 +35,18 @@ static bool make_folder(RunFolder *folder, bool unique, Error *error)
                            .subject = RUN_FOLDER,
                            .flags = unique ? 0 : RECORD_MUST_BE_NEW,
                            .set = {.which = SET_MODE, .mode = FOLDER_MODE}};
+    Record forms[] = {record, record};
+    forms[1].set.which = 0;
     Answer answer;
-    if (!export_ask_to_write(folder->export, &record, 1, NULL, &answer, error))
+    size_t form;
+    if (!export_ask_to_write(folder->export, forms, COUNT_OF(forms), &form, &answer, error))
         return false;
     folder->made = answer.status == NFS_OK;
     if (folder->made)
-        return true;
+        return form == 0 ||
+               script_ask(folder->export->engine,
+                          (Record){.op = OP_SETATTR, .object = RUN_FOLDER, .set = record.set},
+                          &answer, error);
     refused(folder, "make the folder", answer.status, error);
     if (answer.status == NFSERR_EXIST)
         return error_hint(error, "A run only works in a new folder: choose another --dir. To "
@@ -174,9 +180,10 @@ static void show_removal(void *progress, uint64_t removed)
 bool folder_delete(RunFolder *folder, Error *error)
 {
     Progress progress = progress_start("Cleaning up", folder->export->quiet);
-    const Removal removal = {RUN_FOLDER, FIRST_MIXED_OBJECT, marker_is_name, show_removal,
-                             &progress};
-    bool emptied = removal_run(folder->export->engine, &removal, error);
+    const Removal removal = {EXPORT_OBJECT,  RUN_FOLDER,   FIRST_MIXED_OBJECT,
+                             marker_is_name, show_removal, &progress};
+    Error complaint;
+    bool emptied = removal_run(folder->export->engine, &removal, &complaint, error);
     progress_end(&progress);
     if (!emptied)
         return error_prefix(error, "cannot delete %s in %s", text_safe(folder->name).text,
@@ -192,7 +199,12 @@ bool folder_delete(RunFolder *folder, Error *error)
     const MarkerText owner = marker_of_owner(folder->name);
     folder_write_marker(folder, MARKER_LIVE, &owner,
                         &(Error){0}); /* or "clean" would not know it */
-    return refused(folder, "delete", answer.status, error);
+    if (answer.status != NFSERR_NOTEMPTY && answer.status != NFSERR_EXIST)
+        return refused(folder, "delete", answer.status, error);
+    return error_set(error, "cannot delete %s in %s: %s", text_safe(folder->name).text,
+                     target_name(&folder->export->target).text,
+                     complaint.what[0] ? complaint.what
+                                       : "the server keeps names that it has removed");
 }
 
 static bool claim(RunFolder *folder, Error *error)
@@ -226,13 +238,14 @@ static bool has_capture(const Plan *plan)
 }
 
 /* The image's stand-ins must be known for what they are, on whichever server it lies now. */
-static void take_over_adaptations(RunFolder *folder)
+static void take_over_adaptations(RunFolder *folder, bool reads_only)
 {
     const AdaptationSet lasting = 1 << ADAPT_NO_SYMLINKS | 1 << ADAPT_NO_LINKS |
                                   1 << ADAPT_NO_SPECIAL_FILES | 1 << ADAPT_FOLDS_CASE |
                                   1 << ADAPT_REFUSED_NAME;
     Capabilities *can = engine_capabilities(folder->export->engine);
-    can->needs |= folder->note.adaptations & lasting;
+    can->needs |=
+        folder->note.adaptations & (lasting | (reads_only ? 0 : adaptation_bit(ADAPT_UNBUILT)));
     can->name_limit =
         folder->note.name_limit ? MIN(folder->note.name_limit, can->name_limit) : can->name_limit;
 }
@@ -259,7 +272,7 @@ static bool adopt_image(RunFolder *folder, const Plan *plan, bool reads_only, Er
                                        : NULL;
     if (problem)
         return refuse_image(folder, problem, in_use, error);
-    take_over_adaptations(folder);
+    take_over_adaptations(folder, reads_only);
     if (reads_only) {
         image_payload(&folder->note, &folder->export->payload);
         export_act_as_builder(folder->export, &found);

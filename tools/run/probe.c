@@ -5,11 +5,18 @@
 #include <stdio.h>
 #include <sys/stat.h>
 
+#include "base/hash.h"
 #include "base/random.h"
 #include "base/table.h"
 #include "replay/sources/mixer.h"
 
-enum { USER_LIMIT = 4096, OWNER_LIMIT = 8, FIRST_MODE = 0666, SECOND_MODE = 0600 };
+enum {
+    USER_LIMIT = 4096,
+    OWNER_LIMIT = 8,
+    FIRST_MODE = 0666,
+    SECOND_MODE = 0651,
+    PAGE_BYTES = 4096
+};
 enum { PROBE_FILE = FIRST_MIXED_OBJECT / 2 }; /* this number and the following are the probe's */
 
 typedef struct ProbeName {
@@ -28,8 +35,8 @@ typedef struct Probe {
 static ProbeName new_name(const char *suffix)
 {
     ProbeName name;
-    snprintf(name.text, sizeof name.text, ".nfsplay-probe-%08" PRIx32 "%s",
-             (uint32_t)random_unique(), suffix);
+    snprintf(name.text, sizeof name.text, ".nfsplay-%06" PRIx32 "%s",
+             (uint32_t)(random_unique() >> 40), suffix);
     return name;
 }
 
@@ -50,8 +57,7 @@ static Record about(Op op, ObjectId folder, const char *name, ObjectId subject)
 /* Trouble on the server's part proves nothing about what it can do. */
 static bool is_no(Status status)
 {
-    return status != NFS_OK && status != NFSERR_JUKEBOX && status != NFSERR_BADXDR &&
-           status != NFSERR_SERVERFAULT;
+    return status != NFS_OK && status != NFSERR_JUKEBOX && status != NFSERR_BADXDR;
 }
 
 /* A create may ignore an owner, or apply a umask or an inherited ACL to the mode. */
@@ -73,10 +79,13 @@ static bool create_and_compare(const Probe *probe, Record create, Answer *answer
 static bool try_setting(const Probe *probe, Settings set, bool *works)
 {
     Answer answer;
-    if (!ask(probe, (Record){.op = OP_SETATTR, .object = PROBE_FILE, .set = set}, &answer))
+    Answer after;
+    const Record change = {.op = OP_SETATTR, .object = PROBE_FILE, .set = set};
+    if (!ask(probe, change, &answer) || (answer.status != NFS_OK && !ask(probe, change, &answer)) ||
+        !ask(probe, (Record){.op = OP_GETATTR, .object = PROBE_FILE}, &after))
         return false;
-    const Attributes *now = &answer.object;
-    uint32_t shown = answer.status == NFS_OK ? now->known : 0;
+    const Attributes *now = &after.object;
+    uint32_t shown = answer.status == NFS_OK && after.status == NFS_OK ? now->known : 0;
     *works =
         !is_no(answer.status) &&
         !((set.which & SET_MODE) && (shown & HAS_MODE) && (now->mode & ACCESSPERMS) != set.mode) &&
@@ -149,7 +158,50 @@ static bool probe_attributes(const Probe *probe)
     if (!changes_modes && probe->for_trace)
         export_use_one_identity(probe->export, ADAPT_NO_CHMOD);
     probe->can->needs |= changes_modes ? 0 : adaptation_bit(ADAPT_NO_CHMOD);
-    return !probe->for_trace || probe->can->one_identity || probe_users(probe);
+    const Settings times = {
+        .which = SET_ATIME | SET_MTIME, .atime = clock_wall(), .mtime = clock_wall()};
+    return try_setting(probe, times, &(bool){0}) && /* the engine learns from the answer */
+           (!probe->for_trace || probe->can->one_identity || probe_users(probe));
+}
+
+static bool probe_accents(const Probe *probe)
+{
+    ProbeName composed = new_name("\xc3\xa9");
+    ProbeName decomposed = composed;
+    strcpy(decomposed.text + strlen(composed.text) - 2, "e\xcc\x81");
+    Answer answer;
+    if (!ask(probe, about(OP_CREATE, probe->folder, composed.text, PROBE_FILE + 1), &answer))
+        return false;
+    if (answer.status != NFS_OK)
+        return true;
+    if (!ask(probe, about(OP_LOOKUP, probe->folder, decomposed.text, NO_OBJECT), &answer))
+        return false;
+    probe->can->needs |= answer.status == NFS_OK ? adaptation_bit(ADAPT_FOLDS_CASE) : 0;
+    return ask(probe, about(OP_REMOVE, probe->folder, composed.text, NO_OBJECT), &answer);
+}
+
+static void note_own_names(void *context, const Record *record, const Reply *reply)
+{
+    Capabilities *can = context;
+    Listing listing = reply->listing;
+    size_t count = 0;
+    for (ListedName entry;
+         op_lists(record->op) && count < OWN_NAME_LIMIT && listing_next(&listing, &entry);)
+        if (!name_is_dots(entry.name))
+            can->own_names[count++] = hash_bytes(entry.name, 0);
+}
+
+/* Whatever a new folder holds is the server's own. */
+static bool probe_listing(const Probe *probe)
+{
+    const ProbeName name = new_name("-new");
+    Record script[] = {
+        about(OP_MKDIR, probe->folder, name.text, PROBE_FILE + 1),
+        {.op = OP_READDIRPLUS, .object = PROBE_FILE + 1, .length = PAGE_BYTES, .how = PAGE_BYTES},
+        about(OP_RMDIR, probe->folder, name.text, PROBE_FILE + 1)};
+    script[0].set.mode = ACCESSPERMS;
+    const Play play = {.purpose = PURPOSE_PROBE, .observe = note_own_names, .context = probe->can};
+    return script_play(probe->export->engine, play, script, COUNT_OF(script), probe->error);
 }
 
 static bool probe_names(const Probe *probe, Record other_case)
@@ -166,7 +218,7 @@ static bool probe_names(const Probe *probe, Record other_case)
         probe->can->name_limit = facts->name_limit;
         probe->can->needs |= adaptation_bit(ADAPT_REFUSED_NAME);
     }
-    return true;
+    return probe_accents(probe);
 }
 
 /* A server that finds a name before it is made keeps nothing, and one that makes no file will fail
@@ -187,6 +239,7 @@ static bool run_probe(const Probe *probe)
         return false;
     return answer.status != NFS_OK ||
            ((!probe->for_trace || probe_names(probe, other_case)) && probe_attributes(probe) &&
+            probe_listing(probe) &&
             ask(probe, about(OP_REMOVE, probe->folder, name.text, NO_OBJECT), &answer));
 }
 
@@ -258,7 +311,6 @@ static bool probe_odd_names(Export *export, ObjectId folder, Error *error)
 
 bool probe_objects(Export *export, ObjectId folder, Error *error)
 {
-    enum { PAGE_BYTES = 4096 };
     const ProbeName names[] = {new_name("-file"), new_name("-link"), new_name("-exclusive"),
                                new_name("-symlink"), new_name("-fifo")};
     Record makers[] = {about(OP_CREATE, folder, names[0].text, PROBE_FILE),
@@ -274,9 +326,6 @@ bool probe_objects(Export *export, ObjectId folder, Error *error)
     makers[2].how = CREATE_EXCLUSIVE;
     makers[2].set = (Settings){0};
     makers[3].name2 = bytes_of("nothing");
-    const Record listing = {
-        .op = OP_READDIRPLUS, .object = folder, .length = PAGE_BYTES, .how = PAGE_BYTES};
     return make_and_remove(export, makers, COUNT_OF(makers), error) &&
-           script_play(export->engine, (Play){.purpose = PURPOSE_PROBE}, &listing, 1, error) &&
            probe_odd_names(export, folder, error);
 }

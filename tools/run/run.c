@@ -19,6 +19,10 @@
 #include "tools/run/ranks.h"
 #include "tools/run/ranks_share.h"
 
+/* Of an image's files, with their holes: by "verify", and before a replay. */
+#define LARGEST_VERIFIED_WHOLE (64 * GIB)
+#define LARGEST_CHECKED_WHOLE (2 * GIB)
+
 struct Run {
     RunOptions options;
     Export export;
@@ -51,7 +55,8 @@ Run *run_open(const RunOptions *options, Error *error)
 
 Room run_free_room(Run *run)
 {
-    Room room = export_free_room(&run->export, &(Error){0});
+    Room room;
+    export_free_room(&run->export, &room, &(Error){0}); /* the build will meet any failure too */
     ranks_meet(&(Meeting){STEP_CLOCK, true, &room, sizeof room}, &(Error){0});
     return room;
 }
@@ -151,9 +156,9 @@ static bool probe_target(Run *run, const Plan *plan, Error *error)
 }
 
 /* What the server would not let us read has not been checked, which must not pass for sound. */
-static bool read_back(Run *run, bool thorough, Error *error)
+static bool read_back(Run *run, uint64_t whole_up_to, Error *error)
 {
-    const Play play = {.source = read_back_open(run->verifier, thorough),
+    const Play play = {.source = read_back_open(run->verifier, whole_up_to),
                        .purpose = PURPOSE_INQUIRE};
     Result *result = NEW(Result);
     Meter meter = meter_start("Verifying", run->options.quiet);
@@ -173,7 +178,8 @@ static bool check_image(Run *run, Error *error)
 {
     if (!run->folder.note.has_access)
         shadow_forget_access(&run->verifier->shadow);
-    return read_back(run, true, error);
+    return read_back(run, run->options.reads_only ? LARGEST_VERIFIED_WHOLE : LARGEST_CHECKED_WHOLE,
+                     error);
 }
 
 /* Such an image has no padding, and its objects may have had other numbers, and so other data. */
@@ -234,7 +240,8 @@ static bool build_streams(Run *run, const Plan *plan, Streams *streams, Error *e
                  .rules = {.by_locks = true, .strict = options->verify},
                  .verifier = run->verifier};
     bool built = make_tops(run, streams, &play, error);
-    play.lenient = !options->existing || options->reads_only;
+    play.lenient = !options->existing || options->reads_only ||
+                   capabilities_need(engine_capabilities(run->export.engine), ADAPT_UNBUILT);
     play.source =
         built ? image_open(streams, options->age && !options->existing, plan->seed, error) : NULL;
     Building building = {meter_start(options->existing ? "Finding" : "Building", options->quiet)};
@@ -427,7 +434,7 @@ bool run_play(Run *run, const Plan *whole, Result *result, Error *error)
         mark_image(run, &(Error){0}); /* nothing has changed it */
     if (!idle) {
         played = played && play_measured(run, &plan, &streams, result, error) &&
-                 (!run->verifier || (result->complete = read_back(run, false, error)));
+                 (!run->verifier || (result->complete = read_back(run, 0, error)));
         complete_result(run, &streams, result);
     }
     free(streams.items);

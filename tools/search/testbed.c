@@ -131,7 +131,8 @@ static void find_room(Testbed *testbed)
         return;
     search_load->space_limit =
         is_first ? testbed->room.bytes : MIN(search_load->space_limit, testbed->room.bytes);
-    if (is_first && !options->output.quiet && testbed->rises)
+    if (is_first && !options->output.quiet && testbed->rises &&
+        (search_load->trace || file_set_grows(testbed)))
         command_say(
             "the files grow with the load, up to %s: %.3g%% of the free space (--max-space)",
             units_size(testbed->room.bytes).text, 100 * options->space_share);

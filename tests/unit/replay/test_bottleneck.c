@@ -21,6 +21,8 @@ typedef struct Case {
     int slowdown;     /* from an idle server's latency; 0 for none */
     int short_of_slots;
     uint32_t connections;
+    bool delayed; /* every call */
+    const char *words;
 } Case;
 
 static void check(void **state)
@@ -46,8 +48,10 @@ static void check(void **state)
         histogram_add(&result->response, MILLISECOND + with->own_lateness * unit);
         result->own_lateness += (double)(with->own_lateness * unit);
     }
+    result->delayed = with->delayed ? result->ops.matched : 0;
     result_judge_limit(result);
     assert_string_equal(limit_name(result->limited_by), limit_name(with->limit));
+    assert_non_null(strstr(result->limit_advice, with->words ? with->words : ""));
     free(result);
 }
 
@@ -61,10 +65,48 @@ int main(void)
          0,
          {[WAIT_NONE] = 100},
          .own_lateness = 1},
-        {"behind, with all calls out", LIMIT_SERVER, true, 50, {[WAIT_SERVER] = 140}},
-        {"behind, with all sent on time", LIMIT_SERVER, true, 50, {[WAIT_NONE] = 150}},
+        {"behind, with all calls out",
+         LIMIT_SERVER,
+         true,
+         50,
+         {[WAIT_SERVER] = 140},
+         .slowdown = 2},
+        {"behind, with all sent on time",
+         LIMIT_SERVER,
+         true,
+         50,
+         {[WAIT_NONE] = 150},
+         .slowdown = 2},
+        {"behind, for no cause that shows", LIMIT_UNKNOWN, true, 50, {[WAIT_NONE] = 150}},
+        {"too short",
+         LIMIT_UNKNOWN,
+         false,
+         -95,
+         {[WAIT_SERVER] = 4},
+         .in_flight = 1,
+         .slowdown = 2},
+        {"late for want of room",
+         LIMIT_SCHEDULE,
+         true,
+         0,
+         {[WAIT_SERVER] = 20},
+         .delayed = true,
+         .words = "--depth allows"},
+        {"late in chains",
+         LIMIT_SCHEDULE,
+         true,
+         0,
+         {[WAIT_DEPENDENCIES] = 20},
+         .delayed = true,
+         .words = "earlier ones"},
         {"behind, in chains", LIMIT_DEPENDENCIES, true, 50, {[WAIT_DEPENDENCIES] = 140}},
-        {"flat out, with all calls out", LIMIT_SERVER, false, 0, {[WAIT_SERVER] = 95}, .busy = 30},
+        {"flat out, with all calls out",
+         LIMIT_SERVER,
+         false,
+         0,
+         {[WAIT_SERVER] = 95},
+         .busy = 30,
+         .slowdown = 2},
         {"flat out, and waiting for slots",
          LIMIT_UNKNOWN,
          false,

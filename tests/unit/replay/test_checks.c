@@ -1,6 +1,7 @@
 /* Which statuses are excused, and what the shadow of the tree remembers. */
 #include <setjmp.h>
 #include <stdarg.h>
+#include <stdio.h>
 
 #include "replay/check/expected.h"
 #include "replay/check/verify.h"
@@ -32,7 +33,8 @@ static void each_excuse_covers_just_its_reason(void **state)
         {OP_READ, OP_READ, ONE, NFS_OK, NFSERR_ACCES, MATCH_NONE},
         {OP_MKDIR, OP_MKDIR, 0, NFSERR_ACCES, NFSERR_EXIST, EXCUSED_TWO_ERRORS},
         {OP_MKDIR, OP_MKDIR, 0, NFSERR_ACCES, NFS_OK, MATCH_NONE},
-        {OP_RENAME, OP_RENAME, RECORD_MOVES_FOLDER, NFSERR_NOTEMPTY, NFSERR_INVAL, EXCUSED_TWO_ERRORS},
+        {OP_RENAME, OP_RENAME, RECORD_MOVES_FOLDER, NFSERR_NOTEMPTY, NFSERR_INVAL,
+         EXCUSED_TWO_ERRORS},
         {OP_RENAME, OP_RENAME, RECORD_MOVES_FOLDER, NFS_OK, NFSERR_INVAL, MATCH_NONE},
         {OP_GETATTR, OP_GETATTR, RECORD_MAYBE_STALE, NFS_OK, NFSERR_STALE, EXCUSED_REMOVED_OBJECT},
         {OP_GETATTR, OP_GETATTR, RECORD_MAYBE_STALE, NFS_OK, NFSERR_IO, MATCH_NONE},
@@ -49,8 +51,11 @@ static void each_excuse_covers_just_its_reason(void **state)
         {OP_SEEK, OP_SEEK, 0, NFSERR_NXIO, NFS_OK, MATCH_NONE},
     };
     for (size_t i = 0; i < COUNT_OF(cases); i++) {
-        const Record record = {.op = cases[i].op, .flags = cases[i].flags, .status = cases[i].traced,
-                               .subject = FILE_ID, .name = bytes_of("name")};
+        const Record record = {.op = cases[i].op,
+                               .flags = cases[i].flags,
+                               .status = cases[i].traced,
+                               .subject = FILE_ID,
+                               .name = bytes_of("name")};
         Match match = expected_match(&record, cases[i].sent_as, cases[i].got, cases[i].flags & ONE);
         if (match != cases[i].match)
             fail_msg("case %zu gives %d, not %d", i, match, cases[i].match);
@@ -59,13 +64,18 @@ static void each_excuse_covers_just_its_reason(void **state)
 
 static ShadowNode *make_file(Shadow *shadow, ObjectId id, const char *name)
 {
-    shadow_apply(shadow, &(Record){.op = OP_CREATE, .object = TOP_OBJECT, .name = bytes_of(name), .subject = id}, 0);
+    shadow_apply(
+        shadow,
+        &(Record){.op = OP_CREATE, .object = TOP_OBJECT, .name = bytes_of(name), .subject = id}, 0);
     return shadow_node(shadow, id);
 }
 
 static void change(Shadow *shadow, Op op, Stability how, uint64_t offset, uint64_t length)
 {
-    shadow_apply(shadow, &(Record){.op = op, .how = how, .object = FILE_ID, .offset = offset, .length = length}, offset);
+    shadow_apply(
+        shadow,
+        &(Record){.op = op, .how = how, .object = FILE_ID, .offset = offset, .length = length},
+        offset);
 }
 
 /* Such as "0-10 10-20? 30-40+5": unknown data has a question mark, and copied data its shift. */
@@ -74,8 +84,9 @@ static void expect_extents(const ShadowNode *node, const char *wanted)
     char text[200] = "";
     ARRAY_EACH(extent, &node->extents) {
         size_t used = strlen(text);
-        snprintf(text + used, sizeof text - used, extent->shift ? " %d-%d%s%+d" : " %d-%d%s", (int)extent->start,
-                 (int)extent->end, extent->version == DATA_UNKNOWN ? "?" : "", (int)extent->shift);
+        snprintf(text + used, sizeof text - used, extent->shift ? " %d-%d%s%+d" : " %d-%d%s",
+                 (int)extent->start, (int)extent->end, extent->version == DATA_UNKNOWN ? "?" : "",
+                 (int)extent->shift);
     }
     assert_string_equal(text + (text[0] != '\0'), wanted);
 }
@@ -107,9 +118,14 @@ static void copies_and_holes_are_followed(void **state)
     change(&shadow, OP_WRITE, WRITE_FILE_SYNC, 0, 100);
     change(&shadow, OP_DEALLOCATE, 0, 20, 30);
     expect_extents(file, "0-20 50-100");
-    shadow_apply(&shadow, &(Record){.op = OP_CLONE, .object = COPY_ID, .other = FILE_ID, .offset = 1000, .offset2 = 10}, 0);
+    shadow_apply(
+        &shadow,
+        &(Record){
+            .op = OP_CLONE, .object = COPY_ID, .other = FILE_ID, .offset = 1000, .offset2 = 10},
+        0);
     expect_extents(copy, "1000-1010-990 1040-1090-990");
-    assert_true(copy->size == 1090 && copy->extents.items[0].version == file->extents.items[0].version);
+    assert_true(copy->size == 1090 &&
+                copy->extents.items[0].version == file->extents.items[0].version);
     shadow_free(&shadow);
 }
 

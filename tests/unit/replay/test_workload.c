@@ -274,9 +274,11 @@ static void sfs_rules_find_each_fault(void **state)
         SfsVerdict verdict = sfs_verdict(sfs, &(TrialPlan){10, 5 * MINUTE, 5 * MINUTE}, result);
         assert_int_equal(verdict.fault_count, i > 0);
         assert_string_equal(verdict.faults[0], cases[i].fault);
-        const TrialPlan others[] = {{SPEED_MAX, 5 * MINUTE, 5 * MINUTE}, {10, 5 * MINUTE, MINUTE}, {10, 0, 5 * MINUTE}};
+        const TrialPlan others[] = {
+            {SPEED_MAX, 5 * MINUTE, 5 * MINUTE}, {10, 5 * MINUTE, MINUTE}, {10, 0, 5 * MINUTE}};
         for (size_t j = 0; j < COUNT_OF(others); j++)
-            assert_int_equal(sfs_verdict(sfs, &others[j], result).fault_count, verdict.fault_count + 1);
+            assert_int_equal(sfs_verdict(sfs, &others[j], result).fault_count,
+                             verdict.fault_count + 1);
         free(result);
     }
     workload_free(sfs);

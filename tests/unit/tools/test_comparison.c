@@ -96,11 +96,31 @@ static void run_time_and_throughput_that_disagree_are_mixed(void **state)
     assert_int_equal(comparison_standing(&comparison, 1), STANDING_SLOWER);
 }
 
+static void a_wide_interval_is_inconclusive_and_says_what_it_would_take(void **state)
+{
+    (void)state;
+    enum { MANY = 200 };
+    RoundFigures readings[2 * MANY];
+    for (size_t i = 0; i < COUNT_OF(readings); i++)
+        readings[i] = (RoundFigures){{[METRIC_LATENCY] = i % 4 == 1   ? 1.5
+                                                         : i % 4 == 3 ? 1 / 1.5
+                                                                      : 1}};
+    Comparison comparison = {2, 4, readings, 0.95};
+    const Difference few = comparison_difference(&comparison, 1, METRIC_LATENCY);
+    assert_int_equal(comparison_standing(&comparison, 1), STANDING_INCONCLUSIVE);
+    assert_in_range(few.trials_needed, 20, 60);
+    comparison.rounds = few.trials_needed + few.trials_needed % 2;
+    assert_int_equal(comparison_standing(&comparison, 1), STANDING_SAME);
+    comparison.unsound = 1;
+    assert_int_equal(comparison_standing(&comparison, 1), STANDING_INCONCLUSIVE);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(run_time_and_throughput_that_disagree_are_mixed),
         cmocka_unit_test(a_server_does_not_differ_from_itself),
+        cmocka_unit_test(a_wide_interval_is_inconclusive_and_says_what_it_would_take),
         cmocka_unit_test(a_fifth_slower_is_found),
         cmocka_unit_test(a_rate_that_nfsplay_limited_is_not_compared),
     };

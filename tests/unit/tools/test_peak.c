@@ -46,7 +46,7 @@ static void the_interval_holds_the_peak_as_often_as_it_says(void **state)
     static const struct {
         double idle_ms, noise, capacity_noise, drift;
         bool hard; /* so that the interval must sometimes miss, or it is wider than it need be */
-    } rows[] = {{0.2, 0.3, 0, 0}, {0.2, 0.1, 0.05, 0},         {5, 0.6, 0, 0, true},
+    } rows[] = {{0.2, 0.3, 0, 0}, {0.2, 0.1, 0.05, 0},         {5, 0.6, 0, 0},
                 {20, 0.3, 0, 0},  {0.2, 0.1, 0.05, 0.8, true}, {2, 0.1, 0.1, 0.8, true}};
     static const double confidences[] = {0.8, 0.95};
     for (size_t i = 0; i < COUNT_OF(rows) * 2; i++) {

@@ -68,7 +68,7 @@ static void trials_are_judged_by_response_and_by_missing_answers(void **state)
                           (call < rows[i].fast ? 1 : rows[i].slow_ms) * MILLISECOND);
         result->ops = (OpCounts){result->response.count, 0, rows[i].cut_off, rows[i].failed};
         result->skips[SKIP_CUT_OFF] = rows[i].cut_off;
-        result->limited_by = rows[i].limit;
+        result->likely_limit = rows[i].limit;
         Criterion criterion = {40 * MILLISECOND, rows[i].percentile};
         assert_string_equal(verdict_name(trial_judge(result, 500, 2 * SECOND, criterion).verdict),
                             verdict_name(rows[i].verdict));
