@@ -180,14 +180,13 @@ static void check_status(const Check *check)
     ObjectId second = sent->op == OP_LINK ? sent->subject : sent->other;
     Status got = check->reply->status;
     Status expected = got;
-    if (got == NFSERR_IO || got == NFSERR_SERVERFAULT || got == NFSERR_BADXDR || is_undefined(got))
+    if (got == NFSERR_IO || got == NFSERR_SERVERFAULT || got == NFSERR_BADXDR ||
+        is_undefined(got) || (got == NFS_OK && let_in_wrongly(check, node)))
         expected = check->record->status;
     else if (!is_checked(node) || (second && !is_checked(shadow_node(check->shadow, second))))
         return;
     else if (got == NFSERR_STALE || got == NFSERR_BADHANDLE)
         expected = NFS_OK;
-    else if (got == NFS_OK && let_in_wrongly(check, node))
-        expected = check->record->status;
     else if (record_has_name(sent) && name_is_plain(sent->name) && node->type == TYPE_FOLDER)
         expected = status_by_name(check, got);
     if (expected != got)

@@ -2,7 +2,7 @@
 
 #include "base/clock.h"
 #include "base/text.h"
-#include "tools/input/file_kind.h"
+#include "tools/cli/file_kind.h"
 #include "tools/report/report.h"
 #include "tools/run/ranks.h"
 

@@ -3,7 +3,7 @@
 #include "base/text.h"
 #include "base/units.h"
 #include "tools/cli/command.h"
-#include "tools/input/file_kind.h"
+#include "tools/cli/file_kind.h"
 #include "tools/input/trace_input.h"
 
 typedef struct FitSettings {

@@ -4,7 +4,7 @@
 #include "base/outfile.h"
 #include "base/text.h"
 #include "replay/synthetic/workload/textfile.h"
-#include "tools/input/file_kind.h"
+#include "tools/cli/file_kind.h"
 #include "tools/run/postmark_run.h"
 #include "tools/run/ranks.h"
 

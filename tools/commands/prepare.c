@@ -7,8 +7,8 @@
 #include "base/units.h"
 #include "preprocess/account.h"
 #include "preprocess/select/select.h"
+#include "tools/cli/file_kind.h"
 #include "tools/cli/output.h"
-#include "tools/input/file_kind.h"
 #include "tools/input/trace_input.h"
 #include "tools/report/result_summary.h"
 

@@ -168,7 +168,7 @@ static bool probe_accents(const Probe *probe)
 {
     ProbeName composed = new_name("\xc3\xa9");
     ProbeName decomposed = composed;
-    strcpy(decomposed.text + strlen(composed.text) - 2, "e\xcc\x81");
+    memcpy(decomposed.text + strlen(composed.text) - 2, "e\xcc\x81", 4);
     Answer answer;
     if (!ask(probe, about(OP_CREATE, probe->folder, composed.text, PROBE_FILE + 1), &answer))
         return false;

@@ -1,4 +1,4 @@
-#include "tools/input/file_kind.h"
+#include "tools/cli/file_kind.h"
 
 #include <sys/stat.h>
 
