@@ -32,3 +32,23 @@ static inline uint64_t hash_bytes(Bytes bytes, uint64_t seed)
         word = word << 8 | bytes.data[at];
     return hash_mix(hash ^ word);
 }
+
+/* Long enough to stand for the bytes themselves: no two of billions are alike by chance. */
+typedef struct Fingerprint {
+    uint64_t high;
+    uint64_t low;
+} Fingerprint;
+
+static inline Fingerprint hash_fingerprint(Bytes bytes, uint64_t seed)
+{
+    Fingerprint print = {hash_pair(seed, bytes.size), hash_pair(~seed, bytes.size)};
+    for (size_t at = 0; at < bytes.size; at += sizeof(uint64_t)) {
+        uint64_t word = 0;
+        if (at + sizeof word <= bytes.size)
+            memcpy(&word, bytes.data + at, sizeof word);
+        else
+            memcpy(&word, bytes.data + at, bytes.size - at);
+        print = (Fingerprint){hash_mix(print.high ^ word), hash_mix(print.low + word)};
+    }
+    return print;
+}

@@ -7,9 +7,11 @@
     ((hash) = (unsigned)hash_bytes((Bytes){(const uint8_t *)(key), (size)}, 0))
 #define uthash_fatal(message) memory_exhausted()
 #include <uthash.h>
-/* With uthash's own 10, walking chains was the top of prepare's profile. */
+/* uthash doubles when one chain gets long, which among millions happens by chance. Instead, any
+ * chain is too long once there are more entries than buckets. */
 #undef HASH_BKT_CAPACITY_THRESH
-#define HASH_BKT_CAPACITY_THRESH 5U
+#define HASH_BKT_CAPACITY_THRESH \
+    (table->nodes->hh.tbl->num_items > table->nodes->hh.tbl->num_buckets ? 1U : UINT16_MAX)
 
 typedef struct TableNode {
     UT_hash_handle hh;

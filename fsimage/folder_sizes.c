@@ -26,6 +26,7 @@ typedef struct Survey {
     Tree *tree;
     Table known; /* by folder */
     Known all;
+    bool has_guesses;
     /* Of the folders that were listed whole, and whose size is no number of blocks. */
     double sample_bytes;
     double sample_names;
@@ -43,7 +44,7 @@ static bool was_measured(const Node *node)
 
 static bool was_counted(const Tree *tree, const Lifetime *lifetime)
 {
-    const Node *folder = tree_node(tree, lifetime->slot->folder);
+    const Node *folder = tree_node(tree, lifetime->folder);
     return was_measured(folder) && lifetime->born < MAX(folder->counted_at, 1) &&
            (lifetime->died == TO_THE_END || lifetime->died >= folder->counted_at);
 }
@@ -63,17 +64,18 @@ static void make_folder(Node *node)
 static void count_names(Survey *survey)
 {
     Tree *tree = survey->tree;
-    ARRAY_EACH(lifetime, &tree->lifetimes) {
-        size_t size = lifetime->slot->name->text.size;
+    Lifetime lifetime;
+    LIFETIMES_EACH(lifetime, &tree->lifetimes) {
         survey->all.names++;
-        survey->all.name_bytes += size;
-        if (!was_counted(tree, lifetime))
+        survey->all.name_bytes += lifetime.name_size;
+        if (!was_counted(tree, &lifetime))
             continue;
-        Known *known = known_in(survey, lifetime->slot->folder);
+        const Node *node = tree_node(tree, tree_resolve(tree, lifetime.object));
+        Known *known = known_in(survey, lifetime.folder);
         known->names++;
-        known->name_bytes += size;
-        known->subfolders +=
-            tree_node(tree, tree_resolve(tree, lifetime->object))->type == TYPE_FOLDER;
+        known->name_bytes += lifetime.name_size;
+        known->subfolders += node->type == TYPE_FOLDER;
+        survey->has_guesses |= may_become_folder(node);
     }
 }
 
@@ -81,15 +83,15 @@ static void count_names(Survey *survey)
 static void find_subfolders(Survey *survey, bool even_with_extension)
 {
     Tree *tree = survey->tree;
-    ARRAY_EACH(lifetime, &tree->lifetimes) {
-        Node *node = tree_edit_node(tree, tree_resolve(tree, lifetime->object));
-        Bytes name = lifetime->slot->name->text;
-        if (!may_become_folder(node) || !was_counted(tree, lifetime) ||
-            (!even_with_extension && memchr(name.data + 1, '.', name.size - 1)))
+    Lifetime lifetime;
+    LIFETIMES_EACH(lifetime, &tree->lifetimes) {
+        ObjectId id = tree_resolve(tree, lifetime.object);
+        if (!may_become_folder(tree_node(tree, id)) || !was_counted(tree, &lifetime) ||
+            (!even_with_extension && memchr(lifetime.name + 1, '.', lifetime.name_size - 1)))
             continue;
-        Known *known = known_in(survey, lifetime->slot->folder);
-        if (known->subfolders < tree_node(tree, lifetime->slot->folder)->subfolders) {
-            make_folder(node);
+        Known *known = known_in(survey, lifetime.folder);
+        if (known->subfolders < tree_node(tree, lifetime.folder)->subfolders) {
+            make_folder(tree_edit_node(tree, id));
             known->subfolders++;
         }
     }
@@ -150,8 +152,10 @@ Table folder_sizes_settle(Tree *tree)
         if (tree_node(tree, id)->looks_like_folder && may_become_folder(tree_node(tree, id)))
             make_folder(tree_edit_node(tree, id));
     count_names(&survey);
-    find_subfolders(&survey, false);
-    find_subfolders(&survey, true);
+    if (survey.has_guesses) {
+        find_subfolders(&survey, false);
+        find_subfolders(&survey, true);
+    }
     for (ObjectId id = ORPHANAGE + 1; id <= tree->last_node; id++)
         if (was_measured(tree_node(tree, id)))
             take_sample(&survey, id);

@@ -1,6 +1,7 @@
 /* What a folder's size and link count say of the names that the capture never shows. */
 #pragma once
 
+#include "base/table.h"
 #include "fsimage/tree.h"
 
 typedef struct Padding {

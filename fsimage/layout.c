@@ -26,13 +26,13 @@ static void choose_top(Layout *layout, const MountPoint *mounts, size_t mount_co
         if (!is_unplaced_folder(tree, mounts[i].folder) || mounts[i].folder == only)
             continue;
         if (only) {
-            layout->export = NULL;
+            layout->export = (Bytes){0};
             return;
         }
         only = mounts[i].folder;
         layout->export = mounts[i].path;
     }
-    for (ObjectId id = ORPHANAGE + 1; !layout->export && id <= tree->last_node; id++) {
+    for (ObjectId id = ORPHANAGE + 1; !layout->export.data && id <= tree->last_node; id++) {
         if (is_unplaced_folder(tree, id) && only)
             return;
         if (is_unplaced_folder(tree, id))
@@ -53,7 +53,7 @@ MountStem layout_mount_stem(Bytes path)
 
 static void place_mount(Tree *tree, ObjectId top, const MountPoint *mount)
 {
-    tree_discover(tree, tree_invent_slot(tree, top, layout_mount_stem(mount->path->text).text),
+    tree_discover(tree, tree_invent_slot(tree, top, layout_mount_stem(mount->path).text),
                   mount->folder);
 }
 
@@ -78,10 +78,7 @@ static void place_the_rest(Tree *tree, Layout *layout)
             place_orphan(tree, id);
         layout->orphans += tree_node(tree, id)->initial_folder == ORPHANAGE;
     }
-    bool needed = false;
-    ARRAY_EACH(lifetime, &tree->lifetimes)
-        needed |= lifetime->slot->folder == ORPHANAGE;
-    if (needed)
+    if (tree_node(tree, ORPHANAGE)->has_had_child)
         tree_discover(tree, tree_invent_slot(tree, layout->top, "orphans"), ORPHANAGE);
 }
 
@@ -110,18 +107,17 @@ Layout layout_finish(Tree *tree, BlockUsage *usage, const MountPoint *mounts, si
     place_the_rest(tree, &layout);
     number_objects(&layout);
     layout.holds_folders = memory_alloc((size_t)layout.objects + 1, sizeof(bool));
-    ARRAY_EACH(lifetime, &tree->lifetimes)
-        if (tree_node(tree, tree_resolve(tree, lifetime->object))->type == TYPE_FOLDER)
-            layout.holds_folders[layout.numbers[lifetime->slot->folder]] = true;
+    Lifetime lifetime;
+    LIFETIMES_EACH(lifetime, &tree->lifetimes)
+        if (tree_node(tree, tree_resolve(tree, lifetime.object))->type == TYPE_FOLDER)
+            layout.holds_folders[layout.numbers[lifetime.folder]] = true;
     return layout;
 }
 
-Bytes layout_link_target(const Node *node, uint64_t size)
+Bytes layout_link_target(uint64_t size)
 {
     static const char filler[] = ".nfsplay-unseen-target-----------------------------------------"
                                  "---------------------------------------------------------------";
-    if (node->target)
-        return node->target->text;
     return (Bytes){(const uint8_t *)filler,
                    size ? (size_t)MIN(size, sizeof filler - 1) : sizeof ".nfsplay" - 1};
 }
@@ -141,7 +137,7 @@ static void describe_initial(const Layout *layout, ObjectId id, Entry *entry)
         entry->size_unseen = !node->size_seen;
         usage_place_data(layout->usage, id, node, entry);
     } else if (node->type == TYPE_SYMLINK) {
-        entry->target = layout_link_target(node, initial->size);
+        entry->target = node->target ? tree_target(layout->tree, id) : layout_link_target(initial->size);
     } else if (node->type == TYPE_BLOCK || node->type == TYPE_CHARACTER) {
         entry->device = node->device;
     } else if (padding) {
@@ -156,8 +152,8 @@ static Entry entry_of(const Layout *layout, const Lifetime *lifetime)
     ObjectId id = tree_resolve(layout->tree, lifetime->object);
     Entry entry = {
         .object = layout->numbers[lifetime->object],
-        .folder = layout->numbers[lifetime->slot->folder],
-        .name = lifetime->slot->name->text,
+        .folder = layout->numbers[lifetime->folder],
+        .name = {lifetime->name, lifetime->name_size},
         .born = lifetime->born,
         .died = lifetime->died,
         .type = tree_node(layout->tree, id)->type,
@@ -167,38 +163,55 @@ static Entry entry_of(const Layout *layout, const Lifetime *lifetime)
     return entry;
 }
 
+typedef struct InitialName {
+    uint64_t place; /* of its lifetime */
+    uint32_t next;  /* in its folder: 1 + an index, or 0 */
+    ObjectId folder;
+} InitialName;
+
+typedef ARRAY(InitialName) InitialNames;
+
+/* Returns the first name in each folder, by number. */
+static uint32_t *group_initial_names(const Layout *layout, InitialNames *names)
+{
+    Lifetime lifetime;
+    for (uint64_t place = 0, next = 0; lifetimes_read(&layout->tree->lifetimes, &next, &lifetime);
+         place = next)
+        if (lifetime.born == FROM_THE_START)
+            ARRAY_PUSH(names, (InitialName){place, .folder = layout->numbers[lifetime.folder]});
+    uint32_t *first_in = memory_alloc((size_t)layout->objects + 1, sizeof *first_in);
+    for (uint32_t i = (uint32_t)names->count; i-- > 0;) {
+        names->items[i].next = first_in[names->items[i].folder];
+        first_in[names->items[i].folder] = i + 1;
+    }
+    return first_in;
+}
+
 /* Breadth first, so that the builder finds many entries that do not wait for each other. */
 static void list_initial(const Layout *layout, void (*take)(void *, const Entry *), void *context)
 {
-    const Tree *tree = layout->tree;
-    size_t objects = (size_t)layout->objects + 1;
-    size_t *first_in = memory_alloc(objects, sizeof *first_in); /* 1 + index of a lifetime */
-    size_t *next = memory_alloc(tree->lifetimes.count, sizeof *next);
-    ObjectId *queue = memory_alloc(objects, sizeof *queue);
-    bool *listed = memory_alloc(objects, sizeof *listed);
-    for (size_t i = tree->lifetimes.count; i-- > 0;) {
-        const Lifetime *lifetime = &tree->lifetimes.items[i];
-        if (lifetime->born == FROM_THE_START) {
-            next[i] = first_in[layout->numbers[lifetime->slot->folder]];
-            first_in[layout->numbers[lifetime->slot->folder]] = i + 1;
-        }
-    }
-    size_t queued = 0;
-    queue[queued++] = TOP_OBJECT;
-    for (size_t at = 0; at < queued; at++) {
-        for (size_t i = first_in[queue[at]]; i > 0; i = next[i - 1]) {
-            Entry entry = entry_of(layout, &tree->lifetimes.items[i - 1]);
+    InitialNames names = {0};
+    uint32_t *first_in = group_initial_names(layout, &names);
+    bool *listed = memory_alloc((size_t)layout->objects + 1, sizeof *listed);
+    ARRAY(ObjectId) queue = {0};
+    ARRAY_PUSH(&queue, TOP_OBJECT);
+    for (size_t at = 0; at < queue.count; at++) {
+        for (uint32_t i = first_in[queue.items[at]]; i > 0; i = names.items[i - 1].next) {
+            Lifetime lifetime;
+            if (!lifetimes_read(&layout->tree->lifetimes, &names.items[i - 1].place, &lifetime))
+                break;
+            Entry entry = entry_of(layout, &lifetime);
             entry.is_link = listed[entry.object];
             listed[entry.object] = true;
-            if (!entry.is_link)
-                queue[queued++] = entry.object;
+            if (!entry.is_link && first_in[entry.object])
+                ARRAY_PUSH(&queue, entry.object);
             take(context, &entry);
         }
     }
     free(first_in);
-    free(next);
-    free(queue);
     free(listed);
+    ARRAY_FREE(&names);
+    ARRAY_FREE(&queue);
 }
 
 void layout_list(const Layout *layout, void (*take)(void *context, const Entry *entry),
@@ -208,9 +221,10 @@ void layout_list(const Layout *layout, void (*take)(void *context, const Entry *
     describe_initial(layout, layout->top, &top);
     take(context, &top);
     list_initial(layout, take, context);
-    ARRAY_EACH(lifetime, &layout->tree->lifetimes) {
-        if (lifetime->born != FROM_THE_START) {
-            Entry entry = entry_of(layout, lifetime);
+    Lifetime lifetime;
+    LIFETIMES_EACH(lifetime, &layout->tree->lifetimes) {
+        if (lifetime.born != FROM_THE_START) {
+            Entry entry = entry_of(layout, &lifetime);
             take(context, &entry);
         }
     }

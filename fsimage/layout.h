@@ -7,7 +7,8 @@
 /* A folder that a client mounted. */
 typedef struct MountPoint {
     ObjectId folder;
-    const Word *path;
+    uint32_t server;
+    Bytes path;
 } MountPoint;
 
 typedef struct Layout {
@@ -15,7 +16,7 @@ typedef struct Layout {
     BlockUsage *usage;
     Table paddings;      /* of Padding, by node */
     ObjectId top;        /* the node that becomes TOP_OBJECT */
-    const Word *export;  /* its traced path; may be NULL */
+    Bytes export; /* its traced path; without data if that is not known */
     ObjectId *numbers;   /* by node */
     bool *holds_folders; /* by number: whether it ever does */
     ObjectId objects;
@@ -37,4 +38,4 @@ typedef struct MountStem {
 MountStem layout_mount_stem(Bytes path);
 
 /* A stand-in for a link target that was never seen, of the right length if that was. */
-Bytes layout_link_target(const Node *node, uint64_t size);
+Bytes layout_link_target(uint64_t size);

@@ -2,10 +2,11 @@
  * for how long each name stood for each object. Changes can be tried out and taken back. */
 #pragma once
 
-#include "base/memory.h"
+#include "base/compact/index.h"
+#include "base/compact/slab.h"
+#include "base/compact/shelf.h"
 #include "base/sparse.h"
-#include "base/table.h"
-#include "traceformat/entry.h"
+#include "fsimage/lifetimes.h"
 
 #define INVENTED_PREFIX ".nfsplay-" /* of the names that no capture showed */
 
@@ -14,24 +15,31 @@ enum {
     TREE_DEPTH_LIMIT = 4096,
 };
 
-/* A string that the tree holds one copy of, so that equal strings are equal pointers. */
+/* A name with its hash, since it is looked for many times. */
 typedef struct Word {
     Bytes text;
-    uint32_t serial; /* from 1 */
+    uint64_t hash;
 } Word;
+
+typedef struct SlotLinks {
+    SlabRef next;
+    SlabRef previous;
+} SlotLinks;
 
 /* A name in a folder. It stands for an object, is known to be free, or is not known at all. */
 typedef struct Slot {
+    SlabRef self;
     ObjectId folder;
     ObjectId object;
     ObjectId initial; /* what it stood for at the start */
+    SlotLinks names;  /* of the same object */
+    SlotLinks children;
+    uint64_t lifetime;
+    Nanos stamp; /* the folder's ctime after the last change to this name */
     bool known;
-    const Word *name;
-    size_t lifetime;
-    Nanos stamp;            /* the folder's ctime after the last change to this name */
-    struct Slot *next_name; /* of the same object */
-    struct Slot *next_child;
-    struct Slot *previous_child;
+    bool shelved;
+    uint16_t name_size;
+    uint8_t name[];
 } Slot;
 
 typedef struct Metadata {
@@ -44,27 +52,32 @@ typedef struct Metadata {
 
 typedef struct Node {
     FileType type;
-    bool type_is_guess;
-    uint8_t ruled_out;     /* a bit for each type that it cannot turn out to have */
-    bool is_initial;       /* it existed at the start; else all its children are known */
-    bool has_unseen_child; /* it was found not to be empty */
-    bool is_distinct; /* it replaced an object that lives on, and so cannot turn out to be that */
-    bool links_seen;
-    bool truncated;
-    bool used_seen;
-    bool size_seen;         /* before a change made the initial size unknowable */
-    bool size_counts_names; /* of a folder: see HAS_NAME_COUNT */
-    bool looks_like_folder; /* its type is a guess, and a client treated it as one */
-    bool listed_start;      /* a listing's first page was seen; `listed_end`: a last page */
-    bool listed_end;
-    uint32_t locks; /* the tree's user's */
+    uint8_t ruled_out; /* a bit for each type that it cannot turn out to have */
+    bool type_is_guess : 1;
+    bool is_initial : 1;       /* it existed at the start; else all its children are known */
+    bool is_retired : 1;       /* it came and went, and only its type is remembered */
+    bool has_unseen_child : 1; /* it was found not to be empty */
+    bool has_had_child : 1;
+    bool has_shelved_child : 1;
+    bool is_distinct : 1; /* it replaced an object that lives on, and so cannot be that */
+    bool links_seen : 1;
+    bool truncated : 1;
+    bool used_seen : 1;
+    bool size_seen : 1;         /* before a change made the initial size unknowable */
+    bool size_counts_names : 1; /* of a folder: see HAS_NAME_COUNT */
+    bool looks_like_folder : 1; /* its type is a guess, and a client treated it as one */
+    bool listed_start : 1;      /* a listing's first page was seen; `listed_end`: a last page */
+    bool listed_end : 1;
+    bool has_real_handle : 1; /* this and the next three are the tree's user's */
+    uint64_t inode;
+    uint32_t handle; /* 0 while it is known only by name */
+    uint32_t locks;
     uint32_t name_count;
     uint32_t unseen_names; /* that it has had from the start, in places not known */
-    Slot *names;
-    Slot *children;
+    SlabRef names;
+    SlabRef children;
     ObjectId initial_folder; /* of its first known name at the start */
     ObjectId same_as;        /* set when it turned out to be another node */
-    const void *handle;      /* the tree's user's; NULL while it is known only by name */
 
     Metadata now;
     Metadata initial;
@@ -74,47 +87,83 @@ typedef struct Node {
         uint64_t counted_at; /* of a folder: the record before which it had `subfolders` */
     };
     uint32_t subfolders;
+    SlabRef target;
     uint64_t device;
-    const Word *target;
     uint64_t grown;       /* bytes that the trace added to it */
     Nanos stamp;          /* its ctime after its last change */
     Nanos changing_until; /* when the reply to its last change was captured */
 } Node;
 
-typedef struct Lifetime {
-    const Slot *slot;
-    ObjectId object;
-    uint64_t born;
-    uint64_t died;
-} Lifetime;
-
 typedef struct Tree {
     uint64_t record; /* the number of the record that makes the next change */
     ObjectId last_node;
-    Sparse nodes;
-    Table words;
-    Table slots;
-    ARRAY(Lifetime) lifetimes;
+    Sparse places; /* of SlabRef, by object */
+    Slab nodes;
+    SlabRef retired[TYPE_COUNT]; /* one node for all such objects of a type */
+    ARRAY(ObjectId) dead;        /* to be retired */
+    Slab names;                  /* slots and link targets */
+    Index slots;
+    Shelf shelf; /* free names that are out of memory, with what they stood for at the start */
+    Lifetimes lifetimes;
     unsigned trials; /* how many are under way, one inside the other */
     ARRAY(uint8_t) journal;
 } Tree;
 
-void tree_init(Tree *tree);
+/* Call tree_free whatever the outcome. */
+bool tree_init(Tree *tree, Error *error);
 void tree_free(Tree *tree);
+/* Fails if its temporary files have. */
+bool tree_check(const Tree *tree, Error *error);
+/* Gives back the memory of free names and of objects that have come and gone. Not in a trial;
+ * pointers to those slots and nodes end here. */
+void tree_sweep(Tree *tree);
 
-const Word *tree_word(Tree *tree, Bytes text);
+static inline Word word_of(Bytes text)
+{
+    return (Word){text, hash_bytes(text, 0)};
+}
+
 Slot *tree_slot(Tree *tree, ObjectId folder, const Word *name);
-/* NULL if nothing was ever asked about it. */
-const Slot *tree_find_slot(const Tree *tree, ObjectId folder, const Word *name);
+/* What the name stands for now, and what it stood for at the start, as far as that is known. */
+ObjectId tree_occupant(const Tree *tree, ObjectId folder, const Word *name);
+ObjectId tree_first_occupant(const Tree *tree, ObjectId folder, const Word *name);
 /* A free slot whose name starts with ".nfsplay-" and `stem`. */
 Slot *tree_invent_slot(Tree *tree, ObjectId folder, const char *stem);
 ObjectId tree_add_node(Tree *tree, FileType type, bool is_initial);
 ObjectId tree_resolve(const Tree *tree, ObjectId id);
+/* Of an initial link. Empty if it was never seen. */
+Bytes tree_target(const Tree *tree, ObjectId id);
+void tree_learn_target(Tree *tree, ObjectId id, Bytes target);
+
+static inline Bytes slot_name(const Slot *slot)
+{
+    return (Bytes){slot->name, slot->name_size};
+}
+
+static inline SlabRef *tree_place(const Tree *tree, ObjectId id)
+{
+    return (SlabRef *)(void *)tree->places.pages[id >> SPARSE_PAGE_BITS] + id % SPARSE_PAGE_ITEMS;
+}
 
 static inline const Node *tree_node(const Tree *tree, ObjectId id)
 {
-    return (const Node *)(const void *)tree->nodes.pages[id >> SPARSE_PAGE_BITS] +
-           id % SPARSE_PAGE_ITEMS;
+    return slab_at(&tree->nodes, *tree_place(tree, id));
+}
+
+static inline Slot *tree_slot_at(const Tree *tree, SlabRef ref)
+{
+    return ref ? slab_at(&tree->names, ref) : NULL;
+}
+
+/* The latest, or NULL. */
+static inline Slot *tree_name_of(const Tree *tree, ObjectId id)
+{
+    return tree_slot_at(tree, tree_node(tree, id)->names);
+}
+
+static inline Slot *tree_child_of(const Tree *tree, ObjectId id)
+{
+    return tree_slot_at(tree, tree_node(tree, id)->children);
 }
 
 static inline bool tree_is_alive(const Tree *tree, ObjectId id)
@@ -153,7 +202,4 @@ static inline void *tree_save(Tree *tree, void *address, size_t size)
 #define TREE_EDIT(tree, pointer) \
     ((__typeof__(pointer))tree_save(tree, pointer, sizeof(__typeof__(*(pointer)))))
 
-static inline Node *tree_edit_node(Tree *tree, ObjectId id)
-{
-    return tree_save(tree, sparse_at(&tree->nodes, id), sizeof(Node));
-}
+Node *tree_edit_node(Tree *tree, ObjectId id);

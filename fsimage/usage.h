@@ -2,6 +2,7 @@
  * uses each of its blocks, and puts the data under those that are read. */
 #pragma once
 
+#include "base/table.h"
 #include "fsimage/tree.h"
 
 typedef enum BlockUse {

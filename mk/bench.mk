@@ -3,8 +3,8 @@
 PEERS := $(patsubst %.c,$(BUILD)/%,$(wildcard tools/bench/*.c))
 
 $(BUILD)/tools/bench/peer_libnfs: LDLIBS += -lnfs
-$(PEERS): %: %.o
-	$(CC) $(CFLAGS) $(LDFLAGS) -o $@ $< $(LDLIBS)
+$(PEERS): %: %.o $(BUILD)/libnfsplay.a
+	$(CC) $(CFLAGS) $(LDFLAGS) -o $@ $^ $(LDLIBS)
 
 .PHONY: bench bench-programs
 bench-programs: all $(PEERS)

@@ -1,14 +1,23 @@
-/* Numbers the hosts, drops the calls to servers that are not wanted, and passes the rest on. */
+/* Numbers the hosts, drops the calls to servers that are not wanted, and passes the rest on to a
+ * second thread in batches, so that reading a capture and inferring its tree go on side by side. */
 #include "preprocess/history.h"
 
+#include "base/relay.h"
 #include "base/table.h"
-#include "preprocess/inbox.h"
+#include "preprocess/infer/sequencer.h"
+#include "preprocess/parcel.h"
 #include "preprocess/select/select.h"
+
+enum { BATCH_SIZE = 128 * 1024 };
 
 struct History {
     Summary *summary;
     Sequencer *sequencer;
-    Inbox *inbox;
+    Watch watch;
+    Relay relay;
+    Packer filling;
+    Packer sent; /* the second thread's */
+    uint64_t settled;
     Table clients; /* like `servers`, gives 1 + the index in the summary */
     Table servers;
     uint64_t calls;
@@ -25,7 +34,7 @@ History *history_open(Summary *summary, Error *error)
     if (!sequencer)
         return NULL;
     History *history = NEW(History);
-    *history = (History){summary, sequencer, inbox_open(sequencer)};
+    *history = (History){summary, sequencer};
     history->clients = history->servers = history->caller_numbers = TABLE_OF(uint32_t);
     return history;
 }
@@ -83,10 +92,46 @@ static void forget_other_servers(History *history)
     servers->count = kept;
 }
 
+void history_watch(History *history, Watch watch)
+{
+    history->watch = watch;
+}
+
+static void deliver(void *context)
+{
+    History *history = context;
+    sequencer_take(history->sequencer, (Bytes){history->sent.items, history->sent.count});
+}
+
+static void swap_batches(History *history)
+{
+    relay_wait(&history->relay);
+    const Packer emptied = history->sent;
+    history->sent = history->filling;
+    history->filling = emptied;
+    history->filling.count = 0;
+}
+
+static Packer *batch_with_room(History *history)
+{
+    if (history->filling.count >= BATCH_SIZE) {
+        swap_batches(history);
+        relay_hand_over(&history->relay, deliver, history);
+    }
+    return &history->filling;
+}
+
+static void flush(History *history)
+{
+    swap_batches(history);
+    if (history->sent.count > 0)
+        deliver(history);
+}
+
 void history_mount(History *history, uint32_t server, Bytes path, Bytes handle)
 {
     if (is_kept(history, server))
-        inbox_mount(history->inbox, server, path, handle);
+        parcel_pack_mount(batch_with_room(history), history->settled, &(ParcelMount){server, path, handle});
 }
 
 void history_add(History *history, const Exchange *exchange)
@@ -101,12 +146,12 @@ void history_add(History *history, const Exchange *exchange)
     Exchange kept = *exchange;
     if (history->kept_servers.count > 0)
         kept.client = number_client(history, &history->callers.items[exchange->client]);
-    inbox_add(history->inbox, &kept);
+    parcel_pack_exchange(batch_with_room(history), history->settled, &kept);
 }
 
 void history_settle(History *history, uint64_t sequence)
 {
-    inbox_settle(history->inbox, sequence);
+    history->settled = MAX(history->settled, sequence);
 }
 
 uint64_t history_calls(const History *history)
@@ -116,16 +161,18 @@ uint64_t history_calls(const History *history)
 
 bool history_write(History *history, FILE *stream, Error *error)
 {
-    inbox_flush(history->inbox);
+    flush(history);
     forget_other_servers(history);
-    return sequencer_write(history->sequencer, stream, error);
+    return sequencer_write(history->sequencer, stream, &history->watch, error);
 }
 
 void history_close(History *history)
 {
     if (!history)
         return;
-    inbox_close(history->inbox);
+    relay_finish(&history->relay);
+    ARRAY_FREE(&history->filling);
+    ARRAY_FREE(&history->sent);
     sequencer_close(history->sequencer);
     table_free(&history->clients);
     table_free(&history->servers);

@@ -26,6 +26,21 @@ typedef struct Exchange {
     bool evidence_only;
 } Exchange;
 
+typedef enum PrepareWork { WORK_READING, WORK_INFERRING, WORK_WRITING } PrepareWork;
+
+/* Is told now and then how far the work is: in bytes, or for WORK_WRITING in records. */
+typedef struct Watch {
+    void (*tell)(void *context, PrepareWork work, uint64_t done, uint64_t total); /* may be NULL */
+    void *context;
+} Watch;
+
+/* `total` is 0 if it is not known. */
+static inline void watch_tell(const Watch *watch, PrepareWork work, uint64_t done, uint64_t total)
+{
+    if (watch->tell)
+        watch->tell(watch->context, work, done, total);
+}
+
 typedef struct History History;
 
 /* Fills in `summary`, which must outlive it. Readers add to the summary's tallies. */
@@ -33,6 +48,7 @@ History *history_open(Summary *summary, Error *error);
 /* Before anything else. Unless the list is empty, calls to other servers are only counted, and
  * history_write drops those servers from the summary. The list must outlive the history. */
 void history_keep_servers(History *history, const HostList *servers);
+void history_watch(History *history, Watch watch);
 uint32_t history_client(History *history, const Host *host);
 uint32_t history_server(History *history, const Host *host);
 void history_mount(History *history, uint32_t server, Bytes path, Bytes handle);

@@ -24,12 +24,17 @@ static inline void pack_number(Packer *packer, uint64_t number)
     packer->count = (size_t)(at - packer->items);
 }
 
-static inline void pack_bytes(Packer *packer, Bytes bytes)
+static inline void pack_exactly(Packer *packer, Bytes bytes)
 {
-    pack_number(packer, bytes.size);
     ARRAY_RESERVE(packer, packer->count + bytes.size);
     bytes_copy(packer->items + packer->count, bytes);
     packer->count += bytes.size;
+}
+
+static inline void pack_bytes(Packer *packer, Bytes bytes)
+{
+    pack_number(packer, bytes.size);
+    pack_exactly(packer, bytes);
 }
 
 static inline uint64_t unpack_fail(Unpacker *in)
@@ -41,6 +46,8 @@ static inline uint64_t unpack_fail(Unpacker *in)
 
 static inline uint64_t unpack_number(Unpacker *in)
 {
+    if (in->at < in->end && *in->at < 0x80)
+        return *in->at++;
     uint64_t number = 0;
     for (unsigned shift = 0; shift < 64 && in->at < in->end; shift += 7) {
         uint8_t byte = *in->at++;
@@ -57,13 +64,17 @@ static inline uint64_t unpack_upto(Unpacker *in, uint64_t most)
     return number <= most ? number : unpack_fail(in);
 }
 
-static inline Bytes unpack_bytes(Unpacker *in, size_t most)
+static inline Bytes unpack_exactly(Unpacker *in, size_t size)
 {
-    size_t size = (size_t)unpack_upto(in, most);
     if (size > (size_t)(in->end - in->at))
         size = (size_t)unpack_fail(in);
     in->at += size;
     return (Bytes){in->at - size, size};
+}
+
+static inline Bytes unpack_bytes(Unpacker *in, size_t most)
+{
+    return unpack_exactly(in, (size_t)unpack_upto(in, most));
 }
 
 /* Small numbers of either sign stay short. */

@@ -13,6 +13,7 @@ enum {
     LINK_TARGET_LIMIT = 4096,
     GROUP_LIMIT = 16, /* AUTH_SYS's */
     DEPENDENCY_LIMIT = 16,
+    DEPENDENCY_HORIZON = 1 << 16, /* unsaid, a record waits for all that lie this far back */
     ACL_ENTRY_LIMIT = 1024,
     ACL_PLAIN_ENTRIES = 4, /* the owner, the group, the mask and the others */
 };

@@ -9,24 +9,39 @@
 
 enum { SECTION_TAG_SIZE = 4 };
 
+/* A section whose tag is in lower case keeps like values together, since they deflate better so.
+ * Any other has all in its first column. */
+typedef enum Column {
+    COLUMN_SHAPES, /* every item has something here */
+    COLUMN_OBJECTS,
+    COLUMN_AMOUNTS,
+    COLUMN_NAMES,
+    COLUMN_ORDER,
+    COLUMN_TIMES, /* from here on, values are not expected to repeat */
+    COLUMN_LATENCIES,
+    COLUMN_COUNT,
+} Column;
+
 typedef struct SectionWriter {
     FILE *stream;
     bool deflate;
     const char *tag; /* of the section being filled */
-    Packer items;
+    Packer columns[COLUMN_COUNT];
 
     /* A full section is deflated and written by a second thread, which owns the rest meanwhile. */
     Relay relay;
     const char *full_tag;
-    Packer full;
+    Packer full[COLUMN_COUNT];
+    Packer stored;
+    struct z_stream_s *deflater;
     uint32_t checksum;
     int failure; /* the first errno */
 } SectionWriter;
 
-/* Where to pack one more item. Starts a new section when the tag changes or this one is full;
- * `items.count` is then 0. */
+/* The columns to pack one more item into. Starts a new section when the tag changes or this one is
+ * full; the first column's `count` is then 0. */
 Packer *section_next_item(SectionWriter *writer, const char *tag);
-/* Writes what is left and frees the buffer. False, with errno, if any write failed. */
+/* Writes what is left and frees the buffers; more may follow. False, with errno, if any write failed. */
 bool section_writer_finish(SectionWriter *writer);
 
 typedef struct SectionReader {
@@ -37,7 +52,7 @@ typedef struct SectionReader {
     uint32_t plain_size;
     Packer stored;
     Packer plain;
-    Unpacker items; /* after section_unpack */
+    Unpacker columns[COLUMN_COUNT]; /* after section_unpack */
 } SectionReader;
 
 /* Reads the next section and checks its checksum. */
@@ -48,4 +63,14 @@ void section_reader_free(SectionReader *reader);
 static inline bool section_is(const SectionReader *reader, const char *tag)
 {
     return memcmp(reader->tag, tag, SECTION_TAG_SIZE) == 0;
+}
+
+static inline bool tag_has_columns(const char *tag)
+{
+    return *tag >= 'a';
+}
+
+static inline bool section_has_more(const SectionReader *reader)
+{
+    return reader->columns[0].at < reader->columns[0].end;
 }

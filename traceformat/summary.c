@@ -112,7 +112,7 @@ static void unpack_hosts(Unpacker *in, HostList *hosts)
     }
 }
 
-static void pack_credential(Packer *packer, const Credential *who)
+void credential_pack(Packer *packer, const Credential *who)
 {
     pack_number(packer, who->uid);
     pack_number(packer, who->gid);
@@ -121,7 +121,7 @@ static void pack_credential(Packer *packer, const Credential *who)
         pack_number(packer, who->groups[i]);
 }
 
-static Credential unpack_credential(Unpacker *in)
+Credential credential_unpack(Unpacker *in)
 {
     Credential who = {.uid = (uint32_t)unpack_upto(in, UINT32_MAX)};
     who.gid = (uint32_t)unpack_upto(in, UINT32_MAX);
@@ -157,7 +157,7 @@ void summary_pack(Packer *packer, const Summary *summary)
     pack_hosts(packer, &summary->servers);
     pack_number(packer, summary->credentials.count);
     ARRAY_EACH(who, &summary->credentials)
-        pack_credential(packer, who);
+        credential_pack(packer, who);
 }
 
 static Nanos from_microseconds(uint64_t microseconds)
@@ -191,7 +191,7 @@ bool summary_unpack(Unpacker *in, Summary *summary)
     unpack_hosts(in, &summary->clients);
     unpack_hosts(in, &summary->servers);
     for (uint64_t left = unpack_upto(in, SUMMARY_LIST_LIMIT); left > 0 && !in->failed; left--)
-        ARRAY_PUSH(&summary->credentials, unpack_credential(in));
+        ARRAY_PUSH(&summary->credentials, credential_unpack(in));
     for (Op op = OP_NULL; op < OP_COUNT; op++)
         if (summary->calls_by_op[op] && !op_name(op))
             return false;

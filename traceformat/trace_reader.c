@@ -13,7 +13,7 @@ typedef struct Reader {
     EntrySource entries;
     const Trace *trace;
     SectionReader sections;
-    RecordContext context;
+    ItemContext context;
     uint64_t left;
 } Reader;
 
@@ -33,18 +33,28 @@ static Next reader_fail(const Reader *reader, const char *what, Error *error)
     return NEXT_FAILED;
 }
 
-static Next reach_item(Reader *reader, const char *tag, Error *error)
+static bool holds_map(const SectionReader *sections)
+{
+    return section_is(sections, TAG_MAP) || section_is(sections, TAG_MAP_ROWS);
+}
+
+static bool holds_records(const SectionReader *sections)
+{
+    return section_is(sections, TAG_RECORDS) || section_is(sections, TAG_RECORD_ROWS);
+}
+
+static Next reach_item(Reader *reader, bool (*is_wanted)(const SectionReader *), Error *error)
 {
     SectionReader *sections = &reader->sections;
     if (reader->left == 0)
         return NEXT_END;
-    while (sections->items.at == sections->items.end) {
+    while (!section_has_more(sections)) {
         if (!section_read(sections, error) ||
-            (section_is(sections, tag) && !section_unpack(sections, error)))
+            (is_wanted(sections) && !section_unpack(sections, error)))
             return reader_fail(reader, NULL, error);
         if (section_is(sections, TAG_END))
             return reader_fail(reader, "it holds less than its summary says", error);
-        reader->context.microseconds = 0;
+        reader->context = (ItemContext){0};
     }
     reader->left--;
     return NEXT_ITEM;
@@ -53,9 +63,9 @@ static Next reach_item(Reader *reader, const char *tag, Error *error)
 static Next next_record(Source *source, Record *record, Error *error)
 {
     Reader *reader = CONTAINER_OF(source, Reader, records);
-    Next next = reach_item(reader, TAG_RECORDS, error);
+    Next next = reach_item(reader, holds_records, error);
     if (next == NEXT_ITEM &&
-        !record_unpack(&reader->sections.items, &reader->context, &reader->trace->summary, record))
+        !record_unpack(&reader->sections, &reader->context, &reader->trace->summary, record))
         return reader_fail(reader, "a malformed record", error);
     return next;
 }
@@ -63,8 +73,8 @@ static Next next_record(Source *source, Record *record, Error *error)
 static Next next_entry(EntrySource *source, Entry *entry, Error *error)
 {
     Reader *reader = CONTAINER_OF(source, Reader, entries);
-    Next next = reach_item(reader, TAG_MAP, error);
-    if (next == NEXT_ITEM && !entry_unpack(&reader->sections.items, &reader->trace->summary, entry))
+    Next next = reach_item(reader, holds_map, error);
+    if (next == NEXT_ITEM && !entry_unpack(&reader->sections, &reader->context, &reader->trace->summary, entry))
         return reader_fail(reader, "a malformed map entry", error);
     return next;
 }
@@ -155,7 +165,7 @@ static bool read_summary(Trace *trace, SectionReader *sections, Error *error)
 {
     summary_free(&trace->summary);
     return section_unpack(sections, error) &&
-           (summary_unpack(&sections->items, &trace->summary) ||
+           (summary_unpack(sections->columns, &trace->summary) ||
             error_set(error, "the trace is damaged (a malformed summary)"));
 }
 
@@ -170,7 +180,7 @@ static bool check_sections(Trace *trace, SectionReader *sections, Error *error)
         if (!section_read(sections, error) ||
             (section_is(sections, TAG_SUMMARY) && !read_summary(trace, sections, error)))
             return false;
-        in_map = in_map && section_is(sections, TAG_MAP);
+        in_map = in_map && holds_map(sections);
         trace->load.identity = hash_pair(trace->load.identity, sections->checksum);
     } while (!section_is(sections, TAG_END));
     if (sections->offset != trace->file_size)

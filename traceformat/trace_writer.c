@@ -5,7 +5,7 @@
 
 struct TraceWriter {
     SectionWriter sections;
-    RecordContext context;
+    ItemContext context;
     Summary *summary;
 };
 
@@ -39,7 +39,7 @@ void trace_write_entry(TraceWriter *writer, const Entry *entry)
         summary->image_bytes = add_saturating(summary->image_bytes, entry->data_size);
         summary->image_apparent = add_saturating(summary->image_apparent, entry->size);
     }
-    entry_pack(section_next_item(&writer->sections, TAG_MAP), entry);
+    entry_pack(&writer->sections, &writer->context, entry);
 }
 
 void trace_write_record(TraceWriter *writer, const Record *record)

@@ -140,7 +140,7 @@ static void apply_to_object(Model *model, const Record *record)
     else if (record->op == OP_ACCESS)
         note_access(model, record);
     else if (record->op == OP_READLINK && step->name2)
-        tree_edit_node(&model->tree, record->object)->target = step->name2;
+        tree_learn_target(&model->tree, record->object, step->name2->text);
     else if (op_writes(record->op))
         model_write(model, record);
     else if (step->modifies)
@@ -154,7 +154,7 @@ static bool upcoming_changes_name(const Model *model, const Word *name)
         if (other->called > model->step->answered)
             break;
         if (other->modifies && other->name &&
-            (!name || other->name == name || other->name2 == name))
+            (!name || words_equal(other->name, name) || words_equal(other->name2, name)))
             return true;
     }
     return false;
@@ -166,9 +166,9 @@ static void observe_listing(Model *model, ObjectId folder)
     bool just_changed = model_node(model, folder)->changing_until >= model->step->called;
     bool about_to_change = upcoming_changes_name(model, NULL);
     ARRAY_EACH(listed, &model->step->listed) {
-        Slot *slot = tree_slot(&model->tree, folder, listed->name);
+        Slot *slot = tree_slot(&model->tree, folder, &listed->name);
         if ((just_changed && tree_slot_is_known(&model->tree, slot)) ||
-            (about_to_change && upcoming_changes_name(model, listed->name)))
+            (about_to_change && upcoming_changes_name(model, &listed->name)))
             continue;
         attributes_observe(model, expect_named(model, slot, &listed->seen),
                            &listed->seen.attributes, HAS_ALL);

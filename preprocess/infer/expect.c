@@ -42,11 +42,6 @@ static ObjectId bind(Model *model, const SeenObject *seen, ObjectId id)
     return id;
 }
 
-static bool has_real_handle(const Node *node)
-{
-    return node->handle && !((const Handle *)node->handle)->made_up;
-}
-
 static ObjectId owner_of_lost_handle(const Model *model, FileType type)
 {
     for (size_t back = 1; back <= MIN(model->lost_handle_count, LOST_HANDLE_LIMIT); back++) {
@@ -96,7 +91,7 @@ static Slot *some_name(Model *model, ObjectId id)
 {
     if (!model_node(model, id)->names)
         tree_discover(&model->tree, repair_shelter(model, id), id);
-    return model_node(model, id)->names;
+    return tree_name_of(&model->tree, id);
 }
 
 void expect_dead(Model *model, ObjectId id)
@@ -108,7 +103,7 @@ void expect_dead(Model *model, ObjectId id)
     tree_edit_node(&model->tree, id)->unseen_names = 0;
     expect_empty(model, id);
     while (model_node(model, id)->names)
-        repair_remove(model, model_node(model, id)->names);
+        repair_remove(model, tree_name_of(&model->tree, id));
 }
 
 void expect_absent(Model *model, Slot *slot)
@@ -147,7 +142,7 @@ void expect_empty(Model *model, ObjectId folder)
     if (model_node(model, folder)->has_unseen_child)
         expect_present(model, tree_invent_slot(&model->tree, folder, "unseen"), TYPE_FILE);
     while (model_node(model, folder)->children)
-        repair_remove(model, model_node(model, folder)->children);
+        repair_remove(model, tree_child_of(&model->tree, folder));
 }
 
 void expect_not_empty(Model *model, ObjectId folder)
@@ -204,7 +199,7 @@ static bool identify_stand_in(Model *model, const Slot *slot, const SeenObject *
 {
     const Node *stand_in = model_node(model, slot->object);
     FileType type = id ? model_node(model, id)->type : type_seen(seen, TYPE_UNKNOWN);
-    if (has_real_handle(stand_in) || !can_be(stand_in, type))
+    if (stand_in->has_real_handle || !can_be(stand_in, type))
         return false;
     if (id == NO_OBJECT)
         return bind(model, seen, slot->object);

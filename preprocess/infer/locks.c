@@ -97,6 +97,15 @@ static void release(Model *model, ObjectId file, const Range *gone)
         add_range(model, file, beyond);
 }
 
+void locks_forget_file(Model *model, ObjectId file)
+{
+    for (uint32_t index; (index = model_node(model, file)->locks);) {
+        tree_edit_node(&model->tree, file)->locks = range_at(model, index)->next;
+        range_at(model, index)->next = model->locks.first_free;
+        model->locks.first_free = index;
+    }
+}
+
 static void take(Model *model, ObjectId file, const Range *range)
 {
     release(model, file, range);

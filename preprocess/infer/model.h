@@ -35,15 +35,23 @@ typedef struct Locks {
     uint32_t invented_states;
 } Locks;
 
+typedef struct XattrState {
+    ObjectId object;
+    bool present;
+} XattrState;
+
 typedef struct Model {
     Tree tree;
     Identities identities;
-    Table xattrs; /* of bool: whether an object has a key */
+    ARRAY(MountPoint) mounts;
+    Arena mount_paths;
+    Table xattrs; /* by object and key */
     Locks locks;
     BlockUsage usage;
     Summary *summary;
     SectionWriter spill;
-    RecordContext spill_context;
+    ItemContext spill_context;
+    size_t next_sweep;
 
     const Step *step;      /* the one being applied */
     Step *const *upcoming; /* those not applied yet, in call order */
@@ -77,6 +85,13 @@ static inline bool model_is_folder(const Model *model, ObjectId id)
     return model_node(model, id)->type == TYPE_FOLDER;
 }
 
+/* upkeep.c. Call model_free whatever the outcome of model_init. */
+bool model_init(Model *model, Summary *summary, Error *error);
+void model_free(Model *model);
+void model_mount(Model *model, uint32_t server, Bytes path, Bytes bytes);
+/* Between steps. */
+void model_sweep_if_due(Model *model);
+
 /* apply.c */
 void model_apply(Model *model, const Step *step);
 
@@ -95,6 +110,7 @@ bool model_mode_explains(Model *model, const Record *record);
 
 /* xattrs.c */
 void xattrs_apply(Model *model, const Record *record);
+void xattrs_sweep(Model *model);
 
 /* locks.c */
 void locks_init(Locks *locks);
@@ -104,6 +120,7 @@ bool locks_stand_in_way(Model *model, const Record *record);
 /* For a record that changes open or lock state. */
 void locks_apply(Model *model, Record *record);
 void locks_forget_state(Model *model, const Record *record);
+void locks_forget_file(Model *model, ObjectId file);
 
 /* expect.c: what a reply proves, learnt where that was unknown and repaired where it was not so. */
 ObjectId expect_object(Model *model, const SeenObject *seen, FileType type);
@@ -158,5 +175,4 @@ uint64_t race_filter(const Step *step);
 size_t race_choose(Model *model, Step *const *steps, size_t count);
 
 /* rewrite.c: the second pass, from the spill file and the finished tree to the trace file. */
-bool rewrite_trace(Model *model, const MountPoint *mounts, size_t mount_count, FILE *stream,
-                   Error *error);
+bool rewrite_trace(Model *model, FILE *stream, const Watch *watch, Error *error);

@@ -99,7 +99,7 @@ bool model_explains_misuse(Model *model, const Record *record)
 static ObjectId topmost(const Model *model, ObjectId id)
 {
     for (unsigned depth = 0; depth < TREE_DEPTH_LIMIT && model_node(model, id)->names; depth++)
-        id = model_node(model, id)->names->folder;
+        id = tree_name_of(&model->tree, id)->folder;
     return id;
 }
 

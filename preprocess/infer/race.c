@@ -36,27 +36,31 @@ typedef struct Race {
 } Race;
 
 /* As a name in a file, stands for its locks. */
-static const Word locks_of_file = {.serial = UINT32_MAX};
+static const Word locks_of_file = {.hash = UINT32_MAX};
 
-static void add_key(Footprint *footprint, const Handle *handle, const Word *name)
+/* Serial numbers, not addresses: a false hit in the filter must not vary between runs. */
+static void add_serial(Footprint *footprint, uint32_t handle, const Word *name)
 {
     if (!handle)
         return;
-    /* Serial numbers, not addresses: a false hit in the filter must not vary between runs. */
-    uint64_t key = (uint64_t)handle->serial << 32 | (name ? name->serial : 0);
+    uint64_t key = (uint64_t)handle << 32 | (name ? (uint32_t)name->hash | 1 : 0);
     footprint->keys[footprint->count++] = key;
     footprint->filter |= UINT64_C(1) << (key * GOLDEN_RATIO_64 >> 58);
+}
+
+static void add_key(Footprint *footprint, const Handle *handle, const Word *name)
+{
+    add_serial(footprint, handle ? handle->serial : 0, name);
 }
 
 /* REMOVE and RENAME do not say which objects they affect, so ask the model. */
 static void add_occupant(Footprint *footprint, const Model *model, const Handle *folder,
                          const Word *name)
 {
-    const Slot *slot = model && folder && folder->object
-                           ? tree_find_slot(&model->tree, folder->object, name)
-                           : NULL;
-    if (slot && slot->object)
-        add_key(footprint, model_node(model, slot->object)->handle, NULL);
+    if (model && folder && folder->object)
+        add_serial(footprint,
+                   model_node(model, tree_occupant(&model->tree, folder->object, name))->handle,
+                   NULL);
 }
 
 static Footprint footprint_of(const Step *step, const Model *model)

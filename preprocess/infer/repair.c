@@ -27,7 +27,7 @@ static void emit(Model *model, Record record)
 static Record about(Op op, const Slot *slot)
 {
     return (Record){
-        .op = op, .object = slot->folder, .name = slot->name->text, .subject = slot->object};
+        .op = op, .object = slot->folder, .name = slot_name(slot), .subject = slot->object};
 }
 
 Slot *repair_shelter(Model *model, ObjectId id)
@@ -61,7 +61,7 @@ ObjectId repair_create(Model *model, Slot *slot, FileType type, const Attributes
         record.device = known & HAS_DEVICE ? attributes->device : 0;
     }
     if (record.op == OP_SYMLINK)
-        record.name2 = layout_link_target(&(Node){0}, known & HAS_SIZE ? attributes->size : 0);
+        record.name2 = layout_link_target(known & HAS_SIZE ? attributes->size : 0);
     record.subject = model_create(model, slot, &record);
     emit(model, record);
     return record.subject;
@@ -87,7 +87,7 @@ void repair_rename(Model *model, Slot *from, Slot *to)
 {
     Record record = about(OP_RENAME, from);
     record.other = to->folder;
-    record.name2 = to->name->text;
+    record.name2 = slot_name(to);
     tree_link(&model->tree, to, from->object);
     model_unlink(model, from);
     emit(model, record);

@@ -1,9 +1,16 @@
 #include "preprocess/infer/sequencer.h"
 
-#include "base/outfile.h"
 #include "preprocess/infer/model.h"
+#include "preprocess/parcel.h"
 
 enum { NOBODY = 65534, QUEUE_SIZE = 4 * RACE_LOOK_AHEAD };
+
+/* The content of a parcel whose turn has not come. */
+typedef struct Parked {
+    struct Parked *next; /* of the same COMPOUND */
+    size_t size;
+    uint8_t content[];
+} Parked;
 
 struct Sequencer {
     Model model;
@@ -12,10 +19,9 @@ struct Sequencer {
     uint64_t over_limit;
     uint64_t renamed;
     uint64_t reordered;
-    ARRAY(MountPoint) mounts;
     bool started;
 
-    Step *unsettled[HISTORY_SPAN]; /* by sequence number */
+    Parked *unsettled[HISTORY_SPAN]; /* by sequence number */
     uint64_t settled;
     uint64_t sequence_end;
     Step *queue[QUEUE_SIZE]; /* settled, and waiting for the look-ahead to fill */
@@ -26,19 +32,12 @@ struct Sequencer {
 
 Sequencer *sequencer_open(Summary *summary, Error *error)
 {
-    FILE *spill = outfile_scratch(error);
-    if (!spill)
-        return NULL;
     Sequencer *sequencer = NEW(Sequencer);
     sequencer->credentials = TABLE_OF(uint32_t);
-    sequencer->model.summary = summary;
-    sequencer->model.spill.stream = spill;
-    sequencer->model.xattrs = TABLE_OF(bool);
-    locks_init(&sequencer->model.locks);
-    usage_init(&sequencer->model.usage);
-    tree_init(&sequencer->model.tree);
-    identity_init(&sequencer->model.identities);
-    return sequencer;
+    if (model_init(&sequencer->model, summary, error))
+        return sequencer;
+    sequencer_close(sequencer);
+    return NULL;
 }
 
 static uint32_t number_credential(Sequencer *sequencer, const Credential *who)
@@ -61,34 +60,6 @@ static uint32_t number_credential(Sequencer *sequencer, const Credential *who)
     return *number;
 }
 
-/* Mounts of one path on one server are one folder, even if one handle is only made up. */
-static ObjectId same_mount(const Sequencer *sequencer, const Word *path, const Handle *handle)
-{
-    ARRAY_EACH(mount, &sequencer->mounts) {
-        const Handle *known = model_node(&sequencer->model, mount->folder)->handle;
-        if (mount->path == path && known->server == handle->server &&
-            (known->made_up || handle->made_up))
-            return mount->folder;
-    }
-    return NO_OBJECT;
-}
-
-void sequencer_mount(Sequencer *sequencer, uint32_t server, Bytes path, Bytes bytes)
-{
-    Model *model = &sequencer->model;
-    Handle *handle = identity_handle(&model->identities, server, bytes);
-    if (!handle || handle->is_mounted)
-        return;
-    handle->is_mounted = true;
-    MountPoint mount = {.folder = handle->object, .path = tree_word(&model->tree, path)};
-    if (!mount.folder) {
-        mount.folder = same_mount(sequencer, mount.path, handle);
-        mount.folder = mount.folder ? mount.folder : tree_add_node(&model->tree, TYPE_FOLDER, true);
-        identity_bind(&model->identities, &model->tree, handle, mount.folder, &(Attributes){0});
-    }
-    ARRAY_PUSH(&sequencer->mounts, mount);
-}
-
 /* For a call of root's: it was refused, or what it made is nobody's. */
 static bool shows_squashing(const Step *step)
 {
@@ -98,27 +69,34 @@ static bool shows_squashing(const Step *step)
             (made->known & HAS_UID) && made->uid == NOBODY);
 }
 
-void sequencer_add(Sequencer *sequencer, const Exchange *exchange)
+static void recycle(Sequencer *sequencer, Step *step)
 {
-    Model *model = &sequencer->model;
+    free(step->parcel);
+    arena_free(&step->stand_ins);
+    step->next = sequencer->spare;
+    sequencer->spare = step;
+}
+
+/* NULL if the call holds what a trace cannot. */
+static Step *open_step(Sequencer *sequencer, Parked *parked)
+{
     Step *step = sequencer->spare ? sequencer->spare : NEW(Step);
     sequencer->spare = step->next;
-    sequencer->renamed += step_fill(step, exchange, &model->tree, &model->identities);
-    step->next = NULL;
+    step->parcel = parked;
+    ParcelExchange opened;
+    if (!parcel_open_exchange((Bytes){parked->content, parked->size}, &opened)) {
+        sequencer->over_limit++;
+        recycle(sequencer, step);
+        return NULL;
+    }
+    const Credential *who = opened.record.who;
+    sequencer->renamed += step_fill(step, &opened.exchange, &sequencer->model.identities);
     step->touches = race_filter(step);
-    step->credential = number_credential(sequencer, exchange->record->who);
-    if (exchange->record->who && exchange->record->who->uid == 0 && shows_squashing(step))
+    step->credential = number_credential(sequencer, who);
+    if (who && who->uid == 0 && shows_squashing(step))
         step->credential =
             number_credential(sequencer, &(Credential){.uid = NOBODY, .gid = NOBODY});
-
-    if (exchange->sequence >= sequencer->settled + HISTORY_SPAN)
-        sequencer_settle(sequencer, exchange->sequence - HISTORY_SPAN + 1);
-    uint64_t sequence = MAX(exchange->sequence, sequencer->settled);
-    sequencer->sequence_end = MAX(sequencer->sequence_end, sequence + 1);
-    Step **place = &sequencer->unsettled[sequence % HISTORY_SPAN];
-    for (step->in_compound = *place != NULL; *place; place = &(*place)->next)
-        (*place)->in_compound = true;
-    *place = step;
+    return step;
 }
 
 static void apply_next(Sequencer *sequencer)
@@ -133,8 +111,8 @@ static void apply_next(Sequencer *sequencer)
     model->upcoming = waiting + 1;
     model->upcoming_count = count - 1;
     model_apply(model, step);
-    step->next = sequencer->spare;
-    sequencer->spare = step;
+    recycle(sequencer, step);
+    model_sweep_if_due(model);
 }
 
 static void enqueue(Sequencer *sequencer, Step *step)
@@ -157,62 +135,78 @@ static void enqueue(Sequencer *sequencer, Step *step)
         apply_next(sequencer);
 }
 
-void sequencer_settle(Sequencer *sequencer, uint64_t sequence)
+static void settle(Sequencer *sequencer, uint64_t sequence)
 {
     for (; sequencer->settled < MIN(sequence, sequencer->sequence_end); sequencer->settled++) {
-        Step **place = &sequencer->unsettled[sequencer->settled % HISTORY_SPAN];
+        Parked **place = &sequencer->unsettled[sequencer->settled % HISTORY_SPAN];
+        bool in_compound = *place && (*place)->next;
         while (*place) {
-            Step *step = *place;
-            *place = step->next;
+            Parked *parked = *place;
+            *place = parked->next;
+            Step *step = open_step(sequencer, parked);
+            if (!step)
+                continue;
+            step->in_compound = in_compound;
             enqueue(sequencer, step);
         }
     }
     sequencer->settled = MAX(sequencer->settled, sequence);
 }
 
-bool sequencer_write(Sequencer *sequencer, FILE *stream, Error *error)
+static void park(Sequencer *sequencer, const Parcel *parcel)
 {
-    sequencer_settle(sequencer, sequencer->sequence_end);
+    if (parcel->sequence >= sequencer->settled + HISTORY_SPAN)
+        settle(sequencer, parcel->sequence - HISTORY_SPAN + 1);
+    uint64_t sequence = MAX(parcel->sequence, sequencer->settled);
+    sequencer->sequence_end = MAX(sequencer->sequence_end, sequence + 1);
+    Parked **place = &sequencer->unsettled[sequence % HISTORY_SPAN];
+    while (*place)
+        place = &(*place)->next;
+    *place = memory_resize(NULL, 1, sizeof(Parked) + parcel->content.size);
+    **place = (Parked){.size = parcel->content.size};
+    bytes_copy((*place)->content, parcel->content);
+}
+
+void sequencer_take(Sequencer *sequencer, Bytes batch)
+{
+    Unpacker in = {batch.data, batch.data + batch.size};
+    for (Parcel parcel; parcel_next(&in, &parcel);) {
+        ParcelMount mount;
+        settle(sequencer, parcel.settled);
+        if (parcel.kind == PARCEL_EXCHANGE)
+            park(sequencer, &parcel);
+        else if (parcel_open_mount(parcel.content, &mount))
+            model_mount(&sequencer->model, mount.server, mount.path, mount.handle);
+    }
+}
+
+bool sequencer_write(Sequencer *sequencer, FILE *stream, const Watch *watch, Error *error)
+{
+    settle(sequencer, sequencer->sequence_end);
     while (sequencer->queue_start < sequencer->queue_end)
         apply_next(sequencer);
     uint64_t *tallies = sequencer->model.summary->tallies;
     tallies[TALLY_OVER_LIMIT] += sequencer->over_limit;
     tallies[TALLY_RENAMED] += sequencer->renamed;
     tallies[TALLY_REORDERED] += sequencer->reordered;
-    return rewrite_trace(&sequencer->model, sequencer->mounts.items, sequencer->mounts.count,
-                         stream, error);
-}
-
-static void free_step(Step *step)
-{
-    ARRAY_FREE(&step->listed);
-    free(step);
-}
-
-static void free_chain(Step *step)
-{
-    while (step) {
-        Step *next = step->next;
-        free_step(step);
-        step = next;
-    }
+    return rewrite_trace(&sequencer->model, stream, watch, error);
 }
 
 void sequencer_close(Sequencer *sequencer)
 {
-    for (uint64_t sequence = sequencer->settled; sequence < sequencer->sequence_end; sequence++)
-        free_chain(sequencer->unsettled[sequence % HISTORY_SPAN]);
+    if (!sequencer)
+        return;
+    for (size_t i = 0; i < HISTORY_SPAN; i++) {
+        for (Parked *parked; (parked = sequencer->unsettled[i]); free(parked))
+            sequencer->unsettled[i] = parked->next;
+    }
     for (size_t i = sequencer->queue_start; i < sequencer->queue_end; i++)
-        free_step(sequencer->queue[i]);
-    free_chain(sequencer->spare);
-    section_writer_finish(&sequencer->model.spill);
-    fclose(sequencer->model.spill.stream);
-    locks_free(&sequencer->model.locks);
-    usage_free(&sequencer->model.usage);
-    tree_free(&sequencer->model.tree);
-    identity_free(&sequencer->model.identities);
-    table_free(&sequencer->model.xattrs);
+        recycle(sequencer, sequencer->queue[i]);
+    for (Step *step; (step = sequencer->spare); free(step)) {
+        sequencer->spare = step->next;
+        ARRAY_FREE(&step->listed);
+    }
+    model_free(&sequencer->model);
     table_free(&sequencer->credentials);
-    ARRAY_FREE(&sequencer->mounts);
     free(sequencer);
 }

@@ -1,5 +1,4 @@
-/* Puts exchanges back into call order, and feeds them to the model. The functions are history.h's,
- * on the thread that infers. */
+/* Puts exchanges back into call order, and feeds them to the model. */
 #pragma once
 
 #include "preprocess/history.h"
@@ -7,8 +6,7 @@
 typedef struct Sequencer Sequencer;
 
 Sequencer *sequencer_open(Summary *summary, Error *error);
-void sequencer_mount(Sequencer *sequencer, uint32_t server, Bytes path, Bytes bytes);
-void sequencer_add(Sequencer *sequencer, const Exchange *exchange);
-void sequencer_settle(Sequencer *sequencer, uint64_t sequence);
-bool sequencer_write(Sequencer *sequencer, FILE *stream, Error *error);
+/* Takes a batch of parcels. It may run beside the readers. */
+void sequencer_take(Sequencer *sequencer, Bytes batch);
+bool sequencer_write(Sequencer *sequencer, FILE *stream, const Watch *watch, Error *error);
 void sequencer_close(Sequencer *sequencer);

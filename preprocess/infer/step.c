@@ -7,30 +7,31 @@
 
 /* A name such as "a/b" is never sent. Where the traced server took one, a plain name stands in for
  * it, so that the trace still replays. */
-static const Word *safe_word(Tree *tree, Bytes name, unsigned *replaced)
+static Word safe_word(Step *step, Bytes name, unsigned *replaced)
 {
     if (name_is_plain(name))
-        return tree_word(tree, name);
+        return word_of(name);
     char plain[40];
     snprintf(plain, sizeof plain, ".nfsplay-name-%016" PRIx64, hash_bytes(name, 0));
     (*replaced)++;
-    return tree_word(tree, bytes_of(plain));
+    return word_of(arena_copy(&step->stand_ins, bytes_of(plain)));
 }
 
-static unsigned take_names(Step *step, Tree *tree)
+static unsigned take_names(Step *step)
 {
     Record *record = &step->record;
     bool taken = record->status == NFS_OK || record->status == NFSERR_NOENT;
     bool walks = !step->modifies && name_is_dots(record->name);
     unsigned replaced = 0;
-    step->name = step->name2 = NULL;
-    if (record_has_name(record))
-        step->name = taken && !walks ? safe_word(tree, record->name, &replaced)
-                                     : tree_word(tree, record->name);
-    if (record->op == OP_RENAME && taken)
-        step->name2 = safe_word(tree, record->name2, &replaced);
-    else if (record->op == OP_RENAME || record->name2.size > 0)
-        step->name2 = tree_word(tree, record->name2);
+    step->name = record_has_name(record) ? &step->words[0] : NULL;
+    step->name2 = record->op == OP_RENAME || record->name2.size > 0 ? &step->words[1] : NULL;
+    if (step->name)
+        step->words[0] =
+            taken && !walks ? safe_word(step, record->name, &replaced) : word_of(record->name);
+    if (step->name2)
+        step->words[1] = record->op == OP_RENAME && taken
+                             ? safe_word(step, record->name2, &replaced)
+                             : word_of(record->name2);
     record->name = step->name ? step->name->text : (Bytes){0};
     record->name2 = step->name2 ? step->name2->text : (Bytes){0};
     return replaced;
@@ -42,11 +43,9 @@ static void take_attributes(Attributes *into, const Attributes *from)
         *into = *from;
     else
         into->known = 0;
-    if ((into->known & HAS_TYPE) && (into->type == TYPE_UNKNOWN || into->type >= TYPE_COUNT))
-        into->known &= ~(uint32_t)HAS_TYPE;
 }
 
-static unsigned take_listing(Step *step, const Exchange *exchange, Tree *tree,
+static unsigned take_listing(Step *step, const Exchange *exchange,
                              Identities *identities)
 {
     unsigned replaced = 0;
@@ -54,7 +53,7 @@ static unsigned take_listing(Step *step, const Exchange *exchange, Tree *tree,
     for (ListedName entry; listing_next(&listing, &entry);) {
         if (name_is_dots(entry.name) || entry.name.size > NAME_LIMIT)
             continue;
-        Listed listed = {.name = safe_word(tree, entry.name, &replaced),
+        Listed listed = {.name = safe_word(step, entry.name, &replaced),
                          .seen.handle =
                              identity_handle(identities, exchange->server, entry.handle)};
         take_attributes(&listed.seen.attributes, &entry.attributes);
@@ -83,7 +82,7 @@ static void take_outcome(Step *step, const Reply *reply)
     take_attributes(&step->other.attributes, &reply->other);
 }
 
-unsigned step_fill(Step *step, const Exchange *exchange, Tree *tree, Identities *identities)
+unsigned step_fill(Step *step, const Exchange *exchange, Identities *identities)
 {
     const Reply *reply = exchange->reply;
     Record *record = &step->record;
@@ -105,12 +104,29 @@ unsigned step_fill(Step *step, const Exchange *exchange, Tree *tree, Identities 
     step->subject.handle = record->op == OP_LINK ? second : result;
     step->other.handle = record->op == OP_LINK ? NULL : second;
 
-    unsigned replaced = take_names(step, tree);
+    unsigned replaced = take_names(step);
     step->listed.count = 0;
     if (reply && op_lists(record->op))
-        replaced += take_listing(step, exchange, tree, identities);
+        replaced += take_listing(step, exchange, identities);
     if (reply && record->op == OP_READLINK && reply->data.size > 0 &&
-        reply->data.size <= LINK_TARGET_LIMIT)
-        step->name2 = tree_word(tree, reply->data);
+        reply->data.size <= LINK_TARGET_LIMIT) {
+        step->words[1] = word_of(reply->data);
+        step->name2 = &step->words[1];
+    }
     return replaced;
+}
+
+static void use_handle(const SeenObject *seen)
+{
+    if (seen->handle)
+        seen->handle->in_use = true;
+}
+
+void step_use_handles(Step *step)
+{
+    use_handle(&step->object);
+    use_handle(&step->subject);
+    use_handle(&step->other);
+    ARRAY_EACH(listed, &step->listed)
+        use_handle(&listed->seen);
 }

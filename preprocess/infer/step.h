@@ -1,7 +1,7 @@
-/* An exchange that waits for its turn: copied out of its packets, with names and handles interned.
- */
+/* An exchange that waits for its turn: with its handles looked up. */
 #pragma once
 
+#include "base/arena.h"
 #include "preprocess/history.h"
 #include "preprocess/infer/identity.h"
 
@@ -12,12 +12,12 @@ typedef struct SeenObject {
 } SeenObject;
 
 typedef struct Listed {
-    const Word *name;
+    Word name;
     SeenObject seen;
 } Listed;
 
 typedef struct Step {
-    struct Step *next; /* of the same COMPOUND, or among the spare ones */
+    struct Step *next; /* among the spare ones */
     Nanos called;      /* first, with `answered` and `touches`: the search for races scans them */
     Nanos answered;    /* the same as `called` if it never was */
     uint64_t touches;  /* a Bloom filter of its names and handles */
@@ -34,8 +34,18 @@ typedef struct Step {
     SeenObject other;
     Attributes before; /* of the object */
     ARRAY(Listed) listed;
+    Word words[2];  /* that `name` and `name2` point to */
+    void *parcel;   /* holds their text, unless `stand_ins` does */
+    Arena stand_ins;
 } Step;
 
-/* Fills in what the exchange says: all from `evidence_only` on, except `credential`. Returns how
+/* Fills in what the exchange says: all from `evidence_only` on, except `credential` and `parcel`. Returns how
  * many unsafe names it replaced. */
-unsigned step_fill(Step *step, const Exchange *exchange, Tree *tree, Identities *identities);
+unsigned step_fill(Step *step, const Exchange *exchange, Identities *identities);
+/* So that a sweep leaves them. */
+void step_use_handles(Step *step);
+
+static inline bool words_equal(const Word *a, const Word *b)
+{
+    return a && b && a->hash == b->hash && bytes_equal(a->text, b->text);
+}

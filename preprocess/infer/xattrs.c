@@ -8,8 +8,10 @@ void xattrs_apply(Model *model, const Record *record)
     const Word *key = model->step->name2;
     if (!key || model_on_trial(model))
         return;
-    const uint64_t identity = (uint64_t)record->object << 32 | key->serial;
-    bool *present = table_get(&model->xattrs, KEY_OF(identity), NULL);
+    const uint64_t identity = hash_pair(record->object, key->hash);
+    XattrState *state = table_get(&model->xattrs, KEY_OF(identity), NULL);
+    state->object = record->object;
+    bool *present = &state->present;
     bool ok = record->status == NFS_OK;
     bool sets = record->op == OP_SETXATTR;
     bool was_there =
@@ -25,4 +27,13 @@ void xattrs_apply(Model *model, const Record *record)
     }
     if (ok && record->op != OP_GETXATTR)
         *present = sets;
+}
+
+void xattrs_sweep(Model *model)
+{
+    for (XattrState *next, *state = table_first(&model->xattrs); state; state = next) {
+        next = table_next(state);
+        if (!tree_is_alive(&model->tree, state->object))
+            table_remove(&model->xattrs, state);
+    }
 }

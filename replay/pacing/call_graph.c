@@ -3,6 +3,8 @@
 #include <assert.h>
 
 #include "replay/pacing/barriers.h"
+#include "traceformat/dependencies.h"
+#include "traceformat/summary.h"
 #include "replay/pacing/strands.h"
 #include "replay/sources/filters.h"
 
@@ -206,6 +208,8 @@ bool call_graph_build(CallGraph *graph, Load *load, const Plan *plan, Error *err
         !(graph->source = load->open_records(load, 0, error)) ||
         !(builder.strands = strands_open(load, error)))
         return false;
+    if (load->summary && load->summary->records > DEPENDENCY_HORIZON) /* a client may lead by more */
+        graph->source = dependencies_filter(graph->source, GRAPH_LEAD_LIMIT);
     if (plan->order == ORDER_CAPTURED)
         graph->source = filter_captured_order(graph->source);
     builder.tails = memory_alloc(load->clients, sizeof *builder.tails);

@@ -43,7 +43,7 @@ test_info_shows_the_mix_the_clients_and_the_image() {
 test_bad_traces_get_one_message() {
     nfsplay prepare "$(capture corners-v3)" -o whole.feut >stdout
     head -c 5000 whole.feut >cut.feut
-    sed 's/RECS/RECZ/' whole.feut >damaged.feut
+    sed 's/recs/recz/' whole.feut >damaged.feut
     : >empty
     for command in info dump replay image; do
         for case in 'cut.feut:cut short' damaged.feut:damaged empty:empty 'missing:No such file'; do

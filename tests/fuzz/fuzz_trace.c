@@ -12,21 +12,22 @@ enum { MOST_OBJECTS = 1 << 16, MOST_RECORDS = 2000 };
 
 static Error error;
 
-static void write_section(SectionWriter *writer, const char *tag, Bytes content)
+static void write_section(SectionWriter *writer, const char *tag, Unpacker *in)
 {
-    Packer *packer = section_next_item(writer, tag);
-    ARRAY_RESERVE(packer, content.size);
-    packer->count = (size_t)(bytes_copy(packer->items, content) - packer->items);
+    Packer *columns = section_next_item(writer, tag);
+    for (Column column = 0; column < (tag_has_columns(tag) ? COLUMN_COUNT : 1); column++)
+        pack_exactly(&columns[column], unpack_bytes(in, SIZE_MAX));
 }
 
+/* An input of even size has the rows of format 1. */
 static Trace *wrap(Bytes input)
 {
     Unpacker in = {input.data, input.data + input.size};
     SectionWriter writer = {.stream = outfile_scratch(&error)};
     fwrite(TRACE_MAGIC "\1\0\0\0", TRACE_HEADER_SIZE, 1, writer.stream);
-    write_section(&writer, TAG_MAP, unpack_bytes(&in, input.size));
-    write_section(&writer, TAG_RECORDS, unpack_bytes(&in, input.size));
-    write_section(&writer, TAG_SUMMARY, (Bytes){in.at, (size_t)(in.end - in.at)});
+    write_section(&writer, input.size % 2 ? TAG_MAP : TAG_MAP_ROWS, &in);
+    write_section(&writer, input.size % 2 ? TAG_RECORDS : TAG_RECORD_ROWS, &in);
+    pack_exactly(section_next_item(&writer, TAG_SUMMARY), (Bytes){in.at, (size_t)(in.end - in.at)});
     section_next_item(&writer, TAG_END);
     section_writer_finish(&writer);
     return trace_open(writer.stream, "trace", &error);

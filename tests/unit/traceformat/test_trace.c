@@ -144,7 +144,7 @@ static void an_unknown_section_is_passed_over(void **state)
     (void)state;
     Error error;
     SectionWriter writer = {.stream = outfile_scratch(&error), .deflate = true};
-    RecordContext context = {0};
+    ItemContext context = {0};
     fwrite(TRACE_MAGIC "\1\0\0\0", TRACE_HEADER_SIZE, 1, writer.stream);
     for (int i = 0; i < 2; i++) {
         pack_bytes(section_next_item(&writer, "NEWS"), bytes_of("from a later version"));

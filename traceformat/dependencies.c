@@ -1,19 +1,23 @@
-#include "preprocess/infer/dependencies.h"
+#include "traceformat/dependencies.h"
 
-#include "base/memory.h"
-#include "base/sparse.h"
-#include "base/table.h"
+#include "base/compact/index.h"
+#include "base/compact/slab.h"
+#include "base/hash.h"
 
 enum { GROUP_SIZE = 12, RANGE_LIMIT = 256 };
+
+/* The low bits of a record's number, which tell apart far more than lie within the horizon. */
+typedef uint32_t Mark;
 
 /* Records that use a thing in the same way do not wait for each other, unless that way is
  * USE_ALONE. Each run of them waits for the run before. */
 typedef enum Use { USE_LOOK, USE_CHANGE, USE_ALONE } Use;
 
+/* The latest records, as a ring. In a full one, the oldest stands for all that have left. */
 typedef struct Group {
-    uint64_t records[GROUP_SIZE]; /* the latest, as a ring */
-    uint64_t count;
-    uint64_t forgotten; /* the last record to leave the ring */
+    Mark records[GROUP_SIZE + 1];
+    uint8_t count;
+    uint8_t next;
 } Group;
 
 typedef struct Thing {
@@ -29,7 +33,19 @@ typedef struct Range {
     bool written;
 } Range;
 
+/* The start of whatever is tracked. Two names that share a key only wait for each other. */
+typedef struct Tracked {
+    uint64_t key;
+    uint64_t last_use;
+} Tracked;
+
+typedef struct TrackedName {
+    Tracked tracked;
+    Thing thing;
+} TrackedName;
+
 typedef struct TrackedObject {
+    Tracked tracked;
     Thing whole;    /* its existence and its permissions */
     Thing contents; /* its size and times, or its list of names */
     ARRAY(Range) ranges;
@@ -38,10 +54,12 @@ typedef struct TrackedObject {
 } TrackedObject;
 
 struct Dependencies {
-    Sparse objects; /* of TrackedObject * */
-    ObjectId last_object;
+    uint32_t horizon;
+    uint64_t next_sweep;
+    Slab slab;
+    Index objects;
+    Index names;
     Thing folder_moves;
-    Table names;     /* of Thing, by folder and name */
     uint64_t number; /* of the record in hand, from 1 */
     uint64_t barrier;
     uint64_t needed[DEPENDENCY_LIMIT];
@@ -49,26 +67,65 @@ struct Dependencies {
     uint32_t distances[DEPENDENCY_LIMIT];
 };
 
-Dependencies *dependencies_open(void)
+Dependencies *dependencies_open(uint32_t horizon)
 {
     Dependencies *all = NEW(Dependencies);
-    all->objects = SPARSE_OF(TrackedObject *);
-    all->names = TABLE_OF(Thing);
+    all->next_sweep = all->horizon = horizon;
     return all;
+}
+
+static bool is_within_horizon(const Dependencies *all, uint64_t record)
+{
+    return all->number - record < all->horizon;
+}
+
+static bool keep_name(void *context, SlabRef ref)
+{
+    Dependencies *all = context;
+    bool kept = is_within_horizon(all, ((const Tracked *)slab_at(&all->slab, ref))->last_use);
+    if (!kept)
+        slab_give_back(&all->slab, ref, sizeof(TrackedName));
+    return kept;
+}
+
+static bool keep_object(void *context, SlabRef ref)
+{
+    Dependencies *all = context;
+    TrackedObject *object = slab_at(&all->slab, ref);
+    if (is_within_horizon(all, object->tracked.last_use))
+        return true;
+    ARRAY_FREE(&object->ranges);
+    slab_give_back(&all->slab, ref, sizeof *object);
+    return false;
 }
 
 void dependencies_close(Dependencies *all)
 {
-    for (ObjectId id = TOP_OBJECT; id <= all->last_object; id++) {
-        TrackedObject **object = sparse_find(&all->objects, id);
-        if (object && *object) {
-            ARRAY_FREE(&(*object)->ranges);
-            free(*object);
+    all->number += all->horizon;
+    index_sift(&all->objects, keep_object, all);
+    index_free(&all->objects);
+    index_free(&all->names);
+    slab_free(&all->slab);
+    free(all);
+}
+
+static void *track(Dependencies *all, Index *index, uint64_t key, size_t size)
+{
+    uint32_t hash = (uint32_t)(key * GOLDEN_RATIO_64 >> 32);
+    Tracked *tracked = NULL;
+    INDEX_EACH(cell, index, hash) {
+        if (((const Tracked *)slab_at(&all->slab, cell->item))->key == key) {
+            tracked = slab_at(&all->slab, cell->item);
+            break;
         }
     }
-    sparse_free(&all->objects);
-    table_free(&all->names);
-    free(all);
+    if (!tracked) {
+        SlabRef ref = slab_take(&all->slab, size);
+        index_add(index, hash, ref);
+        tracked = slab_at(&all->slab, ref);
+    }
+    *tracked = (Tracked){key, all->number};
+    return tracked;
 }
 
 /* When the list is full, the oldest gives way to the barrier. */
@@ -80,7 +137,7 @@ static void need(Dependencies *all, uint64_t record)
             return;
         oldest = all->needed[i] < all->needed[oldest] ? i : oldest;
     }
-    if (record == all->number)
+    if (record == all->number || !is_within_horizon(all, record))
         return;
     if (all->count < DEPENDENCY_LIMIT) {
         all->needed[all->count++] = record;
@@ -94,28 +151,26 @@ static void use(Dependencies *all, Thing *thing, Use how)
 {
     if (how != thing->use || how == USE_ALONE) {
         thing->flipped = !thing->flipped;
-        thing->groups[thing->flipped].count = thing->groups[thing->flipped].forgotten = 0;
+        thing->groups[thing->flipped].count = thing->groups[thing->flipped].next = 0;
         thing->use = how;
     }
     const Group *before = &thing->groups[!thing->flipped];
-    for (size_t i = 0; i < MIN(before->count, GROUP_SIZE); i++)
-        need(all, before->records[i]);
-    all->barrier = MAX(all->barrier, before->forgotten);
-
+    for (size_t i = 0; i < before->count; i++) {
+        uint64_t record = all->number - (Mark)((Mark)all->number - before->records[i]);
+        if (before->count > GROUP_SIZE && i == before->next)
+            all->barrier = MAX(all->barrier, record);
+        else
+            need(all, record);
+    }
     Group *group = &thing->groups[thing->flipped];
-    uint64_t *place = &group->records[group->count % GROUP_SIZE];
-    if (group->count++ >= GROUP_SIZE)
-        group->forgotten = *place;
-    *place = all->number;
+    group->records[group->next] = (Mark)all->number;
+    group->next = group->next == GROUP_SIZE ? 0 : (uint8_t)(group->next + 1);
+    group->count = (uint8_t)MIN(group->count + 1, GROUP_SIZE + 1);
 }
 
 static TrackedObject *object_of(Dependencies *all, ObjectId id)
 {
-    TrackedObject **object = sparse_at(&all->objects, id);
-    if (!*object)
-        *object = NEW(TrackedObject);
-    all->last_object = MAX(all->last_object, id);
-    return *object;
+    return track(all, &all->objects, id, sizeof(TrackedObject));
 }
 
 static void use_whole(Dependencies *all, ObjectId id, bool alone)
@@ -133,10 +188,8 @@ static void use_whole(Dependencies *all, ObjectId id, bool alone)
 
 static void use_name(Dependencies *all, ObjectId folder, Bytes name, bool changes)
 {
-    uint8_t key[sizeof folder + LINK_TARGET_LIMIT];
-    uint8_t *end = bytes_copy(mempcpy(key, &folder, sizeof folder), name);
-    use(all, table_get(&all->names, (Bytes){key, (size_t)(end - key)}, NULL),
-        changes ? USE_ALONE : USE_LOOK);
+    TrackedName *tracked = track(all, &all->names, hash_bytes(name, folder), sizeof *tracked);
+    use(all, &tracked->thing, changes ? USE_ALONE : USE_LOOK);
     if (changes)
         use(all, &object_of(all, folder)->contents, USE_CHANGE);
 }
@@ -209,14 +262,13 @@ static void use_by_handle(Dependencies *all, const Record *record)
         use(all, &object_of(all, record->object)->contents, USE_LOOK);
 }
 
-static uint32_t distance_to(const Dependencies *all, uint64_t record)
-{
-    return (uint32_t)MIN(all->number - record, UINT32_MAX);
-}
-
 void dependencies_add(Dependencies *all, Record *record)
 {
-    all->number++;
+    if (++all->number == all->next_sweep) {
+        all->next_sweep += (all->horizon + 3) / 4;
+        index_sift(&all->names, keep_name, all);
+        index_sift(&all->objects, keep_object, all);
+    }
     all->barrier = all->count = 0;
     if (record->object && record_has_name(record))
         use_by_name(all, record);
@@ -224,10 +276,44 @@ void dependencies_add(Dependencies *all, Record *record)
         use_by_handle(all, record);
 
     all->barrier = MIN(all->barrier, all->number - 1);
-    record->barrier = all->barrier ? distance_to(all, all->barrier) : 0;
+    record->barrier = all->barrier && is_within_horizon(all, all->barrier) ? (uint32_t)(all->number - all->barrier) : 0;
     record->dependencies = all->distances;
     record->dependency_count = 0;
-    for (uint32_t i = 0; i < all->count; i++)
-        if (all->needed[i] > all->barrier)
-            all->distances[record->dependency_count++] = distance_to(all, all->needed[i]);
+    for (uint32_t i = 0; i < all->count; i++) {
+        if (all->needed[i] <= all->barrier)
+            continue;
+        uint32_t distance = (uint32_t)(all->number - all->needed[i]);
+        uint32_t at = record->dependency_count++;
+        for (; at > 0 && all->distances[at - 1] > distance; at--)
+            all->distances[at] = all->distances[at - 1];
+        all->distances[at] = distance;
+    }
+}
+
+typedef struct DependencyFilter {
+    Filter filter;
+    Dependencies *all;
+} DependencyFilter;
+
+static Next next_with_dependencies(Source *source, Record *record, Error *error)
+{
+    DependencyFilter *self = CONTAINER_OF(source, DependencyFilter, filter.source);
+    Next next = self->filter.inner->next(self->filter.inner, record, error);
+    if (next == NEXT_ITEM)
+        dependencies_add(self->all, record);
+    return next;
+}
+
+static void close_filter(Source *source)
+{
+    dependencies_close(CONTAINER_OF(source, DependencyFilter, filter.source)->all);
+    filter_close(source);
+}
+
+Source *dependencies_filter(Source *inner, uint32_t horizon)
+{
+    DependencyFilter *self = NEW(DependencyFilter);
+    *self = (DependencyFilter){{{next_with_dependencies, close_filter}, inner},
+                               dependencies_open(horizon)};
+    return &self->filter.source;
 }

@@ -1,0 +1,17 @@
+/* Numbers by fingerprint, in a temporary file: for what is seldom asked for again, and must not
+ * take memory until then. */
+#pragma once
+
+#include "base/hash.h"
+#include "base/scratch.h"
+
+typedef struct Shelf {
+    Scratch *file; /* the caller's; nothing else may use it */
+    uint64_t start; /* the table moves on when it grows */
+    unsigned bits;
+    uint64_t count;
+} Shelf;
+
+/* The key must be new. */
+void shelf_put(Shelf *shelf, Fingerprint key, uint32_t value);
+bool shelf_find(const Shelf *shelf, Fingerprint key, uint32_t *value);
