@@ -133,11 +133,12 @@ static void describe_initial(const Layout *layout, ObjectId id, Entry *entry)
     entry->uid = initial->uid;
     entry->gid = initial->gid;
     if (node->type == TYPE_FILE) {
-        entry->size = MIN(initial->size, INT64_MAX);
+        entry->size = MIN(MAX(initial->size, node->size_seen ? 0 : node->asked_up_to), INT64_MAX);
         entry->size_unseen = !node->size_seen;
         usage_place_data(layout->usage, id, node, entry);
     } else if (node->type == TYPE_SYMLINK) {
-        entry->target = node->target ? tree_target(layout->tree, id) : layout_link_target(initial->size);
+        entry->target =
+            node->target ? tree_target(layout->tree, id) : layout_link_target(initial->size);
     } else if (node->type == TYPE_BLOCK || node->type == TYPE_CHARACTER) {
         entry->device = node->device;
     } else if (padding) {

@@ -16,7 +16,7 @@ typedef struct Layout {
     BlockUsage *usage;
     Table paddings;      /* of Padding, by node */
     ObjectId top;        /* the node that becomes TOP_OBJECT */
-    Bytes export; /* its traced path; without data if that is not known */
+    Bytes export;        /* its traced path; without data if that is not known */
     ObjectId *numbers;   /* by node */
     bool *holds_folders; /* by number: whether it ever does */
     ObjectId objects;

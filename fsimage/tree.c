@@ -206,7 +206,9 @@ bool tree_is_within(const Tree *tree, ObjectId folder, ObjectId ancestor, bool a
         if (folder == ancestor || folder == NO_OBJECT)
             return folder == ancestor;
         const Node *node = tree_node(tree, folder);
-        folder = at_start ? node->initial_folder : node->names ? tree_name_of(tree, folder)->folder : NO_OBJECT;
+        folder = at_start      ? node->initial_folder
+                 : node->names ? tree_name_of(tree, folder)->folder
+                               : NO_OBJECT;
     }
     return true;
 }

@@ -3,8 +3,8 @@
 #pragma once
 
 #include "base/compact/index.h"
-#include "base/compact/slab.h"
 #include "base/compact/shelf.h"
+#include "base/compact/slab.h"
 #include "base/sparse.h"
 #include "fsimage/lifetimes.h"
 
@@ -88,7 +88,10 @@ typedef struct Node {
     };
     uint32_t subfolders;
     SlabRef target;
-    uint64_t device;
+    union {
+        uint64_t device;
+        uint64_t asked_up_to; /* of a file whose size is not known: by reads without a reply */
+    };
     uint64_t grown;       /* bytes that the trace added to it */
     Nanos stamp;          /* its ctime after its last change */
     Nanos changing_until; /* when the reply to its last change was captured */

@@ -11,7 +11,7 @@ $(UNIT_PROGRAMS): %: %.o $(BUILD)/tests/unit/support.a $(BUILD)/libnfsplay.a
 	$(CC) $(CFLAGS) $(LDFLAGS) -o $@ $^ $(LDLIBS) -lcmocka
 
 .PHONY: test test-programs
-test-programs: all $(UNIT_PROGRAMS)
+test-programs: all $(UNIT_PROGRAMS) $(BUILD)/tools/bench/site_capture
 
 # TESTS names some of them, as tests/run takes them.
 test:

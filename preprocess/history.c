@@ -2,6 +2,7 @@
  * second thread in batches, so that reading a capture and inferring its tree go on side by side. */
 #include "preprocess/history.h"
 
+#include "base/interrupt.h"
 #include "base/relay.h"
 #include "base/table.h"
 #include "preprocess/infer/sequencer.h"
@@ -13,6 +14,7 @@ enum { BATCH_SIZE = 128 * 1024 };
 struct History {
     Summary *summary;
     Sequencer *sequencer;
+    StateFile *state; /* may be NULL */
     Watch watch;
     Relay relay;
     Packer filling;
@@ -112,26 +114,53 @@ static void swap_batches(History *history)
     history->filling.count = 0;
 }
 
+static void send_batch(History *history)
+{
+    swap_batches(history);
+    if (history->state)
+        state_file_add(history->state, (Bytes){history->sent.items, history->sent.count});
+    else
+        relay_hand_over(&history->relay, deliver, history);
+}
+
 static Packer *batch_with_room(History *history)
 {
-    if (history->filling.count >= BATCH_SIZE) {
-        swap_batches(history);
-        relay_hand_over(&history->relay, deliver, history);
-    }
+    if (history->filling.count >= BATCH_SIZE)
+        send_batch(history);
     return &history->filling;
 }
 
 static void flush(History *history)
 {
-    swap_batches(history);
-    if (history->sent.count > 0)
-        deliver(history);
+    if (history->filling.count > 0)
+        send_batch(history);
+    relay_wait(&history->relay);
+}
+
+void history_use_state(History *history, StateFile *state)
+{
+    history->state = state;
+}
+
+void history_keep(History *history, Keeper *keeper)
+{
+    flush(history);
+    KEEP(keeper, history->summary->tallies);
+    KEEP(keeper, history->settled);
+    KEEP(keeper, history->calls);
+    KEEP_ARRAY(keeper, &history->summary->clients);
+    KEEP_ARRAY(keeper, &history->summary->servers);
+    KEEP_ARRAY(keeper, &history->callers);
+    keep_table(keeper, &history->clients);
+    keep_table(keeper, &history->servers);
+    keep_table(keeper, &history->caller_numbers);
 }
 
 void history_mount(History *history, uint32_t server, Bytes path, Bytes handle)
 {
     if (is_kept(history, server))
-        parcel_pack_mount(batch_with_room(history), history->settled, &(ParcelMount){server, path, handle});
+        parcel_pack_mount(batch_with_room(history), history->settled,
+                          &(ParcelMount){server, path, handle});
 }
 
 void history_add(History *history, const Exchange *exchange)
@@ -159,8 +188,21 @@ uint64_t history_calls(const History *history)
     return history->calls;
 }
 
+static bool take_saved(void *context, Bytes batch, uint64_t done, uint64_t total)
+{
+    History *history = context;
+    pack_exactly(batch_with_room(history), batch);
+    watch_tell(&history->watch, WORK_INFERRING, done, total);
+    return !interrupted();
+}
+
 bool history_write(History *history, FILE *stream, Error *error)
 {
+    flush(history);
+    StateFile *state = history->state;
+    history->state = NULL;
+    if (state && !state_file_replay(state, take_saved, history, error))
+        return false;
     flush(history);
     forget_other_servers(history);
     return sequencer_write(history->sequencer, stream, &history->watch, error);

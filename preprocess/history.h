@@ -5,6 +5,8 @@
 
 #include "base/error.h"
 #include "nfs/message.h"
+#include "preprocess/state/keeper.h"
+#include "preprocess/state/state_file.h"
 #include "traceformat/summary.h"
 
 /* How far a call's sequence number may lie past the last one settled. */
@@ -49,6 +51,11 @@ History *history_open(Summary *summary, Error *error);
  * history_write drops those servers from the summary. The list must outlive the history. */
 void history_keep_servers(History *history, const HostList *servers);
 void history_watch(History *history, Watch watch);
+/* Before anything is added. Calls then go to the state, and history_write reads them all from it.
+ */
+void history_use_state(History *history, StateFile *state);
+/* The hosts and the tallies. Saving first sends the state all that has been added. */
+void history_keep(History *history, Keeper *keeper);
 uint32_t history_client(History *history, const Host *host);
 uint32_t history_server(History *history, const Host *host);
 void history_mount(History *history, uint32_t server, Bytes path, Bytes handle);

@@ -20,9 +20,11 @@ typedef struct Field {
 } Field;
 
 static const Column column_of[] = {
-    [FIELD_WORD] = COLUMN_SHAPES,    [FIELD_LONG] = COLUMN_AMOUNTS,  [FIELD_FLAG] = COLUMN_SHAPES,
-    [FIELD_OBJECT] = COLUMN_OBJECTS, [FIELD_STATE] = COLUMN_OBJECTS, [FIELD_NAME] = COLUMN_NAMES,
-    [FIELD_TARGET] = COLUMN_NAMES,   [FIELD_EXTENTS] = COLUMN_AMOUNTS, [FIELD_DISTANCE] = COLUMN_ORDER,
+    [FIELD_WORD] = COLUMN_SHAPES,    [FIELD_LONG] = COLUMN_AMOUNTS,
+    [FIELD_FLAG] = COLUMN_SHAPES,    [FIELD_OBJECT] = COLUMN_OBJECTS,
+    [FIELD_STATE] = COLUMN_OBJECTS,  [FIELD_NAME] = COLUMN_NAMES,
+    [FIELD_TARGET] = COLUMN_NAMES,   [FIELD_EXTENTS] = COLUMN_AMOUNTS,
+    [FIELD_DISTANCE] = COLUMN_ORDER,
 };
 
 #define OF_RECORD(kind, member)        \
@@ -198,7 +200,8 @@ bool record_unpack(SectionReader *reader, ItemContext *context, const Summary *s
         return false;
     record->time = context->microseconds * MICROSECOND;
     record->latency =
-        (Nanos)unpack_upto(in_columns ? &in[COLUMN_LATENCIES] : in, (uint64_t)longest) * MICROSECOND;
+        (Nanos)unpack_upto(in_columns ? &in[COLUMN_LATENCIES] : in, (uint64_t)longest) *
+        MICROSECOND;
     record->version = (Version)unpack_upto(in, VERSION_4_2);
     uint64_t credential = unpack_upto(in, summary->credentials.count);
     record->who = credential ? &summary->credentials.items[credential - 1] : NULL;
@@ -235,7 +238,8 @@ bool entry_unpack(SectionReader *reader, ItemContext *context, const Summary *su
     *entry = (Entry){0};
     unpack_fields(reader->columns, in_columns ? context : NULL, entry_fields,
                   COUNT_OF(entry_fields), summary->objects, entry);
-    return !any_failed(reader, in_columns) && entry->object != NO_OBJECT && entry->type < TYPE_COUNT &&
+    return !any_failed(reader, in_columns) && entry->object != NO_OBJECT &&
+           entry->type < TYPE_COUNT &&
            (entry->folder == NO_OBJECT) == (entry->object == TOP_OBJECT) &&
            entry->size <= INT64_MAX && data_is_sound(entry);
 }

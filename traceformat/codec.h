@@ -31,7 +31,8 @@ void entry_pack(SectionWriter *writer, ItemContext *context, const Entry *entry)
 /* These fail on anything that the format or the summary does not allow. */
 bool record_unpack(SectionReader *reader, ItemContext *context, const Summary *summary,
                    Record *record);
-bool entry_unpack(SectionReader *reader, ItemContext *context, const Summary *summary, Entry *entry);
+bool entry_unpack(SectionReader *reader, ItemContext *context, const Summary *summary,
+                  Entry *entry);
 
 /* A record on its own, without its times, credential and dependencies. It must start as zeros. */
 void record_pack_call(Packer *packer, const Record *record);

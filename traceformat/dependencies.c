@@ -276,7 +276,9 @@ void dependencies_add(Dependencies *all, Record *record)
         use_by_handle(all, record);
 
     all->barrier = MIN(all->barrier, all->number - 1);
-    record->barrier = all->barrier && is_within_horizon(all, all->barrier) ? (uint32_t)(all->number - all->barrier) : 0;
+    record->barrier = all->barrier && is_within_horizon(all, all->barrier)
+                          ? (uint32_t)(all->number - all->barrier)
+                          : 0;
     record->dependencies = all->distances;
     record->dependency_count = 0;
     for (uint32_t i = 0; i < all->count; i++) {

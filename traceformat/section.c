@@ -33,7 +33,8 @@ static size_t size_of(const Packer *columns)
 }
 
 /* Each part gets codes of its own. False unless the result is smaller than `plain_size`. */
-static bool deflate_parts(SectionWriter *writer, const Packer *parts, size_t count, size_t plain_size)
+static bool deflate_parts(SectionWriter *writer, const Packer *parts, size_t count,
+                          size_t plain_size)
 {
     if (!writer->deflater && deflateInit(writer->deflater = NEW(z_stream), DEFLATE_LEVEL) != Z_OK)
         memory_exhausted();
@@ -44,7 +45,8 @@ static bool deflate_parts(SectionWriter *writer, const Packer *parts, size_t cou
     stream->avail_out = (uInt)plain_size;
     stream->avail_in = 0;
     for (size_t i = 0; i < count; i++) {
-        deflateParams(stream, DEFLATE_LEVEL, i > COLUMN_TIMES ? Z_HUFFMAN_ONLY : Z_DEFAULT_STRATEGY);
+        deflateParams(stream, DEFLATE_LEVEL,
+                      i > COLUMN_TIMES ? Z_HUFFMAN_ONLY : Z_DEFAULT_STRATEGY);
         stream->next_in = parts[i].items;
         stream->avail_in = (uInt)parts[i].count;
         deflate(stream, Z_BLOCK);
@@ -137,14 +139,17 @@ bool section_writer_finish(SectionWriter *writer)
     return writer->failure == 0;
 }
 
-static bool read_exactly(int descriptor, uint64_t offset, void *into, size_t size, Error *error)
+static bool read_exactly(const SectionReader *reader, uint64_t offset, void *into, size_t size,
+                         Error *error)
 {
     for (size_t done = 0; done < size;) {
-        ssize_t got = pread(descriptor, (char *)into + done, size - done, (off_t)(offset + done));
+        ssize_t got =
+            pread(reader->descriptor, (char *)into + done, size - done, (off_t)(offset + done));
         if (got < 0 && errno != EINTR)
             return error_system(error, "cannot be read");
         if (got == 0)
-            return error_set(error, "the trace is cut short at byte %" PRIu64, offset + done);
+            return error_set(error, "%s is cut short at byte %" PRIu64, reader->what,
+                             offset + done);
         done += (size_t)MAX(got, 0);
     }
     return true;
@@ -152,14 +157,14 @@ static bool read_exactly(int descriptor, uint64_t offset, void *into, size_t siz
 
 static bool damaged(const SectionReader *reader, const char *sign, Error *error)
 {
-    return error_set(error, "the trace is damaged near byte %" PRIu64 " (%s)", reader->offset,
-                     sign);
+    return error_set(error, "%s is damaged near byte %" PRIu64 " (%s)", reader->what,
+                     reader->offset, sign);
 }
 
 bool section_read(SectionReader *reader, Error *error)
 {
     Header header;
-    if (!read_exactly(reader->descriptor, reader->offset, &header, sizeof header, error))
+    if (!read_exactly(reader, reader->offset, &header, sizeof header, error))
         return false;
     size_t size = le32toh(header.stored_size);
     reader->plain_size = le32toh(header.plain_size);
@@ -168,8 +173,7 @@ bool section_read(SectionReader *reader, Error *error)
 
     ARRAY_RESERVE(&reader->stored, size);
     reader->stored.count = size;
-    if (!read_exactly(reader->descriptor, reader->offset + sizeof header, reader->stored.items,
-                      size, error))
+    if (!read_exactly(reader, reader->offset + sizeof header, reader->stored.items, size, error))
         return false;
     reader->checksum =
         checksum_after(reader->checksum, &header, (Bytes){reader->stored.items, size});

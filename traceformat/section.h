@@ -41,10 +41,12 @@ typedef struct SectionWriter {
 /* The columns to pack one more item into. Starts a new section when the tag changes or this one is
  * full; the first column's `count` is then 0. */
 Packer *section_next_item(SectionWriter *writer, const char *tag);
-/* Writes what is left and frees the buffers; more may follow. False, with errno, if any write failed. */
+/* Writes what is left and frees the buffers; more may follow. False, with errno, if any write
+ * failed. */
 bool section_writer_finish(SectionWriter *writer);
 
 typedef struct SectionReader {
+    const char *what; /* for messages: "the trace" */
     int descriptor;
     uint64_t offset;   /* of the next section */
     uint32_t checksum; /* of the last section */

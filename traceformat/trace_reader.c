@@ -74,7 +74,8 @@ static Next next_entry(EntrySource *source, Entry *entry, Error *error)
 {
     Reader *reader = CONTAINER_OF(source, Reader, entries);
     Next next = reach_item(reader, holds_map, error);
-    if (next == NEXT_ITEM && !entry_unpack(&reader->sections, &reader->context, &reader->trace->summary, entry))
+    if (next == NEXT_ITEM &&
+        !entry_unpack(&reader->sections, &reader->context, &reader->trace->summary, entry))
         return reader_fail(reader, "a malformed map entry", error);
     return next;
 }
@@ -102,7 +103,8 @@ static Reader *reader_open(const Trace *trace, uint64_t offset, uint32_t checksu
         .records = {next_record, close_records},
         .entries = {next_entry, close_entries},
         .trace = trace,
-        .sections = {.descriptor = fileno(trace->stream), .offset = offset, .checksum = checksum},
+        .sections = {"the trace", .descriptor = fileno(trace->stream), .offset = offset,
+                     .checksum = checksum},
         .left = items,
     };
     return reader;
@@ -201,7 +203,8 @@ Trace *trace_open(FILE *stream, const char *name, Error *error)
     Trace *trace = memory_alloc(1, sizeof *trace + strlen(name) + 1);
     char *own_name = memcpy(trace + 1, name, strlen(name) + 1);
     trace->stream = stream;
-    SectionReader sections = {.descriptor = fileno(stream), .offset = TRACE_HEADER_SIZE};
+    SectionReader sections = {"the trace", .descriptor = fileno(stream),
+                              .offset = TRACE_HEADER_SIZE};
     bool sound = read_header(trace, error) && check_sections(trace, &sections, error);
     section_reader_free(&sections);
     if (!sound) {

@@ -16,7 +16,7 @@ typedef struct Index {
 } Index;
 
 /* Goes through the cells with this hash. Adding or removing ends the walk. */
-#define INDEX_EACH(cell, index, wanted)                                             \
+#define INDEX_EACH(cell, index, wanted)                                                \
     for (IndexCell *cell = index_seek(index, index_home(index, wanted), wanted); cell; \
          cell = index_seek(index, (size_t)(cell - (index)->cells) + 1, wanted))
 

@@ -6,7 +6,7 @@
 #include "base/scratch.h"
 
 typedef struct Shelf {
-    Scratch *file; /* the caller's; nothing else may use it */
+    Scratch *file;  /* the caller's; nothing else may use it */
     uint64_t start; /* the table moves on when it grows */
     unsigned bits;
     uint64_t count;

@@ -175,6 +175,17 @@ static void observe_listing(Model *model, ObjectId folder)
     }
 }
 
+/* Root makes it for the caller, and an exclusive create cannot say for whom. */
+static void hand_over_to_caller(Model *model, const Record *record)
+{
+    if (!(record->flags & RECORD_PRIVILEGED) || !record_creates(record) ||
+        record_created_type(record) != TYPE_FILE || record->how < CREATE_EXCLUSIVE)
+        return;
+    const Settings owner = {record->set.which & (SET_UID | SET_GID), .uid = record->set.uid,
+                            .gid = record->set.gid};
+    repair_adjust(model, (Record){.op = OP_SETATTR, .object = record->subject, .set = owner});
+}
+
 static void observe_after(Model *model, const Record *record)
 {
     const Step *step = model->step;
@@ -184,6 +195,7 @@ static void observe_after(Model *model, const Record *record)
     }
     if (record->status != NFS_OK)
         return;
+    hand_over_to_caller(model, record);
     attributes_observe(model, record->subject, &step->subject.attributes, HAS_ALL);
     if (model_on_trial(model))
         return;

@@ -126,15 +126,19 @@ void attributes_observe(Model *model, ObjectId id, const Attributes *attributes,
         edited->used_seen = true;
         edited->initial_used = attributes->used - MIN(node->grown, attributes->used);
     }
-    if ((known & HAS_DEVICE) && node->device != attributes->device)
+    if ((known & HAS_DEVICE) && node->type != TYPE_FILE && node->device != attributes->device)
         tree_edit_node(&model->tree, id)->device = attributes->device;
 }
 
 void attributes_read(Model *model, const Record *record)
 {
+    const Node *node = model_node(model, record->object);
+    /* A client knows the size, and asks for little beyond it. */
+    if ((record->flags & RECORD_UNANSWERED) && !(node->now.known & SET_SIZE) && node->grown == 0)
+        tree_edit_node(&model->tree, record->object)->asked_up_to =
+            MAX(node->asked_up_to, add_saturating(record->offset, record->length));
     if (record->done == 0)
         return;
-    const Node *node = model_node(model, record->object);
     uint64_t end = add_saturating(record->offset, record->done);
     model_raise_unknown_size(model, record->object, end);
     if (end > node->now.size && !(model->step->object.attributes.known & HAS_SIZE))

@@ -54,11 +54,11 @@ static bool rewrite_section(Rewrite *rewrite, SectionReader *spill, Error *error
 
 static bool rewrite_records(Rewrite *rewrite, Error *error)
 {
-    SectionReader spill = {.descriptor = fileno(rewrite->model->spill.stream)};
+    SectionReader spill = {"the temporary file", fileno(rewrite->model->spill.stream)};
     bool sound = true;
     while (sound && rewrite->left > 0)
-        sound = (section_read(&spill, error) || error_prefix(error, "the temporary file")) &&
-                section_unpack(&spill, error) && rewrite_section(rewrite, &spill, error);
+        sound = section_read(&spill, error) && section_unpack(&spill, error) &&
+                rewrite_section(rewrite, &spill, error);
     section_reader_free(&spill);
     return sound;
 }
@@ -73,7 +73,8 @@ bool rewrite_trace(Model *model, FILE *stream, const Watch *watch, Error *error)
     Summary *summary = model->summary;
     Rewrite rewrite = {
         .model = model,
-        .layout = layout_finish(&model->tree, &model->usage, model->mounts.items, model->mounts.count),
+        .layout =
+            layout_finish(&model->tree, &model->usage, model->mounts.items, model->mounts.count),
         .spilled = *summary,
         .dependencies = dependencies_open(DEPENDENCY_HORIZON),
         .writer = trace_writer_open(stream, summary),

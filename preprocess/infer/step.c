@@ -45,8 +45,7 @@ static void take_attributes(Attributes *into, const Attributes *from)
         into->known = 0;
 }
 
-static unsigned take_listing(Step *step, const Exchange *exchange,
-                             Identities *identities)
+static unsigned take_listing(Step *step, const Exchange *exchange, Identities *identities)
 {
     unsigned replaced = 0;
     Listing listing = exchange->reply->listing;

@@ -34,13 +34,13 @@ typedef struct Step {
     SeenObject other;
     Attributes before; /* of the object */
     ARRAY(Listed) listed;
-    Word words[2];  /* that `name` and `name2` point to */
-    void *parcel;   /* holds their text, unless `stand_ins` does */
+    Word words[2]; /* that `name` and `name2` point to */
+    void *parcel;  /* holds their text, unless `stand_ins` does */
     Arena stand_ins;
 } Step;
 
-/* Fills in what the exchange says: all from `evidence_only` on, except `credential` and `parcel`. Returns how
- * many unsafe names it replaced. */
+/* Fills in what the exchange says: all from `evidence_only` on, except `credential` and `parcel`.
+ * Returns how many unsafe names it replaced. */
 unsigned step_fill(Step *step, const Exchange *exchange, Identities *identities);
 /* So that a sweep leaves them. */
 void step_use_handles(Step *step);

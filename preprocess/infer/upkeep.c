@@ -1,4 +1,5 @@
-/* The model's start and end, its mounts, and the sweeps that keep it from growing with the calls. */
+/* The model's start and end, its mounts, and the sweeps that keep it from growing with the calls.
+ */
 #include "base/outfile.h"
 #include "preprocess/infer/model.h"
 

@@ -221,7 +221,8 @@ static void await_dependencies(Queue *queue, Pending *pending)
         if (!needed->finished)
             add_edge(queue, pending, i, &needed->dependents);
     }
-    uint32_t barrier = record->barrier ? MIN(record->barrier, DEPENDENCY_HORIZON) : DEPENDENCY_HORIZON;
+    uint32_t barrier =
+        record->barrier ? MIN(record->barrier, DEPENDENCY_HORIZON) : DEPENDENCY_HORIZON;
     barrier = MAX(barrier, pending->place + 1U);
     if (barrier <= unfinished)
         add_edge(queue, pending, DEPENDENCY_LIMIT,

@@ -3,10 +3,10 @@
 #include <assert.h>
 
 #include "replay/pacing/barriers.h"
-#include "traceformat/dependencies.h"
-#include "traceformat/summary.h"
 #include "replay/pacing/strands.h"
 #include "replay/sources/filters.h"
+#include "traceformat/dependencies.h"
+#include "traceformat/summary.h"
 
 enum { RECORD_WORDS = sizeof(Record) / sizeof(uint32_t) };
 static_assert(RECORD_WORDS <= 64, "a record's words must fit the mask");
@@ -208,7 +208,8 @@ bool call_graph_build(CallGraph *graph, Load *load, const Plan *plan, Error *err
         !(graph->source = load->open_records(load, 0, error)) ||
         !(builder.strands = strands_open(load, error)))
         return false;
-    if (load->summary && load->summary->records > DEPENDENCY_HORIZON) /* a client may lead by more */
+    if (load->summary &&
+        load->summary->records > DEPENDENCY_HORIZON) /* a client may lead by more */
         graph->source = dependencies_filter(graph->source, GRAPH_LEAD_LIMIT);
     if (plan->order == ORDER_CAPTURED)
         graph->source = filter_captured_order(graph->source);

@@ -61,7 +61,7 @@ test_each_new_fault_is_a_wrong_answer() {
     local fault trace
     for fault in no-permissions:status lost-chmod:mode lost-chown:owner lost-stable:data; do
         serve --fault "${fault%:*}"
-        [[ $fault == *status ]] && trace=perms-v3 || trace=corners-v3
+        case $fault in *status) trace=perms-v3 ;; *data) trace=churn-v3 ;; *) trace=corners-v3 ;; esac
         expect_status 3 nfsplay replay "$(capture $trace)" --target "$SERVER_URL" --speed max --verify --json result.json --html page.html
         expect_json result.json "any(.verify.first[]; .aspect == \"${fault#*:}\") and (.valid | not)"
         [[ $(head -n 1 stdout) == 'NOT VALID   The server gave wrong answers: '* ]] || fail "$(head -n 1 stdout)"

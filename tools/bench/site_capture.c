@@ -28,6 +28,7 @@ typedef struct Site {
     uint64_t microseconds;
     uint64_t draws;
     uint32_t client;
+    uint32_t xids[CLIENTS];
     uint32_t sent[CLIENTS][2];
 } Site;
 
@@ -61,8 +62,11 @@ static Attributes attributes_of(const Site *site, uint64_t object)
 {
     bool is_folder = object < site->folders;
     uint64_t size = is_folder || object >= site->lasting ? 0 : IO_SIZE;
-    return (Attributes){HAS_ALL, is_folder ? TYPE_FOLDER : TYPE_FILE, 0755, 1, OWNER, OWNER,
-                        size,    size,  .fsid = 1, .fileid = object + 1};
+    return (Attributes){HAS_ALL,   is_folder ? TYPE_FOLDER : TYPE_FILE,
+                        0755,      1,
+                        OWNER,     OWNER,
+                        size,      size,
+                        .fsid = 1, .fileid = object + 1};
 }
 
 static void put_packet(Site *site, uint8_t *packet, const XdrOut *message, bool is_reply)
@@ -71,17 +75,25 @@ static void put_packet(Site *site, uint8_t *packet, const XdrOut *message, bool 
     const uint32_t hosts[] = {0xc6120100 + site->client, 0xc0000201};
     const uint32_t ports[] = {700, NFS_PORT};
     uint32_t *sent = site->sent[site->client];
-    const uint32_t words[] = {0x45000000 | size, 0x4000,          0x40060000,
-                              hosts[is_reply],   hosts[!is_reply], ports[is_reply] << 16 | ports[!is_reply],
-                              sent[is_reply],    sent[!is_reply],  0x5018ffff,
-                              0,                 RPC_LAST_FRAGMENT | (size - HEADERS_SIZE)};
+    const uint32_t words[] = {0x45000000 | size,
+                              0x4000,
+                              0x40060000,
+                              hosts[is_reply],
+                              hosts[!is_reply],
+                              ports[is_reply] << 16 | ports[!is_reply],
+                              sent[is_reply],
+                              sent[!is_reply],
+                              0x5018ffff,
+                              0,
+                              RPC_LAST_FRAGMENT | (size - HEADERS_SIZE)};
     for (size_t i = 0; i < COUNT_OF(words); i++)
         xdr_patch32(packet + i * sizeof *words, words[i]);
     sent[is_reply] += size - HEADERS_SIZE + RPC_MARK_SIZE;
     site->microseconds += 1 + draw(site, 80);
     const uint32_t header[] = {(uint32_t)(site->microseconds / 1000000),
                                (uint32_t)(site->microseconds % 1000000), size, size};
-    if (!fwrite_unlocked(header, sizeof header, 1, stdout) || !fwrite_unlocked(packet, size, 1, stdout))
+    if (!fwrite_unlocked(header, sizeof header, 1, stdout) ||
+        !fwrite_unlocked(packet, size, 1, stdout))
         exit(1);
 }
 
@@ -90,14 +102,16 @@ static void exchange(Site *site, Record call, uint64_t object, uint64_t subject)
 {
     SiteHandle handles[2];
     uint8_t packet[1024] = {0};
-    const uint32_t xid = (uint32_t)site->calls++;
+    const uint32_t xid = site->xids[site->client]++;
+    site->calls++;
     const Bytes handle = handle_of(&handles[0], object);
     XdrOut out = xdr_writer(packet + HEADERS_SIZE, sizeof packet - HEADERS_SIZE);
     rpc_put_call(&out, &(RpcCall){xid, PROGRAM_NFS, 3, call.op}, &(Credential){OWNER, OWNER});
     nfs3_put_arguments(&out, &call, &(WireArguments){handle, handle});
     put_packet(site, packet, &out, false);
 
-    Reply reply = {call.status, .eof = true, .count = call.op == OP_ACCESS ? call.how : call.length};
+    Reply reply = {call.status, .eof = true,
+                   .count = call.op == OP_ACCESS ? call.how : call.length};
     reply.object = reply.other = attributes_of(site, object);
     reply.subject = attributes_of(site, subject);
     reply.handle = handle_of(&handles[1], subject);
@@ -132,7 +146,8 @@ static void use_file(Site *site, uint64_t file)
     else if (percent < 25)
         by_name(site, (Record){.op = OP_LOOKUP}, name_of("file", file), file / FAN_OUT, file);
     else if (percent < 50)
-        exchange(site, (Record){.op = percent < 40 ? OP_READ : OP_WRITE, .length = IO_SIZE}, file, 0);
+        exchange(site, (Record){.op = percent < 40 ? OP_READ : OP_WRITE, .length = IO_SIZE}, file,
+                 0);
     else
         exchange(site, (Record){.op = percent < 65 ? OP_ACCESS : OP_GETATTR, .how = 1}, file, 0);
 }
@@ -162,7 +177,8 @@ int main(int count, char **arguments)
     uint64_t met = 1;
     for (uint64_t temporary = site.lasting; site.calls < calls || met < site.lasting;) {
         site.client = (uint32_t)draw(&site, CLIENTS);
-        if (met < site.lasting && (met <= site.folders || met * calls <= site.calls * site.lasting)) {
+        if (met < site.lasting &&
+            (met <= site.folders || met * calls <= site.calls * site.lasting)) {
             by_name(&site, (Record){.op = OP_LOOKUP}, name_of("file", met), met / FAN_OUT, met);
             met++;
         } else if ((temporary - site.lasting) * calls < site.calls * (objects - site.lasting)) {

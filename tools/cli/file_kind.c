@@ -50,9 +50,10 @@ static FileKind kind_of(const char *path)
     char *text = memory_alloc(START_SIZE + 1, 1);
     const Bytes start = {(const uint8_t *)text, fread(text, 1, START_SIZE, file)};
     fclose(file);
-    FileKind kind = trace_recognize(start)   ? KIND_TRACE
-                    : input_recognize(start) ? KIND_CAPTURE
-                                             : kind_of_text(path, text);
+    FileKind kind = trace_recognize(start)        ? KIND_TRACE
+                    : state_file_recognize(start) ? KIND_PREPARE_STATE
+                    : input_recognize(start)      ? KIND_CAPTURE
+                                                  : kind_of_text(path, text);
     free(text);
     return kind;
 }
@@ -65,7 +66,8 @@ bool file_kind_check_output(const char *path, FileKind own, const TextList *inpu
                                         [KIND_WORKLOAD] = "a workload",
                                         [KIND_POSTMARK] = "commands for PostMark",
                                         [KIND_RESULT] = "a result",
-                                        [KIND_SAVED_SEARCH] = "a saved search"};
+                                        [KIND_SAVED_SEARCH] = "a saved search",
+                                        [KIND_PREPARE_STATE] = "a saved state of prepare"};
     if (!outfile_check(path, inputs->items, inputs->count, error))
         return false;
     FileKind found = path && strcmp(path, "-") != 0 ? kind_of(path) : KIND_OTHER;

@@ -11,6 +11,7 @@ typedef enum FileKind {
     KIND_POSTMARK,
     KIND_RESULT,
     KIND_SAVED_SEARCH,
+    KIND_PREPARE_STATE,
 } FileKind;
 
 /* As outfile_check. Fails too if the path holds a file of a known kind that is not `own`. */

@@ -22,9 +22,10 @@ void meter_show(void *context, const PlayProgress *now)
     if (meter->duration > 0)
         share = MAX(share, (double)now->elapsed / (double)meter->duration);
     char detail[160];
-    snprintf(detail, sizeof detail, "%s calls, %s%s%s%s", units_count(now->finished).text,
-             units_size(now->bytes).text, now->mismatched ? ", " : "",
-             now->mismatched ? units_count(now->mismatched).text : "",
+    snprintf(detail, sizeof detail, "%s op/s, %s/s%s%s%s",
+             units_count(progress_rate(&meter->progress, now->finished)).text,
+             units_size(progress_rate(&meter->progress, now->bytes)).text,
+             now->mismatched ? ", " : "", now->mismatched ? units_count(now->mismatched).text : "",
              now->mismatched ? " mismatched" : "");
     progress_show(&meter->progress, share, detail);
 }

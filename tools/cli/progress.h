@@ -1,4 +1,5 @@
-/* A progress bar on standard error, drawn only when that is a terminal. */
+/* How far long work is, on standard error: a bar on a terminal, and elsewhere a line now and then.
+ */
 #pragma once
 
 #include "base/clock.h"
@@ -7,12 +8,20 @@
 typedef struct Progress {
     const char *label;
     bool enabled;
+    bool on_terminal;
     bool drawn;
+    Nanos start;
     Nanos next_draw;
 } Progress;
 
 Progress progress_start(const char *label, bool quiet);
-/* `share` is 0 to 1, or negative when the total is not known. Cheap enough to call often. */
+/* Whether progress_show would show anything now. */
+bool progress_is_due(const Progress *progress);
+/* So much a second, since the start. */
+uint64_t progress_rate(const Progress *progress, uint64_t done);
+/* `share` is 0 to 1, or negative when the total is not known. Adds the time left. */
 void progress_show(Progress *progress, double share, const char *detail);
+/* For work that is counted in bytes. `total` is 0 when it is not known. */
+void progress_show_bytes(Progress *progress, uint64_t done, uint64_t total);
 /* Wipes the bar. */
 void progress_end(Progress *progress);

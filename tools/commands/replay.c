@@ -1,7 +1,9 @@
 #include "base/interrupt.h"
 #include "base/units.h"
+#include "tools/cli/plural.h"
 #include "tools/input/trace_input.h"
 #include "tools/run/measure.h"
+#include "tools/run/ranks.h"
 
 typedef struct ReplaySettings {
     RunOptions run;
@@ -51,14 +53,40 @@ static const OptionGroup groups[] = {
     {0},
 };
 
-static bool leaves_something_to_measure(const Plan *plan, Error *error)
+static Nanos longest_trace(const Plan *plan)
 {
     Nanos longest = 0;
     for (size_t i = 0; i < plan->load_count; i++)
         longest = MAX(longest, plan->loads[i]->duration);
-    return plan->warmup == 0 || plan->warmup < longest ||
+    return longest;
+}
+
+static bool leaves_something_to_measure(const Plan *plan, Error *error)
+{
+    return plan->warmup == 0 || plan->warmup < longest_trace(plan) ||
            error_set(error, "--warmup leaves nothing to measure: the trace lasts %s",
-                     units_time(longest).text);
+                     units_time(longest_trace(plan)).text);
+}
+
+static void say_length(const Plan *plan)
+{
+    uint64_t calls = 0;
+    for (size_t i = 0; i < plan->load_count; i++)
+        calls += plan->loads[i]->calls * plan->copies;
+    if (plan->speed == SPEED_MAX) {
+        command_say("the replay will last as long as %s take%s%s", plural(calls, "call").text,
+                    plan->duration ? ", and at most " : "",
+                    plan->duration ? units_time(plan->duration).text : "");
+        return;
+    }
+    double scaled = (double)(longest_trace(plan) - plan->warmup) / plan->speed;
+    Nanos length = (Nanos)MIN(scaled + (double)plan->stagger, (double)NEVER);
+    bool is_cut = plan->duration > 0 && plan->duration < length;
+    command_say("the replay will last %s%s%s", plan->max_gap || plan->stagger ? "up to " : "",
+                units_time(is_cut ? plan->duration : length).text,
+                is_cut                       ? ""
+                : plan->pace == PACE_CLIENTS ? " on a server like the traced one"
+                                             : ", if the server keeps up");
 }
 
 static Exit run(void *context, const TextList *operands, Error *error)
@@ -78,6 +106,8 @@ static Exit run(void *context, const TextList *operands, Error *error)
         leaves_something_to_measure(plan, error)) {
         if (settings->run.verify && plan->order != ORDER_OBJECT && !settings->output.quiet)
             command_say("--verify also keeps the object order, so that each answer can be known");
+        if (!settings->output.quiet && ranks_is_leader())
+            say_length(plan);
         status = measure(&settings->run, plan, &settings->output, &reporter, error);
     } else if (interrupted()) {
         /* An empty result is written, so that an earlier run's cannot pass for this one's. */

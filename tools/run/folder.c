@@ -172,8 +172,9 @@ bool folder_remove_marker(RunFolder *folder, const char *name, Error *error)
 
 static void show_removal(void *progress, uint64_t removed)
 {
-    char detail[64];
-    snprintf(detail, sizeof detail, "%s removed", units_count(removed).text);
+    char detail[96];
+    snprintf(detail, sizeof detail, "%s removed, %s a second", units_count(removed).text,
+             units_count(progress_rate(progress, removed)).text);
     progress_show(progress, -1, detail);
 }
 

@@ -36,7 +36,7 @@ static bool apply_all(LocalTree *tree, Source *source, ImageSize size, bool quie
         if (interrupted() ? !error_set(error, "interrupted") : !local_apply(tree, &record, error))
             break;
         bytes += record.length;
-        progress_show(&progress, (double)bytes / (double)MAX(size.bytes, 1), "");
+        progress_show_bytes(&progress, bytes, size.bytes);
     }
     progress_end(&progress);
     return next == NEXT_END;

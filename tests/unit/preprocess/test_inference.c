@@ -31,13 +31,27 @@ static void add_lookup(Fixture *fixture, const char *name, const char *found)
                          .version = VERSION_3,
                          .name = bytes_of(name),
                          .time = (Nanos)fixture->calls * SECOND};
-    const Reply reply = {.handle = bytes_of(found),
+    const Reply reply = {.status = *found ? NFS_OK : NFSERR_NOENT,
+                         .handle = bytes_of(found),
                          .object = {HAS_TYPE, TYPE_FOLDER},
                          .subject = {HAS_TYPE, TYPE_FILE}};
     history_add(fixture->history, &(Exchange){.sequence = fixture->calls++,
                                               .record = &call,
                                               .wire = &(WireArguments){bytes_of(TOP)},
                                               .reply = &reply});
+}
+
+static void expect_trace(Fixture *fixture, ObjectId objects, uint64_t initial, uint64_t repairs)
+{
+    Error error;
+    FILE *stream = outfile_scratch(&error);
+    assert_true(history_write(fixture->history, stream, &error));
+    assert_int_equal(fixture->summary.objects, objects);
+    assert_int_equal(fixture->summary.image_objects, initial);
+    assert_int_equal(fixture->summary.tallies[TALLY_REPAIRS], repairs);
+    fclose(stream);
+    history_close(fixture->history);
+    summary_free(&fixture->summary);
 }
 
 static void a_lookup_that_returns_the_top_for_a_file_is_not_believed(void **state)
@@ -47,20 +61,29 @@ static void a_lookup_that_returns_the_top_for_a_file_is_not_believed(void **stat
     open_site(&fixture);
     add_lookup(&fixture, "a", TOP);
     add_lookup(&fixture, "a", FILE_A);
-    Error error;
-    FILE *stream = outfile_scratch(&error);
-    assert_true(history_write(fixture.history, stream, &error));
-    assert_int_equal(fixture.summary.objects, 2);
-    assert_int_equal(fixture.summary.tallies[TALLY_REPAIRS], 0);
-    fclose(stream);
-    history_close(fixture.history);
-    summary_free(&fixture.summary);
+    expect_trace(&fixture, 2, 2, 0);
+}
+
+static void a_name_that_was_free_long_ago_was_not_there_from_the_start(void **state)
+{
+    (void)state;
+    Fixture fixture;
+    open_site(&fixture);
+    for (int i = 0; i < 100000; i++) {
+        char name[16];
+        snprintf(name, sizeof name, "%d", i);
+        add_lookup(&fixture, name, "");
+    }
+    add_lookup(&fixture, "0", FILE_A);
+    add_lookup(&fixture, "never asked for", "the handle of another file");
+    expect_trace(&fixture, 3, 2, 1);
 }
 
 int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(a_lookup_that_returns_the_top_for_a_file_is_not_believed),
+        cmocka_unit_test(a_name_that_was_free_long_ago_was_not_there_from_the_start),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

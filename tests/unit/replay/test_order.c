@@ -4,9 +4,9 @@
 #include <stdarg.h>
 
 #include "base/random.h"
-#include "traceformat/dependencies.h"
 #include "replay/engine/queue.h"
 #include "replay/sources/filters.h"
+#include "traceformat/dependencies.h"
 
 #include <cmocka.h>
 
@@ -81,7 +81,8 @@ static void expect_no_earlier_conflict(Order order, const Queue *queue, const Pe
 static double play(Order order)
 {
     Random random = random_seeded(5);
-    list = (List){.source = {next_record, close_list}, .dependencies = dependencies_open(DEPENDENCY_HORIZON)};
+    list = (List){.source = {next_record, close_list},
+                  .dependencies = dependencies_open(DEPENDENCY_HORIZON)};
     for (size_t i = 0; i < RECORDS; i++)
         list.records[i] = some_record(&random, i);
     Source *source = order == ORDER_CAPTURED ? filter_captured_order(&list.source) : &list.source;
