@@ -124,9 +124,37 @@ static void each_order_is_kept_and_fine_allows_the_most(void **state)
     assert_true(fine > 2 * object && fine > 2 * captured);
 }
 
+static void a_dependency_beyond_the_horizon_is_kept_though_it_is_not_stored(void **state)
+{
+    (void)state;
+    const uint32_t last = DEPENDENCY_HORIZON + 100;
+    Dependencies *dependencies = dependencies_open(DEPENDENCY_HORIZON);
+    Queue queue;
+    queue_init(&queue, last + 1, 0);
+    queue_restart(&queue, (QueueRules){.by_dependencies = true});
+    for (uint32_t i = 0; i <= last; i++) {
+        Record *record = &queue_at(&queue, i)->record;
+        *record = (Record){.op = OP_SETATTR, .set.which = SET_MODE, .object = 1 + i % last};
+        dependencies_add(dependencies, record);
+        assert_int_equal(record->dependency_count + record->barrier, 0);
+        queue_keep(&queue, queue_at(&queue, i));
+        queue_admit(&queue);
+    }
+    Pending *first = queue_take(&queue);
+    for (Pending *pending; (pending = queue_take(&queue)); queue_finish(&queue, pending))
+        assert_int_not_equal(pending->record.object, first->record.object);
+    queue_finish(&queue, first);
+    for (Pending *pending; (pending = queue_take(&queue));)
+        queue_finish(&queue, pending);
+    assert_int_equal(queue.oldest, last + 1);
+    queue_free(&queue);
+    dependencies_close(dependencies);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
-        cmocka_unit_test(each_order_is_kept_and_fine_allows_the_most)};
+        cmocka_unit_test(each_order_is_kept_and_fine_allows_the_most),
+        cmocka_unit_test(a_dependency_beyond_the_horizon_is_kept_though_it_is_not_stored)};
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
