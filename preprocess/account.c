@@ -1,6 +1,9 @@
 #include "preprocess/account.h"
 
+#include <inttypes.h>
+
 #include "base/units.h"
+#include "preprocess/unopened.h"
 
 typedef enum Topic {
     LOST,
@@ -80,6 +83,11 @@ static const Remark findings[] = {
      "attribute changes made outside NFS calls"},
     {TALLY_UNSEEN_STATE, ADJUSTED, "open, lock or unlock that was not captured",
      "opens, locks or unlocks that were not captured"},
+    {TALLY_PNFS_CALLS, ADJUSTED, "call to a pNFS data server", "calls to pNFS data servers"},
+    {TALLY_TRANSLATED, PASSED_OVER, "copy of a call across a NAT or proxy",
+     "copies of calls across a NAT or proxy"},
+    {TALLY_PNFS_LEFT_OUT, PASSED_OVER, "mirrored or failed pNFS call",
+     "mirrored or failed pNFS calls"},
     {TALLY_DUPLICATES, PASSED_OVER, "duplicate call", "duplicate calls"},
     {TALLY_DUPLICATE_REPLIES, PASSED_OVER, "duplicate reply", "duplicate replies"},
     {TALLY_REPEATED_PACKETS, PASSED_OVER, "repeated packet", "repeated packets"},
@@ -99,6 +107,14 @@ static bool has_topic(const Summary *summary, Topic topic)
     return false;
 }
 
+/* A few such packets are in any capture. Many may be NFS in a wrapping that is not read. */
+static void print_commonest_other(FILE *stream, const uint64_t *tallies)
+{
+    const ObstacleName name = unopened_name(tallies);
+    if (name.text[0] && tallies[TALLY_OTHER_PACKETS] > tallies[TALLY_PACKETS] / 10)
+        fprintf(stream, " (most often %s)", name.text);
+}
+
 static void print_findings(FILE *stream, const Summary *summary, Topic topic)
 {
     const char *separator = "";
@@ -108,13 +124,56 @@ static void print_findings(FILE *stream, const Summary *summary, Topic topic)
             continue;
         fprintf(stream, "%s%s %s", separator, units_count(count).text,
                 count == 1 ? findings[i].one : findings[i].many);
+        if (findings[i].tally == TALLY_OTHER_PACKETS)
+            print_commonest_other(stream, summary->tallies);
         separator = ", ";
     }
+}
+
+static bool is_one_way(const Summary *summary)
+{
+    uint64_t unanswered = summary->tallies[TALLY_UNANSWERED];
+    return unanswered > 0 && unanswered >= summary->calls - summary->calls / 10;
+}
+
+/* Races and changes made on the server explain a few repairs in a whole capture. */
+static bool seems_misread(const Summary *summary)
+{
+    enum { FEW_REPAIRS = 10, CALLS_FOR_A_REPAIR = 50 };
+    uint64_t few = MAX(FEW_REPAIRS, summary->calls / CALLS_FOR_A_REPAIR);
+    return summary->tallies[TALLY_REPAIRS] > few && summary->tallies[TALLY_UNANSWERED] <= few &&
+           !has_topic(summary, LOST) && !has_topic(summary, UNREADABLE);
+}
+
+static void print_snap_advice(FILE *stream, const uint64_t *tallies)
+{
+    fprintf(
+        stream,
+        "  Packets were cut at %" PRIu64 " bytes. Capture again with tcpdump -s %" PRIu64
+        " to hold the calls and replies seen here, or with tcpdump -s 0 to keep listings too.\n",
+        tallies[TALLY_SNAP_LENGTH], tallies[TALLY_SNAP_LENGTH_NEEDED]);
 }
 
 static void print_remedies(FILE *stream, const Summary *summary)
 {
     bool given[REMEDY_COUNT] = {[NO_REMEDY] = true};
+    if (is_one_way(summary)) {
+        fputs("  The capture holds one direction only: calls, but not their replies. Capture both "
+              "directions: `host filer`, not `dst host filer`, and mirror what the port sends and "
+              "receives.\n",
+              stream);
+        given[EARLIER_START] = true; /* names are tied to objects by replies */
+    } else if (seems_misread(summary)) {
+        fputs("  Nothing was lost, yet many operations had to be inserted, so the capture was "
+              "probably misread. It may show calls twice, as around a proxy that rewrites them, or "
+              "lack some clients or servers. Capture on the server's own interface.\n",
+              stream);
+    }
+    if (summary->tallies[TALLY_SNAP_LENGTH_NEEDED] > 0) {
+        print_snap_advice(stream, summary->tallies);
+        given[WHOLE_PACKETS] = true;
+        given[EARLIER_START] |= summary->export[0] != '\0'; /* the mount was seen */
+    }
     for (size_t i = 0; i < COUNT_OF(findings); i++) {
         Remedy remedy = findings[i].remedy;
         if (summary->tallies[findings[i].tally] > 0 && !given[remedy]) {

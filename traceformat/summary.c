@@ -74,6 +74,16 @@ const char *tally_name(Tally tally)
         "side_calls_left_out",
         "unseen_state",
         "unknown_sizes",
+        "translated_calls",
+        "pnfs_calls",
+        "pnfs_calls_left_out",
+        "snap_length",
+        "snap_length_needed",
+        "other_link_type",
+        "other_ethertype",
+        "other_ip_protocol",
+        "other_udp_port",
+        "other_tcp_port",
     };
     return names[tally];
 }

@@ -50,6 +50,17 @@ typedef enum Tally {
     TALLY_SIDE_LEFT_OUT,  /* NFSACL and NLM calls that the trace does not hold */
     TALLY_UNSEEN_STATE,   /* inserted opens, locks and unlocks */
     TALLY_UNKNOWN_SIZES,  /* initial files whose size was never seen */
+    TALLY_TRANSLATED,     /* copies of calls from the other side of a NAT or proxy */
+    TALLY_PNFS_CALLS,     /* I/O at a data server, recorded against the metadata server's file */
+    TALLY_PNFS_LEFT_OUT,  /* such I/O that only went to a further mirror, or that failed */
+    /* These are no counts. They are 0 where they do not apply. */
+    TALLY_SNAP_LENGTH,
+    TALLY_SNAP_LENGTH_NEEDED, /* to hold all that was cut, but for file data and listings */
+    TALLY_OTHER_LINK_TYPE,    /* one of these five names the commonest of the other packets */
+    TALLY_OTHER_ETHERTYPE,
+    TALLY_OTHER_IP_PROTOCOL,
+    TALLY_OTHER_UDP_PORT,
+    TALLY_OTHER_TCP_PORT,
     TALLY_COUNT,
 } Tally;
 
