@@ -3,6 +3,9 @@
 #include <netinet/in.h>
 #include <pcap/dlt.h>
 
+#include "preprocess/capture/envelope.h"
+#include "preprocess/capture/inner.h"
+
 /* Each decoder takes one header off the payload and names what follows: a layer, or one of the
  * kinds of packet, with which decoding ends. */
 typedef enum Layer {
@@ -15,8 +18,12 @@ typedef enum Layer {
     LAYER_COOKED,
     LAYER_COOKED2,
     LAYER_LOOPBACK,
+    LAYER_INFINIBAND,
+    LAYER_NFLOG,
+    LAYER_IPNET,
     LAYER_VLAN,
     LAYER_MPLS,
+    LAYER_WRAPPING, /* any other tag or tunnel */
     LAYER_IP,
     LAYER_IPV6_OPTIONS,
     LAYER_IPV6_FRAGMENT,
@@ -26,7 +33,8 @@ typedef enum Layer {
     LAYER_UDP,
 } Layer;
 
-enum { LAYER_LIMIT = 32, VXLAN_PORT = 4789, GENEVE_PORT = 6081 };
+enum { LAYER_LIMIT = 32, ETHERTYPE_IPV4 = 0x0800, ETHERTYPE_IPV6 = 0x86dd };
+enum { PROTOCOL_ETHERIP = 97, PROTOCOL_L2TP = 115, PROTOCOL_MPLS = 137, PROTOCOL_ETHERNET = 143 };
 
 static uint16_t get16(const uint8_t *at)
 {
@@ -62,7 +70,7 @@ static void set_length(Packet *packet, size_t size)
     packet->payload.head.size = MIN(packet->payload.head.size, size);
 }
 
-static Layer layer_of_link(int link)
+static inline Layer layer_of_link(int link)
 {
     switch (link) {
     case DLT_EN10MB:
@@ -74,6 +82,12 @@ static Layer layer_of_link(int link)
     case DLT_NULL:
     case DLT_LOOP:
         return LAYER_LOOPBACK;
+    case DLT_IPOIB:
+        return LAYER_INFINIBAND;
+    case DLT_NFLOG:
+        return LAYER_NFLOG;
+    case DLT_IPNET:
+        return LAYER_IPNET;
     case DLT_RAW:
     case DLT_IPV4:
     case DLT_IPV6:
@@ -83,11 +97,12 @@ static Layer layer_of_link(int link)
     }
 }
 
-static Layer layer_of_ethertype(uint16_t type)
+static Layer layer_of_ethertype(Packet *packet, uint16_t type)
 {
+    packet->obstacle = (Obstacle){TALLY_OTHER_ETHERTYPE, type};
     switch (type) {
-    case 0x0800:
-    case 0x86dd:
+    case ETHERTYPE_IPV4:
+    case ETHERTYPE_IPV6:
         return LAYER_IP;
     case 0x8100:
     case 0x88a8:
@@ -98,12 +113,13 @@ static Layer layer_of_ethertype(uint16_t type)
     case 0x6558: /* bridged, inside a tunnel */
         return LAYER_ETHERNET;
     default:
-        return LAYER_OTHER;
+        return LAYER_WRAPPING;
     }
 }
 
-static Layer layer_of_protocol(uint8_t protocol)
+static inline Layer layer_of_protocol(Packet *packet, uint8_t protocol)
 {
+    packet->obstacle = (Obstacle){TALLY_OTHER_IP_PROTOCOL, protocol};
     switch (protocol) {
     case IPPROTO_TCP:
         return LAYER_TCP;
@@ -122,6 +138,12 @@ static Layer layer_of_protocol(uint8_t protocol)
         return LAYER_IP;
     case IPPROTO_GRE:
         return LAYER_GRE;
+    case PROTOCOL_MPLS:
+        return LAYER_MPLS;
+    case PROTOCOL_ETHERIP:
+    case PROTOCOL_L2TP:
+    case PROTOCOL_ETHERNET:
+        return LAYER_WRAPPING;
     default:
         return LAYER_OTHER;
     }
@@ -130,15 +152,50 @@ static Layer layer_of_protocol(uint8_t protocol)
 static Layer decode_typed(Packet *packet, size_t size, size_t type_at)
 {
     const uint8_t *header = take(packet, size);
-    return header ? layer_of_ethertype(get16(header + type_at)) : LAYER_DAMAGED;
+    return header ? layer_of_ethertype(packet, get16(header + type_at)) : LAYER_DAMAGED;
 }
 
+/* RFC 4391's four bytes, which most systems put behind 40 of addresses. */
+static Layer decode_infiniband(Packet *packet)
+{
+    const Bytes *head = &packet->payload.head;
+    uint32_t first = head->size >= 4 ? get32(head->data) : 0;
+    bool bare = first == (uint32_t)ETHERTYPE_IPV4 << 16 || first == (uint32_t)ETHERTYPE_IPV6 << 16;
+    return bare ? decode_typed(packet, 4, 0) : decode_typed(packet, 44, 40);
+}
+
+/* Attributes, each with its size and type in the writer's byte order. No type is above 255. */
+static Layer decode_nflog(Packet *packet)
+{
+    enum { HEADER_SIZE = 4, PAYLOAD = 9 };
+    if (!take(packet, HEADER_SIZE))
+        return LAYER_DAMAGED;
+    while (packet->payload.size > 0) {
+        const uint8_t *header = take(packet, HEADER_SIZE);
+        if (!header)
+            return LAYER_DAMAGED;
+        if ((header[2] | header[3]) == PAYLOAD)
+            return LAYER_IP;
+        size_t size = header[2] == 0 ? get16(header) : __builtin_bswap16(get16(header));
+        if (size < HEADER_SIZE || !take(packet, xdr_padded(size) - HEADER_SIZE))
+            return LAYER_DAMAGED;
+    }
+    return LAYER_OTHER;
+}
+
+static Layer decode_wrapping(Packet *packet, Layer otherwise)
+{
+    size_t offset;
+    return inner_find_ip(&packet->payload, &offset) ? pass(packet, offset, LAYER_IP) : otherwise;
+}
+
+/* Nothing says whether IP or a pseudowire follows the last label. */
 static Layer decode_mpls(Packet *packet)
 {
     const uint8_t *label = take(packet, 4);
     if (!label)
         return LAYER_DAMAGED;
-    return label[2] & 1 ? LAYER_IP : LAYER_MPLS;
+    return label[2] & 1 ? decode_wrapping(packet, LAYER_IP) : LAYER_MPLS;
 }
 
 static void map_ipv4(Address *address, const uint8_t *bytes)
@@ -147,9 +204,9 @@ static void map_ipv4(Address *address, const uint8_t *bytes)
     memcpy(address->bytes + 12, bytes, 4);
 }
 
-static Layer after_fragment_fields(const Packet *packet)
+static Layer after_fragment_fields(Packet *packet)
 {
-    Layer next = layer_of_protocol(packet->protocol);
+    Layer next = layer_of_protocol(packet, packet->protocol);
     bool whole = packet->fragment.offset == 0 && !packet->fragment.more;
     return whole || next == LAYER_OTHER ? next : LAYER_FRAGMENT;
 }
@@ -169,6 +226,7 @@ static Layer decode_ipv4(Packet *packet)
     packet->fragment.id = get16(header + 4);
     packet->fragment.offset = (get16(header + 6) & 0x1fffU) * 8;
     packet->fragment.more = header[6] & 0x20;
+    packet->hops_left = header[8];
     packet->protocol = header[9];
     map_ipv4(&packet->flow.from, header + 12);
     map_ipv4(&packet->flow.to, header + 16);
@@ -184,7 +242,8 @@ static Layer decode_ipv6(Packet *packet)
         set_length(packet, get16(header + 4));
     memcpy(&packet->flow.from, header + 8, sizeof(Address));
     memcpy(&packet->flow.to, header + 24, sizeof(Address));
-    return layer_of_protocol(header[6]);
+    packet->hops_left = header[7];
+    return layer_of_protocol(packet, header[6]);
 }
 
 static Layer decode_ip(Packet *packet)
@@ -201,7 +260,8 @@ static Layer decode_ip(Packet *packet)
 static Layer decode_extension(Packet *packet, size_t unit)
 {
     const uint8_t *header = take(packet, 8);
-    return header ? pass(packet, header[1] * unit, layer_of_protocol(header[0])) : LAYER_DAMAGED;
+    return header ? pass(packet, header[1] * unit, layer_of_protocol(packet, header[0]))
+                  : LAYER_DAMAGED;
 }
 
 static Layer decode_ipv6_fragment(Packet *packet)
@@ -228,7 +288,7 @@ static Layer decode_gre(Packet *packet)
     if (type == ERSPAN_2) /* type I has no sequence number, and no header of its own */
         return pass(packet, header[0] & SEQUENCE ? 8 : 0, LAYER_ETHERNET);
     if (type != ERSPAN_3)
-        return layer_of_ethertype(type);
+        return layer_of_ethertype(packet, type);
     const uint8_t *erspan = take(packet, 12);
     return erspan ? pass(packet, erspan[11] & 1 ? 8 : 0, LAYER_ETHERNET) : LAYER_DAMAGED;
 }
@@ -254,19 +314,15 @@ static Layer decode_tcp(Packet *packet)
     return pass(packet, (size_t)(header[12] >> 4) * 4 - 20, LAYER_TCP_DATA);
 }
 
-/* These tunnels have nothing but their ports to be known by. An RPC call or reply has zeros where
- * they name their network or what they carry. */
+/* Whatever is not RPC may be a tunnel, on any port. sFlow holds packets too, but only samples. */
 static Layer decode_udp_tunnel(Packet *packet)
 {
-    const uint8_t *header = packet->payload.head.data;
-    if (packet->payload.head.size < 8 || get32(header + 4) <= 1)
+    enum { SFLOW_VERSION = 5 };
+    const Bytes *head = &packet->payload.head;
+    if (head->size < ENVELOPE_PROBE_SIZE || envelope_is_likely(head->data) ||
+        get32(head->data) == SFLOW_VERSION)
         return LAYER_UDP_DATA;
-    if (packet->flow.to_port == VXLAN_PORT)
-        return pass(packet, 8, LAYER_ETHERNET);
-    if (packet->flow.to_port == GENEVE_PORT)
-        return pass(packet, 8 + (size_t)(header[0] & 0x3f) * 4,
-                    layer_of_ethertype(get16(header + 2)));
-    return LAYER_UDP_DATA;
+    return decode_wrapping(packet, LAYER_UDP_DATA);
 }
 
 static Layer decode_udp(Packet *packet)
@@ -279,7 +335,7 @@ static Layer decode_udp(Packet *packet)
     return decode_udp_tunnel(packet);
 }
 
-static Layer decode_layer(Packet *packet, Layer layer)
+static inline Layer decode_layer(Packet *packet, Layer layer)
 {
     switch (layer) {
     case LAYER_ETHERNET:
@@ -290,6 +346,14 @@ static Layer decode_layer(Packet *packet, Layer layer)
         return decode_typed(packet, 20, 0);
     case LAYER_LOOPBACK: /* systems number the address families differently; IP's version tells */
         return pass(packet, 4, LAYER_IP);
+    case LAYER_INFINIBAND:
+        return decode_infiniband(packet);
+    case LAYER_NFLOG:
+        return decode_nflog(packet);
+    case LAYER_IPNET:
+        return pass(packet, 24, LAYER_IP);
+    case LAYER_WRAPPING:
+        return decode_wrapping(packet, LAYER_OTHER);
     case LAYER_VLAN:
         return decode_typed(packet, 4, 2);
     case LAYER_MPLS:
@@ -330,10 +394,19 @@ bool packet_knows_link(int link)
 
 PacketKind packet_decode(Packet *packet, int link)
 {
+    packet->obstacle = (Obstacle){TALLY_OTHER_LINK_TYPE, (uint32_t)link};
     return decode_from(packet, layer_of_link(link));
+}
+
+bool packet_reach_ip(Packet *packet, int link)
+{
+    Layer layer = layer_of_link(link);
+    for (int depth = 0; depth < LAYER_LIMIT && layer > LAYER_DAMAGED && layer != LAYER_IP; depth++)
+        layer = decode_layer(packet, layer);
+    return layer == LAYER_IP;
 }
 
 PacketKind packet_decode_datagram(Packet *packet)
 {
-    return decode_from(packet, layer_of_protocol(packet->protocol));
+    return decode_from(packet, layer_of_protocol(packet, packet->protocol));
 }

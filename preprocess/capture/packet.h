@@ -4,6 +4,7 @@
 
 #include "base/clock.h"
 #include "nfs/excerpt.h"
+#include "preprocess/unopened.h"
 
 /* An IPv4 address takes its mapped form, ::ffff:a.b.c.d. */
 typedef struct Address {
@@ -23,6 +24,8 @@ typedef struct Packet {
     Nanos time;
     Flow flow;
     uint8_t protocol; /* IPPROTO_ */
+    uint8_t hops_left;
+    Obstacle obstacle; /* of a PACKET_OTHER */
     Excerpt payload;
 
     struct {
@@ -49,6 +52,8 @@ typedef enum PacketKind {
 bool packet_knows_link(int link);
 /* Decodes the frame in `payload`, and leaves the innermost payload there. */
 PacketKind packet_decode(Packet *packet, int link);
+/* Takes off only what precedes the first IP header. Returns false if there is none. */
+bool packet_reach_ip(Packet *packet, int link);
 /* Goes on with a datagram whose fragments have been joined. */
 PacketKind packet_decode_datagram(Packet *packet);
 
