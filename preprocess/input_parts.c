@@ -199,7 +199,7 @@ static bool refuse(const InputPart *part, InputKind content, Error *error)
                          part->name);
     if (content == CONTENT_EMPTY)
         return error_set(error, "%s is empty", part->name);
-    error_set(error, "%s is not a capture: it is neither pcap, pcapng nor nfsdump text",
+    error_set(error, "%s is not a capture: it is neither pcap, pcapng, snoop nor nfsdump text",
               part->name);
     return error_hint(error, "Wireshark converts other capture formats: "
                              "editcap -F pcap FILE OUT.pcap");

@@ -1,16 +1,18 @@
-
 #include <stdio_ext.h>
 
 #include "base/units.h"
+#include "preprocess/capture/frame_filter.h"
+#include "preprocess/capture/frame_reader.h"
 #include "preprocess/capture/packet_source.h"
 
 enum { BUFFER_SIZE = 128 * 1024, SNAP_LENGTH_AT = 16, FILE_HEADER_SIZE = 24 };
-#define PCAPNG_MAGIC UINT32_C(0x0a0d0d0a)
 
 struct PacketFile {
     ByteStream *stream;
-    FILE *stdio;
-    pcap_t *pcap; /* owns stdio; NULL if it could not be opened */
+    FrameReader reader;
+    bool (*next)(FrameReader *reader, Frame *frame); /* NULL if it could not be opened */
+    pcap_t *pcap; /* for a pcap file; it owns the reader's stdio */
+    FrameFilter filter;
     uint64_t count;
     char buffer[BUFFER_SIZE];
 };
@@ -33,7 +35,7 @@ static bool is_classic(uint32_t magic)
 
 bool packet_file_recognize(Bytes start)
 {
-    return is_classic(magic_of(start)) || magic_of(start) == PCAPNG_MAGIC;
+    return is_classic(magic_of(start)) || pcapng_recognize(start) || snoop_recognize(start);
 }
 
 static ssize_t read_stream(void *stream, char *to, size_t size)
@@ -41,63 +43,96 @@ static ssize_t read_stream(void *stream, char *to, size_t size)
     return (ssize_t)stream_read(stream, (uint8_t *)to, size);
 }
 
-static void end_early(PacketFile *file, const char *cause)
+static void note_ending(PacketFile *file)
 {
     Ending *ending = file->stream->ending;
-    if (ending->failed || feof(file->stdio)) {
-        ending->cut = true;
-    } else if (strstr(cause, "of the first interface")) {
-        stream_fail(file->stream, "libpcap cannot read a capture of unlike interfaces", cause);
-        error_hint(&ending->error, "Split it into a file for each, and give them all: "
-                                   "tshark -r FILE -Y frame.interface_id==0 -F pcap -w 0.pcap");
+    const FrameReader *reader = &file->reader;
+    if (!reader->fault || ending->failed) {
+        ending->cut |= reader->cut;
+        return;
+    }
+    char what[96];
+    snprintf(what, sizeof what, "the capture is damaged after %s packets",
+             units_count(file->count).text);
+    stream_fail(file->stream, what, reader->fault);
+    error_hint(&ending->error, "Copy the file again, or save what comes before the damage: "
+                               "editcap FILE SOUND.pcapng");
+}
+
+static bool blame_libpcap(FrameReader *reader, const char *cause)
+{
+    reader->cut = feof(reader->stdio);
+    return frame_reader_fail(reader, reader->cut ? NULL : cause);
+}
+
+static bool classic_next(FrameReader *reader, Frame *frame)
+{
+    pcap_t *pcap = CONTAINER_OF(reader, PacketFile, reader)->pcap;
+    struct pcap_pkthdr *header;
+    const uint8_t *bytes;
+    int result = pcap_next_ex(pcap, &header, &bytes);
+    if (result != 1)
+        return result == PCAP_ERROR && blame_libpcap(reader, pcap_geterr(pcap));
+    *frame = packet_source_frame(pcap, header, bytes);
+    return true;
+}
+
+static void classic_open(PacketFile *file, Bytes start)
+{
+    /* libpcap would cut each packet to the snap length in the header, which is often too low. */
+    if (start.size >= FILE_HEADER_SIZE)
+        memset(file->stream->peeked + SNAP_LENGTH_AT, 0, sizeof(uint32_t));
+    char cause[PCAP_ERRBUF_SIZE];
+    file->pcap = pcap_fopen_offline_with_tstamp_precision(file->reader.stdio,
+                                                          PCAP_TSTAMP_PRECISION_NANO, cause);
+    if (!file->pcap) {
+        blame_libpcap(&file->reader, cause);
+        note_ending(file);
+        file->reader.fault = NULL;
+    } else if (packet_source_prepare(file->pcap, NULL, &file->stream->ending->error)) {
+        file->next = classic_next;
     } else {
-        char what[96];
-        snprintf(what, sizeof what, "the capture is damaged after %s packets",
-                 units_count(file->count).text);
-        stream_fail(file->stream, what, cause);
-        error_hint(&ending->error, "Copy the file again, or save what comes before the damage: "
-                                   "tcpdump -r FILE -w SOUND.pcap");
+        file->stream->ending->failed = true;
     }
 }
 
 PacketFile *packet_file_open(ByteStream *stream, const char *filter)
 {
-    /* libpcap would cut each packet to the snap length in the header, which is often too low. */
     Bytes start = stream_peek(stream);
-    if (is_classic(magic_of(start)) && start.size >= FILE_HEADER_SIZE)
-        memset(stream->peeked + SNAP_LENGTH_AT, 0, sizeof(uint32_t));
-
+    FILE *stdio = fopencookie(stream, "r", (cookie_io_functions_t){.read = read_stream});
+    if (!stdio)
+        memory_exhausted();
     PacketFile *file = NEW(PacketFile);
     file->stream = stream;
-    file->stdio = fopencookie(stream, "r", (cookie_io_functions_t){.read = read_stream});
-    if (!file->stdio)
-        memory_exhausted();
-    setvbuf(file->stdio, file->buffer, _IOFBF, sizeof file->buffer);
-    __fsetlocking(file->stdio, FSETLOCKING_BYCALLER);
-    char cause[PCAP_ERRBUF_SIZE];
-    file->pcap =
-        pcap_fopen_offline_with_tstamp_precision(file->stdio, PCAP_TSTAMP_PRECISION_NANO, cause);
-    if (!file->pcap)
-        end_early(file, cause);
-    else if (!packet_source_prepare(file->pcap, filter, &stream->ending->error))
-        stream->ending->failed = true;
+    file->reader.stdio = stdio;
+    file->filter.text = filter;
+    setvbuf(stdio, file->buffer, _IOFBF, sizeof file->buffer);
+    __fsetlocking(stdio, FSETLOCKING_BYCALLER);
+    if (pcapng_recognize(start))
+        file->next = pcapng_next;
+    else if (snoop_recognize(start))
+        file->next = snoop_next;
+    else
+        classic_open(file, start);
     return file;
 }
 
 bool packet_file_next(PacketFile *file, Frame *frame)
 {
-    if (!file->pcap || file->stream->ending->failed)
-        return false;
-    struct pcap_pkthdr *header;
-    const uint8_t *bytes;
-    int result = pcap_next_ex(file->pcap, &header, &bytes);
-    if (result == PCAP_ERROR)
-        end_early(file, pcap_geterr(file->pcap));
-    if (result != 1)
-        return false;
-    file->count++;
-    *frame = packet_source_frame(file->pcap, header, bytes);
-    return true;
+    Ending *ending = file->stream->ending;
+    while (file->next && !ending->failed) {
+        if (!file->next(&file->reader, frame)) {
+            note_ending(file);
+            break;
+        }
+        file->count++;
+        bool passes = !file->filter.text;
+        if (!passes && !frame_filter_apply(&file->filter, frame, &passes, &ending->error))
+            ending->failed = true;
+        if (passes)
+            return true;
+    }
+    return false;
 }
 
 void packet_file_close(PacketFile *file)
@@ -107,6 +142,9 @@ void packet_file_close(PacketFile *file)
     if (file->pcap)
         pcap_close(file->pcap);
     else
-        fclose(file->stdio);
+        fclose(file->reader.stdio);
+    frame_filter_free(&file->filter);
+    ARRAY_FREE(&file->reader.block);
+    ARRAY_FREE(&file->reader.interfaces);
     free(file);
 }

@@ -16,7 +16,7 @@ Frame packet_source_frame(pcap_t *pcap, const struct pcap_pkthdr *header, const 
 bool live_capture(const Inputs *inputs, Capture *capture, uint64_t tallies[TALLY_COUNT],
                   Error *error);
 
-/* A pcap or pcapng file, read from a stream. */
+/* A pcap, pcapng or snoop file, read from a stream. */
 typedef struct PacketFile PacketFile;
 
 bool packet_file_recognize(Bytes start);

@@ -18,7 +18,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     History *history = history_open(&summary, &error);
     if (!history)
         abort();
-    const Inputs inputs = {(const char *[]){path}, 1};
+    const Inputs inputs = {(const char *[]){path}, 1, .filter = size % 8 == 4 ? "tcp" : NULL};
     bool done = input_read(&inputs, history, summary.tallies, &error) &&
                 history_write(history, nowhere, &error);
     if (!done && error.what[0] == '\0')
