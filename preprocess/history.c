@@ -5,18 +5,24 @@
 #include "preprocess/inbox.h"
 #include "preprocess/select/select.h"
 
+typedef ARRAY(uint32_t) NumberList;
+
 struct History {
     Summary *summary;
     Sequencer *sequencer;
     Inbox *inbox;
-    Table clients; /* like `servers`, gives 1 + the index in the summary */
-    Table servers;
     uint64_t calls;
-
-    /* Where only some servers are kept, a client enters the summary with its first kept call. */
     HostList kept_servers;
+
+    /* A host that a reader numbers may turn out to be only a NAT's or a data server's address. So a
+     * client enters the summary with its first kept call, and unused servers leave it at the end.
+     */
     HostList callers;
-    Table caller_numbers;
+    Table caller_numbers; /* like `servers`, gives 1 + the index in its list */
+    Table servers;
+    NumberList client_of_caller; /* 1 + the index in the summary, or 0 */
+    NumberList server_is_used;
+    bool only_used_servers;
 };
 
 History *history_open(Summary *summary, Error *error)
@@ -26,7 +32,7 @@ History *history_open(Summary *summary, Error *error)
         return NULL;
     History *history = NEW(History);
     *history = (History){summary, sequencer, inbox_open(sequencer)};
-    history->clients = history->servers = history->caller_numbers = TABLE_OF(uint32_t);
+    history->servers = history->caller_numbers = TABLE_OF(uint32_t);
     return history;
 }
 
@@ -45,16 +51,28 @@ static uint32_t number_host(History *history, Table *table, HostList *list, cons
     return *number - 1;
 }
 
-static uint32_t number_client(History *history, const Host *host)
+static inline uint32_t *number_at(NumberList *list, uint32_t index)
 {
-    return number_host(history, &history->clients, &history->summary->clients, host);
+    while (list->count <= index)
+        ARRAY_PUSH(list, 0);
+    return &list->items[index];
+}
+
+static uint32_t admit_client(History *history, uint32_t caller)
+{
+    if (caller >= history->callers.count) /* the reader names no hosts */
+        return caller;
+    uint32_t *client = number_at(&history->client_of_caller, caller);
+    if (*client == 0) {
+        ARRAY_PUSH(&history->summary->clients, history->callers.items[caller]);
+        *client = (uint32_t)history->summary->clients.count;
+    }
+    return *client - 1;
 }
 
 uint32_t history_client(History *history, const Host *host)
 {
-    if (history->kept_servers.count > 0)
-        return number_host(history, &history->caller_numbers, &history->callers, host);
-    return number_client(history, host);
+    return number_host(history, &history->caller_numbers, &history->callers, host);
 }
 
 uint32_t history_server(History *history, const Host *host)
@@ -65,6 +83,11 @@ uint32_t history_server(History *history, const Host *host)
 void history_keep_servers(History *history, const HostList *servers)
 {
     history->kept_servers = *servers;
+}
+
+void history_list_only_used_servers(History *history)
+{
+    history->only_used_servers = true;
 }
 
 static bool is_kept(const History *history, uint32_t server)
@@ -78,15 +101,18 @@ static void forget_other_servers(History *history)
     HostList *servers = &history->summary->servers;
     size_t kept = 0;
     for (uint32_t server = 0; server < servers->count; server++)
-        if (is_kept(history, server))
+        if (history->only_used_servers ? *number_at(&history->server_is_used, server)
+                                       : is_kept(history, server))
             servers->items[kept++] = servers->items[server];
     servers->count = kept;
 }
 
 void history_mount(History *history, uint32_t server, Bytes path, Bytes handle)
 {
-    if (is_kept(history, server))
-        inbox_mount(history->inbox, server, path, handle);
+    if (!is_kept(history, server))
+        return;
+    *number_at(&history->server_is_used, server) = true;
+    inbox_mount(history->inbox, server, path, handle);
 }
 
 void history_add(History *history, const Exchange *exchange)
@@ -99,8 +125,8 @@ void history_add(History *history, const Exchange *exchange)
     history->calls += is_call;
     history->summary->tallies[TALLY_UNANSWERED] += is_call && !exchange->reply;
     Exchange kept = *exchange;
-    if (history->kept_servers.count > 0)
-        kept.client = number_client(history, &history->callers.items[exchange->client]);
+    kept.client = admit_client(history, exchange->client);
+    *number_at(&history->server_is_used, exchange->server) = true;
     inbox_add(history->inbox, &kept);
 }
 
@@ -127,9 +153,10 @@ void history_close(History *history)
         return;
     inbox_close(history->inbox);
     sequencer_close(history->sequencer);
-    table_free(&history->clients);
     table_free(&history->servers);
     table_free(&history->caller_numbers);
     ARRAY_FREE(&history->callers);
+    ARRAY_FREE(&history->client_of_caller);
+    ARRAY_FREE(&history->server_is_used);
     free(history);
 }

@@ -33,6 +33,9 @@ History *history_open(Summary *summary, Error *error);
 /* Before anything else. Unless the list is empty, calls to other servers are only counted, and
  * history_write drops those servers from the summary. The list must outlive the history. */
 void history_keep_servers(History *history, const HostList *servers);
+/* Makes history_write also drop the servers that no call or mount was added for. */
+void history_list_only_used_servers(History *history);
+/* The summary lists a client once a call of its own is kept. */
 uint32_t history_client(History *history, const Host *host);
 uint32_t history_server(History *history, const Host *host);
 void history_mount(History *history, uint32_t server, Bytes path, Bytes handle);
