@@ -48,7 +48,8 @@ typedef struct Nfs4State {
     Bytes used;
     Bytes second; /* gained by OPEN or LOCK; the source's for COPY and CLONE */
     Bytes delegation;
-    Bytes user; /* of the subject, from its attributes */
+    Bytes layouts; /* that a LAYOUTGET gave: see nfs4_layouts.h */
+    Bytes user;    /* of the subject, from its attributes */
     Bytes group;
 } Nfs4State;
 
@@ -66,6 +67,7 @@ typedef struct Nfs4Compound {
     size_t count;
     bool answered;     /* the parts' replies are filled in */
     bool over_limit;   /* further operations were left out */
+    bool cut;          /* the last part is undecoded because the call ends, or is malformed */
     Bytes root;        /* the pseudo root's made-up handle, if the call starts from there */
     Bytes root_handle; /* its real one, if the reply shows it */
 } Nfs4Compound;

@@ -130,6 +130,7 @@ static void give_up(Walk *walk, Nfs4Part *part)
     walk->part = NULL;
     walk->provisional = false;
     walk->abandoned = true;
+    walk->compound->cut = walk->call.xdr.failed;
 }
 
 /* The GETFH and GETATTR that a provisional part holds become the main operation's forerunners. */
@@ -414,7 +415,7 @@ bool nfs4_read_compound(const Excerpt *call, const Excerpt *reply, Nfs4Names *na
 {
     Walk walk = {.call = nfs4_reader(call), .names = names, .compound = compound};
     compound->count = 0;
-    compound->answered = compound->over_limit = false;
+    compound->answered = compound->over_limit = compound->cut = false;
     compound->root = compound->root_handle = (Bytes){0};
     walk.reply = nfs4_reader(reply ? reply : &(Excerpt){0});
     read_reply_head(&walk);

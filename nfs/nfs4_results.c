@@ -15,6 +15,14 @@ static void get_open(XdrIn *in, Nfs4State *state)
     nfs4_skip(in, nfs4_layout(OP4_OPEN)->results);
 }
 
+static void get_layouts(XdrIn *in, Nfs4State *state)
+{
+    XdrIn ahead = *in;
+    nfs4_skip(&ahead, "ws");
+    state->layouts = (Bytes){ahead.at, xdr_left(&ahead)};
+    nfs4_skip(in, nfs4_layout(OP4_LAYOUTGET)->results);
+}
+
 static void get_payload(Nfs4In *in, Reply *reply)
 {
     uint32_t size;
@@ -82,6 +90,9 @@ void nfs4_get_results(Nfs4In *message, Opcode opcode, const Record *record, Nfs4
         break;
     case OP4_GETXATTR:
         get_payload(message, reply);
+        break;
+    case OP4_LAYOUTGET:
+        get_layouts(in, state);
         break;
     case OP4_LOCK:
         state->second = nfs4_get_stateid(in);

@@ -32,6 +32,7 @@ struct Compounds {
     Numbering owners;
     Numbering ids;   /* of users and groups that go by name */
     Numbering roots; /* the handles that have been reported as a server's root */
+    DataServers *data_servers;
     Nfs4Compound compound;
 };
 
@@ -149,18 +150,33 @@ static void report_root(Compounds *compounds, Bytes handle)
     history_mount(compounds->history, server, bytes_of("/"), handle);
 }
 
-static void add_part(Compounds *compounds, Nfs4Part *part)
+/* Returns whether the history gained it. */
+static bool add_part(Compounds *compounds, const Exchange *frame, Nfs4Part *part, bool is_first)
 {
-    Exchange exchange = *compounds->frame;
-    number_state(compounds, part);
-    learn_names(compounds, part);
-    part->record.time = exchange.record->time;
-    part->record.latency = exchange.record->latency;
-    part->record.who = exchange.record->who;
-    exchange.record = &part->record;
+    Record *record = &part->record;
+    record->time = frame->record->time;
+    record->latency = frame->record->latency;
+    record->who = frame->record->who;
+    if (is_first) {
+        record->flags &= ~(uint32_t)RECORD_CHAINED;
+        record->compound.companions &= ~(uint32_t)WITHOUT_PUTFH;
+    }
+    Exchange exchange = *frame;
+    exchange.record = record;
     exchange.wire = &part->wire;
     exchange.reply = compounds->compound.answered ? &part->reply : NULL;
+    if (record->version >= VERSION_4_1) {
+        DataCall call = {&exchange, record, &part->wire, &part->reply, &part->state.used};
+        if (op_moves_data(record->op) && !data_servers_redirect(compounds->data_servers, &call))
+            return false;
+        data_servers_learn(compounds->data_servers, &exchange, &part->state);
+    }
+    compounds->frame = &exchange; /* stateids are the metadata server's */
+    number_state(compounds, part);
+    learn_names(compounds, part);
+    compounds->frame = frame;
     history_add(compounds->history, &exchange);
+    return true;
 }
 
 bool compounds_add(Compounds *compounds, const Exchange *frame, const Excerpt *call,
@@ -168,17 +184,24 @@ bool compounds_add(Compounds *compounds, const Exchange *frame, const Excerpt *c
 {
     Nfs4Compound *compound = &compounds->compound;
     compounds->frame = frame;
-    if (!nfs4_read_compound(call, reply, &compounds->names, compound)) {
-        compounds->tallies[TALLY_UNREADABLE_CALLS]++;
+    bool read = nfs4_read_compound(call, reply, &compounds->names, compound);
+    compounds->tallies[TALLY_UNREADABLE_CALLS] += !read || compound->cut;
+    size_t whole = compound->count - compound->cut;
+    if (whole == 0)
         return false;
-    }
     compounds->tallies[TALLY_UNREADABLE_REPLIES] += reply && !compound->answered;
     compounds->tallies[TALLY_OVER_LIMIT] += compound->over_limit;
     report_root(compounds, compound->root);
     report_root(compounds, compound->root_handle);
-    for (size_t i = 0; i < compound->count; i++)
-        add_part(compounds, &compound->parts[i]);
-    return true;
+    bool added = false;
+    for (size_t i = 0; i < whole; i++)
+        added |= add_part(compounds, frame, &compound->parts[i], !added);
+    return added;
+}
+
+const Nfs4Compound *compounds_latest(const Compounds *compounds)
+{
+    return &compounds->compound;
 }
 
 uint32_t compounds_number_state(Compounds *compounds, const Exchange *frame, Bytes identity)
@@ -187,11 +210,13 @@ uint32_t compounds_number_state(Compounds *compounds, const Exchange *frame, Byt
     return number_of(compounds, &compounds->states, identity, false);
 }
 
-Compounds *compounds_open(History *history, uint64_t tallies[TALLY_COUNT])
+Compounds *compounds_open(History *history, uint64_t tallies[TALLY_COUNT],
+                          DataServers *data_servers)
 {
     Compounds *compounds = NEW(Compounds);
     compounds->history = history;
     compounds->tallies = tallies;
+    compounds->data_servers = data_servers;
     compounds->names.number = number_name;
     compounds->states.numbers = compounds->owners.numbers = TABLE_OF(uint32_t);
     compounds->ids.numbers = compounds->roots.numbers = TABLE_OF(uint32_t);

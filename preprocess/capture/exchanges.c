@@ -28,10 +28,34 @@ static void add_mount(Exchanges *exchanges, const Opened *opened)
         history_mount(exchanges->history, opened->pair->server, path, handle);
 }
 
+static size_t bytes_cut(const Excerpt *message)
+{
+    return message && message->tail.size == 0 ? message->size - message->head.size : 0;
+}
+
+/* How much more of each packet the call and its reply need. File data is never needed, and only
+ * whole packets hold a listing. `whole`: the call's arguments could be read. */
+static inline void note_shortfall(Exchanges *exchanges, const Opened *opened, Op op, bool whole)
+{
+    enum { BEFORE_DATA = 256 /* a handle, a stateid and a range */, LARGEST_PLAIN = 1024 };
+    size_t call = bytes_cut(&opened->call.arguments);
+    size_t reply = op_reads(op) || op_lists(op) ? 0 : bytes_cut(opened->results);
+    if (op == OP_WRITE)
+        call = whole ? 0 : MIN(call, BEFORE_DATA);
+    if (call <= LARGEST_PLAIN)
+        exchanges->shortfall = MAX(exchanges->shortfall, call);
+    if (reply <= LARGEST_PLAIN)
+        exchanges->shortfall = MAX(exchanges->shortfall, reply);
+}
+
 static bool add_compound(Exchanges *exchanges, const Opened *opened, const Exchange *frame)
 {
     exchanges->calls +=
         compounds_add(exchanges->compounds, frame, &opened->call.arguments, opened->results);
+    const Nfs4Compound *compound = compounds_latest(exchanges->compounds);
+    if (compound->count > 0)
+        note_shortfall(exchanges, opened, compound->parts[compound->count - 1].record.op,
+                       !compound->cut);
     if (!opened->results)
         return true;
     XdrIn status = xdr_reader(opened->results->head);
@@ -59,7 +83,9 @@ static bool add_procedure(Exchanges *exchanges, const Opened *opened, Record *re
                           Exchange exchange)
 {
     WireArguments wire = {0};
-    if (!get_arguments(&opened->call, record, &wire)) {
+    bool whole = get_arguments(&opened->call, record, &wire);
+    note_shortfall(exchanges, opened, record->op, whole);
+    if (!whole) {
         exchanges->tallies[TALLY_UNREADABLE_CALLS]++;
         return true;
     }
@@ -69,8 +95,11 @@ static bool add_procedure(Exchanges *exchanges, const Opened *opened, Record *re
         exchange.reply = &reply;
     else if (opened->results)
         exchanges->tallies[TALLY_UNREADABLE_REPLIES]++;
-    history_add(exchanges->history, &exchange);
-    exchanges->calls += record->op != OP_NULL;
+    DataCall call = {&exchange, record, &wire, &reply, &(Bytes){0}};
+    if (!op_moves_data(record->op) || data_servers_redirect(&exchanges->data_servers, &call)) {
+        history_add(exchanges->history, &exchange);
+        exchanges->calls += record->op != OP_NULL;
+    }
     return !exchange.reply || reply.status != NFSERR_JUKEBOX;
 }
 
@@ -180,10 +209,13 @@ bool exchanges_add(void *context, const Pair *pair)
 
 void exchanges_open(Exchanges *exchanges, History *history, uint64_t tallies[TALLY_COUNT])
 {
-    *exchanges = (Exchanges){history, tallies, compounds_open(history, tallies)};
+    *exchanges = (Exchanges){history, tallies};
+    data_servers_init(&exchanges->data_servers, tallies);
+    exchanges->compounds = compounds_open(history, tallies, &exchanges->data_servers);
 }
 
 void exchanges_close(Exchanges *exchanges)
 {
     compounds_close(exchanges->compounds);
+    data_servers_free(&exchanges->data_servers);
 }

@@ -9,7 +9,9 @@ typedef struct Exchanges {
     History *history;
     uint64_t *tallies;
     Compounds *compounds;
-    uint64_t calls; /* added, other than NULL */
+    DataServers data_servers;
+    uint64_t calls;   /* added, other than NULL */
+    size_t shortfall; /* as in CaptureFacts */
 } Exchanges;
 
 void exchanges_open(Exchanges *exchanges, History *history, uint64_t tallies[TALLY_COUNT]);

@@ -24,11 +24,16 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 
     History history = {.servers = 1};
     uint64_t tallies[TALLY_COUNT] = {0};
-    Compounds *compounds = compounds_open(&history, tallies);
+    DataServers servers;
+    data_servers_init(&servers, tallies);
+    Compounds *compounds = compounds_open(&history, tallies, &servers);
     Exchange frame = {.record = &(Record){.who = &(Credential){.uid = 1}}};
     compounds_add(compounds, &frame, &call, reply.size > 0 ? &reply : NULL);
-    REQUIRE(history.calls.count + tallies[TALLY_UNREADABLE_CALLS] == 1);
+    REQUIRE(history.calls.count <= 1 && tallies[TALLY_UNREADABLE_CALLS] <= 1);
+    REQUIRE(history.calls.count + tallies[TALLY_UNREADABLE_CALLS] + tallies[TALLY_PNFS_LEFT_OUT] >
+            0);
     compounds_close(compounds);
+    data_servers_free(&servers);
     recorder_free(&history);
     return 0;
 }

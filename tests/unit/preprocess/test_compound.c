@@ -16,13 +16,16 @@
 
 static History history;
 static uint64_t tallies[TALLY_COUNT];
+static DataServers data_servers;
 static Compounds *compounds;
 
 static int open_history(void **state)
 {
     (void)state;
     history = (History){.servers = 1};
-    compounds = compounds_open(&history, tallies);
+    memset(tallies, 0, sizeof tallies);
+    data_servers_init(&data_servers, tallies);
+    compounds = compounds_open(&history, tallies, &data_servers);
     return 0;
 }
 
@@ -30,6 +33,7 @@ static int close_history(void **state)
 {
     (void)state;
     compounds_close(compounds);
+    data_servers_free(&data_servers);
     recorder_free(&history);
     return 0;
 }
@@ -80,12 +84,28 @@ static void a_name_is_learnt_from_what_its_user_creates(void **state)
     assert_int_equal(add(0, getattr, "0 ' 2 22 0" OWNED_BY("bo@lab"))->reply.object.uid, given);
 }
 
+static void what_lacks_its_arguments_is_counted_and_left_out(void **state)
+{
+    (void)state;
+    Spelled call, reply;
+    const Excerpt cut = {spell(&call, "' 0 2 22 'dir 15 200"), .size = 400};
+    const Excerpt found = excerpt_whole(spell(&reply, "0 ' 2 22 0 15 0"));
+    assert_false(compounds_add(compounds, &(Exchange){.record = &(Record){0}}, &cut, &found));
+    assert_int_equal(history.calls.count, 0);
+    assert_int_equal(tallies[TALLY_UNREADABLE_CALLS], 1);
+
+    assert_int_equal(
+        add(0, "' 0 3 22 'dir 28 'a 28 200", "0 ' 3 22 0 28 0 z20 28 0 z20")->record.op, OP_REMOVE);
+    assert_int_equal(tallies[TALLY_UNREADABLE_CALLS], 2);
+}
+
 #define HISTORY_TEST(test) cmocka_unit_test_setup_teardown(test, open_history, close_history)
 
 int main(void)
 {
     const struct CMUnitTest tests[] = {
         HISTORY_TEST(a_stateid_keeps_its_number_until_it_is_closed),
+        HISTORY_TEST(what_lacks_its_arguments_is_counted_and_left_out),
         HISTORY_TEST(a_delegation_has_the_number_of_its_open),
         HISTORY_TEST(a_name_is_learnt_from_what_its_user_creates),
     };

@@ -13,6 +13,9 @@
 typedef struct Noted {
     uint64_t sequence;
     uint32_t client;
+    uint32_t server;
+    uint32_t uid;
+    char handle[HANDLE_LIMIT + 1];
     Record record; /* its pointers are no longer valid */
     bool answered;
     Reply reply; /* nor are these */
@@ -74,7 +77,10 @@ void history_add(History *history, const Exchange *exchange)
                            exchange->wire->other, exchange->wire->data};
     for (size_t i = 0; i < COUNT_OF(views); i++)
         recorder_touch(views[i]);
-    Noted noted = {exchange->sequence, exchange->client, *record, exchange->reply != NULL};
+    Noted noted = {exchange->sequence, exchange->client,
+                   exchange->server,   record->who ? record->who->uid : 0,
+                   .record = *record,  .answered = exchange->reply != NULL};
+    bytes_copy((uint8_t *)noted.handle, exchange->wire->object);
     if (exchange->reply) {
         recorder_touch_reply(exchange->reply);
         noted.reply = *exchange->reply;
