@@ -89,13 +89,24 @@ static bool merge_captures(Reader *reader, Capture *capture, Error *error)
     return true;
 }
 
+static void report_facts(const CaptureFacts *facts, uint64_t tallies[TALLY_COUNT])
+{
+    const size_t step = 64;
+    unopened_report(&facts->unopened, tallies);
+    tallies[TALLY_SNAP_LENGTH] = facts->snap_length;
+    if (facts->snap_length > 0 && facts->shortfall > 0)
+        tallies[TALLY_SNAP_LENGTH_NEEDED] = roundup(facts->snap_length + facts->shortfall, step);
+}
+
 static bool read_packets(Reader *reader, Error *error)
 {
+    history_list_only_used_servers(reader->history);
     Capture *capture = capture_open(reader->history, reader->tallies);
     bool done =
         reader->inputs->interface ? live_capture(reader->inputs, capture, reader->tallies, error)
                                   : merge_captures(reader, capture, error);
     reader->facts = capture_close(capture);
+    report_facts(&reader->facts, reader->tallies);
     return done;
 }
 
@@ -171,6 +182,15 @@ static bool explain_absence(const Reader *reader, Error *error)
     if (reader->facts.saw_rdma) {
         error_set(error, "there is RDMA traffic, and NFS over RDMA cannot be decoded");
         return error_hint(error, "Mount with proto=tcp while you capture.");
+    }
+    const ObstacleName commonest = unopened_name(tallies);
+    if (commonest.text[0] && tallies[TALLY_OTHER_PACKETS] > tallies[TALLY_PACKETS] / 2) {
+        error_set(error,
+                  "none of its %s packets holds one, and the commonest kind among them is %s",
+                  units_count(tallies[TALLY_PACKETS]).text, commonest.text);
+        return error_hint(error,
+                          "If NFS travels inside those, they are encrypted or of a kind that "
+                          "is not read: capture where it is bare, on a client or the server.");
     }
     error_set(error, "none of its %s %s holds one", units_count(tallies[TALLY_PACKETS]).text, unit);
     return reader->is_text ? false

@@ -29,15 +29,19 @@ typedef uint32_t Link;
  * nothing is ever unlinked. */
 typedef struct OpenCall {
     uint64_t channel;
-    uint64_t digest; /* with the client and the server mixed in */
+    uint64_t digest;
     Nanos time;
+    Crossing seen;
     Copy *copy; /* while it waits */
     uint32_t xid;
     Link next_by_channel;
-    Link next_by_client;
-    Link original; /* its own, unless it is a repeat */
-    PairingState state;
+    Link next_by_digest;
+    Link original;  /* its own, unless it is a repeat */
+    uint8_t state;  /* PairingState */
+    uint8_t copies; /* from other sides of a NAT or proxy, whose replies are yet to come */
 } OpenCall;
+
+typedef enum Likeness { UNLIKE, SENT_AGAIN, TRANSLATED } Likeness;
 
 typedef struct EarlyKey {
     uint64_t channel;
@@ -60,10 +64,11 @@ struct Pairing {
     size_t call_bytes;
     size_t early_bytes;
     Table early; /* EarlyKey to the Copy of a reply that came before its call */
+    Translations translations;
 
     Sparse ring; /* of OpenCall */
     Link by_channel[BUCKETS];
-    Link by_client[BUCKETS];
+    Link by_digest[BUCKETS];
 };
 
 static size_t copy_size(const Excerpt *message)
@@ -130,15 +135,37 @@ static OpenCall *find_by_channel(const Pairing *pairing, uint64_t channel, uint3
     return NULL;
 }
 
-static OpenCall *find_equal(const Pairing *pairing, const OpenCall *like)
+static bool has_same_ends(const Pairing *pairing, const OpenCall *earlier, const OpenCall *call)
 {
-    OpenCall *call = call_at(pairing, like->next_by_client);
-    for (int step = 0; call && step < CHAIN_LIMIT; step++) {
-        if (call->xid == like->xid && call->digest == like->digest)
-            return call;
-        call = call_at(pairing, call->next_by_client);
+    const Translations *known = &pairing->translations;
+    return ends_equal(earlier->seen.ends, call->seen.ends) ||
+           (earlier->state != CALL_REPEAT && ends_equal(translations_ends(known, &earlier->seen),
+                                                        translations_ends(known, &call->seen)));
+}
+
+static Likeness likeness_of(const Pairing *pairing, const OpenCall *earlier, const OpenCall *call,
+                            bool is_ping)
+{
+    if (earlier->xid != call->xid || earlier->digest != call->digest)
+        return UNLIKE;
+    if (earlier->state != CALL_REPEAT && crossing_is_copy(&earlier->seen, &call->seen))
+        return TRANSLATED;
+    bool again =
+        has_same_ends(pairing, earlier, call) && (!is_ping || earlier->channel == call->channel);
+    return again ? SENT_AGAIN : UNLIKE;
+}
+
+static Likeness find_equal(const Pairing *pairing, const OpenCall *call, bool is_ping,
+                           OpenCall **equal)
+{
+    *equal = call_at(pairing, call->next_by_digest);
+    for (int step = 0; *equal && step < CHAIN_LIMIT; step++) {
+        Likeness likeness = likeness_of(pairing, *equal, call, is_ping);
+        if (likeness != UNLIKE)
+            return likeness;
+        *equal = call_at(pairing, (*equal)->next_by_digest);
     }
-    return NULL;
+    return UNLIKE;
 }
 
 /* Keeps time from running backwards. When the capture's clock is set back, calls keep their
@@ -207,10 +234,14 @@ static void settle(Pairing *pairing, bool everything)
 static void answer(Pairing *pairing, const OpenCall *sent, const Sighting *reply)
 {
     OpenCall *call = call_at(pairing, sent->original);
-    if (call && call->state == CALL_WAITING)
+    if (call && call->state == CALL_WAITING) {
+        crossing_answer(&call->seen, reply->time);
         hand_over(pairing, call, reply);
-    else
+    } else if (call && call->copies > 0) {
+        call->copies--;
+    } else {
         pairing->tallies[TALLY_DUPLICATE_REPLIES]++;
+    }
 }
 
 static void early_remove(Pairing *pairing, Copy **early)
@@ -256,38 +287,56 @@ static void early_claim(Pairing *pairing, const OpenCall *call, Nanos now)
 
 static OpenCall *call_insert(Pairing *pairing, const Sighting *sighting)
 {
-    uint64_t hosts = (uint64_t)sighting->client << 32 | sighting->server;
     Link *by_channel = &pairing->by_channel[bucket_of(sighting->channel, sighting->xid)];
-    Link *by_client = &pairing->by_client[bucket_of(hosts, sighting->xid)];
+    Link *by_digest = &pairing->by_digest[bucket_of(sighting->digest, sighting->xid)];
     OpenCall *call = sparse_at(&pairing->ring, pairing->next++ % HISTORY_SPAN);
     *call = (OpenCall){
         .channel = sighting->channel,
-        .digest = hash_pair(sighting->digest, hosts),
+        .digest = sighting->digest,
         .time = steady_time(pairing, sighting->time),
+        .seen = {sighting->time, {sighting->client, sighting->server}, sighting->passage},
         .xid = sighting->xid,
         .next_by_channel = *by_channel,
-        .next_by_client = *by_client,
+        .next_by_digest = *by_digest,
         .original = (Link)pairing->next,
         .state = CALL_WAITING,
     };
-    *by_channel = *by_client = call->original;
+    *by_channel = *by_digest = call->original;
     return call;
 }
 
-/* If the call was sent before, makes it a repeat that leads to the first. */
-static bool call_repeats(Pairing *pairing, OpenCall *call, bool doubtful)
+static void set_ends(OpenCall *call, CallEnds ends)
 {
-    const OpenCall *equal = find_equal(pairing, call);
-    if (!equal || call->time - equal->time > PAIRING_CALL_PATIENCE)
-        return false;
+    call->copy->sighting.client = ends.client;
+    call->copy->sighting.server = ends.server;
+}
+
+static void join_copy(Pairing *pairing, OpenCall *original, const OpenCall *call)
+{
+    CallEnds ends = translations_learn(&pairing->translations, &original->seen, &call->seen);
+    if (original->copy)
+        set_ends(original, ends);
+    if (original->copies < UINT8_MAX)
+        original->copies++;
+}
+
+/* If the call was seen before, makes it a repeat that leads to the first. */
+static Likeness call_repeats(Pairing *pairing, OpenCall *call, const Sighting *sighting)
+{
+    OpenCall *equal;
+    Likeness likeness = find_equal(pairing, call, sighting->is_ping, &equal);
+    if (likeness == UNLIKE || call->time - equal->time > PAIRING_CALL_PATIENCE)
+        return UNLIKE;
     const OpenCall *original = call_at(pairing, equal->original);
-    if (original && original->state == CALL_NOT_RUN)
-        return false;
-    if (original && original->copy && !doubtful)
+    if (likeness == TRANSLATED)
+        join_copy(pairing, equal, call);
+    else if (original && original->state == CALL_NOT_RUN)
+        return UNLIKE;
+    if (original && original->copy && !sighting->doubtful)
         original->copy->sighting.doubtful = false;
     call->original = equal->original;
     call->state = CALL_REPEAT;
-    return true;
+    return likeness;
 }
 
 Pairing *pairing_open(History *history, uint64_t tallies[TALLY_COUNT], PairHandler *handler,
@@ -299,20 +348,25 @@ Pairing *pairing_open(History *history, uint64_t tallies[TALLY_COUNT], PairHandl
     pairing->handler = handler;
     pairing->context = context;
     pairing->early = TABLE_OF(Copy *);
+    translations_init(&pairing->translations);
     pairing->ring = SPARSE_OF(OpenCall);
     return pairing;
 }
 
-void pairing_call(Pairing *pairing, const Sighting *sighting)
+bool pairing_call(Pairing *pairing, const Sighting *sighting)
 {
     OpenCall *call = call_insert(pairing, sighting);
-    if (sighting->message.size > 0 && call_repeats(pairing, call, sighting->doubtful))
-        pairing->tallies[TALLY_DUPLICATES]++;
-    else
+    Likeness likeness = sighting->message.size > 0 ? call_repeats(pairing, call, sighting) : UNLIKE;
+    if (likeness == UNLIKE) {
         call->copy = copy_make(pairing, sighting, &pairing->call_bytes);
+        set_ends(call, translations_ends(&pairing->translations, &call->seen));
+    } else {
+        pairing->tallies[likeness == TRANSLATED ? TALLY_TRANSLATED : TALLY_DUPLICATES]++;
+    }
     if (pairing->early_bytes > 0)
         early_claim(pairing, call, sighting->time);
     settle(pairing, false);
+    return likeness != TRANSLATED;
 }
 
 void pairing_reply(Pairing *pairing, const Sighting *reply)
@@ -345,6 +399,7 @@ void pairing_close(Pairing *pairing)
         pairing->spares = spare->next_spare;
         free(spare);
     }
+    translations_free(&pairing->translations);
     sparse_free(&pairing->ring);
     free(pairing);
 }

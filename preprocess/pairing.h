@@ -4,6 +4,7 @@
 
 #include "nfs/excerpt.h"
 #include "preprocess/history.h"
+#include "preprocess/translation.h"
 
 #define PAIRING_CALL_PATIENCE (5 * MINUTE)  /* for a reply, or for the call to be sent again */
 #define PAIRING_REPLY_PATIENCE (5 * SECOND) /* for the call of a reply that was seen first */
@@ -20,7 +21,9 @@ typedef struct Sighting {
     uint64_t digest; /* a hash of procedure and arguments, the same if the call is sent again */
     uint32_t client; /* from history_client */
     uint32_t server; /* from history_server */
-    bool doubtful;   /* unfinished, or perhaps file data: only a reply shows that it ran */
+    Passage passage; /* all zeros where packets are not seen */
+    bool is_ping;  /* with no arguments to tell two mounts apart, only its own channel repeats it */
+    bool doubtful; /* unfinished, or perhaps file data: only a reply shows that it ran */
 } Sighting;
 
 typedef struct Pair {
@@ -39,11 +42,13 @@ typedef bool PairHandler(void *context, const Pair *pair);
 
 typedef struct Pairing Pairing;
 
-/* Counts duplicates, lone replies, what is over a limit, and doubtful calls (as unreadable). */
+/* Counts duplicates, copies, lone replies, what is over a limit, and doubtful calls (as
+ * unreadable). */
 Pairing *pairing_open(History *history, uint64_t tallies[TALLY_COUNT], PairHandler *handler,
                       void *context);
-/* A call whose message has size 0 only absorbs its reply, and never reaches the handler. */
-void pairing_call(Pairing *pairing, const Sighting *sighting);
+/* A call whose message has size 0 only absorbs its reply, and never reaches the handler. Returns
+ * false for a copy from the other side of a NAT or proxy. */
+bool pairing_call(Pairing *pairing, const Sighting *sighting);
 void pairing_reply(Pairing *pairing, const Sighting *reply);
 /* The message of the call that such a reply would answer, or NULL. Valid until the next change. */
 const Excerpt *pairing_find(const Pairing *pairing, uint64_t channel, uint32_t xid);

@@ -37,6 +37,12 @@ static bool is_echo(Capture *capture, const Packet *packet, const Route *route)
     return false;
 }
 
+static void count_other(Capture *capture, Obstacle obstacle)
+{
+    capture->tallies[TALLY_OTHER_PACKETS]++;
+    unopened_add(&capture->facts.unopened, obstacle, 1);
+}
+
 static void take_udp(Capture *capture, const Packet *packet, Nanos first_seen)
 {
     fragments_answered(capture->fragments, packet);
@@ -45,10 +51,12 @@ static void take_udp(Capture *capture, const Packet *packet, Nanos first_seen)
         capture->tallies[TALLY_REPEATED_PACKETS]++;
         return;
     }
+    route.packet_mark = packet->fragment.id;
+    route.hops_left = packet->hops_left;
     const Message message = {packet->payload, first_seen, packet->time, packet->fragment.more};
     if (messages_take(capture->messages, &route, &message))
         return;
-    capture->tallies[TALLY_OTHER_PACKETS]++;
+    count_other(capture, (Obstacle){TALLY_OTHER_UDP_PORT, packet->flow.to_port});
     capture->facts.saw_rdma |= packet->flow.to_port == ROCE_PORT;
 }
 
@@ -58,8 +66,10 @@ static void take_whole(Capture *capture, PacketKind kind, const Packet *packet, 
         tcp_table_add(capture->connections, packet);
     else if (kind == PACKET_UDP)
         take_udp(capture, packet, first_seen);
+    else if (kind == PACKET_OTHER)
+        count_other(capture, packet->obstacle);
     else
-        capture->tallies[kind == PACKET_OTHER ? TALLY_OTHER_PACKETS : TALLY_DAMAGED_PACKETS]++;
+        capture->tallies[TALLY_DAMAGED_PACKETS]++;
 }
 
 static void take_datagram(void *context, Packet *datagram, Nanos first_seen)
@@ -72,7 +82,7 @@ Capture *capture_open(History *history, uint64_t tallies[TALLY_COUNT])
     Capture *capture = NEW(Capture);
     capture->tallies = tallies;
     capture->messages = messages_open(history, tallies);
-    capture->connections = tcp_table_open(capture->messages, tallies);
+    capture->connections = tcp_table_open(capture->messages, tallies, &capture->facts.unopened);
     capture->fragments = fragments_open(tallies, take_datagram, capture);
     return capture;
 }
@@ -105,7 +115,7 @@ CaptureFacts capture_close(Capture *capture)
     fragments_close(capture->fragments);
     tcp_table_close(capture->connections);
     CaptureFacts facts = capture->facts;
-    facts.calls = messages_close(capture->messages);
+    messages_close(capture->messages, &facts);
     free(capture);
     return facts;
 }

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "preprocess/history.h"
+#include "preprocess/unopened.h"
 
 typedef struct Frame {
     Nanos time; /* since 1970 */
@@ -10,11 +11,13 @@ typedef struct Frame {
     size_t wire_size;
 } Frame;
 
-/* What helps to explain a capture that gave nothing. */
+/* What helps to explain a poor capture. */
 typedef struct CaptureFacts {
     uint64_t calls;     /* that the history gained, other than NULL */
     size_t snap_length; /* of the longest frame that was cut short */
+    size_t shortfall;   /* the most bytes cut from a message, other than file data or a listing */
     bool saw_rdma;
+    Unopened unopened;
 } CaptureFacts;
 
 typedef struct Capture Capture;

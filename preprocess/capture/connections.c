@@ -18,6 +18,7 @@ typedef struct TcpConnection {
 
 struct TcpTable {
     TcpStreams streams;
+    Unopened *unopened;
     Table table; /* Flow, either way round, to TcpConnection */
     TcpConnection *by_age;
     TcpConnection *waiting;
@@ -42,8 +43,9 @@ static TcpConnection **recent_slot(TcpTable *connections, const Flow *flow)
 }
 
 /* Only now is it known whether what went wrong on a connection is any loss. */
-static void connection_count(const TcpConnection *connection, uint64_t *tallies)
+static void connection_count(TcpTable *connections, const TcpConnection *connection)
 {
+    uint64_t *tallies = connections->streams.tallies;
     const Framer *one = &connection->sides[0].framer;
     const Framer *other = &connection->sides[1].framer;
     if (one->is_tls || other->is_tls) {
@@ -52,6 +54,9 @@ static void connection_count(const TcpConnection *connection, uint64_t *tallies)
     }
     if (one->message_count + other->message_count == 0) {
         tallies[TALLY_OTHER_PACKETS] += connection->packets;
+        const Flow *flow = flow_of(connection, 0);
+        const Obstacle service = {TALLY_OTHER_TCP_PORT, MIN(flow->from_port, flow->to_port)};
+        unopened_add(connections->unopened, service, connection->packets);
         return;
     }
     for (const Reassembly *side = connection->sides; side < connection->sides + 2; side++) {
@@ -80,7 +85,7 @@ static void forget_oldest(TcpTable *connections)
     TcpConnection *oldest = connections->by_age;
     reassembly_stop(&oldest->sides[0]);
     reassembly_stop(&oldest->sides[1]);
-    connection_count(oldest, connections->streams.tallies);
+    connection_count(connections, oldest);
     stop_waiting(connections, oldest);
     DL_DELETE(connections->by_age, oldest);
     *recent_slot(connections, flow_of(oldest, 0)) = NULL;
@@ -121,10 +126,11 @@ static TcpConnection *connection_for(TcpTable *connections, const Flow *flow)
     return *recent = connection ? connection : connection_new(connections, flows);
 }
 
-TcpTable *tcp_table_open(Messages *messages, uint64_t tallies[TALLY_COUNT])
+TcpTable *tcp_table_open(Messages *messages, uint64_t tallies[TALLY_COUNT], Unopened *unopened)
 {
     TcpTable *connections = NEW(TcpTable);
     connections->streams = (TcpStreams){.messages = messages, .tallies = tallies};
+    connections->unopened = unopened;
     connections->table = TABLE_OF(TcpConnection);
     return connections;
 }
@@ -138,6 +144,9 @@ void tcp_table_add(TcpTable *connections, const Packet *segment)
         DL_APPEND(connections->by_age, connection);
     }
     size_t side = flow_equal(&segment->flow, flow_of(connection, 0)) ? 0 : 1;
+    Route *route = &connection->sides[side].framer.route;
+    route->packet_mark = segment->tcp.ack; /* unlike the sequence number, it survives splitting */
+    route->hops_left = segment->hops_left;
     /* What a segment acknowledges came before it. */
     reassembly_acknowledge(&connection->sides[1 - side], segment);
     reassembly_add(&connection->sides[side], segment);

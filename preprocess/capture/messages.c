@@ -66,6 +66,7 @@ static void number_route(Messages *messages, Route *route)
     History *history = messages->history;
     route->client = number_host(history, &messages->clients, &route->flow.from, history_client);
     route->server = number_host(history, &messages->servers, &route->flow.to, history_server);
+    route->path = (uint32_t)hash_bytes(KEY_OF(route->flow), 0) | 1;
     route->numbered = true;
 }
 
@@ -128,14 +129,14 @@ static Excerpt trim_call(Excerpt message, const CallEnvelope *call)
 }
 
 /* Leaves out the header, whose Kerberos parts change when a call is sent again. */
-static uint64_t digest_of(const CallEnvelope *call, const Route *route)
+static uint64_t digest_of(const CallEnvelope *call)
 {
     const RpcCall *rpc = &call->rpc;
-    if (rpc->procedure == 0) /* with no arguments to tell them apart, two mounts' pings differ */
-        return route->call_channel;
     Bytes start = call->arguments.head;
     start.size = MIN(start.size, MIN(DIGEST_SIZE, wanted_of_call(call) - call->header_size));
     uint64_t procedure = (uint64_t)rpc->program << 32 | rpc->version << 16 | rpc->procedure;
+    if (rpc->procedure == 0)
+        return hash_mix(procedure);
     return hash_bytes(start, hash_pair(procedure, call->arguments.size));
 }
 
@@ -157,44 +158,61 @@ static Tally tally_of_program(uint32_t program, uint32_t version)
     }
 }
 
-/* Counts the call unless it is one of NFS that can be read. Returns whether to decode it. */
-static bool sort_call(Messages *messages, const Excerpt *message, CallEnvelope *call)
+static bool is_decoded(const CallEnvelope *call)
 {
-    const uint8_t *start = message->head.data;
+    const RpcCall *rpc = &call->rpc;
+    return call->protection != PROTECTION_PRIVACY &&
+           (tally_of_program(rpc->program, rpc->version) == TALLY_UNREADABLE_CALLS ||
+            exchanges_learn_from(rpc));
+}
+
+/* Counts the call unless it is one of NFS that can be read. */
+static void count_call(Messages *messages, const uint8_t *start, bool opened, bool decoded)
+{
     Tally tally = tally_of_program(envelope_word(start, 3), envelope_word(start, 4));
-    bool opened = envelope_open_call(message, call);
     if (opened && tally == TALLY_UNREADABLE_CALLS) {
-        if (call->protection != PROTECTION_PRIVACY)
-            return true;
-        tally = TALLY_ENCRYPTED;
+        messages->tallies[TALLY_ENCRYPTED] += !decoded;
+        return;
     }
     messages->tallies[tally]++;
-    bool decoded =
-        opened && call->protection != PROTECTION_PRIVACY && exchanges_learn_from(&call->rpc);
     if (!decoded && (tally == TALLY_NFSACL_CALLS || tally == TALLY_NLM_CALLS))
         messages->tallies[TALLY_SIDE_LEFT_OUT] +=
             tally != TALLY_NLM_CALLS || !nlm_is_callback(envelope_word(start, 5));
-    return decoded;
+}
+
+static Passage passage_of(const Route *route, const CallEnvelope *call)
+{
+    return (Passage){.path = route->path,
+                     .sender = (uint32_t)hash_bytes(call->rpc.credential, 0),
+                     .packet_mark = route->packet_mark,
+                     .server_port = route->flow.to_port,
+                     .hops_left = route->hops_left};
 }
 
 static void take_call(Messages *messages, Route *route, const Message *message)
 {
+    const uint8_t *start = message->bytes.head.data;
     Sighting sighting = {
         .time = message->last_seen,
         .channel = route->call_channel,
-        .xid = envelope_xid(message->bytes.head.data),
+        .xid = envelope_xid(start),
         .doubtful = message->doubtful,
     };
     CallEnvelope call;
-    if (sort_call(messages, &message->bytes, &call)) {
+    bool opened = envelope_open_call(&message->bytes, &call);
+    bool decoded = opened && is_decoded(&call);
+    if (decoded) {
         if (!route->numbered)
             number_route(messages, route);
         sighting.message = trim_call(message->bytes, &call);
-        sighting.digest = digest_of(&call, route);
+        sighting.digest = digest_of(&call);
         sighting.client = route->client;
         sighting.server = route->server;
+        sighting.passage = passage_of(route, &call);
+        sighting.is_ping = call.rpc.procedure == 0;
     }
-    pairing_call(messages->pairing, &sighting);
+    if (pairing_call(messages->pairing, &sighting))
+        count_call(messages, start, opened, decoded);
 }
 
 static bool is_rpc(Bytes head)
@@ -233,13 +251,13 @@ Messages *messages_open(History *history, uint64_t tallies[TALLY_COUNT])
     return messages;
 }
 
-uint64_t messages_close(Messages *messages)
+void messages_close(Messages *messages, CaptureFacts *facts)
 {
     pairing_close(messages->pairing);
-    uint64_t calls = messages->exchanges.calls;
+    facts->calls = messages->exchanges.calls;
+    facts->shortfall = messages->exchanges.shortfall;
     exchanges_close(&messages->exchanges);
     table_free(&messages->clients);
     table_free(&messages->servers);
     free(messages);
-    return calls;
 }

@@ -1,8 +1,8 @@
 /* Sorts RPC messages by program, and sends those that a trace needs on to be paired. */
 #pragma once
 
+#include "preprocess/capture/capture.h"
 #include "preprocess/capture/packet.h"
-#include "preprocess/history.h"
 
 enum {
     MESSAGE_HEAD_SIZE = 1024, /* holds any RPC header, and a WRITE's or a READ's after it */
@@ -16,7 +16,10 @@ typedef struct Route {
     Flow flow;
     uint64_t call_channel; /* as a Sighting has it */
     uint64_t reply_channel;
-    bool numbered; /* whether the next two are known */
+    uint32_t packet_mark; /* of the latest packet, like the next: see Passage */
+    uint8_t hops_left;
+    bool numbered; /* whether the next three are known */
+    uint32_t path;
     uint32_t client;
     uint32_t server;
 } Route;
@@ -39,5 +42,5 @@ bool messages_take(Messages *messages, Route *route, const Message *message);
 size_t messages_wanted(const Messages *messages, const Route *route, Bytes head);
 /* Whether a call waits for a reply with this xid along this route. */
 bool messages_awaited(const Messages *messages, const Route *route, uint32_t xid);
-/* Gives up on the calls in flight. Returns how many calls other than NULL the history gained. */
-uint64_t messages_close(Messages *messages);
+/* Gives up on the calls in flight. Sets `calls` and `shortfall` in the facts. */
+void messages_close(Messages *messages, CaptureFacts *facts);

@@ -59,6 +59,48 @@ test_the_same_traffic_gives_the_same_calls() {
     expect_message '^Capture quality: clean; .*repeated packets, 4 other RPC calls'
 }
 
+test_both_sides_of_a_nat_or_proxy_give_the_same_calls() {
+    local name kind
+    for name in build-v3 build-v41; do
+        vary-capture "$(capture $name)" nat proxy
+        for kind in nat proxy; do
+            expect_equal "$kind $(facts $kind.pcap)" "$kind $(facts "$(capture $name)")"
+            nfsplay prepare $kind.pcap -o trace.feut --quiet >/dev/null
+            nfsplay info trace.feut --json info.json >/dev/null
+            expect_json info.json '[.clients[].address, .servers[]] == ["192.0.2.11", "192.0.2.1"]'
+        done
+    done
+}
+
+test_unlike_interfaces_and_snoop_are_read() {
+    local kind
+    small_capture
+    vary-capture whole.pcap big-endian interfaces snoop
+    nfsplay prepare big-endian.pcap -o wanted.feut --quiet >/dev/null
+    for kind in interfaces snoop; do
+        expect_same_trace $kind.pcap
+        expect_equal "$(facts $kind.pcap --filter 'dst port 2049')" "$(facts whole.pcap --filter 'dst port 2049')"
+        head -c -30 $kind.pcap >short
+        nfsplay prepare short -o trace.feut --quiet --json result.json >/dev/null
+        expect_json result.json '.calls > 200 and .quality.cut_files == 1'
+    done
+    damage interfaces.pcap 32 && refuses 'damaged after 0 packets' interfaces.pcap
+    damage snoop.pcap 20 && refuses 'damaged after 0 packets' snoop.pcap
+}
+
+test_the_advised_snap_length_holds_every_call() {
+    local needed
+    vary-capture "$(capture build-v41)" snap=256
+    expect_status 0 nfsplay prepare snap=256.pcap -o trace.feut --json result.json
+    expect_json result.json '.quality.unreadable_calls > 1300 and .quality.renamed == 0 and
+        .calls + .quality.unreadable_calls + .quality.lone_replies == 2656 and .quality.snap_length_needed < 1024'
+    needed=$(jq .quality.snap_length_needed result.json)
+    expect_message "cut at 256 bytes.*tcpdump -s $needed "
+    vary-capture "$(capture build-v41)" "snap=$needed"
+    nfsplay prepare "snap=$needed.pcap" -o trace.feut --quiet --json result.json >/dev/null
+    expect_json result.json '.calls == 2656 and .quality.unreadable_calls == 0'
+}
+
 test_most_calls_survive_loss() {
     local kind share advice
     vary-capture "$(capture build-v3)" lose=1 lose=10 snap=400 late cut
@@ -156,6 +198,8 @@ test_each_useless_input_has_its_message() {
     refuses 'cannot use the filter' whole.pcap --filter 'port port'
     refuses 'no packet passed the filter' whole.pcap --filter 'port 1'
     refuses 'none of its [0-9]+ packets holds one' whole.pcap --filter 'port 111'
+    editcap -F pcapng -T ieee-802-11 whole.pcap wireless
+    refuses 'the commonest kind among them is link type 105' wireless
     local length
     vary-capture whole.pcap snap={54,96,128}
     for length in 54 96 128; do

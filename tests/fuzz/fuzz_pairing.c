@@ -1,5 +1,5 @@
 /* Calls and replies with few distinct keys, at any times. Each is accounted for exactly once, and a
- * reply goes only to a call with its xid. */
+ * reply goes only to a call with its xid. A copy across a NAT takes at most one reply with it. */
 #include "preprocess/pairing.h"
 #include "tests/unit/support/recorder.h"
 
@@ -33,20 +33,27 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     for (const uint8_t *step = data; size >= 3; step += 3, size -= 3) {
         Nanos pause = (Nanos)(step[2] ^ 128) - 128;
         now = llabs(now + pause * pause * pause * MILLISECOND);
-        const Sighting sighting = {.time = now,
-                                   .xid = step[0],
-                                   .channel = step[1] >> 2 & 3,
-                                   .digest = step[1] >> 4 & 3,
-                                   .client = step[1] >> 6,
-                                   .message = excerpt_whole((Bytes){step, size})};
-        (step[1] & 1 ? pairing_reply : pairing_call)(pairing, &sighting);
+        const Sighting sighting = {
+            .time = now,
+            .xid = step[0],
+            .channel = step[1] >> 2 & 3,
+            .digest = step[1] >> 4 & 3,
+            .client = step[1] >> 6,
+            .passage = {.path = 1U + (step[1] >> 6), .hops_left = step[2] & 1},
+            .message = excerpt_whole((Bytes){step, size})};
+        if (step[1] & 1)
+            pairing_reply(pairing, &sighting);
+        else
+            pairing_call(pairing, &sighting);
         counts[step[1] & 1]++;
     }
     pairing_close(pairing);
     recorder_finish(&handled.history);
-    REQUIRE(counts[0] == handled.history.calls.count + tallies[TALLY_DUPLICATES]);
-    REQUIRE(counts[1] ==
-            handled.replies + tallies[TALLY_DUPLICATE_REPLIES] + tallies[TALLY_LONE_REPLIES]);
+    REQUIRE(counts[0] ==
+            handled.history.calls.count + tallies[TALLY_DUPLICATES] + tallies[TALLY_TRANSLATED]);
+    uint64_t replies =
+        handled.replies + tallies[TALLY_DUPLICATE_REPLIES] + tallies[TALLY_LONE_REPLIES];
+    REQUIRE(counts[1] >= replies && counts[1] - replies <= tallies[TALLY_TRANSLATED]);
     recorder_free(&handled.history);
     return 0;
 }

@@ -114,7 +114,8 @@ typedef struct Tap {
     History history;
     uint64_t tallies[TALLY_COUNT];
     Capture *capture;
-    Nanos now; /* each packet takes ten microseconds */
+    CaptureFacts facts; /* once it is closed */
+    Nanos now;          /* each packet takes ten microseconds */
     uint16_t client_port;
     size_t snap_length; /* 0 for none */
     uint32_t next[2];   /* each side's sequence number */
@@ -129,7 +130,7 @@ static inline void tap_open(Tap *tap)
 /* Ends the capture. What it found stays until tap_free. */
 static inline void tap_close(Tap *tap)
 {
-    capture_close(tap->capture);
+    tap->facts = capture_close(tap->capture);
     recorder_finish(&tap->history);
 }
 

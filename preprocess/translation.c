@@ -1,0 +1,95 @@
+#include "preprocess/translation.h"
+
+#include <stdlib.h>
+
+enum {
+    TRANSLATION_LIMIT = 65536,
+    /* Two clients may send one equal call by chance, but not so many. */
+    COPIES_TO_TRUST = 4,
+};
+
+typedef struct TranslatedPath {
+    CallEnds ends;
+    uint32_t copies;
+} TranslatedPath;
+
+static bool is_same_packet(const Crossing *a, const Crossing *b)
+{
+    return a->passage.packet_mark == b->passage.packet_mark;
+}
+
+bool crossing_is_copy(const Crossing *first, const Crossing *second)
+{
+    const Passage *a = &first->passage;
+    const Passage *b = &second->passage;
+    Nanos delay = second->time - first->time;
+    if (a->path == b->path || a->sender != b->sender || llabs(delay) > COPY_PATIENCE)
+        return false;
+    /* A call is passed on before it can be answered. */
+    bool in_flight = first->lasted == 0 || delay <= first->lasted;
+    if (is_same_packet(first, second))
+        return in_flight || delay <= COPY_SKEW;
+    /* Another packet from the same host to the same service is the client's own. */
+    return in_flight &&
+           !(ends_equal(first->ends, second->ends) && a->server_port == b->server_port);
+}
+
+static bool is_far_side(const Translations *translations, const Crossing *crossing)
+{
+    return table_find(&translations->far_sides, KEY_OF(crossing->ends)) != NULL;
+}
+
+/* A router counts a hop. Failing that, the first verdict on two hosts stands. */
+static bool is_nearer_source(const Translations *translations, const Crossing *a, const Crossing *b)
+{
+    if (is_same_packet(a, b) && a->passage.hops_left != b->passage.hops_left)
+        return a->passage.hops_left > b->passage.hops_left;
+    if (is_far_side(translations, a) != is_far_side(translations, b))
+        return is_far_side(translations, b);
+    return a->time < b->time;
+}
+
+static void *get_bounded(Table *table, Bytes key)
+{
+    if (table_count(table) == TRANSLATION_LIMIT && !table_find(table, key))
+        table_remove(table, table_first(table));
+    return table_get(table, key, NULL);
+}
+
+static void learn_path(Translations *translations, const Crossing *crossing, CallEnds ends)
+{
+    TranslatedPath *path = get_bounded(&translations->paths, KEY_OF(crossing->passage.path));
+    uint32_t copies = path->ends.client == ends.client ? path->copies : 0;
+    *path = (TranslatedPath){ends, MIN(copies + 1, COPIES_TO_TRUST)};
+}
+
+CallEnds translations_learn(Translations *translations, const Crossing *first, const Crossing *copy)
+{
+    const Crossing *near = is_nearer_source(translations, copy, first) ? copy : first;
+    const Crossing *far = near == first ? copy : first;
+    if (!ends_equal(near->ends, far->ends))
+        get_bounded(&translations->far_sides, KEY_OF(far->ends));
+    const CallEnds ends = {near->ends.client, far->ends.server};
+    learn_path(translations, near, ends);
+    learn_path(translations, far, ends);
+    return ends;
+}
+
+CallEnds translations_ends(const Translations *translations, const Crossing *crossing)
+{
+    if (table_count(&translations->paths) == 0)
+        return crossing->ends;
+    const TranslatedPath *path = table_find(&translations->paths, KEY_OF(crossing->passage.path));
+    return path && path->copies == COPIES_TO_TRUST ? path->ends : crossing->ends;
+}
+
+void translations_init(Translations *translations)
+{
+    *translations = (Translations){TABLE_OF(TranslatedPath), TABLE_OF(bool)};
+}
+
+void translations_free(Translations *translations)
+{
+    table_free(&translations->paths);
+    table_free(&translations->far_sides);
+}
