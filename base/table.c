@@ -50,6 +50,13 @@ void *table_get(Table *table, Bytes key, bool *added)
     return node->value;
 }
 
+void *table_get_bounded(Table *table, size_t limit, Bytes key, bool *added)
+{
+    if (table_count(table) >= limit && !table_find(table, key))
+        table_remove(table, table_first(table));
+    return table_get(table, key, added);
+}
+
 void table_remove(Table *table, void *value)
 {
     TableNode *node = node_of(value);

@@ -19,6 +19,9 @@ typedef struct Table {
 void *table_find(const Table *table, Bytes key);
 /* Finds the value, or adds a zeroed one under a copy of the key. `added` may be NULL. */
 void *table_get(Table *table, Bytes key, bool *added) __attribute__((returns_nonnull));
+/* As table_get, but forgets the oldest value rather than hold more than `limit`. */
+void *table_get_bounded(Table *table, size_t limit, Bytes key, bool *added)
+    __attribute__((returns_nonnull));
 void table_remove(Table *table, void *value);
 Bytes table_key(const void *value);
 size_t table_count(const Table *table);

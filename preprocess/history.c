@@ -11,6 +11,8 @@
 
 enum { BATCH_SIZE = 128 * 1024 };
 
+typedef ARRAY(uint32_t) NumberList;
+
 struct History {
     Summary *summary;
     Sequencer *sequencer;
@@ -20,14 +22,18 @@ struct History {
     Packer filling;
     Packer sent; /* the second thread's */
     uint64_t settled;
-    Table clients; /* like `servers`, gives 1 + the index in the summary */
-    Table servers;
     uint64_t calls;
-
-    /* Where only some servers are kept, a client enters the summary with its first kept call. */
     HostList kept_servers;
+
+    /* A host that a reader numbers may turn out to be only a NAT's or a data server's address. So a
+     * client enters the summary with its first kept call, and unused servers leave it at the end.
+     */
     HostList callers;
-    Table caller_numbers;
+    Table caller_numbers; /* like `servers`, gives 1 + the index in its list */
+    Table servers;
+    NumberList client_of_caller; /* 1 + the index in the summary, or 0 */
+    NumberList server_is_used;
+    bool only_used_servers;
 };
 
 History *history_open(Summary *summary, Error *error)
@@ -37,7 +43,7 @@ History *history_open(Summary *summary, Error *error)
         return NULL;
     History *history = NEW(History);
     *history = (History){summary, sequencer};
-    history->clients = history->servers = history->caller_numbers = TABLE_OF(uint32_t);
+    history->servers = history->caller_numbers = TABLE_OF(uint32_t);
     return history;
 }
 
@@ -56,16 +62,28 @@ static uint32_t number_host(History *history, Table *table, HostList *list, cons
     return *number - 1;
 }
 
-static uint32_t number_client(History *history, const Host *host)
+static inline uint32_t *number_at(NumberList *list, uint32_t index)
 {
-    return number_host(history, &history->clients, &history->summary->clients, host);
+    while (list->count <= index)
+        ARRAY_PUSH(list, 0);
+    return &list->items[index];
+}
+
+static uint32_t admit_client(History *history, uint32_t caller)
+{
+    if (caller >= history->callers.count) /* the reader names no hosts */
+        return caller;
+    uint32_t *client = number_at(&history->client_of_caller, caller);
+    if (*client == 0) {
+        ARRAY_PUSH(&history->summary->clients, history->callers.items[caller]);
+        *client = (uint32_t)history->summary->clients.count;
+    }
+    return *client - 1;
 }
 
 uint32_t history_client(History *history, const Host *host)
 {
-    if (history->kept_servers.count > 0)
-        return number_host(history, &history->caller_numbers, &history->callers, host);
-    return number_client(history, host);
+    return number_host(history, &history->caller_numbers, &history->callers, host);
 }
 
 uint32_t history_server(History *history, const Host *host)
@@ -76,6 +94,11 @@ uint32_t history_server(History *history, const Host *host)
 void history_keep_servers(History *history, const HostList *servers)
 {
     history->kept_servers = *servers;
+}
+
+void history_list_only_used_servers(History *history)
+{
+    history->only_used_servers = true;
 }
 
 static bool is_kept(const History *history, uint32_t server)
@@ -89,7 +112,8 @@ static void forget_other_servers(History *history)
     HostList *servers = &history->summary->servers;
     size_t kept = 0;
     for (uint32_t server = 0; server < servers->count; server++)
-        if (is_kept(history, server))
+        if (history->only_used_servers ? *number_at(&history->server_is_used, server)
+                                       : is_kept(history, server))
             servers->items[kept++] = servers->items[server];
     servers->count = kept;
 }
@@ -151,16 +175,19 @@ void history_keep(History *history, Keeper *keeper)
     KEEP_ARRAY(keeper, &history->summary->clients);
     KEEP_ARRAY(keeper, &history->summary->servers);
     KEEP_ARRAY(keeper, &history->callers);
-    keep_table(keeper, &history->clients);
+    KEEP_ARRAY(keeper, &history->client_of_caller);
+    KEEP_ARRAY(keeper, &history->server_is_used);
     keep_table(keeper, &history->servers);
     keep_table(keeper, &history->caller_numbers);
 }
 
 void history_mount(History *history, uint32_t server, Bytes path, Bytes handle)
 {
-    if (is_kept(history, server))
-        parcel_pack_mount(batch_with_room(history), history->settled,
-                          &(ParcelMount){server, path, handle});
+    if (!is_kept(history, server))
+        return;
+    *number_at(&history->server_is_used, server) = true;
+    parcel_pack_mount(batch_with_room(history), history->settled,
+                      &(ParcelMount){server, path, handle});
 }
 
 void history_add(History *history, const Exchange *exchange)
@@ -173,8 +200,8 @@ void history_add(History *history, const Exchange *exchange)
     history->calls += is_call;
     history->summary->tallies[TALLY_UNANSWERED] += is_call && !exchange->reply;
     Exchange kept = *exchange;
-    if (history->kept_servers.count > 0)
-        kept.client = number_client(history, &history->callers.items[exchange->client]);
+    kept.client = admit_client(history, exchange->client);
+    *number_at(&history->server_is_used, exchange->server) = true;
     parcel_pack_exchange(batch_with_room(history), history->settled, &kept);
 }
 
@@ -216,9 +243,10 @@ void history_close(History *history)
     ARRAY_FREE(&history->filling);
     ARRAY_FREE(&history->sent);
     sequencer_close(history->sequencer);
-    table_free(&history->clients);
     table_free(&history->servers);
     table_free(&history->caller_numbers);
     ARRAY_FREE(&history->callers);
+    ARRAY_FREE(&history->client_of_caller);
+    ARRAY_FREE(&history->server_is_used);
     free(history);
 }

@@ -56,6 +56,9 @@ void history_watch(History *history, Watch watch);
 void history_use_state(History *history, StateFile *state);
 /* The hosts and the tallies. Saving first sends the state all that has been added. */
 void history_keep(History *history, Keeper *keeper);
+/* Makes history_write also drop the servers that no call or mount was added for. */
+void history_list_only_used_servers(History *history);
+/* The summary lists a client once a call of its own is kept. */
 uint32_t history_client(History *history, const Host *host);
 uint32_t history_server(History *history, const Host *host);
 void history_mount(History *history, uint32_t server, Bytes path, Bytes handle);

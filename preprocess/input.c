@@ -1,10 +1,12 @@
 #include "preprocess/input.h"
 
+#include "base/hash.h"
 #include "base/text.h"
 #include "base/units.h"
 #include "preprocess/capture/packet_source.h"
 #include "preprocess/input_parts.h"
 #include "preprocess/nfsdump/nfsdump.h"
+#include "preprocess/state/resume.h"
 
 enum { OVERLAP_LIMIT = 256 /* captures that cover the same moment */ };
 
@@ -17,6 +19,7 @@ typedef struct Reader {
     uint64_t reported;
     bool is_text;
     CaptureFacts facts;
+    Resume resume;
 } Reader;
 
 /* The captures that are open, the one with the earliest frame first. */
@@ -25,13 +28,62 @@ typedef struct Merge {
     size_t count;
 } Merge;
 
-static void report_progress(Reader *reader)
+static bool note_progress(Reader *reader, Error *error)
 {
     uint64_t done = reader->parts.bytes_read;
-    if (done - reader->reported < MIB || !reader->inputs->progress)
-        return;
+    if (done - reader->reported < MIB)
+        return true;
     reader->reported = done;
-    reader->inputs->progress(reader->inputs->context, done, reader->size);
+    watch_tell(&reader->inputs->watch, WORK_READING, done, reader->size);
+    return resume_save_if_due(&reader->resume, error);
+}
+
+static uint64_t hash_of_start(Bytes bytes, Nanos time)
+{
+    enum { TELLING_SIZE = 256 };
+    return hash_bytes((Bytes){bytes.data, MIN(bytes.size, TELLING_SIZE)}, (uint64_t)time);
+}
+
+/* An input that the state holds already was counted then, if it was cut. */
+static bool finish_part(Reader *reader, InputPart *part, Error *error)
+{
+    if (part->bookmark) {
+        part->known_cut |= part->bookmark->was_cut;
+        part->bookmark->was_cut |= part->reading->ending.cut && !part->reading->ending.failed;
+    }
+    return part_close(&reader->parts, part, error);
+}
+
+static bool pass_frames_taken(Reader *reader, InputPart *part, Error *error)
+{
+    PartReader *reading = part->reading;
+    const Frame *frame = &reading->frame;
+    if (!reader->resume.state || !reading->has_frame)
+        return true;
+    part->bookmark = resume_bookmark(&reader->resume, part->name,
+                                     hash_of_start(frame->bytes, frame->time), frame->time, error);
+    for (uint64_t left = part->bookmark ? part->bookmark->taken : 0; left > 0 && reading->has_frame;
+         left--) {
+        if (left == 1 && hash_of_start(frame->bytes, frame->time) != part->bookmark->last_taken)
+            return error_set(error, "%s starts like a file that the state holds, but is another",
+                             part->name);
+        reading->has_frame = packet_file_next(reading->packets, &reading->frame);
+    }
+    return part->bookmark != NULL;
+}
+
+static bool take_frame(Reader *reader, Capture *capture, InputPart *part, Error *error)
+{
+    PartReader *reading = part->reading;
+    const Frame *frame = &reading->frame;
+    if (part->bookmark) {
+        part->bookmark->taken++;
+        part->bookmark->last_taken = hash_of_start(frame->bytes, frame->time);
+        reader->resume.latest_frame = frame->time;
+    }
+    capture_add(capture, frame);
+    reading->has_frame = packet_file_next(reading->packets, &reading->frame);
+    return note_progress(reader, error);
 }
 
 /* At equal times, the file that started first goes first. */
@@ -51,7 +103,7 @@ static bool merge_place_first(Reader *reader, Merge *merge, Error *error)
         merge->open[at] = merge->open[at + 1];
     merge->open[at] = first;
     merge->count -= ended;
-    return !ended || part_close(&reader->parts, first, error);
+    return !ended || finish_part(reader, first, error);
 }
 
 static bool merge_admit(Reader *reader, Merge *merge, InputPart *part, Error *error)
@@ -60,7 +112,7 @@ static bool merge_admit(Reader *reader, Merge *merge, InputPart *part, Error *er
         error_set(error, "%s: more than %d captures overlap in time", part->name, OVERLAP_LIMIT);
         return error_hint(error, "Join some of them first, with mergecap.");
     }
-    if (!part_open(&reader->parts, part, error))
+    if (!part_open(&reader->parts, part, error) || !pass_frames_taken(reader, part, error))
         return false;
     for (size_t at = merge->count++; at > 0; at--)
         merge->open[at] = merge->open[at - 1];
@@ -76,26 +128,35 @@ static bool merge_captures(Reader *reader, Capture *capture, Error *error)
     const InputPart *end = due + reader->parts.list.count;
     while (due < end || merge.count > 0) {
         PartReader *first = merge.count > 0 ? merge.open[0]->reading : NULL;
-        if (first && (due == end || first->frame.time <= due->first_time)) {
-            capture_add(capture, &first->frame);
-            first->has_frame = packet_file_next(first->packets, &first->frame);
-            report_progress(reader);
-        } else if (!merge_admit(reader, &merge, due++, error)) {
-            return false;
-        }
-        if (!merge_place_first(reader, &merge, error))
+        bool goes_on = first && (due == end || first->frame.time <= due->first_time);
+        if (!(goes_on ? take_frame(reader, capture, merge.open[0], error)
+                      : merge_admit(reader, &merge, due++, error)) ||
+            !merge_place_first(reader, &merge, error))
             return false;
     }
     return true;
 }
 
+static void report_facts(const CaptureFacts *facts, uint64_t tallies[TALLY_COUNT])
+{
+    const size_t step = 64;
+    unopened_report(&facts->unopened, tallies);
+    tallies[TALLY_SNAP_LENGTH] = facts->snap_length;
+    if (facts->snap_length > 0 && facts->shortfall > 0)
+        tallies[TALLY_SNAP_LENGTH_NEEDED] = roundup(facts->snap_length + facts->shortfall, step);
+}
+
 static bool read_packets(Reader *reader, Error *error)
 {
+    history_list_only_used_servers(reader->history);
     Capture *capture = capture_open(reader->history, reader->tallies);
     bool done =
-        reader->inputs->interface ? live_capture(reader->inputs, capture, reader->tallies, error)
-                                  : merge_captures(reader, capture, error);
+        resume_attach(&reader->resume, false, capture_keep, capture, error) &&
+        (reader->inputs->interface ? live_capture(reader->inputs, capture, reader->tallies, error)
+                                   : merge_captures(reader, capture, error));
+    done = resume_finish(&reader->resume, done, error);
     reader->facts = capture_close(capture);
+    report_facts(&reader->facts, reader->tallies);
     return done;
 }
 
@@ -103,13 +164,26 @@ static bool read_text(Reader *reader, Nfsdump *dump, InputPart *part, Error *err
 {
     if (!part_open(&reader->parts, part, error))
         return false;
+    ByteStream *stream = part->reading->stream;
+    part->bookmark =
+        resume_bookmark(&reader->resume, part->name, hash_of_start(stream_peek(stream), 0),
+                        part->first_time, error);
+    if (!part->bookmark)
+        return false;
     uint8_t chunk[STREAM_PEEK_SIZE];
-    for (size_t size; (size = stream_read(part->reading->stream, chunk, sizeof chunk)) > 0;) {
-        nfsdump_feed(dump, (Bytes){chunk, size});
-        report_progress(reader);
+    uint64_t *taken = &part->bookmark->taken;
+    const uint64_t taken_before = *taken;
+    uint64_t at = 0;
+    for (size_t size; (size = stream_read(stream, chunk, sizeof chunk)) > 0; at += size) {
+        size_t old = (size_t)MIN(*taken - at, size);
+        nfsdump_feed(dump, (Bytes){chunk + old, size - old});
+        *taken += size - old;
+        if (!note_progress(reader, error))
+            return false;
     }
-    nfsdump_end_file(dump);
-    return part_close(&reader->parts, part, error);
+    if (!stream->ending->failed && at > taken_before)
+        nfsdump_end_file(dump);
+    return finish_part(reader, part, error);
 }
 
 static bool read_texts(Reader *reader, Error *error)
@@ -117,9 +191,10 @@ static bool read_texts(Reader *reader, Error *error)
     if (reader->inputs->filter)
         return error_set(error, "a packet filter cannot be applied to nfsdump text");
     Nfsdump *dump = nfsdump_open(reader->history, reader->tallies);
-    bool done = true;
+    bool done = resume_attach(&reader->resume, true, nfsdump_keep, dump, error);
     ARRAY_EACH(part, &reader->parts.list)
         done = done && read_text(reader, dump, part, error);
+    done = resume_finish(&reader->resume, done, error);
     nfsdump_close(dump);
     return done;
 }
@@ -172,6 +247,15 @@ static bool explain_absence(const Reader *reader, Error *error)
         error_set(error, "there is RDMA traffic, and NFS over RDMA cannot be decoded");
         return error_hint(error, "Mount with proto=tcp while you capture.");
     }
+    const ObstacleName commonest = unopened_name(tallies);
+    if (commonest.text[0] && tallies[TALLY_OTHER_PACKETS] > tallies[TALLY_PACKETS] / 2) {
+        error_set(error,
+                  "none of its %s packets holds one, and the commonest kind among them is %s",
+                  units_count(tallies[TALLY_PACKETS]).text, commonest.text);
+        return error_hint(error,
+                          "If NFS travels inside those, they are encrypted or of a kind that "
+                          "is not read: capture where it is bare, on a client or the server.");
+    }
     error_set(error, "none of its %s %s holds one", units_count(tallies[TALLY_PACKETS]).text, unit);
     return reader->is_text ? false
                            : error_hint(error, "Check the interface and the filter of the capture, "
@@ -211,6 +295,8 @@ static bool check_usable(const Reader *reader, Error *error)
     const Inputs *inputs = reader->inputs;
     if (inputs->interface)
         return error_prefix(error, "no usable NFS call on %s", text_safe(inputs->interface).text);
+    if (inputs->state)
+        return error_prefix(error, "no usable NFS call in %s", state_file_name(inputs->state));
     if (reader->parts.list.count == 1)
         return error_prefix(error, "no usable NFS call in %s", reader->parts.list.items->name);
     return error_prefix(error, "no usable NFS call in %zu files", reader->parts.list.count);
@@ -218,12 +304,17 @@ static bool check_usable(const Reader *reader, Error *error)
 
 static bool read_all(Reader *reader, Error *error)
 {
-    if (!reader->inputs->interface && !find_parts(reader, error))
+    const Inputs *inputs = reader->inputs;
+    uint64_t settings = hash_bytes(bytes_of(inputs->filter ? inputs->filter : ""), inputs->servers);
+    if (!resume_open(&reader->resume, inputs->state, reader->history, settings, error))
+        return false;
+    reader->is_text = reader->resume.is_text;
+    if (!inputs->interface && !find_parts(reader, error))
         return false;
     if (reader->parts.trace && *reader->parts.trace)
         return true;
     return (reader->is_text ? read_texts(reader, error) : read_packets(reader, error)) &&
-           check_usable(reader, error);
+           (inputs->only_saves || check_usable(reader, error));
 }
 
 bool input_read(const Inputs *inputs, History *history, uint64_t tallies[TALLY_COUNT], Error *error)
@@ -231,9 +322,10 @@ bool input_read(const Inputs *inputs, History *history, uint64_t tallies[TALLY_C
     Reader reader = {inputs, history, tallies, {.filter = inputs->filter, .tallies = tallies}};
     if (inputs->trace) {
         *inputs->trace = NULL;
-        reader.parts.trace = inputs->count == 1 ? inputs->trace : NULL;
+        reader.parts.trace = inputs->count == 1 && !inputs->state ? inputs->trace : NULL;
     }
     bool done = read_all(&reader, error);
+    resume_close(&reader.resume);
     parts_free(&reader.parts);
     return done;
 }

@@ -9,9 +9,11 @@ typedef struct Inputs {
     const char *interface; /* capture live instead, until interrupted or `duration` is over */
     const char *filter;    /* a pcap filter; may be NULL */
     Nanos duration;        /* 0: no limit */
-    /* Called now and then with bytes read and their total (0 if unknown); may be NULL. */
-    void (*progress)(void *context, uint64_t done, uint64_t total);
-    void *context;
+    Watch watch;
+    /* May be NULL. The inputs, of which there may then be none, add to what it holds. */
+    StateFile *state;
+    bool only_saves;  /* no trace is to follow, so the inputs need hold no call */
+    uint64_t servers; /* a hash of those that the history keeps */
     /* If the only input is a trace, compressed or on a pipe, this gets a copy of it in a scratch
      * file, and nothing is read into the history. May be NULL. */
     FILE **trace;

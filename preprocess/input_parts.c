@@ -94,7 +94,7 @@ bool part_open(InputParts *parts, InputPart *part, Error *error)
 bool part_close(InputParts *parts, InputPart *part, Error *error)
 {
     bool sound = check_sound(part, error);
-    parts->tallies[TALLY_CUT_FILES] += part->reading->ending.cut && !part->known_cut;
+    parts->tallies[TALLY_CUT_FILES] += sound && part->reading->ending.cut && !part->known_cut;
     release(part);
     return sound;
 }
@@ -199,7 +199,7 @@ static bool refuse(const InputPart *part, InputKind content, Error *error)
                          part->name);
     if (content == CONTENT_EMPTY)
         return error_set(error, "%s is empty", part->name);
-    error_set(error, "%s is not a capture: it is neither pcap, pcapng nor nfsdump text",
+    error_set(error, "%s is not a capture: it is neither pcap, pcapng, snoop nor nfsdump text",
               part->name);
     return error_hint(error, "Wireshark converts other capture formats: "
                              "editcap -F pcap FILE OUT.pcap");

@@ -29,7 +29,8 @@ typedef struct InputPart {
     bool is_text;
     bool known_cut; /* its archive was cut, and has been counted as that */
     Nanos first_time;
-    PartReader *reading; /* NULL while it is closed */
+    struct Bookmark *bookmark; /* once it is being read */
+    PartReader *reading;       /* NULL while it is closed */
 } InputPart;
 
 typedef struct InputParts {

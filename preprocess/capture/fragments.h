@@ -3,6 +3,7 @@
 #pragma once
 
 #include "preprocess/capture/packet.h"
+#include "preprocess/state/keeper.h"
 #include "traceformat/summary.h"
 
 enum { DATAGRAM_LIMIT = 256 /* being joined at once */, FRAGMENT_LIMIT = 128 /* in each */ };
@@ -18,6 +19,7 @@ Fragments *fragments_open(uint64_t tallies[TALLY_COUNT], DatagramHandler *handle
 void fragments_add(Fragments *fragments, const Packet *fragment);
 /* Stops waiting for the datagrams that are too old. */
 void fragments_expire(Fragments *fragments, Nanos now);
+void fragments_keep(Fragments *fragments, Keeper *keeper);
 /* Stops waiting for the call that this UDP packet answers: the server has had all of it. */
 void fragments_answered(Fragments *fragments, const Packet *reply);
 /* Hands over what there is of the rest. */

@@ -357,3 +357,12 @@ void framer_stop(Framer *framer, bool rest_arrived)
     break_off(framer);
     release_buffers(framer);
 }
+
+void framer_keep(Framer *framer, Keeper *keeper)
+{
+    KEEP_MEMBERS(keeper, framer->route, framer->last_seen);
+    framer->streams->buffered -= framer->head.capacity + framer->tail.capacity;
+    KEEP_ARRAY(keeper, &framer->head);
+    KEEP_ARRAY(keeper, &framer->tail);
+    framer->streams->buffered += framer->head.capacity + framer->tail.capacity;
+}

@@ -59,8 +59,7 @@ static bool run(Live *live, const Inputs *inputs, Error *error)
     while (!interrupted() && clock_now() < end) {
         if (!take_batch(live, error))
             return false;
-        if (inputs->progress)
-            inputs->progress(inputs->context, live->bytes, 0);
+        watch_tell(&inputs->watch, WORK_READING, live->bytes, 0);
     }
     /* The kernel still holds the last packets. */
     for (end = clock_now() + MILLISECOND * 4 * BATCH_MS; clock_now() < end;)

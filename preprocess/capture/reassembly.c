@@ -252,3 +252,19 @@ void reassembly_stop(Reassembly *stream)
     stream->started = stream->closed = stream->has_syn = stream->has_ack = false;
     stream->hole_count = 0;
 }
+
+void reassembly_keep(Reassembly *stream, Keeper *keeper)
+{
+    const Held *next = stream->held;
+    for (size_t left = keep_count(keeper, stream->held_count); left > 0; left--) {
+        Held held = next ? *next : (Held){0};
+        next = held.next;
+        KEEP_MEMBERS(keeper, held.start, held.time);
+        keep_excerpt(keeper, &held.payload);
+        if (keeper->loading)
+            hold(stream, held.start, &held.payload, held.time);
+    }
+    framer_keep(&stream->framer, keeper);
+    KEEP_MEMBERS(keeper, stream->started, stream->acked);
+    KEEP_MEMBERS(keeper, stream->held_since, stream->repeats);
+}

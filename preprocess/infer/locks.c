@@ -122,9 +122,7 @@ static void note_granted(Model *model, Holder holder)
     Table *granted = &model->locks.granted;
     if (model_on_trial(model) || holder.state == 0)
         return;
-    if (table_count(granted) >= GRANTED_LIMIT)
-        table_remove(granted, table_first(granted));
-    *(Holder *)table_get(granted, KEY_OF(holder.state), NULL) = holder;
+    *(Holder *)table_get_bounded(granted, GRANTED_LIMIT, KEY_OF(holder.state), NULL) = holder;
 }
 
 void locks_forget_state(Model *model, const Record *record)

@@ -161,6 +161,15 @@ void nfsdump_end_file(Nfsdump *dump)
     lines_end(&dump->lines);
 }
 
+void nfsdump_keep(void *context, Keeper *keeper)
+{
+    Nfsdump *dump = context;
+    pairing_keep(dump->pairing, keeper);
+    keep_table(keeper, &dump->cut_handles.whole);
+    KEEP_ARRAY(keeper, &dump->lines.line);
+    KEEP_MEMBERS(keeper, dump->lines.too_long, dump->lines.surrogate);
+}
+
 void nfsdump_close(Nfsdump *dump)
 {
     if (!dump)

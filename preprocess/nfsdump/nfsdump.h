@@ -13,5 +13,7 @@ Nfsdump *nfsdump_open(History *history, uint64_t tallies[TALLY_COUNT]);
 void nfsdump_feed(Nfsdump *dump, Bytes chunk);
 /* The next file may be in another encoding, and may answer this one's calls. */
 void nfsdump_end_file(Nfsdump *dump);
+/* Takes the Nfsdump. */
+void nfsdump_keep(void *context, Keeper *keeper);
 /* Hands the calls that still wait to the history. */
 void nfsdump_close(Nfsdump *dump);

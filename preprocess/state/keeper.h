@@ -26,6 +26,7 @@ void keep_excerpt(Keeper *keeper, Excerpt *excerpt);
 /* The members from `first` to `last`. */
 #define KEEP_MEMBERS(keeper, first, last) \
     keep_memory(keeper, &(first), (size_t)((char *)(&(last) + 1) - (char *)&(first)))
-#define KEEP_ARRAY(keeper, array)                                                               \
-    ((array)->count = keep_count(keeper, (array)->count), ARRAY_RESERVE(array, (array)->count), \
+#define KEEP_ARRAY(keeper, array)                                     \
+    ((array)->count = keep_count(keeper, (array)->count),             \
+     (array)->count ? ARRAY_RESERVE(array, (array)->count) : (void)0, \
      keep_memory(keeper, (array)->items, (array)->count * sizeof *(array)->items))

@@ -9,11 +9,13 @@
 #include "preprocess/select/select.h"
 #include "tools/cli/file_kind.h"
 #include "tools/cli/output.h"
+#include "tools/cli/plural.h"
 #include "tools/input/trace_input.h"
 #include "tools/report/result_summary.h"
 
 typedef struct PrepareSettings {
     const char *path;
+    const char *state;
     TextList clients;
     TextList servers;
     TextList uids;
@@ -32,6 +34,9 @@ typedef struct PrepareSettings {
 static const Option prepare_options[] = {
     {"output", OPTION_FILE, FIELD(path), "TRACE", .letter = 'o',
      .help = "the trace file to write; - for standard output"},
+    {"state", OPTION_FILE, FIELD(state), "FILE",
+     .help = "add the inputs to what this file holds, so that they can be deleted; -o writes the "
+             "trace of all"},
     {"client", OPTION_LIST, FIELD(clients), "ADDR", .help = "keep the calls from this client"},
     {"server", OPTION_LIST, FIELD(servers), "ADDR", .help = "keep the calls to this server"},
     {"uid", OPTION_LIST, FIELD(uids), "N", .help = "keep the calls of this user"},
@@ -62,13 +67,28 @@ typedef struct Preparation {
     Secret secret;
 } Preparation;
 
+static bool shapes_trace(const PrepareSettings *settings)
+{
+    return settings->clients.count + settings->uids.count + settings->gids.count +
+                   settings->paths.count >
+               0 ||
+           settings->from || settings->to || settings->anonymize;
+}
+
 static bool check_usage(const PrepareSettings *settings, const TextList *inputs, Error *error)
 {
-    if (inputs->count == 0 && !settings->live.interface)
+    if (settings->state && settings->live.interface)
+        return error_set(error, "--state is for files: let tcpdump rotate them, with -C or -G");
+    if (settings->state && strcmp(settings->state, "-") == 0)
+        return error_set(error, "--state takes a file, not standard output");
+    if (settings->state && !settings->path && shapes_trace(settings))
+        return error_set(error,
+                         "a state holds all calls: select and anonymize when -o writes the trace");
+    if (inputs->count == 0 && !settings->live.interface && !(settings->state && settings->path))
         return error_set(error, "prepare needs INPUT... or --interface");
     if (inputs->count > 0 && settings->live.interface)
         return error_set(error, "--interface takes the place of input files");
-    if (!settings->path)
+    if (!settings->path && !settings->state)
         return error_set(error, "prepare needs -o TRACE, the file to write");
     if (settings->live.duration && !settings->live.interface)
         return error_set(error, "--duration is for --interface; --to cuts a file short");
@@ -76,7 +96,7 @@ static bool check_usage(const PrepareSettings *settings, const TextList *inputs,
         return error_set(error, "--key-file is for --anonymize");
     if (settings->to && settings->to <= settings->from)
         return error_set(error, "--to must be later than --from");
-    if (strcmp(settings->path, "-") == 0 && isatty(STDOUT_FILENO))
+    if (settings->path && strcmp(settings->path, "-") == 0 && isatty(STDOUT_FILENO))
         return error_set(error, "will not write a trace to a terminal");
     return true;
 }
@@ -131,6 +151,8 @@ static bool check_outputs(const PrepareSettings *settings, const TextList *input
 {
     size_t keys = settings->key_file ? 1 : 0;
     return output_check_apart(settings->path, settings->output.json, error) &&
+           output_check_apart(settings->state, settings->path, error) &&
+           output_check_apart(settings->state, settings->output.json, error) &&
            file_kind_check_output(settings->path, KIND_TRACE, inputs, error) &&
            output_check(&settings->output, inputs, error) &&
            outfile_check(settings->path, &settings->key_file, keys, error) &&
@@ -189,15 +211,23 @@ static bool report(const PrepareSettings *settings, const Trace *trace, Error *e
     return output_write(&settings->output, document, error);
 }
 
-static bool prepare(const PrepareSettings *settings, const TextList *paths, Preparation *request,
-                    Error *error)
+static bool save_state(const PrepareSettings *settings, Inputs inputs, const Preparation *request,
+                       Error *error)
 {
-    if (!check_outputs(settings, paths, error) ||
-        (settings->anonymize && !anonymize_get_secret(settings->key_file, &request->secret, error)))
+    uint64_t calls;
+    if (!trace_input_save(inputs, &request->servers, settings->output.quiet, &calls, error))
         return false;
-    Inputs inputs = settings->live;
-    inputs.paths = paths->items;
-    inputs.count = paths->count;
+    FILE *text = output_text_stream(&settings->output);
+    if (text)
+        fprintf(text, "%s: %s so far\n", state_file_name(inputs.state), plural(calls, "call").text);
+    json_t *document = output_document("prepare-state");
+    json_object_set_new(document, "calls", json_count(calls));
+    return output_write(&settings->output, document, error);
+}
+
+static bool write_trace(const PrepareSettings *settings, Inputs inputs, const Preparation *request,
+                        Error *error)
+{
     Trace *trace = trace_input_read(inputs, &request->servers, settings->output.quiet, error);
     if (trace && !selection_is_everything(&request->selection))
         trace = run_pass(PASS_SELECT, trace, request, error);
@@ -205,6 +235,23 @@ static bool prepare(const PrepareSettings *settings, const TextList *paths, Prep
         trace = run_pass(PASS_ANONYMIZE, trace, request, error);
     bool done = trace && save(trace, settings->path, error) && report(settings, trace, error);
     trace_close(trace);
+    return done;
+}
+
+static bool prepare(const PrepareSettings *settings, const TextList *paths, Preparation *request,
+                    Error *error)
+{
+    Inputs inputs = settings->live;
+    inputs.paths = paths->items;
+    inputs.count = paths->count;
+    if (!check_outputs(settings, paths, error) ||
+        (settings->anonymize &&
+         !anonymize_get_secret(settings->key_file, &request->secret, error)) ||
+        (settings->state &&
+         !(inputs.state = state_file_open(settings->state, paths->count > 0, error))))
+        return false;
+    bool done = (settings->path ? write_trace : save_state)(settings, inputs, request, error);
+    state_file_close(inputs.state);
     return done;
 }
 

@@ -3,6 +3,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "base/hash.h"
 #include "base/outfile.h"
 #include "base/units.h"
 #include "preprocess/account.h"
@@ -23,9 +24,40 @@ static FILE *open_if_trace_file(const char *path)
     return NULL;
 }
 
-static void show_progress(void *progress, uint64_t done, uint64_t total)
+typedef struct Display {
+    Progress progress;
+    PrepareWork work;
+} Display;
+
+static void show_progress(void *context, PrepareWork work, uint64_t done, uint64_t total)
 {
-    progress_show(progress, total ? (double)done / (double)total : -1, units_size(done).text);
+    Display *display = context;
+    Progress *progress = &display->progress;
+    if (work != display->work) {
+        progress_end(progress);
+        *progress =
+            progress_start(work == WORK_INFERRING ? "Inferring" : "Writing", !progress->enabled);
+        display->work = work;
+    }
+    if (work != WORK_WRITING) {
+        progress_show_bytes(progress, done, total);
+        return;
+    }
+    char detail[64];
+    snprintf(detail, sizeof detail, "%s calls a second",
+             units_count(progress_rate(progress, done)).text);
+    progress_show(progress, (double)done / (double)MAX(total, 1), detail);
+}
+
+static bool read_into(History *history, Summary *summary, Inputs inputs, const HostList *servers,
+                      Display *display, Error *error)
+{
+    history_keep_servers(history, servers);
+    ARRAY_EACH(server, servers)
+        inputs.servers += hash_bytes(KEY_OF(*server), 0);
+    inputs.watch = (Watch){show_progress, display};
+    history_watch(history, inputs.watch);
+    return input_read(&inputs, history, summary->tallies, error);
 }
 
 static FILE *write_history(History *history, Error *error)
@@ -45,19 +77,16 @@ static FILE *read_inputs(Inputs inputs, const HostList *servers, bool quiet, boo
     History *history = history_open(&summary, error);
     if (!history)
         return NULL;
-    history_keep_servers(history, servers);
-    Progress progress = progress_start(inputs.interface ? "Capturing" : "Reading", quiet);
+    Display display = {progress_start(inputs.interface ? "Capturing" : "Reading", quiet)};
     FILE *stream = NULL;
-    inputs.progress = show_progress;
-    inputs.context = &progress;
     inputs.trace = &stream;
-    bool read = input_read(&inputs, history, summary.tallies, error);
+    bool read = read_into(history, &summary, inputs, servers, &display, error);
     *prepared = !stream;
     if (!stream && (read || summary.tallies[TALLY_DESELECTED] > 0))
         read = hosts_check(&summary.servers, servers, "server", error) && read;
     if (!stream && read)
         stream = write_history(history, error);
-    progress_end(&progress);
+    progress_end(&display.progress);
     history_close(history);
     summary_free(&summary);
     return stream;
@@ -80,8 +109,8 @@ static bool has_only(const Trace *trace, const HostList *servers, Error *error)
 static Trace *open_inputs(Inputs inputs, const HostList *servers, bool quiet, bool *prepared,
                           Error *error)
 {
-    const char *name = inputs.interface ? inputs.interface : inputs.paths[0];
-    FILE *stream = inputs.count == 1 ? open_if_trace_file(name) : NULL;
+    const char *name = inputs.interface ? inputs.interface : inputs.state ? state_file_name(inputs.state) : inputs.paths[0];
+    FILE *stream = inputs.count == 1 && !inputs.state ? open_if_trace_file(name) : NULL;
     *prepared = false;
     if (!stream)
         stream = read_inputs(inputs, servers, quiet, prepared, error);
@@ -98,6 +127,21 @@ Trace *trace_input_read(Inputs inputs, const HostList *servers, bool quiet, Erro
 {
     bool prepared;
     return open_inputs(inputs, servers, quiet, &prepared, error);
+}
+
+bool trace_input_save(Inputs inputs, const HostList *servers, bool quiet, uint64_t *calls,
+                      Error *error)
+{
+    Summary summary = {0};
+    History *history = history_open(&summary, error);
+    Display display = {progress_start("Reading", quiet)};
+    inputs.only_saves = true;
+    bool read = history && read_into(history, &summary, inputs, servers, &display, error);
+    *calls = read ? history_calls(history) : 0;
+    progress_end(&display.progress);
+    history_close(history);
+    summary_free(&summary);
+    return read;
 }
 
 Trace *trace_input_open(const char *path, bool quiet, Error *error)

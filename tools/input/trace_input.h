@@ -11,6 +11,9 @@ Trace *trace_input_open(const char *path, bool quiet, Error *error);
 /* Prepares any inputs, with no warning of a poor capture. Keeps only the calls to `servers`, if
  * there are any. */
 Trace *trace_input_read(Inputs inputs, const HostList *servers, bool quiet, Error *error);
+/* Only adds the inputs to their state. Gives how many calls that holds then. */
+bool trace_input_save(Inputs inputs, const HostList *servers, bool quiet, uint64_t *calls,
+                      Error *error);
 
 /* Opens traces as the loads of a plan. After a failure too, call trace_set_close. */
 bool trace_set_open(Plan *plan, const TextList *paths, bool quiet, Error *error);

@@ -250,7 +250,8 @@ void result_text_problems(FILE *out, const Result *result)
         [SKIP_TRACED_TROUBLE] = "the traced server put them off, or could not do them",
         [SKIP_UNDECODED] = "the capture does not show their arguments",
         [SKIP_CUT_OFF] = "their turn had not come when the time was up",
-        [SKIP_UPKEEP] = "they keep up sessions or delegations, and nfsplay keeps its own",
+        [SKIP_UPKEEP] =
+            "they keep up sessions, delegations or layouts, which nfsplay handles itself",
     };
     static const char *const events[EVENT_COUNT] = {
         [EVENT_RECONNECT] = "connections lost and opened again",

@@ -1,0 +1,112 @@
+#include "preprocess/state/resume.h"
+
+#include "base/hash.h"
+#include "base/interrupt.h"
+
+#define SAVE_EVERY (30 * SECOND)
+/* Files that rotate side by side end a little apart. More would pass for a clock being set. */
+#define OVERLAP_ALLOWED (5 * SECOND)
+
+static void keep_own(Resume *resume, Keeper *keeper)
+{
+    KEEP(keeper, resume->settings);
+    KEEP(keeper, resume->is_text);
+    KEEP(keeper, resume->latest_start);
+    KEEP(keeper, resume->latest_frame);
+    keep_table(keeper, &resume->bookmarks);
+    history_keep(resume->history, keeper);
+}
+
+static bool check_loaded(const Resume *resume, Error *error)
+{
+    if (!resume->loading.in.failed)
+        return true;
+    error_set(error, "%s: another release of nfsplay saved this state",
+              state_file_name(resume->state));
+    return error_hint(error, "It is left as it is. Write its trace with that release.");
+}
+
+bool resume_open(Resume *resume, StateFile *state, History *history, uint64_t settings,
+                 Error *error)
+{
+    *resume = (Resume){state, history, settings, .bookmarks = TABLE_OF(Bookmark),
+                       .next_save = state ? clock_now() + SAVE_EVERY : NEVER};
+    Bytes saved = state ? state_file_checkpoint(state) : (Bytes){0};
+    history_use_state(history, state);
+    if (saved.size == 0)
+        return true;
+    resume->loading = (Keeper){.loading = true, .in = {saved.data, saved.data + saved.size}};
+    keep_own(resume, &resume->loading);
+    TABLE_EACH(Bookmark, bookmark, &resume->bookmarks)
+        bookmark->in_this_run = false;
+    resume->earliest_allowed = MAX(resume->latest_start, resume->latest_frame - OVERLAP_ALLOWED);
+    return check_loaded(resume, error) &&
+           (resume->settings == settings ||
+            error_set(error, "%s was begun with another --filter or --server",
+                      state_file_name(state)));
+}
+
+bool resume_attach(Resume *resume, bool is_text, void (*keep_reader)(void *, Keeper *),
+                   void *reader, Error *error)
+{
+    if (resume->loading.loading && is_text != resume->is_text)
+        return error_set(error, "%s: captures and nfsdump text cannot be read into one state",
+                         state_file_name(resume->state));
+    if (resume->loading.loading)
+        keep_reader(reader, &resume->loading);
+    resume->is_text = is_text;
+    resume->reader = reader;
+    resume->keep_reader = resume->loading.in.failed ? NULL : keep_reader;
+    return check_loaded(resume, error);
+}
+
+void resume_close(Resume *resume)
+{
+    table_free(&resume->bookmarks);
+}
+
+Bookmark *resume_bookmark(Resume *resume, const char *name, uint64_t identity, Nanos start,
+                          Error *error)
+{
+    Bookmark *bookmark;
+    while ((bookmark = table_find(&resume->bookmarks, KEY_OF(identity))) && bookmark->in_this_run)
+        identity = hash_mix(identity + 1);
+    if (!bookmark && resume->loading.loading && start < resume->earliest_allowed) {
+        error_set(error, "%s starts before the end of what %s holds", name,
+                  state_file_name(resume->state));
+        error_hint(error, "Give the files in the order of their time, and those that overlap in "
+                          "one command.");
+        return NULL;
+    }
+    resume->latest_start = MAX(resume->latest_start, start);
+    bookmark = table_get(&resume->bookmarks, KEY_OF(identity), NULL);
+    bookmark->in_this_run = true;
+    return bookmark;
+}
+
+static bool save(Resume *resume, Error *error)
+{
+    Keeper keeper = {0};
+    keep_own(resume, &keeper);
+    resume->keep_reader(resume->reader, &keeper);
+    bool saved =
+        state_file_commit(resume->state, (Bytes){keeper.saved.items, keeper.saved.count}, error);
+    ARRAY_FREE(&keeper.saved);
+    resume->next_save = clock_now() + SAVE_EVERY;
+    return saved;
+}
+
+bool resume_save_if_due(Resume *resume, Error *error)
+{
+    return clock_now() < resume->next_save || save(resume, error);
+}
+
+bool resume_finish(Resume *resume, bool read, Error *error)
+{
+    if (!resume->state || !resume->keep_reader || (!read && !interrupted()))
+        return read;
+    return save(resume, error) &&
+           (read ||
+            error_hint(error, "%s holds what was read. The same command goes on from there.",
+                       state_file_name(resume->state)));
+}
