@@ -41,6 +41,12 @@ typedef struct OpenCall {
     uint8_t copies; /* from other sides of a NAT or proxy, whose replies are yet to come */
 } OpenCall;
 
+/* Nearly no call has an equal, and `marks` tells so without a walk through the ring. */
+typedef struct DigestChain {
+    Link first;
+    uint32_t marks; /* a bit for each call in it */
+} DigestChain;
+
 typedef enum Likeness { UNLIKE, SENT_AGAIN, TRANSLATED } Likeness;
 
 typedef struct EarlyKey {
@@ -68,7 +74,7 @@ struct Pairing {
 
     Sparse ring; /* of OpenCall */
     Link by_channel[BUCKETS];
-    Link by_digest[BUCKETS];
+    DigestChain by_digest[BUCKETS];
 };
 
 static size_t copy_size(const Excerpt *message)
@@ -289,21 +295,29 @@ static void early_claim(Pairing *pairing, const OpenCall *call, Nanos now)
 static OpenCall *call_insert(Pairing *pairing, const Sighting *sighting)
 {
     Link *by_channel = &pairing->by_channel[bucket_of(sighting->channel, sighting->xid)];
-    Link *by_digest = &pairing->by_digest[bucket_of(sighting->digest, sighting->xid)];
     OpenCall *call = sparse_at(&pairing->ring, pairing->next++ % HISTORY_SPAN);
-    *call = (OpenCall){
-        .channel = sighting->channel,
-        .digest = sighting->digest,
-        .time = steady_time(pairing, sighting->time),
-        .seen = {sighting->time, {sighting->client, sighting->server}, sighting->passage},
-        .xid = sighting->xid,
-        .next_by_channel = *by_channel,
-        .next_by_digest = *by_digest,
-        .original = (Link)pairing->next,
-        .state = CALL_WAITING,
-    };
-    *by_channel = *by_digest = call->original;
+    call->channel = sighting->channel;
+    call->digest = sighting->digest;
+    call->time = steady_time(pairing, sighting->time);
+    call->seen =
+        (Crossing){sighting->time, {sighting->client, sighting->server}, sighting->passage};
+    call->xid = sighting->xid;
+    call->next_by_channel = *by_channel;
+    call->state = CALL_WAITING;
+    call->copies = 0;
+    *by_channel = call->original = (Link)pairing->next;
     return call;
+}
+
+/* Returns whether an equal call may be in its chain. */
+static bool chain_by_digest(Pairing *pairing, OpenCall *call)
+{
+    DigestChain *chain = &pairing->by_digest[bucket_of(call->digest, call->xid)];
+    uint32_t mark = UINT32_C(1) << (hash_pair(call->digest, call->xid) >> 59);
+    uint32_t marks = call_at(pairing, chain->first) ? chain->marks : 0;
+    call->next_by_digest = chain->first;
+    *chain = (DigestChain){call->original, marks | mark};
+    return marks & mark;
 }
 
 static void set_ends(OpenCall *call, CallEnds ends)
@@ -357,7 +371,9 @@ Pairing *pairing_open(History *history, uint64_t tallies[TALLY_COUNT], PairHandl
 bool pairing_call(Pairing *pairing, const Sighting *sighting)
 {
     OpenCall *call = call_insert(pairing, sighting);
-    Likeness likeness = sighting->message.size > 0 ? call_repeats(pairing, call, sighting) : UNLIKE;
+    Likeness likeness = sighting->message.size > 0 && chain_by_digest(pairing, call)
+                            ? call_repeats(pairing, call, sighting)
+                            : UNLIKE;
     if (likeness == UNLIKE) {
         call->copy = copy_make(pairing, sighting, &pairing->call_bytes);
         translations_note_uncopied(&pairing->translations, &call->seen);

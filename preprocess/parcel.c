@@ -42,10 +42,10 @@ bool parcel_next(Unpacker *batch, Parcel *parcel)
 }
 
 /* A time or a hash would gain nothing from being packed as a number. */
-static void pack_long(Packer *batch, uint64_t value)
+static uint8_t *put_long(uint8_t *at, uint64_t value)
 {
     value = htole64(value);
-    pack_exactly(batch, (Bytes){(const uint8_t *)&value, sizeof value});
+    return mempcpy(at, &value, sizeof value);
 }
 
 static uint64_t unpack_long(Unpacker *in)
@@ -59,23 +59,25 @@ static uint64_t unpack_long(Unpacker *in)
 
 static void pack_attributes(Packer *batch, const Attributes *attributes)
 {
+    enum { VALUES = 12 };
     uint32_t known = attributes->known & ~(uint32_t)(HAS_ATIME | HAS_MTIME);
-    if (attributes->type == TYPE_UNKNOWN || attributes->type >= TYPE_COUNT)
+    if ((known & HAS_TYPE) && (attributes->type == TYPE_UNKNOWN || attributes->type >= TYPE_COUNT))
         known &= ~(uint32_t)HAS_TYPE;
-    pack_number(batch, known);
-    if (known == 0)
-        return;
-    pack_number(batch, known & HAS_TYPE ? attributes->type : 0);
-    pack_number(batch, known & HAS_MODE ? attributes->mode : 0);
-    pack_number(batch, known & HAS_LINKS ? attributes->links : 0);
-    pack_number(batch, known & HAS_UID ? attributes->uid : 0);
-    pack_number(batch, known & HAS_GID ? attributes->gid : 0);
-    pack_number(batch, known & HAS_DEVICE ? attributes->device : 0);
-    pack_long(batch, known & HAS_FSID ? attributes->fsid : 0);
-    pack_number(batch, known & HAS_FILEID ? attributes->fileid : 0);
-    pack_number(batch, known & HAS_SIZE ? attributes->size : 0);
-    pack_number(batch, known & HAS_USED ? attributes->used : 0);
-    pack_long(batch, known & HAS_CTIME ? (uint64_t)attributes->ctime : 0);
+    uint8_t *at = pack_put(pack_room(batch, (size_t)VALUES * PACKED_NUMBER_LIMIT), known);
+    if (known != 0) {
+        at = pack_put(at, known & HAS_TYPE ? attributes->type : 0);
+        at = pack_put(at, known & HAS_MODE ? attributes->mode : 0);
+        at = pack_put(at, known & HAS_LINKS ? attributes->links : 0);
+        at = pack_put(at, known & HAS_UID ? attributes->uid : 0);
+        at = pack_put(at, known & HAS_GID ? attributes->gid : 0);
+        at = pack_put(at, known & HAS_DEVICE ? attributes->device : 0);
+        at = put_long(at, known & HAS_FSID ? attributes->fsid : 0);
+        at = pack_put(at, known & HAS_FILEID ? attributes->fileid : 0);
+        at = pack_put(at, known & HAS_SIZE ? attributes->size : 0);
+        at = pack_put(at, known & HAS_USED ? attributes->used : 0);
+        at = put_long(at, known & HAS_CTIME ? (uint64_t)attributes->ctime : 0);
+    }
+    pack_end(batch, at);
 }
 
 static void unpack_attributes(Unpacker *in, Attributes *attributes)
@@ -150,7 +152,7 @@ void parcel_pack_exchange(Packer *batch, uint64_t settled, const Exchange *excha
     const Record *record = exchange->record;
     const Reply *reply = exchange->reply;
     size_t start = start_parcel(batch, PARCEL_EXCHANGE, settled, exchange->sequence);
-    pack_long(batch, (uint64_t)record->time);
+    pack_end(batch, put_long(pack_room(batch, sizeof(uint64_t)), (uint64_t)record->time));
     pack_number(batch, (uint64_t)record->latency);
     pack_number(batch, (exchange->evidence_only ? IS_EVIDENCE : 0) |
                            (record->who ? HAS_CALLER : 0) | (reply ? HAS_REPLY : 0) |

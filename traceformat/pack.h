@@ -14,14 +14,29 @@ typedef struct Unpacker {
     bool failed;
 } Unpacker;
 
-static inline void pack_number(Packer *packer, uint64_t number)
+/* For many values in a row: make room once, put them, and end at the last one's end. */
+static inline uint8_t *pack_room(Packer *packer, size_t size)
 {
-    ARRAY_RESERVE(packer, packer->count + PACKED_NUMBER_LIMIT);
-    uint8_t *at = packer->items + packer->count;
+    ARRAY_RESERVE(packer, packer->count + size);
+    return packer->items + packer->count;
+}
+
+static inline uint8_t *pack_put(uint8_t *at, uint64_t number)
+{
     for (; number >= 0x80; number >>= 7)
         *at++ = (uint8_t)(number | 0x80);
     *at++ = (uint8_t)number;
-    packer->count = (size_t)(at - packer->items);
+    return at;
+}
+
+static inline void pack_end(Packer *packer, const uint8_t *end)
+{
+    packer->count = (size_t)(end - packer->items);
+}
+
+static inline void pack_number(Packer *packer, uint64_t number)
+{
+    pack_end(packer, pack_put(pack_room(packer, PACKED_NUMBER_LIMIT), number));
 }
 
 static inline void pack_exactly(Packer *packer, Bytes bytes)

@@ -37,10 +37,29 @@ static bool activate(pcap_t *pcap, Error *error)
 }
 
 // NOLINTNEXTLINE(readability-non-const-parameter): libpcap's type
+static bool set_filter(pcap_t *pcap, const char *filter, Error *error)
+{
+    struct bpf_program program;
+    bool set = pcap_compile(pcap, &program, filter, 1, PCAP_NETMASK_UNKNOWN) == 0;
+    if (set) {
+        set = pcap_setfilter(pcap, &program) == 0;
+        pcap_freecode(&program);
+    }
+    return set || error_set(error, "cannot use the filter \"%s\": %s", text_safe(filter).text,
+                            text_safe(pcap_geterr(pcap)).text);
+}
+
+static Frame frame_of(pcap_t *pcap, const struct pcap_pkthdr *header, const uint8_t *bytes)
+{
+    Nanos unit = pcap_get_tstamp_precision(pcap) == PCAP_TSTAMP_PRECISION_NANO ? 1 : MICROSECOND;
+    return (Frame){header->ts.tv_sec * SECOND + header->ts.tv_usec * unit, pcap_datalink(pcap),
+                   (Bytes){bytes, header->caplen}, header->len};
+}
+
 static void take_packet(uint8_t *context, const struct pcap_pkthdr *header, const uint8_t *bytes)
 {
     Live *live = (Live *)(void *)context;
-    const Frame frame = packet_source_frame(live->pcap, header, bytes);
+    const Frame frame = frame_of(live->pcap, header, bytes);
     live->bytes += header->caplen;
     capture_add(live->capture, &frame);
 }
@@ -74,7 +93,8 @@ bool live_capture(const Inputs *inputs, Capture *capture, uint64_t tallies[TALLY
     char cause[PCAP_ERRBUF_SIZE];
     Live live = {pcap_create(inputs->interface, cause), capture};
     bool done = (live.pcap || error_set(error, "%s", cause)) && activate(live.pcap, error) &&
-                packet_source_prepare(live.pcap, inputs->filter, error) &&
+                packet_source_check_link(pcap_datalink(live.pcap), error) &&
+                (!inputs->filter || set_filter(live.pcap, inputs->filter, error)) &&
                 (pcap_setnonblock(live.pcap, 1, cause) == 0 || error_set(error, "%s", cause)) &&
                 run(&live, inputs, error);
     struct pcap_stat counts;

@@ -7,10 +7,8 @@
 #include "preprocess/capture/stream.h"
 #include "preprocess/input.h"
 
-/* Refuses a link type that we cannot decode, and sets the filter unless that is NULL. */
-bool packet_source_prepare(pcap_t *pcap, const char *filter, Error *error);
-/* The frame points into libpcap's buffer. */
-Frame packet_source_frame(pcap_t *pcap, const struct pcap_pkthdr *header, const uint8_t *bytes);
+/* Refuses a link type that we cannot decode. */
+bool packet_source_check_link(int link, Error *error);
 
 /* Captures from an interface until Ctrl-C or the end of the duration, and counts drops. */
 bool live_capture(const Inputs *inputs, Capture *capture, uint64_t tallies[TALLY_COUNT],

@@ -1,6 +1,4 @@
 /* pcapng (draft-ietf-opsawg-pcapng). libpcap reads only files whose interfaces are all alike. */
-#include <pcap/dlt.h>
-
 #include "preprocess/capture/frame_reader.h"
 
 enum {
@@ -13,7 +11,6 @@ enum {
     LEAST_BLOCK_SIZE = 12, /* its type, and its size before and after the body */
     OPTION_RESOLUTION = 9,
     OPTION_OFFSET = 14,
-    LINKTYPE_RAW = 101,
     INTERFACE_LIMIT = 65536,
 };
 
@@ -22,15 +19,9 @@ typedef struct Halves {
     uint16_t second;
 } Halves;
 
-static uint32_t get_word(const FrameReader *reader, XdrIn *in)
-{
-    uint32_t word = xdr_get32(in);
-    return reader->big_endian ? word : __builtin_bswap32(word);
-}
-
 static Halves get_halves(const FrameReader *reader, XdrIn *in)
 {
-    uint32_t word = get_word(reader, in);
+    uint32_t word = frame_reader_word(reader, in);
     uint16_t high = (uint16_t)(word >> 16);
     return reader->big_endian ? (Halves){high, (uint16_t)word} : (Halves){(uint16_t)word, high};
 }
@@ -47,12 +38,12 @@ static bool read_block(FrameReader *reader, uint32_t *type, XdrIn *body)
     if (!frame_reader_fill(reader, 0, LEAST_BLOCK_SIZE))
         return false;
     XdrIn in = frame_reader_cursor(reader);
-    *type = get_word(reader, &in); /* a section's reads the same in both orders */
+    *type = frame_reader_word(reader, &in); /* a section's reads the same in both orders */
     XdrIn ahead = in;
     xdr_get32(&ahead);
     if (*type == BLOCK_SECTION && !read_byte_order(reader, xdr_get32(&ahead)))
         return false;
-    uint32_t size = get_word(reader, &in);
+    uint32_t size = frame_reader_word(reader, &in);
     if (size < LEAST_BLOCK_SIZE || size > FRAME_BLOCK_LIMIT || size % 4 != 0)
         return frame_reader_fail(reader, "a block has an impossible size");
     if (!frame_reader_fill(reader, LEAST_BLOCK_SIZE, size))
@@ -60,7 +51,7 @@ static bool read_block(FrameReader *reader, uint32_t *type, XdrIn *body)
     in = frame_reader_cursor(reader);
     xdr_skip(&in, 8);
     *body = xdr_reader(xdr_get_fixed(&in, size - LEAST_BLOCK_SIZE));
-    return get_word(reader, &in) == size ||
+    return frame_reader_word(reader, &in) == size ||
            frame_reader_fail(reader, "the sizes before and after a block differ");
 }
 
@@ -99,9 +90,9 @@ static void take_options(const FrameReader *reader, XdrIn *in, CaptureInterface 
 
 static bool take_interface(FrameReader *reader, XdrIn *body)
 {
-    int link = get_halves(reader, body).first;
-    CaptureInterface interface = {.link = link == LINKTYPE_RAW ? DLT_RAW : link,
-                                  .snap_length = get_word(reader, body),
+    int link = link_of_type(get_halves(reader, body).first);
+    CaptureInterface interface = {.link = link,
+                                  .snap_length = frame_reader_word(reader, body),
                                   .ticks_per_second = SECOND / MICROSECOND};
     if (body->failed)
         return frame_reader_fail(reader, "an interface's block is too short");
@@ -130,7 +121,7 @@ static Nanos time_of(const CaptureInterface *interface, uint64_t ticks)
 /* A simple packet is of the first interface, and has no time of its own. */
 static bool take_packet(FrameReader *reader, uint32_t type, XdrIn *body, Frame *frame)
 {
-    uint32_t number = type == BLOCK_PACKET       ? get_word(reader, body)
+    uint32_t number = type == BLOCK_PACKET       ? frame_reader_word(reader, body)
                       : type == BLOCK_OLD_PACKET ? get_halves(reader, body).first
                                                  : 0;
     if (number >= reader->interfaces.count)
@@ -138,11 +129,11 @@ static bool take_packet(FrameReader *reader, uint32_t type, XdrIn *body, Frame *
     const CaptureInterface *interface = &reader->interfaces.items[number];
     uint32_t size = interface->snap_length ? interface->snap_length : UINT32_MAX;
     if (type != BLOCK_SIMPLE_PACKET) {
-        uint64_t high = get_word(reader, body);
-        reader->last_time = time_of(interface, high << 32 | get_word(reader, body));
-        size = get_word(reader, body);
+        uint64_t high = frame_reader_word(reader, body);
+        reader->last_time = time_of(interface, high << 32 | frame_reader_word(reader, body));
+        size = frame_reader_word(reader, body);
     }
-    uint32_t wire_size = get_word(reader, body);
+    uint32_t wire_size = frame_reader_word(reader, body);
     if (type == BLOCK_SIMPLE_PACKET)
         size = MIN(size, wire_size);
     *frame = (Frame){reader->last_time, interface->link, xdr_get_fixed(body, size), wire_size};

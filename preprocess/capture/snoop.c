@@ -1,6 +1,4 @@
 /* The files of Solaris's snoop (RFC 1761). */
-#include <pcap/dlt.h>
-
 #include "preprocess/capture/frame_reader.h"
 
 enum { MAGIC_SIZE = 8, FILE_HEADER_SIZE = 16, RECORD_HEADER_SIZE = 24, SNOOP_VERSION = 2 };
@@ -63,6 +61,6 @@ bool snoop_next(FrameReader *reader, Frame *frame)
     if (!frame_reader_fill(reader, RECORD_HEADER_SIZE, record_size))
         return false;
     *frame = (Frame){seconds + MIN(fraction, SECOND - 1), reader->interfaces.items->link,
-                     (Bytes){reader->block.items + RECORD_HEADER_SIZE, size}, wire_size};
+                     (Bytes){reader->block.data + RECORD_HEADER_SIZE, size}, wire_size};
     return true;
 }

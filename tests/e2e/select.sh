@@ -96,9 +96,10 @@ test_a_change_that_is_left_out_comes_back_as_a_repair() {
 TEXT
     cut_to part text --client 31
     expect_status 0 nfsplay dump part.feut
-    expect_output '^2 .* setattr "/f" .* mode=0666 .*repair'
-    expect_output '^3 .* write "/f" .* length=9 .*repair'
-    expect_output '^4 .* read "/f" ok'
+    expect_output '^2 .* setattr "/f" .* owner=1 group=1 .*repair' # root has made it, exclusively
+    expect_output '^3 .* setattr "/f" .* mode=0666 .*repair'
+    expect_output '^4 .* write "/f" .* length=9 .*repair'
+    expect_output '^5 .* read "/f" ok'
 }
 
 test_an_nfsv4_part_replays() {
