@@ -9,6 +9,10 @@ LIBRARY_FLAGS := $(patsubst -I%,-isystem %,$(shell pkg-config --cflags $(LIBRARI
 PROJECT_FLAGS := -std=gnu11 -D_GNU_SOURCE -D_FILE_OFFSET_BITS=64 -I. -pthread $(WARNINGS) $(LIBRARY_FLAGS)
 # Without this, a prefetch for writing becomes one for reading. Every x86-64 processor takes it.
 PROJECT_FLAGS += $(if $(filter x86_64%,$(shell $(CC) -dumpmachine 2>/dev/null)),-mprfchw)
+# GCC clears and copies a record with `rep`, which is slow to start. Only GCC has these options.
+SMALL_BLOCKS := vector_loop:1024:noalign,libcall:-1:noalign
+TUNING := $(shell $(CC) -mmemset-strategy=$(SMALL_BLOCKS) -E - </dev/null >/dev/null 2>&1 && \
+	echo -mmemset-strategy=$(SMALL_BLOCKS) -mmemcpy-strategy=$(SMALL_BLOCKS))
 LDLIBS += $(shell pkg-config --libs $(LIBRARIES) 2>/dev/null) -pthread -lm
 
 LIBRARY_FOLDERS := base traceformat nfs fsimage preprocess replay \
@@ -29,7 +33,7 @@ $(BUILD)/libnfsplay.a: $(LIBRARY_OBJECTS)
 
 $(BUILD)/%.o: %.c | $(BUILD)/packages-checked
 	@mkdir -p $(@D)
-	$(CC) $(PROJECT_FLAGS) $(CPPFLAGS) $(CFLAGS) -MMD -MP -c -o $@ $<
+	$(CC) $(PROJECT_FLAGS) $(TUNING) $(CPPFLAGS) $(CFLAGS) -MMD -MP -c -o $@ $<
 
 clean:
 	$(RM) -r $(BUILD)

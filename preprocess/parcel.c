@@ -34,8 +34,9 @@ bool parcel_next(Unpacker *batch, Parcel *parcel)
 {
     uint32_t size;
     parcel->kind = (ParcelKind)unpack_upto(batch, PARCEL_KINDS - 1);
-    parcel->settled = unpack_number(batch);
+    parcel->settled = unpack_upto(batch, INT64_MAX);
     parcel->sequence = parcel->settled + (uint64_t)unzigzag(unpack_number(batch));
+    parcel->sequence = MIN(parcel->sequence, INT64_MAX);
     memcpy(&size, unpack_exactly(batch, sizeof size).data, batch->failed ? 0 : sizeof size);
     parcel->content = unpack_exactly(batch, batch->failed ? 0 : le32toh(size));
     return !batch->failed;
@@ -176,7 +177,7 @@ bool parcel_open_exchange(Bytes content, ParcelExchange *opened)
     Record *record = &opened->record;
     *in = (Unpacker){content.data, content.data + content.size};
     *record = (Record){.time = (Nanos)unpack_long(in)};
-    record->latency = (Nanos)unpack_upto(in, INT64_MAX);
+    record->latency = (Nanos)unpack_upto(in, NEVER);
     uint64_t bits = unpack_number(in);
     opened->exchange = (Exchange){.record = record,
                                   .wire = &opened->wire,
@@ -195,7 +196,7 @@ bool parcel_open_exchange(Bytes content, ParcelExchange *opened)
     opened->reply.met_data = bits & MET_DATA;
     if (bits & HAS_REPLY)
         unpack_reply(in, &opened->reply);
-    return !in->failed && record->time >= 0;
+    return !in->failed && record->time >= 0 && record->time <= 2 * NEVER;
 }
 
 void parcel_pack_mount(Packer *batch, uint64_t settled, const ParcelMount *mount)

@@ -23,6 +23,13 @@ test_a_trace_of_format_version_2_opens_whole() {
     expect_json result.json '.ops.mismatched == 0 and .side_ops.total > 5 and .image.objects > 2500'
 }
 
+test_a_trace_in_columns_opens_whole() {
+    nfsplay dump "$DATA/version-2-columns.feut" | cut -d ' ' -f 1,2,4 >actual
+    nfsplay dump "$DATA/version-2.feut" | cut -d ' ' -f 1,2,4 | diff - actual
+    nfsplay replay "$DATA/version-2-columns.feut" --speed max --verify --json - >result.json
+    expect_json result.json '.ops.mismatched == 0 and .side_ops.total > 5 and .image.objects > 2500'
+}
+
 test_odd_names_print_safely() {
     nfsplay dump "$(capture corners-v3)" --tree >stdout
     nfsplay dump "$(capture corners-v3)" >>stdout
