@@ -192,6 +192,7 @@ static uint32_t *group_initial_names(const Layout *layout, InitialNames *names)
 static void list_initial(const Layout *layout, void (*take)(void *, const Entry *), void *context)
 {
     InitialNames names = {0};
+    ARRAY_RESERVE(&names, 1);
     uint32_t *first_in = group_initial_names(layout, &names);
     bool *listed = memory_alloc((size_t)layout->objects + 1, sizeof *listed);
     ARRAY(ObjectId) queue = {0};

@@ -8,10 +8,10 @@ typedef struct Saved {
     size_t size;
 } Saved;
 
-typedef struct Target {
+typedef struct LinkTarget {
     uint32_t size;
     uint8_t text[];
-} Target;
+} LinkTarget;
 
 static SlabRef new_node(Tree *tree, Node node)
 {
@@ -178,7 +178,7 @@ Bytes tree_target(const Tree *tree, ObjectId id)
 {
     if (!tree_node(tree, id)->target)
         return (Bytes){0};
-    const Target *target = slab_at(&tree->names, tree_node(tree, id)->target);
+    const LinkTarget *target = slab_at(&tree->names, tree_node(tree, id)->target);
     return (Bytes){target->text, target->size};
 }
 
@@ -186,8 +186,8 @@ void tree_learn_target(Tree *tree, ObjectId id, Bytes text)
 {
     if (tree->trials > 0 || !tree_node(tree, id)->is_initial || tree_node(tree, id)->target)
         return;
-    SlabRef ref = slab_take(&tree->names, sizeof(Target) + text.size);
-    Target *target = slab_at(&tree->names, ref);
+    SlabRef ref = slab_take(&tree->names, sizeof(LinkTarget) + text.size);
+    LinkTarget *target = slab_at(&tree->names, ref);
     target->size = (uint32_t)text.size;
     bytes_copy(target->text, text);
     tree_edit_node(tree, id)->target = ref;

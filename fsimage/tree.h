@@ -136,7 +136,7 @@ ObjectId tree_add_node(Tree *tree, FileType type, bool is_initial);
 ObjectId tree_resolve(const Tree *tree, ObjectId id);
 /* Of an initial link. Empty if it was never seen. */
 Bytes tree_target(const Tree *tree, ObjectId id);
-void tree_learn_target(Tree *tree, ObjectId id, Bytes target);
+void tree_learn_target(Tree *tree, ObjectId id, Bytes text);
 
 static inline Bytes slot_name(const Slot *slot)
 {

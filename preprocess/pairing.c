@@ -405,13 +405,13 @@ const Excerpt *pairing_find(const Pairing *pairing, uint64_t channel, uint32_t x
 
 static void keep_copy(Pairing *pairing, Keeper *keeper, Copy **copy, size_t *total)
 {
-    Sighting sighting = keeper->loading ? (Sighting){0} : (*copy)->sighting;
+    Sighting sighting = *copy ? (*copy)->sighting : (Sighting){0};
     Excerpt message = sighting.message;
     sighting.message = (Excerpt){0};
     KEEP(keeper, sighting);
     keep_excerpt(keeper, &message);
     sighting.message = message;
-    if (keeper->loading)
+    if (!*copy)
         *copy = copy_make(pairing, &sighting, total);
 }
 
@@ -432,7 +432,7 @@ void pairing_keep(Pairing *pairing, Keeper *keeper)
     }
     Copy **early = table_first(&pairing->early);
     for (size_t left = keep_count(keeper, table_count(&pairing->early)); left > 0; left--) {
-        Copy *copy = keeper->loading ? NULL : *early;
+        Copy *copy = early ? *early : NULL;
         keep_copy(pairing, keeper, &copy, &pairing->early_bytes);
         const EarlyKey key = {copy->sighting.channel, copy->sighting.xid};
         early = table_get(&pairing->early, KEY_OF(key), NULL);

@@ -19,7 +19,7 @@ typedef struct Field {
     size_t offset;
 } Field;
 
-static const Column column_of[] = {
+static const SectionColumn column_of[] = {
     [FIELD_WORD] = COLUMN_SHAPES,    [FIELD_LONG] = COLUMN_AMOUNTS,
     [FIELD_FLAG] = COLUMN_SHAPES,    [FIELD_OBJECT] = COLUMN_OBJECTS,
     [FIELD_STATE] = COLUMN_OBJECTS,  [FIELD_NAME] = COLUMN_NAMES,
@@ -143,7 +143,7 @@ static Packer *next_item(SectionWriter *writer, ItemContext *context, const char
 static bool any_failed(const SectionReader *reader, bool in_columns)
 {
     bool failed = reader->columns[0].failed;
-    for (Column column = 1; in_columns && column < COLUMN_COUNT; column++)
+    for (SectionColumn column = 1; in_columns && column < COLUMN_COUNT; column++)
         failed |= reader->columns[column].failed;
     return failed;
 }

@@ -27,7 +27,7 @@ enum { DEFLATE_LEVEL = 2 };
 static size_t size_of(const Packer *columns)
 {
     size_t size = 0;
-    for (Column column = 0; column < COLUMN_COUNT; column++)
+    for (SectionColumn column = 0; column < COLUMN_COUNT; column++)
         size += columns[column].count;
     return size;
 }
@@ -64,7 +64,7 @@ static size_t store_full(SectionWriter *writer)
     Packer parts[1 + COLUMN_COUNT] = {0}; /* the columns' sizes come first */
     size_t count = tag_has_columns(writer->full_tag) ? COUNT_OF(parts) : 2;
     memcpy(parts + 1, writer->full, sizeof writer->full);
-    for (Column column = 0; count > 2 && column < COLUMN_COUNT; column++)
+    for (SectionColumn column = 0; count > 2 && column < COLUMN_COUNT; column++)
         pack_number(&parts[0], writer->full[column].count);
     size_t plain_size = parts[0].count + size_of(writer->full);
     if (!writer->deflate || !deflate_parts(writer, parts, count, plain_size)) {
@@ -96,7 +96,7 @@ static void write_full(void *context)
 static void write_section(SectionWriter *writer)
 {
     relay_wait(&writer->relay);
-    for (Column column = 0; column < COLUMN_COUNT; column++) {
+    for (SectionColumn column = 0; column < COLUMN_COUNT; column++) {
         const Packer emptied = writer->full[column];
         writer->full[column] = writer->columns[column];
         writer->columns[column] = emptied;
@@ -126,7 +126,7 @@ bool section_writer_finish(SectionWriter *writer)
     writer->tag = NULL;
     if (fflush(writer->stream) != 0 && !writer->failure)
         writer->failure = errno;
-    for (Column column = 0; column < COLUMN_COUNT; column++) {
+    for (SectionColumn column = 0; column < COLUMN_COUNT; column++) {
         ARRAY_FREE(&writer->columns[column]);
         ARRAY_FREE(&writer->full[column]);
     }
@@ -189,9 +189,9 @@ static bool split_columns(SectionReader *reader)
 {
     Unpacker all = reader->columns[0];
     size_t sizes[COLUMN_COUNT];
-    for (Column column = 0; column < COLUMN_COUNT; column++)
+    for (SectionColumn column = 0; column < COLUMN_COUNT; column++)
         sizes[column] = (size_t)unpack_upto(&all, SECTION_LIMIT);
-    for (Column column = 0; column < COLUMN_COUNT; column++) {
+    for (SectionColumn column = 0; column < COLUMN_COUNT; column++) {
         Bytes bytes = unpack_exactly(&all, sizes[column]);
         reader->columns[column] = (Unpacker){bytes.data, bytes.data + bytes.size};
     }

@@ -11,7 +11,7 @@ enum { SECTION_TAG_SIZE = 4 };
 
 /* A section whose tag is in lower case keeps like values together, since they deflate better so.
  * Any other has all in its first column. */
-typedef enum Column {
+typedef enum SectionColumn {
     COLUMN_SHAPES, /* every item has something here */
     COLUMN_OBJECTS,
     COLUMN_AMOUNTS,
@@ -20,7 +20,7 @@ typedef enum Column {
     COLUMN_TIMES, /* from here on, values are not expected to repeat */
     COLUMN_LATENCIES,
     COLUMN_COUNT,
-} Column;
+} SectionColumn;
 
 typedef struct SectionWriter {
     FILE *stream;

@@ -99,7 +99,7 @@ static bool is_in_mid_message(const Reassembly *side)
 
 static TcpConnection *connection_new(TcpTable *connections, const Flow flows[2])
 {
-    if (table_count(&connections->table) == CONNECTION_LIMIT) {
+    if (connections->by_age && table_count(&connections->table) == CONNECTION_LIMIT) {
         const Reassembly *sides = connections->by_age->sides;
         if (is_in_mid_message(&sides[0]) || is_in_mid_message(&sides[1]))
             connections->streams.tallies[TALLY_OVER_LIMIT]++;

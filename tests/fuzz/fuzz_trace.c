@@ -15,7 +15,7 @@ static Error error;
 static void write_section(SectionWriter *writer, const char *tag, Unpacker *in)
 {
     Packer *columns = section_next_item(writer, tag);
-    for (Column column = 0; column < (tag_has_columns(tag) ? COLUMN_COUNT : 1); column++)
+    for (SectionColumn column = 0; column < (tag_has_columns(tag) ? COLUMN_COUNT : 1); column++)
         pack_exactly(&columns[column], unpack_bytes(in, SIZE_MAX));
 }
 
