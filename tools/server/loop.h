@@ -20,6 +20,7 @@ enum { EVENT_STOP, EVENT_LISTENER, EVENT_DATAGRAM, EVENT_TIMER };
 typedef struct ServerConnection {
     uint64_t number; /* 0 while the slot is free */
     int socket;
+    int awaited;      /* bytes, before the socket counts as readable; 0 for any */
     uint32_t watched; /* epoll events */
     Fifo calls;
     Fifo unsent;

@@ -170,6 +170,26 @@ static void watch(const Server *server, ServerConnection *connection)
     connection->watched = wanted;
 }
 
+/* What is yet to come of a large call; else 0. */
+static size_t rest_of_large_call(const Fifo *calls)
+{
+    if (fifo_size(calls) < RPC_MARK_SIZE)
+        return 0;
+    XdrIn in = xdr_reader((Bytes){fifo_front(calls), RPC_MARK_SIZE});
+    size_t record = RPC_MARK_SIZE + (xdr_get32(&in) & ~RPC_LAST_FRAGMENT);
+    bool large = record > BATCH_SIZE / 2 && record <= CALL_LIMIT && record > fifo_size(calls);
+    return large ? record - fifo_size(calls) : 0;
+}
+
+/* Being woken for each segment of a large call would cost both ends more than the copy does. */
+static void await_whole_call(ServerConnection *connection)
+{
+    int awaited = (int)rest_of_large_call(&connection->calls);
+    if (awaited != connection->awaited)
+        setsockopt(connection->socket, SOL_SOCKET, SO_RCVLOWAT, &awaited, sizeof awaited);
+    connection->awaited = awaited;
+}
+
 void stream_advance(Server *server, ServerConnection *connection)
 {
     Fifo *unsent = &connection->unsent;
@@ -185,27 +205,19 @@ void stream_advance(Server *server, ServerConnection *connection)
     /* Closing with calls unread would send a reset, which may overtake the last replies. */
     if (owes_nothing && connection->deaf)
         shutdown(connection->socket, SHUT_WR);
+    await_whole_call(connection);
     watch(server, connection);
 }
 
 /* A large call is read up to its end and little further, so that little has to be moved after it.
  */
-static size_t bytes_wanted(const Fifo *calls)
-{
-    if (fifo_size(calls) < RPC_MARK_SIZE)
-        return BATCH_SIZE;
-    XdrIn in = xdr_reader((Bytes){fifo_front(calls), RPC_MARK_SIZE});
-    size_t record = RPC_MARK_SIZE + (xdr_get32(&in) & ~RPC_LAST_FRAGMENT);
-    bool large = record > BATCH_SIZE / 2 && record <= CALL_LIMIT && record > fifo_size(calls);
-    return large ? record - fifo_size(calls) + NEXT_HEADER_SIZE : BATCH_SIZE;
-}
-
 static void receive(ServerConnection *connection)
 {
     Fifo *calls = &connection->calls;
     if (connection->deaf)
         fifo_drop(calls, fifo_size(calls));
-    size_t wanted = bytes_wanted(calls);
+    size_t rest = rest_of_large_call(calls);
+    size_t wanted = rest > 0 ? rest + NEXT_HEADER_SIZE : BATCH_SIZE;
     ssize_t got = recv(connection->socket, fifo_reserve(calls, wanted), wanted, 0);
     if (got > 0)
         calls->end += (size_t)got;
