@@ -17,4 +17,10 @@ static inline void distinct_add(Distinct *distinct, uint64_t hash)
     *rank = MAX(*rank, seen);
 }
 
+static inline void distinct_merge(Distinct *into, const Distinct *from)
+{
+    for (size_t i = 0; i < DISTINCT_REGISTERS; i++)
+        into->ranks[i] = MAX(into->ranks[i], from->ranks[i]);
+}
+
 uint64_t distinct_count(const Distinct *distinct);

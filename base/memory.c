@@ -1,6 +1,7 @@
 #include "base/memory.h"
 
 #include <stdio.h>
+#include <sys/mman.h>
 #include <unistd.h>
 
 void memory_exhausted(void)
@@ -24,6 +25,27 @@ void *memory_alloc(size_t count, size_t size)
 void *memory_resize(void *block, size_t count, size_t size)
 {
     return checked(reallocarray(block, MAX(count, 1), MAX(size, 1)));
+}
+
+static size_t mapped_size(size_t count, size_t size)
+{
+    const size_t huge_page = (size_t)2 << 20;
+    return (count * size / huge_page + 1) * huge_page;
+}
+
+void *memory_map(size_t count, size_t size)
+{
+    void *block = mmap(NULL, mapped_size(count, size), PROT_READ | PROT_WRITE,
+                       MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    if (block == MAP_FAILED)
+        memory_exhausted();
+    madvise(block, mapped_size(count, size), MADV_HUGEPAGE);
+    return block;
+}
+
+void memory_unmap(void *block, size_t count, size_t size)
+{
+    munmap(block, mapped_size(count, size));
 }
 
 char *memory_strdup(const char *text)

@@ -21,10 +21,15 @@ _Noreturn void memory_exhausted(void);
         size_t capacity; \
     }
 
+enum { CACHE_LINE = 64 };
+
+/* Zeroed, for a large array that is used at random: in huge pages, where the system has them. */
+void *memory_map(size_t count, size_t size) __attribute__((returns_nonnull));
+void memory_unmap(void *block, size_t count, size_t size);
+
 /* Asks for memory that lies in another core's cache, some time before it is used. */
 static inline void memory_prefetch(const void *start, size_t size, bool to_write)
 {
-    enum { CACHE_LINE = 64 };
     for (size_t at = 0; at < size; at += CACHE_LINE) {
         if (to_write)
             __builtin_prefetch((const char *)start + at, 1);

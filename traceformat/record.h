@@ -102,6 +102,7 @@ typedef enum RecordFlag {
     RECORD_MUST_BE_NEW = 1 << 21,   /* EXIST is a failure even after the call was sent twice */
     RECORD_MAY_MEET_LINK = 1 << 22, /* an unchecked create whose name may be a link's */
     RECORD_LITERAL = 1 << 23,       /* WRITE whose data is `name2` */
+    RECORD_ELSEWHERE = 1 << 24,     /* another engine sends it */
 } RecordFlag;
 
 /* What only NFSv4 says. An NLM call has a `state` too, which stands for its owner on that file. */
@@ -172,6 +173,11 @@ typedef struct Record {
     uint64_t number;
     Nanos traced_time; /* what `time` was before it was scaled, from the end of the warm-up */
 } Record;
+
+static inline uint32_t record_barrier(const Record *record)
+{
+    return record->barrier ? MIN(record->barrier, DEPENDENCY_HORIZON) : DEPENDENCY_HORIZON;
+}
 
 /* Whether the operation adds a name for an object that it makes. */
 static inline bool record_creates(const Record *record)

@@ -26,6 +26,13 @@ void adapter_free(Adapter *adapter)
     sparse_free(&adapter->stand_ins);
 }
 
+bool adapter_has_stand_ins(const Adapter *adapter)
+{
+    const AdaptationSet causes = 1 << ADAPT_NO_SYMLINKS | 1 << ADAPT_NO_LINKS |
+                                 1 << ADAPT_NO_SPECIAL_FILES | 1 << ADAPT_REFUSED_NAME;
+    return adapter->can.needs & causes;
+}
+
 static bool is_stand_in(const Adapter *adapter, ObjectId id)
 {
     const uint64_t *word = sparse_find(&adapter->stand_ins, id / 64);

@@ -38,6 +38,8 @@ typedef struct Attempt {
 
 void adapter_init(Adapter *adapter);
 void adapter_free(Adapter *adapter);
+/* Whether it keeps track of objects or names that stand for others, or is bound to. */
+bool adapter_has_stand_ins(const Adapter *adapter);
 
 void adapter_begin(Adapter *adapter, Attempt *attempt, const Record *record, Leeway leeway);
 /* Changes `sent`, which may then point into the attempt. `on_folder` is about its object. */

@@ -18,6 +18,15 @@ void name_book_free(NameBook *book)
     free(book->made);
 }
 
+void name_book_merge(NameBook *into, const NameBook *from)
+{
+    for (size_t i = 0; i < MADE_NAME_BITS / 8; i++)
+        if (from->made[i])
+            into->made[i] |= from->made[i];
+    TABLE_EACH(const bool, refused, &from->refused)
+        table_get(&into->refused, table_key(refused), NULL);
+}
+
 bool name_book_note_made(NameBook *book, ObjectId folder, Bytes name)
 {
     uint64_t bit = hash_bytes(name, folder) % MADE_NAME_BITS;

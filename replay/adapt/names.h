@@ -18,6 +18,7 @@ typedef struct NameBook {
 
 void name_book_init(NameBook *book);
 void name_book_free(NameBook *book);
+void name_book_merge(NameBook *into, const NameBook *from);
 
 /* Returns whether it had not been made before. */
 bool name_book_note_made(NameBook *book, ObjectId folder, Bytes name);

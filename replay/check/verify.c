@@ -27,6 +27,7 @@ typedef struct Phrase {
 Verifier *verify_open(const Payload *payload, Version version)
 {
     Verifier *verifier = NEW(Verifier);
+    pthread_mutex_init(&verifier->mutex, NULL);
     shadow_init(&verifier->shadow);
     verifier->payload = payload;
     verifier->version = version;
@@ -369,7 +370,8 @@ void verify_report_status(Verifier *verifier, const Record *record, Status got, 
            phrase("%s", status_name(got).text));
 }
 
-void verify_reply(Verifier *verifier, const RoundTrip *trip, uint32_t play, Findings *findings)
+static void check_reply(Verifier *verifier, const RoundTrip *trip, uint32_t play,
+                        Findings *findings)
 {
     const Record *record = trip->record;
     const Reply *reply = trip->reply;
@@ -393,4 +395,32 @@ void verify_reply(Verifier *verifier, const RoundTrip *trip, uint32_t play, Find
         record_has_name(&done) ? shadow_find(check.shadow, done.object, done.name) : NULL;
     if (name && name->object == done.subject)
         check_attributes(&check, done.subject, &reply->subject);
+}
+
+void verify_reply(Verifier *verifier, const RoundTrip *trip, uint32_t play, Findings *findings)
+{
+    pthread_mutex_lock(&verifier->mutex);
+    check_reply(verifier, trip, play, findings);
+    pthread_mutex_unlock(&verifier->mutex);
+}
+
+void verify_note_done(Verifier *verifier, const Record *record, uint64_t generation)
+{
+    pthread_mutex_lock(&verifier->mutex);
+    shadow_apply(&verifier->shadow, record, generation);
+    pthread_mutex_unlock(&verifier->mutex);
+}
+
+void verify_note_unknown(Verifier *verifier, const Record *record)
+{
+    pthread_mutex_lock(&verifier->mutex);
+    shadow_forget(&verifier->shadow, record);
+    pthread_mutex_unlock(&verifier->mutex);
+}
+
+void verify_note_restart(Verifier *verifier)
+{
+    pthread_mutex_lock(&verifier->mutex);
+    shadow_restart(&verifier->shadow);
+    pthread_mutex_unlock(&verifier->mutex);
 }

@@ -2,6 +2,8 @@
  * which nothing else changes an object while a call on it is in flight. */
 #pragma once
 
+#include <pthread.h>
+
 #include "base/payload.h"
 #include "nfs/message.h"
 #include "replay/adapt/adapter.h"
@@ -10,6 +12,7 @@
 #include "traceformat/source.h"
 
 typedef struct Verifier {
+    pthread_mutex_t mutex; /* the engines of one run share a verifier */
     Shadow shadow;
     const Payload *payload;
     Version version; /* the target's */
@@ -39,6 +42,11 @@ typedef struct RoundTrip {
 
 /* Checks the reply, and takes in what the call changed. */
 void verify_reply(Verifier *verifier, const RoundTrip *trip, uint32_t play, Findings *findings);
+
+/* For a change whose reply is not at hand: it was made; it may have been; the server restarted. */
+void verify_note_done(Verifier *verifier, const Record *record, uint64_t generation);
+void verify_note_unknown(Verifier *verifier, const Record *record);
+void verify_note_restart(Verifier *verifier);
 
 /* For a status that is wrong by what the verifier does not see. */
 void verify_report_status(Verifier *verifier, const Record *record, Status got, Findings *findings);

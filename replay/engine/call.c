@@ -2,7 +2,7 @@
 #include "replay/check/verify.h"
 #include "replay/engine/parts.h"
 
-enum { DATAGRAM_WEIGHT = 2048, WRITE_AHEAD_BYTES = 256 * 1024 };
+enum { DATAGRAM_WEIGHT = 2048 };
 #define FIRST_RETRANSMISSION (250 * MILLISECOND)
 
 void call_prepare(Engine *engine, Call *call, const Record *record, Nanos now)
@@ -19,8 +19,9 @@ void call_prepare(Engine *engine, Call *call, const Record *record, Nanos now)
 static void begin(Engine *engine, Call *call, const Record *record, Nanos now)
 {
     Connections *all = &engine->connections;
-    uint32_t turn = engine->target.nconnect ? all->turn++ : record->client / all->clients_each;
-    call->request.connection = all->nfs.connections[turn % all->nfs.count];
+    call->request.connection = engine->target.nconnect
+                                   ? all->nfs.connections[all->turn++ % all->nfs.count]
+                                   : connections_choose(all, &all->nfs, record->client);
     call_prepare(engine, call, record, now);
     if (call->follower)
         compound_offer(engine, call, now);
@@ -35,7 +36,7 @@ static bool is_adopted_as_is(Engine *engine, const Record *record)
     if (play->purpose != PURPOSE_ADOPT || record_has_name(record))
         return false;
     if (play->verifier)
-        shadow_apply(&play->verifier->shadow, record, 0);
+        verify_note_done(play->verifier, record, 0);
     return true;
 }
 
@@ -44,13 +45,13 @@ void call_start(Engine *engine, Pending *pending, Nanos now)
     for (SkipReason reason; settle_must_skip(engine, &pending->record, &reason);) {
         settle_skipped(engine, &pending->record, reason);
         if (pending->followers == 0) {
-            send_finish(engine, pending, now);
+            dispatch_finish(engine, pending, now);
             return;
         }
         pending = queue_after(&engine->queue, pending);
     }
     if (is_adopted_as_is(engine, &pending->record)) {
-        send_finish(engine, pending, now);
+        dispatch_finish(engine, pending, now);
         return;
     }
     Call *call = call_pool_take(&engine->pool, pending);
@@ -81,23 +82,40 @@ void call_submit(Engine *engine, Call *call, bool again)
     const Port *nlm = &engine->connections.nlm;
     if (nlm->count > 0 && op_service(call->request.record.op) == SERVICE_NLM)
         call->request.connection =
-            nlm->connections[call->record->client / engine->connections.clients_each % nlm->count];
+            connections_choose(&engine->connections, nlm, call->record->client);
     call->request.resending = again;
     call->retransmitted |= again;
     call->request.may_have_run |=
         again && engine->protocol->version == VERSION_3; /* it has no sessions */
     if (!again)
         call->xid += engine->pool.xid_step;
-    call->state = CALL_WAITING;
+    call->was_short_of_slot = false;
     connections_enqueue(&engine->connections, call);
 }
 
-static uint64_t data_version(const Engine *engine, const Record *record)
+void call_pass_slot_on(Engine *engine, const Call *call)
 {
-    return payload_version(record->object, verify_generation(record, engine->view.play_number));
+    Call *next = slots_next(&engine->slots, call);
+    if (next)
+        connections_enqueue(&engine->connections, next);
 }
 
-static Encoded encode(Engine *engine, Call *call, XdrOut *out)
+static void make_data(Engine *engine, Connection *connection, const Request *request)
+{
+    const Record *record = CONTAINER_OF(request, Call, request)->record;
+    uint64_t version =
+        payload_version(record->object, verify_generation(record, engine->view.play_number));
+    if (request->data_size >= SHIPPED_DATA_SIZE && !connection->transport.udp &&
+        sender_start(&engine->connections.sender))
+        ARRAY_PUSH(&connection->gaps,
+                   (DataGap){(size_t)(request->data - connection->transport.out.bytes),
+                             request->data_size, version, request->data_offset});
+    else
+        payload_fill(engine->payload, version, request->data_offset, request->data,
+                     request->data_size);
+}
+
+static Encoded encode(Engine *engine, Call *call, Connection *connection, XdrOut *out)
 {
     Request *request = &call->request;
     request->data = NULL;
@@ -111,9 +129,7 @@ static Encoded encode(Engine *engine, Call *call, XdrOut *out)
     }
     for (; request; request = request->chained)
         if (request->data)
-            payload_fill(engine->payload,
-                         data_version(engine, CONTAINER_OF(request, Call, request)->record),
-                         request->data_offset, request->data, request->data_size);
+            make_data(engine, connection, request);
     return ENCODED_CALL;
 }
 
@@ -131,25 +147,27 @@ static Nanos retry_time(const Engine *engine, const Call *call, const Connection
 
 static void mark_sent(Engine *engine, Call *call, Connection *connection, Nanos now)
 {
-    call->state = CALL_SENT;
     call->retry_at = retry_time(engine, call, connection, now);
     if (!call->request.resending)
         call->written = now;
     if (call->sent == 0) {
         call->sent = now;
-        call->next_unstamped = engine->pool.unstamped;
-        engine->pool.unstamped = call;
+        call->next_unstamped = connection->unstamped;
+        connection->unstamped = call;
     }
 }
 
-/* Returns false if the call has to go on waiting. */
-static bool write_message(Engine *engine, Call *call, Connection *connection, XdrOut *out,
+static void write_message(Engine *engine, Call *call, Connection *connection, XdrOut *out,
                           Nanos now)
 {
-    Encoded encoded = encode(engine, call, out);
-    if (encoded == ENCODED_LATER)
-        return false;
-    engine->connections.waiting--;
+    Encoded encoded = encode(engine, call, connection, out);
+    if (encoded == ENCODED_LATER) {
+        slots_wait(&engine->slots, call);
+        return;
+    }
+    if (call->was_short_of_slot) /* the session may have gained several */
+        call_pass_slot_on(engine, call);
+    call->state = CALL_SENT;
     if (encoded == ENCODED_CALL) {
         connections_end_call(&engine->connections, connection, call->request.procedure, out);
         mark_sent(engine, call, connection, now);
@@ -161,41 +179,27 @@ static bool write_message(Engine *engine, Call *call, Connection *connection, Xd
             settle_skipped(engine, call->record, SKIP_NO_EQUIVALENT);
         call_release(engine, call, now);
     }
-    return true;
 }
 
 void call_write_waiting(Engine *engine, Connection *connection, Nanos now)
 {
-    Call *deferred = NULL;
-    Call *last_deferred = NULL;
     const Protocol *protocol = engine->protocol;
-    while (connection->first_waiting && connection->state == CONNECTION_UP &&
-           !connection->blocked && connection->transport.out.end < WRITE_AHEAD_BYTES) {
-        Call *call = connection->first_waiting;
+    while (connection->waiting.first && connection_has_room(connection)) {
+        Call *call = connection->waiting.first;
         XdrOut out;
         RpcCall header =
             protocol_header(protocol, protocol_service(protocol, call->request.record.op));
         header.xid = call->xid;
         if (!transport_begin_call(&connection->transport, &header, call->request.record.who, &out))
             break;
-        connection->first_waiting = call->next;
-        if (write_message(engine, call, connection, &out, now))
-            continue;
-        *(deferred ? &last_deferred->next : &deferred) = call;
-        last_deferred = call;
-    }
-    if (deferred) {
-        engine->connections.short_of_slots = true;
-        if (!connection->first_waiting)
-            connection->last_waiting = last_deferred;
-        last_deferred->next = connection->first_waiting;
-        connection->first_waiting = deferred;
+        connections_dequeue(&engine->connections, call);
+        write_message(engine, call, connection, &out, now);
     }
 }
 
 void call_finish(Engine *engine, Call *call, Nanos now)
 {
-    send_finish(engine, call->pending, now);
+    dispatch_finish(engine, call->pending, now);
     engine->pool.in_flight--;
     engine->pool.weight -= call->weight;
     call_pool_put(&engine->pool, call);
@@ -205,9 +209,12 @@ void call_release(Engine *engine, Call *call, Nanos now)
 {
     if (call->state == CALL_WAITING)
         connections_dequeue(&engine->connections, call);
+    else if (call->state == CALL_SHORT_OF_SLOT)
+        slots_leave(&engine->slots, call);
     call->state = CALL_FREE;
     if (engine->protocol->drop)
         engine->protocol->drop(engine->protocol, &call->request);
+    call_pass_slot_on(engine, call);
     if (!call->pending)
         return;
     if (call->sent)

@@ -2,11 +2,17 @@
 #pragma once
 
 #include "replay/adapt/adapter.h"
-#include "replay/engine/listing.h"
 #include "replay/engine/queue.h"
+#include "replay/engine/target/listing.h"
 #include "replay/protocol/protocol.h"
 
-typedef enum CallState { CALL_FREE, CALL_WAITING, CALL_SENT, CALL_PAUSED } CallState;
+typedef enum CallState {
+    CALL_FREE,
+    CALL_WAITING,
+    CALL_SHORT_OF_SLOT,
+    CALL_SENT,
+    CALL_PAUSED
+} CallState;
 
 /* The round trips that one record can take. */
 typedef enum Stage {
@@ -41,25 +47,55 @@ typedef struct TripState {
 } TripState;
 
 typedef struct Call {
-    struct Call *next; /* in the list that its state puts it in: free, or waiting on a connection */
+    struct Call
+        *next; /* in the list that its state puts it in: free, or waiting for room or a slot */
     struct Call *next_unstamped;
     struct Call *follower; /* the next unfinished part of its COMPOUND, which waits for this one */
     const Record *record;
     Pending *pending; /* NULL for upkeep */
     CallState state;
     uint32_t xid;
-    uint32_t tries;     /* at the current round trip */
-    uint32_t weight;    /* what it may take of a server's UDP buffer */
-    bool retransmitted; /* a message went out twice, so the server may have run it twice */
-    bool alone;         /* at most one other call was in flight when it went out */
-    Nanos began;        /* when its current round trip did */
-    Nanos sent;         /* when its first message went out; 0 before that */
-    Nanos written;      /* when its latest new message went out */
+    uint32_t tries;         /* at the current round trip */
+    uint32_t weight;        /* what it may take of a server's UDP buffer */
+    bool retransmitted;     /* a message went out twice, so the server may have run it twice */
+    bool was_short_of_slot; /* for its next message */
+    bool alone;             /* at most one other call was in flight when it went out */
+    Nanos began;            /* when its current round trip did */
+    Nanos sent;             /* when its first message went out; 0 before that */
+    Nanos written;          /* when its latest new message went out */
     Nanos retry_at;
     TripState trip;
     Request request;
     Attempt attempt;
 } Call;
+
+typedef struct CallList {
+    Call *first;
+    Call *last;
+} CallList;
+
+static inline void call_list_append(CallList *list, Call *call)
+{
+    call->next = NULL;
+    *(list->first ? &list->last->next : &list->first) = call;
+    list->last = call;
+}
+
+static inline void call_list_prepend(CallList *list, Call *call)
+{
+    list->last = list->first ? list->last : call;
+    call->next = list->first;
+    list->first = call;
+}
+
+static inline void call_list_remove(CallList *list, const Call *call)
+{
+    Call *before = NULL;
+    for (Call *at = list->first; at != call; at = at->next)
+        before = at;
+    *(before ? &before->next : &list->first) = call->next;
+    list->last = list->last == call ? before : list->last;
+}
 
 enum { UPKEEP_CALLS = 16, FOLLOWER_CALLS = 1024 };
 
@@ -68,7 +104,6 @@ typedef struct CallPool {
     uint32_t count;
     uint32_t xid_step; /* an xid's bits below this are the index of its call */
     Call *free;
-    Call *unstamped;    /* written, and to get the time of the next flush as `sent` */
     uint32_t in_flight; /* calls for records; a COMPOUND is one */
     uint32_t followers; /* the further calls that COMPOUNDs hold */
     uint64_t weight;

@@ -4,6 +4,10 @@
 #include <poll.h>
 #include <sys/epoll.h>
 
+/* A call has gone out when send() returns. If that took longer than this, the thread was set aside
+ * in it, perhaps for a server on the same host that was already at work on the call. */
+#define LONGEST_SEND (50 * MICROSECOND)
+
 static void watch(Connection *connection, int operation, bool blocked)
 {
     struct epoll_event event = {.events = EPOLLIN | (blocked ? EPOLLOUT : 0),
@@ -34,8 +38,10 @@ bool connection_confirm(Connection *connection)
     return true;
 }
 
-void connection_drop(Connection *connection)
+void connections_drop(Connections *all, Connection *connection)
 {
+    sender_withdraw(&all->sender, &connection->freight);
+    connection->gaps.count = 0;
     transport_drop(&connection->transport);
     connection->state = CONNECTION_DOWN;
     connection->blocked = false;
@@ -65,8 +71,12 @@ bool connections_add(Connections *all, Port *port, const ServerAddress *address,
 
 void connections_free(Connections *all)
 {
-    for (uint32_t i = 0; i < all->count; i++)
+    for (uint32_t i = 0; i < all->count; i++) {
+        sender_withdraw(&all->sender, &all->items[i].freight);
         transport_free(&all->items[i].transport);
+        ARRAY_FREE(&all->items[i].gaps);
+    }
+    sender_free(&all->sender);
 }
 
 void connections_end_call(Connections *all, Connection *connection, uint32_t procedure,
@@ -80,36 +90,50 @@ void connections_end_call(Connections *all, Connection *connection, uint32_t pro
     }
 }
 
-void connections_flush(Connections *all)
+static bool must_ship(const Connection *connection)
 {
-    for (; all->unflushed; all->unflushed = all->unflushed->next_unflushed) {
-        all->unflushed->unflushed = false;
-        connection_flush(all->unflushed);
+    return (connection->gaps.count > 0 || connection->freight.bytes > 0) &&
+           connection->transport.out.end > 0;
+}
+
+static void ship(Connections *all, Connection *connection)
+{
+    Buffer *out = &connection->transport.out;
+    sender_ship(&all->sender, &connection->freight, connection->transport.socket,
+                (Bytes){out->bytes, out->end}, &connection->gaps, connection->unstamped);
+    out->end = connection->gaps.count = 0;
+}
+
+void connections_flush(Connections *all, bool alone)
+{
+    for (Nanos before = clock_now(); all->unflushed;
+         all->unflushed = all->unflushed->next_unflushed) {
+        Connection *connection = all->unflushed;
+        connection->unflushed = false;
+        if (must_ship(connection))
+            ship(all, connection);
+        else
+            connection_flush(connection);
+        Nanos after = clock_now();
+        for (Call *call = connection->unstamped; call; call = call->next_unstamped) {
+            call->sent = MIN(after, before + LONGEST_SEND);
+            call->alone = alone;
+        }
+        connection->unstamped = NULL;
+        before = after;
     }
     all->unflushed_bytes = 0;
 }
 
 void connections_enqueue(Connections *all, Call *call)
 {
-    Connection *connection = &all->items[call->request.connection];
-    call->next = NULL;
-    *(connection->first_waiting ? &connection->last_waiting->next : &connection->first_waiting) =
-        call;
-    connection->last_waiting = call;
+    call->state = CALL_WAITING;
+    call_list_append(&all->items[call->request.connection].waiting, call);
     all->waiting++;
 }
 
 void connections_dequeue(Connections *all, const Call *call)
 {
-    Connection *connection = &all->items[call->request.connection];
-    Call *before = NULL;
-    for (Call *at = connection->first_waiting; at; before = at, at = at->next) {
-        if (at != call)
-            continue;
-        *(before ? &before->next : &connection->first_waiting) = call->next;
-        if (connection->last_waiting == call)
-            connection->last_waiting = before;
-        all->waiting--;
-        return;
-    }
+    call_list_remove(&all->items[call->request.connection].waiting, call);
+    all->waiting--;
 }

@@ -2,8 +2,8 @@
 #pragma once
 
 #include "nfs/client/transport.h"
-#include "replay/engine/call_pool.h"
 #include "replay/engine/engine.h"
+#include "replay/engine/sender.h"
 
 typedef enum ConnectionState {
     CONNECTION_DOWN,
@@ -12,7 +12,7 @@ typedef enum ConnectionState {
 } ConnectionState;
 
 typedef struct Connection {
-    Transport transport; /* its receiving side is the receive thread's alone */
+    Transport transport;
     const ServerAddress *address;
     uint32_t index;
     int poller;
@@ -24,8 +24,10 @@ typedef struct Connection {
     Nanos pinged_at;
     Nanos oldest_call;  /* when the first that is still unanswered was written, at the last check */
     bool replaces_dead; /* and has not been heard from yet */
-    Call *first_waiting;
-    Call *last_waiting;
+    CallList waiting;
+    Call *unstamped; /* written, and to get the time of the next flush as `sent` */
+    DataGaps gaps;   /* in what is written */
+    Freight freight;
     struct Connection *next_unflushed;
 } Connection;
 
@@ -44,12 +46,13 @@ typedef struct Connections {
     Port nfs;
     Port nlm;
     uint32_t clients_each; /* how many clients share one */
+    const uint32_t *lanes; /* by client: its place among those of this engine; may be NULL */
     uint32_t turn;         /* counts the calls that nconnect= has spread */
     uint32_t waiting;      /* calls that are not written yet */
     Connection *unflushed;
     size_t unflushed_bytes;
     int last_error;
-    bool short_of_slots; /* a call that waits, waits for one */
+    Sender sender;
 } Connections;
 
 /* Opens one more, and waits until it is up. Fails with errno. The address must outlive it. */
@@ -59,12 +62,27 @@ void connections_free(Connections *all);
 /* Queues the call that was begun on the connection's transport. */
 void connections_end_call(Connections *all, Connection *connection, uint32_t procedure,
                           const XdrOut *arguments);
-void connections_flush(Connections *all);
+/* `alone`: hardly any other call is in flight. */
+void connections_flush(Connections *all, bool alone);
 void connections_enqueue(Connections *all, Call *call);
 void connections_dequeue(Connections *all, const Call *call);
 
 /* Fails with errno. The connection is up once connection_confirm passes, when it first polls. */
 bool connection_start(Connection *connection);
 bool connection_confirm(Connection *connection);
-void connection_drop(Connection *connection);
+void connections_drop(Connections *all, Connection *connection);
 void connection_flush(Connection *connection);
+
+static inline bool connection_has_room(const Connection *connection)
+{
+    enum { WRITE_AHEAD_BYTES = 256 * 1024, SHIP_AHEAD_BYTES = 3 * 1024 * 1024 };
+    return connection->state == CONNECTION_UP && !connection->blocked &&
+           connection->transport.out.end < WRITE_AHEAD_BYTES &&
+           connection->freight.bytes < SHIP_AHEAD_BYTES;
+}
+
+static inline uint32_t connections_choose(const Connections *all, const Port *port, uint32_t client)
+{
+    return port
+        ->connections[(all->lanes ? all->lanes[client] : client) / all->clients_each % port->count];
+}

@@ -1,17 +1,20 @@
 /* The engine: sends a source's records to one server, checks the replies and measures them. */
 #pragma once
 
+#include <stdatomic.h>
+
 #include "base/payload.h"
 #include "nfs/client/target.h"
 #include "replay/adapt/capabilities.h"
 #include "replay/engine/queue.h"
 #include "replay/result/result.h"
-#include "traceformat/source.h"
+#include "replay/share/division.h"
 
 enum {
     EXPORT_OBJECT = 1, /* has the export's handle; the other numbers are the caller's to use */
     CLIENT_CONNECTION_LIMIT = 128, /* unless nconnect= asks for more */
     DEPTH_LIMIT = 65536,
+    ENGINE_LIMIT = 256,
 };
 
 typedef struct EngineOptions {
@@ -37,6 +40,14 @@ typedef struct PlayProgress {
     Nanos elapsed; /* 0 during the warm-up */
 } PlayProgress;
 
+static inline void play_progress_add(PlayProgress *into, const PlayProgress *from)
+{
+    into->finished += from->finished;
+    into->bytes += from->bytes;
+    into->mismatched += from->mismatched;
+    into->elapsed = MAX(into->elapsed, from->elapsed);
+}
+
 typedef struct Play {
     Source *source;
     struct Pacer *pacer; /* gives the records in place of `source`, if it is not NULL */
@@ -50,9 +61,17 @@ typedef struct Play {
     Nanos duration;             /* 0: until the source ends */
     struct ClientSpan *clients; /* gets the times of each client; may be NULL */
     struct Verifier *verifier;  /* may be NULL, like the hooks */
+    uint32_t first_copy;        /* as in the Plan */
+    const atomic_bool *stop;    /* once set, ends the play as a failure; may be NULL */
+    Player player;
+    /* Where the player shares copies: takes notes to another's engine_deliver, in order. Called on
+     * the receive thread. */
+    void (*post)(void *context, uint32_t player, Bytes notes);
+    bool verifies_peers; /* the others have verifiers of their own, so this one follows their
+                            changes */
     /* Sees each record's last reply, and each page of a whole listing, on the engine's threads. */
     void (*observe)(void *context, const Record *record, const Reply *reply);
-    /* Called on the caller's thread once the window is filled, before anything is sent. */
+    /* Called on the caller's thread once the first records are read, before anything is sent. */
     void (*ready)(void *context);
     /* Called on the caller's thread between the warm-up's last reply and the measurement. */
     void (*warmed)(void *context);
@@ -67,6 +86,20 @@ typedef struct Engine Engine;
 Engine *engine_open(const Target *target, const EngineOptions *options, const Payload *payload,
                     Error *error);
 void engine_close(Engine *engine);
+
+/* Whether it has no stand-ins to keep track of. */
+bool engine_can_fork(const Engine *engine);
+/* One of `count` engines that divide its depth and its connections, and know what it knows. It must
+ * not play until they have been joined. */
+Engine *engine_fork(const Engine *engine, uint32_t index, uint32_t count, Error *error);
+/* Takes over what the fork has learnt, and closes it. */
+void engine_join(Engine *engine, Engine *fork);
+/* Shows it a record that another engine may send, so that it knows which names may be links. */
+void engine_screen(Engine *engine, Record *record);
+/* By client, its place among those that the engine has; NULL if it has all. Stays the caller's. */
+void engine_set_lanes(Engine *engine, const uint32_t *lanes);
+/* Takes another engine's notes, on any thread. */
+void engine_deliver(Engine *engine, Bytes notes);
 
 /* Opens the connections for this many clients, and looks for the side services that they use. */
 bool engine_connect(Engine *engine, uint32_t clients, SideServices uses, Error *error);

@@ -1,15 +1,16 @@
-/* The IO thread: keeps the queue filled from the source. */
+/* The IO thread: stores the source's records in the queue's ring. */
+#include <sys/eventfd.h>
+
 #include "replay/engine/parts.h"
 
 enum { INTAKE_BATCH = 512 };
 
-/* Only this thread touches the places past `stored`, so it fills them unlocked. */
 static Next store_batch(const Queue *queue, Source *source, SymlinkGuard *guard, uint64_t *position,
-                        Error *error)
+                        uint64_t end, Error *error)
 {
-    for (uint64_t end = *position + INTAKE_BATCH; *position < end; (*position)++) {
+    for (; *position < end; (*position)++) {
         Pending *pending = queue_at(queue, *position);
-        queue_prefetch(queue, *position, end);
+        queue_prefetch(queue, *position, end, true);
         Next next = source->next(source, &pending->record, error);
         if (next != NEXT_ITEM)
             return next;
@@ -19,29 +20,54 @@ static Next store_batch(const Queue *queue, Source *source, SymlinkGuard *guard,
     return NEXT_ITEM;
 }
 
-static uint64_t room(const Engine *engine)
+void *intake_run(void *argument)
 {
-    return engine->queue.oldest + engine->queue.capacity - engine->intake.stored;
-}
-
-static void wait_for_room(Engine *engine)
-{
-    Playback *playback = &engine->playback;
-    engine->intake.waits = true;
-    if (playback->phase == PHASE_FILLING)
-        pthread_cond_signal(&engine->wake_caller);
-    while (engine->intake.waits && playback->phase < PHASE_DRAINING)
-        engine_wait(&engine->intake.wake, engine, NEVER);
-}
-
-/* Waiting for half of the spare room, the IO thread wakes seldom and is never late. */
-void intake_prod(Engine *engine)
-{
-    if (engine->intake.waits &&
-        room(engine) >= (engine->queue.capacity - engine->queue.window) / 2) {
-        engine->intake.waits = false;
-        pthread_cond_signal(&engine->intake.wake);
+    Engine *engine = argument;
+    Handover *handover = &engine->handover;
+    pthread_mutex_lock(&handover->mutex);
+    const Queue queue = handover->queue;
+    while (!handover->is_over && handover->source == NEXT_ITEM) {
+        uint64_t position = handover->stored;
+        uint64_t end = MIN(handover->granted, position + INTAKE_BATCH);
+        if (position == end) {
+            handover->intake_waits = true;
+            if (position == queue.spare)
+                pthread_cond_signal(&handover->wake_caller);
+            pthread_cond_wait(&handover->wake_intake, &handover->mutex);
+            continue;
+        }
+        pthread_mutex_unlock(&handover->mutex);
+        Next next = store_batch(&queue, engine->playback.play.source, &engine->guard, &position,
+                                end, &handover->source_error);
+        pthread_mutex_lock(&handover->mutex);
+        handover->stored = position;
+        handover->source = next;
+        if (handover->receiver_starves)
+            eventfd_write(engine->wake_receiver, 1);
+        handover->receiver_starves = false;
     }
+    pthread_cond_signal(&handover->wake_caller);
+    pthread_mutex_unlock(&handover->mutex);
+    return NULL;
+}
+
+void intake_fetch(Engine *engine, Nanos now)
+{
+    Handover *handover = &engine->handover;
+    Queue *queue = &engine->queue;
+    engine->intake.granted = queue->admitted + queue->spare;
+    pthread_mutex_lock(&handover->mutex);
+    handover->granted = engine->intake.granted;
+    engine->intake.stored = handover->stored;
+    engine->intake.ended = handover->source != NEXT_ITEM;
+    handover->receiver_starves = handover->stored == queue->admitted;
+    bool wakes = handover->intake_waits;
+    handover->intake_waits = false;
+    if (handover->source == NEXT_FAILED)
+        *engine_fail(engine, now) = handover->source_error;
+    pthread_mutex_unlock(&handover->mutex);
+    if (wakes)
+        pthread_cond_signal(&handover->wake_intake);
 }
 
 void intake_take_paced(Engine *engine, Nanos now)
@@ -50,42 +76,8 @@ void intake_take_paced(Engine *engine, Nanos now)
     for (uint32_t i = 0; i < call.part_count; i++) {
         Pending *pending = queue_at(&engine->queue, engine->intake.stored++);
         pending->record = call.records[i];
-        symlink_guard_screen(&engine->intake.guard, &pending->record);
+        symlink_guard_screen(&engine->guard, &pending->record);
         queue_keep(&engine->queue, pending);
         pending->ticket = i + 1 == call.part_count ? call.ticket : 0;
     }
-}
-
-void *intake_run(void *argument)
-{
-    Engine *engine = argument;
-    Intake *intake = &engine->intake;
-
-    if (engine->playback.play.pacer)
-        return NULL;
-    pthread_mutex_lock(&engine->mutex);
-    while (engine->playback.phase < PHASE_DRAINING && !intake->ended) {
-        if (room(engine) < INTAKE_BATCH) {
-            wait_for_room(engine);
-            continue;
-        }
-
-        uint64_t position = intake->stored;
-        const Queue queue = engine->queue; /* a copy shares no cache line with what others change */
-        Error error;
-        pthread_mutex_unlock(&engine->mutex);
-        Next next =
-            store_batch(&queue, engine->playback.play.source, &intake->guard, &position, &error);
-        pthread_mutex_lock(&engine->mutex);
-
-        if (intake->stored == engine->queue.admitted)
-            pthread_cond_signal(&engine->wake_sender);
-        intake->stored = position;
-        intake->ended = next != NEXT_ITEM;
-        if (next == NEXT_FAILED)
-            *engine_fail(engine, clock_now()) = error;
-    }
-    pthread_cond_signal(&engine->wake_caller);
-    pthread_mutex_unlock(&engine->mutex);
-    return NULL;
 }

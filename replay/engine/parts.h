@@ -1,24 +1,24 @@
 /* The engine's parts, and how its threads call each other. Only replay/engine/ may include this.
  *
- * Three threads work on a play. IO (intake.c) stores records in the queue. Send (send.c) keeps the
- * clock, and sends what falls due. Receive (receive.c) reads replies, settles them, and itself
- * sends what that set free, which saves a wake-up on every chain of dependent calls. One mutex
- * guards the parts; it is taken once for a batch, and never held while reading a source, reading a
- * socket or sleeping. A pacer is the exception: it reads its temporary files under the mutex.
- * Each part names the file that owns it. */
+ * Three threads work on a play, and each owns its parts, so none works under a lock. IO (intake.c)
+ * reads the source into the queue's ring. Receive (receive.c) owns all the other parts: it
+ * reads replies, settles them, and sends what is free to go and due (dispatch.c), which saves a
+ * wake-up on every chain of dependent calls. Send (sender.c) makes and sends the data of large
+ * writes. They hand each other work in batches. Each part names the file that owns it. */
 #pragma once
 
 #include <pthread.h>
 
 #include "replay/engine/connection.h"
-#include "replay/engine/round_trips.h"
-#include "replay/engine/symlink_guard.h"
+#include "replay/engine/slots.h"
+#include "replay/engine/target/round_trips.h"
+#include "replay/engine/target/symlink_guard.h"
 #include "replay/engine/thread_cpu.h"
 #include "replay/pacing/pacer.h"
 #include "replay/result/count.h"
+#include "traceformat/pack.h"
 
 typedef enum Phase {
-    PHASE_FILLING, /* the window is being filled, before anything is sent */
     PHASE_WARMING,
     PHASE_MEASURING,
     PHASE_CUTTING,  /* the time is up: what is overdue is counted, not sent */
@@ -26,11 +26,11 @@ typedef enum Phase {
     PHASE_OVER,
 } Phase;
 
-/* engine.c: the play in hand. */
+/* play.c: the play in hand. */
 typedef struct Playback {
     Play play;
     Phase phase;
-    bool warm; /* the warm-up is over, and the caller is to hear of it */
+    bool awaits_caller; /* who has been told that the warm-up is over */
     bool failed;
     Nanos warming_since;
     Nanos give_up_at; /* when draining stops waiting for replies */
@@ -38,27 +38,43 @@ typedef struct Playback {
     Error later_error; /* takes all failures after the first */
 } Playback;
 
-/* intake.c */
+/* All that passes between the receive thread, the IO thread and the caller. */
+typedef struct Handover {
+    pthread_mutex_t mutex;
+    pthread_cond_t wake_intake;
+    pthread_cond_t wake_caller;
+    Queue queue; /* a copy, which shares no cache line with what the receive thread changes */
+    uint64_t granted;
+    uint64_t stored;
+    Next source;
+    Error source_error;
+    bool intake_waits;
+    bool receiver_starves;
+    bool is_warm; /* until the caller has run the play's `warmed` */
+    bool is_over;
+    PlayProgress progress;
+} Handover;
+
+/* intake.c: what the receive thread knows of the IO thread's work. */
 typedef struct Intake {
-    pthread_cond_t wake;
-    uint64_t stored; /* the position up to which the queue is filled */
+    uint64_t granted; /* the position up to which the IO thread may fill the queue */
+    uint64_t stored;  /* and up to which it has */
     bool ended;
-    bool waits;
-    SymlinkGuard guard; /* the IO thread uses it without the mutex */
 } Intake;
 
-/* send.c: when records fall due, and what has been holding them back. */
+/* dispatch.c: when records fall due, and what has been holding them back. */
 typedef struct Schedule {
     Nanos next_due;
     Nanos last_due;
-    Nanos wakes_at;       /* when the send thread's sleep ends; 0 while it is awake */
     bool beyond_duration; /* the next record is due after the end */
     bool abandoned;       /* a record was left unsent when the time was up */
     bool at_limit;        /* a record is due, and waits only for --depth or --window */
+    bool was_full;        /* the window */
     bool short_of_slots;
     Wait wait;
     Nanos wait_since;
     Nanos unhindered_since;
+    uint32_t replies_since_turn;
     Nanos starved_since; /* 0 while the server has work */
 } Schedule;
 
@@ -71,6 +87,22 @@ typedef struct Watchdog {
     Nanos next_heartbeat;
 } Watchdog;
 
+/* peers.c: the other engines that play the same copies. */
+typedef struct Peers {
+    Packer *unsent; /* by player; NULL unless the play is shared */
+    ARRAY(uint32_t) addressees;
+    Packer reading;
+    ARRAY(Sparse) heard; /* by stream: the Effect of each record whose note came before its turn */
+    Table waiting;       /* the placeholders whose turn came before their note */
+    uint32_t goodbyes;
+    bool has_left;
+} Peers;
+
+typedef struct Mailbox {
+    pthread_mutex_t mutex;
+    Packer notes;
+} Mailbox;
+
 struct Engine {
     Target target;
     EngineOptions options;
@@ -78,20 +110,22 @@ struct Engine {
     const Payload *payload;
     Result *scratch; /* for plays whose caller wants none */
 
-    pthread_mutex_t mutex;
-    pthread_cond_t wake_sender;
-    pthread_cond_t wake_caller;
     int wake_receiver; /* an eventfd in the poller */
+    Handover handover;
+    Mailbox mailbox;
+    SymlinkGuard guard; /* of whichever thread stores the records */
 
     Playback playback;
     Intake intake;
     Queue queue;
     Schedule schedule;
     CallPool pool;
+    SlotLines slots;
     TargetView view;
     Connections connections;
     Watchdog watchdog;
     Counter counter;
+    Peers peers;
 };
 
 /* Since the start of the measurement; 0 before that. */
@@ -106,26 +140,45 @@ static inline bool engine_is_measuring(const Engine *engine)
            engine->playback.phase >= PHASE_MEASURING;
 }
 
-/* engine.c */
+/* play.c */
 void engine_enter(Engine *engine, Phase phase, Nanos now);
 /* Ends the play as a failure. Returns the error to fill in, which is a dummy if there was one. */
 Error *engine_fail(Engine *engine, Nanos now);
-void engine_wait(pthread_cond_t *condition, Engine *engine, Nanos until);
+/* Tells the caller that the warm-up is over. Returns whether that has done its part. */
+bool engine_leave_warm_up(Engine *engine);
+void engine_publish_progress(Engine *engine, Nanos now);
 
 /* The threads. Each takes the Engine. */
 void *intake_run(void *argument);
-void *send_run(void *argument);
 void *receive_run(void *argument);
 
-/* Wakes the IO thread if the queue has enough room for it. */
-void intake_prod(Engine *engine);
+/* Grants the IO thread more of the ring, and learns what it has stored. */
+void intake_fetch(Engine *engine, Nanos now);
 /* Stores the pacer's next call, which is due. With a pacer, the IO thread has nothing to do. */
 void intake_take_paced(Engine *engine, Nanos now);
 /* Ends a record, or a chain, and frees what waits for it. */
-void send_finish(Engine *engine, Pending *pending, Nanos now);
-/* Sends what may go now, and wakes the threads that have work. Returns true if its turn ended
+void dispatch_finish(Engine *engine, Pending *pending, Nanos now);
+/* Sends what may go now. Returns true if its turn ended
  * first: the caller is to come back at once. */
-bool send_pump(Engine *engine, Nanos now);
+bool dispatch_turn(Engine *engine, Nanos now);
+
+/* peers.c. All but the first two are only for a play that is shared. */
+void peers_begin(Engine *engine);
+void peers_end(Engine *engine);
+/* Takes in the notes that have come. Once nothing more is sent, gives up on the rest. */
+void peers_listen(Engine *engine, Nanos now);
+/* It is a placeholder's turn. */
+void peers_start(Engine *engine, Pending *pending, Nanos now);
+/* One of our records, or a chain, has ended. */
+void peers_tell(Engine *engine, const Pending *pending);
+void peers_flush(Engine *engine);
+/* We have no more to send. Returns whether nobody has. */
+bool peers_take_leave(Engine *engine);
+
+static inline bool engine_shares(const Engine *engine)
+{
+    return engine->peers.unsent != NULL;
+}
 
 /* call.c */
 void call_start(Engine *engine, Pending *pending, Nanos now);
@@ -134,6 +187,8 @@ void call_prepare(Engine *engine, Call *call, const Record *record, Nanos now);
 void call_start_upkeep(Engine *engine, const Record *record, Nanos now);
 /* Puts the call in line for its next message; `again` for the same one as before. */
 void call_submit(Engine *engine, Call *call, bool again);
+/* The call's session may have a slot free now: the next that waits for one gets its turn. */
+void call_pass_slot_on(Engine *engine, const Call *call);
 /* Writes the messages of calls that wait on a connection, while there is room. */
 void call_write_waiting(Engine *engine, Connection *connection, Nanos now);
 /* Ends a record, or a COMPOUND with its last call. */

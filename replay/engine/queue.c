@@ -1,6 +1,13 @@
 #include "replay/engine/queue.h"
 
-enum { EDGES = DEPENDENCY_LIMIT + 1 /* the barrier */, EXCLUSIVE = -1 };
+enum { EXCLUSIVE = -1, MANY_BLOCKED = 1024 /* more than stay in a cache */ };
+
+/* One of the things that a record waits for. Links are 1 + an index, with 0 for none. */
+typedef struct Waiter {
+    uint32_t next;
+    uint32_t place : 31; /* of its chain's first part */
+    uint32_t exclusive : 1;
+} Waiter;
 
 typedef struct Lock {
     int32_t holders; /* or EXCLUSIVE */
@@ -8,37 +15,52 @@ typedef struct Lock {
     uint32_t last;
 } Lock;
 
-/* Dependencies count records within one copy, whose records lie scattered over the window. */
+typedef struct StreamEntry {
+    uint32_t place;           /* 1 + its index; 0 once it is finished */
+    uint32_t barrier_waiters; /* the first Waiter for it and all before */
+} StreamEntry;
+
+/* Dependencies count records within one copy. */
 typedef struct QueueStream {
-    uint32_t *places; /* by record number, modulo the window */
-    uint64_t oldest;  /* the number of its first unfinished record */
-    uint64_t newest;
+    StreamEntry *entries; /* a ring, by record number */
+    uint32_t size;        /* a power of two */
+    uint32_t oldest;      /* the number of its first unfinished record; it may wrap */
+    uint32_t end;
 } QueueStream;
 
 void queue_init(Queue *queue, uint32_t window, uint32_t spare)
 {
-    *queue = (Queue){.capacity = window + spare, .window = window, .locks = SPARSE_OF(Lock)};
-    queue->ring = memory_alloc(queue->capacity, sizeof *queue->ring);
+    *queue = (Queue){.window = window,
+                     .spare = spare,
+                     .line = memory_map((size_t)window + spare, sizeof(Pending)),
+                     .ready_size = 1,
+                     .blockers = memory_alloc(window, sizeof(uint16_t)),
+                     .locks = SPARSE_OF(Lock)};
+    queue->places = queue->line + spare;
+    while (queue->ready_size < window)
+        queue->ready_size *= 2;
+    queue->ready = memory_alloc(queue->ready_size, sizeof *queue->ready);
 }
 
 void queue_restart(Queue *queue, QueueRules rules)
 {
     ARRAY_EACH(stream, &queue->streams)
-        free(stream->places);
+        free(stream->entries);
     ARRAY_FREE(&queue->streams);
     queue->rules = rules;
-    queue->lap = queue->oldest = queue->admitted = 0;
-    if (rules.by_dependencies && !queue->edges)
-        queue->edges = memory_alloc(queue->capacity, EDGES * sizeof *queue->edges);
+    queue->admitted = 0;
 }
 
 void queue_free(Queue *queue)
 {
     queue_restart(queue, (QueueRules){0});
-    for (uint32_t i = 0; i < queue->capacity; i++)
-        free(queue->ring[i].large.items);
-    free(queue->ring);
-    free(queue->edges);
+    for (uint32_t i = 0; i < queue->spare + queue->places_used; i++)
+        free(queue->line[i].large.items);
+    memory_unmap(queue->line, (size_t)queue->window + queue->spare, sizeof(Pending));
+    free(queue->ready);
+    free(queue->blockers);
+    ARRAY_FREE(&queue->waiters);
+    ARRAY_FREE(&queue->free_places);
     sparse_free(&queue->locks);
 }
 
@@ -83,18 +105,24 @@ static uint8_t *keep_bytes(Bytes *bytes, uint8_t *room)
     return end;
 }
 
+static size_t kept_words(const Record *record)
+{
+    return record->dependency_count + (record->name.size + record->name2.size + 3) / 4;
+}
+
 void queue_keep(const Queue *queue, Pending *pending)
 {
     Record *record = &pending->record;
     pending->claim_count = pending->place = pending->followers = 0;
-    pending->finished = false;
-    pending->ticket = pending->dependents = pending->barrier_waiters = 0;
+    pending->ticket = pending->dependents = 0;
+    pending->effect = EFFECT_NONE;
+    pending->waited_since = 0;
     if (queue->rules.by_locks)
         list_claims(pending, queue->rules.strict);
     if (!queue->rules.by_dependencies)
         record->dependency_count = 0;
 
-    size_t words = record->dependency_count + (record->name.size + record->name2.size + 3) / 4;
+    size_t words = kept_words(record);
     if (words == 0)
         return;
     uint32_t *room = pending->small;
@@ -111,55 +139,70 @@ void queue_keep(const Queue *queue, Pending *pending)
 
 static uint32_t index_of(const Queue *queue, const Pending *pending)
 {
-    return (uint32_t)(pending - queue->ring);
+    return (uint32_t)(pending - queue->places);
 }
 
 static Pending *first_of_chain(const Queue *queue, Pending *pending)
 {
-    return pending->place == 0 ? pending
-                               : queue_place(queue, (uint64_t)index_of(queue, pending) +
-                                                        queue->capacity - pending->place);
+    return pending->place == 0 ? pending : &queue->places[pending->first_part];
 }
 
-static void unblock(Queue *queue, uint32_t part)
+static void unblock(Queue *queue, uint32_t place)
 {
-    Pending *pending = first_of_chain(queue, &queue->ring[part]);
-    uint32_t index = index_of(queue, pending);
-    if (--pending->blockers > 0)
+    if (--queue->blockers[place] > 0)
         return;
-    queue->blocked--;
-    pending->next_ready = 0;
-    *(queue->first_ready ? &queue->ring[queue->last_ready - 1].next_ready : &queue->first_ready) =
-        index + 1;
-    queue->last_ready = index + 1;
+    if (queue->blocked-- > MANY_BLOCKED)
+        memory_prefetch(&queue->places[place], sizeof(Pending), false);
+    queue->ready[queue->freed++ & (queue->ready_size - 1)] = place;
 }
 
-static Claim *claim_at(const Queue *queue, uint32_t link)
+static Waiter *waiter_at(const Queue *queue, uint32_t link)
 {
-    return &queue->ring[(link - 1) / CLAIM_LIMIT].claims[(link - 1) % CLAIM_LIMIT];
+    return &queue->waiters.items[link - 1];
 }
 
-static bool grant(Lock *lock, const Claim *wanted)
+static uint32_t add_waiter(Queue *queue, Pending *pending, bool exclusive, uint32_t next)
 {
-    if (wanted->exclusive ? lock->holders != 0 : lock->holders == EXCLUSIVE)
+    if (!queue->free_waiter) {
+        ARRAY_PUSH(&queue->waiters, (Waiter){0});
+        queue->free_waiter = (uint32_t)queue->waiters.count;
+    }
+    uint32_t link = queue->free_waiter;
+    uint32_t place = index_of(queue, first_of_chain(queue, pending));
+    queue->free_waiter = waiter_at(queue, link)->next;
+    *waiter_at(queue, link) = (Waiter){next, place & INT32_MAX, exclusive};
+    queue->blockers[place]++;
+    return link;
+}
+
+/* Returns the one after it. */
+static uint32_t wake_waiter(Queue *queue, uint32_t link)
+{
+    const Waiter waiter = *waiter_at(queue, link);
+    waiter_at(queue, link)->next = queue->free_waiter;
+    queue->free_waiter = link;
+    unblock(queue, waiter.place);
+    return waiter.next;
+}
+
+static bool grant(Lock *lock, bool exclusive)
+{
+    if (exclusive ? lock->holders != 0 : lock->holders == EXCLUSIVE)
         return false;
-    lock->holders = wanted->exclusive ? EXCLUSIVE : lock->holders + 1;
+    lock->holders = exclusive ? EXCLUSIVE : lock->holders + 1;
     return true;
 }
 
 static void request_locks(Queue *queue, Pending *pending)
 {
-    for (uint32_t i = 0; i < pending->claim_count; i++) {
-        Lock *lock = sparse_at(&queue->locks, pending->claims[i].object);
-        if (!lock->first && grant(lock, &pending->claims[i]))
+    for (const Claim *wanted = pending->claims; wanted < pending->claims + pending->claim_count;
+         wanted++) {
+        Lock *lock = sparse_at(&queue->locks, wanted->object);
+        if (!lock->first && grant(lock, wanted->exclusive))
             continue;
-        uint32_t link = index_of(queue, pending) * CLAIM_LIMIT + i + 1;
-        if (lock->first)
-            claim_at(queue, lock->last)->next = link & INT32_MAX;
-        else
-            lock->first = link;
+        uint32_t link = add_waiter(queue, pending, wanted->exclusive, 0);
+        *(lock->first ? &waiter_at(queue, lock->last)->next : &lock->first) = link;
         lock->last = link;
-        first_of_chain(queue, pending)->blockers++;
     }
 }
 
@@ -168,24 +211,29 @@ static void release_locks(Queue *queue, const Pending *pending)
     for (uint32_t i = 0; i < pending->claim_count; i++) {
         Lock *lock = sparse_at(&queue->locks, pending->claims[i].object);
         lock->holders = lock->holders == EXCLUSIVE ? 0 : lock->holders - 1;
-        while (lock->first && grant(lock, claim_at(queue, lock->first))) {
-            unblock(queue, (lock->first - 1) / CLAIM_LIMIT);
-            lock->first = claim_at(queue, lock->first)->next;
-        }
+        while (lock->first && grant(lock, waiter_at(queue, lock->first)->exclusive))
+            lock->first = wake_waiter(queue, lock->first);
     }
 }
 
-static Pending *in_stream(const Queue *queue, const QueueStream *stream, uint64_t number)
+static StreamEntry *entry_of(const QueueStream *stream, uint32_t number)
 {
-    return &queue->ring[stream->places[number % queue->window]];
+    return &stream->entries[number & (stream->size - 1)];
 }
 
-static void add_edge(Queue *queue, Pending *waiter, uint32_t which, uint32_t *list)
+static void widen(QueueStream *stream)
 {
-    uint32_t edge = index_of(queue, waiter) * EDGES + which;
-    queue->edges[edge] = *list;
-    *list = edge + 1;
-    first_of_chain(queue, waiter)->blockers++;
+    QueueStream old = *stream;
+    stream->size = MAX(2 * old.size, 64);
+    stream->entries = memory_alloc(stream->size, sizeof *stream->entries);
+    for (uint32_t number = old.oldest; number != old.end; number++)
+        *entry_of(stream, number) = *entry_of(&old, number);
+    free(old.entries);
+}
+
+static void add_edge(Queue *queue, Pending *waiter, uint32_t *list)
+{
+    *list = add_waiter(queue, waiter, false, *list);
 }
 
 /* A list of edges has the newest first: turn it round, so that the oldest waiter goes first. */
@@ -193,57 +241,76 @@ static void wake_edges(Queue *queue, uint32_t list)
 {
     uint32_t turned = 0;
     while (list) {
-        uint32_t next = queue->edges[list - 1];
-        queue->edges[list - 1] = turned;
+        uint32_t next = waiter_at(queue, list)->next;
+        waiter_at(queue, list)->next = turned;
         turned = list;
         list = next;
     }
-    for (; turned; turned = queue->edges[turned - 1])
-        unblock(queue, (turned - 1) / EDGES);
+    while (turned)
+        turned = wake_waiter(queue, turned);
 }
 
 static void await_dependencies(Queue *queue, Pending *pending)
 {
     const Record *record = &pending->record;
     while (queue->streams.count <= record->stream)
-        ARRAY_PUSH(
-            &queue->streams,
-            (QueueStream){.places = memory_alloc(queue->window, sizeof(uint32_t)), .oldest = 1});
+        ARRAY_PUSH(&queue->streams, (QueueStream){0});
     QueueStream *stream = &queue->streams.items[record->stream];
-    stream->places[++stream->newest % queue->window] = index_of(queue, pending);
+    uint32_t reach = stream->end - stream->oldest; /* back to the first that is unfinished */
+    if (reach == stream->size)
+        widen(stream);
+    pending->order = stream->end++;
+    *entry_of(stream, pending->order) = (StreamEntry){index_of(queue, pending) + 1};
 
-    uint64_t unfinished = stream->newest - stream->oldest;
     for (uint32_t i = 0; i < record->dependency_count; i++) {
         uint32_t distance = record->dependencies[i];
-        if (distance <= pending->place || distance > unfinished)
+        if (distance <= pending->place || distance > reach)
             continue;
-        Pending *needed = in_stream(queue, stream, stream->newest - distance);
-        if (!needed->finished)
-            add_edge(queue, pending, i, &needed->dependents);
+        uint32_t needed = entry_of(stream, pending->order - distance)->place;
+        if (needed)
+            add_edge(queue, pending, &queue->places[needed - 1].dependents);
     }
-    uint32_t barrier =
-        record->barrier ? MIN(record->barrier, DEPENDENCY_HORIZON) : DEPENDENCY_HORIZON;
-    barrier = MAX(barrier, pending->place + 1U);
-    if (barrier <= unfinished)
-        add_edge(queue, pending, DEPENDENCY_LIMIT,
-                 &in_stream(queue, stream, stream->newest - barrier)->barrier_waiters);
+    uint32_t barrier = MAX(record_barrier(record), pending->place + 1U);
+    if (barrier <= reach)
+        add_edge(queue, pending, &entry_of(stream, pending->order - barrier)->barrier_waiters);
 }
 
 static void release_dependents(Queue *queue, const Pending *pending)
 {
     wake_edges(queue, pending->dependents);
     QueueStream *stream = &queue->streams.items[pending->record.stream];
-    for (; stream->oldest <= stream->newest && in_stream(queue, stream, stream->oldest)->finished;
+    entry_of(stream, pending->order)->place = 0;
+    for (; stream->oldest != stream->end && !entry_of(stream, stream->oldest)->place;
          stream->oldest++)
-        wake_edges(queue, in_stream(queue, stream, stream->oldest)->barrier_waiters);
+        wake_edges(queue, entry_of(stream, stream->oldest)->barrier_waiters);
 }
 
-static void admit_parts(Queue *queue, uint32_t count)
+/* Moves the next record out of the ring. */
+static Pending *move_in(Queue *queue)
 {
-    Pending *first = queue_at(queue, queue->admitted);
-    first->blockers = 1;
+    Pending *stored = queue_at(queue, queue->admitted++);
+    Pending *pending = &queue->places[queue->free_places.count > 0
+                                          ? queue->free_places.items[--queue->free_places.count]
+                                          : queue->places_used++];
+    memcpy(pending, stored, offsetof(Pending, large));
+    Record *record = &pending->record;
+    if (kept_words(record) > COUNT_OF(pending->small)) {
+        const WordBuffer large = pending->large;
+        pending->large = stored->large;
+        stored->large = large;
+    } else if (kept_words(record) > 0) {
+        record->dependencies = pending->small;
+        record->name.data = (const uint8_t *)(pending->small + record->dependency_count);
+        record->name2.data = record->name.data + record->name.size;
+    }
+    queue->unfinished++;
+    return pending;
+}
+
+static void admit_parts(Queue *queue, Pending *first)
+{
+    queue->blockers[index_of(queue, first)] = 1;
     queue->blocked++;
-    queue->admitted += count;
     for (Pending *part = first;; part = queue_after(queue, part)) {
         request_locks(queue, part);
         if (queue->rules.by_dependencies)
@@ -254,9 +321,11 @@ static void admit_parts(Queue *queue, uint32_t count)
     unblock(queue, index_of(queue, first));
 }
 
-void queue_admit(Queue *queue)
+Pending *queue_admit(Queue *queue)
 {
-    admit_parts(queue, 1);
+    Pending *pending = move_in(queue);
+    admit_parts(queue, pending);
+    return pending;
 }
 
 /* One message has one client and one credential. */
@@ -282,7 +351,7 @@ static void hand_over_claims(Pending *from, Pending *to)
     }
 }
 
-bool queue_admit_chain(Queue *queue, uint64_t end)
+Pending *queue_admit_chain(Queue *queue, uint64_t end)
 {
     uint64_t start = queue->admitted;
     uint64_t most = MIN(end - start, MIN(queue->window, CHAIN_LIMIT));
@@ -290,40 +359,39 @@ bool queue_admit_chain(Queue *queue, uint64_t end)
     while (count < most &&
            continues(&queue_at(queue, start)->record, &queue_at(queue, start + count)->record))
         count++;
-    if (start + count - queue->oldest > queue->window)
-        return false;
+    if (queue->unfinished + count > queue->window)
+        return NULL;
+    Pending *parts[CHAIN_LIMIT];
     for (uint8_t place = 0; place < count; place++) {
-        Pending *part = queue_at(queue, start + place);
+        Pending *part = parts[place] = move_in(queue);
         part->place = place;
         part->followers = (uint8_t)(count - 1 - place);
+        part->first_part = index_of(queue, parts[0]);
+        if (place > 0)
+            parts[place - 1]->next_part = index_of(queue, part);
         for (uint8_t earlier = 0; earlier < place; earlier++)
-            hand_over_claims(part, queue_at(queue, start + earlier));
+            hand_over_claims(part, parts[earlier]);
     }
-    admit_parts(queue, count);
-    return true;
+    admit_parts(queue, parts[0]);
+    return parts[0];
 }
 
 Pending *queue_take(Queue *queue)
 {
-    if (!queue->first_ready)
-        return NULL;
-    Pending *pending = &queue->ring[queue->first_ready - 1];
-    queue->first_ready = pending->next_ready;
+    Pending *pending = queue_peek(queue);
+    queue->taken += pending != NULL;
     return pending;
 }
 
 void queue_finish(Queue *queue, Pending *pending)
 {
     for (Pending *part = first_of_chain(queue, pending);; part = queue_after(queue, part)) {
-        part->finished = true;
+        queue->unfinished--;
+        ARRAY_PUSH(&queue->free_places, index_of(queue, part));
         release_locks(queue, part);
         if (queue->rules.by_dependencies)
             release_dependents(queue, part);
         if (part->followers == 0)
             break;
     }
-    while (queue->oldest < queue->admitted && queue_at(queue, queue->oldest)->finished)
-        queue->oldest++;
-    if (queue->oldest - queue->lap >= queue->capacity)
-        queue->lap += queue->capacity;
 }

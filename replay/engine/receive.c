@@ -1,10 +1,17 @@
 /* The receive thread: matches replies with their calls. It alone opens and closes sockets. */
 #include <errno.h>
+#include <poll.h>
 #include <sys/epoll.h>
+#include <sys/eventfd.h>
+#include <sys/prctl.h>
 
+#include "base/interrupt.h"
 #include "replay/engine/parts.h"
 
-enum { MALFORMED_TRIES = 3, POLLED_LIMIT = 256 };
+enum { MALFORMED_TRIES = 3, POLLED_LIMIT = 256, LEAST_TURN = 64 };
+
+/* Waking takes about this long, so the thread wakes early for what is due, and polls until then. */
+#define WAKE_UP_LEAD (25 * MICROSECOND)
 
 static Decoded take_rejection(Engine *engine, Call *call, const RpcReply *header, Nanos now)
 {
@@ -109,6 +116,7 @@ static void take_message(Engine *engine, Connection *connection, Bytes message, 
         decoded = header.outcome == RPC_ACCEPTED
                       ? engine->protocol->decode(engine->protocol, &call->request, &in)
                       : take_rejection(engine, call, &header, now);
+    call_pass_slot_on(engine, call);
     take_decoded(engine, call, decoded, now);
 }
 
@@ -132,6 +140,12 @@ typedef struct Polled {
     Nanos time;
 } Polled;
 
+static bool take_turn(Engine *engine)
+{
+    engine->schedule.replies_since_turn = 0;
+    return dispatch_turn(engine, clock_now());
+}
+
 static void take_polled(Engine *engine, const Polled *polled)
 {
     Connection *connection = polled->connection;
@@ -149,6 +163,9 @@ static void take_polled(Engine *engine, const Polled *polled)
         if (arrival == ARRIVAL_JOINED)
             count_event(&engine->counter, EVENT_FRAGMENTED_REPLY);
         take_message(engine, connection, message, polled->time);
+        /* The server gets half of the calls to work on, while we are busy with the other half. */
+        if (++engine->schedule.replies_since_turn >= MAX(engine->options.depth / 2, LEAST_TURN))
+            take_turn(engine);
     }
     pass_over_data(engine, connection);
     if (failure)
@@ -157,17 +174,28 @@ static void take_polled(Engine *engine, const Polled *polled)
         connection_flush(connection);
 }
 
-/* Runs unlocked, so that replies are timed when they come and not when the mutex is free. */
-static size_t poll_connections(const Engine *engine, Polled *polled, Nanos wait)
+/* epoll_wait counts whole milliseconds. */
+static int await_events(int poller, struct epoll_event *events, Nanos wait, bool exactly)
+{
+    struct timespec span = clock_timespec(wait);
+    if (exactly && wait > 0 && ppoll(&(struct pollfd){poller, POLLIN}, 1, &span, NULL) <= 0)
+        return 0;
+    return epoll_wait(poller, events, POLLED_LIMIT,
+                      exactly ? 0 : (int)((wait + MILLISECOND - 1) / MILLISECOND));
+}
+
+/* Reads all before it settles any, so that replies are timed when they come. */
+static size_t poll_connections(const Engine *engine, Polled *polled, Nanos wait, bool exactly)
 {
     struct epoll_event events[POLLED_LIMIT];
-    int count = epoll_wait(engine->connections.poller, events, COUNT_OF(events),
-                           (int)((wait + MILLISECOND - 1) / MILLISECOND));
+    int count = await_events(engine->connections.poller, events, wait, exactly);
     size_t found = 0;
     for (int i = 0; i < count; i++) {
         Connection *connection = events[i].data.ptr;
-        if (!connection)
-            continue; /* wake_receiver */
+        if (!connection) {
+            eventfd_read(engine->wake_receiver, &(eventfd_t){0});
+            continue;
+        }
         bool readable = events[i].events & ~(uint32_t)EPOLLOUT;
         /* A refused datagram is one more lost one. */
         bool ended = readable && !transport_fill(&connection->transport);
@@ -177,36 +205,60 @@ static size_t poll_connections(const Engine *engine, Polled *polled, Nanos wait)
     return found;
 }
 
+static void take_replies(Engine *engine, const Polled *polled, size_t count)
+{
+    uint32_t in_flight = engine->pool.in_flight;
+    sender_collect(&engine->connections.sender, false);
+    for (size_t i = 0; i < count; i++)
+        take_polled(engine, &polled[i]);
+    if (count > 0 && engine->pool.in_flight <= in_flight / 8)
+        engine->schedule.starved_since = polled[0].time;
+}
+
+static void check_the_run(Engine *engine, Nanos now)
+{
+    const Play *play = &engine->playback.play;
+    unsigned tolerated = play->purpose == PURPOSE_TIDY || play->purpose == PURPOSE_PROBE;
+    if (interrupt_count() > tolerated)
+        error_set(engine_fail(engine, now), "interrupted");
+    else if (play->stop && *play->stop)
+        error_set(engine_fail(engine, now), "another engine has failed");
+    retransmit_check(engine, now);
+    engine_publish_progress(engine, now);
+}
+
 void *receive_run(void *argument)
 {
     Engine *engine = argument;
     Playback *playback = &engine->playback;
     ThreadCpu start = {0};
-    bool more = false;
+    Polled polled[POLLED_LIMIT];
     /* At full speed, do not push aside a server on the same processors for each single reply. */
     if (!playback->play.timed && sched_getscheduler(0) == SCHED_OTHER)
         pthread_setschedparam(pthread_self(), SCHED_BATCH, &(struct sched_param){0});
-    pthread_mutex_lock(&engine->mutex);
-    for (Nanos now = clock_now(); playback->phase != PHASE_OVER;) {
-        if (engine_is_measuring(engine) && start.running == 0)
-            start = thread_cpu_now();
-        Nanos wait = more ? 0 : MAX(engine->watchdog.next_check - now, 0);
-        Polled polled[POLLED_LIMIT];
-        pthread_mutex_unlock(&engine->mutex);
-        size_t count = poll_connections(engine, polled, wait);
-        pthread_mutex_lock(&engine->mutex);
-
-        uint32_t in_flight = engine->pool.in_flight;
-        for (size_t i = 0; i < count; i++)
-            take_polled(engine, &polled[i]);
-        if (count > 0 && engine->pool.in_flight <= in_flight / 8)
-            engine->schedule.starved_since = polled[0].time;
-        now = clock_now();
+    prctl(PR_SET_TIMERSLACK, 1UL);
+    playback->warming_since = clock_now();
+    for (Nanos now = playback->warming_since;; now = clock_now()) {
         if (now >= engine->watchdog.next_check)
-            retransmit_check(engine, now);
-        more = send_pump(engine, now);
+            check_the_run(engine, now);
+        bool more = take_turn(engine);
+        if (playback->phase == PHASE_OVER)
+            break;
+        if (engine_is_measuring(engine) && start.running == 0) {
+            start = thread_cpu_now();
+            sender_measure(&engine->connections.sender);
+        }
+        Nanos due = engine->schedule.next_due - WAKE_UP_LEAD;
+        Nanos turn_end = clock_now();
+        Nanos wait = more ? 0 : MAX(MIN(due, engine->watchdog.next_check) - turn_end, 0);
+        size_t count = poll_connections(engine, polled, wait, due < engine->watchdog.next_check);
+        /* Polling for a time that is about to come is no sign of being overworked. */
+        while (count == 0 && !more && due <= turn_end && clock_now() < due + WAKE_UP_LEAD)
+            count = poll_connections(engine, polled, 0, false);
+        if (!more && due <= turn_end && start.running > 0)
+            start.running += MAX(MIN(clock_now(), due + WAKE_UP_LEAD) - turn_end, 0);
+        take_replies(engine, polled, count);
     }
-    thread_cpu_note(engine->counter.result, start);
-    pthread_mutex_unlock(&engine->mutex);
+    thread_cpu_note(engine->counter.result, thread_cpu_since(start));
     return NULL;
 }

@@ -20,14 +20,14 @@ void retransmit_connection_lost(Engine *engine, Connection *connection, int caus
 {
     bool was_up = connection->state == CONNECTION_UP;
     engine->connections.last_error = cause;
-    connection_drop(connection);
+    connections_drop(&engine->connections, connection);
     connection->retry_at = now + (was_up ? MILLISECOND : RECONNECT_EVERY);
     check_by(engine, connection->retry_at);
     if (was_up)
         count_event(&engine->counter, EVENT_RECONNECT);
     /* A restart shows only in the next write verifier, and a read may come before that. */
     if (was_up && engine->playback.play.verifier)
-        shadow_restart(&engine->playback.play.verifier->shadow);
+        verify_note_restart(engine->playback.play.verifier);
     for (Call *call = engine->pool.calls; call < engine->pool.calls + engine->pool.count; call++) {
         if (call->state == CALL_SENT && call->request.connection == connection->index) {
             count_event(&engine->counter, EVENT_RETRANSMIT);
@@ -78,7 +78,7 @@ static void check_call(Engine *engine, Call *call, Nanos now)
             error_set(engine_fail(engine, now), "%s never answered a call", engine->target.host);
         settle_unanswered(engine, call);
         call_release(engine, call, now);
-    } else if (call->state != CALL_WAITING && now >= call->retry_at) {
+    } else if (call->state >= CALL_SENT && now >= call->retry_at) {
         bool lost = call->state == CALL_SENT;
         engine->counter.result->events[EVENT_RETRANSMIT] += lost;
         call->tries += lost;

@@ -50,8 +50,9 @@ void settle_unanswered(Engine *engine, const Call *call)
     Verifier *verifier = engine->playback.play.verifier;
     if (!call->pending)
         return;
+    call->pending->effect = EFFECT_UNKNOWN;
     if (verifier && record_modifies(call->record))
-        shadow_forget(&verifier->shadow, call->record);
+        verify_note_unknown(verifier, call->record);
     if (call->sent == 0)
         count_skipped(&engine->counter, call->record, SKIP_CUT_OFF);
     else
@@ -81,6 +82,16 @@ static void react_to_mismatch(Engine *engine, const Record *record, Status got, 
     }
 }
 
+/* Only a change of names is the same when it was sent as another operation. */
+static Effect effect_of(const Call *call)
+{
+    Status status = call->request.reply.status;
+    if (status != NFS_OK)
+        return status == NFSERR_BADXDR || call->trip.moved > 0 ? EFFECT_UNKNOWN : EFFECT_NONE;
+    return call->trip.op == call->record->op || record_has_name(call->record) ? EFFECT_MADE
+                                                                              : EFFECT_UNKNOWN;
+}
+
 void settle_answered(Engine *engine, const Call *call, Nanos now)
 {
     const Play *play = &engine->playback.play;
@@ -90,6 +101,7 @@ void settle_answered(Engine *engine, const Call *call, Nanos now)
         settle_skipped(engine, record, SKIP_UNSAFE_NAME);
     if (!call->pending || call->trip.met_link)
         return;
+    call->pending->effect = (uint8_t)effect_of(call);
     adapter_count(&engine->view.adapter, &call->attempt);
     if (play->observe)
         play->observe(play->context, record, reply);

@@ -15,11 +15,14 @@ ThreadCpu thread_cpu_now(void)
     return (ThreadCpu){clock_read(CLOCK_THREAD_CPUTIME_ID), second ? strtoll(second, NULL, 10) : 0};
 }
 
-void thread_cpu_note(Result *result, ThreadCpu start)
+ThreadCpu thread_cpu_since(ThreadCpu start)
 {
-    if (start.running == 0)
-        return;
-    ThreadCpu end = thread_cpu_now();
-    result->busy = MAX(result->busy, end.running - start.running);
-    result->queued = MAX(result->queued, end.queued - start.queued);
+    ThreadCpu end = start.running ? thread_cpu_now() : start;
+    return (ThreadCpu){end.running - start.running, end.queued - start.queued};
+}
+
+void thread_cpu_note(Result *result, ThreadCpu used)
+{
+    result->busy = MAX(result->busy, used.running);
+    result->queued = MAX(result->queued, used.queued);
 }

@@ -1,14 +1,15 @@
-/* How hard one of the engine's threads has been pressed. */
+/* How busy a thread is, and how long it waits for a processor. */
 #pragma once
 
 #include "replay/result/result.h"
 
 typedef struct ThreadCpu {
     Nanos running;
-    Nanos queued; /* waiting for a processor; 0 where the kernel does not tell */
+    Nanos queued;
 } ThreadCpu;
 
-/* Of the calling thread, so far. */
+/* Of the calling thread. */
 ThreadCpu thread_cpu_now(void);
-/* Notes the calling thread's times since `start`, if it has started and no other's were greater. */
-void thread_cpu_note(Result *result, ThreadCpu start);
+/* Zeros if `start` is. */
+ThreadCpu thread_cpu_since(ThreadCpu start);
+void thread_cpu_note(Result *result, ThreadCpu used);

@@ -14,6 +14,7 @@ typedef struct LiveCall {
     Op op;
     Nanos due;
     Nanos taken;
+    Nanos waited;      /* for other players */
     CriticalPath path; /* up to its due time */
 } LiveCall;
 
@@ -28,6 +29,8 @@ typedef struct CopyProgress {
 struct Pacer {
     const Streams *streams;
     const Plan *plan;
+    Player player;
+    PeerWaits peers;
     CallGraph *graphs;    /* by load */
     CopyProgress *copies; /* by stream */
     ARRAY(LiveCall *) calls;
@@ -43,8 +46,8 @@ struct Pacer {
 /* What lets a call go on. */
 typedef struct Release {
     Nanos time;
-    Nanos lateness; /* nfsplay's own, with which the finished call was taken */
-    const CriticalPath *path;
+    Nanos lateness;           /* nfsplay's own, with which the finished call was taken */
+    const CriticalPath *path; /* NULL for another player's call */
 } Release;
 
 static LiveCall *call_of(const Pacer *pacer, uint32_t ticket)
@@ -76,8 +79,11 @@ static void delay(const Pacer *pacer, LiveCall *live, const Release *release, Na
     Nanos due = MIN(release->time + MAX(think - release->lateness, 0), NEVER - 1);
     if (due <= live->due)
         return;
+    Nanos waited = release->path ? 0 : MAX(due - think - live->due, 0);
+    live->waited += waited;
     live->due = due;
-    live->path = *release->path;
+    live->path = release->path ? *release->path : live->path;
+    live->path.elsewhere += waited;
     live->path.thinking = MIN(live->path.thinking + think, NEVER);
 }
 
@@ -112,6 +118,23 @@ static uint32_t new_call(Pacer *pacer)
     return ticket;
 }
 
+static void free_call(Pacer *pacer, uint32_t ticket)
+{
+    call_of(pacer, ticket)->next = pacer->first_free;
+    pacer->first_free = ticket;
+    pacer->live--;
+}
+
+/* A call sets off only calls of its own client, so whole strands are left to their players. */
+static bool is_anothers(Pacer *pacer, uint32_t stream, const GraphCall *call)
+{
+    if (!player_shares(pacer->player))
+        return false;
+    call_graph_records(call, pacer->records);
+    return !player_has_client(pacer->player,
+                              pacer->streams->items[stream].client_base + pacer->records->client);
+}
+
 static bool set_off(Pacer *pacer, uint32_t stream, uint64_t first, const Release *release,
                     Error *error)
 {
@@ -121,12 +144,17 @@ static bool set_off(Pacer *pacer, uint32_t stream, uint64_t first, const Release
         LiveCall *live = call_of(pacer, ticket);
         if (!call_graph_read(graph, number, &live->call, error))
             return false;
+        number = live->call.next_sibling;
+        if (is_anothers(pacer, stream, &live->call)) {
+            free_call(pacer, ticket);
+            continue;
+        }
         live->stream = stream;
         live->needs_met = 0;
+        live->waited = 0;
         live->due = -1;
         delay(pacer, live, release, live->call.think);
         advance(pacer, ticket);
-        number = live->call.next_sibling;
     }
     return true;
 }
@@ -138,7 +166,8 @@ static bool start_copies(Pacer *pacer, Error *error)
         const CallGraph *graph = &pacer->graphs[stream->load_index];
         bool waits = !pacer->warming && pacer->plan->speed != SPEED_MAX;
         const CriticalPath path = {.thinking = waits ? mixer_stagger(stream, pacer->plan) : 0};
-        if (!set_off(pacer, i, pacer->warming ? graph->first_warming : graph->first_measured,
+        if (player_reads(pacer->player, stream) &&
+            !set_off(pacer, i, pacer->warming ? graph->first_warming : graph->first_measured,
                      &(Release){path.thinking, 0, &path}, error))
             return false;
     }
@@ -154,22 +183,56 @@ static bool end_warm_up_if_over(Pacer *pacer, Error *error)
     return start_copies(pacer, error);
 }
 
-Pacer *pacer_open(const Streams *streams, const Plan *plan, Error *error)
+static void move_done_on(CopyProgress *copy)
+{
+    while (is_finished(copy, copy->done + 1)) {
+        copy->done++;
+        *word_of(copy, copy->done) &= ~(UINT64_C(1) << copy->done % 64);
+    }
+}
+
+/* The records that the player never hears of count as finished from the start. */
+static bool pass_over_unheard(Pacer *pacer, uint32_t stream, Error *error)
+{
+    Load *load = pacer->streams->items[stream].load;
+    CopyProgress *copy = &pacer->copies[stream];
+    Source *source = load->open_records(load, 0, error);
+    Next next = NEXT_FAILED;
+    Record record;
+    for (uint64_t number = 1; source && (next = source->next(source, &record, error)) == NEXT_ITEM;
+         number++) {
+        mixer_renumber(pacer->streams, stream, &record);
+        *word_of(copy, number) |= (uint64_t)!player_follows(pacer->player, &record) << number % 64;
+    }
+    if (source)
+        source->close(source);
+    move_done_on(copy);
+    return next == NEXT_END;
+}
+
+static bool open_copy(Pacer *pacer, uint32_t stream, Error *error)
+{
+    uint64_t records = pacer->graphs[pacer->streams->items[stream].load_index].records;
+    bool shares = player_shares(pacer->player);
+    uint64_t words = (shares ? records : MIN(records, GRAPH_LEAD_LIMIT)) / 64 + 2;
+    pacer->copies[stream] = (CopyProgress){0, memory_alloc(words, sizeof(uint64_t)), 64 * words};
+    return !shares || pass_over_unheard(pacer, stream, error);
+}
+
+Pacer *pacer_open(const Streams *streams, const Plan *plan, Player player, Error *error)
 {
     Pacer *pacer = NEW(Pacer);
     pacer->streams = streams;
     pacer->plan = plan;
+    pacer->player = player;
     pacer->warming = true;
     pacer->graphs = memory_alloc(plan->load_count, sizeof *pacer->graphs);
     pacer->copies = memory_alloc(streams->count, sizeof *pacer->copies);
     bool opened = true;
     for (size_t i = 0; opened && i < plan->load_count; i++)
         opened = call_graph_build(&pacer->graphs[i], plan->loads[i], plan, error);
-    for (uint32_t i = 0; opened && i < streams->count; i++) {
-        uint64_t words =
-            MIN(pacer->graphs[streams->items[i].load_index].records, GRAPH_LEAD_LIMIT) / 64 + 2;
-        pacer->copies[i] = (CopyProgress){0, memory_alloc(words, sizeof(uint64_t)), 64 * words};
-    }
+    for (uint32_t i = 0; opened && i < streams->count; i++)
+        opened = open_copy(pacer, i, error);
     if (opened && start_copies(pacer, error) && end_warm_up_if_over(pacer, error))
         return pacer;
     pacer_close(pacer);
@@ -220,6 +283,8 @@ PacedCall pacer_take(Pacer *pacer, Nanos now)
     call_graph_records(&live->call, pacer->records);
     live->op = pacer->records[0].op;
     live->taken = MAX(now, live->due);
+    pacer->peers.calls += live->waited > 0;
+    pacer->peers.waited += (double)live->waited;
     for (uint32_t i = 0; i < live->call.part_count; i++) {
         Record *record = &pacer->records[i];
         mixer_renumber(pacer->streams, live->stream, record);
@@ -247,18 +312,15 @@ static void wake_waiters(Pacer *pacer, uint32_t stream, uint64_t number, const R
     }
 }
 
-static void finish_records(Pacer *pacer, const LiveCall *live, const Release *release)
+static void finish_records(Pacer *pacer, uint32_t stream, uint64_t first, uint32_t count,
+                           const Release *release)
 {
-    CopyProgress *copy = &pacer->copies[live->stream];
-    uint64_t first = live->call.number;
-    for (uint64_t number = first; number < first + live->call.part_count; number++) {
+    CopyProgress *copy = &pacer->copies[stream];
+    for (uint64_t number = first; number < first + count; number++) {
         *word_of(copy, number) |= UINT64_C(1) << number % 64;
-        wake_waiters(pacer, live->stream, number, release);
+        wake_waiters(pacer, stream, number, release);
     }
-    while (is_finished(copy, copy->done + 1)) {
-        copy->done++;
-        *word_of(copy, copy->done) &= ~(UINT64_C(1) << copy->done % 64);
-    }
+    move_done_on(copy);
     while (copy->at_barrier.count > 0 && (uint64_t)copy->at_barrier.items[0].key <= copy->done) {
         uint32_t ticket = (uint32_t)heap_pop(&copy->at_barrier).value;
         delay(pacer, call_of(pacer, ticket), release, 0);
@@ -274,15 +336,20 @@ bool pacer_finish(Pacer *pacer, uint32_t ticket, Nanos now, bool answered, Error
     if (answered)
         pacer->critical = live->path;
     const Release release = {now, live->taken - live->due, &live->path};
-    finish_records(pacer, live, &release);
+    finish_records(pacer, live->stream, live->call.number, live->call.part_count, &release);
     bool read = set_off(pacer, live->stream, live->call.first_child, &release, error);
-    live->next = pacer->first_free;
-    pacer->first_free = ticket;
-    pacer->live--;
+    free_call(pacer, ticket);
     return read && end_warm_up_if_over(pacer, error);
 }
 
-const CriticalPath *pacer_critical_path(const Pacer *pacer)
+void pacer_hear(Pacer *pacer, uint32_t stream, uint64_t number, Nanos now)
 {
-    return &pacer->critical;
+    finish_records(pacer, stream, number, 1, &(Release){pacer->warming ? 0 : now});
+}
+
+void pacer_report(const Pacer *pacer, Result *result)
+{
+    result->critical_path = pacer->critical;
+    result->peers.calls = pacer->peers.calls;
+    result->peers.waited = pacer->peers.waited;
 }

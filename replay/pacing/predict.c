@@ -67,11 +67,12 @@ bool predict(Load *load, Nanos added_latency, Result *result, uint64_t *too_quic
     predictor.counter = (Counter){result, .start = 1, .touched = SPARSE_OF(uint64_t),
                                   .clients = memory_alloc(load->clients, sizeof(ClientSpan))};
     bool played = mixer_place(&plan, &streams, error) &&
-                  (predictor.pacer = pacer_open(&streams, &plan, error)) && play(&predictor, error);
+                  (predictor.pacer = pacer_open(&streams, &plan, (Player){0}, error)) &&
+                  play(&predictor, error);
     if (played) {
         count_sum_up(&predictor.counter);
         count_clients(result, predictor.counter.clients, &streams);
-        result->critical_path = *pacer_critical_path(predictor.pacer);
+        pacer_report(predictor.pacer, result);
         result->paced = result->complete = true;
         *too_quick = predictor.too_quick;
     }

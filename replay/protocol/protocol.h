@@ -2,7 +2,7 @@
  *
  * The engine owns sockets, RPC headers, retransmission, locks, splitting and checks. A protocol
  * turns one record into one or more round trips. Unless they say otherwise, its hooks
- * run under the engine's lock and must not block. */
+ * run on the engine's receive thread and must not block. */
 #pragma once
 
 #include "nfs/client/target.h"
@@ -45,7 +45,7 @@ typedef struct Request {
 typedef enum Encoded {
     ENCODED_CALL,
     ENCODED_NOTHING, /* the version has no equivalent: the record is skipped */
-    ENCODED_LATER,   /* no room in the session: asked again after the next reply */
+    ENCODED_LATER,   /* no room in the session: asked again after a reply to the same client */
 } Encoded;
 
 typedef enum Decoded {

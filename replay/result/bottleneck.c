@@ -88,7 +88,7 @@ static void judge_ordered(Result *result, double in_flight)
 static void judge_hindered(Result *result)
 {
     const Nanos *waits = result->waits;
-    Nanos ordered = waits[WAIT_DEPENDENCIES] + waits[WAIT_WINDOW];
+    Nanos ordered = waits[WAIT_DEPENDENCIES] + waits[WAIT_WINDOW] + waits[WAIT_PEERS];
     /* At full speed, a moment with nothing left to send is the trace's last chain running out. */
     if (!result->timed)
         ordered += waits[WAIT_NONE] / 2;
@@ -159,11 +159,20 @@ static void judge_paced(Result *result)
                  "press harder, raise --copies.");
 }
 
+/* Each engine stood idle for another much of the time. */
+static bool waited_for_peers(const Result *result)
+{
+    Nanos idle = result->paced ? result->critical_path.elsewhere : result->waits[WAIT_PEERS];
+    return share(result, idle) > STARVING_SHARE && !kept_up(result);
+}
+
 static const char *cause_of_delays(const Result *result)
 {
     const Nanos *waits = result->waits;
     if (result->own_lateness > result->lateness.sum / 2)
         return "since this host was slow to send them";
+    if (result->peers.waited > result->lateness.sum / 2)
+        return "waiting for calls of another engine or rank";
     return waits[WAIT_DEPENDENCIES] + waits[WAIT_WINDOW] > waits[WAIT_SERVER]
                ? "waiting for earlier ones"
                : "while the server had as many as it or --depth allows";
@@ -171,8 +180,8 @@ static const char *cause_of_delays(const Result *result)
 
 static void judge(Result *result)
 {
-    const char *remedy = "The server may be faster than this: use a faster or less busy host, or "
-                         "several with nfsplay-mpi.";
+    const char *remedy = "The server may be faster than this: raise --engines if this host has "
+                         "cores to spare, or use a less busy host, or several with nfsplay-mpi.";
     double delayed = (double)result->delayed / (double)MAX(result->latency.count, 1);
     if (sent_late(result))
         conclude(
@@ -184,6 +193,14 @@ static void judge(Result *result)
                  "nfsplay waited for a processor %.0f%% of the time, which also adds to the "
                  "latencies. %s",
                  100 * share(result, result->queued), remedy);
+    else if (waited_for_peers(result))
+        conclude(
+            result, LIMIT_DEPENDENCIES,
+            "Dependencies between engines or ranks limited the rate: %s calls waited for a call "
+            "of another, %s on average. Clients that share so much are best played by one "
+            "engine; to press harder, raise --copies.",
+            units_count(result->peers.calls).text,
+            units_time((Nanos)(result->peers.waited / (double)MAX(result->peers.calls, 1))).text);
     else if (result->paced && share(result, result->busy + result->queued) <= OVERWORKED_SHARE)
         judge_paced(result);
     else if (kept_up(result) && delayed > NOTABLE_DELAYED_SHARE)

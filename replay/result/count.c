@@ -5,8 +5,6 @@
 
 #include "base/hash.h"
 
-enum { PAGE_SIZE_BITS = 12 };
-
 /* The later parts of a COMPOUND are the same call as its first. */
 static bool is_measured(const Record *record)
 {
@@ -60,12 +58,20 @@ static void count_mismatch(Result *result, const Record *record, Status got)
     snprintf(finding->got, sizeof finding->got, "%s", status_name(got).text);
 }
 
+static uint64_t hash_object(const Counter *counter, ObjectId id)
+{
+    return hash_mix((uint64_t)counter->first_copy << 32 | id);
+}
+
 static void touch(Counter *counter, ObjectId id)
 {
     if (id == NO_OBJECT)
         return;
     uint64_t *word = sparse_at(&counter->touched, id / 64);
-    counter->result->touched_objects += !(*word >> id % 64 & 1);
+    if (*word >> id % 64 & 1)
+        return;
+    counter->result->touched_objects++;
+    distinct_add(&counter->result->objects, hash_object(counter, id));
     *word |= UINT64_C(1) << id % 64;
 }
 
@@ -77,10 +83,10 @@ static uint64_t count_bytes(Counter *counter, const Outcome *outcome)
         return 0;
     counter->result->bytes_read += record->op != OP_WRITE ? bytes : 0;
     counter->result->bytes_written += outcome->sent_as == OP_WRITE ? bytes : 0;
-    uint64_t file = hash_mix(record->object);
+    uint64_t file = hash_object(counter, record->object);
     uint64_t last = add_saturating(record->offset, bytes - 1) >> PAGE_SIZE_BITS;
     for (uint64_t page = record->offset >> PAGE_SIZE_BITS; page <= last; page++)
-        distinct_add(&counter->pages, hash_mix(file + page));
+        distinct_add(&counter->result->pages, hash_mix(file + page));
     return bytes;
 }
 
@@ -176,7 +182,7 @@ void count_sum_up(const Counter *counter)
     }
     result->elapsed = counter->start ? MAX(counter->last_finish - counter->start, 0) : 0;
     result->timed = counter->timed;
-    result->touched_bytes = distinct_count(&counter->pages) << PAGE_SIZE_BITS;
+    result->touched_bytes = distinct_count(&result->pages) << PAGE_SIZE_BITS;
 }
 
 void count_clients(Result *result, const ClientSpan *spans, const Streams *streams)

@@ -1,7 +1,6 @@
 /* Counts what became of each record into a result. */
 #pragma once
 
-#include "base/distinct.h"
 #include "base/sparse.h"
 #include "replay/result/result.h"
 #include "replay/sources/mixer.h"
@@ -37,8 +36,8 @@ typedef struct Counter {
     bool timed;      /* records have planned times */
     Nanos start;     /* when the measurement began; 0 before that */
     Nanos last_finish;
-    uint64_t finished; /* records, measured or not */
-    Distinct pages;
+    uint64_t finished;   /* records, measured or not */
+    uint32_t first_copy; /* tells its objects from those of other hosts */
     Sparse touched;      /* of uint64_t: a bit for each object */
     ClientSpan *clients; /* by the run's numbers; may be NULL */
 } Counter;

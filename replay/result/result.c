@@ -180,16 +180,26 @@ static void merge_counts(Result *into, const Result *from)
     into->image_objects += from->image_objects;
     into->image_bytes += from->image_bytes;
     into->warmup_ops += from->warmup_ops;
-    into->touched_objects += from->touched_objects;
-    into->touched_bytes += from->touched_bytes;
+    distinct_merge(&into->pages, &from->pages);
+    into->touched_bytes = distinct_count(&into->pages) << PAGE_SIZE_BITS;
+    into->peers.shared |= from->peers.shared;
+    distinct_merge(&into->objects, &from->objects);
+    into->touched_objects = into->peers.shared ? distinct_count(&into->objects)
+                                               : into->touched_objects + from->touched_objects;
+    into->peers.notes += from->peers.notes;
+    into->peers.calls += from->peers.calls;
+    into->peers.waited += from->peers.waited;
+    into->engines = MAX(into->engines, from->engines);
 }
 
 void result_merge(Result *into, const Result *from)
 {
     merge_measurements(into, from);
     merge_counts(into, from);
-    /* The most hindered part speaks for the whole. */
-    for (Wait wait = 0; wait < WAIT_COUNT; wait++)
+    /* The most hindered part speaks for the whole. But one that has little to do always waits for
+     * the others. */
+    into->waits[WAIT_PEERS] = MIN(into->waits[WAIT_PEERS], from->waits[WAIT_PEERS]);
+    for (Wait wait = 0; wait < WAIT_PEERS; wait++)
         into->waits[wait] = MAX(into->waits[wait], from->waits[wait]);
     into->at_limit = MAX(into->at_limit, from->at_limit);
     into->short_of_slots = MAX(into->short_of_slots, from->short_of_slots);

@@ -1,12 +1,15 @@
 /* What a run measured. Plain data with no pointers, so that it can be merged and sent. */
 #pragma once
 
+#include "base/distinct.h"
 #include "base/error.h"
 #include "base/histogram.h"
 #include "replay/result/adaptation.h"
 #include "traceformat/summary.h"
 
 enum { TIMELINE_POINTS = 240, FINDING_LIMIT = 20, MISMATCH_KIND_LIMIT = 64, CLIENT_LIMIT = 4096 };
+
+enum { PAGE_SIZE_BITS = 12 };
 
 /* A call sent later than this after its planned time counts as delayed. */
 #define DELAYED_AFTER MILLISECOND
@@ -93,6 +96,7 @@ typedef enum Wait {
     WAIT_DEPENDENCIES, /* all that were due waited for others */
     WAIT_WINDOW,       /* the look-ahead window was full of records that waited for others */
     WAIT_SOURCE,       /* the next record had not been read or made yet */
+    WAIT_PEERS,        /* nothing was in flight, and a record waited for another engine's */
     WAIT_COUNT,
 } Wait;
 
@@ -148,7 +152,16 @@ typedef struct ClientResult {
 typedef struct CriticalPath {
     Nanos thinking;
     Nanos waiting[OP_COUNT];
+    Nanos elsewhere; /* waiting for another engine's call */
 } CriticalPath;
+
+/* Where the clients of one copy were divided among engines or ranks. */
+typedef struct PeerWaits {
+    bool shared;
+    uint64_t notes; /* that the engines sent each other, one for each record and addressee */
+    uint64_t calls; /* that waited for one */
+    double waited;  /* in all */
+} PeerWaits;
 
 typedef enum Work { WORK_READ, WORK_WRITTEN, WORK_LISTED, WORK_COUNT } Work;
 
@@ -200,6 +213,7 @@ typedef struct Result {
     uint64_t unverified_holes; /* bytes of an image */
     Findings wrong_answers;
 
+    PeerWaits peers;
     Nanos waits[WAIT_COUNT];
     Nanos at_limit;       /* how long --depth or --window held back a record that was due */
     Nanos short_of_slots; /* how long a call waited for a slot of its session */
@@ -212,6 +226,7 @@ typedef struct Result {
     char limit_advice[400]; /* a sentence: what limited the rate, and what would lift it */
 
     Version version;
+    uint32_t engines; /* in one process; the most of any rank */
     uint32_t depth;
     uint32_t window;
     uint32_t connections;
@@ -225,8 +240,10 @@ typedef struct Result {
     uint64_t warmup_ops;
     uint64_t touched_objects;
     uint64_t touched_bytes; /* in distinct 4 KiB pages, estimated to about 1% */
-    bool complete;          /* false when the run was cut short */
-    char folder[256];       /* in the export */
+    Distinct pages;
+    Distinct objects; /* for adding up those of engines that share a copy */
+    bool complete;    /* false when the run was cut short */
+    char folder[256]; /* in the export */
     bool kept;
     bool server_silent;
 } Result;

@@ -34,7 +34,7 @@ static void send_ready(Simulator *simulator)
         latency = MIN(latency ? latency : simulation->usual_latency, NEVER - simulator->now);
         simulator->latency_sum += (double)latency;
         heap_push(&simulator->in_flight, simulator->now + latency,
-                  (uint64_t)(pending - simulator->queue.ring));
+                  (uint64_t)(pending - simulator->queue.places));
     }
     simulation->most_in_flight = MAX(simulation->most_in_flight, simulator->in_flight.count);
 }
@@ -48,7 +48,7 @@ bool simulate(Load *load, Simulation *simulation, Error *error)
         source = filter_captured_order(source);
     Simulator simulator = {.simulation = simulation};
     bool by_locks = simulation->order == ORDER_OBJECT;
-    queue_init(&simulator.queue, simulation->window, 0);
+    queue_init(&simulator.queue, simulation->window, 1);
     queue_restart(&simulator.queue,
                   (QueueRules){.by_locks = by_locks, .by_dependencies = !by_locks});
 
@@ -60,7 +60,7 @@ bool simulate(Load *load, Simulation *simulation, Error *error)
             break;
         HeapItem reply = heap_pop(&simulator.in_flight);
         simulator.now = reply.key;
-        queue_finish(&simulator.queue, &simulator.queue.ring[reply.value]);
+        queue_finish(&simulator.queue, &simulator.queue.places[reply.value]);
     }
     simulation->ops_per_s = (double)load->calls / clock_seconds(MAX(simulator.now, 1));
     simulation->mean_in_flight = simulator.latency_sum / (double)MAX(simulator.now, 1);

@@ -39,6 +39,14 @@ END
     export PMIX_MCA_ptl_tcp_remote_connections=1 PMIX_MCA_ptl_base_if_include=bridge
 }
 
+write_note_pid() {
+    cat >note-pid <<'END'
+#!/bin/sh
+echo $$ >"supervisor${PMI_RANK:-$OMPI_COMM_WORLD_RANK}" && exec "$@"
+END
+    chmod +x note-pid
+}
+
 test_hosts_add_up_on_ganesha() {
     ganesha
     make_hosts 3
@@ -61,6 +69,59 @@ test_hosts_add_up_on_ganesha() {
     expect_equal "$(cd "$NFS_DIR" && echo ./*/copy-*)" \
         './site-rank0/copy-1 ./site-rank0/copy-2 ./site-rank1/copy-3 ./site-rank2/copy-4'
     expect_tree corners-v3 "$NFS_DIR/site-rank2/copy-4"
+}
+
+test_one_copy_is_divided_among_hosts() {
+    ganesha
+    make_hosts 3
+    local replay=(mpiexec -n 3 ./on-host nfsplay-mpi replay --speed max --json result.json
+        --target "nfs://192.0.2.1$NFS_DIR" --target "nfs://192.0.2.2$NFS_DIR")
+    local way n=0
+    nfsplay prepare "$(capture churn-v3)" -o churn.feut >stdout
+    for way in '--order object' '--order fine' '--order captured' '--pace clients' --verify; do
+        # shellcheck disable=SC2086  # An option and its value.
+        "${replay[@]}" churn.feut $way --dir "run$((++n))" --keep >stdout
+        expect_json result.json '.ops.matched == 3364 and .valid and .between_engines.calls_that_waited > 0'
+        expect_json result.json '[.hosts[] | select(.ops.matched > 500) | .host] == ["h0", "h1", "h2"]'
+        expect_equal "$(cd "$NFS_DIR" && echo "run$n"*/copy-*)" "run$n-rank0/copy-1"
+        expect_tree churn-v3 "$NFS_DIR/run$n-rank0/copy-1"
+    done
+    rm -r "$NFS_DIR"/run*
+    "${replay[@]}" "$(capture mail-v3)" >stdout
+    expect_json result.json '.ops.total > 2000 and .ops.matched == .ops.total'
+    is_empty
+}
+
+test_ranks_that_share_a_copy_need_one_export() {
+    isolate
+    serve
+    local first=$SERVER_URL
+    serve
+    expect_failure '^nfsplay: rank 1 on .* does not show the folder' ranks 2 replay "$(capture churn-v3)" \
+        --speed max --target "$first" --target "$SERVER_URL"
+}
+
+# Kills a rank's worker while the others play the same copy.
+lose_sharing_rank() {
+    local launcher supervisor status=0
+    write_note_pid
+    mpiexec -n 3 ./note-pid nfsplay-mpi replay "$(capture churn-v3)" --speed 0.02 --order captured \
+        --target "$NFS_URL" "${@:2}" >stdout 2>stderr &
+    launcher=$!
+    wait_for grep -q 'will last' stderr
+    sleep 1
+    supervisor=$(<"supervisor$1")
+    kill -KILL "$(cut -d ' ' -f 1 "/proc/$supervisor/task/$supervisor/children")"
+    wait "$launcher" || status=$?
+    expect_equal $status 1
+    expect_message "^nfsplay: rank $1 on .* was ended by a signal: Killed"
+}
+
+test_a_rank_that_others_wait_for_is_named_when_it_dies() {
+    ganesha
+    lose_sharing_rank 2
+    is_empty
+    lose_sharing_rank 0
 }
 
 test_the_result_has_a_single_hosts_form() {
@@ -138,11 +199,7 @@ is_playing() {
 strike() {
     local signal=$1 rank=$2 process=$3 wanted=$4 launcher victim status=0
     touch started
-    cat >note-pid <<'END'
-#!/bin/sh
-echo $$ >"supervisor${PMI_RANK:-$OMPI_COMM_WORLD_RANK}" && exec "$@"
-END
-    chmod +x note-pid
+    write_note_pid
     mpiexec -n 2 ./note-pid nfsplay-mpi run --mix write:1 --files 2 --file-size 0 --rate 50 \
         --duration 10m --target "$NFS_URL" --json result.json >stdout 2>stderr &
     launcher=$!

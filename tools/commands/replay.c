@@ -95,6 +95,7 @@ static Exit run(void *context, const TextList *operands, Error *error)
     Plan *plan = &settings->plan;
     plan->copies = (uint32_t)settings->copies;
     settings->run.quiet = settings->output.quiet;
+    settings->run.splits_copies = true;
     if (plan->pace == PACE_CLIENTS && plan->order == ORDER_OBJECT)
         plan->order = ORDER_FINE;
     if (!run_check_options(&settings->run, error))

@@ -78,7 +78,8 @@ static bool at_full_speed(const RunSettings *settings)
 
 static Exit play(RunSettings *settings, Workload *workload, Error *error)
 {
-    Plan plan = {.copies = (uint32_t)ranks_share_workload(workload, settings->copies)};
+    Plan plan = {.copies =
+                     (uint32_t)ranks_share_workload(workload, &settings->run, settings->copies)};
     Synthetic *synthetic = synthetic_open(workload, settings->seed, plan.copies);
     TrialPlan stage = {at_full_speed(settings) ? SPEED_MAX : workload->rate, settings->warmup,
                        settings->duration};

@@ -1,10 +1,11 @@
 #include "tools/mpi/rank_message.h"
 
 #include <errno.h>
+#include <poll.h>
 #include <sys/socket.h>
 #include <zlib.h>
 
-enum { READ_SIZE = 64 * 1024 };
+enum { READ_SIZE = 64 * 1024, WAKE_EVERY_MS = 100 };
 
 RankMessage *rank_message_new(const RankMessage *head, const void *data, size_t size)
 {
@@ -73,4 +74,13 @@ bool message_buffer_drain(MessageBuffer *buffer, int socket)
         drop_front(buffer, (size_t)sent);
     }
     return true;
+}
+
+void rank_message_send(const RankMessage *message, int socket)
+{
+    MessageBuffer buffer = {0};
+    message_buffer_add(&buffer, message);
+    while (message_buffer_drain(&buffer, socket) && buffer.count > 0)
+        poll(&(struct pollfd){socket, POLLOUT}, 1, WAKE_EVERY_MS);
+    ARRAY_FREE(&buffer);
 }

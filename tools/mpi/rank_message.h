@@ -11,6 +11,7 @@ typedef enum RankMessageKind {
     MESSAGE_VERDICT, /* the leader's answer to `rank` */
     MESSAGE_ALARM,   /* from a worker to all */
     MESSAGE_LOSS,    /* from a supervisor to all: `rank` will not be heard of again */
+    MESSAGE_NOTES,   /* from an engine to `engine` of `rank`; its body is not deflated */
     MESSAGE_BEAT,    /* between supervisors: a sign of life */
     MESSAGE_DONE,    /* a supervisor's last */
     MESSAGE_FINISH,  /* the last of the leader's supervisor, with the exit status */
@@ -24,6 +25,7 @@ typedef struct RankMessage {
     RankMessageKind kind;
     uint32_t rank;
     uint32_t rank_count;
+    uint32_t engine;
     HostName host;
     MeetingStep step;
     Exit status;
@@ -48,6 +50,8 @@ bool rank_message_unpack(const RankMessage *message, void *data, size_t size);
 void message_buffer_add(MessageBuffer *buffer, const RankMessage *message);
 /* The first message, if all of it is there. */
 RankMessage *message_buffer_take(MessageBuffer *buffer);
+/* Waits until the socket has taken it, or is closed. */
+void rank_message_send(const RankMessage *message, int socket);
 /* Neither waits. They fail once the other end is closed. */
 bool message_buffer_fill(MessageBuffer *buffer, int socket);
 bool message_buffer_drain(MessageBuffer *buffer, int socket);

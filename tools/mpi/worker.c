@@ -6,6 +6,7 @@
 #include <poll.h>
 
 #include "base/interrupt.h"
+#include "tools/mpi/courier.h"
 #include "tools/mpi/rank_message.h"
 
 enum { WAKE_EVERY_MS = 100 };
@@ -48,11 +49,7 @@ static void lose_supervisor(void)
 
 static void send_message(const RankMessage *message)
 {
-    MessageBuffer buffer = {0};
-    message_buffer_add(&buffer, message);
-    while (message_buffer_drain(&buffer, worker.socket) && buffer.count > 0)
-        poll(&(struct pollfd){worker.socket, POLLOUT}, 1, WAKE_EVERY_MS);
-    ARRAY_FREE(&buffer);
+    rank_message_send(message, worker.socket);
 }
 
 static RankMessage head_of(RankMessageKind kind, MeetingStep step, Exit status, const Error *error)
@@ -275,6 +272,6 @@ bool worker_join(int socket, Error *error)
     if (!worker.seats)
         return error_set(error, "MPI did not start");
     ranks_join(&(Ranks){worker.self->rank, worker.self->rank_count, worker.self->host.text, meet,
-                        raise_alarm, leave});
+                        raise_alarm, leave, courier_post, courier_listen});
     return true;
 }

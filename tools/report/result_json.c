@@ -168,6 +168,13 @@ static void add_circumstances(json_t *document, const Result *result)
 {
     json_object_set_new(document, "nfs_version", json_string(version_name(result->version)));
     json_object_set_new(document, "clients", json_count(result->clients));
+    json_object_set_new(document, "engines", json_count(result->engines));
+    if (result->peers.shared)
+        json_object_set_new(document, "between_engines",
+                            json_pack("{s:o, s:o, s:f}", "messages",
+                                      json_count(result->peers.notes), "calls_that_waited",
+                                      json_count(result->peers.calls), "waited_s",
+                                      result->peers.waited / SECOND));
     json_object_set_new(document, "connections", json_count(result->connections));
     json_object_set_new(document, "one_identity", json_boolean(result->one_identity));
     json_object_set_new(document, "warmup_ops", json_count(result->warmup_ops));
@@ -205,12 +212,14 @@ void result_json_add_run_time(json_t *document, const Result *result)
         if (path->waiting[op] > 0)
             json_object_set_new(by_op, op_name(op),
                                 json_pack("{s:o}", "waiting_s", seconds(path->waiting[op])));
-    json_object_set_new(
-        document, "critical_path",
-        json_pack("{s:o, s:o, s:o, s:o}", "held_s",
-                  seconds(MAX(result->elapsed - path->thinking - critical_path_waiting(path), 0)),
-                  "thinking_s", seconds(path->thinking), "waiting_s",
-                  seconds(critical_path_waiting(path)), "by_op", by_op));
+    json_object_set_new(document, "critical_path",
+                        json_pack("{s:o, s:o, s:o, s:o, s:o}", "elsewhere_s",
+                                  seconds(path->elsewhere), "held_s",
+                                  seconds(MAX(result->elapsed - path->elsewhere - path->thinking -
+                                                  critical_path_waiting(path),
+                                              0)),
+                                  "thinking_s", seconds(path->thinking), "waiting_s",
+                                  seconds(critical_path_waiting(path)), "by_op", by_op));
 }
 
 void result_json_add(json_t *document, const Result *result)

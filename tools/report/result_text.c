@@ -106,16 +106,29 @@ void result_text_verified(FILE *out, const Result *result)
                 units_size(result->unverified_holes).text);
 }
 
+static void print_peers(FILE *out, const PeerWaits *peers)
+{
+    label(out, "Shared");
+    fprintf(out, "%s waited for another engine or rank", plural(peers->calls, "call").text);
+    if (peers->calls > 0)
+        fprintf(out, ", %s on average",
+                units_time((Nanos)(peers->waited / (double)peers->calls)).text);
+    fputc('\n', out);
+}
+
 static void print_outcomes(FILE *out, const Result *result)
 {
     const OpCounts *ops = &result->ops;
     label(out, "Calls");
-    fprintf(out, "%s in %s over NFSv%s%s\n", units_count(op_counts_total(ops)).text,
+    fprintf(out, "%s in %s over NFSv%s, from %s%s\n", units_count(op_counts_total(ops)).text,
             units_time(result->elapsed).text, version_name(result->version),
+            plural(MAX(result->engines, 1), "engine").text,
             result->complete ? "" : " (cut short: a partial result)");
     print_op_counts(out, "Outcomes", ops, "");
     if (op_counts_total(&result->side_ops) > 0)
         print_op_counts(out, "Side calls", &result->side_ops, " (NFSACL, NLM)");
+    if (result->peers.shared)
+        print_peers(out, &result->peers);
     print_fidelity(out, result);
     if (result->verified)
         result_text_verified(out, result);

@@ -66,6 +66,9 @@ void run_time_conclude(json_t *to, const json_t *run, const char *verb)
     if (field_number(run, "critical_path.held_s") > NOTABLE_SHARE * field_number(run, "elapsed_s"))
         document_conclude(to, "For %s, nfsplay held calls back.",
                           seconds(run, "critical_path.held_s").text);
+    if (field_number(run, "critical_path.elsewhere_s") > 0)
+        document_conclude(to, "For %s, calls waited for those of another engine or rank.",
+                          seconds(run, "critical_path.elsewhere_s").text);
     const char *option = rescaling_option(field(run, "settings"));
     if (option)
         document_conclude(

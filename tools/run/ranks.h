@@ -12,6 +12,8 @@ typedef enum MeetingStep {
     STEP_SIZE,
     STEP_SPACE,
     STEP_BUILD,
+    STEP_INVITE,
+    STEP_VISIT,
     STEP_READY,
     STEP_BEFORE_MEASURE,
     STEP_START, /* a rank with nothing to play may go straight to STEP_RESULT */
@@ -30,6 +32,8 @@ typedef struct Meeting {
     void (*fold)(void *into, const void *from);
 } Meeting;
 
+typedef void NoteHandler(void *context, uint32_t engine, Bytes notes);
+
 typedef struct Ranks {
     uint32_t own;
     uint32_t count;
@@ -37,6 +41,10 @@ typedef struct Ranks {
     bool (*meet)(const Meeting *meeting, Error *error);
     void (*alarm)(const Error *error);
     Exit (*leave)(Exit status, Error *error);
+    /* Between the engines of ranks that share a copy. Any thread may post. `listen` starts a thread
+     * that calls the handler, or with NULL ends that. */
+    void (*post)(uint32_t rank, uint32_t engine, Bytes notes);
+    bool (*listen)(NoteHandler *handler, void *context, Error *error);
 } Ranks;
 
 extern const Ranks *const ranks;

@@ -17,23 +17,29 @@ typedef struct RankPart {
 
 static HostResults hosts;
 
-Plan ranks_share_plan(const Plan *whole)
+Plan ranks_share_plan(const Plan *whole, uint32_t rank)
 {
     uint32_t each = whole->copies / ranks->count;
     uint32_t spare = whole->copies % ranks->count;
     Plan own = *whole;
-    own.copies = each + (ranks->own < spare);
-    own.first_copy += ranks->own * each + MIN(ranks->own, spare);
+    own.copies = each + (rank < spare);
+    own.first_copy += rank * each + MIN(rank, spare);
     return own;
 }
 
-uint64_t ranks_share_workload(Workload *workload, uint64_t copies)
+uint64_t ranks_least_copies(const RunOptions *options)
 {
-    if (copies >= ranks->count)
+    return ranks->count * MAX(options->engines, 1);
+}
+
+uint64_t ranks_share_workload(Workload *workload, const RunOptions *options, uint64_t copies)
+{
+    uint64_t least = ranks_least_copies(options);
+    if (copies >= least)
         return copies;
-    workload->rate = workload->rate * (double)copies / (double)ranks->count;
-    workload->files = (workload->files * copies + ranks->count - 1) / ranks->count;
-    return ranks->count;
+    workload->rate = workload->rate * (double)copies / (double)least;
+    workload->files = (workload->files * copies + least - 1) / least;
+    return least;
 }
 
 static uint64_t fingerprint_of(const Plan *plan)
@@ -41,6 +47,8 @@ static uint64_t fingerprint_of(const Plan *plan)
     uint64_t hash = hash_bytes((Bytes){(const uint8_t *)&plan->speed, sizeof plan->speed},
                                hash_pair(plan->copies, plan->seed));
     hash = hash_pair(hash, hash_pair(plan->pace, plan->no_padding));
+    hash = hash_pair(
+        hash, hash_pair(plan->order, hash_pair((uint64_t)plan->max_gap, (uint64_t)plan->stagger)));
     hash = hash_pair(hash, hash_pair((uint64_t)plan->warmup, (uint64_t)plan->duration));
     for (size_t i = 0; i < plan->load_count; i++) {
         const Load *load = plan->loads[i];

@@ -25,11 +25,13 @@ typedef struct HostResult {
 
 typedef ARRAY(HostResult) HostResults;
 
-/* This rank's copies of the plan, which may be none. */
-Plan ranks_share_plan(const Plan *whole);
-/* With fewer copies than ranks, thins the workload so that a copy on every rank adds up to the same
- * rate and files. Returns the number of copies to play. */
-uint64_t ranks_share_workload(Workload *workload, uint64_t copies);
+/* A rank's copies of the plan, which may be none. */
+Plan ranks_share_plan(const Plan *whole, uint32_t rank);
+/* One for each of the --engines of each rank. */
+uint64_t ranks_least_copies(const RunOptions *options);
+/* With fewer copies than that, thins the workload so that as many add up to the same rate and
+ * files. Returns the number of copies to play. */
+uint64_t ranks_share_workload(Workload *workload, const RunOptions *options, uint64_t copies);
 /* Turns this rank's size into that of all. Fails unless all ranks have the same plan. */
 bool ranks_sum_size(const Plan *whole, bool ok, ImageSize *size, Error *error);
 /* Turns this rank's result into that of all, as far as it goes after a failure. */

@@ -7,12 +7,10 @@
 #include "base/text.h"
 #include "base/units.h"
 #include "replay/check/verify.h"
-#include "replay/pacing/pacer.h"
-#include "replay/result/count.h"
 #include "tools/cli/command.h"
 #include "tools/cli/meter.h"
 #include "tools/cli/plural.h"
-#include "tools/run/folder.h"
+#include "tools/run/guests.h"
 #include "tools/run/image.h"
 #include "tools/run/older_image.h"
 #include "tools/run/probe.h"
@@ -28,6 +26,7 @@ struct Run {
     Export export;
     Verifier *verifier;
     RunFolder folder;
+    Lineup shared; /* with other ranks; all zeros if it has whole copies, or none */
     bool probed;
     bool built;
     uint32_t tops; /* how many streams have their top folder */
@@ -51,6 +50,16 @@ Run *run_open(const RunOptions *options, Error *error)
     if (options->verify)
         run->verifier = verify_open(&run->export.payload, engine_version(run->export.engine));
     return run;
+}
+
+static bool is_guest(const Run *run)
+{
+    return run->shared.member > 0;
+}
+
+static Plan own_plan(const Run *run, const Plan *whole)
+{
+    return ranks_share_plan(whole, is_guest(run) ? run->shared.first_rank : ranks->own);
 }
 
 Room run_free_room(Run *run)
@@ -105,9 +114,6 @@ static bool check_space(Run *run, const Plan *whole, bool placed, ImageSize own,
                                    add_saturating(needed.bytes, needed.growth), error);
     if (!ranks_agree(STEP_SPACE, fits, error))
         return false;
-    if (!run->options.quiet && whole->copies < ranks->count && !run->built)
-        command_say("only %u of the %u ranks will have a copy to play: raise --copies",
-                    whole->copies, ranks->count);
     if (!run->options.quiet && needed.objects > 0)
         command_say("building %s with %s of data on %s", plural(size.objects, "object").text,
                     units_size(size.bytes).text,
@@ -125,10 +131,10 @@ static bool is_mostly_built(const Result *result, Error *error)
 
 static bool blame_image(const Run *run, const Streams *streams, Findings *mismatches, Error *error)
 {
-    bool existing = run->options.existing;
+    bool existing = run->options.existing || is_guest(run);
     if (interrupted())
         return false;
-    if (existing && !error->hint[0])
+    if (run->options.existing && !error->hint[0])
         error_hint(error, "It may have fewer --copies than this run, or have lost files since.");
     if (!existing && mismatches->count > 0 && !error->hint[0]) {
         Finding *first = mismatches->first;
@@ -227,37 +233,41 @@ static void compare_with_map(void *meter, const Record *record, const Reply *rep
 static bool build_streams(Run *run, const Plan *plan, Streams *streams, Error *error)
 {
     const RunOptions *options = &run->options;
+    bool finds = options->existing || is_guest(run);
     if (plan->loads[0]->summary && !run->export.server)
         engine_keep_names(run->export.engine);
-    if (!folder_enter(&run->folder, plan, options, error) || !probe_target(run, plan, error))
+    if (!is_guest(run) &&
+        (!folder_enter(&run->folder, plan, options, error) || !probe_target(run, plan, error)))
         return false;
-    for (uint32_t i = 0; run->folder.by_names && i < streams->count; i++)
+    bool unpadded = run->folder.by_names || (is_guest(run) && !options->verify);
+    for (uint32_t i = 0; unpadded && i < streams->count; i++)
         streams->items[i].padding = 0;
     ImageSize size = image_size(streams);
     Nanos start = clock_now();
     /* The verifier needs sizes to stand still while it checks them. */
-    Play play = {.purpose = options->existing ? PURPOSE_ADOPT : PURPOSE_BUILD,
+    Play play = {.purpose = finds ? PURPOSE_ADOPT : PURPOSE_BUILD,
                  .rules = {.by_locks = true, .strict = options->verify},
                  .verifier = run->verifier};
     bool built = make_tops(run, streams, &play, error);
-    play.lenient = !options->existing || options->reads_only ||
+    play.lenient = !finds || options->reads_only ||
                    capabilities_need(engine_capabilities(run->export.engine), ADAPT_UNBUILT);
-    play.source =
-        built ? image_open(streams, options->age && !options->existing, plan->seed, error) : NULL;
-    Building building = {meter_start(options->existing ? "Finding" : "Building", options->quiet)};
+    play.source = built ? image_open(streams, options->age && !finds, plan->seed, error) : NULL;
+    Building building = {meter_start(finds ? "Finding" : "Building", options->quiet)};
     building.meter.records = size.objects * 2;
-    building.meter.bytes = options->existing ? 0 : size.bytes;
+    building.meter.bytes = finds ? 0 : size.bytes;
     older_image_init(&building.older);
     play.observe = run->folder.by_names ? compare_with_map : NULL;
     Result *result = NEW(Result);
     built = (play_aside(run, play, &building.meter, result, error) &&
-             (options->existing || is_mostly_built(result, error))) ||
+             (finds || is_mostly_built(result, error))) ||
             blame_image(run, streams, &result->mismatches, error);
     built = built &&
             (!run->folder.by_names || accept_older_image(run, &building.older, streams, error));
     free(result);
     older_image_free(&building.older);
-    if (!built || (options->existing && run->verifier && !check_image(run, error)))
+    if (!built || is_guest(run))
+        return built;
+    if (finds && run->verifier && !check_image(run, error))
         return false;
     run->image.objects += size.objects;
     run->image.bytes += size.bytes;
@@ -278,9 +288,21 @@ static bool mark_image(Run *run, Error *error)
     return folder_write_marker(&run->folder, MARKER_IMAGE, &image, error);
 }
 
+static bool share_copies(Run *run, const Plan *whole, Error *error)
+{
+    bool shared = guests_gather(&run->folder, &run->options, whole, &run->shared, error);
+    if (shared && is_guest(run)) {
+        const Plan plan = own_plan(run, whole);
+        Streams streams;
+        shared = mixer_place(&plan, &streams, error) && build_streams(run, &plan, &streams, error);
+        free(streams.items);
+    }
+    return ranks_agree(STEP_VISIT, shared, error);
+}
+
 bool run_build(Run *run, const Plan *whole, Error *error)
 {
-    const Plan plan = ranks_share_plan(whole);
+    const Plan plan = own_plan(run, whole);
     Streams streams;
     bool placed = mixer_place(&plan, &streams, error);
     bool built = check_space(run, whole, placed, image_size(&streams), error);
@@ -288,33 +310,12 @@ bool run_build(Run *run, const Plan *whole, Error *error)
         ranks_alarm(error);
     free(streams.items);
     built = ranks_agree(STEP_BUILD, built, error);
+    if (built && whole->copies < ranks->count && !run->built && !run->options.image_only)
+        built = share_copies(run, whole, error);
     if (built && run->folder.made && run->options.image_only)
         built = mark_image(run, error);
     run->built |= built;
     return built;
-}
-
-/* A protocol with state sets each client up at its first call, and a server that was restarted
- * has dropped its connections. Neither may be put right while the clock runs. */
-static bool introduce_clients(Run *run, const Plan *plan, uint32_t clients, Error *error)
-{
-    Engine *engine = run->export.engine;
-    SideServices uses = {0};
-    for (size_t i = 0; i < plan->load_count; i++) {
-        uses.acls |= plan->loads[i]->uses.acls;
-        uses.locks |= plan->loads[i]->uses.locks;
-    }
-    if (!engine_connect(engine, clients, uses, error))
-        return false;
-    if (run->export.target.version == VERSION_3 && !run->options.before_measure)
-        return true;
-    Record *records = memory_alloc(clients, sizeof *records);
-    for (uint32_t client = 0; client < clients; client++)
-        records[client] = (Record){.op = OP_NULL, .flags = RECORD_UNMEASURED, .client = client};
-    bool introduced =
-        script_play(engine, (Play){.purpose = PURPOSE_BUILD}, records, clients, error);
-    free(records);
-    return introduced;
 }
 
 /* An image that the plan will change stops being one. */
@@ -346,61 +347,6 @@ static bool run_before_measure(const Run *run, bool ready, Error *error)
     return ranks_agree(STEP_BEFORE_MEASURE, ran, error);
 }
 
-static void start_together(void *context)
-{
-    (void)context;
-    ranks_line_up(STEP_START);
-}
-
-static void measure_together(void *context)
-{
-    (void)context;
-    ranks_line_up(STEP_MEASURE);
-}
-
-static bool play_measured(Run *run, const Plan *plan, const Streams *streams, Result *result,
-                          Error *error)
-{
-    bool verify = run->options.verify;
-    bool paced = plan->pace == PACE_CLIENTS;
-    Meter meter = meter_start("Playing", run->options.quiet);
-    meter.duration = plan->duration;
-    for (uint32_t i = 0; i < streams->count; i++)
-        meter.records += streams->items[i].load->calls;
-    if (paced && !run->options.quiet && meter.records / plan->copies > MILLION)
-        command_say("working out which reply set off each call");
-    Play play = {
-        .source = paced ? NULL : mixer_open(streams, mixer_open_planned, plan, error),
-        .pacer = paced ? pacer_open(streams, plan, error) : NULL,
-        .rules = {.by_locks = (plan->order == ORDER_OBJECT && !paced) || verify,
-                  .by_dependencies = plan->order != ORDER_OBJECT || paced,
-                  .strict = verify},
-        .timed = plan->speed != SPEED_MAX,
-        .timed_warmup = plan->paces_warmup && !paced,
-        .warmup = plan->full_speed_warmup,
-        .duration = plan->duration,
-        .verifier = run->verifier,
-        .ready = start_together,
-        .warmed = measure_together,
-        .progress = meter_show,
-        .context = &meter,
-    };
-    if (!play.source && !play.pacer)
-        return false;
-    if (plan->loads[0]->client_hosts)
-        play.clients = memory_alloc(streams->clients, sizeof *play.clients);
-    bool played = engine_play(run->export.engine, &play, result, error);
-    meter_end(&meter);
-    if (play.clients)
-        count_clients(result, play.clients, streams);
-    count_omissions(result, streams);
-    free(play.clients);
-    if (play.source)
-        play.source->close(play.source);
-    pacer_close(play.pacer);
-    return played;
-}
-
 static void complete_result(Run *run, const Streams *streams, Result *result)
 {
     findings_merge(&result->wrong_answers, &run->set_aside);
@@ -412,7 +358,7 @@ static void complete_result(Run *run, const Streams *streams, Result *result)
     result->verified = run->verifier != NULL;
     result->verified_bytes = run->verifier ? run->verifier->bytes : 0;
     result->unverified_holes = run->verifier ? run->verifier->unread_holes : 0;
-    result->clients = streams->clients;
+    result->clients = is_guest(run) ? 0 : streams->clients;
     result->image_objects = run->image.objects;
     result->image_bytes = run->image.bytes;
     result->image_elapsed = run->image_elapsed;
@@ -420,23 +366,34 @@ static void complete_result(Run *run, const Streams *streams, Result *result)
     memcpy(result->folder, run->folder.name, sizeof result->folder);
 }
 
+static Lineup lineup_for(const Run *run, const Plan *plan)
+{
+    if (run->shared.engines > 0)
+        return run->shared;
+    return (Lineup){team_choose_engines(&run->export, &run->options, plan, 1), .members = 1};
+}
+
 bool run_play(Run *run, const Plan *whole, Result *result, Error *error)
 {
-    const Plan plan = ranks_share_plan(whole);
+    const Plan plan = own_plan(run, whole);
     bool idle = plan.copies == 0;
     bool unmarked = false;
     Streams streams = {0};
+    Team *team = NULL;
     bool played =
-        idle || (mixer_place(&plan, &streams, error) && get_ready(run, &plan, &unmarked, error));
-    played = run_before_measure(run, played, error) &&
-             (idle || introduce_clients(run, &plan, streams.clients, error));
-    if (!played && unmarked)
-        mark_image(run, &(Error){0}); /* nothing has changed it */
-    if (!idle) {
-        played = played && play_measured(run, &plan, &streams, result, error) &&
-                 (!run->verifier || (result->complete = read_back(run, 0, error)));
+        idle || (mixer_place(&plan, &streams, error) && get_ready(run, &plan, &unmarked, error) &&
+                 (team = team_open(&run->export, &run->options, &plan, &streams,
+                                   lineup_for(run, &plan), error)));
+    played = run_before_measure(run, played, error) && (idle || team_introduce(team, error));
+    bool untouched = !played;
+    played = played && (idle || team_play(team, run->verifier, result, error));
+    team_close(team);
+    if (untouched && unmarked)
+        mark_image(run, &(Error){0});
+    if (played && !idle && run->verifier && !is_guest(run))
+        played = result->complete = read_back(run, 0, error);
+    if (!idle)
         complete_result(run, &streams, result);
-    }
     free(streams.items);
     if (!played && !(run->options.may_overload && result->ops.failed > 0))
         ranks_alarm(error);
@@ -445,7 +402,7 @@ bool run_play(Run *run, const Plan *whole, Result *result, Error *error)
 
 void run_report_build(Run *run, const Plan *whole, Result *result)
 {
-    const Plan plan = ranks_share_plan(whole);
+    const Plan plan = own_plan(run, whole);
     Streams streams;
     mixer_place(&plan, &streams, &(Error){0});
     complete_result(run, &streams, result);

@@ -19,8 +19,10 @@ typedef struct RunOptions {
     bool age;
     bool no_space_check;
     bool verify;
-    bool may_overload; /* unanswered calls are a result, so the other ranks play on */
-    bool quiet;        /* no progress and no notes; a command copies it from its OutputOptions */
+    bool may_overload;  /* unanswered calls are a result, so the other ranks play on */
+    bool splits_copies; /* among engines and ranks, by their clients */
+    bool quiet;         /* no progress and no notes; a command copies it from its OutputOptions */
+    uint64_t engines;   /* 0: as the load and the host suggest */
     uint64_t depth;
     uint64_t window;
     Nanos timeout;
@@ -32,7 +34,7 @@ typedef struct RunOptions {
 extern const Option run_target_options[];  /* --target */
 extern const Option run_folder_options[];  /* --dir, --keep */
 extern const Option run_engine_options[];  /* --depth, --window, --timeout, --age and data */
-extern const Option run_measure_options[]; /* --before-measure */
+extern const Option run_measure_options[]; /* --engines, --before-measure */
 extern const Option run_verify_options[];  /* --verify */
 
 #define NO_PADDING_HELP \

@@ -37,6 +37,10 @@ const Option run_engine_options[] = {
 };
 
 const Option run_measure_options[] = {
+    {"engines", OPTION_COUNT, FIELD(engines), "N",
+     "how many engines send the calls, on up to three cores each; without it, as many as the load "
+     "needs and the host has cores for",
+     NULL, 1, ENGINE_LIMIT},
     {"before-measure", OPTION_TEXT, FIELD(before_measure), "COMMAND",
      "run this when the files are in place, before any warm-up and the clock: to drop the "
      "server's caches, or restart it"},

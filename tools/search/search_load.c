@@ -88,7 +88,7 @@ Exit search_load_open(SearchLoad *search_load, SearchOptions *options, const Tex
         options->duration =
             MAX(USUAL_DURATION, THRESHOLDS_PER_TRIAL * options->criterion.threshold);
     uint64_t asked = options->copies;
-    options->copies = MAX(asked, ranks->count);
+    options->copies = MAX(asked, ranks_least_copies(&options->run));
     options->max_copies = MAX(options->max_copies, options->copies);
     if (options->budget > 0 && options->budget <= options->duration) {
         error_set(error, "a --budget of %s has no room for a trial of %s",
@@ -104,7 +104,7 @@ Exit search_load_open(SearchLoad *search_load, SearchOptions *options, const Tex
     Exit status =
         workload_input_open(search_load->name, &options->workload, &search_load->workload, error);
     if (status == EXIT_DONE)
-        ranks_share_workload(search_load->workload, asked);
+        ranks_share_workload(search_load->workload, &options->run, asked);
     return status;
 }
 

@@ -2,7 +2,7 @@
 #include <setjmp.h>
 #include <stdarg.h>
 
-#include "replay/engine/listing.h"
+#include "replay/engine/target/listing.h"
 
 #include <cmocka.h>
 

@@ -17,6 +17,7 @@ typedef struct List {
     Dependencies *dependencies;
     size_t next;
     Record records[RECORDS];
+    bool finished[RECORDS];
 } List;
 
 static List list;
@@ -69,11 +70,10 @@ static bool conflict(Order order, const Record *a, const Record *b)
            (a->offset < b->offset + b->length && b->offset < a->offset + a->length);
 }
 
-static void expect_no_earlier_conflict(Order order, const Queue *queue, const Pending *started)
+static void expect_no_earlier_conflict(Order order, const Pending *started)
 {
-    for (uint64_t at = queue->oldest; at + 1 < started->record.number; at++)
-        if (!queue_at(queue, at)->finished &&
-            conflict(order, &queue_at(queue, at)->record, &started->record))
+    for (uint64_t at = 0; at + 1 < started->record.number; at++)
+        if (!list.finished[at] && conflict(order, &list.records[at], &started->record))
             fail_msg("record %u overtook %u", (unsigned)started->record.number, (unsigned)at + 1);
 }
 
@@ -87,28 +87,29 @@ static double play(Order order)
         list.records[i] = some_record(&random, i);
     Source *source = order == ORDER_CAPTURED ? filter_captured_order(&list.source) : &list.source;
     Queue queue;
-    queue_init(&queue, WINDOW, 0);
+    queue_init(&queue, WINDOW, 1);
     queue_restart(&queue, (QueueRules){.by_locks = order == ORDER_OBJECT,
                                        .by_dependencies = order != ORDER_OBJECT});
     Pending *in_flight[WINDOW];
     size_t count = 0;
     size_t sum = 0;
-    while (queue.oldest < RECORDS) {
+    for (;;) {
         while (!queue_window_is_full(&queue) &&
                source->next(source, &queue_at(&queue, queue.admitted)->record, NULL) == NEXT_ITEM) {
             queue_keep(&queue, queue_at(&queue, queue.admitted));
             queue_admit(&queue);
         }
         for (Pending *pending; (pending = queue_take(&queue)); in_flight[count++] = pending)
-            expect_no_earlier_conflict(order, &queue, pending);
+            expect_no_earlier_conflict(order, pending);
         if (count == 0)
             break;
         sum += count;
         size_t chosen = random_below(&random, count);
+        list.finished[in_flight[chosen]->record.number - 1] = true;
         queue_finish(&queue, in_flight[chosen]);
         in_flight[chosen] = in_flight[--count];
     }
-    assert_int_equal(queue.oldest, RECORDS);
+    assert_true(queue.admitted == RECORDS && queue.unfinished == 0);
     queue_free(&queue);
     source->close(source);
     return (double)sum / RECORDS;
@@ -130,7 +131,7 @@ static void a_dependency_beyond_the_horizon_is_kept_though_it_is_not_stored(void
     const uint32_t last = DEPENDENCY_HORIZON + 100;
     Dependencies *dependencies = dependencies_open(DEPENDENCY_HORIZON);
     Queue queue;
-    queue_init(&queue, last + 1, 0);
+    queue_init(&queue, last + 1, 1);
     queue_restart(&queue, (QueueRules){.by_dependencies = true});
     for (uint32_t i = 0; i <= last; i++) {
         Record *record = &queue_at(&queue, i)->record;
@@ -146,15 +147,39 @@ static void a_dependency_beyond_the_horizon_is_kept_though_it_is_not_stored(void
     queue_finish(&queue, first);
     for (Pending *pending; (pending = queue_take(&queue));)
         queue_finish(&queue, pending);
-    assert_int_equal(queue.oldest, last + 1);
+    assert_int_equal(queue.unfinished, 0);
     queue_free(&queue);
     dependencies_close(dependencies);
+}
+
+static void a_slow_call_holds_back_only_what_depends_on_it(void **state)
+{
+    (void)state;
+    for (int by_locks = 0; by_locks < 2; by_locks++) {
+        Queue queue;
+        queue_init(&queue, 4, 1);
+        queue_restart(&queue, (QueueRules){by_locks, !by_locks});
+        Pending *slow = NULL;
+        for (uint32_t i = 0; i < 1000; i++) {
+            assert_false(queue_window_is_full(&queue));
+            queue_at(&queue, i)->record = (Record){.op = OP_SETATTR, .object = 1 + i};
+            queue_keep(&queue, queue_at(&queue, i));
+            queue_admit(&queue);
+            if (slow)
+                queue_finish(&queue, queue_take(&queue));
+            else
+                slow = queue_take(&queue);
+        }
+        assert_true(queue.unfinished == 1 && slow->record.object == 1);
+        queue_free(&queue);
+    }
 }
 
 int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(each_order_is_kept_and_fine_allows_the_most),
+        cmocka_unit_test(a_slow_call_holds_back_only_what_depends_on_it),
         cmocka_unit_test(a_dependency_beyond_the_horizon_is_kept_though_it_is_not_stored)};
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -1,4 +1,4 @@
-#include "replay/engine/listing.h"
+#include "replay/engine/target/listing.h"
 
 #include "base/memory.h"
 

@@ -2,7 +2,7 @@
  * looks the path up again, and so does this. */
 #pragma once
 
-#include "replay/engine/round_trips.h"
+#include "replay/engine/target/round_trips.h"
 
 /* Whether the reply says so of a call that has been told before. */
 bool stale_again(const Call *call);

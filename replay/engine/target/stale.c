@@ -1,4 +1,4 @@
-#include "replay/engine/stale.h"
+#include "replay/engine/target/stale.h"
 
 /* Enough for a deep tree in which every handle is stale, and for a rename that is under way. */
 enum { LOOKUP_LIMIT = 512, RETRY_COST = LOOKUP_LIMIT / 8 };

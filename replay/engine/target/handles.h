@@ -10,6 +10,7 @@ typedef struct TargetObject {
     uint8_t size; /* 0: it has no handle */
     uint8_t room;
     bool is_folder;
+    bool is_bound; /* here, so that the base has no say */
 } TargetObject;
 
 /* The name that an object was last given. */
@@ -18,10 +19,12 @@ typedef struct ObjectPlace {
     ObjectId folder; /* NO_OBJECT: not known, or gone */
     uint8_t size;
     uint8_t room;
+    bool is_set; /* like `is_bound` */
 } ObjectPlace;
 
 typedef struct Handles {
-    bool keeps_names; /* of all objects, and not only of those that are renamed */
+    const struct Handles *base; /* knows the objects that this one does not; may be NULL */
+    bool keeps_names;           /* of all objects, and not only of those that are renamed */
     Sparse places;
     Sparse table;
     Arena handles;
@@ -29,6 +32,7 @@ typedef struct Handles {
 
 void handles_init(Handles *handles);
 void handles_free(Handles *handles);
+void handles_merge(Handles *base, const Handles *from);
 void handles_bind(Handles *handles, ObjectId id, Bytes handle, bool is_folder);
 /* Takes in a call that succeeded. */
 void handles_note_names(Handles *handles, const Record *sent);
@@ -37,9 +41,15 @@ const ObjectPlace *handles_place(const Handles *handles, ObjectId id);
 /* Whether the record uses an object that has no handle. */
 bool handles_lack(Handles *handles, const Record *record);
 
-static inline TargetObject *handles_at(Handles *handles, ObjectId id)
+static inline const TargetObject *handles_at(const Handles *handles, ObjectId id)
 {
-    return sparse_at(&handles->table, id);
+    static const TargetObject none;
+    for (; handles; handles = handles->base) {
+        const TargetObject *object = sparse_find(&handles->table, id);
+        if (object && object->is_bound)
+            return object;
+    }
+    return &none;
 }
 
 static inline Bytes handles_get(Handles *handles, ObjectId id)

@@ -4,7 +4,7 @@
 
 #include "replay/engine/call_pool.h"
 #include "replay/engine/engine.h"
-#include "replay/engine/handles.h"
+#include "replay/engine/target/handles.h"
 
 /* What is known of the target, and the play that uses it now. */
 typedef struct TargetView {

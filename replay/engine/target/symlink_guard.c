@@ -1,4 +1,4 @@
-#include "replay/engine/symlink_guard.h"
+#include "replay/engine/target/symlink_guard.h"
 
 #include "base/hash.h"
 
@@ -27,4 +27,10 @@ void symlink_guard_screen(SymlinkGuard *guard, Record *record)
     } else if (record_may_reopen(record) && is_marked(guard, name)) {
         record->flags |= RECORD_MAY_MEET_LINK;
     }
+}
+
+void symlink_guard_merge(SymlinkGuard *into, const SymlinkGuard *from)
+{
+    for (size_t i = 0; i < sizeof into->bits; i++)
+        into->bits[i] |= from->bits[i];
 }

@@ -1,4 +1,4 @@
-#include "replay/engine/handles.h"
+#include "replay/engine/target/handles.h"
 
 void handles_init(Handles *handles)
 {
@@ -15,7 +15,7 @@ void handles_free(Handles *handles)
 
 void handles_bind(Handles *handles, ObjectId id, Bytes handle, bool is_folder)
 {
-    TargetObject *object = handles_at(handles, id);
+    TargetObject *object = sparse_at(&handles->table, id);
     if (handle.size > object->room) {
         object->handle = arena_alloc(&handles->handles, handle.size);
         object->room = (uint8_t)handle.size;
@@ -23,11 +23,14 @@ void handles_bind(Handles *handles, ObjectId id, Bytes handle, bool is_folder)
     bytes_copy(object->handle, handle);
     object->size = (uint8_t)handle.size;
     object->is_folder = is_folder;
+    object->is_bound = true;
 }
 
 const ObjectPlace *handles_place(const Handles *handles, ObjectId id)
 {
     const ObjectPlace *place = sparse_find(&handles->places, id);
+    if (!place || !place->is_set)
+        place = handles->base ? sparse_find(&handles->base->places, id) : NULL;
     return place && place->folder ? place : NULL;
 }
 
@@ -43,13 +46,40 @@ static void give_name(Handles *handles, ObjectId id, ObjectId folder, Bytes name
     bytes_copy(place->name, name);
     place->size = (uint8_t)name.size;
     place->folder = folder;
+    place->is_set = true;
+}
+
+static void forget_name(Handles *handles, ObjectId id)
+{
+    ObjectPlace *place = sparse_at(&handles->places, id);
+    place->folder = NO_OBJECT;
+    place->is_set = true;
 }
 
 static void take_name(Handles *handles, ObjectId id, ObjectId folder, Bytes name)
 {
-    ObjectPlace *place = sparse_find(&handles->places, id);
+    const ObjectPlace *place = handles_place(handles, id);
     if (place && place->folder == folder && bytes_equal(name, (Bytes){place->name, place->size}))
-        place->folder = NO_OBJECT;
+        forget_name(handles, id);
+}
+
+void handles_merge(Handles *base, const Handles *from)
+{
+    for (uint64_t id = 0;
+         id < MAX(from->table.page_count, from->places.page_count) * SPARSE_PAGE_ITEMS &&
+         id <= UINT32_MAX;
+         id++) {
+        const TargetObject *object = sparse_find(&from->table, (ObjectId)id);
+        const ObjectPlace *place = sparse_find(&from->places, (ObjectId)id);
+        if (object && object->is_bound)
+            handles_bind(base, (ObjectId)id, (Bytes){object->handle, object->size},
+                         object->is_folder);
+        if (place && place->folder)
+            give_name(base, (ObjectId)id, place->folder, (Bytes){place->name, place->size});
+        else if (place && place->is_set)
+            forget_name(base, (ObjectId)id);
+        id |= object || place ? 0 : SPARSE_PAGE_ITEMS - 1;
+    }
 }
 
 void handles_note_names(Handles *handles, const Record *sent)

@@ -16,3 +16,4 @@ typedef struct SymlinkGuard {
 /* Takes every record of a run, in an order that it may run in, and sets RECORD_MAY_MEET_LINK on
  * those that must look first. */
 void symlink_guard_screen(SymlinkGuard *guard, Record *record);
+void symlink_guard_merge(SymlinkGuard *into, const SymlinkGuard *from);

@@ -1,7 +1,5 @@
 /* Admits records as they fall due, sends those that are free to go, and notes what held the
  * others back. */
-#include <sys/prctl.h>
-
 #include "replay/engine/parts.h"
 
 enum {
@@ -12,8 +10,6 @@ enum {
     UDP_WEIGHT_LIMIT = 128 * 1024,
 };
 
-/* Waking takes about this long, so the send thread wakes early and spins for the rest. */
-#define WAKE_UP_LEAD (25 * MICROSECOND)
 /* Records that were due in time may still go out for this long after it is up. */
 #define CUT_OFF_GRACE (100 * MILLISECOND)
 
@@ -21,16 +17,9 @@ static void flush(Engine *engine)
 {
     if (!engine->connections.unflushed)
         return;
-    Nanos now = clock_now();
-    CallPool *pool = &engine->pool;
-    for (; pool->unstamped; pool->unstamped = pool->unstamped->next_unstamped) {
-        pool->unstamped->sent = now;
-        pool->unstamped->alone = pool->in_flight <= 2;
-    }
     if (engine->schedule.starved_since && engine->playback.phase == PHASE_MEASURING)
-        engine->counter.result->starved += now - engine->schedule.starved_since;
-    engine->schedule.starved_since = 0;
-    connections_flush(&engine->connections);
+        engine->counter.result->starved += clock_now() - engine->schedule.starved_since;
+    connections_flush(&engine->connections, engine->pool.in_flight <= 2);
 }
 
 static bool has_capacity(const Engine *engine)
@@ -56,13 +45,8 @@ static void check_the_time(Engine *engine, Nanos now)
 /* The measurement starts when the warm-up's last reply is in. */
 static bool may_leave_warm_up(Engine *engine, Nanos now)
 {
-    if (engine->queue.oldest < engine->queue.admitted)
+    if (engine->queue.unfinished > 0 || !engine_leave_warm_up(engine))
         return false;
-    if (engine->playback.play.warmed) {
-        engine->playback.warm = true;
-        pthread_cond_signal(&engine->wake_caller);
-        return false;
-    }
     engine_enter(engine, PHASE_MEASURING, now);
     check_the_time(engine, now);
     return true;
@@ -109,6 +93,11 @@ static Wait hindrance(Engine *engine, Nanos now)
             return WAIT_SERVER;
         intake_take_paced(engine, now);
     }
+    /* Half of the ring at a time: the IO thread wakes seldom, and is never late. */
+    if (!playback->play.pacer && !engine->intake.ended &&
+        (queue->admitted == engine->intake.stored ||
+         engine->intake.granted - queue->admitted <= queue->spare / 2))
+        intake_fetch(engine, now);
     if (queue->admitted == engine->intake.stored)
         return engine->intake.ended ? idle : WAIT_SOURCE;
     Record *record = &queue_at(queue, queue->admitted)->record;
@@ -129,15 +118,18 @@ static bool admit(Engine *engine, Nanos now)
 {
     Schedule *schedule = &engine->schedule;
     Playback *playback = &engine->playback;
-    Nanos time = queue_at(&engine->queue, engine->queue.admitted)->record.time;
-    queue_prefetch(&engine->queue, engine->queue.admitted, engine->intake.stored);
-    if (!engine->protocol->joins_chains)
-        queue_admit(&engine->queue);
-    else if (!queue_admit_chain(&engine->queue, engine->intake.stored))
+    Queue *queue = &engine->queue;
+    queue_prefetch(queue, queue->admitted, engine->intake.stored, false);
+    Pending *pending = engine->protocol->joins_chains
+                           ? queue_admit_chain(queue, engine->intake.stored)
+                           : queue_admit(queue);
+    if (!pending)
         return false;
+    Nanos time = pending->record.time;
+    pending->admitted_at = now;
     if (playback->play.timed && playback->phase == PHASE_MEASURING) {
-        bool hindered = schedule->wait == WAIT_SERVER || schedule->wait == WAIT_WINDOW;
-        if (!hindered)
+        bool hindered = schedule->wait == WAIT_SERVER || schedule->was_full;
+        if (!hindered && !(pending->record.flags & RECORD_ELSEWHERE))
             engine->counter.result->own_lateness +=
                 (double)(now - MAX(engine->counter.start + time, schedule->unhindered_since));
         schedule->last_due = time;
@@ -145,7 +137,7 @@ static bool admit(Engine *engine, Nanos now)
     return true;
 }
 
-void send_finish(Engine *engine, Pending *pending, Nanos now)
+static void finish_here(Engine *engine, Pending *pending, Nanos now)
 {
     Pacer *pacer = engine->playback.play.pacer;
     const Pending *last = pending;
@@ -159,12 +151,30 @@ void send_finish(Engine *engine, Pending *pending, Nanos now)
     queue_finish(&engine->queue, pending);
 }
 
+void dispatch_finish(Engine *engine, Pending *pending, Nanos now)
+{
+    if (engine_shares(engine))
+        peers_tell(engine, pending);
+    finish_here(engine, pending, now);
+}
+
+/* No other engine hears of it, so none sends what depends on it. */
 static void abandon(Engine *engine, Pending *pending, Nanos now)
 {
-    engine->schedule.abandoned = true;
-    if (engine->playback.play.timed)
+    bool is_own = !(pending->record.flags & RECORD_ELSEWHERE);
+    engine->schedule.abandoned |= is_own;
+    if (engine->playback.play.timed && is_own)
         settle_skipped(engine, &pending->record, SKIP_CUT_OFF);
-    send_finish(engine, pending, now);
+    finish_here(engine, pending, now);
+}
+
+static void start(Engine *engine, Pending *pending, Nanos now)
+{
+    if (pending->waited_since && engine->playback.phase == PHASE_MEASURING) {
+        engine->counter.result->peers.calls++;
+        engine->counter.result->peers.waited += (double)(now - pending->waited_since);
+    }
+    call_start(engine, pending, now);
 }
 
 /* Returns what stopped it; WAIT_COUNT if only the end of its turn did. */
@@ -172,7 +182,8 @@ static Wait dispatch(Engine *engine, Nanos now)
 {
     Playback *playback = &engine->playback;
     while (engine->connections.unflushed_bytes < TURN_BYTES) {
-        if (!engine->queue.first_ready) {
+        const Pending *next = queue_peek(&engine->queue);
+        if (!next) {
             Wait wait = playback->phase >= PHASE_DRAINING ? WAIT_NONE : hindrance(engine, now);
             if (wait != WAIT_COUNT)
                 return wait;
@@ -180,8 +191,10 @@ static Wait dispatch(Engine *engine, Nanos now)
                 return WAIT_WINDOW;
         } else if (playback->phase >= PHASE_CUTTING) {
             abandon(engine, queue_take(&engine->queue), now);
+        } else if (next->record.flags & RECORD_ELSEWHERE) {
+            peers_start(engine, queue_take(&engine->queue), now);
         } else if (has_capacity(engine)) {
-            call_start(engine, queue_take(&engine->queue), now);
+            start(engine, queue_take(&engine->queue), now);
         } else {
             return WAIT_SERVER;
         }
@@ -189,94 +202,76 @@ static Wait dispatch(Engine *engine, Nanos now)
     return WAIT_COUNT;
 }
 
+static bool waits_for_peers(const Engine *engine)
+{
+    const Pacer *pacer = engine->playback.play.pacer;
+    if (!engine_shares(engine) || engine->pool.in_flight > 0)
+        return false;
+    return pacer ? pacer_next_due(pacer) == NEVER : table_count(&engine->peers.waiting) > 0;
+}
+
 static void note_wait(Engine *engine, Wait wait, Nanos now)
 {
     Schedule *schedule = &engine->schedule;
-    if (engine->playback.phase == PHASE_MEASURING && now > schedule->wait_since) {
+    if (engine->playback.phase == PHASE_MEASURING && now > schedule->wait_since &&
+        !engine->peers.has_left) {
         engine->counter.result->waits[schedule->wait] += now - schedule->wait_since;
         engine->counter.result->at_limit += schedule->at_limit ? now - schedule->wait_since : 0;
         engine->counter.result->short_of_slots +=
             schedule->short_of_slots ? now - schedule->wait_since : 0;
         schedule->wait_since = now;
     }
-    if (schedule->wait == WAIT_SERVER || schedule->wait == WAIT_WINDOW)
+    if (schedule->wait == WAIT_SERVER || schedule->was_full)
         schedule->unhindered_since = now;
+    schedule->was_full = wait == WAIT_WINDOW;
+    if (wait != WAIT_SERVER && wait != WAIT_SOURCE && waits_for_peers(engine))
+        wait = WAIT_PEERS;
     schedule->at_limit = wait == WAIT_WINDOW ||
                          (wait == WAIT_SERVER && engine->pool.in_flight >= engine->options.depth);
-    schedule->short_of_slots = engine->connections.short_of_slots;
-    schedule->wait = engine->connections.waiting > 0 ? WAIT_SERVER : wait;
+    schedule->short_of_slots = engine->slots.waiting > 0;
+    schedule->wait = engine->connections.waiting + engine->slots.waiting > 0 ? WAIT_SERVER : wait;
 }
 
-static void wake_others(Engine *engine, Nanos now)
+/* A paced call may yet be set free, and the others wait for us at the end of the warm-up. */
+static bool may_end_with_peers(Engine *engine, Nanos now)
 {
-    Schedule *schedule = &engine->schedule;
-    const Queue *queue = &engine->queue;
-    bool exhausted = engine->playback.phase == PHASE_DRAINING || schedule->beyond_duration ||
-                     (engine->intake.ended && queue->admitted == engine->intake.stored);
-    if (exhausted && queue->oldest == queue->admitted)
-        engine_enter(engine, PHASE_OVER, now);
-    intake_prod(engine);
-    if (schedule->next_due < schedule->wakes_at) {
-        schedule->wakes_at = 0;
-        pthread_cond_signal(&engine->wake_sender);
-    }
-}
-
-bool send_pump(Engine *engine, Nanos now)
-{
-    Playback *playback = &engine->playback;
-    if (playback->phase == PHASE_FILLING || playback->phase == PHASE_OVER)
+    const Playback *playback = &engine->playback;
+    if (playback->play.pacer && !pacer_is_done(playback->play.pacer) &&
+        playback->phase < PHASE_CUTTING)
         return false;
+    return (playback->phase > PHASE_WARMING || may_leave_warm_up(engine, now)) &&
+           peers_take_leave(engine);
+}
+
+static void end_if_exhausted(Engine *engine, Nanos now)
+{
+    const Queue *queue = &engine->queue;
+    bool exhausted = engine->playback.phase == PHASE_DRAINING || engine->schedule.beyond_duration ||
+                     (engine->intake.ended && queue->admitted == engine->intake.stored);
+    if (exhausted && queue->unfinished == 0 &&
+        (!engine_shares(engine) || engine->playback.failed || may_end_with_peers(engine, now)))
+        engine_enter(engine, PHASE_OVER, now);
+}
+
+bool dispatch_turn(Engine *engine, Nanos now)
+{
+    Connections *all = &engine->connections;
     engine->schedule.next_due = NEVER;
     check_the_time(engine, now);
-    engine->connections.short_of_slots = false;
-    for (uint32_t i = 0; engine->connections.waiting > 0 && i < engine->connections.count; i++)
-        call_write_waiting(engine, &engine->connections.items[i], now);
+    if (engine_shares(engine))
+        peers_listen(engine, now);
+    uint32_t waiting = all->waiting;
+    for (uint32_t i = 0; all->waiting > 0 && i < all->count; i++)
+        call_write_waiting(engine, &all->items[i], now);
     Wait wait = dispatch(engine, now);
     bool more =
-        wait == WAIT_COUNT || (engine->connections.waiting > 0 && engine->connections.unflushed);
+        wait == WAIT_COUNT || (all->waiting > 0 && (all->unflushed || all->waiting > waiting));
+    if (engine_shares(engine))
+        peers_flush(engine);
     flush(engine);
+    more |= all->waiting > 0 && sender_collect(&all->sender, true);
     engine->schedule.starved_since = 0;
     note_wait(engine, wait == WAIT_COUNT ? engine->schedule.wait : wait, now);
-    wake_others(engine, now);
+    end_if_exhausted(engine, now);
     return more;
-}
-
-/* Returns the time spent spinning, which is no sign of being overworked. */
-static Nanos sleep_until(Engine *engine, Nanos due)
-{
-    Nanos now = clock_now();
-    if (due - now > WAKE_UP_LEAD) {
-        engine->schedule.wakes_at = due;
-        engine_wait(&engine->wake_sender, engine, due == NEVER ? NEVER : due - WAKE_UP_LEAD);
-        engine->schedule.wakes_at = 0;
-        return 0;
-    }
-    pthread_mutex_unlock(&engine->mutex);
-    if (due <= now)
-        sched_yield(); /* a mutex is not fair, and the receive thread may be waiting for it */
-    while (clock_now() < due)
-        continue;
-    pthread_mutex_lock(&engine->mutex);
-    return MAX(due - now, 0);
-}
-
-void *send_run(void *argument)
-{
-    Engine *engine = argument;
-    Playback *playback = &engine->playback;
-    ThreadCpu start = {0};
-    prctl(PR_SET_TIMERSLACK, 1UL);
-    pthread_mutex_lock(&engine->mutex);
-    while (playback->phase != PHASE_OVER) {
-        bool more = send_pump(engine, clock_now());
-        if (engine_is_measuring(engine) && start.running == 0)
-            start = thread_cpu_now();
-        if (playback->phase != PHASE_OVER)
-            start.running +=
-                sleep_until(engine, more ? 0 : engine->schedule.next_due) * (start.running > 0);
-    }
-    thread_cpu_note(engine->counter.result, start);
-    pthread_mutex_unlock(&engine->mutex);
-    return NULL;
 }

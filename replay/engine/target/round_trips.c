@@ -1,11 +1,11 @@
-#include "replay/engine/round_trips.h"
+#include "replay/engine/target/round_trips.h"
 
 #include <sys/stat.h>
 
 #include "base/hash.h"
 #include "replay/check/expected.h"
 #include "replay/check/verify.h"
-#include "replay/engine/stale.h"
+#include "replay/engine/target/stale.h"
 
 enum { ACCESS_READ_AND_MODIFY = 0x0d };
 
@@ -244,7 +244,7 @@ static void note_write_verifier(TargetView *view, uint64_t verifier)
     if (view->write_verifier_seen && view->write_verifier != verifier) {
         view->result->events[EVENT_VERIFIER_CHANGE]++;
         if (view->play->verifier)
-            shadow_restart(&view->play->verifier->shadow);
+            verify_note_restart(view->play->verifier);
     }
     view->write_verifier = verifier;
     view->write_verifier_seen = true;
@@ -407,7 +407,7 @@ static bool advance_adoption(TargetView *view, Call *call)
     }
     const Record made = adapted(view, call);
     if (view->play->verifier)
-        shadow_apply(&view->play->verifier->shadow, &made, 0);
+        verify_note_done(view->play->verifier, &made, 0);
     note_success(view, call, &made);
     return bind_subject(view, call);
 }
