@@ -36,7 +36,7 @@ static void deal(Division *division, Lot *lots, size_t count, uint32_t clients)
     Heap loads = {0};
     for (uint32_t player = 0; player < division->players; player++)
         heap_push(&loads, (int64_t)player - division->players, player);
-    for (const Lot *lot = lots; lot < lots + count; lot++) {
+    for (const Lot *lot = lots; lot < lots + count && loads.count > 0; lot++) {
         for (uint32_t i = 0; i < lot->clients; i++)
             division->player_of[lot->first_client + i] = (uint32_t)loads.items[0].value;
         heap_rekey_first(&loads, MAX(loads.items[0].key, 0) +

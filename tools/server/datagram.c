@@ -8,15 +8,15 @@
 enum { DATAGRAM_BATCH = 32, DATAGRAM_LIMIT = 64 * 1024 };
 
 /* `control` names the address that the call came to, so that the reply leaves from the same. */
-typedef struct Sender {
+typedef struct DatagramPeer {
     _Alignas(struct cmsghdr) uint8_t control[CMSG_SPACE(sizeof(struct in6_pktinfo))];
     struct sockaddr_in6 address; /* the larger kind */
     socklen_t address_size;
     size_t control_size;
-} Sender;
+} DatagramPeer;
 
 typedef struct Datagram {
-    Sender sender;
+    DatagramPeer sender;
     struct iovec vector;
     uint8_t call[DATAGRAM_LIMIT];
     uint8_t reply[DATAGRAM_REPLY_LIMIT];
@@ -33,7 +33,7 @@ Datagrams *datagram_buffers(void)
     return NEW(Datagrams);
 }
 
-static struct msghdr header_for(Sender *sender, struct iovec *vector)
+static struct msghdr header_for(DatagramPeer *sender, struct iovec *vector)
 {
     return (struct msghdr){.msg_name = &sender->address,
                            .msg_namelen = sender->address_size,
@@ -59,7 +59,7 @@ static int receive_batch(const Server *server)
 /* True if the item's vector now holds a reply to send at once. */
 static bool answer_one(Server *server, Datagram *item, const struct mmsghdr *call)
 {
-    Sender *sender = &item->sender;
+    DatagramPeer *sender = &item->sender;
     sender->address_size = call->msg_hdr.msg_namelen;
     sender->control_size = call->msg_hdr.msg_controllen;
     Bytes address = {(const uint8_t *)&sender->address, sender->address_size};
@@ -89,7 +89,7 @@ void datagram_handle(Server *server)
 
 void datagram_deliver(Server *server, const HeldReply *held)
 {
-    Sender sender;
+    DatagramPeer sender;
     memcpy(&sender, held->address.data, sizeof sender);
     struct iovec vector = {(void *)held->reply.data, held->reply.size};
     struct msghdr header = header_for(&sender, &vector);
