@@ -75,6 +75,52 @@ bool units_parse_number(const char *text, double *number)
     return rest && *rest == '\0';
 }
 
+bool units_parse_amount(const char *text, double *amount)
+{
+    static const Unit multiples[] = {{"", 1}, {"k", 1e3}, {"M", 1e6}, {"G", 1e9}};
+    const char *suffix = read_number(text, amount);
+    for (size_t i = 0; suffix && i < COUNT_OF(multiples); i++) {
+        if (strcasecmp(suffix, multiples[i].name) == 0) {
+            *amount *= multiples[i].factor;
+            return isfinite(*amount);
+        }
+    }
+    return false;
+}
+
+bool units_parse_whole_amount(const char *text, uint64_t *count)
+{
+    double amount;
+    if (units_parse_count(text, count))
+        return true;
+    if (!units_parse_amount(text, &amount) || !isalpha((unsigned char)text[strlen(text) - 1]) ||
+        amount > 0x1p53 || fabs(amount - round(amount)) > 1e-6)
+        return false;
+    *count = (uint64_t)round(amount);
+    return true;
+}
+
+bool units_parse_factor(const char *text, double *factor)
+{
+    const char *rest = read_number(text, factor);
+    return rest && (*rest == '\0' || strcasecmp(rest, "x") == 0 || strcmp(rest, "×") == 0);
+}
+
+bool units_parse_percentile(const char *text, double *share)
+{
+    if (strcasecmp(text, "median") == 0)
+        text = "p50";
+    if (tolower((unsigned char)*text) != 'p')
+        return units_parse_share(text, share);
+    if (!units_parse_number(text + 1, share))
+        return false;
+    /* p999 is the 99.9th. */
+    while (*share > 100 && strncmp(text + 1, "99", 2) == 0)
+        *share /= 10;
+    *share /= 100;
+    return *share <= 1;
+}
+
 bool units_parse_share(const char *text, double *share)
 {
     const char *rest = read_number(text, share);

@@ -12,6 +12,13 @@ bool units_parse_size(const char *text, uint64_t *size);
 bool units_parse_count(const char *text, uint64_t *count);
 /* A finite decimal number that is not negative. */
 bool units_parse_number(const char *text, double *number);
+/* Such a number, which may end in k, M or G for thousands, millions or billions: "1.5k". */
+bool units_parse_amount(const char *text, double *amount);
+bool units_parse_whole_amount(const char *text, uint64_t *count);
+/* "4" or "4x". */
+bool units_parse_factor(const char *text, double *factor);
+/* A share, or "p99", "p99.9", "p999" or "median". */
+bool units_parse_percentile(const char *text, double *share);
 /* "95", "95%" and "0.95" are all 0.95: without the sign, up to 1 is a fraction. */
 bool units_parse_share(const char *text, double *share);
 

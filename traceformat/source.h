@@ -51,6 +51,15 @@ typedef struct SideServices {
     bool locks;
 } SideServices;
 
+typedef enum LoadKind { LOAD_TRACE, LOAD_WORKLOAD, LOAD_POSTMARK } LoadKind;
+
+/* What decides a workload's file set. */
+typedef struct SetOrigin {
+    uint64_t shape; /* a hash of the parameters that bear on it */
+    uint64_t seed;
+    double rate;
+} SetOrigin;
+
 /* Something to play: an initial image, and the records that run on it. A load numbers its objects
  * from TOP_OBJECT and its clients from 0; a run gives each copy a folder and numbers of its own.
  * The number of a removed object may be used again for a new one. */
@@ -62,7 +71,7 @@ typedef struct Load {
     void (*close)(struct Load *load);
 
     const char *name;
-    uint64_t identity;    /* equal for loads with the same image: a trace's checksum */
+    uint64_t identity;    /* a trace's checksum */
     ObjectId last_object; /* the highest number that it can use */
     uint32_t clients;
     const struct Host *client_hosts; /* a trace's, by number; NULL for a synthetic load */
@@ -76,4 +85,6 @@ typedef struct Load {
     bool has_dependencies; /* whether the fine and captured orders can be used */
     bool modifies;
     SideServices uses;
+    LoadKind kind;
+    SetOrigin set;
 } Load;

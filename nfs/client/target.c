@@ -8,6 +8,7 @@
 
 #include "base/memory.h"
 #include "base/text.h"
+#include "base/typed/nearest.h"
 #include "base/units.h"
 
 #define SCHEME "nfs://"
@@ -58,6 +59,13 @@ static bool parse_version(const char *text, Target *target, Error *error)
     return true;
 }
 
+static bool parse_minor_version(const char *text, Target *target, Error *error)
+{
+    char version[8];
+    snprintf(version, sizeof version, "4.%s", text);
+    return parse_version(version, target, error);
+}
+
 static bool parse_protocol(const char *text, Target *target, Error *error)
 {
     target->udp = strcmp(text, "udp") == 0;
@@ -75,13 +83,17 @@ static Credential *identity_of(Target *target)
 
 static bool parse_option(const char *name, const char *value, Target *target, Error *error)
 {
-    if (strcmp(name, "version") == 0)
+    if (strcmp(name, "version") == 0 || strcmp(name, "vers") == 0 || strcmp(name, "nfsvers") == 0)
         return parse_version(value, target, error);
+    if (strcmp(name, "minorversion") == 0)
+        return parse_minor_version(value, target, error);
     if (strcmp(name, "proto") == 0)
         return parse_protocol(value, target, error);
+    if (!*value && (strcmp(name, "tcp") == 0 || strcmp(name, "udp") == 0))
+        return parse_protocol(name, target, error);
     if (strcmp(name, "nconnect") == 0)
         return parse_number(name, value, 1, NCONNECT_LIMIT, &target->nconnect, error);
-    if (strcmp(name, "nfsport") == 0)
+    if (strcmp(name, "nfsport") == 0 || strcmp(name, "port") == 0)
         return parse_port(name, value, &target->nfs_port, error);
     if (strcmp(name, "mountport") == 0)
         return parse_port(name, value, &target->mount_port, error);
@@ -90,13 +102,15 @@ static bool parse_option(const char *name, const char *value, Target *target, Er
     if (strcmp(name, "gid") == 0)
         return parse_number(name, value, 0, UINT32_MAX, &identity_of(target)->gid, error);
     error_set(error, "unknown option \"%s\"", text_safe(name).text);
-    return error_hint(error,
-                      "The options are version, proto, nconnect, nfsport, mountport, uid and gid.");
+    error_hint(error, "The options are version, proto, nconnect, nfsport, mountport, uid and gid.");
+    Nearest nearest = {bytes_of(name)};
+    nearest_offer_words(&nearest, "version|proto|nconnect|nfsport|mountport|uid|gid");
+    return nearest_hint(&nearest, "", error);
 }
 
 static bool parse_options(char *options, Target *target, Error *error)
 {
-    for (char *value; (value = strsep(&options, "&"));) {
+    for (char *value; (value = strsep(&options, "&,"));) {
         if (value[0] == '\0')
             continue;
         const char *name = strsep(&value, "=");
@@ -201,6 +215,14 @@ bool target_parse(const char *url, Target *target, Error *error)
     char shown[200];
     text_escape_into(shown, sizeof shown, bytes_of(url));
     return error_prefix(error, "bad target \"%s\"", shown);
+}
+
+bool target_add_options(Target *target, const char *options, Error *error)
+{
+    char *text = memory_strdup(options);
+    bool parsed = parse_options(text, target, error);
+    free(text);
+    return parsed;
 }
 
 SafeText target_name(const Target *target)

@@ -42,6 +42,8 @@ uint16_t address_port(const ServerAddress *address);
 ServerAddress address_with_port(const ServerAddress *address, uint16_t port);
 
 bool target_parse(const char *url, Target *target, Error *error);
+/* As if they stood at the end of its URL. */
+bool target_add_options(Target *target, const char *options, Error *error);
 /* "host:/export", for messages. */
 SafeText target_name(const Target *target);
 /* The port of the version of a program that goes with NFSv3; 0 if rpcbind is absent or does not

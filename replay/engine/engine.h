@@ -36,15 +36,24 @@ typedef enum Purpose {
 typedef struct PlayProgress {
     uint64_t finished; /* records */
     uint64_t bytes;
-    uint64_t mismatched;
+    uint64_t errors;   /* calls that mismatched, and wrong answers */
+    uint64_t answered; /* measured calls, and the sums of their times: */
+    double latency;
+    double lateness;
     Nanos elapsed; /* 0 during the warm-up */
 } PlayProgress;
+
+/* All but `finished`. */
+PlayProgress play_progress_of(const Result *result);
 
 static inline void play_progress_add(PlayProgress *into, const PlayProgress *from)
 {
     into->finished += from->finished;
     into->bytes += from->bytes;
-    into->mismatched += from->mismatched;
+    into->errors += from->errors;
+    into->answered += from->answered;
+    into->latency += from->latency;
+    into->lateness += from->lateness;
     into->elapsed = MAX(into->elapsed, from->elapsed);
 }
 

@@ -42,16 +42,27 @@ Error *engine_fail(Engine *engine, Nanos now)
     return playback->error;
 }
 
+PlayProgress play_progress_of(const Result *result)
+{
+    PlayProgress progress = {.bytes = result->bytes_read + result->bytes_written,
+                             .errors = result->mismatches.count + result->wrong_answers.count,
+                             .lateness = result->lateness.sum,
+                             .elapsed = result->elapsed};
+    for (Op op = OP_NULL; op < OP_COUNT; op++) {
+        const Histogram *latency = &result->by_op[op].latency;
+        progress.answered += op_is_side(op) ? 0 : latency->count;
+        progress.latency += op_is_side(op) ? 0 : latency->sum;
+    }
+    return progress;
+}
+
 void engine_publish_progress(Engine *engine, Nanos now)
 {
-    const Result *result = engine->counter.result;
+    PlayProgress progress = play_progress_of(engine->counter.result);
+    progress.finished = engine->counter.finished;
+    progress.elapsed = engine_elapsed(engine, now);
     pthread_mutex_lock(&engine->handover.mutex);
-    engine->handover.progress = (PlayProgress){
-        .finished = engine->counter.finished,
-        .bytes = result->bytes_read + result->bytes_written,
-        .mismatched = result->mismatches.count,
-        .elapsed = engine_elapsed(engine, now),
-    };
+    engine->handover.progress = progress;
     pthread_mutex_unlock(&engine->handover.mutex);
 }
 

@@ -64,7 +64,7 @@ static void give_up_on_server(Engine *engine, Nanos now)
         errno = engine->connections.last_error;
         error_system(error, "%s", silence.what);
     }
-    error_hint(error, "If it is only slow, raise --timeout or lower --depth.");
+    error_hint(error, "If it is only slow, raise --timeout.");
     engine->watchdog.silent = true;
     engine->playback.give_up_at = now;
 }

@@ -72,7 +72,8 @@ static double slowdown(const Result *result)
 
 static void judge_ordered(Result *result, double in_flight)
 {
-    const char *remedy = "--copies; a trace may also gain from --order fine.";
+    const char *remedy =
+        result->load_kind == LOAD_TRACE ? "--copies, or try --order fine." : "--copies.";
     if (result->waits[WAIT_WINDOW] > result->waits[WAIT_DEPENDENCIES])
         conclude(result, LIMIT_DEPENDENCIES,
                  "Dependencies limited the rate: the %s records in view allowed %.1f calls in "
@@ -209,10 +210,10 @@ static void judge(Result *result)
                  "went out late, %s. Judge the server by the response time.",
                  100 * delayed, cause_of_delays(result));
     else if (kept_up(result))
-        conclude(
-            result, LIMIT_SCHEDULE,
-            "The schedule set the rate, and the server kept up. To press harder, raise --copies, "
-            "a trace's --speed or a workload's --rate.");
+        conclude(result, LIMIT_SCHEDULE,
+                 "The schedule set the rate, and the server kept up. To press harder, raise %s or "
+                 "--copies.",
+                 result->load_kind == LOAD_TRACE ? "--speed" : "--rate");
     else if (share(result, result->busy + result->queued) > OVERWORKED_SHARE ||
              share(result, result->waits[WAIT_SOURCE]) > STARVING_SHARE)
         conclude(result, LIMIT_GENERATOR,
@@ -228,6 +229,9 @@ static void judge(Result *result)
 
 void result_judge_limit(Result *result)
 {
+    static const char *const lengtheners[] = {[LOAD_TRACE] = "--copies, or --loop and --duration",
+                                              [LOAD_WORKLOAD] = "--duration",
+                                              [LOAD_POSTMARK] = "more transactions"};
     judge(result);
     result->likely_limit = result->limited_by;
     bool is_plain = result->limited_by == LIMIT_SCHEDULE ||
@@ -241,6 +245,6 @@ void result_judge_limit(Result *result)
     else if (result->elapsed < SHORTEST_JUDGED && !is_plain)
         conclude(result, LIMIT_UNKNOWN,
                  "A run of %s is too short to tell what limited its rate. Make it last a second or "
-                 "more, with --copies or --duration.",
-                 units_time(result->elapsed).text);
+                 "more, with %s.",
+                 units_time(result->elapsed).text, lengtheners[result->load_kind]);
 }

@@ -191,6 +191,8 @@ void count_clients(Result *result, const ClientSpan *spans, const Streams *strea
     for (const Stream *stream = streams->items; stream < streams->items + streams->count;
          stream++) {
         const Load *load = stream->load;
+        if (stream->is_twin)
+            continue;
         row = stream->load_index == 0 ? 0 : row;
         for (uint32_t client = 0; load->client_hosts && client < load->clients; client++, row++) {
             const ClientSpan *span = &spans[stream->client_base + client];

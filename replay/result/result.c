@@ -211,6 +211,7 @@ void result_merge(Result *into, const Result *from)
         client_result_add(&into->by_client[i], &from->by_client[i]);
     if (from->elapsed > into->elapsed)
         into->critical_path = from->critical_path;
+    into->load_kind = MAX(into->load_kind, from->load_kind);
     into->cut_off |= from->cut_off;
     into->traced_elapsed = MAX(into->traced_elapsed, from->traced_elapsed);
     into->elapsed = MAX(into->elapsed, from->elapsed);

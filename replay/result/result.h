@@ -5,6 +5,7 @@
 #include "base/error.h"
 #include "base/histogram.h"
 #include "replay/result/adaptation.h"
+#include "traceformat/source.h"
 #include "traceformat/summary.h"
 
 enum { TIMELINE_POINTS = 240, FINDING_LIMIT = 20, MISMATCH_KIND_LIMIT = 64, CLIENT_LIMIT = 4096 };
@@ -178,7 +179,17 @@ typedef struct Fidelity {
     bool from_format_1; /* as in Summary */
 } Fidelity;
 
+typedef enum Settled { SETTLED_NOT_ASKED, SETTLED_UNKNOWN, SETTLED_NO, SETTLED_YES } Settled;
+
+typedef struct Steadiness {
+    Settled settled;
+    double rounds; /* of a loop */
+    double range;  /* of the figure that was judged, as shares of its mean */
+    double trend;
+} Steadiness;
+
 typedef struct Result {
+    LoadKind load_kind;
     Nanos elapsed;
     Nanos traced_elapsed; /* until the last of the answered calls was answered in the capture */
     bool paced;           /* by its clients */
@@ -204,6 +215,7 @@ typedef struct Result {
     uint64_t excused[MATCH_NONE];
     uint64_t adaptations[ADAPTATION_COUNT]; /* with those of building the image */
     Timeline timeline;
+    Steadiness steadiness;
 
     uint32_t mismatch_kind_count;
     MismatchKind mismatch_kinds[MISMATCH_KIND_LIMIT];

@@ -51,11 +51,13 @@ void division_by_copies(Division *division, const Streams *streams, uint32_t pla
 {
     *division = (Division){players};
     Lot *lots = memory_alloc(streams->count, sizeof *lots);
+    size_t count = 0;
     for (uint32_t i = 0; i < streams->count; i++) {
         const Stream *stream = &streams->items[i];
-        lots[i] = (Lot){stream->load->calls, stream->client_base, stream->load->clients};
+        if (!stream->is_twin)
+            lots[count++] = (Lot){stream->load->calls, stream->client_base, stream->load->clients};
     }
-    deal(division, lots, streams->count, streams->clients);
+    deal(division, lots, count, streams->clients);
     free(lots);
 }
 

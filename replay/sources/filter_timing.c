@@ -3,6 +3,7 @@
 typedef struct Timing {
     Filter filter;
     const Plan *plan;
+    Nanos max_gap; /* 0 for a loop, whose rounds have been through this already */
     Nanos delay;
     Nanos previous; /* in the load's own time */
     Nanos left_out; /* the warm-up, and what gaps were shortened by */
@@ -24,8 +25,8 @@ static Next next(Source *source, Record *record, Error *error)
     if (!warms && !timing->measuring)
         timing->left_out = timing->previous = MAX(timing->previous, plan->warmup);
     timing->measuring = !warms;
-    if (plan->max_gap > 0 && time - timing->previous > plan->max_gap)
-        timing->left_out += time - timing->previous - plan->max_gap;
+    if (timing->max_gap > 0 && time - timing->previous > timing->max_gap)
+        timing->left_out += time - timing->previous - timing->max_gap;
     timing->previous = time;
     double scaled = (double)(time - timing->left_out) / (plan->speed > 0 ? plan->speed : 1);
     record->time = (Nanos)MIN(scaled + (double)timing->delay, (double)NEVER);
@@ -35,6 +36,7 @@ static Next next(Source *source, Record *record, Error *error)
 Source *filter_timing(Source *source, const Plan *plan, Nanos delay)
 {
     Timing *timing = NEW(Timing);
-    *timing = (Timing){{{next, filter_close}, source}, plan, delay};
+    *timing =
+        (Timing){{{next, filter_close}, source}, plan, plan->rounds ? 0 : plan->max_gap, delay};
     return &timing->filter.source;
 }

@@ -3,6 +3,7 @@
 #include "base/heap.h"
 #include "base/random.h"
 #include "replay/sources/filters.h"
+#include "replay/sources/loop.h"
 #include "traceformat/summary.h"
 
 typedef struct Input {
@@ -21,21 +22,27 @@ typedef struct Mixer {
 
 bool mixer_place(const Plan *plan, Streams *streams, Error *error)
 {
-    size_t count = (size_t)plan->copies * plan->load_count;
+    uint32_t trees = 1U + plan->twins;
+    size_t count = (size_t)plan->copies * trees * plan->load_count;
     *streams = (Streams){.items = memory_alloc(count, sizeof(Stream)), .count = (uint32_t)count};
     uint64_t objects = FIRST_MIXED_OBJECT;
     uint64_t clients = 0;
     for (size_t i = 0; i < count; i++) {
         Load *load = plan->loads[i % plan->load_count];
         uint64_t padding = load->summary && !plan->no_padding ? load->summary->padding : 0;
-        streams->items[i] = (Stream){load,
-                                     i % plan->load_count,
-                                     plan->first_copy + (uint32_t)(i / plan->load_count),
-                                     (ObjectId)objects,
-                                     (uint32_t)clients,
-                                     padding};
+        uint32_t tree = plan->first_copy * trees + (uint32_t)(i / plan->load_count);
+        bool is_twin = tree % trees == 1;
+        streams->items[i] =
+            (Stream){load,
+                     i % plan->load_count,
+                     tree,
+                     (ObjectId)objects,
+                     is_twin ? streams->items[i - plan->load_count].client_base : (uint32_t)clients,
+                     padding,
+                     plan->rounds ? &plan->rounds[i % plan->load_count] : NULL,
+                     is_twin};
         objects += (uint64_t)load->last_object + SPARE_OBJECTS + padding;
-        clients += load->clients;
+        clients += is_twin ? 0 : load->clients;
     }
     streams->clients = (uint32_t)clients;
     if (objects < UINT32_MAX && clients < UINT32_MAX)
@@ -144,18 +151,19 @@ Source *mixer_open(const Streams *streams, StreamOpener *open, const void *conte
 Source *mixer_open_planned(const Stream *stream, const void *context, Error *error)
 {
     const Plan *plan = context;
-    Source *source = stream->load->open_records(stream->load, stream->copy, error);
+    Source *source = stream->round ? loop_open(stream, plan, error)
+                                   : stream->load->open_records(stream->load, stream->copy, error);
     if (!source)
         return NULL;
-    if (plan->order == ORDER_CAPTURED)
+    if (plan->order == ORDER_CAPTURED && !stream->round)
         source = filter_captured_order(source);
     return filter_timing(source, plan, mixer_stagger(stream, plan));
 }
 
 Nanos mixer_stagger(const Stream *stream, const Plan *plan)
 {
-    Random random =
-        random_seeded(hash_pair(plan->seed, hash_pair(stream->copy, stream->load_index)));
-    bool first = stream->copy == 0 && stream->load_index == 0;
+    uint32_t copy = stream->copy >> plan->twins;
+    Random random = random_seeded(hash_pair(plan->seed, hash_pair(copy, stream->load_index)));
+    bool first = copy == 0 && stream->load_index == 0;
     return first ? 0 : (Nanos)random_below(&random, (uint64_t)plan->stagger);
 }

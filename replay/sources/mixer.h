@@ -16,6 +16,8 @@ typedef struct Stream {
     ObjectId object_base; /* added to the load's own */
     uint32_t client_base;
     uint64_t padding; /* of its image; its numbers lie between the load's and the spare ones */
+    const struct Round *round; /* NULL unless it loops */
+    bool is_twin;              /* the second tree of a copy, with the clients of the first */
 } Stream;
 
 typedef struct Streams {

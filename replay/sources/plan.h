@@ -29,7 +29,18 @@ typedef struct Plan {
     Nanos full_speed_warmup; /* in place of `warmup`: so long on the clock */
     Nanos duration;          /* of the measurement, on the clock; 0: until the loads end */
     bool no_padding;         /* folders hold only the names that the traces show */
+    struct Round *rounds;    /* by load, if they are played again and again; else NULL */
+    bool twins;              /* each copy has two trees, on which the rounds take turns */
     Order order;
     Pace pace;
     uint64_t seed;
 } Plan;
+
+/* Of one pass over the loads, in all copies. */
+static inline uint64_t plan_calls(const Plan *plan)
+{
+    uint64_t calls = 0;
+    for (size_t i = 0; i < plan->load_count; i++)
+        calls += plan->loads[i]->calls * plan->copies;
+    return calls;
+}

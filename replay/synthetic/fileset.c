@@ -203,7 +203,7 @@ static bool grow_files(FileSet *set, double rate, Error *error)
 static bool grow_links(FileSet *set, double rate, Error *error)
 {
     double links = MAX(round(total_quota(set, ROLE_LINK, rate)), (double)set->workload->links);
-    if (links == 0 && set->workload->mix[OP_READLINK] > 0)
+    if (links == 0 && set->workload->mix[OP_READLINK] > 0 && !set->ignores_mix)
         links = LINKS_FOR_READLINK;
     if (!raise_to(set, ROLE_LINK, links, error))
         return false;

@@ -33,6 +33,7 @@ typedef struct FileSetFolder {
 typedef struct FileSet {
     const Workload *workload;
     Random random;
+    bool ignores_mix; /* so that it is the same for any */
     uint64_t size_phase;
     ObjectId limit;
     ObjectId last;      /* the highest number in use */

@@ -31,6 +31,10 @@ static double new_file_bytes(const FileSet *set, const Deck *deck, double calls)
     const Distribution *sizes = &set->workload->file_size;
     const double *shares = deck->shares;
     double creates = shares[OP_CREATE] + shares[ACTION_OPEN_CREATING];
+    if (set->workload->new_file_size > 0)
+        return (double)set->workload->new_file_size *
+               (calls * MAX(creates - shares[OP_REMOVE], 0) + creates * DECK_CARDS + 1 +
+                (double)set->counts[ROLE_BLANK]);
     if (creates == 0)
         return 0;
     double files = calls * MAX(creates - shares[OP_REMOVE], 0) + DECK_CARDS;

@@ -27,6 +27,7 @@ struct Synthetic {
     Stock stock;
     Table copies; /* of Copy, by number; a host has only its own */
     uint32_t stage;
+    bool is_fixed; /* the set is an image, of the load's `set` */
     double rate;
     uint64_t calls; /* that even arrivals make; 0 for no end */
 };
@@ -156,7 +157,8 @@ Synthetic *synthetic_open(const Workload *workload, uint64_t seed, uint32_t copi
     *synthetic = (Synthetic){.load = {open_map, open_records, close_load, .name = workload->name,
                                       .identity = hash_bytes(bytes_of(workload->name), seed),
                                       .last_object = last, .clients = (uint32_t)workload->clients,
-                                      .modifies = forecast_modifies(workload)},
+                                      .modifies = forecast_modifies(workload),
+                                      .kind = LOAD_WORKLOAD, .set.shape = workload_shape(workload)},
                              .loads = {&synthetic->load},
                              .workload = workload,
                              .seed = seed,
@@ -178,6 +180,49 @@ static uint64_t growth_bound(const Synthetic *synthetic, double calls)
     return (uint64_t)MIN(bytes, (double)limit);
 }
 
+static bool grow(Synthetic *synthetic, double rate, Spares spares, Error *error)
+{
+    FileSet *set = &synthetic->set;
+    if (!fileset_grow(set, rate, spares.blanks, spares.hollows, error))
+        return false;
+    synthetic->stage++;
+    synthetic->load.image_objects = set->last + 1 - set->first_new;
+    synthetic->load.image_bytes = fileset_added_bytes(set);
+    return true;
+}
+
+void synthetic_name_load(Synthetic *synthetic, Plan *plan)
+{
+    plan->loads = synthetic->loads;
+    plan->load_count = 1;
+}
+
+bool synthetic_plan_set(Synthetic *synthetic, uint64_t seed, double rate, Plan *plan, Error *error)
+{
+    synthetic->is_fixed = true;
+    synthetic->load.set.seed = seed;
+    synthetic->load.set.rate = rate;
+    synthetic->set = fileset_new(synthetic->workload, seed, synthetic->set.limit);
+    synthetic->set.ignores_mix = true;
+    bool grown = grow(synthetic, rate, (Spares){0}, error);
+    synthetic->set.ignores_mix = false;
+    synthetic_name_load(synthetic, plan);
+    return grown;
+}
+
+FileType synthetic_type_of_name(Bytes name)
+{
+    Name made;
+    char digits[sizeof made.text] = "";
+    for (size_t i = 1, used = 0; i < MIN(name.size, sizeof digits); i++)
+        if (name.data[i] != '.')
+            digits[used++] = (char)name.data[i];
+    if (name.size == 0 || !name.data[0] || !strchr("fdlph", name.data[0]) ||
+        !bytes_equal(name, name_serial(&made, (char)name.data[0], strtoull(digits, NULL, 16))))
+        return TYPE_UNKNOWN;
+    return name.data[0] == 'd' ? TYPE_FOLDER : TYPE_FILE;
+}
+
 bool synthetic_plan_trial(Synthetic *synthetic, const TrialPlan *stage, Plan *plan, Error *error)
 {
     const Workload *workload = synthetic->workload;
@@ -189,21 +234,15 @@ bool synthetic_plan_trial(Synthetic *synthetic, const TrialPlan *stage, Plan *pl
     if (workload->arrivals == ARRIVALS_POISSON)
         calls += 6 * sqrt(calls); /* deviations */
 
-    FileSet *set = &synthetic->set;
-    Spares spares = forecast_spares(workload, calls, &synthetic->stock);
-    if (!fileset_grow(set, synthetic->rate, spares.blanks, spares.hollows, error))
-        return false;
-    synthetic->stage++;
-
     Load *load = &synthetic->load;
+    if (!grow(synthetic, synthetic->is_fixed ? load->set.rate : synthetic->rate,
+              forecast_spares(workload, calls, &synthetic->stock), error))
+        return false;
     load->calls = synthetic->calls;
     load->duration = paced ? length : 0;
-    load->image_objects = set->last + 1 - set->first_new;
-    load->image_bytes = fileset_added_bytes(set);
     load->growth_bytes = growth_bound(synthetic, calls);
 
-    plan->loads = synthetic->loads;
-    plan->load_count = 1;
+    synthetic_name_load(synthetic, plan);
     plan->speed = paced ? 1 : SPEED_MAX;
     plan->warmup = paced ? stage->warmup : 0;
     plan->paces_warmup = true;

@@ -17,6 +17,15 @@ typedef struct TrialPlan {
 /* The workload must outlive it, unchanged. `copies` counts those of all hosts. */
 Synthetic *synthetic_open(const Workload *workload, uint64_t seed, uint32_t copies);
 
+/* Makes it the plan's one load. */
+void synthetic_name_load(Synthetic *synthetic, Plan *plan);
+/* Before any trial: lays out a file set that lasts. Trials then add only the spare files that they
+ * remove, whatever their rate. Follow it with run_build. */
+bool synthetic_plan_set(Synthetic *synthetic, uint64_t seed, double rate, Plan *plan, Error *error);
+/* TYPE_FOLDER, TYPE_FILE for any other object, or TYPE_UNKNOWN for a name that no workload makes.
+ */
+FileType synthetic_type_of_name(Bytes name);
+
 /* Prepares the next trial, and sets the plan's loads, speed, warm-up, duration, order and seed.
  * Follow it with run_build, also when the rate is not higher: the map gives just the entries
  * that the file set lacks for this trial, which may be none. The set never shrinks.

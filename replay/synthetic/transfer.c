@@ -153,14 +153,36 @@ static bool may_grow(Generator *generator, uint64_t bytes)
     return fits;
 }
 
+/* Such a file stays among the blanks, so one that has its data is written over if need be. */
+static bool open_apart(Generator *generator, Transfer *transfer)
+{
+    enum { TRIES = 16 };
+    Inventory *inventory = &generator->inventory;
+    Pool *blanks = &inventory->pools[ROLE_BLANK];
+    if (pool_count(blanks) == 0)
+        return false;
+    size_t slot = pool_any_slot(blanks, &inventory->random);
+    for (int i = 0; i < TRIES && size_of(inventory, blanks->members.items[slot]) > 0; i++)
+        slot = pool_any_slot(blanks, &inventory->random);
+    uint64_t size = size_of(inventory, blanks->members.items[slot]);
+    transfer->end = inventory->workload->new_file_size;
+    if (size < transfer->end && !may_grow(generator, transfer->end - size))
+        return false;
+    transfer->object = pool_take(blanks, slot);
+    return transfer->fills = true;
+}
+
 /* Gives a file that the run has created its data, if there is one, and else rewrites one. */
 static void open_sequential_write(Generator *generator, Transfer *transfer)
 {
     Inventory *inventory = &generator->inventory;
     Pool *blanks = &inventory->pools[ROLE_BLANK];
+    bool is_apart = inventory->workload->new_file_size > 0;
+    if (is_apart && open_apart(generator, transfer))
+        return;
     transfer->end = draw_size(inventory, &inventory->workload->file_size);
     /* Under best-fit the files that are read and written never change, as in SFS. */
-    transfer->fills = inventory->unwritten > 0 && pool_count(blanks) > 0 &&
+    transfer->fills = !is_apart && inventory->unwritten > 0 && pool_count(blanks) > 0 &&
                       inventory->workload->file_choice != CHOICE_BEST_FIT &&
                       may_grow(generator, transfer->end);
     if (!transfer->fills) {
@@ -203,9 +225,10 @@ static void close_write(Generator *generator, Transfer *transfer)
 {
     Inventory *inventory = &generator->inventory;
     /* Files are found by their size only among those that were laid out, so those must stay. */
+    bool stays_apart = moves_exact_sizes(inventory) || inventory->workload->new_file_size > 0;
     if (transfer->fills)
-        pool_add(&inventory->pools[moves_exact_sizes(inventory) ? ROLE_BLANK : ROLE_FILE],
-                 transfer->object, &inventory->random);
+        pool_add(&inventory->pools[stays_apart ? ROLE_BLANK : ROLE_FILE], transfer->object,
+                 &inventory->random);
     if (transfer->stability == WRITE_UNSTABLE) {
         ObjectId *files = generator->uncommitted;
         if (generator->uncommitted_count == UNCOMMITTED_LIMIT)

@@ -64,6 +64,7 @@ test_the_commands_run() {
     ((failed == 0)) || fail "the manual shows a command that does not work"
     cat ./*.log >all
     expect_output '^\+ nfsplay replay' all
+    expect_output '^slow is slower than fast' all
 }
 
 test_the_links_lead_somewhere() {

@@ -131,7 +131,8 @@ test_a_trace_of_format_1_says_what_it_lacks() {
 test_a_shortfall_is_near_the_top_and_upkeep_is_none() {
     ganesha
     nfsplay replay "$(capture corners-v42)" --speed max --json result.json --html page.html >stdout
-    head -4 stdout >top
+    expect_equal "$(head -c 20 stdout)" 'With less work to do'
+    head -7 stdout >top
     expect_output '^Shortfall +The server got [0-9]+ of the [0-9]+ captured calls' top
     expect_output 'It did less work than the traced server' page.html
     nfsplay replay "$(capture corners-v42)" --target "$NFS_URL?version=4.2" --speed max --json result.json >stdout

@@ -20,6 +20,7 @@
 #   expect_failure REGEX COMMAND...   status 1 and that message
 #   expect_message REGEX              in `stderr`
 #   expect_output REGEX [FILE]        in `stdout`, or FILE; expect_no_output is its opposite
+#   expect_fit FILE...                no line is longer than 80 columns
 #   expect_json FILE CONDITION [JQ-OPTION...]
 #   expect_equal ACTUAL WANTED
 #   expect_tree NAME DIR              DIR holds what the server of that capture ended with

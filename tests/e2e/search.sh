@@ -14,7 +14,7 @@ test_sweep_goes_past_saturation() {
     expect_json sweep.json '.points[1].ops_per_s <= 101 and .points[1].unanswered_share > 0.5'
     expect_json sweep.json '(.overall_response_time_ms * 2 / .points[0].response_mean_ms - 1 | fabs) < 1e-6'
     expect_output 'Overall|Response Time is'
-    expect_message '^trial +2: +2,000 op/s offered'
+    expect_message '^trial +2: [0-9.]+ of 2,000 op/s'
     expect_equal "$(wc -l <sweep.csv)" 3
 }
 

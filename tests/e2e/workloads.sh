@@ -15,11 +15,12 @@ test_every_canned_workload_runs_on_ganesha() {
     local name sizes
     for name in $(nfsplay run --list | cut -d ' ' -f 1); do
         sizes=()
-        [[ $name == database || $name == peerpeer ]] && sizes=(--file-size 100k)
+        [[ $name == database || $name == peerpeer || $name == random-4k || $name == stream-* ]] &&
+            sizes=(--file-size 100k)
         run_calls 200 "$name" --files 10 "${sizes[@]}" --verify --target "$NFS_URL" --json "$name.json"
         expect_json "$name.json" "$CLEAN and .ops.total == 200 and .verify.wrong_answers == 0"
     done
-    expect_equal "$(find . -name '*.json' | wc -l)" 9
+    expect_equal "$(find . -name '*.json' | wc -l)" 14
     expect_equal "$(ls -A "$NFS_DIR")" ""
 }
 

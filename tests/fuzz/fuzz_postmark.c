@@ -1,6 +1,6 @@
 /* Any text as PostMark's commands; and a small run that they describe must go through. */
+#include "base/typed/textfile.h"
 #include "replay/synthetic/postmark/postmark.h"
-#include "replay/synthetic/workload/textfile.h"
 
 enum { SMALL = 20000 };
 

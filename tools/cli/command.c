@@ -6,12 +6,16 @@
 
 #include "base/interrupt.h"
 #include "base/text.h"
+#include "base/typed/nearest.h"
 #include "tools/cli/help.h"
+#include "tools/cli/requirements.h"
+#include "tools/cli/wrap.h"
 #include "tools/run/ranks.h"
 
 enum { COMMAND_LIMIT = 32 };
 
 static const Command *commands[COMMAND_LIMIT + 1];
+static const Command *running;
 static char quoted_line[8192];
 
 void command_register(const Command *command)
@@ -30,6 +34,16 @@ const Command *const *command_list(void)
     return commands;
 }
 
+const Command *command_running(void)
+{
+    return running;
+}
+
+bool command_has(const char *option)
+{
+    return running && options_have(running->groups, option);
+}
+
 const char *command_line(void)
 {
     return quoted_line;
@@ -42,7 +56,7 @@ void command_say(const char *format, ...)
     va_start(arguments, format);
     vsnprintf(line, sizeof line, format, arguments);
     va_end(arguments);
-    fprintf(stderr, "nfsplay: %s\n", line);
+    wrap_line(stderr, 2, "nfsplay: %s", line);
 }
 
 static void put_quoted(FILE *line, const char *word)
@@ -100,6 +114,7 @@ static Exit run(const Command *command, int count, char *const *arguments, Error
     void *settings = memory_alloc(1, command->settings_size);
     TextList operands = {0};
     Exit status = EXIT_USAGE;
+    running = command;
     if (options_parse(command->groups, count, arguments, settings, &operands, error) &&
         check_operands(command, &operands, error))
         status = command->run(settings, &operands, error);
@@ -123,7 +138,9 @@ static Exit dispatch(int count, char *const *arguments, Error *error)
         return EXIT_DONE;
     }
     const char *name = arguments[wants_help ? 2 : 1];
+    Nearest nearest = {bytes_of(name)};
     for (const Command *const *command = commands; *command; command++) {
+        nearest_offer(&nearest, (*command)->name);
         if (strcmp((*command)->name, name) != 0)
             continue;
         if (!wants_help)
@@ -133,6 +150,7 @@ static Exit dispatch(int count, char *const *arguments, Error *error)
     }
     error_set(error, "unknown command \"%s\"", text_safe(name).text);
     error_hint(error, "See \"nfsplay --help\".");
+    nearest_hint(&nearest, "", error);
     return EXIT_USAGE;
 }
 
@@ -150,6 +168,8 @@ Exit command_main(int count, char *const *arguments)
     if (status == EXIT_FAILED && interrupted())
         status = EXIT_INTERRUPTED;
     status = ranks_leave(status, &error);
+    if (status == EXIT_DONE && !requirements_all_held(&error))
+        status = EXIT_UNMET;
     if (error.what[0])
         command_say("%s%s%s", error.what, error.hint[0] ? "\n  " : "", error.hint);
     return status;

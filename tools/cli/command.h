@@ -12,6 +12,7 @@ typedef enum Exit {
     EXIT_FAILED = 1,
     EXIT_USAGE = 2,
     EXIT_WRONG_ANSWER = 3,
+    EXIT_UNMET = 4, /* a --require */
     EXIT_INTERRUPTED = 130,
 } Exit;
 
@@ -44,6 +45,9 @@ void command_register(const Command *command);
 const Command *const *command_list(void);
 /* The whole program. */
 Exit command_main(int count, char *const *arguments);
+const Command *command_running(void);
+/* Whether that command takes the option, so that advice may name it. */
+bool command_has(const char *option);
 /* The command line, quoted for a shell and safe to print. */
 const char *command_line(void);
 /* "nfsplay: " and a line, on standard error. */

@@ -19,14 +19,11 @@ void meter_show(void *context, const PlayProgress *now)
     if (meter->records > 0)
         share = ((double)now->finished + (meter->bytes ? (double)now->bytes / BYTES_PER_CALL : 0)) /
                 ((double)meter->records + (double)meter->bytes / BYTES_PER_CALL);
-    if (meter->duration > 0)
-        share = MAX(share, (double)now->elapsed / (double)meter->duration);
     char detail[160];
     snprintf(detail, sizeof detail, "%s op/s, %s/s%s%s%s",
              units_count(progress_rate(&meter->progress, now->finished)).text,
-             units_size(progress_rate(&meter->progress, now->bytes)).text,
-             now->mismatched ? ", " : "", now->mismatched ? units_count(now->mismatched).text : "",
-             now->mismatched ? " mismatched" : "");
+             units_size(progress_rate(&meter->progress, now->bytes)).text, now->errors ? ", " : "",
+             now->errors ? units_count(now->errors).text : "", now->errors ? " errors" : "");
     progress_show(&meter->progress, share, detail);
 }
 

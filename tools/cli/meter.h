@@ -1,15 +1,14 @@
-/* The progress bar of a play. */
+/* The progress bar of a play that is not measured. */
 #pragma once
 
 #include "replay/engine/engine.h"
 #include "tools/cli/progress.h"
 
-/* Of the three totals, each is 0 if it is not known. */
+/* Of the totals, each is 0 if it is not known. */
 typedef struct Meter {
     Progress progress;
     uint64_t records;
     uint64_t bytes;
-    Nanos duration;
 } Meter;
 
 Meter meter_start(const char *label, bool quiet);

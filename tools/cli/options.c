@@ -4,6 +4,7 @@
 #include <strings.h>
 
 #include "base/text.h"
+#include "base/typed/nearest.h"
 #include "base/units.h"
 
 static bool parse_choice(const char *choices, const char *text, unsigned *position)
@@ -17,10 +18,13 @@ static bool parse_choice(const char *choices, const char *text, unsigned *positi
     return false;
 }
 
-static bool parse_rate(const char *text, double *rate)
+static bool parse_rate(const Option *option, const char *text, double *rate)
 {
     *rate = 0;
-    return strcasecmp(text, "max") == 0 || (units_parse_number(text, rate) && *rate > 0);
+    return strcasecmp(text, "max") == 0 ||
+           ((units_parse_amount(text, rate) ||
+             (option->type == OPTION_SPEED && units_parse_factor(text, rate))) &&
+            *rate > 0);
 }
 
 static bool parse_value(const Option *option, const char *text, void *field)
@@ -37,15 +41,18 @@ static bool parse_value(const Option *option, const char *text, void *field)
         ARRAY_PUSH((TextList *)field, text);
         return *text != '\0';
     case OPTION_COUNT:
-        return units_parse_count(text, field);
+        return units_parse_whole_amount(text, field);
     case OPTION_SIZE:
         return units_parse_size(text, field);
     case OPTION_TIME:
         return units_parse_time(text, field);
     case OPTION_NUMBER:
-        return units_parse_number(text, field);
+        return units_parse_amount(text, field);
     case OPTION_RATE:
-        return parse_rate(text, field);
+    case OPTION_SPEED:
+        return parse_rate(option, text, field);
+    case OPTION_PERCENTILE:
+        return units_parse_percentile(text, field);
     case OPTION_SHARE:
         return units_parse_share(text, field);
     case OPTION_CHOICE:
@@ -62,6 +69,8 @@ static const char *expectation(const Option *option)
         [OPTION_TIME] = "a time with its unit, such as 500us, 40ms, 2s or 5m",
         [OPTION_NUMBER] = "a number",
         [OPTION_RATE] = "a number above 0, or max",
+        [OPTION_SPEED] = "a number above 0, such as 4x, or max",
+        [OPTION_PERCENTILE] = "a percentile such as p99",
         [OPTION_SHARE] = "a share such as 95%",
     };
     return forms[option->type] ? forms[option->type] : option->value;
@@ -74,7 +83,7 @@ static Figure bound_text(const Option *option, double bound)
     if (option->type == OPTION_SIZE)
         return units_size((uint64_t)bound);
     Figure figure;
-    bool share = option->type == OPTION_SHARE;
+    bool share = option->type == OPTION_SHARE || option->type == OPTION_PERCENTILE;
     snprintf(figure.text, sizeof figure.text, "%.10g%s", share ? bound * 100 : bound,
              share ? "%" : "");
     return figure;
@@ -91,7 +100,8 @@ static bool check_bounds(const Option *option, const void *field, Error *error)
         value = *(const double *)field;
     else
         return true;
-    if (value < option->least && !(option->type == OPTION_RATE && value == 0))
+    bool is_max = (option->type == OPTION_RATE || option->type == OPTION_SPEED) && value == 0;
+    if (value < option->least && !is_max)
         return error_set(error, "--%s must be at least %s", option->name,
                          bound_text(option, option->least).text);
     if (option->most > 0 && value > option->most)
@@ -102,10 +112,14 @@ static bool check_bounds(const Option *option, const void *field, Error *error)
 
 static bool set_option(const Option *option, const char *text, void *field, Error *error)
 {
-    if (!parse_value(option, text, field))
-        return error_set(error, "--%s takes %s, not \"%s\"", option->name, expectation(option),
-                         text_safe(text).text);
-    return check_bounds(option, field, error);
+    if (parse_value(option, text, field))
+        return check_bounds(option, field, error) && (!option->check || option->check(text, error));
+    Nearest nearest = {bytes_of(text)};
+    if (option->type == OPTION_CHOICE)
+        nearest_offer_words(&nearest, option->value);
+    error_set(error, "--%s takes %s, not \"%s\"", option->name, expectation(option),
+              text_safe(text).text);
+    return nearest_hint(&nearest, "", error);
 }
 
 static void *field_of(void *settings, const OptionGroup *group, const Option *option)
@@ -129,9 +143,12 @@ static bool is_spelled(const Option *option, const char *word, const char **atta
 static bool take_option(const OptionGroup *groups, int count, char *const *arguments, int *at,
                         void *settings, Error *error)
 {
+    const char *typed = arguments[*at] + strspn(arguments[*at], "-");
+    Nearest nearest = {{(const uint8_t *)typed, strcspn(typed, "=")}};
     for (const OptionGroup *group = groups; group->options; group++) {
         for (const Option *option = group->options; option->name; option++) {
             const char *value;
+            nearest_offer(&nearest, option->name);
             if (!is_spelled(option, arguments[*at], &value))
                 continue;
             if (option->type == OPTION_FLAG && value)
@@ -143,7 +160,8 @@ static bool take_option(const OptionGroup *groups, int count, char *const *argum
             return set_option(option, value, field_of(settings, group, option), error);
         }
     }
-    return error_set(error, "unknown option %s", text_safe(arguments[*at]).text);
+    error_set(error, "unknown option %s", text_safe(arguments[*at]).text);
+    return nearest_hint(&nearest, "--", error);
 }
 
 bool options_parse(const OptionGroup *groups, int count, char *const *arguments, void *settings,
@@ -166,6 +184,15 @@ bool options_parse(const OptionGroup *groups, int count, char *const *arguments,
             return false;
     }
     return true;
+}
+
+bool options_have(const OptionGroup *groups, const char *name)
+{
+    for (const OptionGroup *group = groups; group->options; group++)
+        for (const Option *option = group->options; option->name; option++)
+            if (strcmp(option->name, name) == 0)
+                return true;
+    return false;
 }
 
 void options_free(const OptionGroup *groups, void *settings)

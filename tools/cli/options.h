@@ -8,17 +8,19 @@ typedef ARRAY(const char *) TextList;
 
 /* Each names the C type of its field. */
 typedef enum OptionType {
-    OPTION_FLAG,   /* bool */
-    OPTION_TEXT,   /* const char * */
-    OPTION_FILE,   /* const char * */
-    OPTION_LIST,   /* TextList: may be given many times */
-    OPTION_COUNT,  /* uint64_t */
-    OPTION_SIZE,   /* uint64_t */
-    OPTION_TIME,   /* Nanos */
-    OPTION_NUMBER, /* double */
-    OPTION_RATE,   /* double: above 0, or "max", which is stored as 0 */
-    OPTION_SHARE,  /* double, 0 to 1: "95", "95%" or "0.95" */
-    OPTION_CHOICE, /* an enum: the position of the word in `value`, as in "object|fine" */
+    OPTION_FLAG,       /* bool */
+    OPTION_TEXT,       /* const char * */
+    OPTION_FILE,       /* const char * */
+    OPTION_LIST,       /* TextList: may be given many times */
+    OPTION_COUNT,      /* uint64_t */
+    OPTION_SIZE,       /* uint64_t */
+    OPTION_TIME,       /* Nanos */
+    OPTION_NUMBER,     /* double */
+    OPTION_RATE,       /* double: above 0, or "max", which is stored as 0 */
+    OPTION_SPEED,      /* likewise, and may end in x */
+    OPTION_PERCENTILE, /* a share, or "p99" */
+    OPTION_SHARE,      /* double, 0 to 1: "95", "95%" or "0.95" */
+    OPTION_CHOICE,     /* an enum: the position of the word in `value`, as in "object|fine" */
 } OptionType;
 
 typedef struct Option {
@@ -31,6 +33,7 @@ typedef struct Option {
     double least;       /* bounds for numbers, in the field's own unit; */
     double most;        /* 0 here means no upper bound */
     char letter;        /* a short form, or 0 */
+    bool (*check)(const char *text, Error *error); /* of a text, as it is given; may be NULL */
 } Option;
 
 /* A table, and where the struct that it fills lies within a command's settings. */
@@ -42,4 +45,5 @@ typedef struct OptionGroup {
 /* Applies the presets and then the arguments. Whatever is no option goes to `operands`. */
 bool options_parse(const OptionGroup *groups, int count, char *const *arguments, void *settings,
                    TextList *operands, Error *error);
+bool options_have(const OptionGroup *groups, const char *name);
 void options_free(const OptionGroup *groups, void *settings);

@@ -3,6 +3,7 @@
 #include "base/clock.h"
 #include "base/text.h"
 #include "tools/cli/file_kind.h"
+#include "tools/cli/requirements.h"
 #include "tools/report/report.h"
 #include "tools/run/ranks.h"
 
@@ -21,6 +22,30 @@ const Option output_report_options[] = {
      .help = "write the result's main table as CSV"},
     {0},
 };
+
+static bool check_label(const char *text, Error *error)
+{
+    enum { LONGEST_LABEL = 40 };
+    return (strlen(text) <= LONGEST_LABEL && strcmp(text_safe(text).text, text) == 0) ||
+           error_set(error, "--label takes up to %d bytes of plain text", LONGEST_LABEL);
+}
+
+const Option output_result_options[] = {
+    {"label", OPTION_LIST, offsetof(OutputOptions, labels), "NAME", .check = check_label,
+     .help = "what reports call the server; for compare, one for each"},
+    {"require", OPTION_LIST, offsetof(OutputOptions, requirements), "CONDITION",
+     .check = requirement_check,
+     .help = "end with status 4 unless this holds, as in 'p99<5ms', 'throughput>10k' or "
+             "'mismatches=0'; may be repeated"},
+    {0},
+};
+
+void output_add_label(const OutputOptions *options, json_t *document)
+{
+    if (options->labels.count > 0)
+        json_object_set_new(document, "label",
+                            json_string(options->labels.items[options->labels.count - 1]));
+}
 
 static bool is_standard_output(const char *path)
 {

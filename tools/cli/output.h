@@ -11,11 +11,14 @@ typedef struct OutputOptions {
     const char *html;
     const char *csv;
     bool quiet;
+    TextList labels;
+    TextList requirements;
 } OutputOptions;
 
 /* Tables for an OutputOptions. */
 extern const Option output_options[];        /* --json, --quiet */
 extern const Option output_report_options[]; /* --html, --csv */
+extern const Option output_result_options[]; /* --label, --require */
 
 /* Call before the work: fails if an output cannot be written, is an input or another output, or
  * would replace a file of another kind. */
@@ -27,5 +30,6 @@ FILE *output_text_stream(const OutputOptions *options);
 /* A new document with `format_version`, `kind` (the command), `nfsplay_version`, `command` and
  * `date`. */
 json_t *output_document(const char *kind);
+void output_add_label(const OutputOptions *options, json_t *document);
 /* Writes the document in each form that was asked for, and releases it. */
 bool output_write(const OutputOptions *options, json_t *document, Error *error);

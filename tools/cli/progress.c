@@ -5,6 +5,7 @@
 #include <unistd.h>
 
 #include "base/units.h"
+#include "tools/cli/wrap.h"
 
 enum { BAR_WIDTH = 12, USUAL_COLUMNS = 80 };
 #define REDRAW_EVERY (100 * MILLISECOND)
@@ -34,7 +35,7 @@ uint64_t progress_rate(const Progress *progress, uint64_t done)
                       (double)MAX(clock_now() - progress->start, MILLISECOND));
 }
 
-static int terminal_columns(void)
+int progress_columns(void)
 {
     struct winsize size;
     return ioctl(STDERR_FILENO, TIOCGWINSZ, &size) == 0 && size.ws_col ? size.ws_col
@@ -56,7 +57,7 @@ void progress_show(Progress *progress, double share, const char *detail)
                  units_time(((Nanos)MIN(left, (double)NEVER) / SECOND + 1) * SECOND).text);
     }
     if (!progress->on_terminal) {
-        fprintf(stderr, "nfsplay: %s: %s%s\n", progress->label, far, detail);
+        wrap_line(stderr, 2, "nfsplay: %s: %s%s", progress->label, far, detail);
         return;
     }
     char line[256];
@@ -65,7 +66,7 @@ void progress_show(Progress *progress, double share, const char *detail)
     else
         snprintf(line, sizeof line, "%s  %s", progress->label, detail);
     /* A line that wrapped could not be wiped. */
-    fprintf(stderr, WIPE_LINE "%.*s", terminal_columns() - 1, line);
+    fprintf(stderr, WIPE_LINE "%.*s", progress_columns() - 1, line);
     progress->drawn = true;
 }
 

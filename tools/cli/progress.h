@@ -25,3 +25,5 @@ void progress_show(Progress *progress, double share, const char *detail);
 void progress_show_bytes(Progress *progress, uint64_t done, uint64_t total);
 /* Wipes the bar. */
 void progress_end(Progress *progress);
+/* Of the terminal. */
+int progress_columns(void);

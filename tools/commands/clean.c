@@ -1,6 +1,7 @@
 #include "base/interrupt.h"
 #include "base/text.h"
 #include "tools/cli/output.h"
+#include "tools/cli/wrap.h"
 #include "tools/run/folder.h"
 
 typedef struct CleanSettings {
@@ -112,8 +113,8 @@ static bool clean_folder(RunFolder *folder, const CleanSettings *settings, json_
         return false;
     FILE *out = output_text_stream(&settings->output);
     if (out)
-        fprintf(out, "%s: %s%s\n", text_safe(folder->name).text,
-                state == FOLDER_REMOVED && settings->dry_run ? "would be " : "", texts[state]);
+        wrap_line(out, 2, "%s: %s%s", text_safe(folder->name).text,
+                  state == FOLDER_REMOVED && settings->dry_run ? "would be " : "", texts[state]);
     json_array_append_new(json_object_get(document, keys[state]), json_safe(folder->name));
     return true;
 }

@@ -3,11 +3,12 @@
 #include "base/text.h"
 #include "nfs/client/target.h"
 #include "replay/result/validity.h"
+#include "tools/cli/wrap.h"
 #include "tools/report/format.h"
+#include "tools/report/result_json.h"
 #include "tools/search/comparison_json.h"
+#include "tools/search/saved_comparison.h"
 #include "tools/search/testbed.h"
-
-enum { SERVER_LIMIT = 8 };
 
 /* A longer trace has its pauses shortened for the paced trials, unless --duration says otherwise.
  */
@@ -73,13 +74,13 @@ static TrialStatus play_trial(Contender *contender, TrialRequest request, Error 
 static void show_turn(const Contest *contest, size_t server, double rate,
                       const RoundFigures *reading)
 {
-    fprintf(stderr, "round %2zu, %c: %9s op/s, latency %8s", contest->comparison.rounds + 1,
-            server_letter(server), format_figure(rate, FORMAT_NUMBER).text,
-            format_figure(reading->values[METRIC_LATENCY], FORMAT_MS).text);
-    if (reading->values[METRIC_RUN_TIME] > 0)
-        fprintf(stderr, ", run time %s",
-                format_figure(reading->values[METRIC_RUN_TIME], FORMAT_SECONDS).text);
-    fputc('\n', stderr);
+    double run_time = reading->values[METRIC_RUN_TIME];
+    wrap_line(stderr, 2, "round %2zu, %s: %9s op/s, latency %8s%s%s",
+              contest->comparison.rounds + 1, comparison_name(&contest->comparison, server),
+              format_figure(rate, FORMAT_NUMBER).text,
+              format_figure(reading->values[METRIC_LATENCY], FORMAT_MS).text,
+              run_time > 0 ? ", run time " : "",
+              run_time > 0 ? format_figure(run_time, FORMAT_SECONDS).text : "");
 }
 
 static TrialStatus play_turn(Contest *contest, size_t server, Error *error)
@@ -95,6 +96,7 @@ static TrialStatus play_turn(Contest *contest, size_t server, Error *error)
         return status;
     *reading = reading_of(result, is_full_speed(contest->request), options->criterion.percentile);
     double rate = result_rate(result);
+    double megabytes = result_megabytes_per_s(result, result->bytes_read + result->bytes_written);
     Limit limit = result->limited_by;
     bool paces = comparison->rounds < contest->paced_rounds;
     if (paces && (status = play_trial(contender, contest->paced, error)) != TRIAL_DONE)
@@ -105,6 +107,9 @@ static TrialStatus play_turn(Contest *contest, size_t server, Error *error)
         json_pack("{s:i, s:o, s:f, s:f, s:s}", "round", (int)comparison->rounds + 1, "server",
                   json_sprintf("%c", server_letter(server)), "ops_per_s", rate, "latency_ms",
                   reading->values[METRIC_LATENCY], "limited_by", limit_name(limit));
+    document_set(trial, "mb_per_s", megabytes);
+    json_object_set_new(trial, "latency_us", result_json_spread(&result->latency));
+    json_object_set_new(trial, "response_us", result_json_spread(&result->response));
     if (comparison->is_paced)
         document_set(trial, "run_time_s",
                      reading->values[METRIC_RUN_TIME] > 0 ? reading->values[METRIC_RUN_TIME] : NAN);
@@ -182,39 +187,39 @@ static void note_what_was_played(json_t *document, const Contest *contest)
 static void add_server(json_t *document, Contest *contest, size_t server)
 {
     const Contender *contender = &contest->contenders[server];
-    char letter = server_letter(server);
+    const char *name = comparison_name(&contest->comparison, server);
     double wrong = contender->wrong / fmax(contender->calls, 1);
-    json_array_append_new(field(document, "servers"),
-                          json_pack("{s:o, s:s}", "server", json_sprintf("%c", letter), "target",
-                                    text_safe(contest->settings->targets.items[server]).text));
+    comparison_add_server(document, &contest->comparison, server,
+                          text_safe(contest->settings->targets.items[server]).text);
     contest->comparison.unsound |= (uint32_t)(wrong > MOST_WRONG_SHARE) << server;
     if (wrong > MOST_WRONG_SHARE)
         document_doubt(document,
-                       "%c gave an unexpected answer, or none, to %s of the calls, so it "
+                       "%s gave an unexpected answer, or none, to %s of the calls, so it "
                        "did not do the same work.",
-                       letter, format_figure(wrong, FORMAT_SHARE).text);
+                       name, format_figure(wrong, FORMAT_SHARE).text);
     if (contender->held_back > 0 && contest->comparison.is_paced)
         document_note(
             document,
-            "nfsplay itself limited %u of %c's trials, whose run time or throughput is left out.",
-            contender->held_back, letter);
+            "nfsplay itself limited %u of %s's trials, whose run time or throughput is left out.",
+            contender->held_back, name);
     else if (contender->held_back > 0)
         document_note(document,
-                      "nfsplay itself limited %u of %c's trials. They count for latency "
+                      "nfsplay itself limited %u of %s's trials. They count for latency "
                       "only, which then includes some of nfsplay's own time; a lower --rate avoids "
                       "that.",
-                      contender->held_back, letter);
+                      contender->held_back, name);
     if (contest->comparison.is_paced && 2 * contender->held_by_trace > contest->comparison.rounds)
         document_note(document,
-                      "The trace's dependencies limited %c at full speed, so it can carry more "
+                      "The trace's dependencies limited %s at full speed, so it can carry more "
                       "than that. Raise --copies to find out how much.",
-                      letter);
+                      name);
 }
 
 static Exit report(Contest *contest, bool completed, Error *error)
 {
     json_t *document = search_load_document(contest->search_load, "compare");
     json_object_del(document, "target");
+    json_object_del(document, "label");
     json_object_set_new(document, "servers", json_array());
     for (size_t server = 0; server < contest->comparison.servers; server++)
         add_server(document, contest, server);
@@ -235,8 +240,12 @@ static Exit compare_servers(const CompareSettings *settings, SearchLoad *search_
     contest.comparison =
         (Comparison){servers, 0, memory_alloc(servers * settings->rounds, sizeof(RoundFigures)),
                      settings->confidence, .latency_is_queueing = is_full_speed(settings->request)};
-    for (size_t i = 0; i < servers; i++)
+    const TextList *labels = &settings->search.output.labels;
+    for (size_t i = 0; i < servers; i++) {
         contest.contenders[i].testbed = testbed_new(search_load, settings->targets.items[i]);
+        contest.contenders[i].testbed.takes_turns = true;
+        contest.comparison.labels[i] = i < labels->count ? labels->items[i] : NULL;
+    }
     TrialStatus end = play_rounds(&contest, error);
     bool completed = end == TRIAL_DONE;
     for (size_t i = 0; i < servers; i++)
@@ -254,10 +263,14 @@ static Exit compare_servers(const CompareSettings *settings, SearchLoad *search_
 static bool check_settings(const CompareSettings *settings, const char *load, Error *error)
 {
     if (settings->targets.count < 2 || settings->targets.count > SERVER_LIMIT)
-        return error_set(error, "compare needs --target 2 to %d times", SERVER_LIMIT);
+        return error_set(error, "compare needs --target 2 to %d times, or several saved results",
+                         SERVER_LIMIT);
+    size_t labels = settings->search.output.labels.count;
+    if (labels > 0 && labels != settings->targets.count)
+        return error_set(error, "give a --label for each --target, or none");
     if (settings->request.speed != SPEED_MAX && settings->request.rate > 0)
         return error_set(error, "give --rate or --speed, not both");
-    if (settings->request.speed != SPEED_MAX && workload_recognize(load))
+    if (settings->request.speed != SPEED_MAX && (!load || workload_recognize(load)))
         return error_set(error, "--speed is for traces; a workload takes --rate");
     Target target;
     for (size_t i = 0; i < settings->targets.count; i++)
@@ -269,8 +282,12 @@ static bool check_settings(const CompareSettings *settings, const char *load, Er
 static Exit run(void *context, const TextList *operands, Error *error)
 {
     CompareSettings *settings = context;
-    if (!check_settings(settings, operands->items[0], error))
+    if (operands->count > 1 && settings->targets.count == 0)
+        return saved_comparison_run(operands, &settings->search.output, settings->confidence,
+                                    settings->search.criterion.percentile, error);
+    if (!check_settings(settings, operands->count > 0 ? operands->items[0] : NULL, error))
         return EXIT_USAGE;
+    settings->search.run.target = settings->targets.items[0]; /* each testbed has its own */
     settings->search.keep_bursts |= settings->request.speed != SPEED_MAX;
     settings->longest_paced = settings->search.duration ? settings->search.duration : LONGEST_PACED;
     SearchLoad search_load;
@@ -288,7 +305,7 @@ static const Option options[] = {
      .most = 1000, .help = "on each server"},
     {"rate", OPTION_RATE, offsetof(CompareSettings, request.rate), "N|max", .preset = "max",
      .least = 1, .most = MOST_RATE, .help = "calls a second"},
-    {"speed", OPTION_RATE, offsetof(CompareSettings, request.speed), "X|max", .least = 1e-6,
+    {"speed", OPTION_SPEED, offsetof(CompareSettings, request.speed), "X|max", .least = 1e-6,
      .most = 1e9, .help = "play a trace at X times its own pace, in place of a rate"},
     {"confidence", OPTION_SHARE, offsetof(CompareSettings, confidence), "P", .preset = "95%",
      .least = 0.5, .most = 0.9999, .help = "that all the intervals hold the true differences"},
@@ -300,15 +317,16 @@ static const OptionGroup groups[] = {{options, 0}, SEARCH_OPTION_GROUPS, {0}};
 static const Command compare = {
     .name = "compare",
     .rank = 120,
-    .operands = "LOAD",
-    .least_operands = 1,
-    .most_operands = 1,
+    .operands = "LOAD | RESULT.json...",
+    .most_operands = ANY_NUMBER,
     .summary = "tell which server is faster, and by how much",
     .description =
         "Runs the same load on each server in turn, round after round, and compares each "
         "with the first: overall and for each operation, with a confidence interval "
         "and a verdict. LOAD is a workload, a trace or a capture. For a trace it answers two "
-        "questions: how long the work takes, and how much each server can carry.",
+        "questions: how long the work takes, and how much each server can carry. With no --target, "
+        "it compares results that --json saved; those with the same --label count as runs of one "
+        "server.",
     .example = "nfsplay compare monday.feut --target old:/scratch --target new:/scratch",
     .groups = groups,
     .settings_size = sizeof(CompareSettings),

@@ -4,16 +4,16 @@
 #include "base/units.h"
 #include "tools/cli/output.h"
 #include "tools/cli/plural.h"
-#include "tools/input/trace_input.h"
+#include "tools/cli/wrap.h"
 #include "tools/report/adaptations.h"
 #include "tools/report/result_json.h"
+#include "tools/run/image_load.h"
 #include "tools/run/ranks.h"
 
 typedef struct ImageSettings {
     RunOptions run;
     OutputOptions output;
-    Plan plan;
-    uint64_t copies;
+    ImageLoad load;
     const char *local;
     uint64_t adaptations[ADAPTATION_COUNT];
 } ImageSettings;
@@ -24,23 +24,27 @@ static const Option options[] = {
     {"local", OPTION_FILE, FIELD(local), "DIR",
      "build in a new folder in this local one, not on a server"},
     {"dir", OPTION_TEXT, FIELD(run.dir), "NAME",
-     "the image's new folder; without it, a name that the trace decides"},
-    {"copies", OPTION_COUNT, FIELD(copies), "N", "build N copies", "1", 1, COPY_LIMIT},
-    {"no-padding", OPTION_FLAG, FIELD(plan.no_padding), .help = NO_PADDING_HELP},
-    {"seed", OPTION_COUNT, FIELD(plan.seed), "N", "for --age", "1", 0, 0x1p53},
+     "the image's new folder; without it, a name that the load decides"},
+    {"copies", OPTION_COUNT, FIELD(load.copies), "N", "build N copies", "1", 1, COPY_LIMIT},
+    {"no-padding", OPTION_FLAG, FIELD(load.plan.no_padding), .help = NO_PADDING_HELP},
+    {"seed", OPTION_COUNT, FIELD(load.plan.seed), "N", "for a file set, and for --age", "1", 0,
+     0x1p53},
+    {"rate", OPTION_NUMBER, FIELD(load.rate), "N",
+     "size a file set for this many calls a second of each copy", NULL, 1e-3, 1e9},
     {"keep", OPTION_FLAG, FIELD(run.keep), .help = "changes nothing: an image is always kept"},
     {0},
 };
 
 static const OptionGroup groups[] = {
-    {run_target_options, FIELD(run)}, {options, 0}, {run_engine_options, FIELD(run)},
-    {output_options, FIELD(output)},  {0},
+    {run_target_options, FIELD(run)},        {options, 0},
+    {run_engine_options, FIELD(run)},        {output_options, FIELD(output)},
+    {workload_options, FIELD(load.options)}, {0},
 };
 
 static bool build_on_server(ImageSettings *settings, char name[NAME_MAX + 1], Error *error)
 {
     Run *run = run_open(&settings->run, error);
-    bool built = run && run_build(run, &settings->plan, error);
+    bool built = run && run_build(run, &settings->load.plan, error);
     if (built) {
         snprintf(name, NAME_MAX + 1, "%s", run_folder(run));
         run_take_adaptations(run, settings->adaptations);
@@ -51,18 +55,18 @@ static bool build_on_server(ImageSettings *settings, char name[NAME_MAX + 1], Er
 static bool report(const ImageSettings *settings, const char *name, Nanos elapsed, Error *error)
 {
     Streams streams;
-    mixer_place(&settings->plan, &streams, error);
+    mixer_place(&settings->load.plan, &streams, error);
     ImageSize size = image_size(&streams);
     free(streams.items);
     const char *place = settings->local ? settings->local : run_target(&settings->run);
     FILE *out = output_text_stream(&settings->output);
     if (out)
-        fprintf(out, "Built %s with %s of data in %s, in the folder %s of %s\n",
-                plural(size.objects, "object").text, units_size(size.bytes).text,
-                units_time(elapsed).text, text_safe(name).text,
-                place ? text_safe(place).text : "the built-in server, which has now ended");
+        wrap_line(out, 2, "Built %s with %s of data in %s, in the folder %s of %s",
+                  plural(size.objects, "object").text, units_size(size.bytes).text,
+                  units_time(elapsed).text, text_safe(name).text,
+                  place ? text_safe(place).text : "the built-in server, which has now ended");
     json_t *document = output_document("image");
-    result_json_add_setup(document, &settings->run, &settings->plan);
+    result_json_add_setup(document, &settings->run, &settings->load.plan);
     json_object_set_new(document, "adaptations", adaptations_json(settings->adaptations));
     if (out)
         adaptations_print(out, "Adapted", field(document, "adaptations"), true);
@@ -75,10 +79,20 @@ static bool report(const ImageSettings *settings, const char *name, Nanos elapse
     return output_write(&settings->output, document, error);
 }
 
+static bool build(ImageSettings *settings, Error *error)
+{
+    char name[NAME_MAX + 1];
+    Nanos start = clock_now();
+    return (settings->local ? image_build_local(settings->local, &settings->run,
+                                                &settings->load.plan, name, error)
+                            : build_on_server(settings, name, error)) &&
+           report(settings, name, clock_now() - start, error);
+}
+
 static Exit run(void *context, const TextList *operands, Error *error)
 {
     ImageSettings *settings = context;
-    settings->plan.copies = (uint32_t)settings->copies;
+    settings->load.options.quiet = true; /* no request is made */
     settings->run.quiet = settings->output.quiet;
     settings->run.image_only = true;
     if (settings->local && run_target(&settings->run))
@@ -87,29 +101,25 @@ static Exit run(void *context, const TextList *operands, Error *error)
         error_set(error, "--local builds on one host: run it with nfsplay");
     if (error->what[0] || !run_check_options(&settings->run, error))
         return EXIT_USAGE;
-    bool built = output_check(&settings->output, operands, error) &&
-                 trace_set_open(&settings->plan, operands, settings->output.quiet, error);
-    char name[NAME_MAX + 1];
-    Nanos start = clock_now();
-    built = built &&
-            (settings->local
-                 ? image_build_local(settings->local, &settings->run, &settings->plan, name, error)
-                 : build_on_server(settings, name, error)) &&
-            report(settings, name, clock_now() - start, error);
-    trace_set_close(&settings->plan);
-    return built ? EXIT_DONE : EXIT_FAILED;
+    Exit status = output_check(&settings->output, operands, error)
+                      ? image_load_open(&settings->load, &settings->run, operands, error)
+                      : EXIT_FAILED;
+    if (status == EXIT_DONE && !build(settings, error))
+        status = EXIT_FAILED;
+    image_load_close(&settings->load);
+    return status;
 }
 
 static const Command image = {
     .name = "image",
     .rank = 40,
-    .operands = "TRACE...",
-    .least_operands = 1,
+    .operands = "TRACE... | WORKLOAD",
     .most_operands = ANY_NUMBER,
-    .summary = "only build the files that a trace needs",
+    .summary = "only build the files that a trace or a workload needs",
     .description =
-        "Builds a trace's initial tree in a new folder, and keeps it for \"nfsplay replay "
-        "--existing\". A replay changes the tree, so take a snapshot of a large one first.",
+        "Builds a trace's initial tree or a workload's file set in a new folder, and keeps it for "
+        "--existing. A file set serves any number of runs. A replay changes its tree for good, so "
+        "take a snapshot of a large one first.",
     .example = "nfsplay image site.feut --target nfs://filer/scratch --dir site",
     .groups = groups,
     .settings_size = sizeof(ImageSettings),

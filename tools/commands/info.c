@@ -2,10 +2,10 @@
 
 #include "base/text.h"
 #include "base/units.h"
-#include "preprocess/account.h"
 #include "replay/pacing/predict.h"
 #include "tools/cli/output.h"
 #include "tools/cli/plural.h"
+#include "tools/cli/wrap.h"
 #include "tools/input/trace_input.h"
 #include "tools/input/trace_stats.h"
 #include "tools/report/result_json.h"
@@ -47,28 +47,31 @@ static double percent(uint64_t part, uint64_t whole)
 static void print_overview(FILE *out, const Trace *trace, const TraceStats *stats)
 {
     const Summary *summary = &trace->summary;
-    fprintf(out, "Calls       %s in %s, %.1f op/s, over", units_count(summary->calls).text,
+    Wrapping wrapping;
+    FILE *rows = wrap_begin(&wrapping);
+    fprintf(rows, "Calls       %s in %s, %.1f op/s, over", units_count(summary->calls).text,
             units_time(summary->duration).text,
             (double)summary->calls / clock_seconds(MAX(summary->duration, MICROSECOND)));
     for (Version version = VERSION_2; version <= VERSION_4_2; version++)
         if (stats->by_version[version])
-            fprintf(out, " NFSv%s", version_name(version));
-    fprintf(out, "\nData        %s read, %s written\n", units_size(stats->bytes_read).text,
+            fprintf(rows, " NFSv%s", version_name(version));
+    fprintf(rows, "\nData        %s read, %s written\n", units_size(stats->bytes_read).text,
             units_size(stats->bytes_written).text);
-    fprintf(out, "Image       %s with %s of data", plural(summary->image_objects, "object").text,
+    fprintf(rows, "Image       %s with %s of data", plural(summary->image_objects, "object").text,
             units_size(summary->image_bytes).text);
     if (summary->image_apparent > summary->image_bytes)
-        fprintf(out, " (%s with holes)", units_size(summary->image_apparent).text);
+        fprintf(rows, " (%s with holes)", units_size(summary->image_apparent).text);
     if (summary->padding > 0)
-        fprintf(out, ", and %s as padding", plural(summary->padding, "name").text);
-    fprintf(out, "; grows by up to %s\n", units_size(summary->growth_bytes).text);
-    fprintf(out, "Trace       %s in all; %.1f bytes a call; checksum %016" PRIx64 "\n",
+        fprintf(rows, ", and %s as padding", plural(summary->padding, "name").text);
+    fprintf(rows, "; grows by up to %s\n", units_size(summary->growth_bytes).text);
+    fprintf(rows, "Trace       %s in all; %.1f bytes a call; checksum %016" PRIx64 "\n",
             plural(summary->objects, "object").text,
             (double)trace->file_size / (double)MAX(summary->calls, 1), trace->load.identity);
     if (summary->export[0])
-        fprintf(out, "Export      %s\n", text_safe(summary->export).text);
+        fprintf(rows, "Export      %s\n", text_safe(summary->export).text);
     result_text_spread(out, "Latency", &stats->latency);
     result_text_timeline(out, &stats->timeline, false);
+    wrap_end(&wrapping, out, (int)strlen("Calls       "));
 }
 
 static void print_operations(FILE *out, const Summary *summary, const TraceStats *stats)
@@ -78,7 +81,8 @@ static void print_operations(FILE *out, const Summary *summary, const TraceStats
     for (Op op = OP_NULL; op < OP_COUNT; op++) {
         if (summary->calls_by_op[op] == 0)
             continue;
-        fprintf(out, "%-14s %10s", op_name(op), units_count(summary->calls_by_op[op]).text);
+        fprintf(out, "%s %*s", op_name(op), 24 - (int)strlen(op_name(op)),
+                units_count(summary->calls_by_op[op]).text);
         if (op_is_side(op))
             fprintf(out, " %7s", "side");
         else
@@ -240,7 +244,7 @@ static bool report(const InfoSettings *settings, Trace *trace, const TraceStats 
         if (stats->simulations.count > 0)
             print_concurrency(out, stats, settings->latency);
         fputc('\n', out);
-        account_print(out, &trace->summary);
+        trace_input_print_account(out, &trace->summary);
     }
     return output_write(&settings->output, document, error);
 }

@@ -3,8 +3,9 @@
 #include "base/interrupt.h"
 #include "base/outfile.h"
 #include "base/text.h"
-#include "replay/synthetic/workload/textfile.h"
+#include "base/typed/textfile.h"
 #include "tools/cli/file_kind.h"
+#include "tools/cli/requirements.h"
 #include "tools/run/postmark_run.h"
 #include "tools/run/ranks.h"
 
@@ -41,6 +42,8 @@ static Exit run_job(Shell *shell, const PostmarkConfig *config, FILE *report, Er
                        settings->output.quiet ? NULL : shell->out, report};
     Exit status = postmark_run(&job, error);
     if (job.document) {
+        output_add_label(&settings->output, job.document);
+        requirements_judge(&settings->output.requirements, job.document, shell->out);
         json_array_append(shell->runs, json_object_get(job.document, "postmark"));
         json_decref(shell->document);
         shell->document = job.document;
@@ -169,7 +172,8 @@ static Exit write_document(Shell *shell, Exit status, Error *error)
             output_write(output, shell->document, status == EXIT_DONE ? error : &(Error){0});
         return written || status != EXIT_DONE ? status : EXIT_FAILED;
     }
-    if (status != EXIT_DONE || !(output->json || output->html || output->csv))
+    if (status != EXIT_DONE ||
+        !(output->json || output->html || output->csv || output->requirements.count > 0))
         return status;
     error_set(error, "there is no result to write: the commands had no \"run\"");
     return EXIT_FAILED;
@@ -218,15 +222,11 @@ static Exit run(void *raw, const TextList *operands, Error *error)
 #define FIELD(name) offsetof(PostmarkSettings, name)
 
 static const OptionGroup groups[] = {
-    {run_target_options, FIELD(run)},
-    {options, 0},
-    {run_verify_options, FIELD(run)},
-    {run_folder_options, FIELD(run)},
-    {run_engine_options, FIELD(run)},
-    {run_measure_options, FIELD(run)},
-    {output_options, FIELD(output)},
-    {output_report_options, FIELD(output)},
-    {0},
+    {run_target_options, FIELD(run)},       {options, 0},
+    {run_verify_options, FIELD(run)},       {run_folder_options, FIELD(run)},
+    {run_engine_options, FIELD(run)},       {run_measure_options, FIELD(run)},
+    {output_result_options, FIELD(output)}, {output_options, FIELD(output)},
+    {output_report_options, FIELD(output)}, {0},
 };
 
 static const Command postmark_command = {

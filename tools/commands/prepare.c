@@ -5,11 +5,11 @@
 #include "base/outfile.h"
 #include "base/text.h"
 #include "base/units.h"
-#include "preprocess/account.h"
 #include "preprocess/select/select.h"
 #include "tools/cli/file_kind.h"
 #include "tools/cli/output.h"
 #include "tools/cli/plural.h"
+#include "tools/cli/wrap.h"
 #include "tools/input/trace_input.h"
 #include "tools/report/result_summary.h"
 
@@ -196,15 +196,15 @@ static bool report(const PrepareSettings *settings, const Trace *trace, Error *e
     const Summary *summary = &trace->summary;
     FILE *text = output_text_stream(&settings->output);
     if (text && strcmp(settings->path, "-") != 0) {
-        fprintf(text, "%s: %s call%s over %s, %s object%s, %s%s\n", text_safe(settings->path).text,
-                units_count(summary->calls).text, summary->calls == 1 ? "" : "s",
-                units_time(summary->duration).text, units_count(summary->objects).text,
-                summary->objects == 1 ? "" : "s", units_size(trace->file_size).text,
-                summary->anonymized ? ", anonymized" : "");
+        wrap_line(text, 2, "%s: %s call%s over %s, %s object%s, %s%s",
+                  text_safe(settings->path).text, units_count(summary->calls).text,
+                  summary->calls == 1 ? "" : "s", units_time(summary->duration).text,
+                  units_count(summary->objects).text, summary->objects == 1 ? "" : "s",
+                  units_size(trace->file_size).text, summary->anonymized ? ", anonymized" : "");
         fflush(text);
     }
     if (!settings->output.quiet)
-        account_print(stderr, summary);
+        trace_input_print_account(stderr, summary);
     json_t *document = output_document("prepare");
     result_summary_add(document, summary);
     json_object_set_new(document, "file_bytes", json_count(trace->file_size));

@@ -1,5 +1,6 @@
 #include "base/interrupt.h"
 #include "base/units.h"
+#include "replay/sources/loop.h"
 #include "tools/cli/plural.h"
 #include "tools/input/trace_input.h"
 #include "tools/run/measure.h"
@@ -10,6 +11,7 @@ typedef struct ReplaySettings {
     OutputOptions output;
     Plan plan;
     uint64_t copies;
+    bool loops;
 } ReplaySettings;
 
 #define FIELD(name) offsetof(ReplaySettings, name)
@@ -19,7 +21,7 @@ static const Option options[] = {
      "send each call at its captured time; or after the reply that set it off and the client's "
      "think time, to learn how long the work takes on this server",
      "clock"},
-    {"speed", OPTION_RATE, FIELD(plan.speed), "X|max",
+    {"speed", OPTION_SPEED, FIELD(plan.speed), "X|max",
      "divide the captured times, or the think times, by X; max ignores them", "1", 1e-6},
     {"copies", OPTION_COUNT, FIELD(copies), "N",
      "play N copies of each trace, each in its own folder", "1", 1, COPY_LIMIT},
@@ -34,10 +36,10 @@ static const Option options[] = {
     {"warmup", OPTION_TIME, FIELD(plan.warmup), "T",
      "play the trace's first T at full speed, unmeasured"},
     {"duration", OPTION_TIME, FIELD(plan.duration), "T", "stop measuring after T"},
+    {"loop", OPTION_FLAG, FIELD(loops),
+     .help = "play the trace again and again for --duration, as a soak test"},
     {"no-padding", OPTION_FLAG, FIELD(plan.no_padding), .help = NO_PADDING_HELP},
     {"seed", OPTION_COUNT, FIELD(plan.seed), "N", "for --stagger and --age", "1", 0, 0x1p53},
-    {"existing", OPTION_FLAG, FIELD(run.existing),
-     .help = "use the image that \"nfsplay image\" built, and leave it in place"},
     {0},
 };
 
@@ -46,8 +48,10 @@ static const OptionGroup groups[] = {
     {options, 0},
     {run_verify_options, FIELD(run)},
     {run_folder_options, FIELD(run)},
+    {run_existing_options, FIELD(run)},
     {run_engine_options, FIELD(run)},
     {run_measure_options, FIELD(run)},
+    {output_result_options, FIELD(output)},
     {output_options, FIELD(output)},
     {output_report_options, FIELD(output)},
     {0},
@@ -63,16 +67,19 @@ static Nanos longest_trace(const Plan *plan)
 
 static bool leaves_something_to_measure(const Plan *plan, Error *error)
 {
-    return plan->warmup == 0 || plan->warmup < longest_trace(plan) ||
+    return plan->warmup == 0 || plan->rounds || plan->warmup < longest_trace(plan) ||
            error_set(error, "--warmup leaves nothing to measure: the trace lasts %s",
                      units_time(longest_trace(plan)).text);
 }
 
 static void say_length(const Plan *plan)
 {
-    uint64_t calls = 0;
-    for (size_t i = 0; i < plan->load_count; i++)
-        calls += plan->loads[i]->calls * plan->copies;
+    if (plan->rounds) {
+        command_say("the replay will last %s%s", units_time(plan->duration).text,
+                    plan->twins ? ", and its rounds take turns on two trees" : "");
+        return;
+    }
+    uint64_t calls = plan_calls(plan);
     if (plan->speed == SPEED_MAX) {
         command_say("the replay will last as long as %s take%s%s", plural(calls, "call").text,
                     plan->duration ? ", and at most " : "",
@@ -89,6 +96,15 @@ static void say_length(const Plan *plan)
                                              : ", if the server keeps up");
 }
 
+static bool check_loop(const ReplaySettings *settings, Error *error)
+{
+    if (settings->loops && settings->plan.duration == 0)
+        return error_set(error, "--loop needs a --duration");
+    if (settings->loops && settings->plan.pace == PACE_CLIENTS)
+        return error_set(error, "--pace clients times one pass of the work, and cannot --loop");
+    return true;
+}
+
 static Exit run(void *context, const TextList *operands, Error *error)
 {
     ReplaySettings *settings = context;
@@ -98,13 +114,13 @@ static Exit run(void *context, const TextList *operands, Error *error)
     settings->run.splits_copies = true;
     if (plan->pace == PACE_CLIENTS && plan->order == ORDER_OBJECT)
         plan->order = ORDER_FINE;
-    if (!run_check_options(&settings->run, error))
+    if (!check_loop(settings, error) || !run_check_options(&settings->run, error))
         return EXIT_USAGE;
     const Reporter reporter = {.kind = "replay"};
     Exit status = EXIT_FAILED;
     if (output_check(&settings->output, operands, error) &&
         trace_set_open(plan, operands, settings->output.quiet, error) &&
-        leaves_something_to_measure(plan, error)) {
+        (!settings->loops || loop_plan(plan, error)) && leaves_something_to_measure(plan, error)) {
         if (settings->run.verify && plan->order != ORDER_OBJECT && !settings->output.quiet)
             command_say("--verify also keeps the object order, so that each answer can be known");
         if (!settings->output.quiet && ranks_is_leader())
@@ -116,6 +132,7 @@ static Exit run(void *context, const TextList *operands, Error *error)
         measure_report(&settings->run, plan, &settings->output, &reporter, empty, &(Error){0});
         free(empty);
     }
+    loop_close(plan);
     trace_set_close(plan);
     return status;
 }

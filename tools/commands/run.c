@@ -1,4 +1,5 @@
 #include <strings.h>
+#include <unistd.h>
 
 #include "base/text.h"
 
@@ -6,6 +7,7 @@
 #include "replay/synthetic/workload/parameters.h"
 #include "tools/input/workload_input.h"
 #include "tools/report/workload_report.h"
+#include "tools/run/image_load.h"
 #include "tools/run/ranks_share.h"
 
 /* A server that has fallen behind gets this long to catch up. What is left then is skipped. */
@@ -48,7 +50,7 @@ static Exit list_canned(Error *error)
         Workload *workload = workload_open(canned->name, error);
         if (!workload)
             return EXIT_FAILED;
-        printf("%-10s %s\n", canned->name, workload->description);
+        printf("%-13s %s\n", canned->name, workload->description);
         workload_free(workload);
     }
     return EXIT_DONE;
@@ -57,7 +59,8 @@ static Exit list_canned(Error *error)
 static void print_workload(const RunSettings *settings, const Workload *workload)
 {
     const Canned *canned = canned_find(workload->name);
-    if (canned && !settings->rate && !workload_options_given(&settings->workload)) {
+    if (canned && access(canned->name, F_OK) != 0 && !settings->rate &&
+        !workload_options_given(&settings->workload)) {
         fputs(canned->text, stdout);
         return;
     }
@@ -76,23 +79,57 @@ static bool at_full_speed(const RunSettings *settings)
     return settings->rate && strcasecmp(settings->rate, "max") == 0;
 }
 
+typedef struct Job {
+    WorkloadRun run;
+    Workload *workload;
+    Synthetic *synthetic;
+    Plan plan;
+    bool quiet;
+} Job;
+
+static bool plan_trial(Job *job, Error *error)
+{
+    const TrialPlan *stage = &job->run.stage;
+    if (!synthetic_plan_trial(job->synthetic, stage, &job->plan, error))
+        return false;
+    if (stage->rate != SPEED_MAX)
+        job->plan.duration =
+            stage->duration + MAX((Nanos)(GRACE_SHARE * (double)stage->duration), LEAST_GRACE);
+    return true;
+}
+
+static bool plan_on_image(void *context, Run *run, Error *error)
+{
+    Job *job = CONTAINER_OF(context, Job, run);
+    if (!image_load_adopt_set(run, job->synthetic, &job->plan, error))
+        return false;
+    double built_for = job->plan.loads[0]->set.rate;
+    if (built_for != job->workload->rate && workload_grows_with_load(job->workload)) {
+        job->workload->overridden = "existing";
+        if (!job->quiet)
+            command_say("the file set keeps the size that it was built with, for %.10g op/s",
+                        built_for);
+    }
+    return plan_trial(job, error);
+}
+
 static Exit play(RunSettings *settings, Workload *workload, Error *error)
 {
-    Plan plan = {.copies =
-                     (uint32_t)ranks_share_workload(workload, &settings->run, settings->copies)};
-    Synthetic *synthetic = synthetic_open(workload, settings->seed, plan.copies);
-    TrialPlan stage = {at_full_speed(settings) ? SPEED_MAX : workload->rate, settings->warmup,
-                       settings->duration};
+    uint32_t copies = (uint32_t)ranks_share_workload(workload, &settings->run, settings->copies);
+    Synthetic *synthetic = synthetic_open(workload, settings->seed, copies);
+    const TrialPlan stage = {at_full_speed(settings) ? SPEED_MAX : workload->rate, settings->warmup,
+                             settings->duration};
+    Job job = {{workload, synthetic, stage, copies},
+               workload,
+               synthetic,
+               {.copies = copies},
+               settings->output.quiet};
+    Reporter reporter = workload_reporter(&job.run);
+    reporter.prepare = settings->run.existing ? plan_on_image : NULL;
+    settings->run.quiet = settings->output.quiet;
     Exit status = EXIT_FAILED;
-    if (synthetic_plan_trial(synthetic, &stage, &plan, error)) {
-        if (stage.rate != SPEED_MAX)
-            plan.duration =
-                stage.duration + MAX((Nanos)(GRACE_SHARE * (double)stage.duration), LEAST_GRACE);
-        Reporter reporter =
-            workload_reporter(&(WorkloadRun){workload, synthetic, stage, plan.copies});
-        settings->run.quiet = settings->output.quiet;
-        status = measure(&settings->run, &plan, &settings->output, &reporter, error);
-    }
+    if (settings->run.existing || plan_trial(&job, error))
+        status = measure(&settings->run, &job.plan, &settings->output, &reporter, error);
     synthetic_close(synthetic);
     return status;
 }
@@ -129,6 +166,7 @@ static Exit run(void *raw, const TextList *operands, Error *error)
         return EXIT_USAGE;
     }
     Workload *workload;
+    settings->workload.quiet = settings->output.quiet;
     Exit status = workload_input_open(name, &settings->workload, &workload, error);
     if (status == EXIT_DONE)
         status = use_workload(settings, operands, workload, error);
@@ -153,9 +191,11 @@ static const Command run_command = {
                                     {workload_options, offsetof(RunSettings, workload)},
                                     {run_target_options, offsetof(RunSettings, run)},
                                     {run_folder_options, offsetof(RunSettings, run)},
+                                    {run_existing_options, offsetof(RunSettings, run)},
                                     {run_engine_options, offsetof(RunSettings, run)},
                                     {run_measure_options, offsetof(RunSettings, run)},
                                     {run_verify_options, offsetof(RunSettings, run)},
+                                    {output_result_options, offsetof(RunSettings, output)},
                                     {output_options, offsetof(RunSettings, output)},
                                     {output_report_options, offsetof(RunSettings, output)},
                                     {0}},

@@ -37,7 +37,7 @@ static const Option options[] = {
      "lost-reply, ignore, short-io, fragments, new-verifier, garbage; or, after N calls, silent or "
      "full"},
     {"seed", OPTION_COUNT, AT(seed), "N", "chooses what corrupt-read and garbage spoil", "1"},
-    {"quiet", OPTION_FLAG, AT(quiet), NULL, "print only the URL"},
+    {"quiet", OPTION_FLAG, AT(quiet), NULL, "print only the URL", .letter = 'q'},
     {0},
 };
 

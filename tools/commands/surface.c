@@ -4,9 +4,12 @@
 #include "base/hash.h"
 #include "base/outfile.h"
 #include "base/text.h"
+#include "base/typed/nearest.h"
+#include "tools/cli/wrap.h"
 #include "tools/report/document.h"
 #include "tools/search/conclusion.h"
 #include "tools/search/peak/peak_options.h"
+#include "tools/search/surface/client_factors.h"
 #include "tools/search/surface/grid.h"
 #include "tools/search/surface/journal.h"
 #include "tools/search/testbed.h"
@@ -32,6 +35,7 @@ typedef struct Mapper {
     Journal journal;
     ServerTrials server_trials;
     size_t configured_cell;
+    ClientFactors client;
 } Mapper;
 
 static bool is_parameter(const SearchLoad *search_load, const Factor *factor)
@@ -49,19 +53,37 @@ static bool set_parameters(SearchLoad *search_load, const Grid *grid, size_t cel
     return true;
 }
 
-/* Finds a value that the workload refuses now, and not hours into the search. */
-static bool check_factors(const SurfaceSettings *settings, SearchLoad *search_load,
-                          const Grid *grid, Error *error)
+static bool refuse_factor(const Factor *factor, Error *error)
 {
-    for (size_t i = 0; i < grid->factor_count; i++) {
-        if (!is_parameter(search_load, &grid->factors[i]) && !settings->configure) {
-            error_set(error, "factor %s is no parameter of the load", grid->factors[i].name);
-            return error_hint(error, "Give a --configure command that applies it to the server.");
-        }
-    }
+    Nearest nearest = {bytes_of(factor->name)};
+    nearest_offer_words(&nearest, CLIENT_FACTOR_NAMES);
+    for (const Option *option = workload_options; option->name; option++)
+        nearest_offer(&nearest, option->name);
+    error_set(error, "factor %s is no parameter of the load, and no setting of the client",
+              factor->name);
+    error_hint(error, "Give a --configure command that applies it to the server.");
+    return nearest_hint(&nearest, "", error);
+}
+
+/* Finds a value that is refused now, and not hours into the search. */
+static bool check_factors(Mapper *mapper, Error *error)
+{
+    const SurfaceSettings *settings = mapper->settings;
+    SearchLoad *search_load = mapper->search_load;
+    const Grid *grid = mapper->surface.grid;
+    if (!client_factors_choose(&mapper->client, grid, &settings->search.run, settings->configure,
+                               error))
+        return false;
+    for (size_t i = 0; i < grid->factor_count; i++)
+        if (!is_parameter(search_load, &grid->factors[i]) && !mapper->client.applies[i] &&
+            !settings->configure)
+            return refuse_factor(&grid->factors[i], error);
     for (size_t cell = 0; cell < grid_cell_count(grid); cell++)
         if (!set_parameters(search_load, grid, cell, error))
             return false;
+    for (size_t i = 0;
+         i < grid->factor_count && search_load->workload && !settings->search.output.quiet; i++)
+        workload_input_explain(search_load->workload, grid->factors[i].name);
     return true;
 }
 
@@ -78,7 +100,11 @@ static TrialStatus enter_cell(Mapper *mapper, Error *error)
         return TRIAL_OUT_OF_TIME;
     char *label = cell_label(grid, cell);
     if (!settings->search.output.quiet)
-        fprintf(stderr, "%s\n", label);
+        wrap_line(stderr, 2, "%s", label);
+    /* That release left every such factor to --configure. */
+    if (!mapper->journal.is_from_release_1)
+        client_factors_apply(&mapper->client, grid, cell,
+                             &mapper->server_trials.testbed.run_options);
     bool ready =
         set_parameters(mapper->search_load, grid, cell, error) &&
         (!settings->configure || configure_run(settings->configure, grid, cell, left, error));
@@ -108,7 +134,7 @@ static TrialStatus run_trial(TrialRunner *runner, double rate, Trial *trial, Err
 static json_t *describe_search(const SurfaceSettings *settings, const SearchLoad *search_load,
                                const Grid *grid)
 {
-    static const char *const incidental[] = {"command", "date", "notes"};
+    static const char *const incidental[] = {"command", "date", "notes", "client", "label"};
     json_t *search = search_load_document(search_load, "surface");
     for (size_t i = 0; i < COUNT_OF(incidental); i++)
         json_object_del(search, incidental[i]);
@@ -141,7 +167,7 @@ static bool check_state(const char *path, const SearchLoad *search_load, Error *
     const OutputOptions *output = &search_load->options->output;
     if (strcmp(path, "-") == 0)
         return error_set(error, "--state needs a file");
-    if (!outfile_check(path, &search_load->name, 1, error))
+    if (!outfile_check(path, &search_load->name, search_load->name != NULL, error))
         return error_hint(error, "Name another place for the saved trials with --state.");
     return output_check_apart(path, output->json, error) &&
            output_check_apart(path, output->html, error) &&
@@ -193,7 +219,7 @@ static Exit resume(const SurfaceSettings *settings, SearchLoad *search_load, con
     name_state(usual_path, sizeof usual_path, search);
     const char *path = settings->state ? settings->state : usual_path;
     Exit status = EXIT_USAGE;
-    if (check_factors(settings, search_load, grid, error)) {
+    if (check_factors(&mapper, error)) {
         bool opened = check_state(path, search_load, error) &&
                       journal_open(&mapper.journal, path, search, error);
         status = opened ? map(&mapper, document, error) : EXIT_FAILED;
@@ -220,6 +246,7 @@ static Exit run(void *context, const TextList *operands, Error *error)
     Grid grid = {0};
     SearchLoad search_load = {0};
     Exit status = EXIT_USAGE;
+    settings->search.workload.keeps_block_size = true; /* as in searches that are saved */
     if (read_factors(settings, &grid, error))
         status = search_load_open(&search_load, &settings->search, operands, error);
     if (status == EXIT_DONE) {
@@ -233,7 +260,8 @@ static Exit run(void *context, const TextList *operands, Error *error)
 
 static const Option options[] = {
     {"factor", OPTION_LIST, offsetof(SurfaceSettings, factors), "NAME=A,B,C",
-     .help = "a workload parameter, or a setting for --configure, with its values; repeatable"},
+     .help = "a workload parameter, depth, nconnect, version, or a setting for --configure, with "
+             "its values; may be repeated"},
     {"configure", OPTION_TEXT, offsetof(SurfaceSettings, configure), "COMMAND",
      .help = "a shell command to run before each combination, with the values in $NFSPLAY_NAME"},
     {"samples", OPTION_COUNT, offsetof(SurfaceSettings, samples), "N", .least = 1,
@@ -258,8 +286,7 @@ static const OptionGroup groups[] = {
 static const Command surface = {
     .name = "surface",
     .rank = 110,
-    .operands = "LOAD",
-    .least_operands = 1,
+    .operands = "[LOAD]",
     .most_operands = 1,
     .summary = "find the peak rate for each combination of factors",
     .description = "Searches for the peak rate at every combination of the factors' values, each "

@@ -29,7 +29,7 @@ static bool parse_rates(const char *text, Rates *rates, Error *error)
     char *rest = copy;
     do {
         double rate = 0;
-        valid = units_parse_number(strsep(&rest, ","), &rate) && rate > 0 && rate <= MOST_RATE;
+        valid = units_parse_amount(strsep(&rest, ","), &rate) && rate > 0 && rate <= MOST_RATE;
         ARRAY_PUSH(rates, rate);
     } while (valid && rest);
     free(copy);
@@ -123,8 +123,7 @@ static const OptionGroup groups[] = {
 static const Command sweep = {
     .name = "sweep",
     .rank = 90,
-    .operands = "LOAD",
-    .least_operands = 1,
+    .operands = "[LOAD]",
     .most_operands = 1,
     .summary = "measure response time against load",
     .description = "Runs a trial at each rate, in rising order, and reports the curve of response "

@@ -1,17 +1,17 @@
 #include "base/text.h"
 #include "base/units.h"
 #include "tools/cli/plural.h"
-#include "tools/input/trace_input.h"
+#include "tools/cli/wrap.h"
 #include "tools/report/result_json.h"
 #include "tools/report/result_text.h"
+#include "tools/run/image_load.h"
 #include "tools/run/measure.h"
 #include "tools/run/ranks.h"
 
 typedef struct VerifySettings {
     RunOptions run;
     OutputOptions output;
-    Plan plan;
-    uint64_t copies;
+    ImageLoad load;
 } VerifySettings;
 
 #define FIELD(name) offsetof(VerifySettings, name)
@@ -20,8 +20,13 @@ static const Option options[] = {
     {"target", OPTION_TEXT, FIELD(run.target), "URL", "the export that holds the image"},
     {"dir", OPTION_TEXT, FIELD(run.dir), "NAME",
      "the image's folder; without it, the name that the load decides"},
-    {"copies", OPTION_COUNT, FIELD(copies), "N", "as many as the image has", "1", 1, COPY_LIMIT},
-    {"no-padding", OPTION_FLAG, FIELD(plan.no_padding), .help = "for an image that was built so"},
+    {"copies", OPTION_COUNT, FIELD(load.copies), "N", "as many as the image has", "1", 1,
+     COPY_LIMIT},
+    {"no-padding", OPTION_FLAG, FIELD(load.plan.no_padding),
+     .help = "for an image that was built so"},
+    {"rate", OPTION_NUMBER, FIELD(load.rate), "N",
+     "changes nothing: a file set knows what it was built for"},
+    {"seed", OPTION_COUNT, FIELD(load.plan.seed), "N", "changes nothing either"},
     {"depth", OPTION_COUNT, FIELD(run.depth), "N", "the most calls in flight", "64", 1, 65536},
     {"timeout", OPTION_TIME, FIELD(run.timeout), "T",
      "give up on a server that is silent this long", "30s", MILLISECOND, 1e15},
@@ -33,8 +38,8 @@ static bool report(const VerifySettings *settings, const Result *result, bool co
 {
     FILE *out = output_text_stream(&settings->output);
     if (out && complete)
-        fprintf(out, "Checked %s in the folder %s.\n", plural(result->image_objects, "object").text,
-                text_safe(result->folder).text);
+        wrap_line(out, 2, "Checked %s in the folder %s.",
+                  plural(result->image_objects, "object").text, text_safe(result->folder).text);
     if (out) {
         result_text_verified(out, result);
         result_text_problems(out, result);
@@ -49,13 +54,16 @@ static bool report(const VerifySettings *settings, const Result *result, bool co
     return output_write(&settings->output, document, error);
 }
 
-static Exit check(const VerifySettings *settings, Error *error)
+static Exit check(VerifySettings *settings, Error *error)
 {
     Result *result = NEW(Result);
     Run *run = run_open(&settings->run, error);
-    bool checked = run && run_build(run, &settings->plan, error);
+    bool checked =
+        run && (settings->load.synthetic ? image_load_adopt_set(run, settings->load.synthetic,
+                                                                &settings->load.plan, error)
+                                         : run_build(run, &settings->load.plan, error));
     if (run)
-        run_report_build(run, &settings->plan, result);
+        run_report_build(run, &settings->load.plan, result);
     if (checked || result->wrong_answers.count > 0)
         checked = report(settings, result, checked, checked ? error : &(Error){0}) && checked;
     Exit status = measure_status(result, run_finish(run, checked, error), error);
@@ -67,7 +75,7 @@ static Exit run(void *context, const TextList *operands, Error *error)
 {
     enum { WINDOW = 16384 };
     VerifySettings *settings = context;
-    settings->plan.copies = (uint32_t)settings->copies;
+    settings->load.options.quiet = true; /* no request is made */
     settings->run.quiet = settings->output.quiet;
     settings->run.window = WINDOW;
     settings->run.existing = settings->run.verify = settings->run.reads_only = true;
@@ -77,18 +85,19 @@ static Exit run(void *context, const TextList *operands, Error *error)
         error_set(error, "verify reads one folder: run it with nfsplay");
     if (error->what[0] || !run_check_options(&settings->run, error))
         return EXIT_USAGE;
-    bool opened = output_check(&settings->output, operands, error) &&
-                  trace_set_open(&settings->plan, operands, settings->output.quiet, error);
-    Exit status = opened ? check(settings, error) : EXIT_FAILED;
-    trace_set_close(&settings->plan);
+    Exit status = output_check(&settings->output, operands, error)
+                      ? image_load_open(&settings->load, &settings->run, operands, error)
+                      : EXIT_FAILED;
+    if (status == EXIT_DONE)
+        status = check(settings, error);
+    image_load_close(&settings->load);
     return status;
 }
 
 static const Command verify = {
     .name = "verify",
     .rank = 45,
-    .operands = "TRACE...",
-    .least_operands = 1,
+    .operands = "TRACE... | WORKLOAD",
     .most_operands = ANY_NUMBER,
     .summary = "read an image back and check it, changing nothing",
     .description =
@@ -96,7 +105,10 @@ static const Command verify = {
         "image\" built: after an upgrade, a migration or a restore. It only reads, so the "
         "export may be read-only. The exit status is 3 if anything is wrong.",
     .example = "nfsplay verify site.feut --target nfs://filer/scratch --dir site",
-    .groups = (const OptionGroup[]){{options, 0}, {output_options, FIELD(output)}, {0}},
+    .groups = (const OptionGroup[]){{options, 0},
+                                    {output_options, FIELD(output)},
+                                    {workload_options, FIELD(load.options)},
+                                    {0}},
     .settings_size = sizeof(VerifySettings),
     .run = run,
 };

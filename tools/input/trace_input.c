@@ -9,6 +9,7 @@
 #include "preprocess/account.h"
 #include "preprocess/select/select.h"
 #include "tools/cli/progress.h"
+#include "tools/cli/wrap.h"
 
 /* NULL for anything else. A pipe is not even opened, since that would use it up. */
 static FILE *open_if_trace_file(const char *path)
@@ -152,7 +153,7 @@ Trace *trace_input_open(const char *path, bool quiet, Error *error)
     if (trace)
         trace->load.from_capture = prepared;
     if (trace && prepared && !quiet && !account_is_clean(&trace->summary))
-        account_print(stderr, &trace->summary);
+        trace_input_print_account(stderr, &trace->summary);
     return trace;
 }
 
@@ -174,4 +175,11 @@ void trace_set_close(Plan *plan)
     for (size_t i = 0; i < plan->load_count; i++)
         plan->loads[i]->close(plan->loads[i]);
     free((void *)plan->loads);
+}
+
+void trace_input_print_account(FILE *out, const Summary *summary)
+{
+    Wrapping account;
+    account_print(wrap_begin(&account), summary);
+    wrap_end(&account, out, 4);
 }

@@ -18,3 +18,5 @@ bool trace_input_save(Inputs inputs, const HostList *servers, bool quiet, uint64
 /* Opens traces as the loads of a plan. After a failure too, call trace_set_close. */
 bool trace_set_open(Plan *plan, const TextList *paths, bool quiet, Error *error);
 void trace_set_close(Plan *plan);
+/* How good its capture was. */
+void trace_input_print_account(FILE *out, const Summary *summary);

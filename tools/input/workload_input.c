@@ -1,8 +1,11 @@
 #include "tools/input/workload_input.h"
 
 #include <assert.h>
+#include <unistd.h>
 
 #include "base/text.h"
+#include "base/units.h"
+#include "replay/synthetic/workload/canned.h"
 #include "replay/synthetic/workload/parameters.h"
 
 Option workload_options[WORKLOAD_OPTION_LIMIT + 1];
@@ -28,6 +31,66 @@ const char *workload_options_given(const WorkloadOptions *options)
     return NULL;
 }
 
+static bool is_given(const WorkloadOptions *options, const char *name)
+{
+    for (size_t i = 0; workload_options[i].name; i++)
+        if (options->values[i] && strcmp(workload_options[i].name, name) == 0)
+            return true;
+    return false;
+}
+
+static const Distribution *request_sizes(const Workload *workload, Op op)
+{
+    return op == OP_READ ? &workload->read_size : &workload->write_size;
+}
+
+static const char *size_option(Op op)
+{
+    return op == OP_READ ? "read-size" : "write-size";
+}
+
+void workload_input_explain(const Workload *workload, const char *parameter)
+{
+    Op op = strcmp(parameter, size_option(OP_READ)) == 0 ? OP_READ : OP_WRITE;
+    if (strcmp(parameter, size_option(op)) != 0)
+        return;
+    double size = distribution_largest(request_sizes(workload, op));
+    double file = distribution_largest(&workload->file_size);
+    bool grows = op == OP_WRITE && workload->writes[PATTERN_SEQUENTIAL] == 0;
+    if (workload_mix(workload).shares[op] == 0)
+        command_say("--%s changes nothing, since the --mix has no %s", size_option(op),
+                    op_name(op));
+    else if (size > (double)workload->block_size)
+        command_say("a request of %s goes out in calls of %s, the --block-size",
+                    units_size((uint64_t)size).text, units_size(workload->block_size).text);
+    if (size > file && !grows && workload->file_choice != CHOICE_LONG_ENOUGH &&
+        workload_mix(workload).shares[op] > 0)
+        command_say("no %s can move %s, since the files hold at most %s: raise --file-size",
+                    op_name(op), units_size((uint64_t)size).text, units_size((uint64_t)file).text);
+}
+
+/* Who gives only a request's size means that of a call. */
+static void fit_block_size(const WorkloadOptions *options, Workload *workload)
+{
+    bool is_set = options->keeps_block_size || is_given(options, "block-size");
+    for (Op op = OP_READ; op <= OP_WRITE; op++) {
+        if (!is_given(options, size_option(op)))
+            continue;
+        double size = MIN(distribution_largest(request_sizes(workload, op)),
+                          parameter_find("block-size")->most);
+        if (!is_set)
+            workload->block_size = MAX(workload->block_size, (uint64_t)size);
+        if (!options->quiet)
+            workload_input_explain(workload, size_option(op));
+    }
+}
+
+void workload_input_suggest(const char *name, Error *error)
+{
+    if (access(name, F_OK) != 0)
+        canned_suggest(name, error);
+}
+
 Exit workload_input_open(const char *name, const WorkloadOptions *options, Workload **workload,
                          Error *error)
 {
@@ -48,6 +111,7 @@ Exit workload_input_open(const char *name, const WorkloadOptions *options, Workl
             parameter->offset != offsetof(Workload, arrivals))
             (*workload)->overridden = parameter->name;
     }
+    fit_block_size(options, *workload);
     return EXIT_DONE;
 }
 

@@ -10,6 +10,8 @@ enum { WORKLOAD_OPTION_LIMIT = 40 };
 
 typedef struct WorkloadOptions {
     const char *values[WORKLOAD_OPTION_LIMIT]; /* as typed; NULL where the workload's own holds */
+    bool keeps_block_size;                     /* even if a request is longer */
+    bool quiet;
 } WorkloadOptions;
 
 /* The table for a WorkloadOptions: --mix, --files and every other parameter but the rate. */
@@ -21,5 +23,9 @@ const char *workload_options_given(const WorkloadOptions *options);
  * Without a name, the options change the defaults. */
 Exit workload_input_open(const char *name, const WorkloadOptions *options, Workload **workload,
                          Error *error);
+/* If the parameter is the size of reads or writes, and calls will not be of that size, says why. */
+void workload_input_explain(const Workload *workload, const char *parameter);
+/* For a LOAD that could not be opened: hints at the canned workload that may have been meant. */
+void workload_input_suggest(const char *name, Error *error);
 /* {name, parameters}: each parameter that is set, as the text that a workload file would hold. */
 json_t *workload_json(const Workload *workload);

@@ -1,7 +1,7 @@
 #include "tools/report/adaptations.h"
 
 #include "base/units.h"
-#include "tools/cli/help.h"
+#include "tools/cli/wrap.h"
 
 json_t *adaptations_json(const uint64_t counts[ADAPTATION_COUNT])
 {
@@ -41,19 +41,12 @@ void adaptations_gather(json_t *list, const char *target, const uint64_t counts[
 
 void adaptations_print(FILE *out, const char *heading, const json_t *list, bool with_counts)
 {
-    const int indent = with_counts ? 12 : 4;
     if (json_array_size(list) > 0)
         fprintf(out, "\n%s\n", heading);
-    JSON_EACH(item, list) {
-        char text[256];
-        snprintf(text, sizeof text, "%s: %s", field_text(item, "cause"),
-                 field_text(item, "effect"));
-        if (with_counts)
-            fprintf(out, "%10s  ", units_count((uint64_t)field_number(item, "count")).text);
-        else
-            fputs("  - ", out);
-        help_print_wrapped(out, text, indent, indent);
-    }
+    JSON_EACH(item, list)
+        wrap_line(out, with_counts ? 12 : 4, with_counts ? "%10s  %s: %s" : "  %s %s: %s",
+                  with_counts ? units_count((uint64_t)field_number(item, "count")).text : "-",
+                  field_text(item, "cause"), field_text(item, "effect"));
 }
 
 void adaptations_note(json_t *document)

@@ -6,6 +6,9 @@
 
 #include "base/outfile.h"
 #include "base/text.h"
+#include "base/typed/textfile.h"
+
+#define LARGEST_DOCUMENT (256 * MIB)
 
 static bool check_format(const json_t *document, const char *name, Error *error)
 {
@@ -22,18 +25,32 @@ static bool check_format(const json_t *document, const char *name, Error *error)
     return true;
 }
 
+/* Windows saves text with a byte-order mark, or as UTF-16. */
+static json_t *parse(FILE *stream, const char *name, Error *error)
+{
+    char *text = textfile_read_unchanged(stream, LARGEST_DOCUMENT, error);
+    json_error_t problem = {0};
+    json_t *document = text ? json_loads(text, JSON_DECODE_ANY, &problem) : NULL;
+    if (text && !document)
+        error_set(error, "line %d: %s", problem.line, text_safe(problem.text).text);
+    if (ferror(stream))
+        error_system(error, "cannot read %s", name);
+    else if (!document)
+        error_prefix(error, "%s is damaged, or is not JSON", name);
+    free(text);
+    return document;
+}
+
 json_t *document_read(const char *path, Error *error)
 {
     SafeText name = text_safe(strcmp(path, "-") == 0 ? "standard input" : path);
     FILE *stream = strcmp(path, "-") == 0 ? stdin : fopen(path, "re");
-    json_error_t problem = {0};
-    json_t *document = stream ? json_loadf(stream, JSON_DECODE_ANY, &problem) : NULL;
-    if (!stream || ferror(stream))
+    if (!stream) {
         error_system(error, "cannot read %s", name.text);
-    else if (!document)
-        error_set(error, "%s is damaged, or is not JSON: line %d: %s", name.text, problem.line,
-                  text_safe(problem.text).text);
-    if (stream && stream != stdin)
+        return NULL;
+    }
+    json_t *document = parse(stream, name.text, error);
+    if (stream != stdin)
         fclose(stream);
     if (!document || check_format(document, name.text, error))
         return document;
@@ -62,6 +79,17 @@ json_t *figure_json(double value)
 void document_set(json_t *object, const char *key, double value)
 {
     json_object_set_new(object, key, figure_json(value));
+}
+
+void document_add_counts(json_t *document, const char *key, json_t *counts)
+{
+    if (counts && !field(document, key))
+        json_object_set_new(document, key, json_object());
+    json_t *sums = field(document, key);
+    JSON_EACH_KEY(name, counts)
+        document_set(sums, name,
+                     json_number_value(json_object_get(sums, name)) +
+                         json_number_value(json_object_get(counts, name)));
 }
 
 void document_conclude(json_t *document, const char *format, ...)

@@ -15,6 +15,8 @@ bool document_write(const char *path, const json_t *document, size_t flags, Erro
 /* null for a value that is not finite. */
 json_t *figure_json(double value);
 void document_set(json_t *object, const char *key, double value);
+/* Adds each number of `counts`, which may be NULL, to that of the object under `key`. */
+void document_add_counts(json_t *document, const char *key, json_t *counts);
 /* Each adds a sentence: to `conclusion`, and to the list `notes`. */
 void document_conclude(json_t *document, const char *format, ...) PRINTF_LIKE(2);
 void document_note(json_t *document, const char *format, ...) PRINTF_LIKE(2);

@@ -2,7 +2,8 @@
 
 #include "base/outfile.h"
 #include "base/text.h"
-#include "tools/cli/help.h"
+#include "replay/result/validity.h"
+#include "tools/cli/wrap.h"
 #include "tools/report/pages/page.h"
 
 const Page *page_for(const json_t *document)
@@ -31,10 +32,78 @@ bool report_check(const json_t *document, const char *name, Error *error)
     return true;
 }
 
+/* The file's own name if that tells it from the others, and else its path. */
+static json_t *name_of(const char *const *paths, size_t count, size_t index)
+{
+    const char *name = basename(paths[index]);
+    for (size_t i = 0; i < count; i++)
+        if (i != index && strcmp(basename(paths[i]), basename(paths[index])) == 0)
+            name = paths[index];
+    Bytes stem = bytes_of(name);
+    const char *extension = strrchr(name, '.');
+    if (extension && extension > name && strcmp(extension, ".json") == 0)
+        stem.size = (size_t)(extension - name);
+    return json_string(text_escape(stem).text);
+}
+
+static bool has_own_label(const json_t *documents, const json_t *document)
+{
+    size_t alike = 0;
+    JSON_EACH(other, documents)
+        alike += field_is(other, "label", field_text(document, "label"));
+    return alike == 1 && *field_text(document, "label");
+}
+
+/* These two go to the terminal as they are. */
+static void make_harmless(json_t *document, const char *key)
+{
+    if (!*field_text(document, key))
+        return;
+    char *safe = format_safe(field_text(document, key));
+    json_object_set_new(document, key, json_string(safe));
+    free(safe);
+}
+
+bool report_read(const char *const *paths, size_t count, json_t *documents, json_t *names,
+                 Error *error)
+{
+    for (size_t i = 0; i < count; i++) {
+        json_t *document = document_read(paths[i], error);
+        if (!document)
+            return false;
+        json_array_append_new(documents, document);
+        make_harmless(document, "label");
+        make_harmless(document, "target");
+        if (!report_check(document, paths[i], error))
+            return false;
+    }
+    JSON_EACH(document, documents)
+        json_array_append_new(names, has_own_label(documents, document)
+                                         ? json_incref(field(document, "label"))
+                                         : name_of(paths, count, document_index));
+    return true;
+}
+
+void report_judge_older(json_t *document)
+{
+    if (field(document, "valid"))
+        return;
+    if (field_number(document, "verify.wrong_answers") > 0)
+        document_doubt(document, "The server gave wrong answers: %s.",
+                       field_figure(document, "verify.wrong_answers", FORMAT_NUMBER).text);
+    if (json_is_false(field(document, "complete")))
+        document_doubt(document, "The run was cut short.");
+    double mismatched =
+        field_number(document, "ops.mismatched") / field_number(document, "ops.total");
+    if (mismatched > MOST_WRONG_SHARE)
+        document_doubt(document, "%s of the calls got another answer than the expected one.",
+                       format_figure(mismatched, FORMAT_SHARE).text);
+}
+
 void report_text(FILE *out, const json_t *document)
 {
     JSON_EACH(reason, field(document, "invalid_because"))
-        help_print_wrapped(out, field_text(reason, ""), fprintf(out, "NOT VALID: "), 2);
+        wrap_line(out, 2, "NOT VALID: %s", field_text(reason, ""));
     Sheet sheet = page_for(document)->sheet(document);
     /* A peak's trials were shown as they ended, and are only the way to its answer. */
     if (json_array_size(sheet.rows) > 0 && !field_is(document, "kind", "peak")) {
@@ -44,23 +113,41 @@ void report_text(FILE *out, const json_t *document)
         sheet_free(sheet);
     }
     JSON_EACH(server, field(document, "servers"))
-        fprintf(out, "%s: %s\n", field_text(server, "server"), field_text(server, "target"));
-    help_print_wrapped(out, field_text(document, "conclusion"), 0, 0);
+        wrap_line(out, 2, "%s: %s", page_server_name(server), field_text(server, "target"));
+    if (field(document, "label"))
+        wrap_line(out, 2, "%s: %s", field_text(document, "label"), field_text(document, "target"));
+    wrap_line(out, 0, "%s", field_text(document, "conclusion"));
     JSON_EACH(note, field(document, "notes"))
-        help_print_wrapped(out, field_text(note, ""), fprintf(out, "Note: "), 2);
+        wrap_line(out, 2, "Note: %s", field_text(note, ""));
+    if (field(document, "client"))
+        wrap_line(out, 2, "Client: %s", report_client(document).text);
+}
+
+SafeText report_client(const json_t *document)
+{
+    SafeText client;
+    double cores = field_number(document, "client.cores");
+    snprintf(client.text, sizeof client.text, "%.200s, %.0f core%s, %.200s",
+             field_text(document, "client.host"), cores, cores == 1 ? "" : "s",
+             field_text(document, "client.kernel"));
+    return client;
 }
 
 static void put_subject(FILE *out, const json_t *document)
 {
+    const char *target = field_is(document, "target", "built-in") ? "the built-in server"
+                                                                  : field_text(document, "target");
     html(out, "<p class='where'>");
     JSON_EACH(load, field(document, "loads"))
         html(out, "%s%s", load_index > 0 ? ", " : "", field_text(load, "name"));
-    if (field_is(document, "target", "built-in"))
-        html(out, " on the built-in server");
-    else if (*field_text(document, "target"))
-        html(out, " on %s", field_text(document, "target"));
+    if (*field_text(document, "label"))
+        html(out, " on <b>%s</b> (%s)", field_text(document, "label"), target);
+    else if (*target)
+        html(out, " on %s", target);
     JSON_EACH(server, field(document, "servers"))
-        html(out, "<br><b>%s</b> %s", field_text(server, "server"), field_text(server, "target"));
+        html(out, "<br><b>%s</b> %s", page_server_name(server), field_text(server, "target"));
+    if (field(document, "client"))
+        html(out, "<br>from %s", report_client(document).text);
     html(out, "</p>\n");
 }
 
@@ -84,6 +171,10 @@ static void put_opening(FILE *out, const json_t *document, const char *name)
     html(out, "<p class='conclusion'>%s</p>\n", field_text(document, "conclusion"));
     JSON_EACH(note, field(document, "notes"))
         html(out, "<p class='note'>%s</p>\n", field_text(note, ""));
+    JSON_EACH(requirement, field(document, "requirements"))
+        html(out, "<p class='note'>The requirement %s %s.</p>\n",
+             field_text(requirement, "require"),
+             json_is_true(field(requirement, "holds")) ? "holds" : "does not hold");
 }
 
 static void put_repeat(FILE *out, const json_t *document)

@@ -6,9 +6,17 @@
 #include <stdio.h>
 
 #include "base/error.h"
+#include "base/text.h"
 
 /* Fails unless the document is of a kind that has a report, with the keys that make it one. */
 bool report_check(const json_t *document, const char *name, Error *error);
+/* Fills two arrays: with the results, and with a name for each that tells it from the others. */
+bool report_read(const char *const *paths, size_t count, json_t *documents, json_t *names,
+                 Error *error);
+/* A run of version 1.0.0 does not say whether it is valid. */
+void report_judge_older(json_t *document);
+/* The host, cores and kernel that the calls came from. */
+SafeText report_client(const json_t *document);
 
 /* The main table and the conclusion of a search. */
 void report_text(FILE *out, const json_t *document);

@@ -1,6 +1,9 @@
 #include "tools/report/result_json.h"
 
 #include <inttypes.h>
+#include <math.h>
+#include <sched.h>
+#include <sys/utsname.h>
 
 #include "replay/result/validity.h"
 #include "tools/report/adaptations.h"
@@ -16,12 +19,62 @@ static json_t *seconds(Nanos time)
     return json_real(clock_seconds(time));
 }
 
+static const struct {
+    const char *key;
+    double share;
+} percentiles[] = {{"p50", 0.5}, {"p90", 0.9}, {"p99", 0.99}, {"p999", 0.999}, {"max", 1}};
+
+const char *result_json_statistic_key(double percentile)
+{
+    for (size_t i = 0; i < COUNT_OF(percentiles); i++)
+        if (fabs(percentiles[i].share - percentile) < 1e-9)
+            return percentiles[i].key;
+    return percentile == 0 ? "mean" : NULL;
+}
+
+double result_json_statistic(const json_t *run, const char *times, double percentile)
+{
+    const char *key = result_json_statistic_key(percentile);
+    if (!(field_number(field(run, times), "max") > 0))
+        return NAN;
+    if (key)
+        return field_number(field(run, times), key);
+    const json_t *buckets = field(field(run, "buckets"), times);
+    double left = 0;
+    JSON_EACH(bucket, buckets)
+        left += percentile * field_number(bucket, "1");
+    JSON_EACH(bucket, buckets)
+        if ((left -= field_number(bucket, "1")) <= 0)
+            return field_number(bucket, "0");
+    return NAN;
+}
+
+static Nanos read_time(double nanoseconds)
+{
+    return (Nanos)fmin(fmax(nanoseconds, 0), (double)NEVER / TIMELINE_POINTS);
+}
+
+uint64_t result_json_read_timeline(const json_t *run, Timeline *timeline, Nanos *elapsed)
+{
+    uint64_t calls = 0;
+    *elapsed = read_time(field_number(run, "elapsed_s") * SECOND);
+    *timeline = (Timeline){read_time(field_number(run, "timeline.1.time_s") * SECOND)};
+    timeline->interval = timeline->interval ? timeline->interval : *elapsed;
+    JSON_EACH(point, field(run, "timeline")) {
+        double ops = fmin(fmax(field_number(point, "ops"), 0), 0x1p53);
+        if (timeline->count == TIMELINE_POINTS)
+            return calls;
+        calls += (uint64_t)ops;
+        timeline->points[timeline->count++] = (TimelinePoint){
+            .ops = (uint64_t)ops,
+            .latency_sum = read_time(ops * field_number(point, "latency_mean_us") * MICROSECOND),
+            .lateness_sum = read_time(ops * field_number(point, "lateness_mean_us") * MICROSECOND)};
+    }
+    return calls;
+}
+
 json_t *result_json_spread(const Histogram *histogram)
 {
-    static const struct {
-        const char *key;
-        double share;
-    } percentiles[] = {{"p50", 0.5}, {"p90", 0.9}, {"p99", 0.99}, {"p999", 0.999}, {"max", 1}};
     json_t *spread = json_pack("{s:o, s:o}", "mean", microseconds(histogram_mean(histogram)),
                                "stddev", microseconds(histogram_deviation(histogram)));
     for (size_t i = 0; i < COUNT_OF(percentiles); i++)
@@ -222,6 +275,30 @@ void result_json_add_run_time(json_t *document, const Result *result)
                                   seconds(critical_path_waiting(path)), "by_op", by_op));
 }
 
+static void add_steadiness(json_t *document, const Result *result)
+{
+    const Steadiness *steadiness = &result->steadiness;
+    if (steadiness->settled == SETTLED_NOT_ASKED)
+        return;
+    bool is_known = steadiness->settled != SETTLED_UNKNOWN;
+    json_object_set_new(document, "settled",
+                        is_known ? json_boolean(steadiness->settled == SETTLED_YES) : json_null());
+    if (result->load_kind == LOAD_TRACE)
+        document_set(document, "rounds", steadiness->rounds);
+    if (is_known)
+        json_object_set_new(document, "settling",
+                            json_pack("{s:s, s:f, s:f}", "figure",
+                                      result->timed ? "response" : "throughput", "range_share",
+                                      steadiness->range, "trend_share", steadiness->trend));
+}
+
+/* A call that the target has nothing for was never on offer. */
+static double offered_rate(const Result *result)
+{
+    uint64_t due = result->latency.count + result->ops.failed + result->skips[SKIP_CUT_OFF];
+    return result->timed && !result->paced ? (double)due / clock_seconds(result->scheduled) : NAN;
+}
+
 void result_json_add(json_t *document, const Result *result)
 {
     const Doubts doubts = validity_doubts(result);
@@ -238,6 +315,8 @@ void result_json_add(json_t *document, const Result *result)
         json_object_set_new(document, "fidelity", fidelity_json(result));
     }
     json_object_set_new(document, "ops_per_s", json_real(result_rate(result)));
+    document_set(document, "offered_ops_per_s", offered_rate(result));
+    add_steadiness(document, result);
     json_object_set_new(
         document, "mb_per_s",
         json_real(result_megabytes_per_s(result, result->bytes_read + result->bytes_written)));
@@ -266,6 +345,18 @@ json_t *result_json_load(const Load *load)
                      json_sprintf("%016" PRIx64, load->identity));
 }
 
+static json_t *client_json(void)
+{
+    struct utsname system = {0};
+    cpu_set_t cores = {0};
+    uname(&system);
+    sched_getaffinity(0, sizeof cores, &cores);
+    char kernel[sizeof system.sysname + sizeof system.release];
+    snprintf(kernel, sizeof kernel, "%s %s", system.sysname, system.release);
+    return json_pack("{s:o, s:i, s:o}", "host", json_safe(system.nodename), "cores",
+                     CPU_COUNT(&cores), "kernel", json_safe(kernel));
+}
+
 void result_json_add_setup(json_t *document, const RunOptions *options, const Plan *plan)
 {
     json_t *loads = json_array();
@@ -273,6 +364,7 @@ void result_json_add_setup(json_t *document, const RunOptions *options, const Pl
         json_array_append_new(loads, result_json_load(plan->loads[i]));
     const char *target = run_target(options);
     json_object_set_new(document, "target", json_safe(target ? target : "built-in"));
+    json_object_set_new(document, "client", client_json());
     json_object_set_new(document, "seed", json_count(plan->seed));
     json_object_set_new(document, "loads", loads);
     json_object_set_new(
@@ -289,6 +381,8 @@ void result_json_add_setup(json_t *document, const RunOptions *options, const Pl
     if (options->before_measure) /* a key that is always there would disown saved searches */
         json_object_set_new(field(document, "settings"), "before_measure",
                             json_safe(options->before_measure));
+    if (plan->rounds)
+        json_object_set_new(field(document, "settings"), "loop", json_true());
     if (plan->no_padding)
         json_object_set_new(field(document, "settings"), "no_padding", json_true());
     json_object_set_new(field(document, "settings"), "pace",

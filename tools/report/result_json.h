@@ -22,3 +22,12 @@ void result_json_add_setup(json_t *document, const RunOptions *options, const Pl
 json_t *result_json_verified(const Result *result);
 /* {reason: count}, added to what `excused` holds already. */
 void result_json_add_excused(json_t *excused, const Result *result);
+
+/* Reading them back. `percentile` is 0 to 1, or 0 for the mean. */
+
+/* Its key in a spread; NULL if only the buckets give it. */
+const char *result_json_statistic_key(double percentile);
+/* Of `times` such as "latency_us"; NAN if the run or operation has none. */
+double result_json_statistic(const json_t *run, const char *times, double percentile);
+/* Returns how many calls it holds. */
+uint64_t result_json_read_timeline(const json_t *run, Timeline *timeline, Nanos *elapsed);

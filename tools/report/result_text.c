@@ -6,26 +6,30 @@
 #include "base/text.h"
 #include "base/units.h"
 #include "replay/result/validity.h"
-#include "tools/cli/help.h"
 #include "tools/cli/plural.h"
+#include "tools/cli/wrap.h"
 #include "tools/report/adaptations.h"
 #include "tools/report/fidelity.h"
+#include "tools/report/headline.h"
+#include "tools/report/report.h"
+#include "tools/report/run_time.h"
 
-enum { LABEL_WIDTH = 12, FINDINGS_SHOWN = 10, SPARK_WIDTH = 60 };
+enum { LABEL_WIDTH = 12, FINDINGS_SHOWN = 10, SPARK_WIDTH = 44, COUNT_WIDTH = 12 };
 
 static void label(FILE *out, const char *text)
 {
     fprintf(out, "%-*s", LABEL_WIDTH, text);
 }
 
+#define ROW(out, name, format, ...) \
+    wrap_line(out, LABEL_WIDTH, "%-*s" format, LABEL_WIDTH, name, __VA_ARGS__)
+
 void result_text_spread(FILE *out, const char *name, const Histogram *histogram)
 {
-    label(out, name);
-    fprintf(out, "mean %s, median %s, p99 %s, max %s\n",
-            units_time((Nanos)histogram_mean(histogram)).text,
-            units_time(histogram_percentile(histogram, 0.5)).text,
-            units_time(histogram_percentile(histogram, 0.99)).text,
-            units_time(histogram->max).text);
+    ROW(out, name, "mean %s, median %s, p99 %s, max %s",
+        units_time((Nanos)histogram_mean(histogram)).text,
+        units_time(histogram_percentile(histogram, 0.5)).text,
+        units_time(histogram_percentile(histogram, 0.99)).text, units_time(histogram->max).text);
 }
 
 /* One character for each slice of the run, as high as its share of the highest value. */
@@ -50,7 +54,7 @@ void result_text_timeline(FILE *out, const Timeline *timeline, bool with_latenes
             ops += (double)timeline->points[i].ops;
             late += (double)timeline->points[i].lateness_sum;
         }
-        rates[count] = ops / clock_seconds(step * timeline->interval);
+        rates[count] = ops / clock_seconds(MIN(step, timeline->count - first) * timeline->interval);
         lateness[count] = late / fmax(ops, 1);
         highest[0] = fmax(highest[0], rates[count]);
         highest[1] = fmax(highest[1], lateness[count]);
@@ -70,29 +74,38 @@ void result_text_timeline(FILE *out, const Timeline *timeline, bool with_latenes
 static void print_fidelity(FILE *out, const Result *result)
 {
     json_t *fidelity = fidelity_json(result);
-    JSON_EACH(note, field(fidelity, "notes")) {
-        label(out,
-              note_index < json_array_size(field(fidelity, "shortfalls")) ? "Shortfall" : "Note");
-        help_print_wrapped(out, field_text(note, ""), LABEL_WIDTH, LABEL_WIDTH);
-    }
+    JSON_EACH(note, field(fidelity, "notes"))
+        ROW(out, note_index < json_array_size(field(fidelity, "shortfalls")) ? "Shortfall" : "Note",
+            "%s", field_text(note, ""));
     json_decref(fidelity);
 }
 
 static void print_op_counts(FILE *out, const char *name, const OpCounts *ops, const char *remark)
 {
-    label(out, name);
-    fprintf(out, "%s matched, %s mismatched, %s skipped, %s failed%s\n",
-            units_count(ops->matched).text, units_count(ops->mismatched).text,
-            units_count(ops->skipped).text, units_count(ops->failed).text, remark);
+    ROW(out, name, "%s matched, %s mismatched, %s skipped, %s failed%s",
+        units_count(ops->matched).text, units_count(ops->mismatched).text,
+        units_count(ops->skipped).text, units_count(ops->failed).text, remark);
 }
 
 void result_text_validity(FILE *out, const Result *result)
 {
     const Doubts doubts = validity_doubts(result);
-    for (size_t i = 0; i < doubts.count; i++) {
-        label(out, i == 0 ? "NOT VALID" : "");
-        help_print_wrapped(out, doubts.reasons[i], LABEL_WIDTH, LABEL_WIDTH);
+    for (size_t i = 0; i < doubts.count; i++)
+        ROW(out, i == 0 ? "NOT VALID" : "", "%s", doubts.reasons[i]);
+}
+
+void result_text_opening(FILE *out, const Result *result, const json_t *document)
+{
+    result_text_validity(out, result);
+    if (result->paced) {
+        run_time_text(out, document, "took");
+        return;
     }
+    json_t *headline = json_object();
+    headline_conclude(headline, document);
+    if (field(headline, "conclusion"))
+        wrap_line(out, 0, "%s\n", field_text(headline, "conclusion"));
+    json_decref(headline);
 }
 
 void result_text_verified(FILE *out, const Result *result)
@@ -108,22 +121,19 @@ void result_text_verified(FILE *out, const Result *result)
 
 static void print_peers(FILE *out, const PeerWaits *peers)
 {
-    label(out, "Shared");
-    fprintf(out, "%s waited for another engine or rank", plural(peers->calls, "call").text);
-    if (peers->calls > 0)
-        fprintf(out, ", %s on average",
-                units_time((Nanos)(peers->waited / (double)peers->calls)).text);
-    fputc('\n', out);
+    ROW(out, "Shared", "%s waited for another engine or rank%s%s%s",
+        plural(peers->calls, "call").text, peers->calls ? ", " : "",
+        peers->calls ? units_time((Nanos)(peers->waited / (double)peers->calls)).text : "",
+        peers->calls ? " on average" : "");
 }
 
 static void print_outcomes(FILE *out, const Result *result)
 {
     const OpCounts *ops = &result->ops;
-    label(out, "Calls");
-    fprintf(out, "%s in %s over NFSv%s, from %s%s\n", units_count(op_counts_total(ops)).text,
-            units_time(result->elapsed).text, version_name(result->version),
-            plural(MAX(result->engines, 1), "engine").text,
-            result->complete ? "" : " (cut short: a partial result)");
+    ROW(out, "Calls", "%s in %s over NFSv%s, from %s%s", units_count(op_counts_total(ops)).text,
+        units_time(result->elapsed).text, version_name(result->version),
+        plural(MAX(result->engines, 1), "engine").text,
+        result->complete ? "" : " (cut short: a partial result)");
     print_op_counts(out, "Outcomes", ops, "");
     if (op_counts_total(&result->side_ops) > 0)
         print_op_counts(out, "Side calls", &result->side_ops, " (NFSACL, NLM)");
@@ -134,18 +144,32 @@ static void print_outcomes(FILE *out, const Result *result)
         result_text_verified(out, result);
 }
 
-void result_text_overview(FILE *out, const Result *result)
+static void print_setting(FILE *out, const json_t *document)
+{
+    json_t *settling = json_object();
+    headline_settled(settling, document);
+    if (field(settling, "conclusion"))
+        ROW(out, "Steadiness", "%s", field_text(settling, "conclusion"));
+    json_decref(settling);
+    if (field(document, "label"))
+        ROW(out, "Server", "%s (%s)", field_text(document, "label"),
+            field_text(document, "target"));
+    ROW(out, "Client", "%s", report_client(document).text);
+}
+
+void result_text_overview(FILE *out, const Result *result, const json_t *document)
 {
     print_outcomes(out, result);
-    label(out, "Throughput");
     double rate = result_rate(result);
+    Figure shown = units_count((uint64_t)llround(rate));
     if (rate < 100)
-        fprintf(out, "%.1f", rate);
-    else
-        fputs(units_count((uint64_t)llround(rate)).text, out);
-    fprintf(out, " op/s, %.1f MB/s read, %.1f MB/s written\n",
-            result_megabytes_per_s(result, result->bytes_read),
-            result_megabytes_per_s(result, result->bytes_written));
+        snprintf(shown.text, sizeof shown.text, "%.1f", rate);
+    ROW(out, "Throughput", "%s op/s, %.1f MB/s read, %.1f MB/s written", shown.text,
+        result_megabytes_per_s(result, result->bytes_read),
+        result_megabytes_per_s(result, result->bytes_written));
+    double offered = field_number(document, "offered_ops_per_s");
+    if (offered > rate && result->limited_by != LIMIT_SCHEDULE)
+        ROW(out, "  offered", "%s op/s", format_figure(offered, FORMAT_NUMBER).text);
     result_text_spread(out, "Latency", &result->latency);
     if (result->traced_latency.count)
         result_text_spread(out, "  as traced", &result->traced_latency);
@@ -156,17 +180,14 @@ void result_text_overview(FILE *out, const Result *result)
         fprintf(out, "%.1f%% of calls went out more than 1 ms late\n",
                 100.0 * (double)result->delayed / (double)MAX(result->latency.count, 1));
     }
-    label(out, "Data");
-    fprintf(out, "%s in %s at the start; touched %s in %s\n", units_size(result->image_bytes).text,
-            plural(result->image_objects, "object").text, units_size(result->touched_bytes).text,
-            units_count(result->touched_objects).text);
+    ROW(out, "Data", "%s in %s at the start; touched %s in %s",
+        units_size(result->image_bytes).text, plural(result->image_objects, "object").text,
+        units_size(result->touched_bytes).text, units_count(result->touched_objects).text);
     result_text_timeline(out, &result->timeline, result->timed);
-    if (result->kept) {
-        label(out, "Kept in");
-        fprintf(out, "%s\n", text_safe(result->folder).text);
-    }
-    fputc('\n', out);
-    help_print_wrapped(out, result->limit_advice, 0, 0);
+    print_setting(out, document);
+    if (result->kept)
+        ROW(out, "Kept in", "%s", text_safe(result->folder).text);
+    wrap_line(out, 0, "\n%s", result->limit_advice);
 }
 
 void result_text_percentiles(FILE *out, const Histogram *histogram, bool in_full)
@@ -182,7 +203,7 @@ void result_text_operations(FILE *out, const Result *result)
 {
     bool traced = result->traced_latency.count > 0;
     fprintf(out, "\n%-14s %10s %8s %8s %8s %8s%s\n", "Operation", "calls", "median", "p99", "mean",
-            "max", traced ? "   traced      p99" : "");
+            "max", traced ? "  traced-mean" : "");
     for (Op op = OP_NULL; op < OP_COUNT; op++) {
         const OpResult *of_op = &result->by_op[op];
         if (of_op->latency.count == 0)
@@ -190,7 +211,10 @@ void result_text_operations(FILE *out, const Result *result)
         fprintf(out, "%-14s %10s", op_name(op), units_count(of_op->latency.count).text);
         result_text_percentiles(out, &of_op->latency, true);
         if (traced)
-            result_text_percentiles(out, &of_op->traced_latency, false);
+            fprintf(out, " %12s",
+                    of_op->traced_latency.count
+                        ? units_time((Nanos)histogram_mean(&of_op->traced_latency)).text
+                        : "-");
         fputc('\n', out);
     }
 }
@@ -199,12 +223,11 @@ static void print_findings(FILE *out, const Findings *findings)
 {
     for (uint64_t i = 0; i < MIN(findings->count, FINDINGS_SHOWN); i++) {
         const Finding *finding = &findings->first[i];
+        char place[32] = "whole tree";
         if (finding->record)
-            fprintf(out, "  record %" PRIu64 ", ", finding->record);
-        else
-            fprintf(out, "  whole tree, ");
-        fprintf(out, "%s %s: %s expected %s, got %s\n", op_name(finding->op), finding->path,
-                finding->aspect, finding->expected, finding->got);
+            snprintf(place, sizeof place, "record %" PRIu64, finding->record);
+        wrap_line(out, 4, "  %s, %s %s: %s expected %s, got %s", place, op_name(finding->op),
+                  finding->path, finding->aspect, finding->expected, finding->got);
     }
     if (findings->count > FINDINGS_SHOWN)
         fprintf(out, "  and %s more\n", units_count(findings->count - FINDINGS_SHOWN).text);
@@ -233,7 +256,7 @@ static void print_counts(FILE *out, const char *heading, const uint64_t *counts,
         if (heading)
             fprintf(out, "\n%s\n", heading);
         heading = NULL;
-        fprintf(out, "%10s  %s\n", units_count(counts[i]).text, texts[i]);
+        wrap_line(out, COUNT_WIDTH, "%10s  %s", units_count(counts[i]).text, texts[i]);
     }
 }
 

@@ -1,6 +1,7 @@
 /* A result for a terminal. */
 #pragma once
 
+#include <jansson.h>
 #include <stdio.h>
 
 #include "replay/result/result.h"
@@ -12,7 +13,9 @@ void result_text_percentiles(FILE *out, const Histogram *histogram, bool in_full
 void result_text_timeline(FILE *out, const Timeline *timeline, bool with_lateness);
 
 /* The headline figures, and what limited the rate. */
-void result_text_overview(FILE *out, const Result *result);
+void result_text_overview(FILE *out, const Result *result, const json_t *document);
+/* Why it is not valid, and its headline. */
+void result_text_opening(FILE *out, const Result *result, const json_t *document);
 /* Counts and latency by operation, beside the traced server's where there was one. */
 void result_text_operations(FILE *out, const Result *result);
 /* Mismatches, wrong answers, skips and trouble with the server; nothing when there were none. */

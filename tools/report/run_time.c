@@ -3,7 +3,8 @@
 #include <math.h>
 
 #include "base/memory.h"
-#include "tools/cli/help.h"
+#include "tools/cli/wrap.h"
+#include "tools/report/headline.h"
 #include "tools/report/html/html.h"
 
 #define NOTABLE_SHARE 0.02
@@ -135,7 +136,8 @@ void run_time_text(FILE *out, const json_t *run, const char *verb)
 {
     json_t *answer = json_object();
     run_time_conclude(answer, run, verb);
-    help_print_wrapped(out, field_text(answer, "conclusion"), 0, 0);
+    headline_conclude(answer, run);
+    wrap_line(out, 0, "%s", field_text(answer, "conclusion"));
     json_decref(answer);
     put_top(out, client_sheet(run, CLIENTS_IN_TEXT),
             (double)json_array_size(field(run, "by_client")) +

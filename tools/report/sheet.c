@@ -3,6 +3,7 @@
 #include <ctype.h>
 
 #include "base/memory.h"
+#include "tools/cli/wrap.h"
 #include "tools/report/document.h"
 #include "tools/report/html/html.h"
 
@@ -116,16 +117,38 @@ static void print_row(FILE *out, const Sheet *sheet, const json_t *row, const in
     fputc('\n', out);
 }
 
+static int measure_columns(const Sheet *sheet, int *widths)
+{
+    int whole = 0;
+    for (size_t i = 0; i < sheet->column_count; i++) {
+        size_t width = strlen(sheet->columns[i].heading);
+        JSON_EACH(row, sheet->rows)
+            width = MAX(width, strlen(cell_text(row, &sheet->columns[i], &(Figure){0})));
+        widths[i] = (int)MIN(width, 200);
+        whole += widths[i] + (i > 0 ? 2 : 0);
+    }
+    return whole;
+}
+
+/* Leaves out the first column that a phone would, and says whether there was one. */
+static bool narrow(Sheet *sheet)
+{
+    for (size_t i = 0; i < sheet->column_count; i++) {
+        if (sheet->columns[i].showing != SHOW_IF_WIDE)
+            continue;
+        memmove(&sheet->columns[i], &sheet->columns[i + 1],
+                (--sheet->column_count - i) * sizeof(Column));
+        return true;
+    }
+    return false;
+}
+
 void sheet_text(FILE *out, Sheet sheet)
 {
     int widths[COLUMN_LIMIT];
     keep_columns(&sheet, is_shown);
-    for (size_t i = 0; i < sheet.column_count; i++) {
-        size_t width = strlen(sheet.columns[i].heading);
-        JSON_EACH(row, sheet.rows)
-            width = MAX(width, strlen(cell_text(row, &sheet.columns[i], &(Figure){0})));
-        widths[i] = (int)MIN(width, 200);
-    }
+    while (measure_columns(&sheet, widths) > LINE_WIDTH && narrow(&sheet))
+        continue;
     if (sheet.column_count > 0)
         print_row(out, &sheet, NULL, widths);
     JSON_EACH(row, sheet.rows)

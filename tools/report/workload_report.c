@@ -3,6 +3,8 @@
 #include "base/text.h"
 #include "base/units.h"
 #include "replay/synthetic/sfs_rules.h"
+#include "tools/cli/plural.h"
+#include "tools/cli/wrap.h"
 #include "tools/input/workload_input.h"
 #include "tools/report/result_text.h"
 
@@ -54,31 +56,30 @@ static void print_validity(FILE *out, const SfsVerdict *verdict)
     fprintf(out, "\nBy the SFS rules this run is %s. It is not a SPEC result.\n",
             verdict->fault_count == 0 ? "valid" : "invalid");
     for (size_t i = 0; i < verdict->fault_count; i++)
-        fprintf(out, "  - %s\n", verdict->faults[i]);
+        wrap_line(out, 4, "  - %s", verdict->faults[i]);
 }
 
 static void print_heading(FILE *out, const WorkloadRun *run)
 {
-    fprintf(out, "Workload %s on %s files, ", text_safe(run->workload->name).text,
-            units_count(synthetic_files(run->synthetic) * run->copies).text);
-    if (run->stage.rate == SPEED_MAX)
-        fputs("at full speed\n", out);
-    else
-        fprintf(out, "offered at %.10g op/s\n", run->stage.rate * run->copies);
+    char pace[64] = "at full speed";
+    if (run->stage.rate != SPEED_MAX)
+        snprintf(pace, sizeof pace, "offered at %.10g op/s", run->stage.rate * run->copies);
+    wrap_line(out, 2, "Workload %s on %s, %s", text_safe(run->workload->name).text,
+              plural(synthetic_files(run->synthetic) * run->copies, "file").text, pace);
 }
 
-static void print(void *context, FILE *out, const Result *result)
+static void print(void *context, FILE *out, const Result *result, const json_t *document)
 {
     const WorkloadRun *run = context;
     SfsVerdict verdict = judge(run, result);
     print_heading(out, run);
-    result_text_overview(out, result);
+    result_text_overview(out, result, document);
     print_table(out, &verdict, result);
     result_text_problems(out, result);
     if (synthetic_reached_growth_limit(run->synthetic))
-        fputs("\nThe files reached --max-growth, so some writes overwrote data instead of adding "
-              "it.\n",
-              out);
+        wrap_line(out, 0,
+                  "\nThe files reached --max-growth, so some writes overwrote data instead of "
+                  "adding it.");
     if (run->workload->rules == RULES_SFS)
         print_validity(out, &verdict);
 }

@@ -23,7 +23,9 @@ bool export_open(Export *export, const RunOptions *options, Error *error)
     const char *target = run_target(options);
     if (!target && !(export->server = server_start_private(error)))
         return false;
-    if (!target_parse(target ? target : server_url(export->server), &export->target, error))
+    if (!target_parse(target ? target : server_url(export->server), &export->target, error) ||
+        (options->target_options &&
+         !target_add_options(&export->target, options->target_options, error)))
         return false;
     const EngineOptions engine = {(uint32_t)options->depth, (uint32_t)options->window,
                                   options->timeout,

@@ -2,6 +2,7 @@
 #include <stdio.h>
 
 #include "fsimage/paths.h"
+#include "replay/sources/loop.h"
 #include "tools/run/image.h"
 #include "tools/run/ranks.h"
 
@@ -44,6 +45,8 @@ static void spell_for_load(Finding *findings, size_t count, const Streams *strea
 void findings_spell_paths(Findings *findings, const Streams *streams)
 {
     size_t count = (size_t)MIN(findings->count, FINDING_LIMIT);
+    for (Finding *finding = findings->first; finding < findings->first + count; finding++)
+        finding->record = loop_traced_number(stream_of(streams, finding), finding->record);
     for (size_t i = 0; i < count; i++)
         if (!findings->first[i].path[0])
             spell_for_load(findings->first, count, streams,

@@ -2,8 +2,10 @@
 
 #include <stdio.h>
 
+#include "base/random.h"
 #include "base/units.h"
 #include "replay/sources/removal.h"
+#include "tools/cli/command.h"
 #include "tools/cli/progress.h"
 #include "tools/run/image.h"
 #include "traceformat/trace.h"
@@ -49,9 +51,11 @@ static bool make_folder(RunFolder *folder, bool unique, Error *error)
                           &answer, error);
     refused(folder, "make the folder", answer.status, error);
     if (answer.status == NFSERR_EXIST)
-        return error_hint(error, "A run only works in a new folder: choose another --dir. To "
-                                 "replay on an image, add --existing; to remove one, use "
-                                 "\"nfsplay clean --dir\".");
+        return error_hint(error,
+                          "A run only works in a new folder: choose another --dir, or remove this "
+                          "one with \"nfsplay clean\".%s",
+                          command_has("existing") ? " To use the image in it, add --existing."
+                                                  : "");
     if (status_is_refusal(answer.status))
         return error_hint(error, "If the export squashes root, add ?uid=N&gid=N to the target, for "
                                  "a user who may write there.");
@@ -218,16 +222,19 @@ static bool claim(RunFolder *folder, Error *error)
     return true;
 }
 
-static bool refuse_image(const RunFolder *folder, const char *problem, bool in_use, Error *error)
+static bool refuse_image(const RunFolder *folder, const char *problem, bool in_use, bool is_set,
+                         Error *error)
 {
     error_set(error, "cannot use %s in %s: %s", text_safe(folder->name).text,
               target_name(&folder->export->target).text, problem);
-    return error_hint(error, "%s",
-                      in_use ? "A run on another host counts as live until it has not touched the "
-                               "folder for ten minutes."
-                             : "Build it with \"nfsplay image\", or restore its snapshot, and give "
-                               "the same --dir. An image that an earlier release built from a "
-                               "capture needs its name as --dir too.");
+    return error_hint(
+        error, "%s",
+        in_use   ? "A run on another host counts as live until it has not touched the "
+                   "folder for ten minutes."
+        : is_set ? "Build it with \"nfsplay image\", and give the same workload options and --dir."
+                 : "Build it with \"nfsplay image\", or restore its snapshot, and give "
+                   "the same --dir. An image that an earlier release built from a "
+                   "capture needs its name as --dir too.");
 }
 
 static bool has_capture(const Plan *plan)
@@ -264,15 +271,25 @@ static bool adopt_image(RunFolder *folder, const Plan *plan, bool reads_only, Er
                          !folder_in_use(folder, &found, &live, &in_use, error))))
         return false;
     bool is_image = marker_read_image(image.text, &folder->note);
+    bool is_set = plan->loads[0]->kind == LOAD_WORKLOAD;
+    MarkerText used = {""};
+    if (is_image && is_set && !folder_read_marker(folder, MARKER_USED, &used, error))
+        return false;
+    folder->is_used = used.text[0] != '\0';
     folder->by_names = folder->note.trace_format < TRACE_FORMAT_VERSION && has_capture(plan);
     bool fits = folder->note.identity == wanted || folder->by_names;
-    const char *problem = !found.known ? "there is no such folder"
-                          : in_use     ? "another run is using it"
-                          : !is_image  ? "it is not an image, or a replay has changed it"
-                          : !fits      ? "it is the image of another trace"
-                                       : NULL;
+    const char *problem =
+        !found.known      ? "there is no such folder"
+        : in_use          ? "another run is using it"
+        : !is_image       ? "it is not an image, or a replay has changed it"
+        : !fits && is_set ? "it is the image of another load, or its files have other parameters"
+        : !fits           ? "it is the image of another trace"
+        : folder->is_used && reads_only ? "a run has written to it, so its data is no longer known"
+                                        : NULL;
     if (problem)
-        return refuse_image(folder, problem, in_use, error);
+        return refuse_image(folder, problem, in_use, is_set, error);
+    if (folder->is_used) /* or a server could tell the data from the last run's */
+        folder->note.seed = random_unique();
     take_over_adaptations(folder, reads_only);
     if (reads_only) {
         image_payload(&folder->note, &folder->export->payload);
@@ -297,6 +314,13 @@ bool folder_enter(RunFolder *folder, const Plan *plan, const RunOptions *options
     if (options->existing)
         return adopt_image(folder, plan, options->reads_only, error);
     return make_folder(folder, !lasting && !options->dir, error) && claim(folder, error);
+}
+
+bool folder_mark_used(RunFolder *folder, Error *error)
+{
+    const MarkerText owner = marker_of_owner(folder->name);
+    return folder->is_used ||
+           (folder->is_used = folder_write_marker(folder, MARKER_USED, &owner, error));
 }
 
 bool folder_leave(RunFolder *folder, bool keep, Error *error)

@@ -12,12 +12,15 @@ typedef struct RunFolder {
     ImageNote note;
     bool made;    /* it is this run's own */
     bool adopted; /* it is an image that this run uses */
+    bool is_used; /* it is a file set that a run has changed */
     bool
         by_names; /* an earlier release built it from a capture, so only its names can be matched */
 } RunFolder;
 
 /* Makes the folder, or with --existing adopts it, and marks it as in use. Does so only once. */
 bool folder_enter(RunFolder *folder, const Plan *plan, const RunOptions *options, Error *error);
+/* Before anything in an adopted file set is changed. */
+bool folder_mark_used(RunFolder *folder, Error *error);
 /* Deletes a folder that the run made, or marks it as kept. Leaves an adopted one in place. */
 bool folder_leave(RunFolder *folder, bool keep, Error *error);
 

@@ -29,6 +29,8 @@ ImageSize image_size(const Streams *streams)
 
 static uint64_t identity_of(const Plan *plan)
 {
+    if (plan->load_count > 0 && plan->loads[0]->kind == LOAD_WORKLOAD)
+        return plan->loads[0]->set.shape;
     uint64_t identity = plan->load_count ? plan->loads[0]->identity : 0;
     for (size_t i = 1; i < plan->load_count; i++)
         identity = hash_pair(identity, plan->loads[i]->identity);
@@ -40,9 +42,14 @@ static uint64_t identity_of(const Plan *plan)
 
 ImageNote image_note(const Plan *plan, const RunOptions *options)
 {
-    return (ImageNote){identity_of(plan), random_unique(),
+    const SetOrigin set = plan->load_count > 0 ? plan->loads[0]->set : (SetOrigin){0};
+    return (ImageNote){identity_of(plan),
+                       random_unique(),
                        (uint32_t)lround(options->compressible * MILLION),
-                       (uint32_t)lround(options->duplicate * MILLION), TRACE_FORMAT_VERSION};
+                       (uint32_t)lround(options->duplicate * MILLION),
+                       TRACE_FORMAT_VERSION,
+                       .set_seed = set.seed,
+                       .set_rate = set.rate};
 }
 
 void image_payload(const ImageNote *note, Payload *payload)

@@ -23,6 +23,8 @@ enum {
     IMAGE_ADAPTATIONS,
     IMAGE_NAME_LIMIT,
     IMAGE_HAS_ACCESS,
+    IMAGE_SET_SEED,
+    IMAGE_SET_RATE,
     IMAGE_FIELDS
 };
 
@@ -121,16 +123,17 @@ Liveness marker_owner_liveness(const char *text)
 
 MarkerText marker_of_image(const ImageNote *note)
 {
-    const uint64_t fields[IMAGE_FIELDS] = {note->identity,   note->seed,         note->compressible,
-                                           note->duplicate,  note->trace_format, note->adaptations,
-                                           note->name_limit, note->has_access};
+    uint64_t fields[IMAGE_FIELDS] = {note->identity,   note->seed,         note->compressible,
+                                     note->duplicate,  note->trace_format, note->adaptations,
+                                     note->name_limit, note->has_access,   note->set_seed};
+    memcpy(&fields[IMAGE_SET_RATE], &note->set_rate, sizeof note->set_rate);
     return write_fields(fields, IMAGE_FIELDS);
 }
 
 bool marker_read_image(const char *text, ImageNote *note)
 {
     uint64_t fields[IMAGE_FIELDS] = {[IMAGE_TRACE_FORMAT] = 1}; /* which version 1.0.0 leaves out */
-    if (!(read_fields(text, fields, IMAGE_FIELDS) ||
+    if (!(read_fields(text, fields, IMAGE_FIELDS) || read_fields(text, fields, IMAGE_SET_SEED) ||
           read_fields(text, fields, IMAGE_TRACE_FORMAT)) ||
         fields[IMAGE_COMPRESSIBLE] > MILLION || fields[IMAGE_DUPLICATE] > MILLION)
         return false;
@@ -141,6 +144,8 @@ bool marker_read_image(const char *text, ImageNote *note)
                         (uint32_t)fields[IMAGE_TRACE_FORMAT],
                         (uint32_t)fields[IMAGE_ADAPTATIONS],
                         (uint32_t)fields[IMAGE_NAME_LIMIT],
-                        fields[IMAGE_HAS_ACCESS] != 0};
-    return true;
+                        fields[IMAGE_HAS_ACCESS] != 0,
+                        fields[IMAGE_SET_SEED]};
+    memcpy(&note->set_rate, &fields[IMAGE_SET_RATE], sizeof note->set_rate);
+    return note->set_rate >= 0 && note->set_rate <= 1e9;
 }

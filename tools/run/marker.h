@@ -9,6 +9,9 @@
 #define MARKER_KEPT ".nfsplay-kept" /* the folder was left on purpose */
 #define MARKER_IMAGE \
     ".nfsplay-image" /* it holds a whole initial image that no replay has changed */
+#define MARKER_USED                                                              \
+    ".nfsplay-used" /* a run has changed this file set, so the next must mend it \
+                     */
 
 typedef struct MarkerText {
     char text[512];
@@ -37,6 +40,8 @@ typedef struct ImageNote {
     uint32_t adaptations;  /* AdaptationSet, that its builder needed */
     uint32_t name_limit;   /* 0 for the usual one */
     bool has_access;       /* its modes and owners are the trace's */
+    uint64_t set_seed;     /* of a file set, like the next */
+    double set_rate;
 } ImageNote;
 
 MarkerText marker_of_image(const ImageNote *note);

@@ -5,10 +5,10 @@
 #include "base/interrupt.h"
 #include "base/units.h"
 #include "tools/cli/plural.h"
+#include "tools/cli/requirements.h"
 #include "tools/report/result_hosts.h"
 #include "tools/report/result_json.h"
 #include "tools/report/result_text.h"
-#include "tools/report/run_time.h"
 
 bool measure_report(const RunOptions *run, const Plan *plan, const OutputOptions *output,
                     const Reporter *reporter, const Result *result, Error *error)
@@ -16,25 +16,25 @@ bool measure_report(const RunOptions *run, const Plan *plan, const OutputOptions
     json_t *document = output_document(reporter->kind);
     result_json_add_setup(document, run, plan);
     result_json_add(document, result);
+    output_add_label(output, document);
+    result_hosts_add(document);
+    if (reporter->extend)
+        reporter->extend(reporter->context, document, result);
     FILE *out = output_text_stream(output);
     if (out)
-        result_text_validity(out, result);
-    if (out && result->paced)
-        run_time_text(out, document, "took");
+        result_text_opening(out, result, document);
     if (out && reporter->print) {
-        reporter->print(reporter->context, out, result);
+        reporter->print(reporter->context, out, result, document);
     } else if (out && result->depth == 0) {
         result_text_problems(out, result); /* nothing was played */
     } else if (out) {
-        result_text_overview(out, result);
+        result_text_overview(out, result, document);
         result_text_operations(out, result);
         result_text_problems(out, result);
     }
     if (out)
         result_hosts_print(out, result->kept);
-    result_hosts_add(document);
-    if (reporter->extend)
-        reporter->extend(reporter->context, document, result);
+    requirements_judge(&output->requirements, document, out);
     return output_write(output, document, error);
 }
 
@@ -76,7 +76,8 @@ Exit measure(const RunOptions *options, const Plan *plan, const OutputOptions *o
         return EXIT_USAGE;
     Result *result = NEW(Result);
     Run *run = run_open(options, error);
-    bool built = run && run_build(run, plan, error);
+    bool built = run && (!reporter->prepare || reporter->prepare(reporter->context, run, error)) &&
+                 run_build(run, plan, error);
     bool ran = built && run_play(run, plan, result, error);
     if (run && !built)
         run_report_build(run, plan, result);

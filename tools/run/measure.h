@@ -4,12 +4,14 @@
 #include "tools/cli/output.h"
 #include "tools/run/run.h"
 
-/* What a command adds to the common reports. Either hook may be NULL. */
+/* What a command adds to the common reports. Any hook may be NULL. */
 typedef struct Reporter {
     const char *kind;
-    void (*print)(void *context, FILE *out, const Result *result); /* replaces the whole text */
+    void (*print)(void *context, FILE *out, const Result *result,
+                  const json_t *document); /* replaces the text */
     void (*extend)(void *context, json_t *document, const Result *result);
     void *context;
+    bool (*prepare)(void *context, Run *run, Error *error); /* completes the plan, once mounted */
 } Reporter;
 
 /* The parts of `measure`, for a command that opens its own Run. */

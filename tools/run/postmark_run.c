@@ -79,22 +79,22 @@ static void report(PostmarkJob *job, const Plan *plan, const Result *result,
                    const PostmarkOutcome *outcome)
 {
     bool clean = is_clean(result);
-    if (job->report)
-        result_text_validity(job->report, result);
-    if (job->report && clean)
-        postmark_report_print(job->report, outcome);
-    if (job->report && !clean)
-        result_text_overview(job->report, result);
-    if (job->report && (!clean || !job->config->terse || result->wrong_answers.count > 0))
-        result_text_problems(job->report, result);
-    if (job->report && !job->config->terse)
-        result_hosts_print(job->report, result->kept);
     job->document = output_document("postmark");
     result_json_add_setup(job->document, job->run, plan);
     result_json_add(job->document, result);
     result_hosts_add(job->document);
     json_object_set_new(job->document, "postmark",
                         clean ? postmark_report_json(outcome) : json_null());
+    if (job->report)
+        result_text_validity(job->report, result);
+    if (job->report && clean)
+        postmark_report_print(job->report, outcome);
+    if (job->report && !clean)
+        result_text_overview(job->report, result, job->document);
+    if (job->report && (!clean || !job->config->terse || result->wrong_answers.count > 0))
+        result_text_problems(job->report, result);
+    if (job->report && !job->config->terse)
+        result_hosts_print(job->report, result->kept);
 }
 
 Exit postmark_run(PostmarkJob *job, Error *error)

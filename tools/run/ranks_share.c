@@ -29,7 +29,7 @@ Plan ranks_share_plan(const Plan *whole, uint32_t rank)
 
 uint64_t ranks_least_copies(const RunOptions *options)
 {
-    return ranks->count * MAX(options->engines, 1);
+    return ranks->count * (options->existing ? 1 : MAX(options->engines, 1));
 }
 
 uint64_t ranks_share_workload(Workload *workload, const RunOptions *options, uint64_t copies)

@@ -7,12 +7,13 @@
 #include "base/text.h"
 #include "base/units.h"
 #include "replay/check/verify.h"
+#include "replay/result/steadiness.h"
 #include "tools/cli/command.h"
 #include "tools/cli/meter.h"
 #include "tools/cli/plural.h"
 #include "tools/run/guests.h"
 #include "tools/run/image.h"
-#include "tools/run/older_image.h"
+#include "tools/run/mending.h"
 #include "tools/run/probe.h"
 #include "tools/run/ranks.h"
 #include "tools/run/ranks_share.h"
@@ -57,6 +58,12 @@ static bool is_guest(const Run *run)
     return run->shared.member > 0;
 }
 
+/* What is added to an adopted file set is built. */
+static bool finds_image(const Run *run)
+{
+    return (run->options.existing && !run->built) || is_guest(run);
+}
+
 static Plan own_plan(const Run *run, const Plan *whole)
 {
     return ranks_share_plan(whole, is_guest(run) ? run->shared.first_rank : ranks->own);
@@ -90,7 +97,6 @@ static bool play_aside(Run *run, Play play, Meter *meter, Result *result, Error 
         return false;
     play.progress = meter_show;
     play.context = meter;
-    play.verifier = run->verifier;
     bool played = engine_play(run->export.engine, &play, result, error);
     meter_end(meter);
     play.source->close(play.source);
@@ -107,7 +113,7 @@ static bool check_space(Run *run, const Plan *whole, bool placed, ImageSize own,
     if (!ranks_sum_size(whole, placed, &size, error))
         return false;
     ImageSize needed = run->export.server ? own : size;
-    if (run->options.existing)
+    if (run->options.existing && !run->built)
         needed.objects = needed.bytes = 0;
     bool fits = run->options.no_space_check || run->options.reads_only ||
                 export_check_space(&run->export, needed.objects,
@@ -131,10 +137,10 @@ static bool is_mostly_built(const Result *result, Error *error)
 
 static bool blame_image(const Run *run, const Streams *streams, Findings *mismatches, Error *error)
 {
-    bool existing = run->options.existing || is_guest(run);
+    bool existing = finds_image(run);
     if (interrupted())
         return false;
-    if (run->options.existing && !error->hint[0])
+    if (existing && !is_guest(run) && !error->hint[0])
         error_hint(error, "It may have fewer --copies than this run, or have lost files since.");
     if (!existing && mismatches->count > 0 && !error->hint[0]) {
         Finding *first = mismatches->first;
@@ -165,6 +171,7 @@ static bool probe_target(Run *run, const Plan *plan, Error *error)
 static bool read_back(Run *run, uint64_t whole_up_to, Error *error)
 {
     const Play play = {.source = read_back_open(run->verifier, whole_up_to),
+                       .verifier = run->verifier,
                        .purpose = PURPOSE_INQUIRE};
     Result *result = NEW(Result);
     Meter meter = meter_start("Verifying", run->options.quiet);
@@ -189,8 +196,7 @@ static bool check_image(Run *run, Error *error)
 }
 
 /* Such an image has no padding, and its objects may have had other numbers, and so other data. */
-static bool accept_older_image(Run *run, const OlderImage *older, const Streams *streams,
-                               Error *error)
+static bool accept_older_image(Run *run, const Mending *older, const Streams *streams, Error *error)
 {
     size_t differing = table_count(&older->differing);
     if (run->verifier)
@@ -209,31 +215,68 @@ static bool accept_older_image(Run *run, const OlderImage *older, const Streams 
     if (!run->options.quiet)
         command_say("building %s again, for another type or size",
                     plural(differing, "object").text);
-    const Play play = {.source = older_image_mend(older, image_open(streams, false, 0, error)),
-                       .purpose = PURPOSE_BUILD,
-                       .rules.by_locks = true};
-    Result *result = NEW(Result);
-    bool mended = play.source && engine_play(run->export.engine, &play, result, error);
-    if (play.source)
-        play.source->close(play.source);
-    free(result);
-    return mended || error_prefix(error, "cannot bring the image up to date");
+    return mending_rebuild(older, run->export.engine, streams, error) ||
+           error_prefix(error, "cannot bring the image up to date");
 }
 
 typedef struct Building {
     Meter meter;
-    OlderImage older;
+    Mending mending;
 } Building;
 
 static void compare_with_map(void *meter, const Record *record, const Reply *reply)
 {
-    older_image_compare(&CONTAINER_OF(meter, Building, meter)->older, record, reply);
+    mending_compare(&CONTAINER_OF(meter, Building, meter)->mending, record, reply);
+}
+
+static bool mend_file_set(Run *run, const Streams *streams, Error *error)
+{
+    Engine *engine = run->export.engine;
+    Building building = {meter_start("Mending", run->options.quiet), mending_new(true)};
+    building.meter.records = image_size(streams).objects * 2;
+    const Play play = {.source = image_open(streams, false, 0, error),
+                       .purpose = PURPOSE_ADOPT,
+                       .rules.by_locks = true,
+                       .lenient = true,
+                       .observe = compare_with_map};
+    Result *result = NEW(Result);
+    bool mended = play_aside(run, play, &building.meter, result, error) &&
+                  (!building.mending.lacks_folder || error_set(error, "a folder is missing")) &&
+                  mending_remove_strays(&building.mending, engine, streams, error) &&
+                  mending_rebuild(&building.mending, engine, streams, error);
+    free(result);
+    mending_free(&building.mending);
+    return mended || error_prefix(error, "cannot undo what the last run did to the file set");
+}
+
+static bool play_image(Run *run, const Plan *plan, const Streams *streams, Play play, Error *error)
+{
+    bool finds = finds_image(run);
+    const ImageSize size = image_size(streams);
+    play.lenient = !finds || run->options.reads_only ||
+                   capabilities_need(engine_capabilities(run->export.engine), ADAPT_UNBUILT);
+    play.source = image_open(streams, run->options.age && !run->options.existing && !finds,
+                             plan->seed, error);
+    play.observe = run->folder.by_names ? compare_with_map : NULL;
+    Building building = {meter_start(finds ? "Finding" : "Building", run->options.quiet),
+                         mending_new(false)};
+    building.meter.records = size.objects * 2;
+    building.meter.bytes = finds ? 0 : size.bytes;
+    Result *result = NEW(Result);
+    bool built = (play_aside(run, play, &building.meter, result, error) &&
+                  (finds || is_mostly_built(result, error))) ||
+                 blame_image(run, streams, &result->mismatches, error);
+    built = built &&
+            (!run->folder.by_names || accept_older_image(run, &building.mending, streams, error));
+    free(result);
+    mending_free(&building.mending);
+    return built;
 }
 
 static bool build_streams(Run *run, const Plan *plan, Streams *streams, Error *error)
 {
     const RunOptions *options = &run->options;
-    bool finds = options->existing || is_guest(run);
+    bool finds = finds_image(run);
     if (plan->loads[0]->summary && !run->export.server)
         engine_keep_names(run->export.engine);
     if (!is_guest(run) &&
@@ -245,28 +288,21 @@ static bool build_streams(Run *run, const Plan *plan, Streams *streams, Error *e
     ImageSize size = image_size(streams);
     Nanos start = clock_now();
     /* The verifier needs sizes to stand still while it checks them. */
-    Play play = {.purpose = finds ? PURPOSE_ADOPT : PURPOSE_BUILD,
-                 .rules = {.by_locks = true, .strict = options->verify},
-                 .verifier = run->verifier};
-    bool built = make_tops(run, streams, &play, error);
-    play.lenient = !finds || options->reads_only ||
-                   capabilities_need(engine_capabilities(run->export.engine), ADAPT_UNBUILT);
-    play.source = built ? image_open(streams, options->age && !finds, plan->seed, error) : NULL;
-    Building building = {meter_start(finds ? "Finding" : "Building", options->quiet)};
-    building.meter.records = size.objects * 2;
-    building.meter.bytes = finds ? 0 : size.bytes;
-    older_image_init(&building.older);
-    play.observe = run->folder.by_names ? compare_with_map : NULL;
-    Result *result = NEW(Result);
-    built = (play_aside(run, play, &building.meter, result, error) &&
-             (finds || is_mostly_built(result, error))) ||
-            blame_image(run, streams, &result->mismatches, error);
-    built = built &&
-            (!run->folder.by_names || accept_older_image(run, &building.older, streams, error));
-    free(result);
-    older_image_free(&building.older);
-    if (!built || is_guest(run))
-        return built;
+    const Play play = {.purpose = finds ? PURPOSE_ADOPT : PURPOSE_BUILD,
+                       .rules = {.by_locks = true, .strict = options->verify},
+                       .verifier = run->verifier};
+    bool mends = finds && run->folder.is_used;
+    if (!finds && run->folder.adopted && size.objects > 0 && !folder_mark_used(&run->folder, error))
+        return false;
+    if (!make_tops(run, streams, &play, error))
+        return blame_image(run, streams, &(Findings){0}, error);
+    if ((mends && !mend_file_set(run, streams, error)) ||
+        ((!mends || run->verifier) && !play_image(run, plan, streams, play, error)))
+        return false;
+    if (is_guest(run))
+        return true;
+    if (mends && run->verifier)
+        shadow_forget_data(&run->verifier->shadow);
     if (finds && run->verifier && !check_image(run, error))
         return false;
     run->image.objects += size.objects;
@@ -300,6 +336,13 @@ static bool share_copies(Run *run, const Plan *whole, Error *error)
     return ranks_agree(STEP_VISIT, shared, error);
 }
 
+bool run_find_set(Run *run, const Plan *whole, SetOrigin *origin, Error *error)
+{
+    bool found = folder_enter(&run->folder, whole, &run->options, error);
+    *origin = (SetOrigin){.seed = run->folder.note.set_seed, .rate = run->folder.note.set_rate};
+    return ranks_agree(STEP_OPEN, found, error);
+}
+
 bool run_build(Run *run, const Plan *whole, Error *error)
 {
     const Plan plan = own_plan(run, whole);
@@ -318,7 +361,7 @@ bool run_build(Run *run, const Plan *whole, Error *error)
     return built;
 }
 
-/* An image that the plan will change stops being one. */
+/* A trace's image that the plan will change stops being one. */
 static bool get_ready(Run *run, const Plan *plan, bool *unmarked, Error *error)
 {
     bool modifies = false;
@@ -330,6 +373,8 @@ static bool get_ready(Run *run, const Plan *plan, bool *unmarked, Error *error)
     }
     if (!run->folder.adopted || !modifies)
         return true;
+    if (plan->loads[0]->kind == LOAD_WORKLOAD)
+        return folder_mark_used(&run->folder, error);
     return *unmarked = folder_remove_marker(&run->folder, MARKER_IMAGE, error);
 }
 
@@ -397,7 +442,10 @@ bool run_play(Run *run, const Plan *whole, Result *result, Error *error)
     free(streams.items);
     if (!played && !(run->options.may_overload && result->ops.failed > 0))
         ranks_alarm(error);
-    return ranks_merge_result(&run->options, &plan, played, result, error);
+    played = ranks_merge_result(&run->options, &plan, played, result, error);
+    if (whole->rounds || result->load_kind == LOAD_WORKLOAD)
+        result->steadiness = steadiness_judge(result, whole->rounds ? plan_calls(whole) : 1);
+    return played;
 }
 
 void run_report_build(Run *run, const Plan *whole, Result *result)

@@ -10,6 +10,7 @@
 typedef struct RunOptions {
     TextList targets;           /* addresses of one server, spread over the ranks */
     const char *target;         /* in place of `targets`; read both through run_target */
+    const char *target_options; /* as if at the end of the URL; may be NULL */
     const char *dir;            /* NULL: a new name */
     const char *before_measure; /* a shell command; may be NULL */
     bool keep;
@@ -26,16 +27,18 @@ typedef struct RunOptions {
     uint64_t depth;
     uint64_t window;
     Nanos timeout;
+    Nanos interval;      /* of the live figures; 0 for the usual */
     double compressible; /* shares of the written data */
     double duplicate;
 } RunOptions;
 
 /* Tables for a RunOptions. */
-extern const Option run_target_options[];  /* --target */
-extern const Option run_folder_options[];  /* --dir, --keep */
-extern const Option run_engine_options[];  /* --depth, --window, --timeout, --age and data */
-extern const Option run_measure_options[]; /* --engines, --before-measure */
-extern const Option run_verify_options[];  /* --verify */
+extern const Option run_target_options[];   /* --target */
+extern const Option run_folder_options[];   /* --dir, --keep */
+extern const Option run_existing_options[]; /* --existing */
+extern const Option run_engine_options[];   /* --depth, --window, --timeout, --age and data */
+extern const Option run_measure_options[];  /* --engines, --before-measure, --interval */
+extern const Option run_verify_options[];   /* --verify */
 
 #define NO_PADDING_HELP \
     "give a trace's folders only the names that it shows, not as many as their sizes imply"
@@ -56,6 +59,8 @@ typedef struct Run Run;
 Run *run_open(const RunOptions *options, Error *error);
 /* What the export has free, as the leader sees it; UINT64_MAX where the server does not count. */
 Room run_free_room(Run *run);
+/* With `existing`: takes the folder of a workload's file set, and tells what it was laid out by. */
+bool run_find_set(Run *run, const Plan *whole, SetOrigin *origin, Error *error);
 /* Checks the free space, makes the run's folder, and builds the plan's images in it. When called
  * again it adds the entries that the loads' maps give now, beside those that they gave before:
  * that is how a file set grows between trials. */

@@ -8,7 +8,7 @@
 
 const Option run_target_options[] = {
     {"target", OPTION_LIST, FIELD(targets), "URL",
-     "the server: nfs://host[:port]/export?version=4.1&proto=udp&nconnect=4, or host:/export; "
+     "the server: nfs://host[:port]/export?version=4.1&nconnect=4, or host:/export; "
      "without it, the built-in one. nfsplay-mpi spreads several over its ranks"},
     {0},
 };
@@ -16,6 +16,13 @@ const Option run_target_options[] = {
 const Option run_folder_options[] = {
     {"dir", OPTION_TEXT, FIELD(dir), "NAME", "the run's new folder in the export"},
     {"keep", OPTION_FLAG, FIELD(keep), .help = "do not delete the folder at the end"},
+    {0},
+};
+
+const Option run_existing_options[] = {
+    {"existing", OPTION_FLAG, FIELD(existing),
+     .help =
+         "use the files that \"nfsplay image\" built, in --dir or under the name that it chose"},
     {0},
 };
 
@@ -44,6 +51,9 @@ const Option run_measure_options[] = {
     {"before-measure", OPTION_TEXT, FIELD(before_measure), "COMMAND",
      "run this when the files are in place, before any warm-up and the clock: to drop the "
      "server's caches, or restart it"},
+    {"interval", OPTION_TIME, FIELD(interval), "T",
+     "print a line of figures for each T of the measurement, on standard error", NULL,
+     100 * MILLISECOND, 1e15},
     {0},
 };
 

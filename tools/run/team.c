@@ -5,7 +5,7 @@
 
 #include "replay/pacing/pacer.h"
 #include "replay/result/count.h"
-#include "tools/cli/meter.h"
+#include "tools/cli/live.h"
 #include "tools/run/ranks.h"
 
 enum { SLOW_TO_PACE = 1000000 /* calls */ };
@@ -37,7 +37,7 @@ struct Team {
     uint32_t playing;
     uint64_t round;
     const TeamEngine *first_to_fail;
-    Meter meter;
+    LiveFigures live;
     TeamEngine engines[];
 };
 
@@ -182,7 +182,7 @@ static void show_progress(void *context, const PlayProgress *progress)
     ((TeamEngine *)context)->progress = *progress;
     TEAM_EACH(own, team)
         play_progress_add(&sum, &own->progress);
-    meter_show(&team->meter, &sum);
+    live_show(&team->live, &sum);
     pthread_mutex_unlock(&team->mutex);
 }
 
@@ -213,7 +213,7 @@ static bool prepare_play(TeamEngine *own, struct Verifier *verifier, Error *erro
         .source = paced ? NULL : player_open_source(own->player, team->streams, plan, error),
         .pacer = paced ? pacer_open(team->streams, plan, own->player, error) : NULL,
         .rules = {.by_locks = (plan->order == ORDER_OBJECT && !paced) || verifier,
-                  .by_dependencies = plan->order != ORDER_OBJECT || paced,
+                  .by_dependencies = plan->order != ORDER_OBJECT || paced || plan->twins,
                   .strict = verifier},
         .timed = plan->speed != SPEED_MAX,
         .timed_warmup = plan->paces_warmup && !paced,
@@ -287,15 +287,27 @@ static void sum_up(const Team *team, TeamEngine *own, Result *sum)
     pacer_close(own->play.pacer);
 }
 
+static LiveFigures start_live_figures(const Team *team)
+{
+    const Plan *plan = team->plan;
+    LiveFigures live = live_start(team->options->interval, team->options->quiet);
+    live.limit = plan->duration;
+    bool by_clock = plan->speed != SPEED_MAX && plan->pace == PACE_CLOCK && plan->max_gap == 0;
+    for (uint32_t i = 0; i < team->streams->count && !plan->rounds; i++) {
+        const Load *load = team->streams->items[i].load;
+        live.meter.records += load->calls / team->lineup.members;
+        double length = by_clock ? (double)(load->duration - plan->warmup) / plan->speed : 0;
+        live.planned = MAX(live.planned, (Nanos)MIN(length, (double)NEVER));
+    }
+    return live;
+}
+
 bool team_play(Team *team, struct Verifier *verifier, Result *result, Error *error)
 {
     const Plan *plan = team->plan;
-    team->meter = meter_start("Playing", team->options->quiet);
-    team->meter.duration = plan->duration;
-    for (uint32_t i = 0; i < team->streams->count; i++)
-        team->meter.records += team->streams->items[i].load->calls / team->lineup.members;
+    team->live = start_live_figures(team);
     if (plan->pace == PACE_CLIENTS && !team->options->quiet &&
-        team->meter.records / plan->copies > SLOW_TO_PACE)
+        team->live.meter.records / plan->copies > SLOW_TO_PACE)
         command_say("working out which reply set off each call");
     bool played = true;
     TEAM_EACH(own, team) {
@@ -307,9 +319,11 @@ bool team_play(Team *team, struct Verifier *verifier, Result *result, Error *err
     played = played && run_engines(team, error);
     if (listens)
         ranks->listen(NULL, NULL, error);
-    meter_end(&team->meter);
     TEAM_EACH(own, team)
         sum_up(team, own, result);
+    const PlayProgress end = play_progress_of(result);
+    live_end(&team->live, &end);
+    result->load_kind = plan->loads[0]->kind;
     if (result->depth > 0) {
         result->depth = (uint32_t)team->options->depth;
         result->engines = team->lineup.engines;

@@ -20,6 +20,8 @@ const char *team_cannot_split(const Export *export, const RunOptions *options, c
         return "this command gives out only whole copies";
     if (!engine_can_fork(export->engine))
         return "the target needs stand-ins, which one engine must keep track of";
+    if (plan->rounds)
+        return "--loop needs all of a copy in one engine";
     if (options->verify && plan->pace == PACE_CLIENTS)
         return "--verify with --pace clients needs all of a copy in one engine";
     return NULL;
@@ -43,7 +45,7 @@ static double engines_for_load(const Plan *plan)
             needed += calls * plan->speed / clock_seconds(MAX(load->duration, SECOND)) /
                       CALLS_A_SECOND_EACH;
         else
-            needed += load->calls > 0 ? calls / LEAST_CALLS_EACH : INFINITY;
+            needed += load->calls > 0 && !plan->rounds ? calls / LEAST_CALLS_EACH : INFINITY;
     }
     return ceil(needed);
 }

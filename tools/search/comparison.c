@@ -37,6 +37,12 @@ void reading_add_paced(RoundFigures *reading, const Result *result, double perce
         reading->values[METRIC_RUN_TIME] = clock_seconds(result->elapsed);
 }
 
+const char *comparison_name(const Comparison *comparison, size_t server)
+{
+    static const char letters[SERVER_LIMIT][2] = {"A", "B", "C", "D", "E", "F", "G", "H"};
+    return comparison->labels[server] ? comparison->labels[server] : letters[server];
+}
+
 size_t comparison_server_at(const Comparison *comparison, size_t round, size_t turn)
 {
     return (round + turn) % comparison->servers;
@@ -86,13 +92,19 @@ static unsigned trials_needed(const Sample *ratios, double confidence, Metric me
     return more.count;
 }
 
+/* A saved result may hold anything. */
+static bool is_usable(double figure)
+{
+    return figure > 1e-30 && figure < 1e30;
+}
+
 Difference comparison_difference(const Comparison *comparison, size_t server, Metric metric)
 {
     Sample baseline = {0};
     Sample ratios = {0};
     for (size_t round = 0; round < comparison->rounds; round++) {
         const RoundFigures *readings = &comparison->readings[round * comparison->servers];
-        if (readings[0].values[metric] > 0 && readings[server].values[metric] > 0) {
+        if (is_usable(readings[0].values[metric]) && is_usable(readings[server].values[metric])) {
             sample_add(&baseline, log(readings[0].values[metric]));
             sample_add(&ratios, log(readings[server].values[metric] / readings[0].values[metric]));
         }
@@ -101,15 +113,19 @@ Difference comparison_difference(const Comparison *comparison, size_t server, Me
         return (Difference){0};
     double confidence = confidence_for(comparison, metric);
     Interval interval = sample_interval(&ratios, confidence);
+    double margin = comparison->margins ? comparison->margins[server].values[metric] : NAN;
+    if (isfinite(margin))
+        interval = (Interval){ratios.mean - margin, ratios.mean + margin};
     Difference difference = {.pairs = ratios.count,
                              .baseline = exp(baseline.mean),
                              .value = exp(baseline.mean + ratios.mean),
                              .change = expm1(ratios.mean),
                              .interval = {expm1(interval.low), expm1(interval.high)}};
-    difference.standing = ratios.count < 2 ? STANDING_UNKNOWN : standing_of(interval, metric);
+    difference.standing =
+        ratios.count < 2 && !isfinite(margin) ? STANDING_UNKNOWN : standing_of(interval, metric);
     if (comparison_is_unsound(comparison, server))
         difference.standing = STANDING_INCONCLUSIVE;
-    else if (difference.standing == STANDING_INCONCLUSIVE)
+    else if (difference.standing == STANDING_INCONCLUSIVE && ratios.count > 1)
         difference.trials_needed = trials_needed(&ratios, confidence, metric);
     return difference;
 }

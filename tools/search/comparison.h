@@ -4,6 +4,8 @@
 #include "replay/result/result.h"
 #include "tools/search/confidence.h"
 
+enum { SERVER_LIMIT = 8 };
+
 /* An Op stands for that operation's latency; the overall figures follow. */
 typedef enum Metric {
     METRIC_LATENCY = OP_COUNT,
@@ -27,6 +29,10 @@ typedef struct Comparison {
     bool is_paced; /* rounds have a paced trial too, which gives the run time and the latencies */
     uint32_t unsound;         /* a bit for each server that did not do the work that it was given */
     bool latency_is_queueing; /* the latencies are from trials at full speed */
+    bool is_saved;            /* the readings are from saved results */
+    /* With one round: by server, how far the logarithm of each change may be off. Else NULL. */
+    const RoundFigures *margins;
+    const char *labels[SERVER_LIMIT]; /* NULL for the server's letter */
 } Comparison;
 
 typedef enum Standing {
@@ -53,6 +59,8 @@ static inline char server_letter(size_t server)
 {
     return (char)('A' + server);
 }
+
+const char *comparison_name(const Comparison *comparison, size_t server);
 
 /* `percentile` is 0 for means. */
 RoundFigures reading_of(const Result *result, bool full_speed, double percentile);

@@ -57,7 +57,7 @@ static void answer(json_t *document, const Comparison *comparison, size_t server
     const Figure change = format_figure(fabs(difference.change), FORMAT_SHARE);
     const char *figure =
         metric == METRIC_RUN_TIME ? "how long the work takes" : "how much the server can carry";
-    char letter = server_letter(server);
+    const char *name = comparison_name(comparison, server);
     if (difference.standing == STANDING_UNKNOWN)
         document_conclude(document, "Too few trials show %s.", figure);
     else if (difference.standing == STANDING_INCONCLUSIVE)
@@ -68,13 +68,13 @@ static void answer(json_t *document, const Comparison *comparison, size_t server
         document_conclude(document, "Any difference in %s lies between %s and %s.", figure,
                           low.text, high.text);
     else if (metric == METRIC_RUN_TIME)
-        document_conclude(document, "The work takes %s %s time on %c (%s to %s): %s against %s.",
-                          change.text, difference.change < 0 ? "less" : "more", letter, low.text,
+        document_conclude(document, "The work takes %s %s time on %s (%s to %s): %s against %s.",
+                          change.text, difference.change < 0 ? "less" : "more", name, low.text,
                           high.text, format_figure(difference.value, FORMAT_SECONDS).text,
                           format_figure(difference.baseline, FORMAT_SECONDS).text);
     else
-        document_conclude(document, "At full speed, %c carries %s %s calls a second (%s to %s).",
-                          letter, change.text, difference.change < 0 ? "fewer" : "more", low.text,
+        document_conclude(document, "At full speed, %s carries %s %s calls a second (%s to %s).",
+                          name, change.text, difference.change < 0 ? "fewer" : "more", low.text,
                           high.text);
 }
 
@@ -90,8 +90,9 @@ static void quote_reach(json_t *document, const Comparison *comparison, size_t s
     for (Metric metric = 0; metric < METRIC_LATENCY; metric++) {
         Standing standing = comparison_difference(comparison, server, metric).standing;
         if (standing > STANDING_SAME)
-            document_conclude(document, "%c is %s at %s, however.", server_letter(server),
-                              verdicts[standing], metric_name(metric));
+            document_conclude(document, "%s is %s at %s, however.",
+                              comparison_name(comparison, server), verdicts[standing],
+                              metric_name(metric));
     }
 }
 
@@ -107,30 +108,45 @@ static unsigned trials_needed(const Comparison *comparison, size_t server)
 static void conclude_server(json_t *document, const Comparison *comparison, size_t server)
 {
     Standing standing = comparison_standing(comparison, server);
-    char letter = server_letter(server);
-    if (standing == STANDING_UNKNOWN) {
-        document_conclude(document, "There were too few trials to compare %c with A.", letter);
-        return;
-    }
+    const char *name = comparison_name(comparison, server);
+    const char *baseline = comparison_name(comparison, 0);
     if (comparison_is_unsound(comparison, server)) {
-        document_conclude(
-            document, "%c cannot be compared with A, since they did not do the same work.", letter);
+        document_conclude(document,
+                          "%s cannot be compared with %s, since they did not do the same work.",
+                          name, baseline);
         return;
     }
-    if (standing == STANDING_INCONCLUSIVE)
-        document_conclude(document,
-                          "The comparison of %c with A is inconclusive. Run it with about --trials "
-                          "%u, or with longer trials.",
-                          letter, trials_needed(comparison, server));
+    if (standing == STANDING_UNKNOWN) {
+        document_conclude(document, "There were too few trials to compare %s with %s.", name,
+                          baseline);
+        return;
+    }
+    if (standing == STANDING_INCONCLUSIVE && comparison->is_saved)
+        document_conclude(
+            document,
+            "The comparison of %s with %s is inconclusive. It needs more runs, or longer ones.",
+            name, baseline);
+    else if (standing == STANDING_INCONCLUSIVE)
+        document_conclude(
+            document,
+            "The comparison of %s with %s is inconclusive. Run it with about --trials "
+            "%u, or with longer trials.",
+            name, baseline, trials_needed(comparison, server));
     else if (standing == STANDING_SAME)
-        document_conclude(document, "Overall there is no measurable difference between %c and A.",
-                          letter);
+        document_conclude(document, "Overall there is no measurable difference between %s and %s.",
+                          name, baseline);
     else
-        document_conclude(document, "%c is %s than A.", letter,
+        document_conclude(document, "%s is %s than %s.", name,
                           standing == STANDING_MIXED ? "in one way faster and in another slower"
-                                                     : verdicts[standing]);
+                                                     : verdicts[standing],
+                          baseline);
     if (comparison->is_paced) {
-        answer(document, comparison, server, METRIC_RUN_TIME);
+        if (!comparison->is_saved || standing != STANDING_INCONCLUSIVE)
+            answer(document, comparison, server, METRIC_RUN_TIME);
+        if (!comparison->is_saved)
+            answer(document, comparison, server, METRIC_THROUGHPUT);
+    } else if (standing == STANDING_SAME &&
+               comparison_difference(comparison, server, METRIC_LATENCY).pairs == 0) {
         answer(document, comparison, server, METRIC_THROUGHPUT);
     } else if (standing == STANDING_SAME) {
         quote_reach(document, comparison, server);
@@ -151,9 +167,19 @@ static json_t *server_json(const Comparison *comparison, size_t server)
     }
     unsigned needed = trials_needed(comparison, server);
     return json_pack(
-        "{s:o, s:o, s:s, s:o, s:o}", "server", json_sprintf("%c", server_letter(server)),
-        "trials_needed", needed ? json_count(needed) : json_null(), "verdict",
+        "{s:o, s:s, s:o, s:s, s:o, s:o}", "server", json_sprintf("%c", server_letter(server)),
+        "label", comparison_name(comparison, server), "trials_needed",
+        needed ? json_count(needed) : json_null(), "verdict",
         verdicts[comparison_standing(comparison, server)], "overall", overall, "by_op", by_op);
+}
+
+void comparison_add_server(json_t *document, const Comparison *comparison, size_t server,
+                           const char *target)
+{
+    json_array_append_new(field(document, "servers"),
+                          json_pack("{s:o, s:s, s:s}", "server",
+                                    json_sprintf("%c", server_letter(server)), "label",
+                                    comparison_name(comparison, server), "target", target));
 }
 
 void comparison_conclude(json_t *document, const Comparison *comparison)
@@ -168,6 +194,7 @@ void comparison_conclude(json_t *document, const Comparison *comparison)
     if (comparison->latency_is_queueing)
         document_note(document,
                       "These latencies were taken at full speed, where calls mostly wait behind "
-                      "each other. To compare the servers' own latency, set a --rate.");
+                      "each other. To compare the servers' own latency, %s.",
+                      comparison->is_saved ? "save runs at a set rate" : "set a --rate");
     json_object_set_new(document, "comparisons", comparisons);
 }

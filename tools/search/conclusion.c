@@ -23,8 +23,9 @@ static const struct {
     [OUTCOME_FOUND] = {"found", ""},
     [OUTCOME_IMPRECISE] = {"imprecise", "The trials varied too much for the wanted accuracy; "
                                         "longer ones (--duration) vary less."},
-    [OUTCOME_GENERATOR] = {"generator", "nfsplay gave out before the server did; it needs more "
-                                        "or faster processors, or more hosts."},
+    [OUTCOME_GENERATOR] =
+        {"generator", "nfsplay gave out before the server did; it needs a higher --depth, more "
+                      "or faster processors, or more hosts."},
     [OUTCOME_TRACE] = {"trace", "The trace gave out before the server did; try more --max-copies, "
                                 "or --order fine."},
     [OUTCOME_INVALID] =

@@ -5,6 +5,7 @@
 #include "base/interrupt.h"
 #include "base/text.h"
 #include "base/units.h"
+#include "tools/cli/requirements.h"
 #include "tools/input/trace_input.h"
 #include "tools/report/adaptations.h"
 #include "tools/report/report.h"
@@ -29,8 +30,8 @@ const Option search_trial_options[] = {
              "50 thresholds if that is longer"},
     {"warmup", OPTION_TIME, FIELD(warmup), "T",
      .help = "play this much of the load before each trial, at its rate and unmeasured"},
-    {"percentile", OPTION_SHARE, FIELD(criterion.percentile), "P", .least = 0.01,
-     .help = "judge this percentile of the times, such as 99, in place of their mean"},
+    {"percentile", OPTION_PERCENTILE, FIELD(criterion.percentile), "P", .least = 0.01,
+     .help = "judge this percentile of the times, such as p99, in place of their mean"},
     {"budget", OPTION_TIME, FIELD(budget), "T", .preset = "5m",
      .help = "end the search after this time, and clean up; 0 for no limit"},
     {"max-space", OPTION_SHARE, FIELD(space_share), "P", .preset = "50%", .least = 0.0001,
@@ -57,10 +58,13 @@ const Option search_threshold_options[] = {
 
 static Exit open_trace(SearchLoad *search_load, Error *error)
 {
-    const char *given = workload_options_given(&search_load->options->workload);
+    const char *given = search_load->options->run.existing
+                            ? "existing"
+                            : workload_options_given(&search_load->options->workload);
     if (given) {
         error_set(error, "--%s is for workloads, and %s is not one", given,
                   text_safe(search_load->name).text);
+        workload_input_suggest(search_load->name, error);
         return EXIT_USAGE;
     }
     search_load->trace =
@@ -69,6 +73,7 @@ static Exit open_trace(SearchLoad *search_load, Error *error)
         if (!error->hint[0])
             error_hint(error,
                        "LOAD is a trace, a capture or a workload: see \"nfsplay run --list\".");
+        workload_input_suggest(search_load->name, error);
         return EXIT_FAILED;
     }
     search_load->load = &search_load->trace->load;
@@ -80,10 +85,17 @@ Exit search_load_open(SearchLoad *search_load, SearchOptions *options, const Tex
                       Error *error)
 {
     *search_load = (SearchLoad){.options = options,
-                                .name = operands->items[0],
+                                .name = operands->count > 0 ? operands->items[0] : NULL,
+                                .counts = json_object(),
                                 .adaptations = json_array(),
                                 .excused = json_object(),
                                 .began = clock_now()};
+    if (operands->count > 1 ||
+        (!search_load->name && !workload_options_given(&options->workload))) {
+        error_set(error, "%s needs one LOAD, or --mix", command_running()->name);
+        return EXIT_USAGE;
+    }
+    options->workload.quiet = options->output.quiet;
     if (options->duration == 0)
         options->duration =
             MAX(USUAL_DURATION, THRESHOLDS_PER_TRIAL * options->criterion.threshold);
@@ -99,7 +111,7 @@ Exit search_load_open(SearchLoad *search_load, SearchOptions *options, const Tex
         return EXIT_USAGE;
     if (!output_check(&options->output, operands, error))
         return EXIT_FAILED;
-    if (!workload_recognize(search_load->name))
+    if (search_load->name && !workload_recognize(search_load->name))
         return open_trace(search_load, error);
     Exit status =
         workload_input_open(search_load->name, &options->workload, &search_load->workload, error);
@@ -112,6 +124,7 @@ void search_load_close(SearchLoad *search_load)
 {
     json_decref(search_load->adaptations);
     json_decref(search_load->excused);
+    json_decref(search_load->counts);
     if (search_load->workload)
         workload_free(search_load->workload);
     trace_close(search_load->trace);
@@ -164,6 +177,7 @@ json_t *search_load_document(const SearchLoad *search_load, const char *kind)
     plan.duration = options->duration;
     plan.warmup = options->warmup;
     result_json_add_setup(document, &options->run, &plan);
+    output_add_label(&options->output, document);
     json_object_del(field(document, "settings"), "speed"); /* each trial has its own */
     json_object_del(field(document, "settings"), "pace");
     json_object_del(field(document, "settings"), "max_gap_s");
@@ -199,6 +213,7 @@ Exit search_load_report(const SearchLoad *search_load, json_t *document, bool co
         document_doubt(document, "The search did not reach an answer.");
     document_set(document, "space_limit_bytes",
                  search_load->space_limit > 0 ? (double)search_load->space_limit : NAN);
+    json_object_update(document, search_load->counts);
     json_object_set(document, "excused", search_load->excused);
     json_object_set(document, "adaptations", search_load->adaptations);
     adaptations_note(document);
@@ -207,6 +222,7 @@ Exit search_load_report(const SearchLoad *search_load, json_t *document, bool co
         report_text(text, document);
         result_hosts_print(text, false);
     }
+    requirements_judge(&search_load->options->output.requirements, document, text);
     bool written = output_write(&search_load->options->output, document, error);
     if (interrupted())
         return EXIT_INTERRUPTED;

@@ -32,8 +32,10 @@ extern const Option search_threshold_options[];
 /* What every search takes, for settings that begin with a SearchOptions. */
 #define SEARCH_OPTION_GROUPS                                                       \
     {search_trial_options, 0}, {run_folder_options, offsetof(SearchOptions, run)}, \
+        {run_existing_options, offsetof(SearchOptions, run)},                      \
         {run_engine_options, offsetof(SearchOptions, run)},                        \
         {run_measure_options, offsetof(SearchOptions, run)},                       \
+        {output_result_options, offsetof(SearchOptions, output)},                  \
         {output_options, offsetof(SearchOptions, output)},                         \
         {output_report_options, offsetof(SearchOptions, output)},                  \
     {                                                                              \
@@ -42,13 +44,14 @@ extern const Option search_threshold_options[];
 
 typedef struct SearchLoad {
     const SearchOptions *options;
-    const char *name;
+    const char *name;   /* NULL for a workload of options alone */
     Workload *workload; /* one of these two is NULL */
     Trace *trace;
     Load *load; /* the trace's */
     TraceScale scale;
-    json_t *adaptations; /* of all trials, like the next */
+    json_t *adaptations; /* of all trials, like the next two */
     json_t *excused;
+    json_t *counts;       /* `ops` and `side_ops` */
     uint64_t space_limit; /* the least of any server's; 0 if there is none */
     Nanos began;
     unsigned runs; /* opened so far, on all servers */

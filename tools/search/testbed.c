@@ -7,6 +7,7 @@
 #include "tools/report/adaptations.h"
 #include "tools/report/result_json.h"
 #include "tools/run/image.h"
+#include "tools/run/image_load.h"
 #include "tools/run/ranks.h"
 
 /* A workload's records end by themselves, which leaves its file set fit for another trial. This is
@@ -50,7 +51,7 @@ static bool begin_run(Testbed *testbed, Error *error)
     SearchLoad *search_load = testbed->search_load;
     const SearchOptions *options = search_load->options;
     /* Earlier folders may have been kept, or be in use by another testbed. */
-    if (search_load->runs++ > 0 && options->run.dir) {
+    if (search_load->runs++ > 0 && options->run.dir && !options->run.existing) {
         snprintf(testbed->dir, sizeof testbed->dir, "%s-%u", options->run.dir, search_load->runs);
         testbed->run_options.dir = testbed->dir;
     }
@@ -58,7 +59,10 @@ static bool begin_run(Testbed *testbed, Error *error)
         testbed->synthetic = synthetic_open(search_load->workload, options->seed + testbed->trials,
                                             (uint32_t)options->copies);
     testbed->run = run_open(&testbed->run_options, error);
-    return testbed->run != NULL;
+    testbed->plan = search_load_plan(search_load);
+    return testbed->run &&
+           (!options->run.existing ||
+            image_load_adopt_set(testbed->run, testbed->synthetic, &testbed->plan, error));
 }
 
 double testbed_copies_for(const Testbed *testbed, double rate)
@@ -110,7 +114,8 @@ static bool plan_trial(Testbed *testbed, TrialRequest request, Error *error)
 
 static bool file_set_grows(const Testbed *testbed)
 {
-    return testbed->search_load->workload && testbed->search_load->workload->files == 0;
+    return testbed->search_load->workload && !testbed->run_options.existing &&
+           workload_grows_with_load(testbed->search_load->workload);
 }
 
 static uint64_t share_of(uint64_t whole, double share)
@@ -172,6 +177,13 @@ static bool build(Testbed *testbed, Error *error)
     return false;
 }
 
+static void add_counts(json_t *sums, const char *key, const OpCounts *calls)
+{
+    json_t *counts = result_json_counts(calls, "total");
+    document_add_counts(sums, key, counts);
+    json_decref(counts);
+}
+
 /* Every trial of every search passes through here. A server that falls silent under a load has
  * given a result; if it stays silent, the next trial fails. */
 static TrialStatus run_trial(Testbed *testbed, TrialRequest request, Error *error)
@@ -189,6 +201,8 @@ static TrialStatus run_trial(Testbed *testbed, TrialRequest request, Error *erro
     adaptations_gather(search_load->adaptations, target ? target : "built-in",
                        testbed->result->adaptations);
     result_json_add_excused(search_load->excused, testbed->result);
+    add_counts(search_load->counts, "ops", &testbed->result->ops);
+    add_counts(search_load->counts, "side_ops", &testbed->result->side_ops);
     if (!played && (interrupted() || request.rate == 0 || testbed->result->ops.failed == 0))
         return TRIAL_FAILED;
     *error = (Error){0};
@@ -212,7 +226,8 @@ static TrialStatus run_within_budget(Testbed *testbed, TrialRequest request, Err
 static bool leaves_files_usable(const Testbed *testbed, TrialRequest request)
 {
     const Result *result = testbed->result;
-    if (testbed->search_load->trace || result->ops.failed > 0)
+    if (testbed->search_load->trace || result->ops.failed > 0 ||
+        (testbed->takes_turns && testbed->run_options.existing))
         return false;
     bool ran_to_its_end = request.rate > 0 && result->ops.skipped == 0;
     return ran_to_its_end || !testbed->plan.loads[0]->modifies;

@@ -20,6 +20,7 @@ typedef struct Testbed {
     Synthetic *synthetic;
     double file_set_rate; /* the highest that it has been grown for */
     bool rises;           /* a search picks the loads, and so the size of the files */
+    bool takes_turns;     /* with others, which may need the same image */
     unsigned trials;
     double copy_rate; /* the most that one copy of a trace is asked for */
     Room room;        /* that the files may take; 0 before the server has been asked */

@@ -1,5 +1,6 @@
 #include "tools/search/testbed.h"
 
+#include "tools/cli/wrap.h"
 #include "tools/report/format.h"
 
 static void show(ServerTrials *server_trials, const Trial *trial, const char *verdict)
@@ -7,13 +8,14 @@ static void show(ServerTrials *server_trials, const Trial *trial, const char *ve
     const SearchLoad *search_load = server_trials->testbed.search_load;
     if (search_load->options->output.quiet)
         return;
-    fprintf(stderr, "trial %3u: %9s op/s offered, %9s achieved, response %8s",
-            ++server_trials->shown, format_figure(trial->rate, FORMAT_NUMBER).text,
-            format_figure(trial->achieved, FORMAT_NUMBER).text,
-            format_figure(trial->judged_ms, FORMAT_MS).text);
+    char copies[32] = "";
     if (search_load->trace)
-        fprintf(stderr, ", %3.0f %s", trial->copies, trial->copies == 1 ? "copy  " : "copies");
-    fprintf(stderr, "  %s\n", verdict);
+        snprintf(copies, sizeof copies, " by %.0f %s", trial->copies,
+                 trial->copies == 1 ? "copy" : "copies");
+    wrap_line(stderr, 11, "trial %3u: %s of %s op/s%s, response %s: %s", ++server_trials->shown,
+              format_figure(trial->achieved, FORMAT_NUMBER).text,
+              format_figure(trial->rate, FORMAT_NUMBER).text, copies,
+              format_figure(trial->judged_ms, FORMAT_MS).text, verdict);
 }
 
 static TrialStatus attempt(Testbed *testbed, double rate, Trial *trial, Error *error)

@@ -3,6 +3,7 @@
 #include <stdio.h>
 
 #include "base/text.h"
+#include "base/typed/nearest.h"
 #include "base/units.h"
 
 enum { XID_SIZE = 4, REPLY_HEADER_SIZE = 24, STRUCTURE_SIZE = 160 /* file data lies beyond */ };
@@ -41,11 +42,15 @@ static bool refuse_kind(Bytes name, Error *error)
 {
     char list[320];
     size_t used = 0;
-    for (size_t i = 0; i < FAULT_KINDS; i++)
+    Nearest nearest = {name};
+    for (size_t i = 0; i < FAULT_KINDS; i++) {
         used +=
             (size_t)snprintf(list + used, sizeof list - used, "%s%s", i ? ", " : "", kinds[i].name);
+        nearest_offer(&nearest, kinds[i].name);
+    }
     error_set(error, "unknown fault \"%s\"", text_escape(name).text);
-    return error_hint(error, "The kinds are %s.", list);
+    error_hint(error, "The kinds are %s.", list);
+    return nearest_hint(&nearest, "", error);
 }
 
 bool faults_add(Faults *faults, const char *text, Error *error)

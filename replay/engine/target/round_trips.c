@@ -399,7 +399,7 @@ static bool advance_adoption(TargetView *view, Call *call)
     if (status != NFS_OK) {
         Record lookup = call->request.record;
         lookup.name = call->record->name;
-        if (view->play->lenient && !status_is_refusal(status) &&
+        if (view->play->verifier && view->play->lenient && !status_is_refusal(status) &&
             !capabilities_need(&view->adapter.can, ADAPT_UNBUILT))
             verify_report_status(view->play->verifier, &lookup, status,
                                  &view->result->wrong_answers);

@@ -222,7 +222,7 @@ Postmark *postmark_open(const PostmarkConfig *config, Error *error)
     Postmark *postmark = NEW(Postmark);
     *postmark =
         (Postmark){.load = {open_map, open_records, close_load, .name = "postmark", .clients = 1,
-                            .has_dependencies = true, .modifies = true},
+                            .has_dependencies = true, .kind = LOAD_POSTMARK, .modifies = true},
                    .loads = {&postmark->load},
                    .config = config,
                    .seeded = postmark_draw_seed(config),

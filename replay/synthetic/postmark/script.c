@@ -4,8 +4,9 @@
 #include <strings.h>
 
 #include "base/text.h"
+#include "base/typed/nearest.h"
+#include "base/typed/textfile.h"
 #include "base/units.h"
-#include "replay/synthetic/workload/textfile.h"
 
 enum {
     LOAD_DEPTH = 8,
@@ -235,16 +236,22 @@ bool postmark_script_line(PostmarkScript *script, char *line, Error *error)
     if (!*line)
         return true;
     script->commands++;
+    Nearest nearest = {{(const uint8_t *)line, strcspn(line, " ")}};
+    if (strncasecmp(line, "set ", 4) == 0)
+        nearest.typed.size = 4 + strcspn(line + 4, " ");
     for (const Verb *verb = verbs; verb < verbs + COUNT_OF(verbs); verb++) {
         char *operands = match(verb->name, line);
+        nearest_offer(&nearest, verb->name);
         if (operands)
             return verb->obey(script, verb, operands, error) ||
                    error_prefix(error, "%s", verb->name);
     }
     error_set(error, "expected a command such as \"set number 500\" or \"run\", found \"%s\"",
               text_safe(line).text);
-    return error_hint(error, *line == '!' ? "nfsplay runs no shell commands."
-                                          : "The command \"help\" lists them all.");
+    if (*line == '!')
+        return error_hint(error, "nfsplay runs no shell commands.");
+    error_hint(error, "The command \"help\" lists them all.");
+    return nearest_hint(&nearest, "", error);
 }
 
 bool postmark_script_text(PostmarkScript *script, const char *name, char *text, bool prompts,

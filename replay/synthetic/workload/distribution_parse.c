@@ -32,7 +32,7 @@ static bool parse_number(const char *text, Quantity quantity, double *value)
     if (quantity == QUANTITY_POPULARITY)
         return units_parse_number(text, value) && *value <= POPULARITY_LIMIT;
     if (quantity != QUANTITY_SIZE)
-        return units_parse_number(text, value) && *value == floor(*value) && *value <= COUNT_LIMIT;
+        return units_parse_amount(text, value) && *value == floor(*value) && *value <= COUNT_LIMIT;
     bool parsed = units_parse_size(text, &whole) && whole <= SIZE_LIMIT;
     *value = (double)whole;
     return parsed;

@@ -7,8 +7,9 @@
 #include <unistd.h>
 
 #include "base/text.h"
+#include "base/typed/nearest.h"
+#include "base/typed/textfile.h"
 #include "base/units.h"
-#include "replay/synthetic/workload/textfile.h"
 #include "replay/synthetic/workload/weighted_list.h"
 
 /* Fstress numbers the other patterns of I/O as if they were procedures. */
@@ -32,15 +33,33 @@ static bool refuse(const char *expected, const char *found, Error *error)
     return error_set(error, "expected %s, found \"%s\"", expected, text_safe(found).text);
 }
 
+static bool refuse_word(const char *words, const char *found, Error *error)
+{
+    Nearest nearest = {bytes_of(found)};
+    nearest_offer_words(&nearest, words);
+    refuse(words, found, error);
+    return nearest_hint(&nearest, "", error);
+}
+
+static bool refuse_operation(const char *found, Error *error)
+{
+    Nearest nearest = {bytes_of(found)};
+    for (Op op = OP_NULL; op < OP_COUNT; op++)
+        if (workload_can_make(op))
+            nearest_offer(&nearest, op_name(op));
+    refuse("an operation such as getattr, lookup, read or open", found, error);
+    return nearest_hint(&nearest, "", error);
+}
+
 static bool parse_bounded(const Parameter *parameter, const char *text, void *field, Error *error)
 {
     uint64_t whole = 0;
     double number = 0;
-    if (parameter->type == PARAMETER_COUNT && !units_parse_count(text, &whole))
+    if (parameter->type == PARAMETER_COUNT && !units_parse_whole_amount(text, &whole))
         return refuse("a whole number", text, error);
     if (parameter->type == PARAMETER_SIZE && !units_parse_size(text, &whole))
         return refuse("a size such as 8k or 1GiB", text, error);
-    if (parameter->type == PARAMETER_NUMBER && !units_parse_number(text, &number))
+    if (parameter->type == PARAMETER_NUMBER && !units_parse_amount(text, &number))
         return refuse("a number", text, error);
     if (parameter->type == PARAMETER_SHARE && !units_parse_share(text, &number))
         return refuse("a share from 0% to 100%", text, error);
@@ -76,7 +95,7 @@ static bool parse_shares(const Parameter *parameter, WeightedList *list, double 
     while ((next = weighted_list_next(list, &word, &weight, error)) == NEXT_ITEM) {
         unsigned position;
         if (!find_word(parameter->value, word.text, &position))
-            return refuse(parameter->value, word.text, error);
+            return refuse_word(parameter->value, word.text, error);
         weights[position] += weight;
     }
     if (next == NEXT_END)
@@ -136,7 +155,7 @@ static bool parse_mix(Workload *workload, WeightedList *list, Error *error)
     Next next;
     while ((next = weighted_list_next(list, &word, &weight, error)) == NEXT_ITEM)
         if (!add_to_mix(&mix, word.text, weight))
-            return refuse("an operation such as getattr, lookup, read or open", word.text, error);
+            return refuse_operation(word.text, error);
     if (next == NEXT_FAILED || !share_out_mix(workload->mix, mix.ops, error))
         return false;
     share_out(workload->reads, mix.reads, PATTERN_COUNT);
@@ -168,7 +187,7 @@ static bool parse_single(const Parameter *parameter, void *field, const char *te
         return parse_bounded(parameter, text, field, error);
     unsigned position;
     if (!find_word(parameter->value, text, &position))
-        return refuse(parameter->value, text, error);
+        return refuse_word(parameter->value, text, error);
     *(unsigned *)field = position;
     return true;
 }

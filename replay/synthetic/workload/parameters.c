@@ -45,6 +45,9 @@ const Parameter parameters[] = {
      .fstress_name = "lcnt"},
     {"file-size", PARAMETER_DISTRIBUTION, FIELD(file_size), "DIST", "the sizes of files", "8k",
      .quantity = QUANTITY_SIZE, .fstress_name = "fsize"},
+    {"new-file-size", PARAMETER_SIZE, FIELD(new_file_size), "SIZE",
+     "sequential writes fill new files of this size, which are never read",
+     .most = (double)SIZE_LIMIT},
     {"max-growth", PARAMETER_SIZE, FIELD(max_growth), "SIZE",
      "once the files have grown by this much, overwrite instead of adding"},
 

@@ -1,5 +1,6 @@
 #include "replay/synthetic/workload/workload.h"
 
+#include "base/hash.h"
 #include "base/text.h"
 #include "replay/synthetic/workload/parameters.h"
 
@@ -43,6 +44,34 @@ bool workload_set(Workload *workload, const char *name, const char *value, Error
         return error_set(error, "a workload has no parameter \"%s\"", text_safe(name).text);
     return parameter_apply(parameter, workload, value, "", &line, error) ||
            error_prefix(error, "%s", parameter->name);
+}
+
+bool workload_grows_with_load(const Workload *workload)
+{
+    return workload->files == 0 && (workload->files_per_rate > 0 || workload->data_per_rate > 0 ||
+                                    distribution_is_scaled(&workload->files_per_folder) ||
+                                    distribution_is_scaled(&workload->folders_per_folder) ||
+                                    distribution_is_scaled(&workload->links_per_folder));
+}
+
+uint64_t workload_shape(const Workload *workload)
+{
+    static const char *const names[] = {"data-per-rate",
+                                        "files-per-rate",
+                                        "files",
+                                        "links",
+                                        "max-depth",
+                                        "files-per-folder",
+                                        "folders-per-folder",
+                                        "links-per-folder",
+                                        "file-size"};
+    uint64_t shape = 0;
+    for (size_t i = 0; i < COUNT_OF(names); i++) {
+        char *text = parameter_text(parameter_find(names[i]), workload);
+        shape = hash_bytes(bytes_of(text ? text : "none"), shape);
+        free(text);
+    }
+    return shape;
 }
 
 bool workload_can_make(Op op)

@@ -39,6 +39,7 @@ typedef struct Workload {
     Distribution folders_per_folder;
     Distribution links_per_folder;
     Distribution file_size;
+    uint64_t new_file_size; /* 0: as the set's, which they then join */
     uint64_t max_growth;
 
     Distribution file_popularity;
@@ -78,6 +79,11 @@ bool workload_has_parameter(const char *name);
 /* Sets a parameter as a line of a workload file would. On failure nothing changes. */
 bool workload_set(Workload *workload, const char *name, const char *value, Error *error);
 void workload_free(Workload *workload);
+
+/* Whether a higher rate gets a larger file set. */
+bool workload_grows_with_load(const Workload *workload);
+/* Equal for workloads with the same file set. Markers on servers hold it, so it must not change. */
+uint64_t workload_shape(const Workload *workload);
 
 /* Whether a mix may hold it. */
 bool workload_can_make(Op op);

@@ -11,10 +11,11 @@
 #include <unistd.h>
 
 #include "base/text.h"
+#include "base/typed/nearest.h"
+#include "base/typed/textfile.h"
 #include "base/units.h"
 #include "replay/synthetic/workload/canned.h"
 #include "replay/synthetic/workload/parameters.h"
-#include "replay/synthetic/workload/textfile.h"
 #include "replay/synthetic/workload/weighted_list.h"
 
 typedef struct Reader {
@@ -96,7 +97,11 @@ static bool refuse_name(const Reader *reader, const char *name, Error *error)
     bool in_list = last && last->type >= PARAMETER_SHARES;
     error_set(error, "expected the name of a parameter%s%s, found \"%s\"",
               in_list ? " or more of " : "", in_list ? last->name : "", text_safe(name).text);
-    return error_hint(error, "\"nfsplay run --help\" lists the parameters.");
+    error_hint(error, "\"nfsplay run --help\" lists the parameters.");
+    Nearest nearest = {bytes_of(name)};
+    for (const Parameter *parameter = parameters; parameter->name; parameter++)
+        nearest_offer(&nearest, parameter->name);
+    return nearest_hint(&nearest, "", error);
 }
 
 static bool read_entry(Reader *reader, Error *error)
@@ -190,23 +195,6 @@ static Workload *open_file(const char *path, Error *error)
     return workload;
 }
 
-Workload *workload_open(const char *name, Error *error)
-{
-    const Canned *canned = canned_find(name);
-    if (canned) {
-        char *text = memory_strdup(canned->text);
-        Workload *workload = workload_parse(canned->name, text, NULL, error);
-        free(text);
-        return workload;
-    }
-    struct stat status;
-    if (stat(name, &status) == 0)
-        return S_ISDIR(status.st_mode) ? open_folder(name, error) : open_file(name, error);
-    error_system(error, "cannot open the workload %s", text_safe(name).text);
-    error_hint(error, "\"nfsplay run --list\" names the canned workloads.");
-    return NULL;
-}
-
 /* Traces and captures are binary, and the lines of nfsdump start with a digit. */
 static bool starts_like_workload(const char *path)
 {
@@ -227,15 +215,39 @@ static bool starts_like_workload(const char *path)
     return alike;
 }
 
-bool workload_recognize(const char *name)
+static bool is_workload_file(const char *name)
 {
     struct stat status;
     char path[PATH_MAX];
-    if (canned_find(name))
-        return true;
     if (stat(name, &status) != 0)
         return false;
     if (S_ISDIR(status.st_mode))
         return find_fstress_file(name, parameter_find("mix"), path);
     return S_ISREG(status.st_mode) && starts_like_workload(name);
+}
+
+bool workload_recognize(const char *name)
+{
+    const Canned *canned = canned_find(name);
+    struct stat status;
+    bool may_be_trace = stat(name, &status) == 0 && S_ISREG(status.st_mode);
+    return (canned && !(canned->is_recent && may_be_trace)) || is_workload_file(name);
+}
+
+Workload *workload_open(const char *name, Error *error)
+{
+    const Canned *canned = canned_find(name);
+    if (canned && !(canned->is_recent && is_workload_file(name))) {
+        char *text = memory_strdup(canned->text);
+        Workload *workload = workload_parse(canned->name, text, NULL, error);
+        free(text);
+        return workload;
+    }
+    struct stat status;
+    if (stat(name, &status) == 0)
+        return S_ISDIR(status.st_mode) ? open_folder(name, error) : open_file(name, error);
+    error_system(error, "cannot open the workload %s", text_safe(name).text);
+    error_hint(error, "\"nfsplay run --list\" names the canned workloads.");
+    canned_suggest(name, error);
+    return NULL;
 }

@@ -29,9 +29,16 @@ expect_status() {
     fail "status $status, not $wanted, from: $*"
 }
 
+# Its lines, and then each with the indented ones that continue it.
+unwrapped() {
+    cat "$1"
+    echo
+    sed -Ez 's/\n +/ /g' "$1"
+}
+
 expect_output() {
     local file=${2:-stdout}
-    grep -aEq -e "$1" "$file" && return
+    grep -aEq -e "$1" <(unwrapped "$file") && return
     show "$file"
     fail "nothing in $file matches: $1"
 }
@@ -40,6 +47,13 @@ expect_no_output() {
     local file=${2:-stdout} status=0
     grep -aE -m 10 -e "$1" "$file" >&2 || status=$?
     ((status == 1)) || fail "$file must exist and not match: $1"
+}
+
+expect_fit() {
+    local file
+    for file; do
+        LC_ALL=C.UTF-8 expect_no_output '^.{81}' "$file"
+    done
 }
 
 expect_message() {

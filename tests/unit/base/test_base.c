@@ -1,3 +1,4 @@
+#include <math.h>
 #include <setjmp.h>
 #include <stdarg.h>
 
@@ -9,6 +10,7 @@
 #include "base/random.h"
 #include "base/table.h"
 #include "base/text.h"
+#include "base/typed/nearest.h"
 #include "base/units.h"
 
 #include <cmocka.h>
@@ -183,11 +185,56 @@ static void data_does_not_depend_on_how_it_is_cut(void **state)
     assert_memory_equal(part, whole + 4001, sizeof part);
 }
 
+static void numbers_are_read_as_people_type_them(void **state)
+{
+    (void)state;
+    static const struct {
+        bool (*parse)(const char *, double *);
+        const char *text;
+        double value; /* -1 if it is refused */
+    } cases[] = {
+        {units_parse_amount, "10k", 1e4},        {units_parse_amount, "1.5M", 1.5e6},
+        {units_parse_amount, "2K", 2000},        {units_parse_amount, "1kB", -1},
+        {units_parse_amount, "1e308k", -1},      {units_parse_factor, "4x", 4},
+        {units_parse_factor, "x4", -1},          {units_parse_percentile, "p99", 0.99},
+        {units_parse_percentile, "p1", 0.01},    {units_parse_percentile, "P99.9", 0.999},
+        {units_parse_percentile, "p999", 0.999}, {units_parse_percentile, "99", 0.99},
+        {units_parse_percentile, "median", 0.5}, {units_parse_percentile, "p500", -1},
+    };
+    for (size_t i = 0; i < COUNT_OF(cases); i++) {
+        double value;
+        value = cases[i].parse(cases[i].text, &value) ? value : -1;
+        if (fabs(value - cases[i].value) > 1e-12)
+            fail_msg("%s gives %g", cases[i].text, value);
+    }
+    uint64_t count;
+    assert_true(units_parse_whole_amount("1.1k", &count) && count == 1100);
+    assert_false(units_parse_whole_amount("1.5", &count));
+    assert_false(units_parse_whole_amount("1.0005k", &count));
+}
+
+static void a_typo_gets_the_nearest_name_and_nonsense_none(void **state)
+{
+    (void)state;
+    static const char *const cases[][2] = {
+        {"repaly", "replay"}, {"reprot", "report"}, {"rnu", "run"},
+        {"surf", "surface"},  {"bench", ""},        {"", ""},
+    };
+    for (size_t i = 0; i < COUNT_OF(cases); i++) {
+        Nearest nearest = {bytes_of(cases[i][0])};
+        nearest_offer_words(&nearest, "report|replay|run|surface");
+        if (!bytes_equal(nearest.name, bytes_of(cases[i][1])))
+            fail_msg("%s gives %s", cases[i][0], text_escape(nearest.name).text);
+    }
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(units_are_read),
         cmocka_unit_test(units_are_written),
+        cmocka_unit_test(numbers_are_read_as_people_type_them),
+        cmocka_unit_test(a_typo_gets_the_nearest_name_and_nonsense_none),
         cmocka_unit_test(foreign_text_is_made_safe),
         cmocka_unit_test(a_path_that_is_too_long_keeps_its_end),
         cmocka_unit_test(percentiles_are_within_their_stated_error),

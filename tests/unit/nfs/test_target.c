@@ -22,6 +22,9 @@ static void good_targets_are_read(void **state)
         {"nfs://h/a?version=4.2&proto=tcp", "h:/a 42 tcp 0 0 0 -"},
         {"nfs://h:1/a?version=3&proto=udp&nfsport=1&mountport=2&", "h:/a 30 udp 1 2 0 -"},
         {"nfs://h/a?uid=0&gid=4294967295", "h:/a 30 tcp 0 0 0 0:4294967295"},
+        {"nfs://h/a?vers=4.1,nconnect=4,port=9", "h:/a 41 tcp 9 0 4 -"},
+        {"h:/a?nfsvers=4,minorversion=1,tcp", "h:/a 41 tcp 0 0 0 -"},
+        {"h:/a?nfsvers=3,udp", "h:/a 30 udp 0 0 0 -"},
         {"filer:/100%", "filer:/100% 30 tcp 0 0 0 -"},
         {"[2001:db8::1]:/a:b?version=4.1", "[2001:db8::1]:/a:b 41 tcp 0 0 0 -"},
     };
@@ -79,7 +82,7 @@ static void bad_targets_name_their_fault(void **state)
         {"nfs://h/a?nconnect=0", "nconnect must be"},
         {"nfs://h/a?uid=-1", "uid must be"},
         {"nfs://h/a?gid=4294967296", "gid must be"},
-        {"nfs://h/a?vers=3", "unknown option \"vers\""},
+        {"nfs://h/a?verison=3", "unknown option \"verison\""},
     };
     for (size_t i = 0; i < COUNT_OF(cases); i++)
         expect_refusal(cases[i][0], cases[i][1]);

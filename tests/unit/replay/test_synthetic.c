@@ -99,6 +99,8 @@ static void bench_play(Bench *bench, double rate, uint64_t calls)
 
 static void assert_mix_holds(const Bench *bench, double tolerance)
 {
+    /* A burst goes out ahead of its share. */
+    tolerance += (double)bench->workload->write_behind / (double)bench->calls;
     for (Op op = 0; op < OP_V3_COUNT; op++)
         assert_near((double)bench->by_op[op] / (double)bench->calls, bench->workload->mix[op],
                     tolerance);

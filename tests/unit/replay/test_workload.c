@@ -5,10 +5,10 @@
 
 #include <cmocka.h>
 
+#include "base/typed/textfile.h"
 #include "replay/synthetic/sfs_rules.h"
 #include "replay/synthetic/workload/canned.h"
 #include "replay/synthetic/workload/parameters.h"
-#include "replay/synthetic/workload/textfile.h"
 #include "tests/unit/support/near.h"
 
 static Workload *parse(Bytes bytes, Error *error)
@@ -187,7 +187,8 @@ static void canned_workloads_have_the_published_figures(void **state)
         {"mail", 4700, 1.3, 100, {27, 14, 24, 3, 0, 0, 0, 0, 1, 4, 0, 3, 24}},
         {"news", 25600, 0.3, 100, {1, 22, 64, 0, 0, 1, 1, 1, 1, 0, 0, 1, 8}},
     };
-    assert_null(canned_workloads[COUNT_OF(cases)].name);
+    enum { WITHOUT_PUBLISHED_FIGURES = 5 };
+    assert_null(canned_workloads[COUNT_OF(cases) + WITHOUT_PUBLISHED_FIGURES].name);
     for (size_t i = 0; i < COUNT_OF(cases); i++) {
         Error error;
         Workload *workload = must(workload_open(cases[i].name, &error), &error);

@@ -1,6 +1,7 @@
 #include "tools/report/html/html.h"
 
 #include <assert.h>
+#include <ctype.h>
 #include <math.h>
 #include <stdarg.h>
 #include <stdlib.h>
@@ -100,7 +101,9 @@ static Format take_unit(char *label)
         return FORMAT_US;
     if (cut_suffix(label, " share"))
         return FORMAT_SHARE;
-    return strstr(label, "bytes") ? FORMAT_BYTES : FORMAT_NUMBER;
+    return (isupper((unsigned char)*label) && cut_suffix(label, " bytes")) || strstr(label, "bytes")
+               ? FORMAT_BYTES
+               : FORMAT_NUMBER;
 }
 
 static void put_fact(Facts *facts, char *label, const json_t *value)

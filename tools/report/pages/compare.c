@@ -6,14 +6,16 @@
 #define WIDEST_CHANGE 2.0
 
 static const Column difference_columns[] = {
-    {"Server", "server", FORMAT_TEXT, SHOW_IF_VARIED},
+    {"Server", "name", FORMAT_TEXT, SHOW_IF_VARIED, ""},
+    {NULL, "server", FORMAT_TEXT},
     {"Figure", "figure", FORMAT_TEXT},
     {"Baseline", "shown.0", FORMAT_NUMBER, SHOW_IF_WIDE, .key = ""},
     {"Compared", "shown.1", FORMAT_NUMBER, SHOW_IF_WIDE, .key = ""},
     {"Change", "change", FORMAT_CHANGE},
     {"From", "interval.0", FORMAT_CHANGE, SHOW_IF_WIDE, "change_low"},
     {"To", "interval.1", FORMAT_CHANGE, SHOW_IF_WIDE, "change_high"},
-    {"Verdict", "verdict", FORMAT_TEXT},
+    {"Verdict", "shown.2", FORMAT_TEXT, .key = ""},
+    {NULL, "verdict", FORMAT_TEXT},
     {NULL, "unit", FORMAT_TEXT},
     {NULL, "baseline", FORMAT_NUMBER},
     {NULL, "value", FORMAT_NUMBER},
@@ -30,6 +32,11 @@ static json_t *with_unit(const json_t *difference, const char *key)
                         format == FORMAT_NUMBER ? " op/s" : "");
 }
 
+static const char *short_verdict(const char *verdict)
+{
+    return strcmp(verdict, "no measurable difference") == 0 ? "alike" : verdict;
+}
+
 static void add_differences(Sheet *sheet, const json_t *comparison, const char *group)
 {
     json_t *differences = field(comparison, group);
@@ -37,10 +44,12 @@ static void add_differences(Sheet *sheet, const json_t *comparison, const char *
         const json_t *difference = json_object_get(differences, name);
         json_t *row = sheet_add_row(sheet, difference);
         json_object_set(row, "server", field(comparison, "server"));
+        json_object_set_new(row, "name", json_string(page_server_name(comparison)));
         json_object_set_new(row, "figure", json_string(name));
-        json_object_set_new(
-            row, "shown",
-            json_pack("[o, o]", with_unit(difference, "baseline"), with_unit(difference, "value")));
+        json_object_set_new(row, "shown",
+                            json_pack("[o, o, s]", with_unit(difference, "baseline"),
+                                      with_unit(difference, "value"),
+                                      short_verdict(field_text(difference, "verdict"))));
     }
 }
 
@@ -60,7 +69,7 @@ static Sheet difference_sheet(const json_t *document)
 
 static void plot_verdict(Chart *chart, const json_t *rows, const char *verdict, Ink ink)
 {
-    chart_series(chart, verdict, ink, DRAW_MARKS);
+    chart_series(chart, short_verdict(verdict), ink, DRAW_MARKS);
     JSON_EACH(row, rows) {
         if (!field_is(row, "verdict", verdict))
             continue;
@@ -72,14 +81,14 @@ static void plot_verdict(Chart *chart, const json_t *rows, const char *verdict, 
     }
 }
 
-static void draw_differences(FILE *out, const json_t *comparison)
+static void draw_differences(FILE *out, const json_t *comparison, const json_t *baseline)
 {
     Sheet sheet = sheet_new(difference_columns);
-    char title[80];
+    char title[256];
     add_comparison(&sheet, comparison);
-    snprintf(title, sizeof title, "%.8s against A, with confidence intervals",
-             field_text(comparison, "server"));
-    Chart chart = {title, .x = {"Change from A; for an operation, in its latency", FORMAT_CHANGE}};
+    snprintf(title, sizeof title, "%s against %s, with confidence intervals",
+             page_server_name(comparison), baseline ? page_server_name(baseline) : "A");
+    Chart chart = {title, .x = {"Change; for an operation, in its latency", FORMAT_CHANGE}};
     JSON_EACH(row, sheet.rows)
         ARRAY_PUSH(&chart.rows, field_text(row, "figure"));
     plot_verdict(&chart, sheet.rows, "faster", INK_BLUE);
@@ -96,8 +105,7 @@ static void draw_rounds(FILE *out, const json_t *document, Chart chart, const ch
     JSON_EACH(server, field(document, "servers")) {
         if (server_index >= INK_COUNT)
             continue;
-        chart_series(&chart, field_text(server, "server"), (Ink)server_index,
-                     DRAW_LINE | DRAW_MARKS);
+        chart_series(&chart, page_server_name(server), (Ink)server_index, DRAW_LINE | DRAW_MARKS);
         JSON_EACH(trial, field(document, "trials"))
             if (field_is(trial, "server", field_text(server, "server")))
                 chart_point(&chart, field_number(trial, "round"), field_number(trial, key));
@@ -108,16 +116,20 @@ static void draw_rounds(FILE *out, const json_t *document, Chart chart, const ch
 static void compare_body(FILE *out, const json_t *document)
 {
     JSON_EACH(comparison, field(document, "comparisons"))
-        draw_differences(out, comparison);
+        draw_differences(out, comparison, field(document, "servers.0"));
     sheet_html(out, "Differences", difference_sheet(document));
     html(out,
-         "<p class='aside'>The servers took turns for %s rounds, and are compared round by round, "
-         "on %s times. With %s confidence, all the intervals hold the true change at once. A "
-         "difference needs the whole interval to lie beyond 1%%, and \"no measurable difference\" "
+         "<p class='aside'>%s, on %s times. With %s confidence, all the intervals hold the true "
+         "change at once. A "
+         "difference needs the whole interval to lie beyond 1%%. \"Alike\" means no measurable "
+         "difference, and "
          "needs it to lie within 20%%.</p>\n",
-         field_figure(document, "rounds", FORMAT_NUMBER).text,
+         field(document, "saved") ? "Saved results are compared"
+                                  : "The servers took turns, and are compared round by round",
          format_statistic(field_number(document, "percentile")).text,
          field_figure(document, "confidence", FORMAT_SHARE).text);
+    if (field_number(document, "rounds") < 2)
+        return;
     html(out, "<h2>Round by round</h2>\n<div class='charts'>\n");
     if (field(document, "trials.0.run_time_s"))
         draw_rounds(out, document, (Chart){"Run time", .y = {"Time for the work", FORMAT_SECONDS}},

@@ -26,6 +26,12 @@ static inline Figure field_figure(const json_t *root, const char *path, Format f
     return format_figure(field_number(root, path), format);
 }
 
+/* Of an item of `servers` or `comparisons`. */
+static inline const char *page_server_name(const json_t *server)
+{
+    return field_text(server, field(server, "label") ? "label" : "server");
+}
+
 /* NULL for a kind that has no report. */
 const Page *page_for(const json_t *document);
 

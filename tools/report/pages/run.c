@@ -1,9 +1,10 @@
 /* The report of a single run: replay, run and postmark. */
 #include <math.h>
 
-#include "replay/result/validity.h"
 #include "tools/report/adaptations.h"
+#include "tools/report/headline.h"
 #include "tools/report/pages/page.h"
+#include "tools/report/report.h"
 #include "tools/report/run_time.h"
 
 static const Column operation_columns[] = {
@@ -78,27 +79,23 @@ static void note_workload(json_t *document)
             "The files reached max-growth, so writes overwrote where they would have added.");
 }
 
-/* Results of version 1.0.0 do not say whether they are valid. */
-static void judge_older_result(json_t *document)
+static void note_steadiness(json_t *document)
 {
-    if (field_number(document, "verify.wrong_answers") > 0)
-        document_doubt(document, "The server gave wrong answers: %s.",
-                       field_figure(document, "verify.wrong_answers", FORMAT_NUMBER).text);
-    if (json_is_false(field(document, "complete")))
-        document_doubt(document, "The run was cut short.");
-    double mismatched =
-        field_number(document, "ops.mismatched") / field_number(document, "ops.total");
-    if (mismatched > MOST_WRONG_SHARE)
-        document_doubt(document, "%s of the calls got another answer than the expected one.",
-                       format_figure(mismatched, FORMAT_SHARE).text);
+    json_t *steadiness = json_object();
+    headline_settled(steadiness, document);
+    if (json_is_true(field(document, "settled")))
+        document_conclude(document, "%s", field_text(steadiness, "conclusion"));
+    else if (field(document, "rounds") || json_is_false(field(document, "settled")))
+        document_note(document, "%s", field_text(steadiness, "conclusion"));
+    json_decref(steadiness);
 }
 
 static void conclude(json_t *document)
 {
-    if (!field(document, "valid"))
-        judge_older_result(document);
+    report_judge_older(document);
     if (field(document, "critical_path"))
         run_time_conclude(document, document, "took");
+    headline_conclude(document, document);
     if (field(document, "postmark"))
         document_conclude(
             document, "PostMark ran %s transactions, at %s a second.",
@@ -117,6 +114,7 @@ static void conclude(json_t *document)
         document_conclude(document, "Checking its answers found none wrong.");
     const char *limit = field_text(document, "limit_advice");
     document_conclude(document, "%.*s", (int)MIN(second_sentence(limit) - limit, INT_MAX), limit);
+    note_steadiness(document);
     note_problems(document);
     note_workload(document);
 }
@@ -144,11 +142,52 @@ static void put_operations(FILE *out, const json_t *document)
     chart_draw(out, &chart);
 }
 
+/* Each name ends in its unit, as a key does. */
+static void put_named(FILE *out, const char *heading, const json_t *object,
+                      const char *const (*names)[2], size_t count)
+{
+    json_t *facts = json_object();
+    for (size_t i = 0; i < count; i++)
+        json_object_set(facts, names[i][1], field(object, names[i][0]));
+    html_facts(out, heading, facts, false);
+    json_decref(facts);
+}
+
+static void put_postmark(FILE *out, const json_t *postmark)
+{
+    static const char *const figures[][2] = {
+        {"transactions", "Transactions"},       {"transactions_per_s", "Transactions a second"},
+        {"created", "Files created"},           {"read", "Files read"},
+        {"appended", "Files appended to"},      {"deleted", "Files deleted"},
+        {"bytes_read", "Data read bytes"},      {"bytes_written", "Data written bytes"},
+        {"creation_s", "Creating the files s"}, {"transactions_s", "Running the transactions s"},
+        {"deletion_s", "Deleting the files s"},
+    };
+    static const char *const settings[][2] = {
+        {"number", "Files at the start"},
+        {"size.0", "Smallest file bytes"},
+        {"size.1", "Largest file bytes"},
+        {"subdirectories", "Subfolders"},
+        {"read", "Read block bytes"},
+        {"write", "Write block bytes"},
+        {"bias_read", "Reads in ten reads or appends"},
+        {"bias_create", "Creates in ten creates or deletes"},
+        {"buffering", "Buffered I/O"},
+    };
+    put_named(out, "PostMark", postmark, figures, COUNT_OF(figures));
+    put_named(out, "PostMark's settings", field(postmark, "settings"), settings,
+              COUNT_OF(settings));
+}
+
 static void body(FILE *out, const json_t *document)
 {
     bool timed = isfinite(field_number(document, "scheduled_s"));
     const Tile tiles[] = {
         {"Throughput", field_number(document, "ops_per_s"), FORMAT_NUMBER, "op/s"},
+        {"Offered op/s",
+         field_is(document, "limited_by", "schedule") ? NAN
+                                                      : field_number(document, "offered_ops_per_s"),
+         FORMAT_NUMBER},
         {"Data", field_number(document, "mb_per_s"), FORMAT_NUMBER, "MB/s"},
         {"Mean latency", field_number(document, "latency_us.mean"), FORMAT_US},
         {"p99 latency", field_number(document, "latency_us.p99"), FORMAT_US},
@@ -161,7 +200,7 @@ static void body(FILE *out, const json_t *document)
     }
     html_tiles(out, tiles, COUNT_OF(tiles));
     html(out, "<p class='aside'>%s</p>\n", second_sentence(field_text(document, "limit_advice")));
-    html_facts(out, "PostMark", field(document, "postmark"), false);
+    put_postmark(out, field(document, "postmark"));
     sheet_html(out, "The first wrong answers",
                sheet_of(finding_columns, field(document, "verify.first")));
     plots_timeline(out, document);

@@ -1,4 +1,4 @@
-#include "replay/synthetic/workload/textfile.h"
+#include "base/typed/textfile.h"
 
 #include <ctype.h>
 #include <iconv.h>
@@ -7,6 +7,7 @@
 #include "base/text.h"
 #include "base/units.h"
 
+#define BYTE_ORDER_MARK "\ufeff"
 #define TEXT_LIMIT (16 * MIB)
 
 /* Without a mark, the zeros around a first character in ASCII give a wide encoding away. */
@@ -63,7 +64,7 @@ static void normalize(char *text)
     *out = '\0';
 }
 
-char *textfile_decode(Bytes bytes, Error *error)
+static char *to_utf8(Bytes bytes, Error *error)
 {
     const char *encoding = wide_encoding(bytes);
     size_t size = encoding ? 2 * bytes.size : bytes.size;
@@ -75,28 +76,45 @@ char *textfile_decode(Bytes bytes, Error *error)
         free(text);
         return NULL;
     }
-    normalize(text);
+    if (strncmp(text, BYTE_ORDER_MARK, strlen(BYTE_ORDER_MARK)) == 0)
+        memmove(text, text + strlen(BYTE_ORDER_MARK), size + 1 - strlen(BYTE_ORDER_MARK));
     return text;
 }
 
-char *textfile_read_stream(FILE *stream, const char *name, Error *error)
+char *textfile_decode(Bytes bytes, Error *error)
+{
+    char *text = to_utf8(bytes, error);
+    if (text)
+        normalize(text);
+    return text;
+}
+
+char *textfile_read_unchanged(FILE *stream, uint64_t limit, Error *error)
 {
     ARRAY(uint8_t) bytes = {0};
     do {
         ARRAY_RESERVE(&bytes, bytes.count + BUFSIZ);
         bytes.count += fread(bytes.items + bytes.count, 1, BUFSIZ, stream);
-    } while (!feof(stream) && !ferror(stream) && bytes.count <= TEXT_LIMIT);
+    } while (!feof(stream) && !ferror(stream) && bytes.count <= limit);
 
     char *text = NULL;
     if (ferror(stream))
         error_system(error, "cannot read it");
-    else if (bytes.count > TEXT_LIMIT)
-        error_set(error, "expected text of at most %s", units_size(TEXT_LIMIT).text);
+    else if (bytes.count > limit)
+        error_set(error, "expected text of at most %s", units_size(limit).text);
     else
-        text = textfile_decode((Bytes){bytes.items, bytes.count}, error);
-    if (!text)
-        error_prefix(error, "%s", text_safe(name).text);
+        text = to_utf8((Bytes){bytes.items, bytes.count}, error);
     ARRAY_FREE(&bytes);
+    return text;
+}
+
+char *textfile_read_stream(FILE *stream, const char *name, Error *error)
+{
+    char *text = textfile_read_unchanged(stream, TEXT_LIMIT, error);
+    if (text)
+        normalize(text);
+    else
+        error_prefix(error, "%s", text_safe(name).text);
     return text;
 }
 

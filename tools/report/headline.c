@@ -1,0 +1,68 @@
+#include "tools/report/headline.h"
+
+#include <math.h>
+
+#include "tools/report/format.h"
+
+#define KEPT_UP 0.95
+#define ALIKE 1.1 /* latencies within this ratio */
+
+static Figure figure(const json_t *run, const char *path, Format format)
+{
+    return format_figure(field_number(run, path), format);
+}
+
+static bool has_captured_load(const json_t *run)
+{
+    return field_number(run, "settings.speed") == 1 && field_number(run, "settings.copies") == 1 &&
+           json_array_size(field(run, "loads")) == 1 &&
+           !(field_number(run, "settings.max_gap_s") > 0);
+}
+
+static void compare_with_traced(json_t *to, const json_t *run)
+{
+    double ratio =
+        field_number(run, "latency_us.mean") / field_number(run, "traced_latency_us.mean");
+    if (!(ratio > 0 && isfinite(ratio)) || json_is_false(field(run, "valid")))
+        return;
+    const char *subject = json_array_size(field(run, "fidelity.shortfalls")) > 0
+                              ? "With less work to do, this server"
+                          : has_captured_load(run) ? "This server"
+                                                   : "Under this load, this server";
+    document_conclude(
+        to, "%s was %s the traced one: a call took %s on average, against %s in the capture.",
+        subject,
+        ratio > ALIKE       ? "slower than"
+        : ratio < 1 / ALIKE ? "faster than"
+                            : "about as fast as",
+        figure(run, "latency_us.mean", FORMAT_US).text,
+        figure(run, "traced_latency_us.mean", FORMAT_US).text);
+}
+
+void headline_conclude(json_t *to, const json_t *run)
+{
+    if (!field_is(run, "limited_by", "schedule") &&
+        field_number(run, "ops_per_s") < KEPT_UP * field_number(run, "offered_ops_per_s"))
+        document_conclude(to, "The run fell behind: it achieved %s op/s of the %s offered.",
+                          figure(run, "ops_per_s", FORMAT_NUMBER).text,
+                          figure(run, "offered_ops_per_s", FORMAT_NUMBER).text);
+    compare_with_traced(to, run);
+}
+
+void headline_settled(json_t *to, const json_t *run)
+{
+    const json_t *settled = field(run, "settled");
+    if (field(run, "rounds"))
+        document_conclude(to, "It played %s rounds.", figure(run, "rounds", FORMAT_NUMBER).text);
+    if (json_is_null(settled))
+        document_conclude(to, "The run was too short to tell whether it had settled.");
+    else if (json_is_true(settled))
+        document_conclude(to, "The run had settled.");
+    else if (settled)
+        document_conclude(
+            to,
+            "The run had not settled: in its second half, the %s varied by %s, with a trend of %s.",
+            field_is(run, "settling.figure", "throughput") ? "throughput" : "response time",
+            figure(run, "settling.range_share", FORMAT_SHARE).text,
+            figure(run, "settling.trend_share", FORMAT_CHANGE).text);
+}
