@@ -1,4 +1,6 @@
 /* One step, from its handles to its record. */
+#include <sys/stat.h>
+
 #include "preprocess/infer/model.h"
 
 enum { OWNERSHIP = HAS_MODE | HAS_UID | HAS_GID };
@@ -175,11 +177,30 @@ static void observe_listing(Model *model, ObjectId folder)
     }
 }
 
+static bool creates_exclusively(const Record *record)
+{
+    return record_creates(record) && record_created_type(record) == TYPE_FILE &&
+           record->how >= CREATE_EXCLUSIVE;
+}
+
+/* As root, each such create would cost one more call. If the folder's true mode shows later, a
+ * single adjustment sets it. */
+static void open_unseen_folder(Model *model, const Record *record)
+{
+    const Credential *who = model_caller(model);
+    if (!creates_exclusively(record) || !who || who->uid == 0 ||
+        (model_node(model, record->object)->now.known & SET_MODE))
+        return;
+    const Settings for_all = {SET_MODE, .mode = ACCESSPERMS};
+    Node *folder = tree_edit_node(&model->tree, record->object);
+    model_learn(&folder->now, &for_all);
+    model_learn(&folder->initial, &for_all);
+}
+
 /* Root makes it for the caller, and an exclusive create cannot say for whom. */
 static void hand_over_to_caller(Model *model, const Record *record)
 {
-    if (!(record->flags & RECORD_PRIVILEGED) || !record_creates(record) ||
-        record_created_type(record) != TYPE_FILE || record->how < CREATE_EXCLUSIVE)
+    if (!(record->flags & RECORD_PRIVILEGED) || !creates_exclusively(record))
         return;
     const Settings owner = {record->set.which & (SET_UID | SET_GID), .uid = record->set.uid,
                             .gid = record->set.gid};
@@ -225,6 +246,8 @@ static void take_effect(Model *model, Record *record)
     if (record->flags & RECORD_UNANSWERED)
         model_assume_outcome(model, record);
     observe_before(model, record);
+    if (judged && by_name && record->status == NFS_OK)
+        open_unseen_folder(model, record);
     if (judged && record->status == NFS_OK && !model_mode_explains(model, record))
         record->flags |= RECORD_PRIVILEGED;
 

@@ -34,8 +34,9 @@ static Permission grants(const Node *node, const Credential *who, uint32_t wante
     /* NFS lets an owner at a file's data whatever the mode, since the file may be open. */
     if (owner == ALLOWED && node->type == TYPE_FILE)
         return ALLOWED;
+    bool is_for_all = (now->mode & wanted * 0111) == wanted * 0111;
     bool known = (now->known & SET_MODE) &&
-                 (owner == ALLOWED || (owner == DENIED && (now->known & SET_GID)));
+                 (is_for_all || owner == ALLOWED || (owner == DENIED && (now->known & SET_GID)));
     uint32_t bits = now->mode >> (owner == ALLOWED ? 6 : is_in_group(who, now->gid) ? 3 : 0);
     return verdict(known, (bits & wanted) == wanted);
 }

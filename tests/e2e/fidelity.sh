@@ -179,3 +179,9 @@ test_the_command_runs_before_each_trial() {
     nfsplay sweep "$(capture churn-v3)" --rates 1000,2000 --duration 100ms --before-measure 'echo >>ran' >stdout 2>stderr
     expect_equal "$(wc -l <ran)" "$(grep -c '^trial' stderr)"
 }
+
+test_creates_in_folders_of_unseen_mode_cost_no_further_calls() {
+    ganesha
+    nfsplay replay "$(capture mail-v42)" --target "$NFS_URL?version=4.2" --speed max --verify -q --json result.json
+    expect_json result.json '.ops.mismatched == 0 and .events.repairs_sent < 10'
+}

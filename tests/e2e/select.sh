@@ -96,10 +96,15 @@ test_a_change_that_is_left_out_comes_back_as_a_repair() {
 TEXT
     cut_to part text --client 31
     expect_status 0 nfsplay dump part.feut
-    expect_output '^2 .* setattr "/f" .* owner=1 group=1 .*repair' # root has made it, exclusively
-    expect_output '^3 .* setattr "/f" .* mode=0666 .*repair'
-    expect_output '^4 .* write "/f" .* length=9 .*repair'
-    expect_output '^5 .* read "/f" ok'
+    expect_output '^1 .* create "/f" ok .* uid=1 gid=1 latency_us=100$' # by its user, and not by root
+    expect_output '^2 .* setattr "/f" .* mode=0666 .*repair'
+    expect_output '^3 .* write "/f" .* length=9 .*repair'
+    expect_output '^4 .* read "/f" ok'
+    # Where the folder's mode forbids it, root makes the file and hands it over.
+    sed -i '1i 9.000000 31.0001 30.0801 U C3 9 1 getattr fh 01 euid 1 egid 1 con=1\n9.000100 30.0801 31.0001 U R3 9 1 getattr OK ftype 2 mode 1ed nlink 2 uid 0 gid 0 size 1000 used 1000 rdev 0 rdev2 0 fsid 1 fileid 1 atime 1.000000 mtime 1.000000 ctime 1.000000 status=0' text
+    cut_to other text --client 31
+    expect_status 0 nfsplay dump other.feut
+    expect_output '^3 .* setattr "/f" .* owner=1 group=1 .*repair'
 }
 
 test_an_nfsv4_part_replays() {
