@@ -6,6 +6,7 @@
 #include "replay/synthetic/pool.h"
 
 enum { SIZE_CLASSES = 45 }; /* powers of two */
+enum { GENERATIONS = 64 };  /* that an Item can count */
 
 /* An object. Its name follows from its number, type and generation, so whatever uses the name
  * again holds the same object's lock, and cannot overtake an earlier use. */

@@ -217,10 +217,15 @@ FileType synthetic_type_of_name(Bytes name)
     for (size_t i = 1, used = 0; i < MIN(name.size, sizeof digits); i++)
         if (name.data[i] != '.')
             digits[used++] = (char)name.data[i];
-    if (name.size == 0 || !name.data[0] || !strchr("fdlph", name.data[0]) ||
-        !bytes_equal(name, name_serial(&made, (char)name.data[0], strtoull(digits, NULL, 16))))
+    char letter = name.size > 0 ? (char)name.data[0] : '?';
+    uint64_t serial = strtoull(digits, NULL, 16);
+    uint64_t object = serial >> 12;
+    bool is_issued = object <= NUMBERS_OF_ONE_COPY &&
+                     (letter == 'h' || (object > TOP_OBJECT && (serial & 0xfff) < GENERATIONS));
+    if (!letter || !strchr("fdlph", letter) || !is_issued ||
+        !bytes_equal(name, name_serial(&made, letter, serial)))
         return TYPE_UNKNOWN;
-    return name.data[0] == 'd' ? TYPE_FOLDER : TYPE_FILE;
+    return letter == 'd' ? TYPE_FOLDER : TYPE_FILE;
 }
 
 bool synthetic_plan_trial(Synthetic *synthetic, const TrialPlan *stage, Plan *plan, Error *error)

@@ -22,9 +22,10 @@ test_each_run_starts_from_the_set_as_it_was_built() {
         expect_json result.json "$CLEAN and .ops.total == 400 and .verify.wrong_answers == 0"
     done
     [[ $(listing "$NFS_DIR/set") != "$(<built)" ]] || fail 'the runs changed nothing'
-    echo mine >"$NFS_DIR/set/copy-1/notes.txt"
+    echo mine | tee "$NFS_DIR"/set/copy-1/{notes.txt,f20241224.001,p00000001.000}
     nfsplay run "${SET[@]}" --mix getattr --duration 10ms --existing -q "${on[@]}"
-    expect_equal "$(listing "$NFS_DIR/set" | diff built - | grep '^[<>]')" '> copy-1/notes.txt f 5'
+    expect_equal "$(listing "$NFS_DIR/set" | diff built - | grep '^[<>]')" \
+        "$(printf '> copy-1/%s f 5\n' f20241224.001 notes.txt p00000001.000)"
     expect_failure 'a run has written to it' nfsplay verify "${SET[@]}" "${on[@]}"
 }
 
@@ -53,6 +54,7 @@ test_searches_use_the_set_and_leave_it() {
     expect_json result.json '.settings.existing and .ops.matched == 60 and .ops.total == 60'
     nfsplay compare mail --rate 200 --trials 2 --target "$SERVER_URL" "${on[@]}"
     expect_json result.json '.complete and .ops.matched == 80'
+    expect_status 2 nfsplay surface mail --factor files=4,8 "${on[@]}"
     expect_status 0 nfsplay clean --target "$SERVER_URL" --dir set
     expect_status 2 nfsplay peak "$(capture corners-v3)" "${on[@]}"
     expect_message '--existing is for workloads'

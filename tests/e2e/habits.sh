@@ -61,6 +61,11 @@ test_a_request_size_is_that_of_the_calls_or_the_reason_is_given() {
     expect_message 'files hold at most 8.00 KiB: raise --file-size'
     expect_status 0 "${run[@]}" --mix read --read-size 1M --file-size 4M --block-size 64k
     expect_message 'calls of 64.0 KiB, the --block-size'
+    expect_status 0 "${run[@]}" --mix read --block-size 64k -q
+    expect_message 'only a limit'
+    nfsplay surface --mix read --files 2 --file-size 1M --factor read-size=4k,1M --start 100 --max-rate 100 \
+        --duration 50ms --threshold 1s -q 2>stderr
+    expect_equal "$(<stderr)" ''
     expect_status 0 "${run[@]}" --read-size 1M
     expect_message 'the --mix has no read'
 }
@@ -72,6 +77,11 @@ test_training_reads_whole_samples_and_keeps_its_checkpoints_apart() {
     expect_json result.json '.ops.mismatched == 0 and .bytes_read == .by_op.read.matched * 102400 and .by_op.write.count >= 64'
     expect_equal "$(find "$NFS_DIR/kept" -type f -size +0 -printf '%s\n' | sort -nu | xargs)" '65536 102400'
     expect_equal "$(find "$NFS_DIR/kept" -type f -size 100k | wc -l)" 20
+}
+
+test_uncounted_calls_are_in_the_headline() {
+    expect_status 0 nfsplay run metadata --files 10 --mix remove --rate max --duration 300ms
+    expect_output '^The server also did [0-9.]+% more calls than are counted'
 }
 
 test_a_file_named_like_a_newer_workload_is_still_meant() {

@@ -26,7 +26,7 @@ test_other_failures_come_first_and_an_invalid_result_meets_nothing() {
 
 test_a_faulty_requirement_is_wrong_usage() {
     local condition
-    for condition in p99 'p99<5' 'p99<<5ms' 'slowdown<2' 'reed.p99<1s' 'read.throughput>1' '<1' 'throughput>fast'; do
+    for condition in p99 'p99<5' 'p99<<5ms' 'slowdown<2' 'reed.p99<1s' 'read.throughput>1' '<1' 'throughput>fast' 'throughput>1Gb/s'; do
         expect_status 2 nfsplay run "${LOAD[@]}" --require "$condition"
     done
     expect_status 2 nfsplay run "${LOAD[@]}" --require 'thruoghput>1'
@@ -69,6 +69,10 @@ test_saved_results_show_a_regression() {
     expect_json result.json '.comparisons[0].verdict == "no measurable difference"'
     expect_status 0 nfsplay compare new?.json old?.json --json result.json
     expect_json result.json '.rounds == 3 and .comparisons[0].verdict == "faster" and .servers[0].label == "new"'
+    expect_failure 'given twice' nfsplay compare old1.json old1.json new1.json
+    jq '.label = "new" | .settings.age = true' old2.json >good.json
+    expect_status 4 nfsplay compare old1.json good.json new1.json --require 'mean<15ms'
+    expect_output 'differ in "settings.age"'
     expect_failure 'not of the same load .* "files"' nfsplay compare old1.json other.json
     jq '.valid = false | .invalid_because = ["It was \u001b[31mbad."]' new1.json >bad.json
     expect_status 4 nfsplay compare old1.json bad.json --require 'slowdown<100'

@@ -34,6 +34,9 @@ static json_t *judge(const char *text, const json_t *document, FILE *out)
     if (out)
         wrap_line(out, 2, "Required %s %s: %s.", text_safe(text).text, holds ? "holds" : "FAILS",
                   found);
+    if (requirement.subject == SUBJECT_SLOWDOWN && field_is(document, "settings.pace", "clock"))
+        command_say(
+            "the schedule sets this slowdown; to judge the server by it, add --pace clients");
     if (!holds && !first_unmet.what[0])
         error_set(&first_unmet, "--require \"%s\" does not hold: %s", text_safe(text).text, found);
     return json_pack("{s:o, s:o, s:b}", "require", json_safe(text), "value", figure_json(value),

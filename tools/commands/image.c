@@ -92,7 +92,7 @@ static bool build(ImageSettings *settings, Error *error)
 static Exit run(void *context, const TextList *operands, Error *error)
 {
     ImageSettings *settings = context;
-    settings->load.options.quiet = true; /* no request is made */
+    settings->load.options.leaves_sizes = true; /* no request is made */
     settings->run.quiet = settings->output.quiet;
     settings->run.image_only = true;
     if (settings->local && run_target(&settings->run))

@@ -166,7 +166,6 @@ static Exit run(void *raw, const TextList *operands, Error *error)
         return EXIT_USAGE;
     }
     Workload *workload;
-    settings->workload.quiet = settings->output.quiet;
     Exit status = workload_input_open(name, &settings->workload, &workload, error);
     if (status == EXIT_DONE)
         status = use_workload(settings, operands, workload, error);

@@ -78,13 +78,33 @@ static bool check_factors(Mapper *mapper, Error *error)
         if (!is_parameter(search_load, &grid->factors[i]) && !mapper->client.applies[i] &&
             !settings->configure)
             return refuse_factor(&grid->factors[i], error);
-    for (size_t cell = 0; cell < grid_cell_count(grid); cell++)
+    uint64_t shape = search_load->workload ? workload_shape(search_load->workload) : 0;
+    for (size_t cell = 0; cell < grid_cell_count(grid); cell++) {
         if (!set_parameters(search_load, grid, cell, error))
             return false;
-    for (size_t i = 0;
-         i < grid->factor_count && search_load->workload && !settings->search.output.quiet; i++)
-        workload_input_explain(search_load->workload, grid->factors[i].name);
+        if (settings->search.run.existing && workload_shape(search_load->workload) != shape)
+            return error_set(error, "with --existing, no factor may change the file set");
+    }
     return true;
+}
+
+/* Release 1 left the block size alone, and its searches must go on as they began. */
+static void fit_sizes(const Mapper *mapper)
+{
+    Workload *workload = mapper->search_load->workload;
+    const WorkloadOptions *options = &mapper->settings->search.workload;
+    const Grid *grid = mapper->surface.grid;
+    bool may_raise =
+        !mapper->journal.is_from_release_1 && !workload_options_have(options, "block-size");
+    for (size_t i = 0; i < grid->factor_count; i++)
+        may_raise &= strcmp(grid->factors[i].name, "block-size") != 0;
+    workload_input_fit_sizes(workload, options, may_raise);
+    for (const Factor *factor = grid->factors; factor < grid->factors + grid->factor_count;
+         factor++)
+        ARRAY_EACH(level, &factor->levels)
+            if (is_parameter(mapper->search_load, factor) &&
+                workload_set(workload, factor->name, level->text, &(Error){0}))
+                workload_input_fit_size(workload, factor->name, may_raise);
 }
 
 static TrialStatus enter_cell(Mapper *mapper, Error *error)
@@ -182,6 +202,8 @@ static Exit map(Mapper *mapper, json_t *document, Error *error)
     if (journal_has_more(&mapper->journal) && !settings->search.output.quiet)
         command_say("resuming after the %zu trials in %s", json_array_size(mapper->journal.trials),
                     state.text);
+    if (mapper->search_load->workload)
+        fit_sizes(mapper);
     mapper->server_trials = server_trials_new(mapper->search_load);
     PeakGoal goal = settings->goal;
     goal.skips_retests = mapper->journal.is_from_release_1;
@@ -246,7 +268,7 @@ static Exit run(void *context, const TextList *operands, Error *error)
     Grid grid = {0};
     SearchLoad search_load = {0};
     Exit status = EXIT_USAGE;
-    settings->search.workload.keeps_block_size = true; /* as in searches that are saved */
+    settings->search.workload.leaves_sizes = true; /* until a saved search has been looked at */
     if (read_factors(settings, &grid, error))
         status = search_load_open(&search_load, &settings->search, operands, error);
     if (status == EXIT_DONE) {

@@ -75,7 +75,7 @@ static Exit run(void *context, const TextList *operands, Error *error)
 {
     enum { WINDOW = 16384 };
     VerifySettings *settings = context;
-    settings->load.options.quiet = true; /* no request is made */
+    settings->load.options.leaves_sizes = true; /* no request is made */
     settings->run.quiet = settings->output.quiet;
     settings->run.window = WINDOW;
     settings->run.existing = settings->run.verify = settings->run.reads_only = true;

@@ -31,7 +31,7 @@ const char *workload_options_given(const WorkloadOptions *options)
     return NULL;
 }
 
-static bool is_given(const WorkloadOptions *options, const char *name)
+bool workload_options_have(const WorkloadOptions *options, const char *name)
 {
     for (size_t i = 0; workload_options[i].name; i++)
         if (options->values[i] && strcmp(workload_options[i].name, name) == 0)
@@ -49,40 +49,50 @@ static const char *size_option(Op op)
     return op == OP_READ ? "read-size" : "write-size";
 }
 
-void workload_input_explain(const Workload *workload, const char *parameter)
+static void explain_size(const Workload *workload, Op op)
 {
-    Op op = strcmp(parameter, size_option(OP_READ)) == 0 ? OP_READ : OP_WRITE;
-    if (strcmp(parameter, size_option(op)) != 0)
-        return;
     double size = distribution_largest(request_sizes(workload, op));
     double file = distribution_largest(&workload->file_size);
     bool grows = op == OP_WRITE && workload->writes[PATTERN_SEQUENTIAL] == 0;
-    if (workload_mix(workload).shares[op] == 0)
+    if (workload_mix(workload).shares[op] == 0) {
         command_say("--%s changes nothing, since the --mix has no %s", size_option(op),
                     op_name(op));
-    else if (size > (double)workload->block_size)
+        return;
+    }
+    if (size > (double)workload->block_size)
         command_say("a request of %s goes out in calls of %s, the --block-size",
                     units_size((uint64_t)size).text, units_size(workload->block_size).text);
-    if (size > file && !grows && workload->file_choice != CHOICE_LONG_ENOUGH &&
-        workload_mix(workload).shares[op] > 0)
+    if (size > file && !grows && workload->file_choice != CHOICE_LONG_ENOUGH)
         command_say("no %s can move %s, since the files hold at most %s: raise --file-size",
                     op_name(op), units_size((uint64_t)size).text, units_size((uint64_t)file).text);
 }
 
-/* Who gives only a request's size means that of a call. */
-static void fit_block_size(const WorkloadOptions *options, Workload *workload)
+void workload_input_fit_size(Workload *workload, const char *parameter, bool may_raise)
 {
-    bool is_set = options->keeps_block_size || is_given(options, "block-size");
+    Op op = strcmp(parameter, size_option(OP_READ)) == 0 ? OP_READ : OP_WRITE;
+    if (strcmp(parameter, size_option(op)) != 0)
+        return;
+    double size =
+        MIN(distribution_largest(request_sizes(workload, op)), parameter_find("block-size")->most);
+    if (may_raise)
+        workload->block_size = MAX(workload->block_size, (uint64_t)size);
+    explain_size(workload, op);
+}
+
+void workload_input_fit_sizes(Workload *workload, const WorkloadOptions *options, bool may_raise)
+{
+    bool has_block_size = workload_options_have(options, "block-size");
+    double largest = 0;
     for (Op op = OP_READ; op <= OP_WRITE; op++) {
-        if (!is_given(options, size_option(op)))
-            continue;
-        double size = MIN(distribution_largest(request_sizes(workload, op)),
-                          parameter_find("block-size")->most);
-        if (!is_set)
-            workload->block_size = MAX(workload->block_size, (uint64_t)size);
-        if (!options->quiet)
-            workload_input_explain(workload, size_option(op));
+        if (workload_options_have(options, size_option(op)))
+            workload_input_fit_size(workload, size_option(op), may_raise && !has_block_size);
+        if (workload_mix(workload).shares[op] > 0)
+            largest = MAX(largest, distribution_largest(request_sizes(workload, op)));
     }
+    if (has_block_size && largest > 0 && largest < (double)workload->block_size)
+        command_say("--block-size is only a limit, and no request is over %s: raise --read-size or "
+                    "--write-size",
+                    units_size((uint64_t)largest).text);
 }
 
 void workload_input_suggest(const char *name, Error *error)
@@ -111,7 +121,8 @@ Exit workload_input_open(const char *name, const WorkloadOptions *options, Workl
             parameter->offset != offsetof(Workload, arrivals))
             (*workload)->overridden = parameter->name;
     }
-    fit_block_size(options, *workload);
+    if (!options->leaves_sizes)
+        workload_input_fit_sizes(*workload, options, true);
     return EXIT_DONE;
 }
 

@@ -10,8 +10,7 @@ enum { WORKLOAD_OPTION_LIMIT = 40 };
 
 typedef struct WorkloadOptions {
     const char *values[WORKLOAD_OPTION_LIMIT]; /* as typed; NULL where the workload's own holds */
-    bool keeps_block_size;                     /* even if a request is longer */
-    bool quiet;
+    bool leaves_sizes;                         /* workload_input_open does not fit them */
 } WorkloadOptions;
 
 /* The table for a WorkloadOptions: --mix, --files and every other parameter but the rate. */
@@ -23,8 +22,12 @@ const char *workload_options_given(const WorkloadOptions *options);
  * Without a name, the options change the defaults. */
 Exit workload_input_open(const char *name, const WorkloadOptions *options, Workload **workload,
                          Error *error);
-/* If the parameter is the size of reads or writes, and calls will not be of that size, says why. */
-void workload_input_explain(const Workload *workload, const char *parameter);
+/* Who gives the size of reads or writes means that of a call. If the parameter is one of those,
+ * raises the block size to it, and says why calls will still be smaller if they will. */
+void workload_input_fit_size(Workload *workload, const char *parameter, bool may_raise);
+/* The same for those among the options. */
+void workload_input_fit_sizes(Workload *workload, const WorkloadOptions *options, bool may_raise);
+bool workload_options_have(const WorkloadOptions *options, const char *name);
 /* For a LOAD that could not be opened: hints at the canned workload that may have been meant. */
 void workload_input_suggest(const char *name, Error *error);
 /* {name, parameters}: each parameter that is set, as the text that a workload file would hold. */

@@ -4,6 +4,7 @@
 
 #include "tools/report/format.h"
 
+#define NOTABLE_REPAIRS 0.05
 #define KEPT_UP 0.95
 #define ALIKE 1.1 /* latencies within this ratio */
 
@@ -47,6 +48,15 @@ void headline_conclude(json_t *to, const json_t *run)
                           figure(run, "ops_per_s", FORMAT_NUMBER).text,
                           figure(run, "offered_ops_per_s", FORMAT_NUMBER).text);
     compare_with_traced(to, run);
+    double repairs = field_number(run, "events.repairs_sent") / field_number(run, "ops.total");
+    if (repairs > NOTABLE_REPAIRS && isfinite(repairs))
+        document_conclude(
+            to, "The server also did %s more calls than are counted here, %s.",
+            format_figure(repairs, FORMAT_SHARE).text,
+            field(run, "rounds") ? "which put the files back between rounds"
+            : field(run, "workload")
+                ? "which made files for the load; a set --rate builds those beforehand"
+                : "which stand in for what the capture lacks");
 }
 
 void headline_settled(json_t *to, const json_t *run)

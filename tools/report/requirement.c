@@ -76,6 +76,8 @@ static bool parse_rate(char *text, Requirement *requirement)
     if (cut_suffix(text, "op/s") || cut_suffix(text, "ops/s"))
         return requirement->subject == SUBJECT_THROUGHPUT &&
                units_parse_amount(textfile_trim(text), &requirement->bound);
+    if (strstr(text, "b/s")) /* bits to some, and bytes to others */
+        return false;
     if (!cut_suffix(text, "B/s"))
         return units_parse_amount(text, &requirement->bound);
     text[strlen(text)] = 'B';
@@ -101,7 +103,7 @@ static bool parse_bound(char *text, Requirement *requirement, Error *error)
     case SUBJECT_THROUGHPUT:
     case SUBJECT_DATA_RATE:
         return parse_rate(text, requirement) ||
-               error_set(error, "expected a rate such as 10k or 500MB/s");
+               error_set(error, "expected a rate such as 10k, or one in bytes such as 500MB/s");
     case SUBJECT_SLOWDOWN:
         return units_parse_factor(text, &requirement->bound) ||
                error_set(error, "expected a ratio such as 1.2");

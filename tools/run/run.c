@@ -141,7 +141,8 @@ static bool blame_image(const Run *run, const Streams *streams, Findings *mismat
     if (interrupted())
         return false;
     if (existing && !is_guest(run) && !error->hint[0])
-        error_hint(error, "It may have fewer --copies than this run, or have lost files since.");
+        error_hint(error, "It may have fewer --copies than this run%s, or have lost files since.",
+                   streams->items[0].round ? " needs, which for --loop is twice its own" : "");
     if (!existing && mismatches->count > 0 && !error->hint[0]) {
         Finding *first = mismatches->first;
         mismatches->count = first->record = 1;

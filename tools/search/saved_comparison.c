@@ -107,6 +107,10 @@ static bool group_by_name(Saved *saved, const json_t *runs, const json_t *names,
             comparison->labels[comparison->servers++] = name;
             saved->runs[server] = json_array();
         }
+        JSON_EACH(earlier, saved->runs[server])
+            if (json_equal(earlier, run))
+                return error_set(
+                    error, "a result of %s is given twice, and would count as two runs", name);
         json_array_append(saved->runs[server], field(run, ""));
     }
     return true;
@@ -206,6 +210,24 @@ static RoundFigures margins_between(const json_t *first, const json_t *run, doub
     return margins;
 }
 
+/* A server with more runs than there are rounds has several in each. */
+static RoundFigures mean_figures(const Saved *saved, size_t server, size_t round)
+{
+    RoundFigures mean = {0};
+    double count = 0;
+    for (size_t i = round; i < json_array_size(saved->runs[server]);
+         i += saved->comparison.rounds) {
+        const RoundFigures figures =
+            figures_of(json_array_get(saved->runs[server], i), saved->percentile);
+        for (Metric metric = 0; metric < METRIC_COUNT; metric++)
+            mean.values[metric] += log(figures.values[metric]);
+        count++;
+    }
+    for (Metric metric = 0; metric < METRIC_COUNT; metric++)
+        mean.values[metric] = exp(mean.values[metric] / count);
+    return mean;
+}
+
 static void take_readings(Saved *saved)
 {
     Comparison *comparison = &saved->comparison;
@@ -222,7 +244,7 @@ static void take_readings(Saved *saved)
     for (size_t server = 0; server < comparison->servers; server++) {
         for (size_t round = 0; round < comparison->rounds; round++)
             comparison->readings[round * comparison->servers + server] =
-                figures_of(json_array_get(saved->runs[server], round), saved->percentile);
+                mean_figures(saved, server, round);
         saved->margins[server] =
             margins_between(first, json_array_get(saved->runs[server], 0), comparison->confidence);
     }
@@ -234,7 +256,8 @@ static void add_run(json_t *document, Saved *saved, size_t server, size_t round)
                                          "limited_by"};
     Comparison *comparison = &saved->comparison;
     json_t *run = json_deep_copy(json_array_get(saved->runs[server], round));
-    const double *values = comparison->readings[round * comparison->servers + server].values;
+    const RoundFigures figures = figures_of(run, saved->percentile);
+    const double *values = figures.values;
     json_t *trial = json_pack("{s:i, s:o}", "round", (int)round + 1, "server",
                               json_sprintf("%c", server_letter(server)));
     for (size_t i = 0; i < COUNT_OF(copied); i++)
@@ -261,25 +284,42 @@ static void add_run(json_t *document, Saved *saved, size_t server, size_t round)
     json_decref(run);
 }
 
+static void note_difference(json_t *document, const Saved *saved, const char *path)
+{
+    bool varies = false;
+    for (size_t server = 0; server < saved->comparison.servers; server++)
+        JSON_EACH(run, saved->runs[server])
+            varies |= differs(json_array_get(saved->runs[0], 0), run, path);
+    if (varies)
+        document_note(document,
+                      "The runs also differ in \"%s\", which may be the cause of a change.",
+                      text_safe(path).text);
+}
+
+static void note_differences(json_t *document, const Saved *saved)
+{
+    static const char *const circumstances[] = {"nfs_version", "connections", "engines",
+                                                "seed",        "client",      "nfsplay_version"};
+    for (size_t i = 0; i < COUNT_OF(circumstances); i++)
+        note_difference(document, saved, circumstances[i]);
+    json_t *settings = json_object();
+    for (size_t server = 0; server < saved->comparison.servers; server++)
+        JSON_EACH(run, saved->runs[server])
+            json_object_update(settings, field(run, "settings"));
+    JSON_EACH_KEY(key, settings) {
+        char path[64];
+        snprintf(path, sizeof path, "settings.%s", key);
+        note_difference(document, saved, path);
+    }
+    json_decref(settings);
+}
+
 static void add_server(json_t *document, Saved *saved, size_t server)
 {
-    static const char *const circumstances[] = {
-        "nfs_version", "settings.depth", "settings.duration_s",
-        "connections", "client",         "nfsplay_version"};
-    const Comparison *comparison = &saved->comparison;
-    const json_t *run = json_array_get(saved->runs[server], 0);
-    comparison_add_server(document, comparison, server, field_text(run, "target"));
-    for (size_t round = 0; round < comparison->rounds; round++)
+    const json_t *runs = saved->runs[server];
+    comparison_add_server(document, &saved->comparison, server, field_text(runs, "0.target"));
+    for (size_t round = 0; round < json_array_size(runs); round++)
         add_run(document, saved, server, round);
-    for (size_t i = 0; i < COUNT_OF(circumstances); i++)
-        if (differs(json_array_get(saved->runs[0], 0), run, circumstances[i]))
-            document_note(document,
-                          "%s and %s also differ in \"%s\", which may be the cause of a change.",
-                          comparison->labels[0], comparison->labels[server], circumstances[i]);
-    if (json_array_size(saved->runs[server]) > comparison->rounds)
-        document_note(
-            document, "Only %zu of the %zu results of %s were used, as many as each server has.",
-            comparison->rounds, json_array_size(saved->runs[server]), comparison->labels[server]);
 }
 
 static bool report(Saved *saved, const OutputOptions *output, Error *error)
@@ -293,6 +333,7 @@ static bool report(Saved *saved, const OutputOptions *output, Error *error)
     document_start_valid(document);
     for (size_t server = 0; server < saved->comparison.servers; server++)
         add_server(document, saved, server);
+    note_differences(document, saved);
     comparison_conclude(document, &saved->comparison);
     if (saved->comparison.margins)
         document_note(document,

@@ -95,7 +95,6 @@ Exit search_load_open(SearchLoad *search_load, SearchOptions *options, const Tex
         error_set(error, "%s needs one LOAD, or --mix", command_running()->name);
         return EXIT_USAGE;
     }
-    options->workload.quiet = options->output.quiet;
     if (options->duration == 0)
         options->duration =
             MAX(USUAL_DURATION, THRESHOLDS_PER_TRIAL * options->criterion.threshold);
