@@ -26,7 +26,8 @@ static void make_calls(const Workload *workload)
     if (synthetic_plan_trial(synthetic, &(TrialPlan){1, 0, CALLS * SECOND}, &plan, &error)) {
         Source *source = plan.loads[0]->open_records(plan.loads[0], 0, &error);
         for (Record record; source->next(source, &record, &error) == NEXT_ITEM;)
-            if (record.op >= OP_V3_COUNT || (record.op != OP_NULL && record.object == NO_OBJECT))
+            if (!workload_can_make(record.op) ||
+                (!op_pings(record.op) && record.object == NO_OBJECT))
                 abort();
         source->close(source);
     }
