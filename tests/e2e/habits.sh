@@ -136,6 +136,9 @@ test_a_replay_says_faster_or_slower_than_the_traced_server() {
     nfsplay replay "$(capture purge-v3)" -q --json - | jq '.traced_latency_us.mean = 1e6' >result.json
     nfsplay report result.json -o page.html
     expect_output 'This server was faster' page.html
+    jq '.traced_latency_us.mean = 1e-3 | .limited_by = "generator"' result.json >held.json
+    nfsplay report held.json -o page.html
+    expect_output 'cannot tell whether the server is slower' page.html
 }
 
 test_results_that_windows_saved_are_read() {
