@@ -6,6 +6,8 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
+#include "traceformat/pack.h"
+
 /* Smaller pieces would stay in a nearer cache, but their system calls cost more than that saves. */
 enum { PIECE_SIZE = 1024 * 1024 };
 
@@ -20,8 +22,8 @@ typedef struct Shipment {
     size_t size; /* with the data */
     Nanos began;
     ARRAY(ShippedCall) calls;
-    ARRAY(uint8_t) frame; /* all but the data */
-    DataGaps gaps;        /* each `at` is in the frame */
+    Packer frame;  /* all but the data */
+    DataGaps gaps; /* each `at` is in the frame */
     size_t frame_sent;
     size_t gaps_sent; /* the one in hand shrinks as it goes out */
 } Shipment;
@@ -187,13 +189,6 @@ void sender_free(Sender *sender)
     close(sender->wake);
 }
 
-static void add_to_frame(Shipment *shipment, Bytes bytes)
-{
-    ARRAY_RESERVE(&shipment->frame, shipment->frame.count + bytes.size);
-    bytes_copy(shipment->frame.items + shipment->frame.count, bytes);
-    shipment->frame.count += bytes.size;
-}
-
 void sender_ship(Sender *sender, Freight *freight, int socket, Bytes bytes, const DataGaps *gaps,
                  Call *calls)
 {
@@ -201,12 +196,12 @@ void sender_ship(Sender *sender, Freight *freight, int socket, Bytes bytes, cons
     *shipment = (Shipment){.freight = freight, .size = bytes.size};
     size_t at = 0;
     ARRAY_EACH(gap, gaps) {
-        add_to_frame(shipment, (Bytes){bytes.data + at, gap->at - at});
+        pack_exactly(&shipment->frame, (Bytes){bytes.data + at, gap->at - at});
         ARRAY_PUSH(&shipment->gaps,
                    (DataGap){shipment->frame.count, gap->size, gap->version, gap->offset});
         at = gap->at + gap->size;
     }
-    add_to_frame(shipment, (Bytes){bytes.data + at, bytes.size - at});
+    pack_exactly(&shipment->frame, (Bytes){bytes.data + at, bytes.size - at});
     for (; calls; calls = calls->next_unstamped)
         ARRAY_PUSH(&shipment->calls, (ShippedCall){calls, calls->xid});
     freight->bytes += bytes.size;

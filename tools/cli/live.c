@@ -8,7 +8,6 @@
 #define REDRAWN_INTERVAL (500 * MILLISECOND)
 #define NEARLY (50 * MILLISECOND) /* half the time between two looks */
 #define ROW "%9s %11s %9s %9s %9s %9s %9s"
-#define WIPE_LINE "\r\033[K"
 #define UP "\033[A"
 
 enum { ROW_WIDTH = 71 };

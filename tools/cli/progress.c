@@ -10,7 +10,6 @@
 enum { BAR_WIDTH = 12, USUAL_COLUMNS = 80 };
 #define REDRAW_EVERY (100 * MILLISECOND)
 #define LOG_EVERY MINUTE
-#define WIPE_LINE "\r\033[K"
 
 static void put_off(Progress *progress)
 {

@@ -5,6 +5,8 @@
 #include "base/clock.h"
 #include "base/common.h"
 
+#define WIPE_LINE "\r\033[K"
+
 typedef struct Progress {
     const char *label;
     bool enabled;

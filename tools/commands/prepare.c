@@ -196,11 +196,10 @@ static bool report(const PrepareSettings *settings, const Trace *trace, Error *e
     const Summary *summary = &trace->summary;
     FILE *text = output_text_stream(&settings->output);
     if (text && strcmp(settings->path, "-") != 0) {
-        wrap_line(text, 2, "%s: %s call%s over %s, %s object%s, %s%s",
-                  text_safe(settings->path).text, units_count(summary->calls).text,
-                  summary->calls == 1 ? "" : "s", units_time(summary->duration).text,
-                  units_count(summary->objects).text, summary->objects == 1 ? "" : "s",
-                  units_size(trace->file_size).text, summary->anonymized ? ", anonymized" : "");
+        wrap_line(text, 2, "%s: %s over %s, %s, %s%s", text_safe(settings->path).text,
+                  plural(summary->calls, "call").text, units_time(summary->duration).text,
+                  plural(summary->objects, "object").text, units_size(trace->file_size).text,
+                  summary->anonymized ? ", anonymized" : "");
         fflush(text);
     }
     if (!settings->output.quiet)

@@ -27,11 +27,7 @@ static void compare_with_traced(json_t *to, const json_t *run)
     if (!(ratio > 0 && isfinite(ratio)) || json_is_false(field(run, "valid")))
         return;
     /* Replies that wait for nfsplay make a server look slow, though never fast. */
-    const char *verdict = ratio < 1 / ALIKE                          ? "faster than"
-                          : field_is(run, "limited_by", "generator") ? NULL
-                          : ratio > ALIKE                            ? "slower than"
-                                                                     : "about as fast as";
-    if (!verdict) {
+    if (ratio >= 1 / ALIKE && field_is(run, "limited_by", "generator")) {
         document_conclude(to, "This run cannot tell whether the server is slower than the traced "
                               "one, since nfsplay itself limited the rate.");
         return;
@@ -42,7 +38,11 @@ static void compare_with_traced(json_t *to, const json_t *run)
                                                    : "Under this load, this server";
     document_conclude(
         to, "%s was %s the traced one: a call took %s on average, against %s in the capture.",
-        subject, verdict, figure(run, "latency_us.mean", FORMAT_US).text,
+        subject,
+        ratio > ALIKE       ? "slower than"
+        : ratio < 1 / ALIKE ? "faster than"
+                            : "about as fast as",
+        figure(run, "latency_us.mean", FORMAT_US).text,
         figure(run, "traced_latency_us.mean", FORMAT_US).text);
 }
 

@@ -9,9 +9,8 @@
 #define MARKER_KEPT ".nfsplay-kept" /* the folder was left on purpose */
 #define MARKER_IMAGE \
     ".nfsplay-image" /* it holds a whole initial image that no replay has changed */
-#define MARKER_USED                                                              \
-    ".nfsplay-used" /* a run has changed this file set, so the next must mend it \
-                     */
+/* A run has changed this file set, so the next must mend it. */
+#define MARKER_USED ".nfsplay-used"
 
 typedef struct MarkerText {
     char text[512];
