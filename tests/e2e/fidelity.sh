@@ -4,7 +4,7 @@ source tests/e2e/lib.sh
 
 # replies CAPTURE PROTOCOL PROCEDURE: how many Wireshark finds.
 replies() {
-    tshark -n -r "$1" -o tcp.try_heuristic_first:TRUE -Y "$2 && rpc.msgtyp == 1" -T fields -e "$2.procedure_v$([[ $2 == nlm ]] && echo 4 || echo 3)" 2>/dev/null |
+    dissect "$1" -Y "$2 && rpc.msgtyp == 1" -T fields -e "$2.procedure_v$([[ $2 == nlm ]] && echo 4 || echo 3)" |
         tr , '\n' | grep -cx "$3" || true
 }
 

@@ -158,7 +158,7 @@ test_a_surface_varies_the_clients_settings() {
     record_start wire.pcap
     nfsplay surface "${search[@]}" --factor version=3,4.1 --target "$NFS_URL"
     record_stop
-    expect_equal "$(tshark -r wire.pcap -Y 'nfs && rpc.procedure == 1' -T fields -e rpc.programversion 2>/dev/null | cut -c 1 | sort -u | xargs)" '3 4'
+    expect_equal "$(dissect wire.pcap -Y 'nfs && rpc.procedure == 1' -T fields -e rpc.programversion | cut -c 1 | sort -u | xargs)" '3 4'
     serve --workers 64 --service-time 20ms
     nfsplay surface "${search[@]}" --factor depth=1,16 --factor nconnect=2 --no-seeding --accuracy 50% --target "$SERVER_URL"
     expect_json result.json '[.cells[].trials[0].ops_per_s] | .[0] <= 50 and .[1] > 60'

@@ -34,7 +34,7 @@
 #       --size 8m (of the export) --no-readdirplus --nlm --owner-names --no-numbers --known-users
 #   ganesha_stop, ganesha_start       a crash and a restart, with the same files and handles
 #   record_start FILE, record_stop    captures loopback, in an isolated test
-#   manifest, compare-tree, wire-counts, odd-relay   see tests/tools/
+#   manifest, compare-tree, dissect, wire-counts, odd-relay   see tests/tools/
 #
 # `isolate` and `ganesha` start the test again from its top, so call them first.
 

@@ -22,8 +22,8 @@ with_pause() {
 # compounds CAPTURE: each reply's status and operations, as Wireshark reads them. A packet may hold
 # several, so replay with --depth 1.
 compounds() {
-    tshark -n -r "$1" -d tcp.port==2049,rpc -Y '(rpc.msgtyp == 1 && nfs.opcode) || _ws.malformed' \
-        -T fields -e nfs.opcode -e nfs.nfsstat4 -e _ws.malformed 2>tshark.log
+    dissect "$1" -Y '(rpc.msgtyp == 1 && nfs.opcode) || _ws.malformed' \
+        -T fields -e nfs.opcode -e nfs.nfsstat4 -e _ws.malformed
 }
 
 test_counts_the_calls_that_wireshark_does() {

@@ -1,5 +1,5 @@
 # shellcheck shell=bash
-# The project's own machinery: the test runner, set-up and the check of includes.
+# The project's own machinery: the test runner and its tools, set-up and the check of includes.
 source tests/e2e/lib.sh
 
 # A project whose only tests are those on standard input.
@@ -96,4 +96,15 @@ test_finds_a_crowded_folder_and_a_type_with_two_meanings() {
     echo 'typedef enum Call { A } Call;' | tee base/19.c >base/call.h
     expect_failure 'base/ has more than 18' "$ROOT/scripts/check-layout" base/*
     expect_message 'Call is defined in both base/1.c and base/call.h'
+}
+
+test_wireshark_is_not_misled_by_a_port_or_by_the_order_of_segments() {
+    echo 'end of the recording' | od -Ax -tx1 | text2pcap -q -u 47000,9 - end.pcap
+    expect_equal "$(dissect end.pcap -T fields -e udp.srcport -e _ws.malformed | xargs)" 47000
+    # A NULL call, from the port of rsync.
+    printf '%08x' 0x80000028 1 0 2 100003 3 0 0 0 0 0 | sed 's/../ &/g; s/.*/000000&\n/' |
+        text2pcap -q -T 873,2049 - null.pcap
+    expect_equal "$(dissect null.pcap -T fields -e nfs.procedure_v3)" 0
+    vary-capture "$(capture corners-v3)" swapped
+    expect_equal "$(wire-counts swapped.pcap)" "$(<"$DATA/corners-v3.counts.tsv")"
 }

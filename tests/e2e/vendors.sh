@@ -172,7 +172,7 @@ test_an_open_is_closed_though_its_getattr_failed() {
     record_stop
     expect_json relay.json '.failed > 0'
     expect_json result.json '.ops.matched == 50'
-    expect_equal "$(tshark -r wire.pcap -Y 'tcp.srcport == 2049 && nfs.opcode == 57' -T fields -e nfs.nfsstat4 | sort -u)" 0,0
+    expect_equal "$(dissect wire.pcap -Y 'tcp.srcport == 2049 && nfs.opcode == 57' -T fields -e nfs.nfsstat4 | sort -u)" 0,0
 }
 
 test_a_referral_is_named() {
