@@ -141,6 +141,7 @@ void count_answered(Counter *counter, const Outcome *outcome)
         bool repair = record->flags & RECORD_REPAIR;
         result->events[repair ? EVENT_REPAIR_FAILED : EVENT_WARMUP_MISMATCH] += !matched;
         result->events[EVENT_REPAIR_SENT] += repair;
+        result->fidelity.repair_bytes += repair && record->op == OP_WRITE ? outcome->bytes : 0;
         result->warmup_ops += record_is_call(record);
         return;
     }

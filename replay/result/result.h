@@ -172,6 +172,7 @@ typedef struct Fidelity {
     uint64_t replayed[WORK_COUNT];
     uint64_t side_calls_left_out; /* that went with them, and that the traces do not hold */
     uint64_t side_calls_cut_off;
+    uint64_t repair_bytes;         /* written beside the traced ones */
     uint64_t acl_stand_ins;        /* ACL calls that went as GETATTR or SETATTR */
     uint64_t tallies[TALLY_COUNT]; /* of one copy of each trace, like `padding` */
     uint64_t padding;

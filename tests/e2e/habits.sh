@@ -84,6 +84,17 @@ test_uncounted_calls_are_in_the_headline() {
     expect_output '^The server also did [0-9.]+% more calls than are counted'
 }
 
+test_uncounted_data_is_in_the_headline() {
+    # A program on the traced server added 50,000 bytes to one file seven times, and made one of 100.
+    expect_status 0 nfsplay replay "$(capture spool-v3)" --speed max --copies 2 --engines 2 --json result.json
+    expect_json result.json '.fidelity.repair_bytes == 2 * 350100 and .bytes_written == 2 * 62'
+    tr '\n' ' ' <stdout >one-line
+    expect_output 'The server also wrote 684 KiB that is not counted here' one-line
+    expect_status 0 nfsplay replay "$(capture build-v3)" --speed max --json result.json
+    expect_json result.json '.fidelity.repair_bytes == 0'
+    expect_no_output '\bwrote\b'
+}
+
 test_a_file_named_like_a_newer_workload_is_still_meant() {
     echo 'mix fsstat' >metadata
     nfsplay run metadata --duration 10ms -q --json result.json

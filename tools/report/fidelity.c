@@ -112,6 +112,7 @@ json_t *fidelity_json(const Result *result)
     add_calls(fidelity, result);
     for (Work work = 0; work < WORK_COUNT; work++)
         add_work(fidelity, result, work);
+    json_object_set_new(fidelity, "repair_bytes", json_count(result->fidelity.repair_bytes));
     json_object_set_new(fidelity, "shortfalls", json_copy(field(fidelity, "notes")));
     add_side_calls(fidelity, result);
     add_guesses(fidelity, &result->fidelity);

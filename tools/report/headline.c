@@ -46,6 +46,29 @@ static void compare_with_traced(json_t *to, const json_t *run)
         figure(run, "traced_latency_us.mean", FORMAT_US).text);
 }
 
+static void tell_of_repairs(json_t *to, const json_t *run)
+{
+    const char *purpose = field(run, "rounds") ? "put the files back between rounds"
+                          : field(run, "workload")
+                              ? "make files for the load; a set --rate builds those beforehand"
+                              : "stand in for what the capture lacks";
+    double calls = field_number(run, "events.repairs_sent") / field_number(run, "ops.total");
+    bool many = calls > NOTABLE_REPAIRS && isfinite(calls);
+    if (many)
+        document_conclude(to, "The server also did %s more calls than are counted here, to %s.",
+                          format_figure(calls, FORMAT_SHARE).text, purpose);
+    double bytes = field_number(run, "fidelity.repair_bytes");
+    double counted = field_number(run, "bytes_read") + field_number(run, "bytes_written");
+    if (!(bytes > NOTABLE_REPAIRS * counted))
+        return;
+    Figure written = format_figure(bytes, FORMAT_BYTES);
+    if (many)
+        document_conclude(to, "Those wrote %s.", written.text);
+    else
+        document_conclude(to, "The server also wrote %s that is not counted here, to %s.",
+                          written.text, purpose);
+}
+
 void headline_conclude(json_t *to, const json_t *run)
 {
     if (!field_is(run, "limited_by", "schedule") &&
@@ -54,15 +77,7 @@ void headline_conclude(json_t *to, const json_t *run)
                           figure(run, "ops_per_s", FORMAT_NUMBER).text,
                           figure(run, "offered_ops_per_s", FORMAT_NUMBER).text);
     compare_with_traced(to, run);
-    double repairs = field_number(run, "events.repairs_sent") / field_number(run, "ops.total");
-    if (repairs > NOTABLE_REPAIRS && isfinite(repairs))
-        document_conclude(
-            to, "The server also did %s more calls than are counted here, %s.",
-            format_figure(repairs, FORMAT_SHARE).text,
-            field(run, "rounds") ? "which put the files back between rounds"
-            : field(run, "workload")
-                ? "which made files for the load; a set --rate builds those beforehand"
-                : "which stand in for what the capture lacks");
+    tell_of_repairs(to, run);
 }
 
 void headline_settled(json_t *to, const json_t *run)
