@@ -103,18 +103,19 @@ test_a_set_that_cannot_fit_is_refused() {
     expect_equal "$(ls -A "$NFS_DIR")" ""
 }
 
+# Calls that fall far behind are cut off, so the export is in memory and the rate is low.
 test_a_fitted_workload_does_the_work_of_its_trace_over_its_version() {
-    ganesha --nlm
+    ganesha --nlm --size 512m
     for case in sqlite-v42:4.2 mail-v42:4.2 sqlite-v3:3 database-v3:3 vm-v3:3; do
         local target="$NFS_URL?version=${case#*:}"
         nfsplay replay "$(capture "${case%:*}")" --target "$target" --speed max --quiet --json trace.json >stdout
         nfsplay fit "$(capture "${case%:*}")" -o fitted --quiet
-        nfsplay run fitted --target "$target" --rate 5000 --duration 600ms --arrivals even --verify --quiet \
+        nfsplay run fitted --target "$target" --rate 1000 --duration 1500ms --arrivals even --verify --quiet \
             --files "$(grep -Po '"files \K[0-9]+' fitted)" --json result.json >stdout
         # shellcheck disable=SC2016  # These are jq's variables.
         expect_json result.json 'def mix: .by_op + .side_by_op | map_values(.count - .skipped) | add as $all | map_values(. / $all);
             def mean($op; $bytes): .[$bytes] / (.by_op[$op].count // 1) + 1;
-            $trace[0] as $t | mix as $run | .ops.total == 3000 and .ops.matched == 3000 and
+            $trace[0] as $t | mix as $run | .ops.total == 1500 and .ops.matched == 1500 and
             .verify.wrong_answers + .events.repairs_failed + .side_ops.mismatched == 0 and
             ($t | mix | to_entries | all(.value - ($run[.key] // 0) | fabs < 0.005)) and
             (mean("read"; "bytes_read") / ($t | mean("read"; "bytes_read")) - 1 | fabs < 0.1) and
