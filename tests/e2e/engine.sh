@@ -29,6 +29,8 @@ test_an_interrupt_while_preparing_replaces_an_old_result() {
     mkfifo capture
     nfsplay replay capture --json result.json >stdout 2>stderr &
     exec 3>capture
+    # ThreadSanitizer can lose a signal that comes as a program enters its first blocking call.
+    wait_for grep -q '^State:.S' "/proc/$!/status"
     kill -INT $!
     exec 3>&-
     expect_status 130 wait $!

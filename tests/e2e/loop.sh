@@ -13,7 +13,7 @@ loop_rounds() {
 }
 
 test_every_round_gets_the_traced_answers() {
-    ganesha --nlm
+    ganesha --nlm --size 512m # in memory, so that a slow disk costs no rounds
     local run name version order
     for run in 'corners-v3 3 fine' 'corners-v42 4.2 object' 'held-v41 4.1 object' 'perms-v3 3 captured'; do
         read -r name version order <<<"$run"

@@ -252,10 +252,10 @@ test_a_silent_host_is_not_waited_for() {
 }
 
 test_paced_copies_are_merged_by_client() {
-    ganesha
-    ranks 2 replay "$DATA/jobs/pair-v3.0ms.feut" --target "$NFS_URL" --pace clients --speed 50 --copies 3 --json result.json
+    ganesha --size 64m # in memory, so that the client that thinks ends last, not the one that waits
+    ranks 2 replay "$DATA/jobs/pair-v3.0ms.feut" --target "$NFS_URL" --pace clients --speed 10 --copies 3 --json result.json
     expect_json result.json '.ops.matched == 3 * 543 and [.by_client[].calls] == [3 * 246, 3 * 297]'
-    expect_json result.json '.critical_path.thinking_s > 0.1 and (.traced_elapsed_s - 9.0747 | fabs) < 0.001'
+    expect_json result.json '.critical_path.thinking_s > 0.5 and (.traced_elapsed_s - 9.0747 | fabs) < 0.001'
 }
 
 test_one_rank_runs_the_command_before_the_measurement() {

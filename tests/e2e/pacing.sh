@@ -63,7 +63,7 @@ test_compare_keeps_run_time_and_capacity_apart() {
     local narrow=$SERVER_URL
     serve --workers 256 --service-time 8ms
     nfsplay compare "$RECORDED/parallel-v3.0ms.feut" --target "$narrow" --target "$SERVER_URL" \
-        --duration 20ms --trials 2 --confidence 50 --json compare.json >stdout
+        --duration 20ms --trials 3 --confidence 50 --json compare.json >stdout
     expect_json compare.json '.comparisons[0].overall | .run_time.verdict == "slower" and .latency.change > 0'
     expect_json compare.json '.conclusion | test("The work takes [0-9.]+% more time on B")'
     expect_json compare.json 'all(.trials[]; .run_time_s > 0)'

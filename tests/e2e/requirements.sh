@@ -57,7 +57,7 @@ test_saved_results_show_a_regression() {
     local round
     serve --workers 8 --service-time 5ms
     for round in 1 2 3; do save "old$round" --label old; done
-    serve --workers 8 --service-time 20ms
+    serve --workers 64 --service-time 60ms
     for round in 1 2 3; do save "new$round" --label new; done
     save other --files 11
     expect_status 4 nfsplay compare old1.json new1.json --require 'slowdown<1.5' --json result.json --html page.html
