@@ -13,13 +13,17 @@ loop_rounds() {
 }
 
 test_every_round_gets_the_traced_answers() {
-    ganesha --nlm --size 512m # in memory, so that a slow disk costs no rounds
-    local run name version order
+    ganesha --nlm
+    local run name version order seconds
     for run in 'corners-v3 3 fine' 'corners-v42 4.2 object' 'held-v41 4.1 object' 'perms-v3 3 captured'; do
         read -r name version order <<<"$run"
-        nfsplay replay "$(capture "$name")" --loop --speed max --duration 1500ms --order "$order" --verify -q \
-            --target "$NFS_URL?version=$version" --json result.json
-        expect_json result.json "$CLEAN and .verify.wrong_answers == 0 and .rounds > 2 and .settings.loop"
+        for seconds in 1 3 9; do # as long as this machine needs to play on trees that were put back
+            nfsplay replay "$(capture "$name")" --loop --speed max --duration "${seconds}s" --order "$order" --verify -q \
+                --target "$NFS_URL?version=$version" --json result.json
+            expect_json result.json "$CLEAN and .verify.wrong_answers == 0 and .settings.loop"
+            [[ $(jq '.rounds > 3' result.json) == false ]] || break
+        done
+        expect_json result.json '.rounds > 3'
     done
     expect_equal "$(ls -A "$NFS_DIR")" ''
 }
