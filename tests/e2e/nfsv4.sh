@@ -35,7 +35,7 @@ test_counts_the_calls_that_wireshark_does() {
 }
 
 test_leaves_the_traced_tree_across_versions() {
-    ganesha
+    ganesha --size 256m # not on ext4, where a removed file's handle may get an error other than STALE
     for pair in copy-v42:3 churn-v40:4.2 corners-v3:4.1; do
         replay "$(capture "${pair%:*}")" "${pair#*:}" --speed max --keep --dir "run-$pair"
         all_matched

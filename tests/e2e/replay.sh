@@ -17,7 +17,7 @@ test_captures_match_and_leave_the_traced_tree() {
 }
 
 test_races_and_a_squashed_root_need_no_repair() {
-    ganesha
+    ganesha --size 256m # not on ext4, where a removed file's handle may get an error other than STALE
     for name in folders-v3 squash-v3; do
         nfsplay prepare "$(capture $name)" -o trace.feut --quiet --json trace.json >stdout
         expect_json trace.json '.repairs == 0 and .quality.adjustments == 0'
