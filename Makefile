@@ -2,7 +2,7 @@
 
 BUILD ?= build
 CFLAGS ?= -O2 -g
-LIBRARIES := libpcap zlib libtirpc libarchive jansson libsodium
+LIBRARIES := libpcap zlib libarchive jansson libsodium
 
 WARNINGS := -Wall -Wextra -Wconversion -Wshadow -Wstrict-prototypes -Wformat=2 -Wvla -Wno-missing-field-initializers
 LIBRARY_FLAGS := $(patsubst -I%,-isystem %,$(shell pkg-config --cflags $(LIBRARIES) 2>/dev/null))
@@ -15,8 +15,8 @@ TUNING := $(shell $(CC) -mmemset-strategy=$(SMALL_BLOCKS) -E - </dev/null >/dev/
 	echo -mmemset-strategy=$(SMALL_BLOCKS) -mmemcpy-strategy=$(SMALL_BLOCKS))
 LDLIBS += $(shell pkg-config --libs $(LIBRARIES) 2>/dev/null) -pthread -lm
 
-LIBRARY_FOLDERS := base traceformat nfs fsimage preprocess replay \
-	$(addprefix tools/,cli input run report search server)
+LIBRARY_FOLDERS := base traceformat rpc nfs fsimage preprocess replay \
+	$(addprefix tools/,cli input report search server)
 LIBRARY_SOURCES := $(sort $(shell find $(LIBRARY_FOLDERS) -name '*.c'))
 LIBRARY_OBJECTS := $(LIBRARY_SOURCES:%.c=$(BUILD)/%.o)
 COMMAND_OBJECTS := $(patsubst %.c,$(BUILD)/%.o,$(wildcard tools/commands/*.c))

@@ -2,9 +2,9 @@
  * for how long each name stood for each object. Changes can be tried out and taken back. */
 #pragma once
 
-#include "base/compact/index.h"
-#include "base/compact/shelf.h"
-#include "base/compact/slab.h"
+#include "base/disk_hash.h"
+#include "base/index.h"
+#include "base/slab.h"
 #include "base/sparse.h"
 #include "fsimage/lifetimes.h"
 

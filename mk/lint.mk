@@ -1,7 +1,7 @@
 # `make lint` checks everything, and `make format` lays out the C. A C file is checked again only
 # when it or a header changes; `make build/lint/FOLDER/NAME.ok` checks one.
 
-CODE_FOLDERS := base traceformat nfs fsimage preprocess replay tools tests
+CODE_FOLDERS := base traceformat rpc nfs fsimage preprocess replay tools tests
 C_FILES := $(sort $(shell find $(wildcard $(CODE_FOLDERS)) -name '*.[ch]'))
 SHELL_FILES = $(sort $(shell find tests -name '*.sh') \
 	$(shell grep -rlsE '^.!.*\b(ba)?sh$$' .ci scripts tests tools))
@@ -29,8 +29,8 @@ lint-includes:
 # A generated header is made a prerequisite of lint-inputs, and its folder added to LINT_FLAGS.
 $(BUILD)/lint/%.ok: %.c $(wildcard .clang-tidy tests/.clang-tidy) | lint-inputs
 	@mkdir -p $(@D)
-	$(CC) $(PROJECT_FLAGS) $(LINT_FLAGS) -Werror -fsyntax-only -MMD -MP -MT $@ -MF $(@:.ok=.d) $<
-	clang-tidy --quiet $< -- $(PROJECT_FLAGS) $(LINT_FLAGS) $(ANALYZER_BOUND) -fno-caret-diagnostics
+	$(CC) $(PROJECT_FLAGS) $(CPPFLAGS) $(LINT_FLAGS) -Werror -fsyntax-only -MMD -MP -MT $@ -MF $(@:.ok=.d) $<
+	clang-tidy --quiet $< -- $(PROJECT_FLAGS) $(CPPFLAGS) $(LINT_FLAGS) $(ANALYZER_BOUND) -fno-caret-diagnostics
 	@touch $@
 
 format:

@@ -10,6 +10,11 @@ $(BUILD)/tests/unit/support.a: $(UNIT_SUPPORT)
 $(UNIT_PROGRAMS): %: %.o $(BUILD)/tests/unit/support.a $(BUILD)/libnfsplay.a
 	$(CC) $(CFLAGS) $(LDFLAGS) -o $@ $^ $(LDLIBS) -lcmocka
 
+# One test holds our RPC headers against libtirpc's.
+TIRPC_FLAGS = $(patsubst -I%,-isystem %,$(shell pkg-config --cflags libtirpc 2>/dev/null))
+$(BUILD)/tests/unit/nfs/test_rpc.o $(BUILD)/lint/tests/unit/nfs/test_rpc.ok: CPPFLAGS += $(TIRPC_FLAGS)
+$(BUILD)/tests/unit/nfs/test_rpc: LDLIBS += -ltirpc
+
 .PHONY: test test-programs
 test-programs: all $(UNIT_PROGRAMS) $(BUILD)/tools/bench/site_capture
 

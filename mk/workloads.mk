@@ -1,3 +1,3 @@
 # The assembler builds the canned workloads in, so the compiler's dependency lists miss them.
 
-$(BUILD)/replay/synthetic/workload/canned.o: $(wildcard workloads/*.workload)
+$(BUILD)/replay/load/workload/canned.o: $(wildcard workloads/*.workload)

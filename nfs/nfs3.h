@@ -1,7 +1,7 @@
 /* NFSv3 (RFC 1813) arguments and results. No I/O and no allocation. */
 #pragma once
 
-#include "nfs/message.h"
+#include "traceformat/reply.h"
 
 enum { NFS3_HANDLE_LIMIT = 64, NFS3_USUAL_NAME_LIMIT = 255 };
 

@@ -1,6 +1,6 @@
 /* NFSv3 calls, from a record to the wire. */
 #include "nfs/nfs3_types.h"
-#include "nfs/rpc.h"
+#include "rpc/message.h"
 
 static void put_set_time(XdrOut *out, bool given, bool now, Nanos time)
 {

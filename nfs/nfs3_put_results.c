@@ -1,6 +1,6 @@
 /* NFSv3 replies, from a Reply to the wire. */
 #include "nfs/nfs3_types.h"
-#include "nfs/rpc.h"
+#include "rpc/message.h"
 
 enum { PREFERRED_MULTIPLE = 4096, LIST_END_SIZE = 8 };
 enum { FSF3_LINK = 1, FSF3_SYMLINK = 2, FSF3_HOMOGENEOUS = 8, FSF3_CANSETTIME = 16 };

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "nfs/excerpt.h"
-#include "nfs/message.h"
+#include "traceformat/reply.h"
 
 enum {
     NFS4_PROCEDURE_COMPOUND = 1,

@@ -2,7 +2,7 @@
  * give for data servers. */
 #pragma once
 
-#include "nfs/message.h"
+#include "traceformat/reply.h"
 
 /* How the file behind a data server's handle relates to the whole file. */
 typedef struct Striping {

@@ -4,7 +4,7 @@
  * further users, and on any target the mode bits alone say who may do what. */
 #pragma once
 
-#include "nfs/message.h"
+#include "traceformat/reply.h"
 
 enum {
     NFSACL_VERSION = 3,

@@ -2,7 +2,7 @@
  * the statuses that NFSv4 has for them. */
 #pragma once
 
-#include "nfs/message.h"
+#include "traceformat/reply.h"
 
 enum { NLM_VERSION = 4 };
 

@@ -3,7 +3,7 @@
 #include <inttypes.h>
 
 #include "base/units.h"
-#include "preprocess/unopened.h"
+#include "preprocess/net/unopened.h"
 
 typedef enum Topic {
     LOST,

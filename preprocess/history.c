@@ -6,7 +6,7 @@
 #include "base/relay.h"
 #include "base/table.h"
 #include "preprocess/infer/sequencer.h"
-#include "preprocess/parcel.h"
+#include "preprocess/packed_exchange.h"
 #include "preprocess/select/select.h"
 
 enum { BATCH_SIZE = 128 * 1024 };

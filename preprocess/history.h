@@ -4,9 +4,9 @@
 #include <stdio.h>
 
 #include "base/error.h"
-#include "nfs/message.h"
-#include "preprocess/state/keeper.h"
+#include "preprocess/state/checkpoint.h"
 #include "preprocess/state/state_file.h"
+#include "traceformat/reply.h"
 #include "traceformat/summary.h"
 
 /* How far a call's sequence number may lie past the last one settled. */

@@ -3,9 +3,9 @@
 #include "base/hash.h"
 #include "base/text.h"
 #include "base/units.h"
-#include "preprocess/capture/packet_source.h"
-#include "preprocess/input_parts.h"
-#include "preprocess/nfsdump/nfsdump.h"
+#include "preprocess/readers/capture/packet_source.h"
+#include "preprocess/readers/input_parts.h"
+#include "preprocess/readers/nfsdump/nfsdump.h"
 #include "preprocess/state/resume.h"
 
 enum { OVERLAP_LIMIT = 256 /* captures that cover the same moment */ };

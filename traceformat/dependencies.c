@@ -1,8 +1,8 @@
 #include "traceformat/dependencies.h"
 
-#include "base/compact/index.h"
-#include "base/compact/slab.h"
 #include "base/hash.h"
+#include "base/index.h"
+#include "base/slab.h"
 
 enum { GROUP_SIZE = 12, RANGE_LIMIT = 256 };
 

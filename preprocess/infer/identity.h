@@ -2,7 +2,7 @@
 #pragma once
 
 #include "fsimage/tree.h"
-#include "nfs/message.h"
+#include "traceformat/reply.h"
 
 /* Its bytes are not kept: 96 bits of their fingerprint are, a third of them in the index. */
 typedef struct Handle {

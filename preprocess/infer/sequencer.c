@@ -1,7 +1,7 @@
 #include "preprocess/infer/sequencer.h"
 
 #include "preprocess/infer/model.h"
-#include "preprocess/parcel.h"
+#include "preprocess/packed_exchange.h"
 
 enum { NOBODY = 65534, QUEUE_SIZE = 4 * RACE_LOOK_AHEAD };
 

@@ -4,7 +4,7 @@
 #include "base/arena.h"
 #include "base/sparse.h"
 #include "base/table.h"
-#include "nfs/message.h"
+#include "traceformat/reply.h"
 #include "traceformat/trace.h"
 
 /* An entry of the map. */

@@ -4,7 +4,7 @@
 #include "base/memory.h"
 #include "base/sparse.h"
 #include "base/table.h"
-#include "nfs/message.h"
+#include "traceformat/reply.h"
 
 #define DATA_UNKNOWN UINT64_MAX
 

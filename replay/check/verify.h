@@ -5,10 +5,10 @@
 #include <pthread.h>
 
 #include "base/payload.h"
-#include "nfs/message.h"
-#include "replay/adapt/adapter.h"
 #include "replay/check/shadow.h"
+#include "replay/engine/adapt/adapter.h"
 #include "replay/result/result.h"
+#include "traceformat/reply.h"
 #include "traceformat/source.h"
 
 typedef struct Verifier {

@@ -1,10 +1,10 @@
 /* The calls under way. They come from a pool that is made at the start. */
 #pragma once
 
-#include "replay/adapt/adapter.h"
+#include "replay/backend/nfs/protocol.h"
+#include "replay/engine/adapt/adapter.h"
 #include "replay/engine/queue.h"
 #include "replay/engine/target/listing.h"
-#include "replay/protocol/protocol.h"
 
 typedef enum CallState {
     CALL_FREE,
@@ -22,8 +22,9 @@ typedef enum Stage {
     STAGE_FIND,      /* LOOKUP after a create that gave no handle */
     STAGE_INSPECT,   /* LOOKUP before a create that may meet a link */
     STAGE_SET_LATE,  /* SETATTR after a create that could not set all */
-    STAGE_RESCUE,    /* RENAME of the file that a RENAME would replace: see replay/adapt/links.h */
-    STAGE_REFIND,    /* LOOKUP of an object whose handle went stale */
+    STAGE_RESCUE, /* RENAME of the file that a RENAME would replace: see replay/engine/adapt/links.h
+                   */
+    STAGE_REFIND, /* LOOKUP of an object whose handle went stale */
 } Stage;
 
 typedef struct Refinding {

@@ -4,11 +4,11 @@
 #include <stdatomic.h>
 
 #include "base/payload.h"
-#include "nfs/client/target.h"
-#include "replay/adapt/capabilities.h"
+#include "replay/backend/nfs/target.h"
+#include "replay/engine/adapt/capabilities.h"
 #include "replay/engine/queue.h"
 #include "replay/result/result.h"
-#include "replay/share/division.h"
+#include "replay/schedule/division.h"
 
 enum {
     EXPORT_OBJECT = 1, /* has the export's handle; the other numbers are the caller's to use */

@@ -9,13 +9,13 @@
 
 #include <pthread.h>
 
-#include "replay/engine/connection.h"
+#include "base/thread_cpu.h"
+#include "replay/backend/nfs/connection.h"
 #include "replay/engine/slots.h"
 #include "replay/engine/target/round_trips.h"
 #include "replay/engine/target/symlink_guard.h"
-#include "replay/engine/thread_cpu.h"
-#include "replay/pacing/pacer.h"
 #include "replay/result/count.h"
+#include "replay/schedule/clients/pacer.h"
 #include "traceformat/pack.h"
 
 typedef enum Phase {

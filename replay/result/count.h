@@ -2,8 +2,8 @@
 #pragma once
 
 #include "base/sparse.h"
+#include "replay/load/mixer.h"
 #include "replay/result/result.h"
-#include "replay/sources/mixer.h"
 
 /* A record that was answered. */
 typedef struct Outcome {

@@ -42,7 +42,7 @@ test_only_the_mpi_package_depends_on_mpi() {
     DPKG_DEB_COMPRESSOR_TYPE=none make_with_build deb
     dpkg-deb --field build/nfsplay_*.deb Depends >base
     dpkg-deb --field build/nfsplay-mpi_*.deb Depends >mpi
-    expect_output 'libarchive.*libjansson.*libpcap.*libtirpc.*zlib' base
+    expect_output 'libarchive.*libjansson.*libpcap.*zlib' base
     expect_no_output 'mpi' base
     expect_output "^nfsplay \(= $(nfsplay --version | cut -d ' ' -f 2)\).*lib(mpich|openmpi)" mpi
     dpkg-deb --extract build/nfsplay_*.deb root

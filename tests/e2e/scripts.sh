@@ -74,7 +74,7 @@ test_installs_without_starting_or_enabling_a_service() {
 
 test_finds_an_include_that_runs_the_wrong_way() {
     mkdir replay
-    echo '#include "nfs/xdr.h"' >replay/right.c
+    echo '#include "rpc/xdr_cursor.h"' >replay/right.c
     echo '#include "preprocess/history.h"' >replay/wrong.c
     expect_status 0 "$ROOT/scripts/check-includes" replay/right.c
     expect_failure 'wrong.c:1: replay/ may not include preprocess/' \
@@ -84,7 +84,7 @@ test_finds_an_include_that_runs_the_wrong_way() {
 test_keeps_the_engines_insides_from_other_rooms() {
     mkdir -p replay/{check,result,sources,engine} preprocess
     echo '#include "replay/engine/parts.h"' | tee replay/{check,result,sources,engine}/a.c >/dev/null
-    echo '#include "nfs/client/transport.h"' >preprocess/a.c
+    echo '#include "rpc/transport.h"' >preprocess/a.c
     expect_status 1 "$ROOT/scripts/check-includes" replay/*/a.c preprocess/a.c
     expect_equal "$(cut -d ' ' -f 2 stderr | xargs)" 'replay/check/ replay/result/ replay/sources/ preprocess/'
 }

@@ -1,6 +1,6 @@
 /* A COMPOUND and its reply. The input is the call's size
  * in two bytes, a byte that says how much to leave out of the middle of each, and the two. */
-#include "preprocess/compound.h"
+#include "preprocess/decode/rpc/compound.h"
 #include "tests/unit/support/recorder.h"
 
 enum { HEADER_SIZE = 3, TAIL_SIZE = 32 };

@@ -1,6 +1,6 @@
 /* The NFSv4 protocol against a server that answers anything. The input is a series of steps: eight
  * bytes that make up a record, a byte for the reply's size in words, and the reply. */
-#include "replay/protocol/v4/client.h"
+#include "replay/backend/nfs/v4/client.h"
 #include "tests/unit/support/recorder.h"
 
 enum { RECORD_BYTES = 8 };

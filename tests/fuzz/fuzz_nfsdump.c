@@ -1,5 +1,5 @@
 /* Any text, fed in two chunks. Every call must be counted from a line of its own. */
-#include "preprocess/nfsdump/nfsdump.h"
+#include "preprocess/readers/nfsdump/nfsdump.h"
 #include "tests/unit/support/recorder.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)

@@ -1,6 +1,6 @@
 /* Calls and replies with few distinct keys, at any times. Each is accounted for exactly once, and a
  * reply goes only to a call with its xid. A copy across a NAT takes at most one reply with it. */
-#include "preprocess/pairing.h"
+#include "preprocess/decode/rpc/pairing.h"
 #include "tests/unit/support/recorder.h"
 
 typedef struct Handled {

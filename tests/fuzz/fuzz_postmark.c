@@ -1,6 +1,6 @@
 /* Any text as PostMark's commands; and a small run that they describe must go through. */
-#include "base/typed/textfile.h"
-#include "replay/synthetic/postmark/postmark.h"
+#include "base/textfile.h"
+#include "replay/load/postmark/postmark.h"
 
 enum { SMALL = 20000 };
 

@@ -1,6 +1,6 @@
 /* For the decoders of versions 2 and 3: the input is a procedure's number, the size of its
  * arguments, the arguments and the results. They get there as a datagram and its reply would. */
-#include "preprocess/capture/exchanges.h"
+#include "preprocess/decode/rpc/exchanges.h"
 #include "tests/unit/support/traffic.h"
 
 /* Leaves the blob no room to spare, so that the sanitizers see any overrun. */

@@ -1,7 +1,7 @@
 /* Any history, written as nfsdump text. Its calls must split into those before and after a moment,
  * and anonymizing must keep them all. */
 #include "base/outfile.h"
-#include "preprocess/nfsdump/nfsdump.h"
+#include "preprocess/readers/nfsdump/nfsdump.h"
 #include "preprocess/select/select.h"
 
 static Error error;

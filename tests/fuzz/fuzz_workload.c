@@ -1,7 +1,7 @@
 /* Any text as a workload file; and what loads must also print, read back and make calls. */
-#include "base/typed/textfile.h"
-#include "replay/synthetic/synthetic.h"
-#include "replay/synthetic/workload/parameters.h"
+#include "base/textfile.h"
+#include "replay/load/workload/generator/synthetic.h"
+#include "replay/load/workload/parameters.h"
 
 enum { CALLS = 300 };
 

@@ -9,7 +9,7 @@
 
 #include "base/hash.h"
 #include "nfs/nfs3.h"
-#include "nfs/rpc.h"
+#include "rpc/message.h"
 
 enum {
     CLIENTS = 64,

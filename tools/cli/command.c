@@ -4,13 +4,13 @@
 #include <errno.h>
 #include <stdarg.h>
 
+#include "base/console/wrap.h"
 #include "base/interrupt.h"
+#include "base/nearest.h"
 #include "base/text.h"
-#include "base/typed/nearest.h"
+#include "replay/cluster/ranks.h"
 #include "tools/cli/help.h"
 #include "tools/cli/requirements.h"
-#include "tools/cli/wrap.h"
-#include "tools/run/ranks.h"
 
 enum { COMMAND_LIMIT = 32 };
 

@@ -5,7 +5,7 @@
 #include "base/outfile.h"
 #include "base/text.h"
 #include "preprocess/input.h"
-#include "replay/synthetic/workload/workload.h"
+#include "replay/load/workload/workload.h"
 #include "tools/report/document.h"
 #include "traceformat/trace.h"
 

@@ -1,6 +1,6 @@
 #include "tools/cli/help.h"
 
-#include "tools/cli/wrap.h"
+#include "base/console/wrap.h"
 
 enum { HELP_COLUMN = 26 };
 

@@ -3,8 +3,8 @@
 #include <stdio.h>
 #include <strings.h>
 
+#include "base/nearest.h"
 #include "base/text.h"
-#include "base/typed/nearest.h"
 #include "base/units.h"
 
 static bool parse_choice(const char *choices, const char *text, unsigned *position)

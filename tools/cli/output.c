@@ -2,10 +2,10 @@
 
 #include "base/clock.h"
 #include "base/text.h"
+#include "replay/cluster/ranks.h"
 #include "tools/cli/file_kind.h"
 #include "tools/cli/requirements.h"
 #include "tools/report/report.h"
-#include "tools/run/ranks.h"
 
 const Option output_options[] = {
     {"json", OPTION_FILE, offsetof(OutputOptions, json), "FILE",

@@ -2,9 +2,9 @@
 
 #include <math.h>
 
+#include "base/console/wrap.h"
 #include "base/text.h"
 #include "tools/cli/command.h"
-#include "tools/cli/wrap.h"
 #include "tools/report/requirement.h"
 
 static Error first_unmet;

@@ -1,8 +1,8 @@
+#include "base/console/wrap.h"
 #include "base/interrupt.h"
 #include "base/text.h"
+#include "replay/run/folder.h"
 #include "tools/cli/output.h"
-#include "tools/cli/wrap.h"
-#include "tools/run/folder.h"
 
 typedef struct CleanSettings {
     RunOptions run;

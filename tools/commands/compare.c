@@ -1,9 +1,9 @@
 #include <math.h>
 
+#include "base/console/wrap.h"
 #include "base/text.h"
-#include "nfs/client/target.h"
+#include "replay/backend/nfs/target.h"
 #include "replay/result/validity.h"
-#include "tools/cli/wrap.h"
 #include "tools/report/format.h"
 #include "tools/report/result_json.h"
 #include "tools/search/comparison_json.h"

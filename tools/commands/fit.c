@@ -1,4 +1,4 @@
-#include "replay/synthetic/workload/fit.h"
+#include "replay/load/workload/fit.h"
 #include "base/outfile.h"
 #include "base/text.h"
 #include "base/units.h"

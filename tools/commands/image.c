@@ -1,14 +1,14 @@
-#include "tools/run/image.h"
+#include "replay/run/image.h"
 
+#include "base/console/plural.h"
+#include "base/console/wrap.h"
 #include "base/text.h"
 #include "base/units.h"
+#include "replay/cluster/ranks.h"
 #include "tools/cli/output.h"
-#include "tools/cli/plural.h"
-#include "tools/cli/wrap.h"
+#include "tools/input/image_input.h"
 #include "tools/report/adaptations.h"
 #include "tools/report/result_json.h"
-#include "tools/run/image_load.h"
-#include "tools/run/ranks.h"
 
 typedef struct ImageSettings {
     RunOptions run;

@@ -1,11 +1,11 @@
 #include <inttypes.h>
 
+#include "base/console/plural.h"
+#include "base/console/wrap.h"
 #include "base/text.h"
 #include "base/units.h"
-#include "replay/pacing/predict.h"
+#include "replay/run/predict.h"
 #include "tools/cli/output.h"
-#include "tools/cli/plural.h"
-#include "tools/cli/wrap.h"
 #include "tools/input/trace_input.h"
 #include "tools/input/trace_stats.h"
 #include "tools/report/result_json.h"

@@ -3,11 +3,11 @@
 #include "base/interrupt.h"
 #include "base/outfile.h"
 #include "base/text.h"
-#include "base/typed/textfile.h"
+#include "base/textfile.h"
+#include "replay/cluster/ranks.h"
 #include "tools/cli/file_kind.h"
+#include "tools/cli/postmark_run.h"
 #include "tools/cli/requirements.h"
-#include "tools/run/postmark_run.h"
-#include "tools/run/ranks.h"
 
 #define STARTUP_FILE ".pmrc"
 

@@ -2,14 +2,14 @@
  * file. Only the last of them is copied to the output. */
 #include <unistd.h>
 
+#include "base/console/plural.h"
+#include "base/console/wrap.h"
 #include "base/outfile.h"
 #include "base/text.h"
 #include "base/units.h"
 #include "preprocess/select/select.h"
 #include "tools/cli/file_kind.h"
 #include "tools/cli/output.h"
-#include "tools/cli/plural.h"
-#include "tools/cli/wrap.h"
 #include "tools/input/trace_input.h"
 #include "tools/report/result_summary.h"
 

@@ -1,9 +1,9 @@
-#include "tools/run/probe.h"
+#include "replay/run/probe.h"
 
 #include "base/units.h"
+#include "replay/run/folder.h"
 #include "tools/cli/output.h"
 #include "tools/report/adaptations.h"
-#include "tools/run/folder.h"
 
 typedef struct ProbeSettings {
     RunOptions run;

@@ -1,10 +1,10 @@
+#include "base/console/plural.h"
 #include "base/interrupt.h"
 #include "base/units.h"
-#include "replay/sources/loop.h"
-#include "tools/cli/plural.h"
+#include "replay/cluster/ranks.h"
+#include "replay/schedule/loop.h"
+#include "tools/cli/measure.h"
 #include "tools/input/trace_input.h"
-#include "tools/run/measure.h"
-#include "tools/run/ranks.h"
 
 typedef struct ReplaySettings {
     RunOptions run;

@@ -3,12 +3,12 @@
 
 #include "base/text.h"
 
-#include "replay/synthetic/workload/canned.h"
-#include "replay/synthetic/workload/parameters.h"
+#include "replay/cluster/ranks_share.h"
+#include "replay/load/workload/canned.h"
+#include "replay/load/workload/parameters.h"
+#include "tools/input/image_input.h"
 #include "tools/input/workload_input.h"
 #include "tools/report/workload_report.h"
-#include "tools/run/image_load.h"
-#include "tools/run/ranks_share.h"
 
 /* A server that has fallen behind gets this long to catch up. What is left then is skipped. */
 #define LEAST_GRACE (2 * SECOND)

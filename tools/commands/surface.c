@@ -1,11 +1,11 @@
 #include <inttypes.h>
 #include <unistd.h>
 
+#include "base/console/wrap.h"
 #include "base/hash.h"
+#include "base/nearest.h"
 #include "base/outfile.h"
 #include "base/text.h"
-#include "base/typed/nearest.h"
-#include "tools/cli/wrap.h"
 #include "tools/report/document.h"
 #include "tools/search/conclusion.h"
 #include "tools/search/peak/peak_options.h"

@@ -1,12 +1,12 @@
+#include "base/console/plural.h"
+#include "base/console/wrap.h"
 #include "base/text.h"
 #include "base/units.h"
-#include "tools/cli/plural.h"
-#include "tools/cli/wrap.h"
+#include "replay/cluster/ranks.h"
+#include "tools/cli/measure.h"
+#include "tools/input/image_input.h"
 #include "tools/report/result_json.h"
 #include "tools/report/result_text.h"
-#include "tools/run/image_load.h"
-#include "tools/run/measure.h"
-#include "tools/run/ranks.h"
 
 typedef struct VerifySettings {
     RunOptions run;

@@ -3,13 +3,13 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "base/console/progress.h"
+#include "base/console/wrap.h"
 #include "base/hash.h"
 #include "base/outfile.h"
 #include "base/units.h"
 #include "preprocess/account.h"
 #include "preprocess/select/select.h"
-#include "tools/cli/progress.h"
-#include "tools/cli/wrap.h"
 
 /* NULL for anything else. A pipe is not even opened, since that would use it up. */
 static FILE *open_if_trace_file(const char *path)

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "preprocess/input.h"
-#include "replay/sources/plan.h"
+#include "replay/load/plan.h"
 #include "tools/cli/options.h"
 #include "traceformat/trace.h"
 

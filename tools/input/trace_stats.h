@@ -2,7 +2,7 @@
 #pragma once
 
 #include "replay/result/result.h"
-#include "replay/result/simulate.h"
+#include "replay/run/concurrency.h"
 #include "traceformat/trace.h"
 
 typedef struct TraceStats {

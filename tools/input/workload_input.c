@@ -5,8 +5,8 @@
 
 #include "base/text.h"
 #include "base/units.h"
-#include "replay/synthetic/workload/canned.h"
-#include "replay/synthetic/workload/parameters.h"
+#include "replay/load/workload/canned.h"
+#include "replay/load/workload/parameters.h"
 
 Option workload_options[WORKLOAD_OPTION_LIMIT + 1];
 

@@ -3,7 +3,7 @@
 
 #include <jansson.h>
 
-#include "replay/synthetic/workload/workload.h"
+#include "replay/load/workload/workload.h"
 #include "tools/cli/command.h"
 
 enum { WORKLOAD_OPTION_LIMIT = 40 };

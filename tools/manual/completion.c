@@ -1,4 +1,4 @@
-#include "replay/synthetic/workload/canned.h"
+#include "replay/load/workload/canned.h"
 #include "tools/manual/manual.h"
 
 /* Readline cuts words at "=" and ":", so --order=fi arrives as three. With no words to offer, it

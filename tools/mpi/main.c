@@ -8,7 +8,7 @@
 #include "base/interrupt.h"
 #include "base/text.h"
 #include "base/units.h"
-#include "tools/mpi/courier.h"
+#include "tools/mpi/peer_link.h"
 #include "tools/mpi/supervisor.h"
 
 static Exit give_up(Exit status, const Error *error)

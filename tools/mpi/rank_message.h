@@ -2,8 +2,8 @@
 #pragma once
 
 #include "base/memory.h"
+#include "replay/cluster/ranks.h"
 #include "tools/cli/command.h"
-#include "tools/run/ranks.h"
 
 typedef enum RankMessageKind {
     MESSAGE_WELCOME, /* from a supervisor to its worker: its rank, and how many there are */

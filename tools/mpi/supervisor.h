@@ -7,8 +7,8 @@
 #include <sys/types.h>
 
 #include "base/error.h"
+#include "replay/cluster/ranks.h"
 #include "tools/cli/command.h"
-#include "tools/run/ranks.h"
 
 /* Tells a worker that the run is over. Unlike a second Ctrl-C, it never cuts the clean-up short. */
 #define STOP_SIGNAL SIGUSR2

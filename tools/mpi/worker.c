@@ -6,7 +6,7 @@
 #include <poll.h>
 
 #include "base/interrupt.h"
-#include "tools/mpi/courier.h"
+#include "tools/mpi/peer_link.h"
 #include "tools/mpi/rank_message.h"
 
 enum { WAKE_EVERY_MS = 100 };

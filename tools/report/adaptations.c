@@ -1,7 +1,7 @@
 #include "tools/report/adaptations.h"
 
+#include "base/console/wrap.h"
 #include "base/units.h"
-#include "tools/cli/wrap.h"
 
 json_t *adaptations_json(const uint64_t counts[ADAPTATION_COUNT])
 {

@@ -6,7 +6,7 @@
 
 #include "base/outfile.h"
 #include "base/text.h"
-#include "base/typed/textfile.h"
+#include "base/textfile.h"
 
 #define LARGEST_DOCUMENT (256 * MIB)
 

@@ -1,7 +1,7 @@
 #include "tools/report/fidelity.h"
 
+#include "base/console/plural.h"
 #include "base/units.h"
-#include "tools/cli/plural.h"
 #include "tools/report/format.h"
 
 /* Below this share of the traced work, the result has a shortfall. */

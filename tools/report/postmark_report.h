@@ -3,7 +3,7 @@
 
 #include <jansson.h>
 
-#include "replay/synthetic/postmark/postmark.h"
+#include "replay/load/postmark/postmark.h"
 
 /* A run that went through without a fault. */
 typedef struct PostmarkOutcome {

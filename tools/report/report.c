@@ -1,9 +1,9 @@
 #include "tools/report/report.h"
 
+#include "base/console/wrap.h"
 #include "base/outfile.h"
 #include "base/text.h"
 #include "replay/result/validity.h"
-#include "tools/cli/wrap.h"
 #include "tools/report/pages/page.h"
 
 const Page *page_for(const json_t *document)

@@ -3,9 +3,9 @@
 #include <math.h>
 #include <strings.h>
 
+#include "base/nearest.h"
 #include "base/text.h"
-#include "base/typed/nearest.h"
-#include "base/typed/textfile.h"
+#include "base/textfile.h"
 #include "tools/report/result_json.h"
 
 static const struct {

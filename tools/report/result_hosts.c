@@ -4,9 +4,9 @@
 
 #include "base/text.h"
 #include "base/units.h"
+#include "replay/cluster/ranks_share.h"
 #include "tools/report/result_json.h"
 #include "tools/report/result_text.h"
-#include "tools/run/ranks_share.h"
 
 static double per_second(const HostResult *host, uint64_t count)
 {

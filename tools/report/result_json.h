@@ -1,8 +1,8 @@
 /* A result as JSON. docs/json.md lists the keys. */
 #pragma once
 
+#include "replay/run/workspace.h"
 #include "tools/report/document.h"
-#include "tools/run/run.h"
 
 /* {mean, stddev, p50, p90, p99, p999, max}, in microseconds. */
 json_t *result_json_spread(const Histogram *histogram);

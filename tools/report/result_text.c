@@ -3,11 +3,11 @@
 #include <inttypes.h>
 #include <math.h>
 
+#include "base/console/plural.h"
+#include "base/console/wrap.h"
 #include "base/text.h"
 #include "base/units.h"
 #include "replay/result/validity.h"
-#include "tools/cli/plural.h"
-#include "tools/cli/wrap.h"
 #include "tools/report/adaptations.h"
 #include "tools/report/fidelity.h"
 #include "tools/report/headline.h"

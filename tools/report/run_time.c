@@ -2,8 +2,8 @@
 
 #include <math.h>
 
+#include "base/console/wrap.h"
 #include "base/memory.h"
-#include "tools/cli/wrap.h"
 #include "tools/report/headline.h"
 #include "tools/report/html/html.h"
 

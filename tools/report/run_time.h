@@ -2,7 +2,7 @@
 #pragma once
 
 #include "tools/report/document.h"
-#include "tools/report/sheet.h"
+#include "tools/report/report_table.h"
 
 /* Adds the answer to the conclusion of `to`. `verb` is "took" or "would take". */
 void run_time_conclude(json_t *to, const json_t *run, const char *verb);

@@ -1,10 +1,10 @@
 #include "tools/report/workload_report.h"
 
+#include "base/console/plural.h"
+#include "base/console/wrap.h"
 #include "base/text.h"
 #include "base/units.h"
-#include "replay/synthetic/sfs_rules.h"
-#include "tools/cli/plural.h"
-#include "tools/cli/wrap.h"
+#include "replay/load/workload/generator/sfs_rules.h"
 #include "tools/input/workload_input.h"
 #include "tools/report/result_text.h"
 

@@ -1,8 +1,8 @@
 /* What `run` adds to the common reports: Fstress's table, and the verdict by the rules of SFS. */
 #pragma once
 
-#include "replay/synthetic/synthetic.h"
-#include "tools/run/measure.h"
+#include "replay/load/workload/generator/synthetic.h"
+#include "tools/cli/measure.h"
 
 typedef struct WorkloadRun {
     const Workload *workload;

@@ -5,14 +5,14 @@
 #include "base/interrupt.h"
 #include "base/text.h"
 #include "base/units.h"
+#include "replay/cluster/ranks.h"
+#include "replay/cluster/ranks_share.h"
 #include "tools/cli/requirements.h"
 #include "tools/input/trace_input.h"
 #include "tools/report/adaptations.h"
 #include "tools/report/report.h"
 #include "tools/report/result_hosts.h"
 #include "tools/report/result_json.h"
-#include "tools/run/ranks.h"
-#include "tools/run/ranks_share.h"
 
 /* In a trial of length D, a load that is over capacity by a share x has a mean wait of only
  * x D / 2. At 50 thresholds' length, an overload of 4% shows. */

@@ -1,9 +1,9 @@
 /* The LOAD of a search, be it a trace or a workload, and the options that all searches share. */
 #pragma once
 
+#include "replay/run/workspace.h"
 #include "tools/cli/output.h"
 #include "tools/input/workload_input.h"
-#include "tools/run/run.h"
 #include "tools/search/trace_scale.h"
 #include "tools/search/trial.h"
 #include "traceformat/trace.h"

@@ -4,11 +4,11 @@
 
 #include "base/interrupt.h"
 #include "base/units.h"
+#include "replay/cluster/ranks.h"
+#include "replay/run/image.h"
+#include "tools/input/image_input.h"
 #include "tools/report/adaptations.h"
 #include "tools/report/result_json.h"
-#include "tools/run/image.h"
-#include "tools/run/image_load.h"
-#include "tools/run/ranks.h"
 
 /* A workload's records end by themselves, which leaves its file set fit for another trial. This is
  * how long an overloaded server may take over them before they are cut off. */

@@ -1,7 +1,7 @@
 /* Trials of one load on one server. */
 #pragma once
 
-#include "replay/synthetic/synthetic.h"
+#include "replay/load/workload/generator/synthetic.h"
 #include "tools/search/search_load.h"
 
 /* One trial, as it is asked for. */

@@ -2,7 +2,7 @@
  * trace's first calls are seldom like its last. */
 #pragma once
 
-#include "replay/sources/plan.h"
+#include "replay/load/plan.h"
 
 /* Of what follows the warm-up. */
 typedef struct TraceScale {

@@ -1,6 +1,6 @@
 #include "tools/search/testbed.h"
 
-#include "tools/cli/wrap.h"
+#include "base/console/wrap.h"
 #include "tools/report/format.h"
 
 static void show(ServerTrials *server_trials, const Trial *trial, const char *verdict)

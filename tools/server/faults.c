@@ -2,8 +2,8 @@
 
 #include <stdio.h>
 
+#include "base/nearest.h"
 #include "base/text.h"
-#include "base/typed/nearest.h"
 #include "base/units.h"
 
 enum { XID_SIZE = 4, REPLY_HEADER_SIZE = 24, STRUCTURE_SIZE = 160 /* file data lies beyond */ };

@@ -6,7 +6,7 @@
 #include <stdio.h>
 #include <unistd.h>
 
-#include "nfs/client/target.h"
+#include "replay/backend/nfs/target.h"
 
 #define LOOPBACK "127.0.0.1"
 

@@ -1,7 +1,7 @@
 /* From a call's bytes to its reply's bytes. No I/O. */
 #pragma once
 
-#include "nfs/rpc.h"
+#include "rpc/message.h"
 #include "tools/server/duplicate_cache.h"
 #include "tools/server/procedures/request.h"
 #include "tools/server/server.h"

@@ -1,5 +1,5 @@
 /* The MOUNT program. Any folder can be mounted, and no list of mounts is kept. */
-#include "nfs/client/target.h"
+#include "replay/backend/nfs/target.h"
 #include "tools/server/service.h"
 
 static Status walk(Inode **node, Bytes path)

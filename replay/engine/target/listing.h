@@ -6,7 +6,7 @@
 #pragma once
 
 #include "base/table.h"
-#include "nfs/message.h"
+#include "traceformat/reply.h"
 
 /* How far one record has got. */
 typedef struct ListingTrip {

@@ -5,12 +5,12 @@
 #include "base/distinct.h"
 #include "base/heap.h"
 #include "base/histogram.h"
+#include "base/nearest.h"
 #include "base/path.h"
 #include "base/payload.h"
 #include "base/random.h"
 #include "base/table.h"
 #include "base/text.h"
-#include "base/typed/nearest.h"
 #include "base/units.h"
 
 #include <cmocka.h>

@@ -1,10 +1,10 @@
 #include <setjmp.h>
 #include <stdarg.h>
 
-#include "base/compact/index.h"
-#include "base/compact/shelf.h"
-#include "base/compact/slab.h"
+#include "base/disk_hash.h"
+#include "base/index.h"
 #include "base/random.h"
+#include "base/slab.h"
 
 #include <cmocka.h>
 

@@ -9,8 +9,8 @@
 #include <cmocka.h>
 
 #include "base/interrupt.h"
-#include "nfs/client/target.h"
-#include "nfs/rpc.h"
+#include "replay/backend/nfs/target.h"
+#include "rpc/message.h"
 #include "tools/server/server.h"
 
 #define PATIENT (20 * SECOND)

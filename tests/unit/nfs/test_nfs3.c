@@ -9,7 +9,7 @@
 
 #include "base/memory.h"
 #include "nfs/nfs3.h"
-#include "nfs/rpc.h"
+#include "rpc/message.h"
 
 #define TEXT(text)                                \
     {                                             \

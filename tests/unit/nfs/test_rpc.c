@@ -5,7 +5,7 @@
 
 #include <cmocka.h>
 
-#include "nfs/rpc.h"
+#include "rpc/message.h"
 
 static void calls_agree_with_libtirpc(void **state)
 {

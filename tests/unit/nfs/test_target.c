@@ -4,7 +4,7 @@
 
 #include <cmocka.h>
 
-#include "nfs/client/target.h"
+#include "replay/backend/nfs/target.h"
 
 static void good_targets_are_read(void **state)
 {

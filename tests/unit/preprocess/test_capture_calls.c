@@ -1,5 +1,5 @@
 /* Pairing, duplicates, Kerberos, and the programs beside NFS. */
-#include "preprocess/pairing.h"
+#include "preprocess/decode/rpc/pairing.h"
 #include "tests/unit/support/tapped.h"
 
 static void call(Tap *tap, uint32_t xid, uint32_t size)

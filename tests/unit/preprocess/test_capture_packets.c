@@ -1,5 +1,5 @@
 /* Link layers, tunnels, UDP and IP fragments. */
-#include "preprocess/capture/fragments.h"
+#include "preprocess/net/fragments.h"
 #include "tests/unit/support/tapped.h"
 
 static void add_hex(Blob *blob, const char *hex)

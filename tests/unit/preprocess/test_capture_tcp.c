@@ -1,6 +1,6 @@
 /* TCP reassembly and RPC framing. */
-#include "preprocess/capture/connections.h"
-#include "preprocess/capture/reassembly.h"
+#include "preprocess/net/connections.h"
+#include "preprocess/net/reassembly.h"
 #include "tests/unit/support/tapped.h"
 
 static Blob writes(uint32_t first_xid, uint32_t count, uint32_t size, size_t fragment_size)

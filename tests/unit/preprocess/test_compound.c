@@ -5,7 +5,7 @@
 
 #include <cmocka.h>
 
-#include "preprocess/compound.h"
+#include "preprocess/decode/rpc/compound.h"
 #include "tests/unit/support/recorder.h"
 #include "tests/unit/support/xdr_text.h"
 

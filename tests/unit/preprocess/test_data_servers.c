@@ -5,7 +5,7 @@
 
 #include <cmocka.h>
 
-#include "preprocess/capture/exchanges.h"
+#include "preprocess/decode/rpc/exchanges.h"
 #include "tests/unit/support/recorder.h"
 #include "tests/unit/support/xdr_text.h"
 

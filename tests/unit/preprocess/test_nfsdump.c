@@ -6,9 +6,9 @@
 #include <cmocka.h>
 
 #include "base/outfile.h"
-#include "preprocess/nfsdump/decode.h"
-#include "preprocess/nfsdump/lines.h"
-#include "preprocess/nfsdump/nfsdump.h"
+#include "preprocess/readers/nfsdump/decode.h"
+#include "preprocess/readers/nfsdump/lines.h"
+#include "preprocess/readers/nfsdump/nfsdump.h"
 #include "traceformat/trace.h"
 
 #define TO "1010000000.000100 31.03f0 30.0801 U "

@@ -1,5 +1,5 @@
 /* One call on both sides of a NAT or proxy, and equal calls that are two. */
-#include "preprocess/translation.h"
+#include "preprocess/decode/rpc/translation.h"
 #include "tests/unit/support/tapped.h"
 
 /* A point on a call's way. Hosts are given by the last byte of 10.0.0.x. */

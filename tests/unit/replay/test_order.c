@@ -5,7 +5,7 @@
 
 #include "base/random.h"
 #include "replay/engine/queue.h"
-#include "replay/sources/filters.h"
+#include "replay/load/filters.h"
 #include "traceformat/dependencies.h"
 
 #include <cmocka.h>

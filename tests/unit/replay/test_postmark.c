@@ -4,8 +4,8 @@
 
 #include <cmocka.h>
 
-#include "base/typed/textfile.h"
-#include "replay/synthetic/postmark/postmark.h"
+#include "base/textfile.h"
+#include "replay/load/postmark/postmark.h"
 #include "tests/unit/support/paper_server.h"
 
 static bool read_script(PostmarkScript *script, const char *commands, Error *error)

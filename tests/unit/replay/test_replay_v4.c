@@ -5,7 +5,7 @@
 
 #include <cmocka.h>
 
-#include "replay/protocol/v4/client.h"
+#include "replay/backend/nfs/v4/client.h"
 #include "tests/unit/support/xdr_text.h"
 
 /* The session's ID is sixteen zeros. It has two slots, and messages of 9 KiB. */

@@ -5,8 +5,8 @@
 #include <stdarg.h>
 #include <stdio.h>
 
-#include "replay/pacing/predict.h"
-#include "replay/pacing/strands.h"
+#include "replay/run/predict.h"
+#include "replay/schedule/clients/strands.h"
 #include "tests/unit/support/simulated_job.h"
 
 #include <cmocka.h>

@@ -5,10 +5,10 @@
 
 #include <cmocka.h>
 
-#include "replay/synthetic/pool.h"
-#include "replay/synthetic/synthetic.h"
-#include "replay/synthetic/workload/canned.h"
-#include "replay/synthetic/workload/fit.h"
+#include "replay/load/workload/canned.h"
+#include "replay/load/workload/fit.h"
+#include "replay/load/workload/generator/pool.h"
+#include "replay/load/workload/generator/synthetic.h"
 #include "tests/unit/support/near.h"
 #include "tests/unit/support/paper_server.h"
 

@@ -5,10 +5,10 @@
 
 #include <cmocka.h>
 
-#include "base/typed/textfile.h"
-#include "replay/synthetic/sfs_rules.h"
-#include "replay/synthetic/workload/canned.h"
-#include "replay/synthetic/workload/parameters.h"
+#include "base/textfile.h"
+#include "replay/load/workload/canned.h"
+#include "replay/load/workload/generator/sfs_rules.h"
+#include "replay/load/workload/parameters.h"
 #include "tests/unit/support/near.h"
 
 static Workload *parse(Bytes bytes, Error *error)

@@ -1,7 +1,7 @@
 /* A whole run in one call. */
 #pragma once
 
-#include "tools/run/run.h"
+#include "replay/run/workspace.h"
 
 static inline bool run_once(const RunOptions *options, const Plan *plan, Result *result,
                             Error *error)

@@ -5,9 +5,9 @@
 #include <pcap/dlt.h>
 
 #include "nfs/nfs3.h"
-#include "nfs/rpc.h"
-#include "preprocess/capture/capture.h"
-#include "preprocess/capture/packet.h"
+#include "preprocess/net/capture.h"
+#include "preprocess/net/packet.h"
+#include "rpc/message.h"
 #include "tests/unit/support/recorder.h"
 
 /* ---- Bytes ---- */

@@ -8,7 +8,7 @@
 
 #include <stdlib.h>
 
-#include "nfs/xdr.h"
+#include "rpc/xdr_cursor.h"
 
 typedef struct Spelled {
     uint8_t data[4096];

@@ -5,9 +5,9 @@
 
 #include <cmocka.h>
 
-#include "nfs/client/target.h"
 #include "nfs/nfs3.h"
-#include "nfs/rpc.h"
+#include "replay/backend/nfs/target.h"
+#include "rpc/message.h"
 #include "tools/server/server.h"
 #include "tools/server/workers.h"
 

@@ -4,7 +4,7 @@
 #include "tools/report/document.h"
 #include "tools/report/html/html.h"
 #include "tools/report/pages/plots.h"
-#include "tools/report/sheet.h"
+#include "tools/report/report_table.h"
 
 /* None of these may rely on a document having any key, or on its type. */
 typedef struct Page {

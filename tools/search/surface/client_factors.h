@@ -1,7 +1,7 @@
 /* The factors of a surface that are settings of nfsplay itself. */
 #pragma once
 
-#include "tools/run/run.h"
+#include "replay/run/workspace.h"
 #include "tools/search/surface/grid.h"
 
 #define CLIENT_FACTOR_NAMES "depth|nconnect|version"

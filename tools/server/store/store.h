@@ -2,9 +2,9 @@
 #pragma once
 
 #include "base/sparse.h"
-#include "nfs/message.h"
 #include "tools/server/store/content.h"
 #include "tools/server/store/folder.h"
+#include "traceformat/reply.h"
 
 typedef struct Inode {
     Attributes attributes; /* the fileid is never used twice, and is 0 while the node is free */

@@ -1,0 +1,198 @@
+#include "preprocess/net/connections.h"
+
+#include <utlist.h>
+
+#include "base/table.h"
+#include "preprocess/net/reassembly.h"
+
+enum { RECENT_SLOTS = 1024 };
+
+typedef struct TcpConnection {
+    Reassembly sides[2]; /* the first runs the way of the table's key */
+    uint64_t packets;
+    struct TcpConnection *prev; /* by the time of the last packet */
+    struct TcpConnection *next;
+    struct TcpConnection *prev_waiting; /* NULL unless it is among those with holes */
+    struct TcpConnection *next_waiting;
+} TcpConnection;
+
+struct TcpTable {
+    TcpStreams streams;
+    Unopened *unopened;
+    Table table; /* Flow, either way round, to TcpConnection */
+    TcpConnection *by_age;
+    TcpConnection *waiting;
+    TcpConnection *recent[RECENT_SLOTS]; /* spares most packets the hashing */
+};
+
+static const Flow *flow_of(const TcpConnection *connection, size_t side)
+{
+    return &connection->sides[side].framer.route.flow;
+}
+
+static bool flow_equal(const Flow *a, const Flow *b)
+{
+    return memcmp(a, b, sizeof *a) == 0;
+}
+
+/* Gives the same for both directions of a connection. */
+static TcpConnection **recent_slot(TcpTable *connections, const Flow *flow)
+{
+    size_t hosts = flow->from.bytes[15] ^ flow->to.bytes[15];
+    return &connections->recent[(hosts * 37 + (flow->from_port ^ flow->to_port)) % RECENT_SLOTS];
+}
+
+/* Only now is it known whether what went wrong on a connection is any loss. */
+static void connection_count(TcpTable *connections, const TcpConnection *connection)
+{
+    uint64_t *tallies = connections->streams.tallies;
+    const Framer *one = &connection->sides[0].framer;
+    const Framer *other = &connection->sides[1].framer;
+    if (one->is_tls || other->is_tls) {
+        tallies[TALLY_ENCRYPTED]++;
+        return;
+    }
+    if (one->message_count + other->message_count == 0) {
+        tallies[TALLY_OTHER_PACKETS] += connection->packets;
+        const Flow *flow = flow_of(connection, 0);
+        const Obstacle service = {TALLY_OTHER_TCP_PORT, MIN(flow->from_port, flow->to_port)};
+        unopened_add(connections->unopened, service, connection->packets);
+        return;
+    }
+    for (const Reassembly *side = connection->sides; side < connection->sides + 2; side++) {
+        tallies[TALLY_GAPS] += side->gaps;
+        tallies[TALLY_GAP_BYTES] += side->gap_bytes;
+        tallies[TALLY_REPEATED_PACKETS] += side->repeats;
+        tallies[TALLY_UNFRAMED_BYTES] += side->framer.unframed_bytes;
+    }
+}
+
+static void stop_waiting(TcpTable *connections, TcpConnection *connection)
+{
+    if (!connection->prev_waiting)
+        return;
+    DL_DELETE2(connections->waiting, connection, prev_waiting, next_waiting);
+    connection->prev_waiting = NULL;
+}
+
+static bool has_holes(const TcpConnection *connection)
+{
+    return reassembly_waits(&connection->sides[0]) || reassembly_waits(&connection->sides[1]);
+}
+
+static void forget_oldest(TcpTable *connections)
+{
+    TcpConnection *oldest = connections->by_age;
+    reassembly_stop(&oldest->sides[0]);
+    reassembly_stop(&oldest->sides[1]);
+    connection_count(connections, oldest);
+    stop_waiting(connections, oldest);
+    DL_DELETE(connections->by_age, oldest);
+    *recent_slot(connections, flow_of(oldest, 0)) = NULL;
+    table_remove(&connections->table, oldest);
+}
+
+static bool is_in_mid_message(const Reassembly *side)
+{
+    return side->framer.message_count > 0 && (side->held || side->framer.size > 0);
+}
+
+static TcpConnection *connection_new(TcpTable *connections, const Flow flows[2])
+{
+    if (connections->by_age && table_count(&connections->table) == CONNECTION_LIMIT) {
+        const Reassembly *sides = connections->by_age->sides;
+        if (is_in_mid_message(&sides[0]) || is_in_mid_message(&sides[1]))
+            connections->streams.tallies[TALLY_OVER_LIMIT]++;
+        forget_oldest(connections);
+    }
+    TcpConnection *connection = table_get(&connections->table, KEY_OF(flows[0]), NULL);
+    for (size_t side = 0; side < 2; side++) {
+        const Route route = route_of(&flows[side], true);
+        framer_init(&connection->sides[side].framer, &connections->streams, &route);
+    }
+    DL_APPEND(connections->by_age, connection);
+    return connection;
+}
+
+static TcpConnection *connection_for(TcpTable *connections, const Flow *flow)
+{
+    TcpConnection **recent = recent_slot(connections, flow);
+    if (*recent && (flow_equal(flow, flow_of(*recent, 0)) || flow_equal(flow, flow_of(*recent, 1))))
+        return *recent;
+    const Flow flows[2] = {*flow, flow_reversed(flow)};
+    TcpConnection *connection = table_find(&connections->table, KEY_OF(flows[0]));
+    if (!connection)
+        connection = table_find(&connections->table, KEY_OF(flows[1]));
+    return *recent = connection ? connection : connection_new(connections, flows);
+}
+
+TcpTable *tcp_table_open(Messages *messages, uint64_t tallies[TALLY_COUNT], Unopened *unopened)
+{
+    TcpTable *connections = NEW(TcpTable);
+    connections->streams = (TcpStreams){.messages = messages, .tallies = tallies};
+    connections->unopened = unopened;
+    connections->table = TABLE_OF(TcpConnection);
+    return connections;
+}
+
+void tcp_table_add(TcpTable *connections, const Packet *segment)
+{
+    TcpConnection *connection = connection_for(connections, &segment->flow);
+    connection->packets++;
+    if (connection->next) {
+        DL_DELETE(connections->by_age, connection);
+        DL_APPEND(connections->by_age, connection);
+    }
+    size_t side = flow_equal(&segment->flow, flow_of(connection, 0)) ? 0 : 1;
+    Route *route = &connection->sides[side].framer.route;
+    route->packet_mark = segment->tcp.ack; /* unlike the sequence number, it survives splitting */
+    route->hops_left = segment->hops_left;
+    /* What a segment acknowledges came before it. */
+    reassembly_acknowledge(&connection->sides[1 - side], segment);
+    reassembly_add(&connection->sides[side], segment);
+    if (has_holes(connection) && !connection->prev_waiting)
+        DL_APPEND2(connections->waiting, connection, prev_waiting, next_waiting);
+}
+
+void tcp_table_expire(TcpTable *connections, Nanos now)
+{
+    for (TcpConnection *next, *connection = connections->waiting; connection; connection = next) {
+        next = connection->next_waiting;
+        reassembly_expire(&connection->sides[0], now);
+        reassembly_expire(&connection->sides[1], now);
+        if (!has_holes(connection))
+            stop_waiting(connections, connection);
+    }
+}
+
+void tcp_table_keep(TcpTable *connections, Keeper *keeper)
+{
+    TcpConnection *connection = connections->by_age;
+    for (size_t left = keep_count(keeper, table_count(&connections->table)); left > 0; left--) {
+        Flow flow = connection ? *flow_of(connection, 0) : (Flow){0};
+        KEEP(keeper, flow);
+        connection = connection_for(connections, &flow);
+        KEEP(keeper, connection->packets);
+        reassembly_keep(&connection->sides[0], keeper);
+        reassembly_keep(&connection->sides[1], keeper);
+        connection = connection->next;
+    }
+    size_t waiting;
+    DL_COUNT2(connections->waiting, connection, waiting, next_waiting);
+    connection = connections->waiting;
+    for (size_t left = keep_count(keeper, waiting); left > 0; left--) {
+        Flow flow = connection ? *flow_of(connection, 0) : (Flow){0};
+        KEEP(keeper, flow);
+        connection = connection_for(connections, &flow);
+        if (!connection->prev_waiting)
+            DL_APPEND2(connections->waiting, connection, prev_waiting, next_waiting);
+        connection = connection->next_waiting;
+    }
+}
+
+void tcp_table_close(TcpTable *connections)
+{
+    while (connections->by_age)
+        forget_oldest(connections);
+    free(connections);
+}

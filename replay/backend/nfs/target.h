@@ -1,0 +1,64 @@
+/* A target: its URL (target.c), its address and ports (locate.c), and its export (mount.c). */
+#pragma once
+
+#include <sys/socket.h>
+
+#include "base/error.h"
+#include "base/text.h"
+#include "nfs/mount.h"
+#include "rpc/message.h"
+
+enum { NCONNECT_LIMIT = 1024 };
+
+/* nfs://host[:port]/export?option=value&..., or host:/export. */
+typedef struct Target {
+    char host[256];
+    char export[MOUNT_PATH_LIMIT + 1];
+    Version version; /* VERSION_3 by default; VERSION_4_2 with `any_minor` for version=4 */
+    bool any_minor;
+    bool udp;
+    uint16_t nfs_port; /* 0: ask rpcbind, else 2049 */
+    uint16_t mount_port;
+    uint32_t nconnect; /* 0: a connection for each client */
+    bool has_identity; /* uid= or gid=: send every call as `identity` */
+    Credential identity;
+} Target;
+
+typedef struct ServerAddress {
+    struct sockaddr_storage socket;
+    socklen_t size;
+} ServerAddress;
+
+typedef struct Mounted {
+    ServerAddress address; /* of the NFS service */
+    uint8_t root[HANDLE_LIMIT];
+    size_t root_size;
+    uint16_t mount_port; /* where MOUNT answered */
+} Mounted;
+
+/* Returns how many it found, each with port 0; none is an error. */
+size_t address_resolve(const char *host, ServerAddress *addresses, size_t most, Error *error);
+uint16_t address_port(const ServerAddress *address);
+ServerAddress address_with_port(const ServerAddress *address, uint16_t port);
+
+bool target_parse(const char *url, Target *target, Error *error);
+/* As if they stood at the end of its URL. */
+bool target_add_options(Target *target, const char *options, Error *error);
+/* "host:/export", for messages. */
+SafeText target_name(const Target *target);
+/* The port of the version of a program that goes with NFSv3; 0 if rpcbind is absent or does not
+ * know it. */
+uint16_t target_ask_rpcbind(const ServerAddress *host, bool udp, uint32_t program, Nanos deadline);
+/* The first of the host's addresses on which NFS is in reach, with its port. */
+bool target_locate(const Target *target, Nanos timeout, ServerAddress *address, Error *error);
+/* A non-blocking socket with TCP_NODELAY, from a reserved port if we may have one, on which
+ * connect has been started; -1 with errno on failure. */
+int target_socket(const ServerAddress *address, bool udp);
+
+/* Locates the server and mounts the export with MOUNT version 3. */
+bool mount_export(const Target *target, Nanos timeout, Mounted *mounted, Error *error);
+/* Whether the server answers for the program: on its NFS port, if `address` is NULL. */
+bool target_find_service(const Target *target, const Mounted *mounted, RpcCall program,
+                         ServerAddress *address);
+/* Takes us off the server's list of mounts, if it answers soon. */
+void mount_release(const Target *target, const Mounted *mounted);

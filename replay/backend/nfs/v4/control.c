@@ -1,0 +1,55 @@
+#include "replay/backend/nfs/v4/control.h"
+
+#define DELAY_PAUSE (50 * MILLISECOND)
+
+XdrOut control_begin(Control *control)
+{
+    return rpc_client_begin(&control->rpc, &control->v4->identity);
+}
+
+bool control_exchange(Control *control, const XdrOut *out, Error *error)
+{
+    RpcClient *rpc = &control->rpc;
+    return rpc_client_finish(rpc, out, clock_now() + control->v4->timeout, error) ||
+           (rpc->answered && rpc->reply.outcome == RPC_AUTH_REFUSED &&
+            error_hint(error, ACCESS_HINT));
+}
+
+bool control_run(Control *control, const Record *record, Bytes handle, Error *error)
+{
+    Protocol *protocol = &control->v4->protocol;
+    Nanos deadline = clock_now() + control->v4->timeout;
+    control->request =
+        (Request){.record = *record, .wire.object = handle, .index = control->v4->depth};
+    while (clock_now() < deadline) {
+        XdrOut out = control_begin(control);
+        if (v4_encode(protocol, &control->request, &out) != ENCODED_CALL)
+            return true;
+        if (!control_exchange(control, &out, error))
+            return false;
+        Decoded decoded = v4_decode(protocol, &control->request, &control->rpc.results);
+        if (decoded == DECODED_DONE || decoded == DECODED_MALFORMED)
+            return decoded == DECODED_DONE || error_set(error, "the server's answer is malformed");
+        if (decoded != DECODED_AGAIN)
+            clock_sleep(DELAY_PAUSE);
+    }
+    return error_set(error, "the server keeps asking for more time");
+}
+
+bool control_open(Control *control, V4Client *v4, Error *error)
+{
+    control->v4 = v4;
+    control->rpc = (RpcClient){
+        .call = {.program = PROGRAM_NFS, .version = 4, .procedure = NFS4_PROCEDURE_COMPOUND}};
+    if (rpc_client_open(&control->rpc, &v4->protocol.mounted.address, false,
+                        clock_now() + v4->timeout, error))
+        return true;
+    rpc_client_close(&control->rpc);
+    return false;
+}
+
+void control_close(Control *control)
+{
+    v4_drop(&control->v4->protocol, &(Request){.index = control->v4->depth});
+    rpc_client_close(&control->rpc);
+}

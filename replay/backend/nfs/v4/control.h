@@ -1,0 +1,24 @@
+/* A blocking connection that runs one request at a time: for mounting, and for leaving. */
+#pragma once
+
+#include "replay/backend/nfs/v4/client.h"
+#include "rpc/client.h"
+
+#define ACCESS_HINT                                                                            \
+    "Check that the export admits this host with sec=sys. It may also want a reserved source " \
+    "port: run as root, or export it with \"insecure\"."
+
+typedef struct Control {
+    V4Client *v4;
+    RpcClient rpc;
+    Request request; /* its reply lasts until the next exchange */
+} Control;
+
+/* After success, call control_close. */
+bool control_open(Control *control, V4Client *v4, Error *error);
+/* True if the record got an outcome, good or bad, or was skipped. */
+bool control_run(Control *control, const Record *record, Bytes handle, Error *error);
+/* For a COMPOUND that is no record: write it from its tag on, then send it. */
+XdrOut control_begin(Control *control);
+bool control_exchange(Control *control, const XdrOut *out, Error *error);
+void control_close(Control *control);

@@ -1,0 +1,11 @@
+/* With fewer copies than ranks, the spare ranks are guests in the others' folders, and each plays
+ * some of a copy's clients there. */
+#pragma once
+
+#include "replay/cluster/engine_group.h"
+#include "replay/run/folder.h"
+
+/* All ranks call it once the images are built. Gives this rank's lineup; its `engines` is 0 if the
+ * rank shares no copy. A guest has then entered the folder, and has yet to look up its files. */
+bool guests_gather(RunFolder *folder, const RunOptions *options, const Plan *whole, Lineup *lineup,
+                   Error *error);

@@ -1,0 +1,108 @@
+#include "replay/load/workload/parameters.h"
+
+#include <ctype.h>
+
+#define FIELD(name) offsetof(Workload, name)
+
+const Parameter parameters[] = {
+    {"description", PARAMETER_TEXT, FIELD(description), "TEXT"},
+    {"rules", PARAMETER_CHOICE, FIELD(rules), "none|sfs"},
+    {"rate", PARAMETER_NUMBER, FIELD(rate), "N", .preset = "1000", .least = 1e-3, .most = 1e9},
+
+    {"mix", PARAMETER_MIX, FIELD(mix), "OP:WEIGHT,...",
+     "the operations and their weights, as in getattr:9,read:1", "getattr", .fstress_name = "op"},
+    {"arrivals", PARAMETER_CHOICE, FIELD(arrivals), "even|poisson", "how calls are spaced in time"},
+    {"clients", PARAMETER_COUNT, FIELD(clients), "N", "spread the calls over this many clients",
+     "1", .least = 1, .most = 4096},
+    {"failed-lookups", PARAMETER_SHARE, FIELD(failed_lookups), "SHARE",
+     "the lookups that ask for a missing name"},
+    {"truncations", PARAMETER_SHARE, FIELD(truncations), "SHARE",
+     "the setattr calls that cut a file back to its first size"},
+    {"opens", PARAMETER_SHARES, FIELD(opens), "by-name|by-handle|creating",
+     "how an open finds its file, or several ways with weights; by-name if not given"},
+    {"memory-hit-ratio", PARAMETER_SHARE, FIELD(memory_hit_ratio), "SHARE",
+     "derive the mix for a web proxy that has this share of requests in memory"},
+    {"disk-hit-ratio", PARAMETER_SHARE, FIELD(disk_hit_ratio), "SHARE",
+     "the same, for the share of the other requests that it has on disk"},
+
+    {"data-per-rate", PARAMETER_SIZE, FIELD(data_per_rate), "SIZE",
+     "this much file data for each op/s of load", .most = (double)SIZE_LIMIT},
+    {"files-per-rate", PARAMETER_NUMBER, FIELD(files_per_rate), "N",
+     "this many files for each op/s of load", .most = 1e9},
+    {"files", PARAMETER_COUNT, FIELD(files), "N",
+     "a fixed number of files, in place of a set that grows with the load", .least = 1,
+     .most = 1e9},
+    {"links", PARAMETER_COUNT, FIELD(links), "N", "at least this many symbolic links", .most = 1e9},
+    {"max-depth", PARAMETER_COUNT, FIELD(max_depth), "N", "levels of folders; the top is level 1",
+     "2", .least = 1, .most = 100, .fstress_name = "maxdepth"},
+    {"files-per-folder", PARAMETER_DISTRIBUTION, FIELD(files_per_folder), "DIST",
+     "files in each folder; 2x is two for each op/s of load", "100",
+     .quantity = QUANTITY_SCALED_COUNT, .fstress_name = "fcnt"},
+    {"folders-per-folder", PARAMETER_DISTRIBUTION, FIELD(folders_per_folder), "DIST",
+     "subfolders in each folder", "9", .quantity = QUANTITY_SCALED_COUNT, .fstress_name = "dcnt"},
+    {"links-per-folder", PARAMETER_DISTRIBUTION, FIELD(links_per_folder), "DIST",
+     "symbolic links in each folder", "0", .quantity = QUANTITY_SCALED_COUNT,
+     .fstress_name = "lcnt"},
+    {"file-size", PARAMETER_DISTRIBUTION, FIELD(file_size), "DIST", "the sizes of files", "8k",
+     .quantity = QUANTITY_SIZE, .fstress_name = "fsize"},
+    {"new-file-size", PARAMETER_SIZE, FIELD(new_file_size), "SIZE",
+     "sequential writes fill new files of this size, which are never read",
+     .most = (double)SIZE_LIMIT},
+    {"max-growth", PARAMETER_SIZE, FIELD(max_growth), "SIZE",
+     "once the files have grown by this much, overwrite instead of adding"},
+
+    {"file-popularity", PARAMETER_DISTRIBUTION, FIELD(file_popularity), "DIST",
+     "the weights by which files are picked", "uniform", .quantity = QUANTITY_POPULARITY,
+     .fstress_name = "fpop"},
+    {"folder-popularity", PARAMETER_DISTRIBUTION, FIELD(folder_popularity), "DIST",
+     "the same for folders", "uniform", .quantity = QUANTITY_POPULARITY, .fstress_name = "dpop"},
+    {"link-popularity", PARAMETER_DISTRIBUTION, FIELD(link_popularity), "DIST",
+     "the same for symbolic links", "uniform", .quantity = QUANTITY_POPULARITY,
+     .fstress_name = "lpop"},
+    {"popular-files", PARAMETER_CHOICE, FIELD(popular_files), "any|large|small",
+     "which files get the highest weights"},
+    {"file-choice", PARAMETER_CHOICE, FIELD(file_choice), "popularity|best-fit|long-enough",
+     "how the file of a read or write is picked"},
+
+    {"reads", PARAMETER_SHARES, FIELD(reads), "random|sequential",
+     "the pattern of reads, or several with weights", "random"},
+    {"writes", PARAMETER_SHARES, FIELD(writes), "random|sequential|append",
+     "the pattern of writes, or several with weights", "random"},
+    {"stability", PARAMETER_SHARES, FIELD(stability), "unstable|data-sync|file-sync|by-size",
+     "what writes ask of the server, or several with weights", "unstable"},
+    {"read-size", PARAMETER_DISTRIBUTION, FIELD(read_size), "DIST", "the sizes of read requests",
+     "8k", .quantity = QUANTITY_SIZE, .fstress_name = "rsize"},
+    {"write-size", PARAMETER_DISTRIBUTION, FIELD(write_size), "DIST", "the sizes of write requests",
+     "8k", .quantity = QUANTITY_SIZE, .fstress_name = "wsize"},
+    {"block-size", PARAMETER_SIZE, FIELD(block_size), "SIZE",
+     "the most that one call moves; a longer request takes several", "8k", .least = 1,
+     .most = (double)(64 * MIB)},
+    {"read-ahead", PARAMETER_COUNT, FIELD(read_ahead), "N",
+     "send this many further reads of a request together with each read", .most = 64},
+    {"write-behind", PARAMETER_COUNT, FIELD(write_behind), "N", "the same for writes", .most = 64},
+    {0},
+};
+
+static bool is_spelled(const char *name, const char *typed)
+{
+    for (; name && *name == (*typed == '_' ? '-' : tolower((unsigned char)*typed)); name++, typed++)
+        if (!*name)
+            return true;
+    return false;
+}
+
+const Parameter *parameter_find(const char *name)
+{
+    for (const Parameter *parameter = parameters; parameter->name; parameter++)
+        if (is_spelled(parameter->name, name) || is_spelled(parameter->fstress_name, name))
+            return parameter;
+    return NULL;
+}
+
+size_t parameter_word_count(const Parameter *parameter)
+{
+    size_t count = 1;
+    for (const char *at = parameter->value; *at; at++)
+        count += *at == '|';
+    return count;
+}

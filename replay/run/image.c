@@ -1,0 +1,110 @@
+#include "replay/run/image.h"
+
+#include <inttypes.h>
+#include <math.h>
+#include <stdio.h>
+
+#include "base/random.h"
+#include "fsimage/builder.h"
+#include "replay/cluster/ranks.h"
+#include "traceformat/trace.h"
+
+typedef struct Recipe {
+    bool aged;
+    uint64_t seed;
+} Recipe;
+
+ImageSize image_size(const Streams *streams)
+{
+    ImageSize size = {0};
+    for (uint32_t i = 0; i < streams->count; i++) {
+        const Load *load = streams->items[i].load;
+        size.objects =
+            add_saturating(size.objects, load->image_objects + streams->items[i].padding);
+        size.bytes = add_saturating(size.bytes, load->image_bytes);
+        size.growth = add_saturating(size.growth, load->growth_bytes);
+    }
+    return size;
+}
+
+static uint64_t identity_of(const Plan *plan)
+{
+    if (plan->load_count > 0 && plan->loads[0]->kind == LOAD_WORKLOAD)
+        return plan->loads[0]->set.shape;
+    uint64_t identity = plan->load_count ? plan->loads[0]->identity : 0;
+    for (size_t i = 1; i < plan->load_count; i++)
+        identity = hash_pair(identity, plan->loads[i]->identity);
+    bool lacks_padding = false;
+    for (size_t i = 0; i < plan->load_count && plan->no_padding; i++)
+        lacks_padding |= plan->loads[i]->summary && plan->loads[i]->summary->padding > 0;
+    return lacks_padding ? hash_mix(identity) : identity;
+}
+
+ImageNote image_note(const Plan *plan, const RunOptions *options)
+{
+    const SetOrigin set = plan->load_count > 0 ? plan->loads[0]->set : (SetOrigin){0};
+    return (ImageNote){identity_of(plan),
+                       random_unique(),
+                       (uint32_t)lround(options->compressible * MILLION),
+                       (uint32_t)lround(options->duplicate * MILLION),
+                       TRACE_FORMAT_VERSION,
+                       .set_seed = set.seed,
+                       .set_rate = set.rate};
+}
+
+void image_payload(const ImageNote *note, Payload *payload)
+{
+    payload_init(payload, note->seed, (double)note->compressible / MILLION,
+                 (double)note->duplicate / MILLION);
+}
+
+void image_folder_name(const Plan *plan, const RunOptions *options, bool lasting,
+                       char name[NAME_MAX + 1])
+{
+    time_t now = clock_wall() / SECOND;
+    struct tm parts;
+    char date[32];
+    strftime(date, sizeof date, "%Y%m%d-%H%M%S", gmtime_r(&now, &parts));
+    if (options->dir)
+        snprintf(name, NAME_MAX + 1, "%s", options->dir);
+    else if (lasting)
+        snprintf(name, NAME_MAX + 1, "nfsplay-image-%016" PRIx64, identity_of(plan));
+    else
+        snprintf(name, NAME_MAX + 1, "nfsplay-%s-%08" PRIx32, date, (uint32_t)random_unique());
+    if (ranks->count > 1)
+        snprintf(name + strlen(name), NAME_MAX + 1 - strlen(name), "-rank%" PRIu32, ranks->own);
+}
+
+Record image_top_record(const Stream *stream, ObjectId parent, char name[32])
+{
+    if (stream->load_index == 0)
+        snprintf(name, 32, "copy-%" PRIu32, stream->copy + 1);
+    else
+        snprintf(name, 32, "copy-%" PRIu32 "-%" PRIu32, stream->copy + 1,
+                 (uint32_t)stream->load_index + 1);
+    return (Record){.op = OP_MKDIR,
+                    .flags = RECORD_LOOSE,
+                    .object = parent,
+                    .name = bytes_of(name),
+                    .subject = stream->object_base + TOP_OBJECT,
+                    .set = {.which = SET_MODE, .mode = 0777}};
+}
+
+static Source *open_builder(const Stream *stream, const void *context, Error *error)
+{
+    const Recipe *recipe = context;
+    EntrySource *map = stream->load->open_map(stream->load, stream->copy, error);
+    if (!map)
+        return NULL;
+    ObjectId first_spare = stream->load->last_object + 1;
+    if (stream->padding > 0)
+        map = padding_open(map, first_spare, stream->padding, stream->load->identity);
+    return recipe->aged ? aging_open(map, hash_pair(recipe->seed, stream->copy),
+                                     first_spare + (ObjectId)stream->padding, SPARE_OBJECTS)
+                        : builder_open(map);
+}
+
+Source *image_open(const Streams *streams, bool aged, uint64_t seed, Error *error)
+{
+    return mixer_open(streams, open_builder, &(Recipe){aged, seed}, error);
+}

@@ -1,0 +1,35 @@
+/* The images of a plan's copies, inside a run's folder. */
+#pragma once
+
+#include "base/payload.h"
+#include "replay/load/mixer.h"
+#include "replay/result/result.h"
+#include "replay/run/marker.h"
+#include "replay/run/workspace.h"
+
+typedef struct ImageSize {
+    uint64_t objects;
+    uint64_t bytes;
+    uint64_t growth;
+} ImageSize;
+
+ImageSize image_size(const Streams *streams);
+/* With a new seed for the data. */
+ImageNote image_note(const Plan *plan, const RunOptions *options);
+void image_payload(const ImageNote *note, Payload *payload);
+/* `options->dir`; else, for an image that is kept for --existing, a name that its loads decide;
+ * else a new name. With several ranks, with the rank after it. */
+void image_folder_name(const Plan *plan, const RunOptions *options, bool lasting,
+                       char name[NAME_MAX + 1]);
+
+/* Makes a stream's top folder in `parent`. The record points into `name`. */
+Record image_top_record(const Stream *stream, ObjectId parent, char name[32]);
+/* The records that fill the top folders. */
+Source *image_open(const Streams *streams, bool aged, uint64_t seed, Error *error);
+
+/* Builds the images in a new folder in a local one, as a run would in an export. */
+bool image_build_local(const char *path, const RunOptions *options, const Plan *plan,
+                       char name[NAME_MAX + 1], Error *error);
+
+/* Fills in the findings' paths from the loads' maps, under each copy's folder if there are many. */
+void findings_spell_paths(Findings *findings, const Streams *streams);

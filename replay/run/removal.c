@@ -1,0 +1,321 @@
+/* Goes in rounds. Each lists the start of the deepest folders, then removes the files and opens the
+ * folders that it saw. A folder is listed from its start again until it can be removed, so nothing
+ * rests on cookies that outlive a removal.
+ *
+ * A server may list entries of its own, such as .snapshot, which do not keep a folder from going.
+ * So what will not go is given up, and its folder tried all the same. Such an entry may also lead
+ * out of the run's folder, as to a bin that the whole export shares: a folder is entered only if
+ * its
+ * ".." is the one that lists it. */
+#include "replay/run/removal.h"
+
+#include "base/arena.h"
+#include "base/hash.h"
+#include "base/table.h"
+#include "base/text.h"
+#include "replay/engine/ask.h"
+
+enum {
+    ROUND_FOLDERS = 256,
+    PAGE_BYTES = 256 * 1024,
+    LISTED_AT_ONCE = 2048,
+    STUCK_ROUNDS = 3,
+    DEEPEST_FOLDER = 1 << 16
+};
+
+typedef struct DoomedFolder {
+    struct DoomedFolder *parent;
+    ObjectId id;
+    uint64_t serial; /* unlike `id`, never used again */
+    uint64_t fileid; /* 0 if the server does not say */
+    uint32_t depth;
+    uint32_t open_children;
+    uint32_t stuck; /* rounds in which its listing did not change */
+    uint64_t listing_hash;
+    uint64_t last_listing_hash;
+    bool opened; /* or else it is only being tried with RMDIR */
+    bool listed_whole;
+    bool was_empty;
+    size_t name_size;
+    uint8_t name[];
+} DoomedFolder;
+
+typedef ARRAY(Record) Records;
+typedef ARRAY(DoomedFolder *) Folders;
+
+typedef struct Remover {
+    const Removal *removal;
+    bool trusts_dots;
+    Folders stack;  /* waiting to be listed */
+    Folders listed; /* in this round */
+    Sparse by_id;   /* of DoomedFolder *, for all that are open */
+    Table given_up; /* by the hash of a folder's serial and a name */
+    ARRAY(ObjectId) free_ids;
+    ObjectId next_id;
+    uint64_t serials;
+    Records next; /* what the replies so far call for */
+    Arena names;  /* of `next` */
+    uint64_t removed;
+    bool done;
+    Error complaint; /* the last refusal */
+} Remover;
+
+static DoomedFolder **place_of(Remover *remover, ObjectId id)
+{
+    return sparse_at(&remover->by_id, id);
+}
+
+static Bytes name_of(const DoomedFolder *folder)
+{
+    return (Bytes){folder->name, folder->name_size};
+}
+
+static uint64_t fileid_of(const Attributes *attributes)
+{
+    return attributes->known & HAS_FILEID ? attributes->fileid : 0;
+}
+
+static DoomedFolder *add_folder(Remover *remover, DoomedFolder *parent, Bytes name, ObjectId id)
+{
+    DoomedFolder *folder = memory_alloc(1, sizeof *folder + name.size);
+    *folder = (DoomedFolder){parent, id, ++remover->serials,
+                             .depth = parent ? parent->depth + 1 : 0, .name_size = name.size};
+    bytes_copy(folder->name, name);
+    *place_of(remover, id) = folder;
+    return folder;
+}
+
+/* `done` has no use in such a call, and says which folder it is about. */
+static void ask_about(Remover *remover, Op op, const DoomedFolder *folder)
+{
+    ARRAY_PUSH(&remover->next,
+               (Record){.op = op,
+                        .flags = op == OP_LOOKUP ? RECORD_BINDS : RECORD_LOOSE,
+                        .object = folder->parent->id,
+                        .name = name_of(folder),
+                        .subject = op == OP_LOOKUP || folder->opened ? folder->id : NO_OBJECT,
+                        .done = folder->id});
+}
+
+static void open_child(Remover *remover, DoomedFolder *parent, Bytes name)
+{
+    ObjectId id = remover->free_ids.count ? remover->free_ids.items[--remover->free_ids.count]
+                                          : remover->next_id++;
+    parent->open_children++;
+    ask_about(remover, name_looks_reserved(name) ? OP_RMDIR : OP_LOOKUP,
+              add_folder(remover, parent, name, id));
+}
+
+/* The top is not removed here, so only its listing shows that it is done. */
+static void finish_child(Remover *remover, DoomedFolder *parent)
+{
+    if (--parent->open_children > 0)
+        return;
+    bool has_more =
+        !parent->was_empty && (parent->parent ? !parent->listed_whole && parent->stuck == 0
+                                              : parent->stuck < STUCK_ROUNDS);
+    if (has_more)
+        ARRAY_PUSH(&remover->stack, parent);
+    else if (parent->parent)
+        ask_about(remover, OP_RMDIR, parent);
+    else
+        remover->done = true;
+}
+
+static void close_folder(Remover *remover, DoomedFolder *folder, bool for_good)
+{
+    uint64_t key = hash_bytes(name_of(folder), folder->parent->serial);
+    if (for_good)
+        table_get(&remover->given_up, KEY_OF(key), NULL);
+    *place_of(remover, folder->id) = NULL;
+    ARRAY_PUSH(&remover->free_ids, folder->id);
+    finish_child(remover, folder->parent);
+    free(folder);
+}
+
+static void take_page(Remover *remover, DoomedFolder *folder, const Reply *reply)
+{
+    Listing listing = reply->listing;
+    folder->listing_hash += reply->status;
+    folder->listed_whole = reply->eof || reply->count == 0;
+    folder->was_empty &= reply->status == NFS_OK;
+    for (ListedName entry; listing_next(&listing, &entry);) {
+        uint64_t key = hash_bytes(entry.name, folder->serial);
+        if (!name_is_plain(entry.name) || table_find(&remover->given_up, KEY_OF(key)) ||
+            (!folder->parent && remover->removal->spares(entry.name)))
+            continue;
+        folder->listing_hash += key;
+        folder->was_empty = false;
+        if ((entry.attributes.known & HAS_TYPE) && entry.attributes.type == TYPE_FOLDER) {
+            open_child(remover, folder, entry.name);
+            continue;
+        }
+        folder->open_children++;
+        ARRAY_PUSH(&remover->next, (Record){.op = OP_REMOVE,
+                                            .flags = RECORD_LOOSE,
+                                            .object = folder->id,
+                                            .name = arena_copy(&remover->names, entry.name)});
+    }
+}
+
+static void take_lookup(Remover *remover, DoomedFolder *folder, const Reply *reply)
+{
+    folder->opened = reply->status == NFS_OK &&
+                     (!(reply->subject.known & HAS_TYPE) || reply->subject.type == TYPE_FOLDER);
+    folder->fileid = fileid_of(&reply->subject);
+    if (!folder->opened)
+        close_folder(remover, folder, false);
+    else if (remover->trusts_dots && folder->parent->fileid)
+        ARRAY_PUSH(&remover->next, (Record){.op = OP_LOOKUP,
+                                            .object = folder->id,
+                                            .name = bytes_of(".."),
+                                            .done = folder->id});
+    else
+        ARRAY_PUSH(&remover->stack, folder);
+}
+
+static void take_dots(Remover *remover, DoomedFolder *folder, const Reply *reply)
+{
+    uint64_t above = reply->status == NFS_OK ? fileid_of(&reply->subject) : 0;
+    if (above && above != folder->parent->fileid)
+        close_folder(remover, folder, true);
+    else
+        ARRAY_PUSH(&remover->stack, folder);
+}
+
+/* A folder whose name looks reserved is entered only once its parent has refused to go. */
+static void take_rmdir(Remover *remover, DoomedFolder *folder, Status status)
+{
+    bool is_gone = status == NFS_OK || status == NFSERR_NOENT;
+    if (is_gone || (!folder->opened && folder->parent->stuck == 0))
+        close_folder(remover, folder, false);
+    else if (!folder->opened)
+        ask_about(remover, OP_LOOKUP, folder);
+    else if (folder->stuck < STUCK_ROUNDS)
+        ARRAY_PUSH(&remover->stack, folder);
+    else
+        close_folder(remover, folder, true);
+}
+
+/* The first cause is in the depths: what is above it only fails to be empty. */
+static void note_complaint(Remover *remover, const Record *record, Status status)
+{
+    bool follows = status == NFSERR_NOTEMPTY || status == NFSERR_NOTDIR || status == NFSERR_ISDIR;
+    if (status != NFS_OK && status != NFSERR_NOENT && !(follows && remover->complaint.what[0]))
+        error_set(&remover->complaint, "%s \"%s\": %s", op_name(record->op),
+                  text_escape(record->name).text, status_name(status).text);
+}
+
+static void observe(void *context, const Record *record, const Reply *reply)
+{
+    Remover *remover = context;
+    Status status = reply->status;
+    bool is_about_child = record->op == OP_LOOKUP || record->op == OP_RMDIR;
+    DoomedFolder *folder =
+        *place_of(remover, is_about_child ? (ObjectId)record->done : record->object);
+    note_complaint(remover, record, status);
+    remover->removed += status == NFS_OK && record_modifies(record);
+    if (op_lists(record->op)) {
+        take_page(remover, folder, reply);
+    } else if (record->op == OP_RMDIR) {
+        take_rmdir(remover, folder, status);
+    } else if (record->op == OP_LOOKUP) {
+        (name_is_dots(record->name) ? take_dots : take_lookup)(remover, folder, reply);
+    } else {
+        /* It may be a folder that was listed without its type. */
+        if (status != NFS_OK && (status != NFSERR_NOENT || folder->stuck > 0))
+            open_child(remover, folder, record->name);
+        finish_child(remover, folder);
+    }
+}
+
+static bool plan_listings(Remover *remover, Error *error)
+{
+    while (remover->listed.count < ROUND_FOLDERS && remover->stack.count > 0) {
+        DoomedFolder *folder = remover->stack.items[--remover->stack.count];
+        if (folder->depth > DEEPEST_FOLDER)
+            return error_set(error, "its folders have no end");
+        folder->open_children = 1; /* so that it is not finished while its children are counted */
+        folder->listing_hash = 1;
+        folder->was_empty = true;
+        ARRAY_PUSH(&remover->listed, folder);
+        ARRAY_PUSH(&remover->next, (Record){.op = OP_READDIRPLUS,
+                                            .flags = RECORD_WHOLE,
+                                            .object = folder->id,
+                                            .length = PAGE_BYTES,
+                                            .how = PAGE_BYTES,
+                                            .done = LISTED_AT_ONCE});
+    }
+    return remover->next.count > 0 || error_set(error, "the server gave no handle for a folder");
+}
+
+static void finish_listings(Remover *remover)
+{
+    ARRAY_EACH(listed, &remover->listed) {
+        DoomedFolder *folder = *listed;
+        folder->stuck = folder->listing_hash == folder->last_listing_hash ? folder->stuck + 1 : 0;
+        folder->last_listing_hash = folder->listing_hash;
+        finish_child(remover, folder);
+    }
+    remover->listed.count = 0;
+}
+
+static bool play_round(Engine *engine, Remover *remover, Error *error)
+{
+    Records records = remover->next;
+    Arena names = remover->names;
+    remover->next = (Records){0};
+    remover->names = (Arena){0};
+    const Play play = {.purpose = PURPOSE_TIDY, .observe = observe, .context = remover};
+    bool played = script_play(engine, play, records.items, records.count, error);
+    finish_listings(remover);
+    ARRAY_FREE(&records);
+    arena_free(&names);
+    if (remover->removal->progress)
+        remover->removal->progress(remover->removal->context, remover->removed);
+    return played;
+}
+
+/* A server whose ".." does not lead from the top to its parent says nothing by any other. */
+static bool survey_top(Engine *engine, Remover *remover, DoomedFolder *top, Error *error)
+{
+    Answer own;
+    Answer parent;
+    Answer dots;
+    if (!script_ask(engine, (Record){.op = OP_GETATTR, .object = top->id}, &own, error) ||
+        !script_ask(engine, (Record){.op = OP_GETATTR, .object = remover->removal->parent}, &parent,
+                    error) ||
+        !script_ask(engine, (Record){.op = OP_LOOKUP, .object = top->id, .name = bytes_of("..")},
+                    &dots, error))
+        return false;
+    top->fileid = fileid_of(&own.object);
+    remover->trusts_dots =
+        dots.status == NFS_OK && fileid_of(&dots.subject) == fileid_of(&parent.object);
+    return true;
+}
+
+bool removal_run(Engine *engine, const Removal *removal, Error *complaint, Error *error)
+{
+    Remover remover = {.removal = removal,
+                       .by_id = SPARSE_OF(DoomedFolder *),
+                       .given_up = TABLE_OF(bool),
+                       .next_id = removal->first_spare};
+    DoomedFolder *top = add_folder(&remover, NULL, (Bytes){0}, removal->folder);
+    ARRAY_PUSH(&remover.stack, top);
+    bool going = survey_top(engine, &remover, top, error);
+    while (going && !remover.done)
+        going = (remover.next.count > 0 || plan_listings(&remover, error)) &&
+                play_round(engine, &remover, error);
+    *complaint = remover.complaint;
+    free(top);
+    for (ObjectId id = removal->first_spare; id < remover.next_id; id++)
+        free(*place_of(&remover, id));
+    sparse_free(&remover.by_id);
+    table_free(&remover.given_up);
+    ARRAY_FREE(&remover.stack);
+    ARRAY_FREE(&remover.listed);
+    ARRAY_FREE(&remover.free_ids);
+    ARRAY_FREE(&remover.next);
+    arena_free(&remover.names);
+    return going;
+}

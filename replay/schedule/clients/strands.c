@@ -1,0 +1,315 @@
+/* Reads the calls of a load, and passes them through the steps of traced_call.h. */
+#include "base/hash.h"
+#include "base/interrupt.h"
+#include "base/sparse.h"
+#include "replay/schedule/clients/traced_call.h"
+
+enum {
+    STEP_LAG = 1 << 14, /* calls between one step and the next */
+    RING_SIZE = 3 * STEP_LAG,
+    LEARNING_CALLS = 1 << 15,
+    LEARNING_PASSES = 3,
+    PAGE_BYTES = 4096,
+    READ_AHEAD_CALLS = 8,
+};
+
+/* Where an object is: its first place in the map. */
+typedef struct Whereabouts {
+    ObjectId folder;
+    uint32_t name;
+    uint32_t stem : 31;
+    uint32_t is_folder : 1;
+    uint32_t entries; /* of a folder */
+} Whereabouts;
+
+/* What has been done to an object so far, in this pass. */
+typedef struct Usage {
+    uint64_t last_user;
+    uint32_t read_to; /* the end of the latest READ, in pages */
+} Usage;
+
+/* A place in a cache. A stem that loses its place is only a weaker hint. */
+typedef struct Treatment {
+    uint32_t stem;
+    uint32_t kinds;
+} Treatment;
+
+struct Strands {
+    Load *load;
+    Habits *habits;
+    Habits *learning; /* `habits` itself in the last pass */
+    Sparse objects;   /* of Whereabouts */
+
+    Source *source;
+    Sparse usage;
+    bool source_ended;
+    uint64_t call_limit;
+    uint64_t records;
+    TracedClient *clients;
+    uint64_t read; /* how many calls have passed each step */
+    uint64_t matched;
+    uint64_t staged;
+    uint64_t given;
+    TracedCall *ring[RING_SIZE];
+    Treatment treatments[RING_SIZE];
+};
+
+void traced_link(TracedCall *call, TracedCall *trigger, bool continues)
+{
+    TracedCall *old = call->trigger;
+    if (old && old->successor == call)
+        old->successor = NULL;
+    call->trigger = traced_hold(trigger);
+    traced_release(old);
+    if (continues)
+        trigger->successor = call;
+    call->is_lane =
+        call->may_be_lane &&
+        (!continues || (trigger->is_lane && trigger->print.object == call->print.object));
+    footprint_follow(&call->print, &trigger->print);
+}
+
+void traced_admit(TracedCalls *calls, TracedCall *call,
+                  bool (*is_done)(const TracedCall *old, size_t later))
+{
+    size_t kept = 0;
+    for (size_t i = 0; i < calls->count; i++) {
+        bool crowded = kept + calls->count - i >= JOIN_LIMIT;
+        if (crowded || is_done(calls->items[i], calls->count - i))
+            traced_release(calls->items[i]);
+        else
+            calls->items[kept++] = calls->items[i];
+    }
+    calls->count = kept;
+    ARRAY_PUSH(calls, traced_hold(call));
+}
+
+static void set_name(Whereabouts *place, ObjectId folder, Bytes name)
+{
+    const uint8_t *dot = name.size > 0 ? memrchr(name.data, '.', name.size) : NULL;
+    Bytes stem = {name.data, dot && dot > name.data ? (size_t)(dot - name.data) : name.size};
+    place->folder = folder;
+    place->name = (uint32_t)hash_bytes(name, 0);
+    place->stem = hash_bytes(stem, 0) & INT32_MAX;
+}
+
+static bool read_map(Strands *strands, Error *error)
+{
+    EntrySource *map = strands->load->open_map(strands->load, 0, error);
+    Next next = NEXT_FAILED;
+    for (Entry entry; map && (next = map->next(map, &entry, error)) == NEXT_ITEM;) {
+        Whereabouts *place = sparse_at(&strands->objects, entry.object);
+        if (place->folder == NO_OBJECT)
+            set_name(place, entry.folder, entry.name);
+        ((Whereabouts *)sparse_at(&strands->objects, entry.folder))->entries++;
+        place->is_folder = entry.type == TYPE_FOLDER;
+    }
+    if (map)
+        map->close(map);
+    return next == NEXT_END;
+}
+
+static CallFootprint footprint_of(Strands *strands, const Record *record)
+{
+    bool named = record_has_name(record);
+    ObjectId object = named ? record->subject : record->object;
+    Whereabouts place = *(Whereabouts *)sparse_at(&strands->objects, object);
+    if (named)
+        set_name(&place, record->object, record->name);
+    else if (place.is_folder)
+        place.folder = object;
+    const Whereabouts *folder = sparse_at(&strands->objects, place.folder);
+    return (CallFootprint){record->op,
+                           record->who,
+                           record->compound.owner,
+                           record->time,
+                           .object = object,
+                           .folder = place.folder,
+                           .above = folder->folder,
+                           .neighbours = folder->entries,
+                           .is_folder = place.is_folder,
+                           .name = place.name,
+                           .stem = place.stem};
+}
+
+/* Read-ahead goes on near the end of the read before, though not always in order. */
+static bool reads_on(Strands *strands, const Record *record)
+{
+    Usage *file = sparse_at(&strands->usage, record->object);
+    uint32_t start = (uint32_t)(record->offset / PAGE_BYTES);
+    uint32_t reach = (uint32_t)MIN(record->length / PAGE_BYTES, 1024) * READ_AHEAD_CALLS;
+    bool near =
+        file->read_to > 0 && record->offset > 0 && start - file->read_to + reach <= 2 * reach;
+    file->read_to = (uint32_t)(add_saturating(record->offset, record->length) / PAGE_BYTES);
+    return near;
+}
+
+static uint32_t *treatment_of(Strands *strands, const TracedCall *call)
+{
+    Treatment *treatment =
+        &strands->treatments[hash_pair(call->client, call->print.stem) % RING_SIZE];
+    if (treatment->stem != call->print.stem)
+        *treatment = (Treatment){call->print.stem};
+    return &treatment->kinds;
+}
+
+static void add_call(Strands *strands, const Record *record)
+{
+    TracedClient *client = &strands->clients[record->client];
+    TracedCall *call = traced_hold(NEW(TracedCall));
+    call->print = footprint_of(strands, record);
+    call->number = strands->records;
+    call->client = record->client;
+    call->is_timed = strands_is_timed(record->op);
+    call->burst = record->op == OP_WRITE && record->how == WRITE_UNSTABLE;
+    call->may_be_lane = call->burst || (op_reads(record->op) && reads_on(strands, record));
+    if (record->latency > 0)
+        client->usual_latency = record->latency;
+    Nanos latency = client->usual_latency ? client->usual_latency : GUESSED_LATENCY;
+    call->print.answered = MIN(record->time, NEVER) + MIN(latency, NEVER);
+    *treatment_of(strands, call) |= footprint_kind_bit(&call->print);
+    triggers_note(client, call);
+    strands->ring[strands->read++ % RING_SIZE] = call;
+}
+
+static void match_call(Strands *strands, TracedCall *call)
+{
+    Usage *object = sparse_at(&strands->usage, call->print.object);
+    call->print.treatment = *treatment_of(strands, call);
+    call->print.process = call->number;
+    call->print.last_user = call->print.object ? object->last_user : 0;
+    triggers_match(&strands->clients[call->client], strands->habits, call);
+    object->last_user = call->print.process;
+}
+
+static bool read_ahead(Strands *strands, Error *error)
+{
+    while (!strands->source_ended && strands->read - strands->given < RING_SIZE) {
+        Record record;
+        Next next = strands->source->next(strands->source, &record, error);
+        if (next == NEXT_FAILED || (interrupted() && !error_set(error, "interrupted")))
+            return false;
+        strands->records++;
+        if (next == NEXT_ITEM && strands_starts_call(&record))
+            add_call(strands, &record);
+        strands->source_ended = next == NEXT_END || strands->read == strands->call_limit;
+    }
+    while (strands->matched < MIN(strands->read, strands->given + 2 * STEP_LAG))
+        match_call(strands, strands->ring[strands->matched++ % RING_SIZE]);
+    while (strands->staged < MIN(strands->read, strands->given + STEP_LAG)) {
+        TracedCall *call = strands->ring[strands->staged++ % RING_SIZE];
+        stages_find(&strands->clients[call->client], strands->habits, strands->learning, call);
+    }
+    return true;
+}
+
+static void let_go(TracedCall *call)
+{
+    TracedCall *trigger = call->trigger;
+    if (trigger && trigger->successor == call) {
+        trigger->successor = NULL;
+        trigger->is_followed = true;
+    }
+    call->trigger = NULL;
+    traced_release(trigger);
+    traced_release(call->latest);
+    call->latest = NULL;
+    traced_release(call);
+}
+
+Next strands_next(Strands *strands, Cause *cause, Error *error)
+{
+    if (!read_ahead(strands, error))
+        return NEXT_FAILED;
+    if (strands->given == strands->read)
+        return NEXT_END;
+    TracedCall *call = strands->ring[strands->given++ % RING_SIZE];
+    const TracedCall *trigger = call->trigger;
+    bool continues = trigger && trigger->successor == call;
+    call->strand = continues ? trigger->strand : call->number;
+    call->length = continues ? MIN(trigger->length + 1, INT32_MAX) : 1;
+    cause->trigger = trigger ? trigger->number : 0;
+    cause->think = MAX(call->print.sent - (trigger ? trigger->print.answered : 0), 0);
+    cause->strand = call->strand;
+    cause->join_count = 0;
+    stages_join(&strands->clients[call->client], strands->habits, call, cause);
+    if (continues)
+        habits_learn(strands->learning, &trigger->print, &call->print);
+    let_go(call);
+    return NEXT_ITEM;
+}
+
+static bool begin_pass(Strands *strands, uint64_t call_limit, Error *error)
+{
+    strands->clients = memory_alloc(strands->load->clients, sizeof(TracedClient));
+    strands->read = strands->matched = strands->staged = strands->given = strands->records = 0;
+    strands->call_limit = call_limit;
+    strands->source_ended = false;
+    strands->usage = SPARSE_OF(Usage);
+    strands->source = strands->load->open_records(strands->load, 0, error);
+    return strands->source != NULL;
+}
+
+static void release_all(TracedCalls *calls)
+{
+    ARRAY_EACH(call, calls)
+        traced_release(*call);
+    ARRAY_FREE(calls);
+}
+
+static void end_pass(Strands *strands)
+{
+    while (strands->given < strands->read)
+        let_go(strands->ring[strands->given++ % RING_SIZE]);
+    for (uint32_t i = 0; strands->clients && i < strands->load->clients; i++) {
+        release_all(&strands->clients[i].candidates);
+        release_all(&strands->clients[i].unmatched);
+        release_all(&strands->clients[i].unjoined);
+        traced_release(strands->clients[i].newest);
+        traced_release(strands->clients[i].answered_last);
+        ARRAY_FREE(&strands->clients[i].joins);
+        ARRAY_FREE(&strands->clients[i].joined_strands);
+    }
+    sparse_free(&strands->usage);
+    free(strands->clients);
+    strands->clients = NULL;
+    if (strands->source)
+        strands->source->close(strands->source);
+    strands->source = NULL;
+}
+
+/* Each pass infers the links by the habits of the pass before, and counts them afresh. */
+static bool learn(Strands *strands, Error *error)
+{
+    Next next = begin_pass(strands, LEARNING_CALLS, error) ? NEXT_ITEM : NEXT_FAILED;
+    strands->learning = habits_new();
+    for (Cause cause; next == NEXT_ITEM;)
+        next = strands_next(strands, &cause, error);
+    end_pass(strands);
+    free(strands->habits);
+    strands->habits = strands->learning;
+    return next == NEXT_END;
+}
+
+Strands *strands_open(Load *load, Error *error)
+{
+    Strands *strands = NEW(Strands);
+    strands->load = load;
+    strands->habits = habits_new();
+    strands->objects = SPARSE_OF(Whereabouts);
+    bool opened = read_map(strands, error);
+    for (int pass = 0; opened && pass < LEARNING_PASSES; pass++)
+        opened = learn(strands, error);
+    if (opened && begin_pass(strands, UINT64_MAX, error))
+        return strands;
+    strands_close(strands);
+    return NULL;
+}
+
+void strands_close(Strands *strands)
+{
+    end_pass(strands);
+    sparse_free(&strands->objects);
+    free(strands->habits);
+    free(strands);
+}

@@ -1,0 +1,157 @@
+#include "replay/schedule/division.h"
+
+#include "base/heap.h"
+#include "base/interrupt.h"
+
+enum { USED_LIMIT = 5 };
+
+typedef struct ObjectUsers {
+    uint64_t users; /* a bit for each player, as in an audience */
+    uint64_t changers;
+} ObjectUsers;
+
+/* Clients that go to one player together. */
+typedef struct Lot {
+    uint64_t weight;
+    uint32_t first_client;
+    uint32_t clients;
+} Lot;
+
+static int heaviest_first(const void *a, const void *b)
+{
+    const Lot *first = a;
+    const Lot *second = b;
+    if (first->weight != second->weight)
+        return first->weight > second->weight ? -1 : 1;
+    return first->first_client < second->first_client ? -1 : 1;
+}
+
+/* Each lot goes to the player that has the least so far. */
+static void deal(Division *division, Lot *lots, size_t count, uint32_t clients)
+{
+    division->player_of = memory_alloc(clients, sizeof(uint32_t));
+    division->lane_of = memory_alloc(clients, sizeof(uint32_t));
+    division->client_counts = memory_alloc(division->players, sizeof(uint32_t));
+    qsort(lots, count, sizeof *lots, heaviest_first);
+    Heap loads = {0};
+    for (uint32_t player = 0; player < division->players; player++)
+        heap_push(&loads, (int64_t)player - division->players, player);
+    for (const Lot *lot = lots; lot < lots + count && loads.count > 0; lot++) {
+        for (uint32_t i = 0; i < lot->clients; i++)
+            division->player_of[lot->first_client + i] = (uint32_t)loads.items[0].value;
+        heap_rekey_first(&loads, MAX(loads.items[0].key, 0) +
+                                     (int64_t)MIN(lot->weight, UINT32_MAX * UINT64_C(256)) + 1);
+    }
+    ARRAY_FREE(&loads);
+    for (uint32_t client = 0; client < clients; client++)
+        division->lane_of[client] = division->client_counts[division->player_of[client]]++;
+}
+
+void division_by_copies(Division *division, const Streams *streams, uint32_t players)
+{
+    *division = (Division){players};
+    Lot *lots = memory_alloc(streams->count, sizeof *lots);
+    size_t count = 0;
+    for (uint32_t i = 0; i < streams->count; i++) {
+        const Stream *stream = &streams->items[i];
+        if (!stream->is_twin)
+            lots[count++] = (Lot){stream->load->calls, stream->client_base, stream->load->clients};
+    }
+    deal(division, lots, count, streams->clients);
+    free(lots);
+}
+
+/* No order makes one record wait for another unless they share one of these, and one of the two
+ * may change it. */
+static size_t objects_used(const Record *record, ObjectId objects[USED_LIMIT])
+{
+    const ObjectId all[USED_LIMIT] = {
+        record->object, record->subject, record->other, record->replaced,
+        record->flags & RECORD_MOVES_FOLDER ? record->tree_lock : NO_OBJECT};
+    size_t count = 0;
+    for (size_t i = 0; i < USED_LIMIT; i++)
+        if (all[i] != NO_OBJECT)
+            objects[count++] = all[i];
+    return count;
+}
+
+static bool may_change(const Record *record)
+{
+    return record_modifies(record) || op_changes_state(record->op) || record->op == OP_COMMIT ||
+           (record->flags & RECORD_CONTINUES);
+}
+
+static void note_uses(Division *division, const Record *record)
+{
+    ObjectId objects[USED_LIMIT];
+    uint64_t player = UINT64_C(1) << division->player_of[record->client] % 64;
+    for (size_t i = objects_used(record, objects); i-- > 0;) {
+        ObjectUsers *users = sparse_at(&division->objects, objects[i]);
+        users->users |= player;
+        users->changers |= may_change(record) ? player : 0;
+    }
+}
+
+static Source *open_as_is(const Stream *stream, const void *context, Error *error)
+{
+    (void)context;
+    return stream->load->open_records(stream->load, stream->copy, error);
+}
+
+static Next next_unless_interrupted(Source *source, Record *record, Error *error)
+{
+    if (!source || (interrupted() && !error_set(error, "interrupted")))
+        return NEXT_FAILED;
+    return source->next(source, record, error);
+}
+
+bool division_by_clients(Division *division, const Streams *streams, uint32_t players,
+                         bool tells_all, void (*see)(void *context, Record *record), void *context,
+                         Error *error)
+{
+    *division = (Division){players, true, tells_all, .objects = SPARSE_OF(ObjectUsers)};
+    Lot *lots = memory_alloc(streams->clients, sizeof *lots);
+    for (uint32_t client = 0; client < streams->clients; client++)
+        lots[client] = (Lot){0, client, 1};
+    Next next = NEXT_END;
+    for (int pass = 0; pass < 2 && next == NEXT_END; pass++) {
+        Source *source = mixer_open(streams, open_as_is, NULL, error);
+        for (Record record;
+             (next = next_unless_interrupted(source, &record, error)) == NEXT_ITEM;) {
+            if (pass == 0) {
+                lots[record.client].weight++;
+                see(context, &record);
+            } else {
+                note_uses(division, &record);
+            }
+        }
+        if (source)
+            source->close(source);
+        if (pass == 0)
+            deal(division, lots, streams->clients, streams->clients);
+    }
+    free(lots);
+    return next == NEXT_END;
+}
+
+void division_free(Division *division)
+{
+    free(division->player_of);
+    free(division->lane_of);
+    free(division->client_counts);
+    sparse_free(&division->objects);
+}
+
+uint64_t division_audience(const Division *division, const Record *record)
+{
+    if (division->tells_all)
+        return UINT64_MAX;
+    ObjectId objects[USED_LIMIT];
+    uint64_t audience = 0;
+    bool changes = may_change(record);
+    for (size_t i = objects_used(record, objects); i-- > 0;) {
+        const ObjectUsers *users = sparse_find(&division->objects, objects[i]);
+        audience |= !users ? 0 : changes ? users->users : users->changers;
+    }
+    return audience;
+}

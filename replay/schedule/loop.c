@@ -1,0 +1,184 @@
+#include "replay/schedule/loop.h"
+
+#include "base/interrupt.h"
+#include "replay/load/filters.h"
+
+/* Twins have the same clients, whose opens and locks go by these numbers. */
+#define TWIN_STATES (UINT32_C(1) << 29)
+/* Of the twin's round: the last calls that put a tree back need time to be answered. */
+#define RESTORING_SHARE 0.9
+
+typedef struct Looper {
+    Source source;
+    const Stream *stream;
+    const Plan *plan;
+    Source *records; /* NULL while the tree is put back */
+    uint64_t round;  /* of both twins together */
+    uint64_t place;  /* among the round's records, or the restoration's */
+} Looper;
+
+static Source *open_round(const Round *round, Error *error)
+{
+    return mixer_open_planned(&(Stream){.load = round->load}, &round->once, error);
+}
+
+static void mark(Round *round, uint64_t *step, Nanos time)
+{
+    if (round->records++ % *step != 0)
+        return;
+    if (round->mark_count == ROUND_MARKS) {
+        round->mark_count /= 2;
+        *step *= 2;
+        for (size_t i = 0; i < round->mark_count; i++)
+            round->marks[i] = round->marks[2 * i];
+    }
+    round->marks[round->mark_count++] = time;
+}
+
+static bool read_round(Plan *plan, Load *load, Round *round, Error *error)
+{
+    round->load = load;
+    round->once = (Plan){.speed = 1, .max_gap = plan->max_gap, .order = plan->order};
+    Source *source = open_round(round, error);
+    Next next = NEXT_FAILED;
+    uint64_t step = 1;
+    for (Record record;
+         source && !interrupted() && (next = source->next(source, &record, error)) == NEXT_ITEM;) {
+        restoration_see(&round->restoration, &record);
+        mark(round, &step, round->length = record.time);
+        /* Dependencies do not reach from one round into the next. */
+        plan->twins |= plan->order != ORDER_OBJECT &&
+                       (record_modifies(&record) || op_changes_state(record.op));
+    }
+    if (source)
+        source->close(source);
+    if (interrupted())
+        return error_set(error, "interrupted");
+    if (next == NEXT_END && round->records == 0)
+        return error_set(error, "--loop needs a trace with at least one call");
+    /* One usual gap follows the last call. */
+    round->length += MAX(round->length / (Nanos)MAX(round->records - 1, 1), MICROSECOND);
+    return next == NEXT_END && restoration_plan(&round->restoration, load, error);
+}
+
+bool loop_plan(Plan *plan, Error *error)
+{
+    plan->rounds = memory_alloc(plan->load_count, sizeof *plan->rounds);
+    for (size_t i = 0; i < plan->load_count; i++) {
+        restoration_init(&plan->rounds[i].restoration);
+        if (!read_round(plan, plan->loads[i], &plan->rounds[i], error))
+            return false;
+        plan->twins |= plan->rounds[i].restoration.records.count > 0;
+    }
+    return true;
+}
+
+void loop_close(Plan *plan)
+{
+    for (size_t i = 0; plan->rounds && i < plan->load_count; i++)
+        restoration_free(&plan->rounds[i].restoration);
+    free(plan->rounds);
+    plan->rounds = NULL;
+}
+
+uint64_t loop_traced_number(const Stream *stream, uint64_t number)
+{
+    const Round *round = stream->round;
+    if (!round || number == 0)
+        return number;
+    uint64_t place = (number - 1) % (round->records + round->restoration.records.count);
+    return place < round->records ? place + 1 : 0;
+}
+
+/* Spread evenly over the twin's time; or at full speed, where pauses take none, over its calls. */
+static Nanos restoring_time(const Looper *looper, double share)
+{
+    const Round *round = looper->stream->round;
+    if (looper->plan->speed != SPEED_MAX)
+        return (Nanos)(share * (double)round->length);
+    return round->marks[(size_t)(share * (double)round->mark_count)];
+}
+
+static void wait_for_all_from(Record *record, uint64_t distance)
+{
+    record->barrier = (uint32_t)MIN(record_barrier(record), distance);
+}
+
+static bool take_restoring(Looper *looper, Record *record)
+{
+    const Round *round = looper->stream->round;
+    const Restoration *restoration = &round->restoration;
+    if (looper->place == restoration->records.count)
+        return false;
+    *record = restoration->records.items[looper->place];
+    double share = RESTORING_SHARE * (double)looper->place / (double)restoration->records.count;
+    record->time = round->length + restoring_time(looper, share);
+    bool clears = looper->place++ < restoration->clearing;
+    wait_for_all_from(record, looper->place - (clears ? 0 : restoration->clearing));
+    return true;
+}
+
+static Next take_played(Looper *looper, Record *record, Error *error)
+{
+    Next next = looper->records->next(looper->records, record, error);
+    if (next != NEXT_ITEM)
+        return next;
+    if (looper->plan->order == ORDER_OBJECT)
+        record->barrier = record->dependency_count = 0;
+    if (looper->plan->twins)
+        wait_for_all_from(record, ++looper->place);
+    return NEXT_ITEM;
+}
+
+static void move_state(uint32_t *number)
+{
+    *number += *number ? TWIN_STATES : 0;
+}
+
+static Next next_looped(Source *source, Record *record, Error *error)
+{
+    Looper *looper = CONTAINER_OF(source, Looper, source);
+    while (looper->records || !take_restoring(looper, record)) {
+        if (!looper->records) {
+            looper->round += 1U + looper->plan->twins;
+            looper->place = 0;
+            looper->records = open_round(looper->stream->round, error);
+        }
+        Next next = looper->records ? take_played(looper, record, error) : NEXT_FAILED;
+        if (next == NEXT_FAILED)
+            return NEXT_FAILED;
+        if (next == NEXT_ITEM)
+            break;
+        looper->records->close(looper->records);
+        looper->records = NULL;
+        looper->place = 0;
+    }
+    double start = (double)looper->round * (double)looper->stream->round->length;
+    if (start + (double)record->time >= (double)NEVER) /* over a century of the trace's time */
+        return NEXT_END;
+    record->time += (Nanos)start;
+    if (looper->stream->is_twin) {
+        move_state(&record->compound.owner);
+        move_state(&record->compound.state);
+        move_state(&record->compound.state2);
+    }
+    return NEXT_ITEM;
+}
+
+static void close_looper(Source *source)
+{
+    Looper *looper = CONTAINER_OF(source, Looper, source);
+    if (looper->records)
+        looper->records->close(looper->records);
+    free(looper);
+}
+
+Source *loop_open(const Stream *stream, const Plan *plan, Error *error)
+{
+    Source *records = open_round(stream->round, error);
+    if (!records)
+        return NULL;
+    Looper *looper = NEW(Looper);
+    *looper = (Looper){{next_looped, close_looper}, stream, plan, records, stream->is_twin};
+    return &looper->source;
+}

@@ -1,0 +1,97 @@
+#include "base/text.h"
+#include "replay/backend/nfs/target.h"
+#include "replay/cluster/ranks.h"
+#include "replay/engine/engine.h"
+#include "replay/run/workspace.h"
+
+#define FIELD(name) offsetof(RunOptions, name)
+
+const Option run_target_options[] = {
+    {"target", OPTION_LIST, FIELD(targets), "URL",
+     "the server: nfs://host[:port]/export?version=4.1&nconnect=4, or host:/export; "
+     "without it, the built-in one. nfsplay-mpi spreads several over its ranks"},
+    {0},
+};
+
+const Option run_folder_options[] = {
+    {"dir", OPTION_TEXT, FIELD(dir), "NAME", "the run's new folder in the export"},
+    {"keep", OPTION_FLAG, FIELD(keep), .help = "do not delete the folder at the end"},
+    {0},
+};
+
+const Option run_existing_options[] = {
+    {"existing", OPTION_FLAG, FIELD(existing),
+     .help =
+         "use the files that \"nfsplay image\" built, in --dir or under the name that it chose"},
+    {0},
+};
+
+const Option run_engine_options[] = {
+    {"depth", OPTION_COUNT, FIELD(depth), "N", "the most calls in flight", "256", 1, DEPTH_LIMIT},
+    {"window", OPTION_COUNT, FIELD(window), "N",
+     "how many records to look ahead for one that can go", "16384", 1, 1 << 22},
+    {"timeout", OPTION_TIME, FIELD(timeout), "T", "give up on a server that is silent this long",
+     "30s", MILLISECOND, 1e15},
+    {"age", OPTION_FLAG, FIELD(age),
+     .help = "build the files scattered and interleaved, as after long use"},
+    {"no-space-check", OPTION_FLAG, FIELD(no_space_check),
+     .help = "trust the export to have room, as one that grows or compresses has"},
+    {"compressible", OPTION_SHARE, FIELD(compressible), "P",
+     "the share of written data that compression can save", "0%"},
+    {"duplicate", OPTION_SHARE, FIELD(duplicate), "P",
+     "the share of written 4 KiB blocks that repeat others", "0%"},
+    {0},
+};
+
+const Option run_measure_options[] = {
+    {"engines", OPTION_COUNT, FIELD(engines), "N",
+     "how many engines send the calls, on up to three cores each; without it, as many as the load "
+     "needs and the host has cores for",
+     NULL, 1, ENGINE_LIMIT},
+    {"before-measure", OPTION_TEXT, FIELD(before_measure), "COMMAND",
+     "run this when the files are in place, before any warm-up and the clock: to drop the "
+     "server's caches, or restart it"},
+    {"interval", OPTION_TIME, FIELD(interval), "T",
+     "print a line of figures for each T of the measurement, on standard error", NULL,
+     100 * MILLISECOND, 1e15},
+    {0},
+};
+
+const Option run_verify_options[] = {
+    {"verify", OPTION_FLAG, FIELD(verify),
+     .help = "check attributes, listings and every byte read, and at the end the whole tree"},
+    {0},
+};
+
+const char *run_target(const RunOptions *options)
+{
+    if (options->target || options->targets.count == 0)
+        return options->target;
+    return options->targets.items[ranks->own % options->targets.count];
+}
+
+static bool check_targets(const RunOptions *options, Error *error)
+{
+    Target target;
+    ARRAY_EACH(text, &options->targets)
+        if (!target_parse(*text, &target, error))
+            return false;
+    if (options->targets.count > ranks->count)
+        return error_set(error, "%zu --target addresses need as many ranks of nfsplay-mpi",
+                         options->targets.count);
+    return !options->target || target_parse(options->target, &target, error);
+}
+
+bool run_check_options(const RunOptions *options, Error *error)
+{
+    size_t longest = NAME_MAX - (ranks->count > 1 ? strlen("-rank4294967295") : 0);
+    if (!check_targets(options, error))
+        return false;
+    if (options->dir && (!name_is_plain(bytes_of(options->dir)) || strlen(options->dir) > longest))
+        return error_set(error,
+                         "--dir takes one name of up to %zu bytes, with no \"/\", not \"%s\"",
+                         longest, text_safe(options->dir).text);
+    if (options->existing && !run_target(options))
+        return error_set(error, "--existing needs the --target on which the image was built");
+    return true;
+}

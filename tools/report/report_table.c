@@ -1,0 +1,256 @@
+#include "tools/report/report_table.h"
+
+#include <ctype.h>
+
+#include "base/console/wrap.h"
+#include "base/memory.h"
+#include "tools/report/document.h"
+#include "tools/report/html/html.h"
+
+enum { LONG_TEXT = 24 }; /* may be broken anywhere */
+
+void sheet_add_columns(Sheet *sheet, const Column *columns)
+{
+    for (; columns->path && sheet->column_count < COLUMN_LIMIT; columns++)
+        sheet->columns[sheet->column_count++] = *columns;
+}
+
+Sheet sheet_new(const Column *columns)
+{
+    Sheet sheet = {.rows = json_array()};
+    sheet_add_columns(&sheet, columns);
+    return sheet;
+}
+
+json_t *sheet_add_row(Sheet *sheet, const json_t *object)
+{
+    json_t *row = json_object();
+    json_object_update(row, (json_t *)object);
+    json_array_append_new(sheet->rows, row);
+    return row;
+}
+
+static void add_rows(Sheet *sheet, json_t *rows)
+{
+    json_array_extend(sheet->rows, rows);
+    JSON_EACH_KEY(key, rows)
+        json_object_set_new(sheet_add_row(sheet, json_object_get(rows, key)), "op",
+                            json_string(key));
+}
+
+Sheet sheet_of(const Column *columns, json_t *rows)
+{
+    Sheet sheet = sheet_new(columns);
+    add_rows(&sheet, rows);
+    return sheet;
+}
+
+Sheet sheet_of_operations(const Column *columns, const json_t *document)
+{
+    Sheet sheet = sheet_of(columns, field(document, "by_op"));
+    add_rows(&sheet, field(document, "side_by_op"));
+    return sheet;
+}
+
+void sheet_free(Sheet sheet)
+{
+    json_decref(sheet.rows);
+}
+
+static bool is_text(const Column *column)
+{
+    return column->format == FORMAT_TEXT || column->format == FORMAT_WORD;
+}
+
+static bool is_shown(const Sheet *sheet, const Column *column)
+{
+    const json_t *first = field(json_array_get(sheet->rows, 0), column->path);
+    bool shown = false;
+    JSON_EACH(row, sheet->rows) {
+        const json_t *value = field(row, column->path);
+        if (column->showing == SHOW_IF_VARIED)
+            shown |= (value || first) && !json_equal(value, first);
+        else if (column->showing == SHOW_IF_NOT_ZERO)
+            shown |= json_number_value(value) != 0;
+        else
+            shown |= value && !json_is_null(value);
+    }
+    return column->heading && shown;
+}
+
+static bool is_exported(const Sheet *sheet, const Column *column)
+{
+    (void)sheet;
+    return !column->key || *column->key;
+}
+
+static void keep_columns(Sheet *sheet, bool (*wanted)(const Sheet *, const Column *))
+{
+    size_t kept = 0;
+    for (size_t i = 0; i < sheet->column_count; i++)
+        if (wanted(sheet, &sheet->columns[i]))
+            sheet->columns[kept++] = sheet->columns[i];
+    sheet->column_count = kept;
+}
+
+/* The heading when `row` is NULL. `space` holds the text of a figure. */
+static const char *cell_text(const json_t *row, const Column *column, Figure *space)
+{
+    if (!row)
+        return column->heading;
+    const char *text = json_string_value(field(row, column->path));
+    if (text)
+        return column->format == FORMAT_WORD ? format_word(text) : text;
+    *space = format_figure(field_number(row, column->path), column->format);
+    return space->text;
+}
+
+static void print_row(FILE *out, const Sheet *sheet, const json_t *row, const int *widths)
+{
+    for (size_t i = 0; i < sheet->column_count; i++) {
+        const Column *column = &sheet->columns[i];
+        int left_width = i + 1 < sheet->column_count ? -widths[i] : 0;
+        char *text = format_safe(cell_text(row, column, &(Figure){0}));
+        fprintf(out, "%s%*s", i > 0 ? "  " : "", is_text(column) ? left_width : widths[i], text);
+        free(text);
+    }
+    fputc('\n', out);
+}
+
+static int measure_columns(const Sheet *sheet, int *widths)
+{
+    int whole = 0;
+    for (size_t i = 0; i < sheet->column_count; i++) {
+        size_t width = strlen(sheet->columns[i].heading);
+        JSON_EACH(row, sheet->rows)
+            width = MAX(width, strlen(cell_text(row, &sheet->columns[i], &(Figure){0})));
+        widths[i] = (int)MIN(width, 200);
+        whole += widths[i] + (i > 0 ? 2 : 0);
+    }
+    return whole;
+}
+
+/* Leaves out the first column that a phone would, and says whether there was one. */
+static bool narrow(Sheet *sheet)
+{
+    for (size_t i = 0; i < sheet->column_count; i++) {
+        if (sheet->columns[i].showing != SHOW_IF_WIDE)
+            continue;
+        memmove(&sheet->columns[i], &sheet->columns[i + 1],
+                (--sheet->column_count - i) * sizeof(Column));
+        return true;
+    }
+    return false;
+}
+
+void sheet_text(FILE *out, Sheet sheet)
+{
+    int widths[COLUMN_LIMIT];
+    keep_columns(&sheet, is_shown);
+    while (measure_columns(&sheet, widths) > LINE_WIDTH && narrow(&sheet))
+        continue;
+    if (sheet.column_count > 0)
+        print_row(out, &sheet, NULL, widths);
+    JSON_EACH(row, sheet.rows)
+        print_row(out, &sheet, row, widths);
+    sheet_free(sheet);
+}
+
+static void put_row(FILE *out, const Sheet *sheet, const json_t *row)
+{
+    const char *tag = row ? "td" : "th";
+    html(out, "<tr>");
+    for (const Column *column = sheet->columns; column < sheet->columns + sheet->column_count;
+         column++) {
+        bool leads = column == sheet->columns && column->showing != SHOW_IF_WIDE;
+        bool minor = column->showing != SHOW_ALWAYS && !leads;
+        Figure space;
+        const char *text = cell_text(row, column, &space);
+        html(out, "<%s class='%s%s%s'>%s</%s>", tag, is_text(column) ? "text" : "",
+             minor ? " minor" : "", strlen(text) > LONG_TEXT ? " long" : "", text, tag);
+    }
+    html(out, "</tr>\n");
+}
+
+/* A spreadsheet runs a cell that starts like a formula, unless an apostrophe comes first. */
+static void put_csv_text(FILE *out, const char *text)
+{
+    char *safe = format_safe(text);
+    bool formula = strspn(safe + strspn(safe, " "), "=+-@") > 0;
+    const char *quote = formula || strpbrk(safe, ",;\"") ? "\"" : "";
+    fprintf(out, "%s%s", quote, formula ? "'" : "");
+    for (const char *at = safe; *at; at++)
+        fprintf(out, "%s%c", *at == '"' ? "\"" : "", *at);
+    fputs(quote, out);
+    free(safe);
+}
+
+static void put_csv_cell(FILE *out, const json_t *row, const Column *column)
+{
+    const json_t *value = field(row, column->path);
+    if (!row && column->key)
+        put_csv_text(out, column->key);
+    else if (!row)
+        for (const char *at = column->path; *at; at++)
+            fputc(*at == '.' ? '_' : *at, out);
+    else if (json_is_integer(value))
+        fprintf(out, "%" JSON_INTEGER_FORMAT, json_integer_value(value));
+    else if (json_is_real(value))
+        fprintf(out, "%.10g", json_real_value(value));
+    else
+        put_csv_text(out, field_text(value, ""));
+}
+
+static void put_csv_row(FILE *out, const Sheet *sheet, const json_t *row)
+{
+    for (size_t i = 0; i < sheet->column_count; i++) {
+        fputs(i > 0 ? "," : "", out);
+        put_csv_cell(out, row, &sheet->columns[i]);
+    }
+    fputc('\n', out);
+}
+
+void sheet_csv(FILE *out, Sheet sheet)
+{
+    keep_columns(&sheet, is_exported);
+    put_csv_row(out, &sheet, NULL);
+    JSON_EACH(row, sheet.rows)
+        put_csv_row(out, &sheet, row);
+    sheet_free(sheet);
+}
+
+/* Frees the sheet. */
+static void put_csv_link(FILE *out, Sheet sheet)
+{
+    char *csv = NULL;
+    size_t size;
+    FILE *memory = open_memstream(&csv, &size);
+    if (!memory)
+        memory_exhausted();
+    sheet_csv(memory, sheet);
+    fclose(memory);
+    html(out, "<a class='csv' download='table.csv' href='data:text/csv;charset=utf-8,");
+    for (const unsigned char *at = (unsigned char *)csv; *at; at++)
+        fprintf(out, isalnum(*at) || strchr(",._-", *at) ? "%c" : "%%%02X", *at);
+    html(out, "'>CSV</a>\n");
+    free(csv);
+}
+
+void sheet_html(FILE *out, const char *heading, Sheet sheet)
+{
+    if (json_array_size(sheet.rows) == 0) {
+        sheet_free(sheet);
+        return;
+    }
+    if (heading)
+        html(out, "<h2>%s</h2>\n", heading);
+    Sheet whole = sheet;
+    keep_columns(&sheet, is_shown);
+    html(out, "<div class='scroll'><table>\n<thead>");
+    put_row(out, &sheet, NULL);
+    html(out, "</thead>\n<tbody>\n");
+    JSON_EACH(row, sheet.rows)
+        put_row(out, &sheet, row);
+    html(out, "</tbody></table></div>\n");
+    put_csv_link(out, whole);
+}
