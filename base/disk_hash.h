@@ -5,13 +5,13 @@
 #include "base/hash.h"
 #include "base/scratch.h"
 
-typedef struct Shelf {
+typedef struct DiskHash {
     Scratch *file;  /* the caller's; nothing else may use it */
     uint64_t start; /* the table moves on when it grows */
     unsigned bits;
     uint64_t count;
-} Shelf;
+} DiskHash;
 
 /* The key must be new. */
-void shelf_put(Shelf *shelf, Fingerprint key, uint32_t value);
-bool shelf_find(const Shelf *shelf, Fingerprint key, uint32_t *value);
+void disk_hash_put(DiskHash *hash, Fingerprint key, uint32_t value);
+bool disk_hash_find(const DiskHash *hash, Fingerprint key, uint32_t *value);

@@ -28,7 +28,8 @@ bool tree_init(Tree *tree, Error *error)
     *(SlabRef *)sparse_at(&tree->places, NO_OBJECT) = new_node(tree, (Node){0});
     while (tree->last_node < ORPHANAGE)
         tree_add_node(tree, TYPE_FOLDER, true);
-    return (tree->lifetimes.file = scratch_open(error)) && (tree->shelf.file = scratch_open(error));
+    return (tree->lifetimes.file = scratch_open(error)) &&
+           (tree->free_names.file = scratch_open(error));
 }
 
 void tree_free(Tree *tree)
@@ -38,7 +39,7 @@ void tree_free(Tree *tree)
     slab_free(&tree->names);
     index_free(&tree->slots);
     scratch_close(tree->lifetimes.file);
-    scratch_close(tree->shelf.file);
+    scratch_close(tree->free_names.file);
     ARRAY_FREE(&tree->dead);
     ARRAY_FREE(&tree->journal);
     *tree = (Tree){0};
@@ -46,7 +47,8 @@ void tree_free(Tree *tree)
 
 bool tree_check(const Tree *tree, Error *error)
 {
-    return scratch_check(tree->lifetimes.file, error) && scratch_check(tree->shelf.file, error);
+    return scratch_check(tree->lifetimes.file, error) &&
+           scratch_check(tree->free_names.file, error);
 }
 
 static uint32_t slot_hash(ObjectId folder, const Word *name)
@@ -73,7 +75,7 @@ static Slot *find_slot(const Tree *tree, ObjectId folder, const Word *name)
 static bool find_shelved(const Tree *tree, ObjectId folder, const Word *name, ObjectId *initial)
 {
     return tree_node(tree, folder)->has_shelved_child &&
-           shelf_find(&tree->shelf, hash_fingerprint(name->text, folder), initial);
+           disk_hash_find(&tree->free_names, hash_fingerprint(name->text, folder), initial);
 }
 
 Slot *tree_slot(Tree *tree, ObjectId folder, const Word *name)
@@ -129,7 +131,8 @@ static bool keep_slot(void *context, SlabRef ref)
     if (slot->object)
         return true;
     if (slot->known && !slot->shelved && tree_node(tree, slot->folder)->is_initial) {
-        shelf_put(&tree->shelf, hash_fingerprint(slot_name(slot), slot->folder), slot->initial);
+        disk_hash_put(&tree->free_names, hash_fingerprint(slot_name(slot), slot->folder),
+                      slot->initial);
         tree_edit_node(tree, slot->folder)->has_shelved_child = true;
     }
     slab_give_back(&tree->names, ref, slot_size(slot->name_size));

@@ -106,7 +106,8 @@ typedef struct Tree {
     ARRAY(ObjectId) dead;        /* to be retired */
     Slab names;                  /* slots and link targets */
     Index slots;
-    Shelf shelf; /* free names that are out of memory, with what they stood for at the start */
+    DiskHash
+        free_names; /* free names that are out of memory, with what they stood for at the start */
     Lifetimes lifetimes;
     unsigned trials; /* how many are under way, one inside the other */
     ARRAY(uint8_t) journal;

@@ -6,7 +6,7 @@
 #include "base/table.h"
 #include "traceformat/source.h"
 
-typedef struct Restoration {
+typedef struct Undo {
     ARRAY(Record) records;
     size_t clearing; /* so many take away what is in the way; the others must wait for them */
     Arena names;
@@ -14,11 +14,11 @@ typedef struct Restoration {
     Table changes;
     Table holds;
     Table xattrs;
-} Restoration;
+} Undo;
 
-void restoration_init(Restoration *restoration);
+void undo_init(Undo *undo);
 /* Takes each record of the trace, in order. */
-void restoration_see(Restoration *restoration, const Record *record);
+void undo_see(Undo *undo, const Record *record);
 /* After the last of them: fills in `records`. */
-bool restoration_plan(Restoration *restoration, Load *load, Error *error);
-void restoration_free(Restoration *restoration);
+bool undo_plan(Undo *undo, Load *load, Error *error);
+void undo_free(Undo *undo);

@@ -166,19 +166,19 @@ void history_use_state(History *history, StateFile *state)
     history->state = state;
 }
 
-void history_keep(History *history, Keeper *keeper)
+void history_checkpoint(History *history, Checkpoint *checkpoint)
 {
     flush(history);
-    KEEP(keeper, history->summary->tallies);
-    KEEP(keeper, history->settled);
-    KEEP(keeper, history->calls);
-    KEEP_ARRAY(keeper, &history->summary->clients);
-    KEEP_ARRAY(keeper, &history->summary->servers);
-    KEEP_ARRAY(keeper, &history->callers);
-    KEEP_ARRAY(keeper, &history->client_of_caller);
-    KEEP_ARRAY(keeper, &history->server_is_used);
-    keep_table(keeper, &history->servers);
-    keep_table(keeper, &history->caller_numbers);
+    CHECKPOINT(checkpoint, history->summary->tallies);
+    CHECKPOINT(checkpoint, history->settled);
+    CHECKPOINT(checkpoint, history->calls);
+    CHECKPOINT_ARRAY(checkpoint, &history->summary->clients);
+    CHECKPOINT_ARRAY(checkpoint, &history->summary->servers);
+    CHECKPOINT_ARRAY(checkpoint, &history->callers);
+    CHECKPOINT_ARRAY(checkpoint, &history->client_of_caller);
+    CHECKPOINT_ARRAY(checkpoint, &history->server_is_used);
+    checkpoint_table(checkpoint, &history->servers);
+    checkpoint_table(checkpoint, &history->caller_numbers);
 }
 
 void history_mount(History *history, uint32_t server, Bytes path, Bytes handle)
@@ -186,8 +186,8 @@ void history_mount(History *history, uint32_t server, Bytes path, Bytes handle)
     if (!is_kept(history, server))
         return;
     *number_at(&history->server_is_used, server) = true;
-    parcel_pack_mount(batch_with_room(history), history->settled,
-                      &(ParcelMount){server, path, handle});
+    mounted_path_pack(batch_with_room(history), history->settled,
+                      &(MountedPath){server, path, handle});
 }
 
 void history_add(History *history, const Exchange *exchange)
@@ -202,7 +202,7 @@ void history_add(History *history, const Exchange *exchange)
     Exchange kept = *exchange;
     kept.client = admit_client(history, exchange->client);
     *number_at(&history->server_is_used, exchange->server) = true;
-    parcel_pack_exchange(batch_with_room(history), history->settled, &kept);
+    exchange_pack(batch_with_room(history), history->settled, &kept);
 }
 
 void history_settle(History *history, uint64_t sequence)

@@ -55,7 +55,7 @@ void history_watch(History *history, Watch watch);
  */
 void history_use_state(History *history, StateFile *state);
 /* The hosts and the tallies. Saving first sends the state all that has been added. */
-void history_keep(History *history, Keeper *keeper);
+void history_checkpoint(History *history, Checkpoint *checkpoint);
 /* Makes history_write also drop the servers that no call or mount was added for. */
 void history_list_only_used_servers(History *history);
 /* The summary lists a client once a call of its own is kept. */

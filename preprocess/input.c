@@ -151,7 +151,7 @@ static bool read_packets(Reader *reader, Error *error)
     history_list_only_used_servers(reader->history);
     Capture *capture = capture_open(reader->history, reader->tallies);
     bool done =
-        resume_attach(&reader->resume, false, capture_keep, capture, error) &&
+        resume_attach(&reader->resume, false, capture_checkpoint, capture, error) &&
         (reader->inputs->interface ? live_capture(reader->inputs, capture, reader->tallies, error)
                                    : merge_captures(reader, capture, error));
     done = resume_finish(&reader->resume, done, error);
@@ -191,7 +191,7 @@ static bool read_texts(Reader *reader, Error *error)
     if (reader->inputs->filter)
         return error_set(error, "a packet filter cannot be applied to nfsdump text");
     Nfsdump *dump = nfsdump_open(reader->history, reader->tallies);
-    bool done = resume_attach(&reader->resume, true, nfsdump_keep, dump, error);
+    bool done = resume_attach(&reader->resume, true, nfsdump_checkpoint, dump, error);
     ARRAY_EACH(part, &reader->parts.list)
         done = done && read_text(reader, dump, part, error);
     done = resume_finish(&reader->resume, done, error);

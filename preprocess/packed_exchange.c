@@ -6,16 +6,16 @@
 
 enum { DATA_PROBED = 512 };
 
-typedef enum ParcelBit {
+typedef enum ExchangeBit {
     IS_EVIDENCE = 1 << 0,
     HAS_CALLER = 1 << 1,
     HAS_REPLY = 1 << 2,
     AT_EOF = 1 << 3,
     MET_DATA = 1 << 4,
-} ParcelBit;
+} ExchangeBit;
 
 /* Returns where the content starts. Its size goes in front of it, once that is known. */
-static size_t start_parcel(Packer *batch, ParcelKind kind, uint64_t settled, uint64_t sequence)
+static size_t start_item(Packer *batch, PackedKind kind, uint64_t settled, uint64_t sequence)
 {
     pack_number(batch, kind);
     pack_number(batch, settled);
@@ -24,21 +24,21 @@ static size_t start_parcel(Packer *batch, ParcelKind kind, uint64_t settled, uin
     return batch->count += sizeof(uint32_t);
 }
 
-static void end_parcel(Packer *batch, size_t start)
+static void end_item(Packer *batch, size_t start)
 {
     uint32_t size = htole32((uint32_t)(batch->count - start));
     memcpy(batch->items + start - sizeof size, &size, sizeof size);
 }
 
-bool parcel_next(Unpacker *batch, Parcel *parcel)
+bool packed_item_next(Unpacker *batch, PackedItem *item)
 {
     uint32_t size;
-    parcel->kind = (ParcelKind)unpack_upto(batch, PARCEL_KINDS - 1);
-    parcel->settled = unpack_upto(batch, INT64_MAX);
-    parcel->sequence = parcel->settled + (uint64_t)unzigzag(unpack_number(batch));
-    parcel->sequence = MIN(parcel->sequence, INT64_MAX);
+    item->kind = (PackedKind)unpack_upto(batch, PACKED_KINDS - 1);
+    item->settled = unpack_upto(batch, INT64_MAX);
+    item->sequence = item->settled + (uint64_t)unzigzag(unpack_number(batch));
+    item->sequence = MIN(item->sequence, INT64_MAX);
     memcpy(&size, unpack_exactly(batch, sizeof size).data, batch->failed ? 0 : sizeof size);
-    parcel->content = unpack_exactly(batch, batch->failed ? 0 : le32toh(size));
+    item->content = unpack_exactly(batch, batch->failed ? 0 : le32toh(size));
     return !batch->failed;
 }
 
@@ -148,11 +148,11 @@ static void unpack_reply(Unpacker *in, Reply *reply)
     reply->listing = (Listing){.next = next_listed, .context = in};
 }
 
-void parcel_pack_exchange(Packer *batch, uint64_t settled, const Exchange *exchange)
+void exchange_pack(Packer *batch, uint64_t settled, const Exchange *exchange)
 {
     const Record *record = exchange->record;
     const Reply *reply = exchange->reply;
-    size_t start = start_parcel(batch, PARCEL_EXCHANGE, settled, exchange->sequence);
+    size_t start = start_item(batch, PACKED_EXCHANGE, settled, exchange->sequence);
     pack_end(batch, put_long(pack_room(batch, sizeof(uint64_t)), (uint64_t)record->time));
     pack_number(batch, (uint64_t)record->latency);
     pack_number(batch, (exchange->evidence_only ? IS_EVIDENCE : 0) |
@@ -168,10 +168,10 @@ void parcel_pack_exchange(Packer *batch, uint64_t settled, const Exchange *excha
     pack_bytes(batch, exchange->wire->object);
     if (reply)
         pack_reply(batch, record->op, reply);
-    end_parcel(batch, start);
+    end_item(batch, start);
 }
 
-bool parcel_open_exchange(Bytes content, ParcelExchange *opened)
+bool exchange_unpack(Bytes content, UnpackedExchange *opened)
 {
     Unpacker *in = &opened->listed;
     Record *record = &opened->record;
@@ -199,16 +199,16 @@ bool parcel_open_exchange(Bytes content, ParcelExchange *opened)
     return !in->failed && record->time >= 0 && record->time <= 2 * NEVER;
 }
 
-void parcel_pack_mount(Packer *batch, uint64_t settled, const ParcelMount *mount)
+void mounted_path_pack(Packer *batch, uint64_t settled, const MountedPath *mount)
 {
-    size_t start = start_parcel(batch, PARCEL_MOUNT, settled, settled);
+    size_t start = start_item(batch, PACKED_MOUNT, settled, settled);
     pack_number(batch, mount->server);
     pack_bytes(batch, mount->path);
     pack_bytes(batch, mount->handle);
-    end_parcel(batch, start);
+    end_item(batch, start);
 }
 
-bool parcel_open_mount(Bytes content, ParcelMount *mount)
+bool mounted_path_unpack(Bytes content, MountedPath *mount)
 {
     Unpacker in = {content.data, content.data + content.size};
     mount->server = (uint32_t)unpack_upto(&in, SUMMARY_LIST_LIMIT);

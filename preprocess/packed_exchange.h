@@ -5,38 +5,38 @@
 #include "preprocess/history.h"
 #include "traceformat/pack.h"
 
-typedef enum ParcelKind { PARCEL_EXCHANGE, PARCEL_MOUNT, PARCEL_KINDS } ParcelKind;
+typedef enum PackedKind { PACKED_EXCHANGE, PACKED_MOUNT, PACKED_KINDS } PackedKind;
 
-/* What is needed of a parcel before its turn comes. */
-typedef struct Parcel {
-    ParcelKind kind;
-    uint64_t settled; /* every call below this came in an earlier parcel */
+/* What is needed of a packed item before its turn comes. */
+typedef struct PackedItem {
+    PackedKind kind;
+    uint64_t settled; /* every call below this came in an earlier item */
     uint64_t sequence;
     Bytes content;
-} Parcel;
+} PackedItem;
 
-typedef struct ParcelMount {
+typedef struct MountedPath {
     uint32_t server;
     Bytes path;
     Bytes handle;
-} ParcelMount;
+} MountedPath;
 
-/* An exchange, and what it points to apart from the parcel's bytes. */
-typedef struct ParcelExchange {
+/* An exchange, and what it points to apart from the item's bytes. */
+typedef struct UnpackedExchange {
     Exchange exchange;
     Record record;
     Credential who;
     WireArguments wire;
     Reply reply;
     Unpacker listed;
-} ParcelExchange;
+} UnpackedExchange;
 
 /* Only what inference uses is kept: no file data, cookies or verifiers, and of times the ctime. */
-void parcel_pack_exchange(Packer *batch, uint64_t settled, const Exchange *exchange);
-void parcel_pack_mount(Packer *batch, uint64_t settled, const ParcelMount *mount);
+void exchange_pack(Packer *batch, uint64_t settled, const Exchange *exchange);
+void mounted_path_pack(Packer *batch, uint64_t settled, const MountedPath *mount);
 
 /* False at the end of the batch. */
-bool parcel_next(Unpacker *batch, Parcel *parcel);
+bool packed_item_next(Unpacker *batch, PackedItem *item);
 /* These fail on values that a trace cannot hold. */
-bool parcel_open_exchange(Bytes content, ParcelExchange *opened);
-bool parcel_open_mount(Bytes content, ParcelMount *mount);
+bool exchange_unpack(Bytes content, UnpackedExchange *opened);
+bool mounted_path_unpack(Bytes content, MountedPath *mount);

@@ -103,7 +103,7 @@ typedef enum RecordFlag {
     RECORD_MAY_MEET_LINK = 1 << 22, /* an unchecked create whose name may be a link's */
     RECORD_LITERAL = 1 << 23,       /* WRITE whose data is `name2` */
     RECORD_ELSEWHERE = 1 << 24,     /* another engine sends it */
-    RECORD_RESTORES = 1 << 25, /* puts a looped tree back; keeps the object order in any case */
+    RECORD_UNDOES = 1 << 25, /* puts a looped tree back; keeps the object order in any case */
 } RecordFlag;
 
 /* What only NFSv4 says. An NLM call has a `state` too, which stands for its owner on that file. */

@@ -5,7 +5,7 @@
 
 enum { NOBODY = 65534, QUEUE_SIZE = 4 * RACE_LOOK_AHEAD };
 
-/* The content of a parcel whose turn has not come. */
+/* The content of a packed item whose turn has not come. */
 typedef struct Parked {
     struct Parked *next; /* of the same COMPOUND */
     size_t size;
@@ -71,7 +71,7 @@ static bool shows_squashing(const Step *step)
 
 static void recycle(Sequencer *sequencer, Step *step)
 {
-    free(step->parcel);
+    free(step->item);
     arena_free(&step->stand_ins);
     step->next = sequencer->spare;
     sequencer->spare = step;
@@ -82,9 +82,9 @@ static Step *open_step(Sequencer *sequencer, Parked *parked)
 {
     Step *step = sequencer->spare ? sequencer->spare : NEW(Step);
     sequencer->spare = step->next;
-    step->parcel = parked;
-    ParcelExchange opened;
-    if (!parcel_open_exchange((Bytes){parked->content, parked->size}, &opened)) {
+    step->item = parked;
+    UnpackedExchange opened;
+    if (!exchange_unpack((Bytes){parked->content, parked->size}, &opened)) {
         sequencer->over_limit++;
         recycle(sequencer, step);
         return NULL;
@@ -153,29 +153,29 @@ static void settle(Sequencer *sequencer, uint64_t sequence)
     sequencer->settled = MAX(sequencer->settled, sequence);
 }
 
-static void park(Sequencer *sequencer, const Parcel *parcel)
+static void park(Sequencer *sequencer, const PackedItem *item)
 {
-    if (parcel->sequence >= sequencer->settled + HISTORY_SPAN)
-        settle(sequencer, parcel->sequence - HISTORY_SPAN + 1);
-    uint64_t sequence = MAX(parcel->sequence, sequencer->settled);
+    if (item->sequence >= sequencer->settled + HISTORY_SPAN)
+        settle(sequencer, item->sequence - HISTORY_SPAN + 1);
+    uint64_t sequence = MAX(item->sequence, sequencer->settled);
     sequencer->sequence_end = MAX(sequencer->sequence_end, sequence + 1);
     Parked **place = &sequencer->unsettled[sequence % HISTORY_SPAN];
     while (*place)
         place = &(*place)->next;
-    *place = memory_resize(NULL, 1, sizeof(Parked) + parcel->content.size);
-    **place = (Parked){.size = parcel->content.size};
-    bytes_copy((*place)->content, parcel->content);
+    *place = memory_resize(NULL, 1, sizeof(Parked) + item->content.size);
+    **place = (Parked){.size = item->content.size};
+    bytes_copy((*place)->content, item->content);
 }
 
 void sequencer_take(Sequencer *sequencer, Bytes batch)
 {
     Unpacker in = {batch.data, batch.data + batch.size};
-    for (Parcel parcel; parcel_next(&in, &parcel);) {
-        ParcelMount mount;
-        settle(sequencer, parcel.settled);
-        if (parcel.kind == PARCEL_EXCHANGE)
-            park(sequencer, &parcel);
-        else if (parcel_open_mount(parcel.content, &mount))
+    for (PackedItem item; packed_item_next(&in, &item);) {
+        MountedPath mount;
+        settle(sequencer, item.settled);
+        if (item.kind == PACKED_EXCHANGE)
+            park(sequencer, &item);
+        else if (mounted_path_unpack(item.content, &mount))
             model_mount(&sequencer->model, mount.server, mount.path, mount.handle);
     }
 }

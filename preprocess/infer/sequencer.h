@@ -6,7 +6,7 @@
 typedef struct Sequencer Sequencer;
 
 Sequencer *sequencer_open(Summary *summary, Error *error);
-/* Takes a batch of parcels. It may run beside the readers. */
+/* Takes a batch of packed items. It may run beside the readers. */
 void sequencer_take(Sequencer *sequencer, Bytes batch);
 bool sequencer_write(Sequencer *sequencer, FILE *stream, const Watch *watch, Error *error);
 void sequencer_close(Sequencer *sequencer);

@@ -35,11 +35,11 @@ typedef struct Step {
     Attributes before; /* of the object */
     ARRAY(Listed) listed;
     Word words[2]; /* that `name` and `name2` point to */
-    void *parcel;  /* holds their text, unless `stand_ins` does */
+    void *item;    /* holds their text, unless `stand_ins` does */
     Arena stand_ins;
 } Step;
 
-/* Fills in what the exchange says: all from `evidence_only` on, except `credential` and `parcel`.
+/* Fills in what the exchange says: all from `evidence_only` on, except `credential` and `item`.
  * Returns how many unsafe names it replaced. */
 unsigned step_fill(Step *step, const Exchange *exchange, Identities *identities);
 /* So that a sweep leaves them. */

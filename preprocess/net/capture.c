@@ -110,13 +110,13 @@ void capture_add(Capture *capture, const Frame *frame)
         take_whole(capture, kind, &packet, packet.time);
 }
 
-void capture_keep(void *context, Keeper *keeper)
+void capture_checkpoint(void *context, Checkpoint *checkpoint)
 {
     Capture *capture = context;
-    KEEP_MEMBERS(keeper, capture->expired_at, capture->echoes);
-    messages_keep(capture->messages, keeper);
-    tcp_table_keep(capture->connections, keeper);
-    fragments_keep(capture->fragments, keeper);
+    CHECKPOINT_MEMBERS(checkpoint, capture->expired_at, capture->echoes);
+    messages_checkpoint(capture->messages, checkpoint);
+    tcp_table_checkpoint(capture->connections, checkpoint);
+    fragments_checkpoint(capture->fragments, checkpoint);
 }
 
 CaptureFacts capture_close(Capture *capture)

@@ -25,6 +25,6 @@ typedef struct Capture Capture;
 Capture *capture_open(History *history, uint64_t tallies[TALLY_COUNT]);
 void capture_add(Capture *capture, const Frame *frame);
 /* Takes the Capture. */
-void capture_keep(void *context, Keeper *keeper);
+void capture_checkpoint(void *context, Checkpoint *checkpoint);
 /* Hands over all that is unfinished. */
 CaptureFacts capture_close(Capture *capture);

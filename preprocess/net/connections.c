@@ -165,24 +165,25 @@ void tcp_table_expire(TcpTable *connections, Nanos now)
     }
 }
 
-void tcp_table_keep(TcpTable *connections, Keeper *keeper)
+void tcp_table_checkpoint(TcpTable *connections, Checkpoint *checkpoint)
 {
     TcpConnection *connection = connections->by_age;
-    for (size_t left = keep_count(keeper, table_count(&connections->table)); left > 0; left--) {
+    for (size_t left = checkpoint_count(checkpoint, table_count(&connections->table)); left > 0;
+         left--) {
         Flow flow = connection ? *flow_of(connection, 0) : (Flow){0};
-        KEEP(keeper, flow);
+        CHECKPOINT(checkpoint, flow);
         connection = connection_for(connections, &flow);
-        KEEP(keeper, connection->packets);
-        reassembly_keep(&connection->sides[0], keeper);
-        reassembly_keep(&connection->sides[1], keeper);
+        CHECKPOINT(checkpoint, connection->packets);
+        reassembly_checkpoint(&connection->sides[0], checkpoint);
+        reassembly_checkpoint(&connection->sides[1], checkpoint);
         connection = connection->next;
     }
     size_t waiting;
     DL_COUNT2(connections->waiting, connection, waiting, next_waiting);
     connection = connections->waiting;
-    for (size_t left = keep_count(keeper, waiting); left > 0; left--) {
+    for (size_t left = checkpoint_count(checkpoint, waiting); left > 0; left--) {
         Flow flow = connection ? *flow_of(connection, 0) : (Flow){0};
-        KEEP(keeper, flow);
+        CHECKPOINT(checkpoint, flow);
         connection = connection_for(connections, &flow);
         if (!connection->prev_waiting)
             DL_APPEND2(connections->waiting, connection, prev_waiting, next_waiting);

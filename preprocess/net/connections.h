@@ -12,6 +12,6 @@ TcpTable *tcp_table_open(Messages *messages, uint64_t tallies[TALLY_COUNT], Unop
 void tcp_table_add(TcpTable *connections, const Packet *segment);
 /* Gives up on holes that have been open too long. */
 void tcp_table_expire(TcpTable *connections, Nanos now);
-void tcp_table_keep(TcpTable *connections, Keeper *keeper);
+void tcp_table_checkpoint(TcpTable *connections, Checkpoint *checkpoint);
 /* Hands over what there is of unfinished messages. */
 void tcp_table_close(TcpTable *connections);

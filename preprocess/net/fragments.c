@@ -180,18 +180,19 @@ void fragments_answered(Fragments *fragments, const Packet *reply)
     }
 }
 
-void fragments_keep(Fragments *fragments, Keeper *keeper)
+void fragments_checkpoint(Fragments *fragments, Checkpoint *checkpoint)
 {
-    KEEP_MEMBERS(keeper, fragments->oldest, fragments->ids);
+    CHECKPOINT_MEMBERS(checkpoint, fragments->oldest, fragments->ids);
     for (size_t i = fragments->oldest; i < fragments->next; i++) {
         Datagram *datagram = &fragments->ring[i % DATAGRAM_LIMIT];
         datagram->packet.payload = (Excerpt){0}; /* the pieces say where it lies */
-        KEEP_MEMBERS(keeper, datagram->packet, datagram->pieces);
+        CHECKPOINT_MEMBERS(checkpoint, datagram->packet, datagram->pieces);
         if (!datagram->bytes)
             datagram->bytes = memory_resize(NULL, DATAGRAM_SIZE_LIMIT, 1);
         const Piece *end = datagram->pieces + (datagram->handed_over ? 0 : datagram->piece_count);
         for (const Piece *piece = datagram->pieces; piece < end; piece++)
-            keep_memory(keeper, datagram->bytes + piece->start, piece->captured_end - piece->start);
+            checkpoint_memory(checkpoint, datagram->bytes + piece->start,
+                              piece->captured_end - piece->start);
     }
 }
 

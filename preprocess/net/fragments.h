@@ -19,7 +19,7 @@ Fragments *fragments_open(uint64_t tallies[TALLY_COUNT], DatagramHandler *handle
 void fragments_add(Fragments *fragments, const Packet *fragment);
 /* Stops waiting for the datagrams that are too old. */
 void fragments_expire(Fragments *fragments, Nanos now);
-void fragments_keep(Fragments *fragments, Keeper *keeper);
+void fragments_checkpoint(Fragments *fragments, Checkpoint *checkpoint);
 /* Stops waiting for the call that this UDP packet answers: the server has had all of it. */
 void fragments_answered(Fragments *fragments, const Packet *reply);
 /* Hands over what there is of the rest. */

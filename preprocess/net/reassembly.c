@@ -253,18 +253,18 @@ void reassembly_stop(Reassembly *stream)
     stream->hole_count = 0;
 }
 
-void reassembly_keep(Reassembly *stream, Keeper *keeper)
+void reassembly_checkpoint(Reassembly *stream, Checkpoint *checkpoint)
 {
     const Held *next = stream->held;
-    for (size_t left = keep_count(keeper, stream->held_count); left > 0; left--) {
+    for (size_t left = checkpoint_count(checkpoint, stream->held_count); left > 0; left--) {
         Held held = next ? *next : (Held){0};
         next = held.next;
-        KEEP_MEMBERS(keeper, held.start, held.time);
-        keep_excerpt(keeper, &held.payload);
-        if (keeper->loading)
+        CHECKPOINT_MEMBERS(checkpoint, held.start, held.time);
+        checkpoint_excerpt(checkpoint, &held.payload);
+        if (checkpoint->loading)
             hold(stream, held.start, &held.payload, held.time);
     }
-    framer_keep(&stream->framer, keeper);
-    KEEP_MEMBERS(keeper, stream->started, stream->acked);
-    KEEP_MEMBERS(keeper, stream->held_since, stream->repeats);
+    framer_checkpoint(&stream->framer, checkpoint);
+    CHECKPOINT_MEMBERS(checkpoint, stream->started, stream->acked);
+    CHECKPOINT_MEMBERS(checkpoint, stream->held_since, stream->repeats);
 }

@@ -48,4 +48,4 @@ bool reassembly_waits(const Reassembly *stream);
 void reassembly_expire(Reassembly *stream, Nanos now);
 /* Gives up on everything, and releases the memory. The next segment starts a new stream. */
 void reassembly_stop(Reassembly *stream);
-void reassembly_keep(Reassembly *stream, Keeper *keeper);
+void reassembly_checkpoint(Reassembly *stream, Checkpoint *checkpoint);

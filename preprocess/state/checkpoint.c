@@ -1,46 +1,47 @@
 #include "preprocess/state/checkpoint.h"
 
-void keep_bytes(Keeper *keeper, Bytes *bytes)
+void checkpoint_bytes(Checkpoint *checkpoint, Bytes *bytes)
 {
-    if (keeper->loading)
-        *bytes = unpack_bytes(&keeper->in, SIZE_MAX);
+    if (checkpoint->loading)
+        *bytes = unpack_bytes(&checkpoint->in, SIZE_MAX);
     else
-        pack_bytes(&keeper->saved, *bytes);
+        pack_bytes(&checkpoint->saved, *bytes);
 }
 
-void keep_memory(Keeper *keeper, void *memory, size_t size)
+void checkpoint_memory(Checkpoint *checkpoint, void *memory, size_t size)
 {
     Bytes bytes = {memory, size};
-    keep_bytes(keeper, &bytes);
+    checkpoint_bytes(checkpoint, &bytes);
     if (bytes.size != size)
-        unpack_fail(&keeper->in);
-    else if (keeper->loading)
+        unpack_fail(&checkpoint->in);
+    else if (checkpoint->loading)
         bytes_copy(memory, bytes);
 }
 
-size_t keep_count(Keeper *keeper, size_t count)
+size_t checkpoint_count(Checkpoint *checkpoint, size_t count)
 {
-    if (keeper->loading) /* each of them takes a byte at least */
-        return (size_t)unpack_upto(&keeper->in, (uint64_t)(keeper->in.end - keeper->in.at));
-    pack_number(&keeper->saved, count);
+    if (checkpoint->loading) /* each of them takes a byte at least */
+        return (size_t)unpack_upto(&checkpoint->in,
+                                   (uint64_t)(checkpoint->in.end - checkpoint->in.at));
+    pack_number(&checkpoint->saved, count);
     return count;
 }
 
-void keep_table(Keeper *keeper, Table *table)
+void checkpoint_table(Checkpoint *checkpoint, Table *table)
 {
     void *value = table_first(table);
-    for (size_t left = keep_count(keeper, table_count(table)); left > 0; left--) {
-        Bytes key = keeper->loading ? (Bytes){0} : table_key(value);
-        keep_bytes(keeper, &key);
-        value = keeper->loading ? table_get(table, key, NULL) : value;
-        keep_memory(keeper, value, table->value_size);
+    for (size_t left = checkpoint_count(checkpoint, table_count(table)); left > 0; left--) {
+        Bytes key = checkpoint->loading ? (Bytes){0} : table_key(value);
+        checkpoint_bytes(checkpoint, &key);
+        value = checkpoint->loading ? table_get(table, key, NULL) : value;
+        checkpoint_memory(checkpoint, value, table->value_size);
         value = table_next(value);
     }
 }
 
-void keep_excerpt(Keeper *keeper, Excerpt *excerpt)
+void checkpoint_excerpt(Checkpoint *checkpoint, Excerpt *excerpt)
 {
-    keep_bytes(keeper, &excerpt->head);
-    keep_bytes(keeper, &excerpt->tail);
-    KEEP(keeper, excerpt->size);
+    checkpoint_bytes(checkpoint, &excerpt->head);
+    checkpoint_bytes(checkpoint, &excerpt->tail);
+    CHECKPOINT(checkpoint, excerpt->size);
 }

@@ -6,27 +6,28 @@
 #include "nfs/excerpt.h"
 #include "traceformat/pack.h"
 
-typedef struct Keeper {
+typedef struct Checkpoint {
     bool loading;
     Packer saved;
     Unpacker in; /* fails at a value of another size than was saved */
-} Keeper;
+} Checkpoint;
 
 /* The memory must hold no pointers. */
-void keep_memory(Keeper *keeper, void *memory, size_t size);
+void checkpoint_memory(Checkpoint *checkpoint, void *memory, size_t size);
 /* Gives the count that was saved; 0 once loading has failed. */
-size_t keep_count(Keeper *keeper, size_t count);
+size_t checkpoint_count(Checkpoint *checkpoint, size_t count);
 /* Its values must hold no pointers. */
-void keep_table(Keeper *keeper, Table *table);
-/* Loaded bytes last as long as the keeper. */
-void keep_bytes(Keeper *keeper, Bytes *bytes);
-void keep_excerpt(Keeper *keeper, Excerpt *excerpt);
+void checkpoint_table(Checkpoint *checkpoint, Table *table);
+/* Loaded bytes last as long as the checkpoint. */
+void checkpoint_bytes(Checkpoint *checkpoint, Bytes *bytes);
+void checkpoint_excerpt(Checkpoint *checkpoint, Excerpt *excerpt);
 
-#define KEEP(keeper, variable) keep_memory(keeper, &(variable), sizeof(variable))
+#define CHECKPOINT(checkpoint, variable) \
+    checkpoint_memory(checkpoint, &(variable), sizeof(variable))
 /* The members from `first` to `last`. */
-#define KEEP_MEMBERS(keeper, first, last) \
-    keep_memory(keeper, &(first), (size_t)((char *)(&(last) + 1) - (char *)&(first)))
-#define KEEP_ARRAY(keeper, array)                                     \
-    ((array)->count = keep_count(keeper, (array)->count),             \
+#define CHECKPOINT_MEMBERS(checkpoint, first, last) \
+    checkpoint_memory(checkpoint, &(first), (size_t)((char *)(&(last) + 1) - (char *)&(first)))
+#define CHECKPOINT_ARRAY(checkpoint, array)                           \
+    ((array)->count = checkpoint_count(checkpoint, (array)->count),   \
      (array)->count ? ARRAY_RESERVE(array, (array)->count) : (void)0, \
-     keep_memory(keeper, (array)->items, (array)->count * sizeof *(array)->items))
+     checkpoint_memory(checkpoint, (array)->items, (array)->count * sizeof *(array)->items))

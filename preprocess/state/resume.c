@@ -7,14 +7,14 @@
 /* Files that rotate side by side end a little apart. More would pass for a clock being set. */
 #define OVERLAP_ALLOWED (5 * SECOND)
 
-static void keep_own(Resume *resume, Keeper *keeper)
+static void checkpoint_own(Resume *resume, Checkpoint *checkpoint)
 {
-    KEEP(keeper, resume->settings);
-    KEEP(keeper, resume->is_text);
-    KEEP(keeper, resume->latest_start);
-    KEEP(keeper, resume->latest_frame);
-    keep_table(keeper, &resume->bookmarks);
-    history_keep(resume->history, keeper);
+    CHECKPOINT(checkpoint, resume->settings);
+    CHECKPOINT(checkpoint, resume->is_text);
+    CHECKPOINT(checkpoint, resume->latest_start);
+    CHECKPOINT(checkpoint, resume->latest_frame);
+    checkpoint_table(checkpoint, &resume->bookmarks);
+    history_checkpoint(resume->history, checkpoint);
 }
 
 static bool check_loaded(const Resume *resume, Error *error)
@@ -35,8 +35,8 @@ bool resume_open(Resume *resume, StateFile *state, History *history, uint64_t se
     history_use_state(history, state);
     if (saved.size == 0)
         return true;
-    resume->loading = (Keeper){.loading = true, .in = {saved.data, saved.data + saved.size}};
-    keep_own(resume, &resume->loading);
+    resume->loading = (Checkpoint){.loading = true, .in = {saved.data, saved.data + saved.size}};
+    checkpoint_own(resume, &resume->loading);
     TABLE_EACH(Bookmark, bookmark, &resume->bookmarks)
         bookmark->in_this_run = false;
     resume->earliest_allowed = MAX(resume->latest_start, resume->latest_frame - OVERLAP_ALLOWED);
@@ -46,17 +46,17 @@ bool resume_open(Resume *resume, StateFile *state, History *history, uint64_t se
                       state_file_name(state)));
 }
 
-bool resume_attach(Resume *resume, bool is_text, void (*keep_reader)(void *, Keeper *),
+bool resume_attach(Resume *resume, bool is_text, void (*checkpoint_reader)(void *, Checkpoint *),
                    void *reader, Error *error)
 {
     if (resume->loading.loading && is_text != resume->is_text)
         return error_set(error, "%s: captures and nfsdump text cannot be read into one state",
                          state_file_name(resume->state));
     if (resume->loading.loading)
-        keep_reader(reader, &resume->loading);
+        checkpoint_reader(reader, &resume->loading);
     resume->is_text = is_text;
     resume->reader = reader;
-    resume->keep_reader = resume->loading.in.failed ? NULL : keep_reader;
+    resume->checkpoint_reader = resume->loading.in.failed ? NULL : checkpoint_reader;
     return check_loaded(resume, error);
 }
 
@@ -86,12 +86,12 @@ Bookmark *resume_bookmark(Resume *resume, const char *name, uint64_t identity, N
 
 static bool save(Resume *resume, Error *error)
 {
-    Keeper keeper = {0};
-    keep_own(resume, &keeper);
-    resume->keep_reader(resume->reader, &keeper);
-    bool saved =
-        state_file_commit(resume->state, (Bytes){keeper.saved.items, keeper.saved.count}, error);
-    ARRAY_FREE(&keeper.saved);
+    Checkpoint checkpoint = {0};
+    checkpoint_own(resume, &checkpoint);
+    resume->checkpoint_reader(resume->reader, &checkpoint);
+    bool saved = state_file_commit(resume->state,
+                                   (Bytes){checkpoint.saved.items, checkpoint.saved.count}, error);
+    ARRAY_FREE(&checkpoint.saved);
     resume->next_save = clock_now() + SAVE_EVERY;
     return saved;
 }
@@ -103,7 +103,7 @@ bool resume_save_if_due(Resume *resume, Error *error)
 
 bool resume_finish(Resume *resume, bool read, Error *error)
 {
-    if (!resume->state || !resume->keep_reader || (!read && !interrupted()))
+    if (!resume->state || !resume->checkpoint_reader || (!read && !interrupted()))
         return read;
     return save(resume, error) &&
            (read ||

@@ -18,10 +18,10 @@ typedef struct Resume {
     uint64_t settings; /* a hash of those that decide what is read */
     bool is_text;
     /* Of the reader of packets or of text, once that is open. */
-    void (*keep_reader)(void *reader, Keeper *keeper);
+    void (*checkpoint_reader)(void *reader, Checkpoint *checkpoint);
     void *reader;
 
-    Keeper loading;
+    Checkpoint loading;
     Table bookmarks;
     Nanos latest_start; /* of an input */
     Nanos latest_frame;
@@ -33,7 +33,7 @@ typedef struct Resume {
 bool resume_open(Resume *resume, StateFile *state, History *history, uint64_t settings,
                  Error *error);
 /* Loads the reader. A state holds either captures or text. */
-bool resume_attach(Resume *resume, bool is_text, void (*keep_reader)(void *, Keeper *),
+bool resume_attach(Resume *resume, bool is_text, void (*checkpoint_reader)(void *, Checkpoint *),
                    void *reader, Error *error);
 void resume_close(Resume *resume);
 

@@ -12,10 +12,11 @@
 #include "traceformat/section.h"
 
 #define STATE_MAGIC "\211NFSPREP"
-#define TAG_PARCELS "PARC"
+#define TAG_EXCHANGES "PARC"
 #define TAG_CHECKPOINT "HELD"
 
-/* Raise the version whenever a parcel, or anything that a keeper keeps, changes its meaning. */
+/* Raise the version whenever a packed item, or anything that a checkpoint keeps, changes its
+ * meaning. */
 enum { STATE_VERSION = 1, CHECKPOINT_PIECE = 1 << 20 };
 
 /* In the host's byte order, like the checkpoint. It fits a sector, and so is written whole. */
@@ -167,7 +168,7 @@ Bytes state_file_checkpoint(const StateFile *state)
 
 void state_file_add(StateFile *state, Bytes batch)
 {
-    pack_exactly(section_next_item(&state->sections, TAG_PARCELS), batch);
+    pack_exactly(section_next_item(&state->sections, TAG_EXCHANGES), batch);
 }
 
 /* Gives where the file ends now. */
@@ -218,7 +219,7 @@ bool state_file_replay(StateFile *state, BatchTaker *take, void *context, Error 
     bool going = true;
     while (going && reader.offset < end) {
         going = section_read(&reader, error) &&
-                (!section_is(&reader, TAG_PARCELS) ||
+                (!section_is(&reader, TAG_EXCHANGES) ||
                  (section_unpack(&reader, error) &&
                   (take(context, content_of(&reader), reader.offset, end) ||
                    error_set(error, "interrupted; it holds all that was read"))));

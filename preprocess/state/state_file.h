@@ -1,4 +1,4 @@
-/* The file of `prepare --state`: every parcel so far, and a checkpoint of what the readers held
+/* The file of `prepare --state`: every exchange so far, and a checkpoint of what the readers held
  * after the last. It only grows, and what follows the checkpoint that its header names is void. */
 #pragma once
 

@@ -13,7 +13,7 @@ enum { SLOW_TO_PACE = 1000000 /* calls */ };
 typedef struct TeamEngine {
     Team *team;
     Engine *engine;
-    Player player;
+    Shard shard;
     Play play;
     Result *result;
     Error error;
@@ -32,7 +32,7 @@ struct Team {
 
     pthread_mutex_t mutex;
     pthread_cond_t released;
-    MeetingStep step; /* that those who wait are at */
+    BarrierStep step; /* that those who wait are at */
     uint32_t waiting;
     uint32_t playing;
     uint64_t round;
@@ -50,20 +50,20 @@ static void screen(void *engine, Record *record)
 }
 
 /* Whole copies cost no notes, so they are preferred wherever they divide evenly enough. */
-static bool divide(Team *team, uint32_t players, Error *error)
+static bool divide(Team *team, uint32_t shards, Error *error)
 {
     enum { ENOUGH_COPIES_EACH = 4 };
     const Streams *streams = team->streams;
-    bool divides_evenly = streams->count % players == 0 ||
-                          streams->count >= ENOUGH_COPIES_EACH * players ||
-                          (!team->options->engines && streams->count > players);
+    bool divides_evenly = streams->count % shards == 0 ||
+                          streams->count >= ENOUGH_COPIES_EACH * shards ||
+                          (!team->options->engines && streams->count > shards);
     if (team->lineup.members == 1 &&
         (divides_evenly || team_cannot_split(team->export, team->options, team->plan))) {
-        division_by_copies(&team->division, streams, players);
+        division_by_copies(&team->division, streams, shards);
         return true;
     }
     bool tells_all = team->options->verify || team->plan->order == ORDER_CAPTURED;
-    return division_by_clients(&team->division, streams, players, tells_all, screen,
+    return division_by_clients(&team->division, streams, shards, tells_all, screen,
                                team->export->engine, error);
 }
 
@@ -78,13 +78,13 @@ Team *team_open(Export *export, const RunOptions *options, const Plan *plan, con
                    lineup,
                    .mutex = PTHREAD_MUTEX_INITIALIZER,
                    .released = PTHREAD_COND_INITIALIZER};
-    uint32_t players = lineup.engines * lineup.members;
-    bool opened = players == 1 || divide(team, players, error);
+    uint32_t shards = lineup.engines * lineup.members;
+    bool opened = shards == 1 || divide(team, shards, error);
     for (uint32_t i = 0; opened && i < lineup.engines; i++) {
         TeamEngine *own = &team->engines[i];
         own->team = team;
-        own->player =
-            (Player){players > 1 ? &team->division : NULL, i * lineup.members + lineup.member};
+        own->shard =
+            (Shard){shards > 1 ? &team->division : NULL, i * lineup.members + lineup.member};
         own->engine = lineup.engines == 1 ? export->engine
                                           : engine_fork(export->engine, i, lineup.engines, error);
         opened = own->engine != NULL;
@@ -115,14 +115,14 @@ static bool introduce(const Team *team, const TeamEngine *own, SideServices uses
 {
     ARRAY(Record) pings = {0};
     for (uint32_t client = 0; client < team->streams->clients; client++)
-        if (player_has_client(own->player, client))
+        if (shard_has_client(own->shard, client))
             ARRAY_PUSH(&pings,
                        (Record){.op = OP_NULL, .flags = RECORD_UNMEASURED, .client = client});
     bool introduced =
         engine_connect(own->engine, (uint32_t)pings.count, uses, error) &&
         ((team->export->target.version == VERSION_3 && !team->options->before_measure) ||
-         script_play(own->engine, (Play){.purpose = PURPOSE_BUILD}, pings.items, pings.count,
-                     error));
+         engine_play_list(own->engine, (Play){.purpose = PURPOSE_BUILD}, pings.items, pings.count,
+                          error));
     ARRAY_FREE(&pings);
     return introduced;
 }
@@ -152,7 +152,7 @@ static void release_if_all_wait(Team *team)
     pthread_cond_broadcast(&team->released);
 }
 
-static void line_up(Team *team, MeetingStep step)
+static void line_up(Team *team, BarrierStep step)
 {
     pthread_mutex_lock(&team->mutex);
     uint64_t round = team->round;
@@ -192,15 +192,15 @@ static void deliver(void *team, uint32_t engine, Bytes notes)
         engine_deliver(((Team *)team)->engines[engine].engine, notes);
 }
 
-static void post(void *own, uint32_t player, Bytes notes)
+static void post(void *own, uint32_t shard, Bytes notes)
 {
     Team *team = ((TeamEngine *)own)->team;
     const Lineup *lineup = &team->lineup;
-    uint32_t member = player % lineup->members;
+    uint32_t member = shard % lineup->members;
     if (member == lineup->member)
-        deliver(team, player / lineup->members, notes);
+        deliver(team, shard / lineup->members, notes);
     else
-        ranks->post(lineup->first_rank + member * lineup->rank_step, player / lineup->members,
+        ranks->post(lineup->first_rank + member * lineup->rank_step, shard / lineup->members,
                     notes);
 }
 
@@ -210,8 +210,8 @@ static bool prepare_play(TeamEngine *own, struct Verifier *verifier, Error *erro
     const Plan *plan = team->plan;
     bool paced = plan->pace == PACE_CLIENTS;
     own->play = (Play){
-        .source = paced ? NULL : player_open_source(own->player, team->streams, plan, error),
-        .pacer = paced ? pacer_open(team->streams, plan, own->player, error) : NULL,
+        .source = paced ? NULL : shard_open_source(own->shard, team->streams, plan, error),
+        .pacer = paced ? pacer_open(team->streams, plan, own->shard, error) : NULL,
         .rules = {.by_locks = (plan->order == ORDER_OBJECT && !paced) || verifier,
                   .by_dependencies = plan->order != ORDER_OBJECT || paced || plan->twins,
                   .strict = verifier},
@@ -221,7 +221,7 @@ static bool prepare_play(TeamEngine *own, struct Verifier *verifier, Error *erro
         .duration = plan->duration,
         .verifier = verifier,
         .first_copy = plan->first_copy,
-        .player = own->player,
+        .shard = own->shard,
         .post = post,
         .verifies_peers = verifier && team->lineup.members > 1,
         .stop = &team->stop,

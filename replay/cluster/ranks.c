@@ -10,18 +10,18 @@ void ranks_join(const Ranks *all)
     joined = *all;
 }
 
-bool ranks_meet(const Meeting *meeting, Error *error)
+bool ranks_meet(const Barrier *barrier, Error *error)
 {
-    return ranks->count > 1 ? ranks->meet(meeting, error) : meeting->ok;
+    return ranks->count > 1 ? ranks->meet(barrier, error) : barrier->ok;
 }
 
-bool ranks_agree(MeetingStep step, bool ok, Error *error)
+bool ranks_agree(BarrierStep step, bool ok, Error *error)
 {
-    return ranks_meet(&(Meeting){.step = step, .ok = ok}, error) && ok;
+    return ranks_meet(&(Barrier){.step = step, .ok = ok}, error) && ok;
 }
 
-/* A rank that has waited long is slow to wake, so the first meeting only rouses them. */
-void ranks_line_up(MeetingStep step)
+/* A rank that has waited long is slow to wake, so the first barrier only rouses them. */
+void ranks_line_up(BarrierStep step)
 {
     if (ranks_agree(step, true, &(Error){0}))
         ranks_agree(step, true, &(Error){0});
@@ -29,7 +29,7 @@ void ranks_line_up(MeetingStep step)
 
 Nanos ranks_leader_time(Nanos own)
 {
-    ranks_meet(&(Meeting){STEP_CLOCK, true, &own, sizeof own}, &(Error){0});
+    ranks_meet(&(Barrier){STEP_CLOCK, true, &own, sizeof own}, &(Error){0});
     return own;
 }
 

@@ -72,7 +72,7 @@ static void add_needs(void *sum, const void *more)
 bool ranks_sum_size(const Plan *whole, bool ok, ImageSize *size, Error *error)
 {
     Needs needs = {*size, fingerprint_of(whole), ranks->own};
-    if (!ranks_meet(&(Meeting){STEP_SIZE, ok, &needs, sizeof needs, add_needs}, error))
+    if (!ranks_meet(&(Barrier){STEP_SIZE, ok, &needs, sizeof needs, add_needs}, error))
         return false;
     *size = needs.size;
     if (needs.rank == 0)
@@ -121,7 +121,7 @@ bool ranks_merge_result(const RunOptions *options, const Plan *own, bool ok, Res
     part->result = *result;
     if (ranks_is_leader())
         note_host(part);
-    ok = ranks_meet(&(Meeting){STEP_RESULT, ok, part, sizeof *part, add_part}, error);
+    ok = ranks_meet(&(Barrier){STEP_RESULT, ok, part, sizeof *part, add_part}, error);
     *result = part->result;
     result->complete &= ok || ranks->count == 1;
     free(part);

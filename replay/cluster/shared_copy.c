@@ -88,7 +88,7 @@ bool guests_gather(RunFolder *folder, const RunOptions *options, const Plan *who
     all->count = whole->copies;
     if (host == ranks->own)
         invite(folder, options, whole, &all->by_rank[host]);
-    bool gathered = ranks_meet(&(Meeting){STEP_INVITE, true, all, size, add_invitations}, error);
+    bool gathered = ranks_meet(&(Barrier){STEP_INVITE, true, all, size, add_invitations}, error);
     *lineup = (Lineup){invitation->engines, invitation->members, ranks->own / whole->copies, host,
                        whole->copies};
     if (!gathered || lineup->member >= lineup->members)

@@ -20,7 +20,7 @@ static Next next(Source *source, Record *record, Error *error)
     return NEXT_ITEM;
 }
 
-bool script_play(Engine *engine, Play play, const Record *records, size_t count, Error *error)
+bool engine_play_list(Engine *engine, Play play, const Record *records, size_t count, Error *error)
 {
     Script script = {.source = {.next = next}, .records = records, .count = count};
     play.source = &script.source;
@@ -37,9 +37,9 @@ static void keep_answer(void *context, const Record *record, const Reply *reply)
                  (const char *)reply->data.data);
 }
 
-bool script_ask(Engine *engine, Record record, Answer *answer, Error *error)
+bool engine_ask(Engine *engine, Record record, Answer *answer, Error *error)
 {
     *answer = (Answer){.status = NFSERR_STALE}; /* if it is skipped for want of a handle */
     const Play play = {.purpose = PURPOSE_TIDY, .observe = keep_answer, .context = answer};
-    return script_play(engine, play, &record, 1, error);
+    return engine_play_list(engine, play, &record, 1, error);
 }

@@ -4,7 +4,7 @@
 #include "replay/engine/engine.h"
 
 /* `play` gives all but the source and the rules. Records are numbered from 1. */
-bool script_play(Engine *engine, Play play, const Record *records, size_t count, Error *error);
+bool engine_play_list(Engine *engine, Play play, const Record *records, size_t count, Error *error);
 
 /* What is kept of a reply. */
 typedef struct Answer {
@@ -17,4 +17,4 @@ typedef struct Answer {
 
 /* Fails only if no answer came: the status is the caller's to judge. It is not stopped by a first
  * interrupt, so that the caller always learns what it has made. */
-bool script_ask(Engine *engine, Record record, Answer *answer, Error *error);
+bool engine_ask(Engine *engine, Record record, Answer *answer, Error *error);

@@ -42,8 +42,8 @@ static bool is_adopted_as_is(Engine *engine, const Record *record)
 
 void call_start(Engine *engine, Pending *pending, Nanos now)
 {
-    for (SkipReason reason; settle_must_skip(engine, &pending->record, &reason);) {
-        settle_skipped(engine, &pending->record, reason);
+    for (SkipReason reason; complete_must_skip(engine, &pending->record, &reason);) {
+        complete_skipped(engine, &pending->record, reason);
         if (pending->followers == 0) {
             dispatch_finish(engine, pending, now);
             return;
@@ -176,7 +176,7 @@ static void write_message(Engine *engine, Call *call, Connection *connection, Xd
         call_submit(engine, call, false);
     } else {
         if (call->pending)
-            settle_skipped(engine, call->record, SKIP_NO_EQUIVALENT);
+            complete_skipped(engine, call->record, SKIP_NO_EQUIVALENT);
         call_release(engine, call, now);
     }
 }

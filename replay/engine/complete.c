@@ -4,7 +4,7 @@
 #include "replay/check/verify.h"
 #include "replay/engine/parts.h"
 
-bool settle_must_skip(Engine *engine, const Record *record, SkipReason *reason)
+bool complete_must_skip(Engine *engine, const Record *record, SkipReason *reason)
 {
     *reason = SKIP_MISSING_OBJECT;
     if (expected_must_skip(record, engine->view.adapter.can.one_identity, reason) ||
@@ -31,7 +31,7 @@ static void note_unbuilt(Engine *engine)
     adapter->counts[ADAPT_UNBUILT] += capabilities_need(&adapter->can, ADAPT_UNBUILT);
 }
 
-void settle_skipped(Engine *engine, const Record *record, SkipReason reason)
+void complete_skipped(Engine *engine, const Record *record, SkipReason reason)
 {
     const Play *play = &engine->playback.play;
     if (reason == SKIP_MISSING_OBJECT && play->lenient &&
@@ -45,7 +45,7 @@ void settle_skipped(Engine *engine, const Record *record, SkipReason reason)
     count_skipped(&engine->counter, record, reason);
 }
 
-void settle_unanswered(Engine *engine, const Call *call)
+void complete_unanswered(Engine *engine, const Call *call)
 {
     Verifier *verifier = engine->playback.play.verifier;
     if (!call->pending)
@@ -92,13 +92,13 @@ static Effect effect_of(const Call *call)
                                                                               : EFFECT_UNKNOWN;
 }
 
-void settle_answered(Engine *engine, const Call *call, Nanos now)
+void complete_answered(Engine *engine, const Call *call, Nanos now)
 {
     const Play *play = &engine->playback.play;
     const Record *record = call->record;
     const Reply *reply = &call->request.reply;
     if (call->trip.met_link)
-        settle_skipped(engine, record, SKIP_UNSAFE_NAME);
+        complete_skipped(engine, record, SKIP_UNSAFE_NAME);
     if (!call->pending || call->trip.met_link)
         return;
     call->pending->effect = (uint8_t)effect_of(call);

@@ -32,7 +32,7 @@ static bool prepare_follower(Engine *engine, const Call *first, Call *call, Nano
         (record->op == OP_LINK && is_made_before(first, call, record->subject)))
         return false;
     SkipReason reason;
-    if (settle_must_skip(engine, record, &reason) &&
+    if (complete_must_skip(engine, record, &reason) &&
         !(on_new_object && reason == SKIP_MISSING_OBJECT))
         return false;
     call_prepare(engine, call, record, now);
@@ -66,7 +66,7 @@ void compound_settle(Engine *engine, Call *call, Nanos now)
         part->retransmitted = call->retransmitted;
         part->request.may_have_run = call->request.may_have_run;
         if (round_trips_advance(&engine->view, part)) {
-            settle_answered(engine, part, now);
+            complete_answered(engine, part, now);
             *link = free_part(engine, part);
         } else {
             link = &part->follower;
@@ -79,8 +79,8 @@ void compound_pass_on(Engine *engine, Call *call, Nanos now)
     uint32_t connection = call->request.connection;
     Call *next = free_part(engine, call);
     SkipReason reason;
-    while (next->sent == 0 && settle_must_skip(engine, &next->pending->record, &reason)) {
-        settle_skipped(engine, &next->pending->record, reason);
+    while (next->sent == 0 && complete_must_skip(engine, &next->pending->record, &reason)) {
+        complete_skipped(engine, &next->pending->record, reason);
         if (!next->follower) {
             call_finish(engine, next, now);
             return;

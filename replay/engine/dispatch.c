@@ -164,7 +164,7 @@ static void abandon(Engine *engine, Pending *pending, Nanos now)
     bool is_own = !(pending->record.flags & RECORD_ELSEWHERE);
     engine->schedule.abandoned |= is_own;
     if (engine->playback.play.timed && is_own)
-        settle_skipped(engine, &pending->record, SKIP_CUT_OFF);
+        complete_skipped(engine, &pending->record, SKIP_CUT_OFF);
     finish_here(engine, pending, now);
 }
 

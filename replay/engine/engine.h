@@ -72,10 +72,10 @@ typedef struct Play {
     struct Verifier *verifier;  /* may be NULL, like the hooks */
     uint32_t first_copy;        /* as in the Plan */
     const atomic_bool *stop;    /* once set, ends the play as a failure; may be NULL */
-    Player player;
-    /* Where the player shares copies: takes notes to another's engine_deliver, in order. Called on
+    Shard shard;
+    /* Where the shard shares copies: takes notes to another's engine_deliver, in order. Called on
      * the receive thread. */
-    void (*post)(void *context, uint32_t player, Bytes notes);
+    void (*post)(void *context, uint32_t shard, Bytes notes);
     bool verifies_peers; /* the others have verifiers of their own, so this one follows their
                             changes */
     /* Sees each record's last reply, and each page of a whole listing, on the engine's threads. */

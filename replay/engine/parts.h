@@ -89,7 +89,7 @@ typedef struct Watchdog {
 
 /* peers.c: the other engines that play the same copies. */
 typedef struct Peers {
-    Packer *unsent; /* by player; NULL unless the play is shared */
+    Packer *unsent; /* by shard; NULL unless the play is shared */
     ARRAY(uint32_t) addressees;
     Packer reading;
     ARRAY(Sparse) heard; /* by stream: the Effect of each record whose note came before its turn */
@@ -196,10 +196,10 @@ void call_finish(Engine *engine, Call *call, Nanos now);
 void call_release(Engine *engine, Call *call, Nanos now);
 
 /* settle.c: hands each record's end to the checks and the counter. */
-bool settle_must_skip(Engine *engine, const Record *record, SkipReason *reason);
-void settle_skipped(Engine *engine, const Record *record, SkipReason reason);
-void settle_answered(Engine *engine, const Call *call, Nanos now);
-void settle_unanswered(Engine *engine, const Call *call);
+bool complete_must_skip(Engine *engine, const Record *record, SkipReason *reason);
+void complete_skipped(Engine *engine, const Record *record, SkipReason reason);
+void complete_answered(Engine *engine, const Call *call, Nanos now);
+void complete_unanswered(Engine *engine, const Call *call);
 
 /* compound.c: gives the first part's call a follower for each of the others. */
 void compound_gather(Engine *engine, Call *first);

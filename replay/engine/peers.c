@@ -20,16 +20,16 @@ typedef struct Placeholder {
 
 void peers_begin(Engine *engine)
 {
-    Player player = engine->playback.play.player;
+    Shard shard = engine->playback.play.shard;
     engine->peers = (Peers){.waiting = TABLE_OF(Placeholder)};
-    if (player_shares(player))
-        engine->peers.unsent = memory_alloc(player.division->players, sizeof(Packer));
+    if (shard_shares(shard))
+        engine->peers.unsent = memory_alloc(shard.division->shards, sizeof(Packer));
 }
 
 void peers_end(Engine *engine)
 {
     Peers *peers = &engine->peers;
-    for (uint32_t i = 0; peers->unsent && i < engine->playback.play.player.division->players; i++)
+    for (uint32_t i = 0; peers->unsent && i < engine->playback.play.shard.division->shards; i++)
         ARRAY_FREE(&peers->unsent[i]);
     free(peers->unsent);
     ARRAY_EACH(effects, &peers->heard)
@@ -52,26 +52,26 @@ void engine_deliver(Engine *engine, Bytes notes)
 
 /* ---- Telling ---- */
 
-static Packer *notes_for(Peers *peers, uint32_t player)
+static Packer *notes_for(Peers *peers, uint32_t shard)
 {
-    if (peers->unsent[player].count == 0)
-        ARRAY_PUSH(&peers->addressees, player);
-    return &peers->unsent[player];
+    if (peers->unsent[shard].count == 0)
+        ARRAY_PUSH(&peers->addressees, shard);
+    return &peers->unsent[shard];
 }
 
 static void tell_of(Engine *engine, const Pending *pending)
 {
     const Record *record = &pending->record;
-    Player own = engine->playback.play.player;
+    Shard own = engine->playback.play.shard;
     uint64_t audience = division_audience(own.division, record);
-    if (audience == UINT64_C(1) << own.number && own.division->players <= 64)
+    if (audience == UINT64_C(1) << own.number && own.division->shards <= 64)
         return;
     bool made = record_creates(record) && record->subject && record->status == NFS_OK;
     const TargetObject *subject = made ? handles_at(&engine->view.handles, record->subject) : NULL;
-    for (uint32_t player = 0; audience && player < own.division->players; player++) {
-        if (player == own.number || !audience_has(audience, player))
+    for (uint32_t shard = 0; audience && shard < own.division->shards; shard++) {
+        if (shard == own.number || !audience_has(audience, shard))
             continue;
-        Packer *notes = notes_for(&engine->peers, player);
+        Packer *notes = notes_for(&engine->peers, shard);
         pack_number(notes, record->stream + UINT64_C(1));
         pack_number(notes, record->number);
         pack_number(notes, pending->effect);
@@ -96,9 +96,9 @@ void peers_flush(Engine *engine)
 {
     const Play *play = &engine->playback.play;
     Peers *peers = &engine->peers;
-    ARRAY_EACH(player, &peers->addressees) {
-        Packer *notes = &peers->unsent[*player];
-        play->post(play->context, *player, (Bytes){notes->items, notes->count});
+    ARRAY_EACH(shard, &peers->addressees) {
+        Packer *notes = &peers->unsent[*shard];
+        play->post(play->context, *shard, (Bytes){notes->items, notes->count});
         notes->count = 0;
     }
     peers->addressees.count = 0;
@@ -107,13 +107,13 @@ void peers_flush(Engine *engine)
 bool peers_take_leave(Engine *engine)
 {
     Peers *peers = &engine->peers;
-    Player own = engine->playback.play.player;
-    for (uint32_t player = 0; !peers->has_left && player < own.division->players; player++)
-        if (player != own.number)
-            pack_number(notes_for(peers, player), GOODBYE);
+    Shard own = engine->playback.play.shard;
+    for (uint32_t shard = 0; !peers->has_left && shard < own.division->shards; shard++)
+        if (shard != own.number)
+            pack_number(notes_for(peers, shard), GOODBYE);
     peers->has_left = true;
     peers_flush(engine);
-    return peers->goodbyes + 1 >= own.division->players;
+    return peers->goodbyes + 1 >= own.division->shards;
 }
 
 /* ---- Hearing ---- */

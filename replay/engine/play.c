@@ -189,7 +189,7 @@ bool engine_play(Engine *engine, const Play *play, Result *result, Error *error)
     engine->view.play = &engine->playback.play;
     /* It goes into the data, which the engines of a shared play must agree on. */
     engine->view.play_number =
-        MAX(engine->view.play_number + 1, player_shares(play->player) ? SHARED_PLAY : 0);
+        MAX(engine->view.play_number + 1, shard_shares(play->shard) ? SHARED_PLAY : 0);
     engine->view.result = engine->counter.result;
     engine->protocol->events = engine->counter.result->events;
     queue_restart(&engine->queue, play->rules);

@@ -117,7 +117,7 @@ void queue_keep(const Queue *queue, Pending *pending)
     pending->ticket = pending->dependents = 0;
     pending->effect = EFFECT_NONE;
     pending->waited_since = 0;
-    if (queue->rules.by_locks || (record->flags & RECORD_RESTORES))
+    if (queue->rules.by_locks || (record->flags & RECORD_UNDOES))
         list_claims(pending, queue->rules.strict);
     if (!queue->rules.by_dependencies)
         record->dependency_count = 0;

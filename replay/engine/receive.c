@@ -45,7 +45,7 @@ static void conclude(Engine *engine, Call *call, Nanos now)
 {
     bool done = round_trips_advance(&engine->view, call);
     if (done)
-        settle_answered(engine, call, now);
+        complete_answered(engine, call, now);
     if (call->follower)
         compound_settle(engine, call, now);
     if (done) {

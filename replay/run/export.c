@@ -38,7 +38,7 @@ bool export_open(Export *export, const RunOptions *options, Error *error)
     if (export->target.has_identity)
         become(export, &export->target.identity);
     Answer answer;
-    if (!script_ask(export->engine, (Record){.op = OP_FSINFO, .object = EXPORT_OBJECT}, &answer,
+    if (!engine_ask(export->engine, (Record){.op = OP_FSINFO, .object = EXPORT_OBJECT}, &answer,
                     error))
         return false;
     if (answer.status == NFS_OK)
@@ -56,7 +56,7 @@ void export_close(Export *export)
 bool export_free_room(Export *export, Room *room, Error *error)
 {
     Answer answer;
-    bool asked = script_ask(export->engine, (Record){.op = OP_FSSTAT, .object = EXPORT_OBJECT},
+    bool asked = engine_ask(export->engine, (Record){.op = OP_FSSTAT, .object = EXPORT_OBJECT},
                             &answer, error);
     bool told = asked && answer.status == NFS_OK;
     /* A server that does not count gives zeros for its totals. */
@@ -125,7 +125,7 @@ static bool ask_in_turn(Export *export, const Record *forms, size_t count, size_
                         Answer *answer, Error *error)
 {
     for (*form = 0;; ++*form) {
-        if (!script_ask(export->engine, forms[*form], answer, error))
+        if (!engine_ask(export->engine, forms[*form], answer, error))
             return false;
         if (answer->status == NFS_OK || answer->status == NFSERR_EXIST || *form + 1 == count)
             return true;
@@ -156,7 +156,7 @@ bool export_detect_squashing(Export *export, ObjectId made, Error *error)
     Answer answer;
     if (is_one_identity(export))
         return true;
-    if (!script_ask(export->engine, (Record){.op = OP_GETATTR, .object = made}, &answer, error))
+    if (!engine_ask(export->engine, (Record){.op = OP_GETATTR, .object = made}, &answer, error))
         return false;
     if (answer.status == NFS_OK && (answer.object.known & HAS_UID) && answer.object.uid != 0)
         fall_back(export, ADAPT_SQUASHED, answer.object.uid);

@@ -46,7 +46,7 @@ static bool make_folder(RunFolder *folder, bool unique, Error *error)
     folder->made = answer.status == NFS_OK;
     if (folder->made)
         return form == 0 ||
-               script_ask(folder->export->engine,
+               engine_ask(folder->export->engine,
                           (Record){.op = OP_SETATTR, .object = RUN_FOLDER, .set = record.set},
                           &answer, error);
     refused(folder, "make the folder", answer.status, error);
@@ -71,11 +71,11 @@ bool folder_look_up(RunFolder *folder, Attributes *attributes, Error *error)
                            .subject = RUN_FOLDER};
     Answer answer;
     attributes->known = 0;
-    if (!script_ask(folder->export->engine, record, &answer, error))
+    if (!engine_ask(folder->export->engine, record, &answer, error))
         return false;
     if (answer.status != NFS_OK)
         return true;
-    if (!script_ask(folder->export->engine, (Record){.op = OP_GETATTR, .object = RUN_FOLDER},
+    if (!engine_ask(folder->export->engine, (Record){.op = OP_GETATTR, .object = RUN_FOLDER},
                     &answer, error))
         return false;
     if (answer.status == NFS_OK && answer.object.type == TYPE_FOLDER)
@@ -88,10 +88,10 @@ static bool heartbeat_has_stopped(RunFolder *folder, const Attributes *attribute
                                   Error *error)
 {
     Answer answer;
-    if (!script_ask(folder->export->engine,
+    if (!engine_ask(folder->export->engine,
                     (Record){.op = OP_SETATTR, .object = RUN_FOLDER, .set.which = SET_ATIME_NOW},
                     &answer, error) ||
-        !script_ask(folder->export->engine, (Record){.op = OP_GETATTR, .object = RUN_FOLDER},
+        !engine_ask(folder->export->engine, (Record){.op = OP_GETATTR, .object = RUN_FOLDER},
                     &answer, error))
         return false;
     *stopped = answer.status == NFS_OK && (answer.object.known & HAS_ATIME) &&
@@ -127,14 +127,14 @@ bool folder_read_marker(RunFolder *folder, const char *name, MarkerText *text, E
     Answer answer;
     lookup.flags = RECORD_BINDS;
     text->text[0] = '\0';
-    if (!script_ask(folder->export->engine, lookup, &answer, error))
+    if (!engine_ask(folder->export->engine, lookup, &answer, error))
         return false;
     Record read = {.op = OP_READLINK, .object = MARKER_OBJECT};
     if ((answer.subject.known & HAS_TYPE) && answer.subject.type == TYPE_FILE) {
         read.op = OP_READ;
         read.length = MIN(answer.subject.size, sizeof text->text - 1);
     }
-    if (answer.status == NFS_OK && !script_ask(folder->export->engine, read, &answer, error))
+    if (answer.status == NFS_OK && !engine_ask(folder->export->engine, read, &answer, error))
         return false;
     if (answer.status == NFS_OK)
         snprintf(text->text, sizeof text->text, "%s", answer.text);
@@ -158,7 +158,7 @@ bool folder_write_marker(RunFolder *folder, const char *name, const MarkerText *
     size_t form;
     if (!export_ask_to_write(folder->export, forms, COUNT_OF(forms), &form, &answer, error) ||
         (answer.status == NFS_OK && forms[form].op == OP_CREATE &&
-         !script_ask(folder->export->engine, write, &answer, error)))
+         !engine_ask(folder->export->engine, write, &answer, error)))
         return false;
     return answer.status == NFS_OK ? export_detect_squashing(folder->export, MARKER_OBJECT, error)
                                    : refused(folder, "write to", answer.status, error);
@@ -197,7 +197,7 @@ bool folder_delete(RunFolder *folder, Error *error)
     const Record record = {.op = OP_RMDIR, .object = EXPORT_OBJECT, .name = bytes_of(folder->name)};
     if (!folder_remove_marker(folder, MARKER_KEPT, error) ||
         !folder_remove_marker(folder, MARKER_LIVE, error) ||
-        !script_ask(folder->export->engine, record, &answer, error))
+        !engine_ask(folder->export->engine, record, &answer, error))
         return false;
     if (answer.status == NFS_OK)
         return true;

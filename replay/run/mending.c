@@ -91,8 +91,9 @@ static bool clear_folders(const Mending *mending, Engine *engine, const ObjectId
     Strays strays = {mending};
     const Play list = {.purpose = PURPOSE_INQUIRE, .observe = take_page, .context = &strays};
     const Play remove = {.purpose = PURPOSE_BUILD};
-    bool cleared = script_play(engine, list, listings, count, error) &&
-                   script_play(engine, remove, strays.removals.items, strays.removals.count, error);
+    bool cleared =
+        engine_play_list(engine, list, listings, count, error) &&
+        engine_play_list(engine, remove, strays.removals.items, strays.removals.count, error);
     ARRAY_FREE(&strays.removals);
     arena_free(&strays.names);
     free(listings);

@@ -67,7 +67,7 @@ bool predict(Load *load, Nanos added_latency, Result *result, uint64_t *too_quic
     predictor.counter = (Counter){result, .start = 1, .touched = SPARSE_OF(uint64_t),
                                   .clients = memory_alloc(load->clients, sizeof(ClientSpan))};
     bool played = mixer_place(&plan, &streams, error) &&
-                  (predictor.pacer = pacer_open(&streams, &plan, (Player){0}, error)) &&
+                  (predictor.pacer = pacer_open(&streams, &plan, (Shard){0}, error)) &&
                   play(&predictor, error);
     if (played) {
         count_sum_up(&predictor.counter);

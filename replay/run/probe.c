@@ -42,7 +42,7 @@ static ProbeName new_name(const char *suffix)
 
 static bool ask(const Probe *probe, Record record, Answer *answer)
 {
-    return script_ask(probe->export->engine, record, answer, probe->error);
+    return engine_ask(probe->export->engine, record, answer, probe->error);
 }
 
 static Record about(Op op, ObjectId folder, const char *name, ObjectId subject)
@@ -132,8 +132,8 @@ static bool probe_users(const Probe *probe)
 {
     bool refused = false;
     const Play play = {.purpose = PURPOSE_TIDY, .observe = note_refusal, .context = &refused};
-    if (!script_play(probe->export->engine, play, probe->greetings.items, probe->greetings.count,
-                     probe->error))
+    if (!engine_play_list(probe->export->engine, play, probe->greetings.items,
+                          probe->greetings.count, probe->error))
         return false;
     bool gives = true;
     for (size_t i = 0; i < MIN(MAX(probe->greetings.count, 1), OWNER_LIMIT) && gives && !refused;
@@ -201,7 +201,7 @@ static bool probe_listing(const Probe *probe)
         about(OP_RMDIR, probe->folder, name.text, PROBE_FILE + 1)};
     script[0].set.mode = ACCESSPERMS;
     const Play play = {.purpose = PURPOSE_PROBE, .observe = note_own_names, .context = probe->can};
-    return script_play(probe->export->engine, play, script, COUNT_OF(script), probe->error);
+    return engine_play_list(probe->export->engine, play, script, COUNT_OF(script), probe->error);
 }
 
 static bool probe_names(const Probe *probe, Record other_case)
@@ -291,8 +291,8 @@ static bool make_and_remove(Export *export, const Record *makers, size_t count, 
                                              .name = makers[i].name,
                                              .subject = makers[i].subject};
     }
-    bool played =
-        script_play(export->engine, (Play){.purpose = PURPOSE_PROBE}, script, 2 * count, error);
+    bool played = engine_play_list(export->engine, (Play){.purpose = PURPOSE_PROBE}, script,
+                                   2 * count, error);
     free(script);
     return played;
 }

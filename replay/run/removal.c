@@ -267,7 +267,7 @@ static bool play_round(Engine *engine, Remover *remover, Error *error)
     remover->next = (Records){0};
     remover->names = (Arena){0};
     const Play play = {.purpose = PURPOSE_TIDY, .observe = observe, .context = remover};
-    bool played = script_play(engine, play, records.items, records.count, error);
+    bool played = engine_play_list(engine, play, records.items, records.count, error);
     finish_listings(remover);
     ARRAY_FREE(&records);
     arena_free(&names);
@@ -282,10 +282,10 @@ static bool survey_top(Engine *engine, Remover *remover, DoomedFolder *top, Erro
     Answer own;
     Answer parent;
     Answer dots;
-    if (!script_ask(engine, (Record){.op = OP_GETATTR, .object = top->id}, &own, error) ||
-        !script_ask(engine, (Record){.op = OP_GETATTR, .object = remover->removal->parent}, &parent,
+    if (!engine_ask(engine, (Record){.op = OP_GETATTR, .object = top->id}, &own, error) ||
+        !engine_ask(engine, (Record){.op = OP_GETATTR, .object = remover->removal->parent}, &parent,
                     error) ||
-        !script_ask(engine, (Record){.op = OP_LOOKUP, .object = top->id, .name = bytes_of("..")},
+        !engine_ask(engine, (Record){.op = OP_LOOKUP, .object = top->id, .name = bytes_of("..")},
                     &dots, error))
         return false;
     top->fileid = fileid_of(&own.object);

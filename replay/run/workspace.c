@@ -73,7 +73,7 @@ Room run_free_room(Run *run)
 {
     Room room;
     export_free_room(&run->export, &room, &(Error){0}); /* the build will meet any failure too */
-    ranks_meet(&(Meeting){STEP_CLOCK, true, &room, sizeof room}, &(Error){0});
+    ranks_meet(&(Barrier){STEP_CLOCK, true, &room, sizeof room}, &(Error){0});
     return room;
 }
 
@@ -84,7 +84,7 @@ static bool make_tops(Run *run, const Streams *streams, const Play *play, Error 
     char(*names)[32] = memory_alloc(count, sizeof *names);
     for (size_t i = 0; i < count; i++)
         records[i] = image_top_record(&streams->items[run->tops++], RUN_FOLDER, names[i]);
-    bool made = script_play(run->export.engine, *play, records, count, error);
+    bool made = engine_play_list(run->export.engine, *play, records, count, error);
     free(records);
     free(names);
     return made;

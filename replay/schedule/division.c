@@ -6,11 +6,11 @@
 enum { USED_LIMIT = 5 };
 
 typedef struct ObjectUsers {
-    uint64_t users; /* a bit for each player, as in an audience */
+    uint64_t users; /* a bit for each shard, as in an audience */
     uint64_t changers;
 } ObjectUsers;
 
-/* Clients that go to one player together. */
+/* Clients that go to one shard together. */
 typedef struct Lot {
     uint64_t weight;
     uint32_t first_client;
@@ -26,30 +26,30 @@ static int heaviest_first(const void *a, const void *b)
     return first->first_client < second->first_client ? -1 : 1;
 }
 
-/* Each lot goes to the player that has the least so far. */
+/* Each lot goes to the shard that has the least so far. */
 static void deal(Division *division, Lot *lots, size_t count, uint32_t clients)
 {
-    division->player_of = memory_alloc(clients, sizeof(uint32_t));
+    division->shard_of = memory_alloc(clients, sizeof(uint32_t));
     division->lane_of = memory_alloc(clients, sizeof(uint32_t));
-    division->client_counts = memory_alloc(division->players, sizeof(uint32_t));
+    division->client_counts = memory_alloc(division->shards, sizeof(uint32_t));
     qsort(lots, count, sizeof *lots, heaviest_first);
     Heap loads = {0};
-    for (uint32_t player = 0; player < division->players; player++)
-        heap_push(&loads, (int64_t)player - division->players, player);
+    for (uint32_t shard = 0; shard < division->shards; shard++)
+        heap_push(&loads, (int64_t)shard - division->shards, shard);
     for (const Lot *lot = lots; lot < lots + count && loads.count > 0; lot++) {
         for (uint32_t i = 0; i < lot->clients; i++)
-            division->player_of[lot->first_client + i] = (uint32_t)loads.items[0].value;
+            division->shard_of[lot->first_client + i] = (uint32_t)loads.items[0].value;
         heap_rekey_first(&loads, MAX(loads.items[0].key, 0) +
                                      (int64_t)MIN(lot->weight, UINT32_MAX * UINT64_C(256)) + 1);
     }
     ARRAY_FREE(&loads);
     for (uint32_t client = 0; client < clients; client++)
-        division->lane_of[client] = division->client_counts[division->player_of[client]]++;
+        division->lane_of[client] = division->client_counts[division->shard_of[client]]++;
 }
 
-void division_by_copies(Division *division, const Streams *streams, uint32_t players)
+void division_by_copies(Division *division, const Streams *streams, uint32_t shards)
 {
-    *division = (Division){players};
+    *division = (Division){shards};
     Lot *lots = memory_alloc(streams->count, sizeof *lots);
     size_t count = 0;
     for (uint32_t i = 0; i < streams->count; i++) {
@@ -84,11 +84,11 @@ static bool may_change(const Record *record)
 static void note_uses(Division *division, const Record *record)
 {
     ObjectId objects[USED_LIMIT];
-    uint64_t player = UINT64_C(1) << division->player_of[record->client] % 64;
+    uint64_t shard = UINT64_C(1) << division->shard_of[record->client] % 64;
     for (size_t i = objects_used(record, objects); i-- > 0;) {
         ObjectUsers *users = sparse_at(&division->objects, objects[i]);
-        users->users |= player;
-        users->changers |= may_change(record) ? player : 0;
+        users->users |= shard;
+        users->changers |= may_change(record) ? shard : 0;
     }
 }
 
@@ -105,11 +105,11 @@ static Next next_unless_interrupted(Source *source, Record *record, Error *error
     return source->next(source, record, error);
 }
 
-bool division_by_clients(Division *division, const Streams *streams, uint32_t players,
+bool division_by_clients(Division *division, const Streams *streams, uint32_t shards,
                          bool tells_all, void (*see)(void *context, Record *record), void *context,
                          Error *error)
 {
-    *division = (Division){players, true, tells_all, .objects = SPARSE_OF(ObjectUsers)};
+    *division = (Division){shards, true, tells_all, .objects = SPARSE_OF(ObjectUsers)};
     Lot *lots = memory_alloc(streams->clients, sizeof *lots);
     for (uint32_t client = 0; client < streams->clients; client++)
         lots[client] = (Lot){0, client, 1};
@@ -136,7 +136,7 @@ bool division_by_clients(Division *division, const Streams *streams, uint32_t pl
 
 void division_free(Division *division)
 {
-    free(division->player_of);
+    free(division->shard_of);
     free(division->lane_of);
     free(division->client_counts);
     sparse_free(&division->objects);

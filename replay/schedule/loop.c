@@ -14,7 +14,7 @@ typedef struct Looper {
     const Plan *plan;
     Source *records; /* NULL while the tree is put back */
     uint64_t round;  /* of both twins together */
-    uint64_t place;  /* among the round's records, or the restoration's */
+    uint64_t place;  /* among the round's records, or the undo's */
 } Looper;
 
 static Source *open_round(const Round *round, Error *error)
@@ -44,7 +44,7 @@ static bool read_round(Plan *plan, Load *load, Round *round, Error *error)
     uint64_t step = 1;
     for (Record record;
          source && !interrupted() && (next = source->next(source, &record, error)) == NEXT_ITEM;) {
-        restoration_see(&round->restoration, &record);
+        undo_see(&round->undo, &record);
         mark(round, &step, round->length = record.time);
         /* Dependencies do not reach from one round into the next. */
         plan->twins |= plan->order != ORDER_OBJECT &&
@@ -58,17 +58,17 @@ static bool read_round(Plan *plan, Load *load, Round *round, Error *error)
         return error_set(error, "--loop needs a trace with at least one call");
     /* One usual gap follows the last call. */
     round->length += MAX(round->length / (Nanos)MAX(round->records - 1, 1), MICROSECOND);
-    return next == NEXT_END && restoration_plan(&round->restoration, load, error);
+    return next == NEXT_END && undo_plan(&round->undo, load, error);
 }
 
 bool loop_plan(Plan *plan, Error *error)
 {
     plan->rounds = memory_alloc(plan->load_count, sizeof *plan->rounds);
     for (size_t i = 0; i < plan->load_count; i++) {
-        restoration_init(&plan->rounds[i].restoration);
+        undo_init(&plan->rounds[i].undo);
         if (!read_round(plan, plan->loads[i], &plan->rounds[i], error))
             return false;
-        plan->twins |= plan->rounds[i].restoration.records.count > 0;
+        plan->twins |= plan->rounds[i].undo.records.count > 0;
     }
     return true;
 }
@@ -76,7 +76,7 @@ bool loop_plan(Plan *plan, Error *error)
 void loop_close(Plan *plan)
 {
     for (size_t i = 0; plan->rounds && i < plan->load_count; i++)
-        restoration_free(&plan->rounds[i].restoration);
+        undo_free(&plan->rounds[i].undo);
     free(plan->rounds);
     plan->rounds = NULL;
 }
@@ -86,7 +86,7 @@ uint64_t loop_traced_number(const Stream *stream, uint64_t number)
     const Round *round = stream->round;
     if (!round || number == 0)
         return number;
-    uint64_t place = (number - 1) % (round->records + round->restoration.records.count);
+    uint64_t place = (number - 1) % (round->records + round->undo.records.count);
     return place < round->records ? place + 1 : 0;
 }
 
@@ -107,14 +107,14 @@ static void wait_for_all_from(Record *record, uint64_t distance)
 static bool take_restoring(Looper *looper, Record *record)
 {
     const Round *round = looper->stream->round;
-    const Restoration *restoration = &round->restoration;
-    if (looper->place == restoration->records.count)
+    const Undo *undo = &round->undo;
+    if (looper->place == undo->records.count)
         return false;
-    *record = restoration->records.items[looper->place];
-    double share = RESTORING_SHARE * (double)looper->place / (double)restoration->records.count;
+    *record = undo->records.items[looper->place];
+    double share = RESTORING_SHARE * (double)looper->place / (double)undo->records.count;
     record->time = round->length + restoring_time(looper, share);
-    bool clears = looper->place++ < restoration->clearing;
-    wait_for_all_from(record, looper->place - (clears ? 0 : restoration->clearing));
+    bool clears = looper->place++ < undo->clearing;
+    wait_for_all_from(record, looper->place - (clears ? 0 : undo->clearing));
     return true;
 }
 

@@ -15,7 +15,7 @@ typedef struct Round {
     Nanos length;
     Nanos marks[ROUND_MARKS]; /* the times of records at even steps through it */
     size_t mark_count;
-    Restoration restoration;
+    Undo undo;
 } Round;
 
 /* Reads each of the plan's traces, and sets its `rounds` and `twins`. Close it either way. */

@@ -1,7 +1,7 @@
 #include "replay/schedule/division.h"
 
 typedef struct Opening {
-    Player player;
+    Shard shard;
     const Plan *plan;
 } Opening;
 
@@ -15,7 +15,7 @@ enum { RING_SIZE = 2 * DEPENDENCY_HORIZON };
 
 typedef struct Sieve {
     Filter filter;
-    Player player;
+    Shard shard;
     uint32_t dependencies[DEPENDENCY_LIMIT];
     uint32_t stream_count;
     KeptCounts streams[];
@@ -30,7 +30,7 @@ static Next give_nothing(Source *source, Record *record, Error *error)
 static Source *open_if_read(const Stream *stream, const void *context, Error *error)
 {
     const Opening *opening = context;
-    if (player_reads(opening->player, stream))
+    if (shard_reads(opening->shard, stream))
         return mixer_open_planned(stream, opening->plan, error);
     Source *empty = NEW(Source);
     *empty = (Source){give_nothing, source_free};
@@ -65,11 +65,11 @@ static Next next_followed(Source *source, Record *record, Error *error)
     Next next;
     while ((next = sieve->filter.inner->next(sieve->filter.inner, record, error)) == NEXT_ITEM) {
         KeptCounts *counts = &sieve->streams[record->stream];
-        bool follows = player_follows(sieve->player, record);
+        bool follows = shard_follows(sieve->shard, record);
         counts->by_number[record->number % RING_SIZE] = counts->kept += follows;
         if (!follows)
             continue;
-        if (!player_has_client(sieve->player, record->client))
+        if (!shard_has_client(sieve->shard, record->client))
             record->flags = (record->flags & ~(uint32_t)RECORD_CHAINED) | RECORD_ELSEWHERE;
         count_anew(sieve, counts, record);
         break;
@@ -85,16 +85,16 @@ static void close_sieve(Source *source)
     filter_close(source);
 }
 
-/* The sieve comes after the mixer, so that all players see their records in one order. With two
- * orders, each of two players could fill its window with what waits for the other. */
-Source *player_open_source(Player player, const Streams *streams, const Plan *plan, Error *error)
+/* The sieve comes after the mixer, so that all shards see their records in one order. With two
+ * orders, each of two shards could fill its window with what waits for the other. */
+Source *shard_open_source(Shard shard, const Streams *streams, const Plan *plan, Error *error)
 {
-    Source *mixed = mixer_open(streams, open_if_read, &(Opening){player, plan}, error);
-    if (!mixed || !player_shares(player))
+    Source *mixed = mixer_open(streams, open_if_read, &(Opening){shard, plan}, error);
+    if (!mixed || !shard_shares(shard))
         return mixed;
     Sieve *sieve = memory_alloc(1, sizeof *sieve + streams->count * sizeof(KeptCounts));
     sieve->filter = (Filter){{next_followed, close_sieve}, mixed};
-    sieve->player = player;
+    sieve->shard = shard;
     sieve->stream_count = streams->count;
     for (uint32_t i = 0; i < streams->count; i++)
         sieve->streams[i].by_number = memory_alloc(RING_SIZE, sizeof(uint32_t));

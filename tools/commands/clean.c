@@ -63,7 +63,7 @@ static bool list_folders(Export *export, const char *only, Names *names, Error *
                             .object = EXPORT_OBJECT,
                             .length = PAGE_BYTES,
                             .how = PAGE_BYTES};
-    return script_play(
+    return engine_play_list(
                export->engine,
                (Play){.purpose = PURPOSE_BUILD, .observe = collect_folders, .context = names},
                &listing, 1, error) ||

@@ -4,8 +4,8 @@
 
 #include "tools/mpi/rank_message.h"
 
-/* Every message goes from a rank up to the leader's supervisor, or from there down to a rank. Notes
- * go straight to theirs. */
+/* Every message goes from a rank up to the leader's supervisor, or from there down to a rank.
+ * Completions go straight to theirs. */
 typedef enum Direction { UP, DOWN } Direction;
 
 typedef struct Roster {

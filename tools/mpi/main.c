@@ -97,14 +97,14 @@ int main(int argc, char **argv)
     Error error = {0};
     Nanos patience;
     int sockets[2];
-    int notes[2];
+    int completions[2];
     if (!read_patience(&patience, &error))
         return (int)give_up(EXIT_USAGE, &error);
     interrupt_install();
     sigaction(STOP_SIGNAL, &(struct sigaction){.sa_handler = on_stop}, NULL);
     signal(SIGCHLD, SIG_DFL); /* if it is ignored, there is no status to wait for */
     pid_t worker = socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, sockets) == 0 &&
-                           socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, notes) == 0
+                           socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, completions) == 0
                        ? fork()
                        : -1;
     if (worker < 0) {
@@ -112,8 +112,8 @@ int main(int argc, char **argv)
         return (int)give_up(EXIT_FAILED, &error);
     }
     close(sockets[worker == 0 ? 0 : 1]);
-    close(notes[worker == 0 ? 0 : 1]);
-    courier_init(notes[1]);
+    close(completions[worker == 0 ? 0 : 1]);
+    peer_link_init(completions[1]);
     return (int)(worker == 0 ? work(sockets[1], argc, argv)
-                             : supervisor_run(worker, sockets[0], notes[0], patience));
+                             : supervisor_run(worker, sockets[0], completions[0], patience));
 }

@@ -6,15 +6,15 @@
 #include "tools/cli/command.h"
 
 typedef enum RankMessageKind {
-    MESSAGE_WELCOME, /* from a supervisor to its worker: its rank, and how many there are */
-    MESSAGE_ARRIVAL, /* from a worker to the leader: it is at a meeting */
-    MESSAGE_VERDICT, /* the leader's answer to `rank` */
-    MESSAGE_ALARM,   /* from a worker to all */
-    MESSAGE_LOSS,    /* from a supervisor to all: `rank` will not be heard of again */
-    MESSAGE_NOTES,   /* from an engine to `engine` of `rank`; its body is not deflated */
-    MESSAGE_BEAT,    /* between supervisors: a sign of life */
-    MESSAGE_DONE,    /* a supervisor's last */
-    MESSAGE_FINISH,  /* the last of the leader's supervisor, with the exit status */
+    MESSAGE_WELCOME,     /* from a supervisor to its worker: its rank, and how many there are */
+    MESSAGE_ARRIVAL,     /* from a worker to the leader: it is at a barrier */
+    MESSAGE_VERDICT,     /* the leader's answer to `rank` */
+    MESSAGE_ALARM,       /* from a worker to all */
+    MESSAGE_LOSS,        /* from a supervisor to all: `rank` will not be heard of again */
+    MESSAGE_COMPLETIONS, /* from an engine to `engine` of `rank`; its body is not deflated */
+    MESSAGE_BEAT,        /* between supervisors: a sign of life */
+    MESSAGE_DONE,        /* a supervisor's last */
+    MESSAGE_FINISH,      /* the last of the leader's supervisor, with the exit status */
 } RankMessageKind;
 
 typedef struct HostName {
@@ -27,7 +27,7 @@ typedef struct RankMessage {
     uint32_t rank_count;
     uint32_t engine;
     HostName host;
-    MeetingStep step;
+    BarrierStep step;
     Exit status;
     Error error;
     size_t body_size;

@@ -38,9 +38,9 @@ typedef struct Supervisor {
     int socket;
     MessageBuffer from_worker;
     MessageBuffer to_worker;
-    int note_socket;
-    MessageBuffer notes_from_worker;
-    MessageBuffer notes_to_worker;
+    int peer_socket;
+    MessageBuffer completions_from_worker;
+    MessageBuffer completions_to_worker;
     bool worker_left; /* in good order */
     bool worker_hung;
     Nanos worker_cpu;
@@ -95,12 +95,12 @@ static void take_up(Supervisor *supervisor, const RankMessage *message)
     }
 }
 
-static void carry_notes(Supervisor *supervisor)
+static void carry_completions(Supervisor *supervisor)
 {
-    message_buffer_drain(&supervisor->notes_to_worker, supervisor->note_socket);
-    message_buffer_fill(&supervisor->notes_from_worker, supervisor->note_socket);
-    for (RankMessage *message; (message = message_buffer_take(&supervisor->notes_from_worker));
-         free(message)) {
+    message_buffer_drain(&supervisor->completions_to_worker, supervisor->peer_socket);
+    message_buffer_fill(&supervisor->completions_from_worker, supervisor->peer_socket);
+    for (RankMessage *message;
+         (message = message_buffer_take(&supervisor->completions_from_worker)); free(message)) {
         supervisor->last_message = supervisor->awake;
         communicator_send(message->rank, DOWN, message);
     }
@@ -113,12 +113,12 @@ static void carry_messages(Supervisor *supervisor)
          !supervisor->finished && (message = communicator_receive(&direction)); free(message)) {
         if (message->kind != MESSAGE_BEAT)
             supervisor->last_message = supervisor->awake;
-        if (message->kind != MESSAGE_NOTES)
+        if (message->kind != MESSAGE_COMPLETIONS)
             (direction == UP ? take_up : take_down)(supervisor, message);
         else if (supervisor->worker)
-            message_buffer_add(&supervisor->notes_to_worker, message);
+            message_buffer_add(&supervisor->completions_to_worker, message);
     }
-    carry_notes(supervisor);
+    carry_completions(supervisor);
     message_buffer_drain(&supervisor->to_worker, supervisor->socket);
     message_buffer_fill(&supervisor->from_worker, supervisor->socket);
     for (RankMessage *message; (message = message_buffer_take(&supervisor->from_worker));
@@ -226,23 +226,24 @@ static void nap(Supervisor *supervisor, Nanos turn_began)
         clock_timespec(MIN(SHORTEST_NAP + silence / NAPS_PER_SILENCE, LONGEST_NAP));
     struct pollfd sockets[] = {
         {supervisor->socket, POLLIN | (supervisor->to_worker.count ? POLLOUT : 0)},
-        {supervisor->note_socket, POLLIN | (supervisor->notes_to_worker.count ? POLLOUT : 0)}};
+        {supervisor->peer_socket,
+         POLLIN | (supervisor->completions_to_worker.count ? POLLOUT : 0)}};
     ppoll(sockets, supervisor->worker && !supervisor->worker_left ? COUNT_OF(sockets) : 0, &span,
           NULL);
     supervisor->awake += MIN(clock_now() - turn_began, LONGEST_TURN);
 }
 
-Exit supervisor_run(pid_t worker, int socket, int note_socket, Nanos patience)
+Exit supervisor_run(pid_t worker, int socket, int peer_socket, Nanos patience)
 {
     Supervisor supervisor = {.roster = communicator_open(),
                              .patience = patience,
                              .status = EXIT_FAILED,
                              .worker = worker,
                              .socket = socket,
-                             .note_socket = note_socket};
+                             .peer_socket = peer_socket};
     Roster *roster = &supervisor.roster;
     interrupt_install();           /* MPI may have taken the signals */
-    prctl(PR_SET_TIMERSLACK, 1UL); /* a note waits for the end of a nap */
+    prctl(PR_SET_TIMERSLACK, 1UL); /* a completion waits for the end of a nap */
     supervisor.peers = memory_alloc(roster->size, sizeof *supervisor.peers);
     message_buffer_add(&supervisor.to_worker,
                        &(RankMessage){MESSAGE_WELCOME, roster->rank, roster->size,
@@ -261,7 +262,7 @@ Exit supervisor_run(pid_t worker, int socket, int note_socket, Nanos patience)
     free(supervisor.peers);
     ARRAY_FREE(&supervisor.from_worker);
     ARRAY_FREE(&supervisor.to_worker);
-    ARRAY_FREE(&supervisor.notes_from_worker);
-    ARRAY_FREE(&supervisor.notes_to_worker);
+    ARRAY_FREE(&supervisor.completions_from_worker);
+    ARRAY_FREE(&supervisor.completions_to_worker);
     return supervisor.status;
 }

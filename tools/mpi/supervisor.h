@@ -15,7 +15,7 @@
 
 /* Returns when all ranks have ended, with the leader's status. A rank is lost when it has shown no
  * sign of life for `patience`. */
-Exit supervisor_run(pid_t worker, int socket, int note_socket, Nanos patience);
+Exit supervisor_run(pid_t worker, int socket, int peer_socket, Nanos patience);
 
 /* In the worker, which runs the command: waits for the welcome, and joins the ranks. */
 bool worker_join(int socket, Error *error);

@@ -52,7 +52,7 @@ static void send_message(const RankMessage *message)
     rank_message_send(message, worker.socket);
 }
 
-static RankMessage head_of(RankMessageKind kind, MeetingStep step, Exit status, const Error *error)
+static RankMessage head_of(RankMessageKind kind, BarrierStep step, Exit status, const Error *error)
 {
     RankMessage head = *worker.self;
     head.kind = kind;
@@ -120,9 +120,9 @@ static RankMessage *next_arrival(const RankMessage *previous)
     return NULL;
 }
 
-static MeetingStep earliest_step(void)
+static BarrierStep earliest_step(void)
 {
-    MeetingStep step = STEP_END;
+    BarrierStep step = STEP_END;
     for (RankMessage *arrival = NULL; (arrival = next_arrival(arrival));)
         step = MIN(step, arrival->step);
     return step;
@@ -136,13 +136,13 @@ static bool is_shared(const Error *error)
     return true;
 }
 
-static bool is_in_step(MeetingStep step, MeetingStep reached)
+static bool is_in_step(BarrierStep step, BarrierStep reached)
 {
     return reached == step || (step >= STEP_START && reached == STEP_RESULT);
 }
 
-/* The failure that speaks for the meeting, if there is one. */
-static RankMessage judge(MeetingStep step)
+/* The failure that speaks for the barrier, if there is one. */
+static RankMessage judge(BarrierStep step)
 {
     if (worker.cause)
         return *worker.cause;
@@ -170,14 +170,14 @@ static RankMessage judge(MeetingStep step)
     return (RankMessage){.status = EXIT_DONE};
 }
 
-static void fold_arrivals(const Meeting *meeting)
+static void fold_arrivals(const Barrier *barrier)
 {
-    void *data = memory_alloc(1, meeting->size);
+    void *data = memory_alloc(1, barrier->size);
     for (RankMessage *arrival = NULL; (arrival = next_arrival(arrival));) {
-        if (arrival->rank == 0 || arrival->step != meeting->step)
+        if (arrival->rank == 0 || arrival->step != barrier->step)
             continue;
-        if (rank_message_unpack(arrival, data, meeting->size)) {
-            meeting->fold(meeting->data, data);
+        if (rank_message_unpack(arrival, data, barrier->size)) {
+            barrier->fold(barrier->data, data);
         } else {
             arrival->status = EXIT_FAILED;
             error_set(&arrival->error, "it runs another version of nfsplay-mpi");
@@ -187,7 +187,7 @@ static void fold_arrivals(const Meeting *meeting)
 }
 
 /* Answers those who wait at the step. */
-static RankMessage serve(MeetingStep step, const void *data, size_t size)
+static RankMessage serve(BarrierStep step, const void *data, size_t size)
 {
     RankMessage head = judge(step);
     head.kind = MESSAGE_VERDICT;
@@ -206,25 +206,25 @@ static RankMessage serve(MeetingStep step, const void *data, size_t size)
     return head;
 }
 
-static RankMessage lead(const RankMessage *own, const Meeting *meeting)
+static RankMessage lead(const RankMessage *own, const Barrier *barrier)
 {
     worker.seats[0].arrival = rank_message_copy(own);
     for (;;) {
         while (!all_have_arrived())
             await_messages();
-        MeetingStep step = earliest_step();
-        if (step == meeting->step)
+        BarrierStep step = earliest_step();
+        if (step == barrier->step)
             break;
         serve(step, NULL, 0);
     }
-    if (meeting->fold)
-        fold_arrivals(meeting);
-    return serve(meeting->step, meeting->data, meeting->size);
+    if (barrier->fold)
+        fold_arrivals(barrier);
+    return serve(barrier->step, barrier->data, barrier->size);
 }
 
-static RankMessage follow(const RankMessage *own, const Meeting *meeting)
+static RankMessage follow(const RankMessage *own, const Barrier *barrier)
 {
-    RankMessage *arrival = rank_message_new(own, meeting->data, meeting->fold ? meeting->size : 0);
+    RankMessage *arrival = rank_message_new(own, barrier->data, barrier->fold ? barrier->size : 0);
     send_message(arrival);
     free(arrival);
     while (!worker.verdict && !worker.cut_off && !worker.seats[0].lost)
@@ -233,16 +233,16 @@ static RankMessage follow(const RankMessage *own, const Meeting *meeting)
         return *worker.cause;
     RankMessage head = *worker.verdict;
     if (head.body_size > 0)
-        rank_message_unpack(worker.verdict, meeting->data, meeting->size);
+        rank_message_unpack(worker.verdict, barrier->data, barrier->size);
     free(worker.verdict);
     worker.verdict = NULL;
     return head;
 }
 
-static bool meet(const Meeting *meeting, Error *error)
+static bool meet(const Barrier *barrier, Error *error)
 {
-    const RankMessage own = head_of(MESSAGE_ARRIVAL, meeting->step, status_of(meeting->ok), error);
-    const RankMessage verdict = ranks_is_leader() ? lead(&own, meeting) : follow(&own, meeting);
+    const RankMessage own = head_of(MESSAGE_ARRIVAL, barrier->step, status_of(barrier->ok), error);
+    const RankMessage verdict = ranks_is_leader() ? lead(&own, barrier) : follow(&own, barrier);
     if (verdict.status != EXIT_DONE)
         *error = verdict.error;
     return verdict.status == EXIT_DONE;
@@ -252,7 +252,7 @@ static Exit leave(Exit status, Error *error)
 {
     const RankMessage own = head_of(MESSAGE_ARRIVAL, STEP_END, status, error);
     if (ranks_is_leader()) {
-        const RankMessage verdict = lead(&own, &(Meeting){STEP_END});
+        const RankMessage verdict = lead(&own, &(Barrier){STEP_END});
         /* A server that answers wrongly may well not let us clean up: the finding matters more. */
         if (verdict.status != EXIT_DONE && status != EXIT_WRONG_ANSWER) {
             if (strcmp(error->what, verdict.error.what) != 0)
@@ -272,6 +272,6 @@ bool worker_join(int socket, Error *error)
     if (!worker.seats)
         return error_set(error, "MPI did not start");
     ranks_join(&(Ranks){worker.self->rank, worker.self->rank_count, worker.self->host.text, meet,
-                        raise_alarm, leave, courier_post, courier_listen});
+                        raise_alarm, leave, peer_link_post, peer_link_listen});
     return true;
 }

@@ -104,13 +104,13 @@ void report_text(FILE *out, const json_t *document)
 {
     JSON_EACH(reason, field(document, "invalid_because"))
         wrap_line(out, 2, "NOT VALID: %s", field_text(reason, ""));
-    Sheet sheet = page_for(document)->sheet(document);
+    ReportTable table = page_for(document)->table(document);
     /* A peak's trials were shown as they ended, and are only the way to its answer. */
-    if (json_array_size(sheet.rows) > 0 && !field_is(document, "kind", "peak")) {
-        sheet_text(out, sheet);
+    if (json_array_size(table.rows) > 0 && !field_is(document, "kind", "peak")) {
+        report_table_text(out, table);
         fputc('\n', out);
     } else {
-        sheet_free(sheet);
+        report_table_free(table);
     }
     JSON_EACH(server, field(document, "servers"))
         wrap_line(out, 2, "%s: %s", page_server_name(server), field_text(server, "target"));
@@ -240,7 +240,7 @@ void report_csv(FILE *out, const json_t *documents, const json_t *names)
 {
     json_t *results = prepare(documents, names);
     const json_t *only = json_array_size(results) == 1 ? json_array_get(results, 0) : NULL;
-    sheet_csv(out, only ? page_for(only)->sheet(only) : overview_sheet(results));
+    report_table_csv(out, only ? page_for(only)->table(only) : overview_table(results));
     json_decref(results);
 }
 

@@ -9,52 +9,52 @@
 
 enum { LONG_TEXT = 24 }; /* may be broken anywhere */
 
-void sheet_add_columns(Sheet *sheet, const Column *columns)
+void report_table_add_columns(ReportTable *table, const Column *columns)
 {
-    for (; columns->path && sheet->column_count < COLUMN_LIMIT; columns++)
-        sheet->columns[sheet->column_count++] = *columns;
+    for (; columns->path && table->column_count < COLUMN_LIMIT; columns++)
+        table->columns[table->column_count++] = *columns;
 }
 
-Sheet sheet_new(const Column *columns)
+ReportTable report_table_new(const Column *columns)
 {
-    Sheet sheet = {.rows = json_array()};
-    sheet_add_columns(&sheet, columns);
-    return sheet;
+    ReportTable table = {.rows = json_array()};
+    report_table_add_columns(&table, columns);
+    return table;
 }
 
-json_t *sheet_add_row(Sheet *sheet, const json_t *object)
+json_t *report_table_add_row(ReportTable *table, const json_t *object)
 {
     json_t *row = json_object();
     json_object_update(row, (json_t *)object);
-    json_array_append_new(sheet->rows, row);
+    json_array_append_new(table->rows, row);
     return row;
 }
 
-static void add_rows(Sheet *sheet, json_t *rows)
+static void add_rows(ReportTable *table, json_t *rows)
 {
-    json_array_extend(sheet->rows, rows);
+    json_array_extend(table->rows, rows);
     JSON_EACH_KEY(key, rows)
-        json_object_set_new(sheet_add_row(sheet, json_object_get(rows, key)), "op",
+        json_object_set_new(report_table_add_row(table, json_object_get(rows, key)), "op",
                             json_string(key));
 }
 
-Sheet sheet_of(const Column *columns, json_t *rows)
+ReportTable report_table_of(const Column *columns, json_t *rows)
 {
-    Sheet sheet = sheet_new(columns);
-    add_rows(&sheet, rows);
-    return sheet;
+    ReportTable table = report_table_new(columns);
+    add_rows(&table, rows);
+    return table;
 }
 
-Sheet sheet_of_operations(const Column *columns, const json_t *document)
+ReportTable report_table_of_operations(const Column *columns, const json_t *document)
 {
-    Sheet sheet = sheet_of(columns, field(document, "by_op"));
-    add_rows(&sheet, field(document, "side_by_op"));
-    return sheet;
+    ReportTable table = report_table_of(columns, field(document, "by_op"));
+    add_rows(&table, field(document, "side_by_op"));
+    return table;
 }
 
-void sheet_free(Sheet sheet)
+void report_table_free(ReportTable table)
 {
-    json_decref(sheet.rows);
+    json_decref(table.rows);
 }
 
 static bool is_text(const Column *column)
@@ -62,11 +62,11 @@ static bool is_text(const Column *column)
     return column->format == FORMAT_TEXT || column->format == FORMAT_WORD;
 }
 
-static bool is_shown(const Sheet *sheet, const Column *column)
+static bool is_shown(const ReportTable *table, const Column *column)
 {
-    const json_t *first = field(json_array_get(sheet->rows, 0), column->path);
+    const json_t *first = field(json_array_get(table->rows, 0), column->path);
     bool shown = false;
-    JSON_EACH(row, sheet->rows) {
+    JSON_EACH(row, table->rows) {
         const json_t *value = field(row, column->path);
         if (column->showing == SHOW_IF_VARIED)
             shown |= (value || first) && !json_equal(value, first);
@@ -78,19 +78,19 @@ static bool is_shown(const Sheet *sheet, const Column *column)
     return column->heading && shown;
 }
 
-static bool is_exported(const Sheet *sheet, const Column *column)
+static bool is_exported(const ReportTable *table, const Column *column)
 {
-    (void)sheet;
+    (void)table;
     return !column->key || *column->key;
 }
 
-static void keep_columns(Sheet *sheet, bool (*wanted)(const Sheet *, const Column *))
+static void keep_columns(ReportTable *table, bool (*wanted)(const ReportTable *, const Column *))
 {
     size_t kept = 0;
-    for (size_t i = 0; i < sheet->column_count; i++)
-        if (wanted(sheet, &sheet->columns[i]))
-            sheet->columns[kept++] = sheet->columns[i];
-    sheet->column_count = kept;
+    for (size_t i = 0; i < table->column_count; i++)
+        if (wanted(table, &table->columns[i]))
+            table->columns[kept++] = table->columns[i];
+    table->column_count = kept;
 }
 
 /* The heading when `row` is NULL. `space` holds the text of a figure. */
@@ -105,11 +105,11 @@ static const char *cell_text(const json_t *row, const Column *column, Figure *sp
     return space->text;
 }
 
-static void print_row(FILE *out, const Sheet *sheet, const json_t *row, const int *widths)
+static void print_row(FILE *out, const ReportTable *table, const json_t *row, const int *widths)
 {
-    for (size_t i = 0; i < sheet->column_count; i++) {
-        const Column *column = &sheet->columns[i];
-        int left_width = i + 1 < sheet->column_count ? -widths[i] : 0;
+    for (size_t i = 0; i < table->column_count; i++) {
+        const Column *column = &table->columns[i];
+        int left_width = i + 1 < table->column_count ? -widths[i] : 0;
         char *text = format_safe(cell_text(row, column, &(Figure){0}));
         fprintf(out, "%s%*s", i > 0 ? "  " : "", is_text(column) ? left_width : widths[i], text);
         free(text);
@@ -117,13 +117,13 @@ static void print_row(FILE *out, const Sheet *sheet, const json_t *row, const in
     fputc('\n', out);
 }
 
-static int measure_columns(const Sheet *sheet, int *widths)
+static int measure_columns(const ReportTable *table, int *widths)
 {
     int whole = 0;
-    for (size_t i = 0; i < sheet->column_count; i++) {
-        size_t width = strlen(sheet->columns[i].heading);
-        JSON_EACH(row, sheet->rows)
-            width = MAX(width, strlen(cell_text(row, &sheet->columns[i], &(Figure){0})));
+    for (size_t i = 0; i < table->column_count; i++) {
+        size_t width = strlen(table->columns[i].heading);
+        JSON_EACH(row, table->rows)
+            width = MAX(width, strlen(cell_text(row, &table->columns[i], &(Figure){0})));
         widths[i] = (int)MIN(width, 200);
         whole += widths[i] + (i > 0 ? 2 : 0);
     }
@@ -131,38 +131,38 @@ static int measure_columns(const Sheet *sheet, int *widths)
 }
 
 /* Leaves out the first column that a phone would, and says whether there was one. */
-static bool narrow(Sheet *sheet)
+static bool narrow(ReportTable *table)
 {
-    for (size_t i = 0; i < sheet->column_count; i++) {
-        if (sheet->columns[i].showing != SHOW_IF_WIDE)
+    for (size_t i = 0; i < table->column_count; i++) {
+        if (table->columns[i].showing != SHOW_IF_WIDE)
             continue;
-        memmove(&sheet->columns[i], &sheet->columns[i + 1],
-                (--sheet->column_count - i) * sizeof(Column));
+        memmove(&table->columns[i], &table->columns[i + 1],
+                (--table->column_count - i) * sizeof(Column));
         return true;
     }
     return false;
 }
 
-void sheet_text(FILE *out, Sheet sheet)
+void report_table_text(FILE *out, ReportTable table)
 {
     int widths[COLUMN_LIMIT];
-    keep_columns(&sheet, is_shown);
-    while (measure_columns(&sheet, widths) > LINE_WIDTH && narrow(&sheet))
+    keep_columns(&table, is_shown);
+    while (measure_columns(&table, widths) > LINE_WIDTH && narrow(&table))
         continue;
-    if (sheet.column_count > 0)
-        print_row(out, &sheet, NULL, widths);
-    JSON_EACH(row, sheet.rows)
-        print_row(out, &sheet, row, widths);
-    sheet_free(sheet);
+    if (table.column_count > 0)
+        print_row(out, &table, NULL, widths);
+    JSON_EACH(row, table.rows)
+        print_row(out, &table, row, widths);
+    report_table_free(table);
 }
 
-static void put_row(FILE *out, const Sheet *sheet, const json_t *row)
+static void put_row(FILE *out, const ReportTable *table, const json_t *row)
 {
     const char *tag = row ? "td" : "th";
     html(out, "<tr>");
-    for (const Column *column = sheet->columns; column < sheet->columns + sheet->column_count;
+    for (const Column *column = table->columns; column < table->columns + table->column_count;
          column++) {
-        bool leads = column == sheet->columns && column->showing != SHOW_IF_WIDE;
+        bool leads = column == table->columns && column->showing != SHOW_IF_WIDE;
         bool minor = column->showing != SHOW_ALWAYS && !leads;
         Figure space;
         const char *text = cell_text(row, column, &space);
@@ -201,33 +201,33 @@ static void put_csv_cell(FILE *out, const json_t *row, const Column *column)
         put_csv_text(out, field_text(value, ""));
 }
 
-static void put_csv_row(FILE *out, const Sheet *sheet, const json_t *row)
+static void put_csv_row(FILE *out, const ReportTable *table, const json_t *row)
 {
-    for (size_t i = 0; i < sheet->column_count; i++) {
+    for (size_t i = 0; i < table->column_count; i++) {
         fputs(i > 0 ? "," : "", out);
-        put_csv_cell(out, row, &sheet->columns[i]);
+        put_csv_cell(out, row, &table->columns[i]);
     }
     fputc('\n', out);
 }
 
-void sheet_csv(FILE *out, Sheet sheet)
+void report_table_csv(FILE *out, ReportTable table)
 {
-    keep_columns(&sheet, is_exported);
-    put_csv_row(out, &sheet, NULL);
-    JSON_EACH(row, sheet.rows)
-        put_csv_row(out, &sheet, row);
-    sheet_free(sheet);
+    keep_columns(&table, is_exported);
+    put_csv_row(out, &table, NULL);
+    JSON_EACH(row, table.rows)
+        put_csv_row(out, &table, row);
+    report_table_free(table);
 }
 
-/* Frees the sheet. */
-static void put_csv_link(FILE *out, Sheet sheet)
+/* Frees the table. */
+static void put_csv_link(FILE *out, ReportTable table)
 {
     char *csv = NULL;
     size_t size;
     FILE *memory = open_memstream(&csv, &size);
     if (!memory)
         memory_exhausted();
-    sheet_csv(memory, sheet);
+    report_table_csv(memory, table);
     fclose(memory);
     html(out, "<a class='csv' download='table.csv' href='data:text/csv;charset=utf-8,");
     for (const unsigned char *at = (unsigned char *)csv; *at; at++)
@@ -236,21 +236,21 @@ static void put_csv_link(FILE *out, Sheet sheet)
     free(csv);
 }
 
-void sheet_html(FILE *out, const char *heading, Sheet sheet)
+void report_table_html(FILE *out, const char *heading, ReportTable table)
 {
-    if (json_array_size(sheet.rows) == 0) {
-        sheet_free(sheet);
+    if (json_array_size(table.rows) == 0) {
+        report_table_free(table);
         return;
     }
     if (heading)
         html(out, "<h2>%s</h2>\n", heading);
-    Sheet whole = sheet;
-    keep_columns(&sheet, is_shown);
+    ReportTable whole = table;
+    keep_columns(&table, is_shown);
     html(out, "<div class='scroll'><table>\n<thead>");
-    put_row(out, &sheet, NULL);
+    put_row(out, &table, NULL);
     html(out, "</thead>\n<tbody>\n");
-    JSON_EACH(row, sheet.rows)
-        put_row(out, &sheet, row);
+    JSON_EACH(row, table.rows)
+        put_row(out, &table, row);
     html(out, "</tbody></table></div>\n");
     put_csv_link(out, whole);
 }

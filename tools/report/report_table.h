@@ -20,25 +20,25 @@ typedef struct Column {
 } Column;
 
 /* A column in which no row has a value is left out, except in CSV. */
-typedef struct Sheet {
-    json_t *rows; /* an array, which the sheet owns */
+typedef struct ReportTable {
+    json_t *rows; /* an array, which the table owns */
     Column columns[COLUMN_LIMIT];
     size_t column_count;
-} Sheet;
+} ReportTable;
 
 /* With no rows yet. */
-Sheet sheet_new(const Column *columns);
-void sheet_add_columns(Sheet *sheet, const Column *columns);
+ReportTable report_table_new(const Column *columns);
+void report_table_add_columns(ReportTable *table, const Column *columns);
 /* Adds and returns a row that starts as a copy of `object`'s keys. */
-json_t *sheet_add_row(Sheet *sheet, const json_t *object);
+json_t *report_table_add_row(ReportTable *table, const json_t *object);
 /* A row for each item of a list; or for each value of an object, with its key as `op`. */
-Sheet sheet_of(const Column *columns, json_t *rows);
+ReportTable report_table_of(const Column *columns, json_t *rows);
 /* A row for each NFS operation of a result, and then for each of NFSACL and NLM. */
-Sheet sheet_of_operations(const Column *columns, const json_t *document);
-void sheet_free(Sheet sheet);
+ReportTable report_table_of_operations(const Column *columns, const json_t *document);
+void report_table_free(ReportTable table);
 
-/* Each of these also frees the sheet. */
-void sheet_text(FILE *out, Sheet sheet);
+/* Each of these also frees the table. */
+void report_table_text(FILE *out, ReportTable table);
 /* With a link that holds it as CSV; nothing if it has no rows. The heading may be NULL. */
-void sheet_html(FILE *out, const char *heading, Sheet sheet);
-void sheet_csv(FILE *out, Sheet sheet);
+void report_table_html(FILE *out, const char *heading, ReportTable table);
+void report_table_csv(FILE *out, ReportTable table);

@@ -89,45 +89,45 @@ static int by_falling(const void *a, const void *b, void *key)
 }
 
 /* Keeps the `most` rows with the highest figures, in that order. */
-static Sheet top_rows(Sheet sheet, char *key, size_t most)
+static ReportTable top_rows(ReportTable table, char *key, size_t most)
 {
-    size_t count = json_array_size(sheet.rows);
+    size_t count = json_array_size(table.rows);
     json_t **rows = memory_alloc(count, sizeof(json_t *));
     for (size_t i = 0; i < count; i++)
-        rows[i] = json_array_get(sheet.rows, i);
+        rows[i] = json_array_get(table.rows, i);
     qsort_r(rows, count, sizeof(json_t *), by_falling, key);
     json_t *kept = json_array();
     for (size_t i = 0; i < MIN(count, most); i++)
         json_array_append(kept, rows[i]);
     free(rows);
-    json_decref(sheet.rows);
-    sheet.rows = kept;
-    return sheet;
+    json_decref(table.rows);
+    table.rows = kept;
+    return table;
 }
 
-static Sheet client_sheet(const json_t *run, size_t most)
+static ReportTable client_table(const json_t *run, size_t most)
 {
-    Sheet sheet = sheet_of(client_columns, field(run, "by_client"));
-    JSON_EACH(row, sheet.rows)
+    ReportTable table = report_table_of(client_columns, field(run, "by_client"));
+    JSON_EACH(row, table.rows)
         document_set(field(row, ""), "change",
                      field_number(row, "elapsed_s") / field_number(row, "traced_s") - 1);
-    return top_rows(sheet, (char[]){"elapsed_s"}, most);
+    return top_rows(table, (char[]){"elapsed_s"}, most);
 }
 
-static Sheet waiting_sheet(const json_t *run, size_t most)
+static ReportTable waiting_table(const json_t *run, size_t most)
 {
-    Sheet sheet = sheet_of(waiting_columns, field(run, "critical_path.by_op"));
-    JSON_EACH(row, sheet.rows)
+    ReportTable table = report_table_of(waiting_columns, field(run, "critical_path.by_op"));
+    JSON_EACH(row, table.rows)
         document_set(field(row, ""), "share",
                      field_number(row, "waiting_s") / field_number(run, "elapsed_s"));
-    return top_rows(sheet, (char[]){"waiting_s"}, most);
+    return top_rows(table, (char[]){"waiting_s"}, most);
 }
 
-static void put_top(FILE *out, Sheet sheet, double all)
+static void put_top(FILE *out, ReportTable table, double all)
 {
-    double more = all - (double)json_array_size(sheet.rows);
+    double more = all - (double)json_array_size(table.rows);
     fputc('\n', out);
-    sheet_text(out, sheet);
+    report_table_text(out, table);
     if (more > 0)
         fprintf(out, "and %.0f more\n", more);
 }
@@ -139,10 +139,10 @@ void run_time_text(FILE *out, const json_t *run, const char *verb)
     headline_conclude(answer, run);
     wrap_line(out, 0, "%s", field_text(answer, "conclusion"));
     json_decref(answer);
-    put_top(out, client_sheet(run, CLIENTS_IN_TEXT),
+    put_top(out, client_table(run, CLIENTS_IN_TEXT),
             (double)json_array_size(field(run, "by_client")) +
                 field_number(run, "clients_not_listed"));
-    put_top(out, waiting_sheet(run, OPERATIONS_IN_TEXT),
+    put_top(out, waiting_table(run, OPERATIONS_IN_TEXT),
             (double)json_object_size(field(run, "critical_path.by_op")));
     fputc('\n', out);
 }
@@ -157,8 +157,8 @@ void run_time_html(FILE *out, const json_t *run)
     };
     if (isfinite(field_number(run, "slowdown")))
         html_tiles(out, tiles, COUNT_OF(tiles));
-    sheet_html(out, "By client", client_sheet(run, SIZE_MAX));
-    sheet_html(out, "What the work waited for", waiting_sheet(run, SIZE_MAX));
+    report_table_html(out, "By client", client_table(run, SIZE_MAX));
+    report_table_html(out, "What the work waited for", waiting_table(run, SIZE_MAX));
     html(out,
          "<p class='aside'>The waits are those along the chain of calls that ended last.</p>\n");
 }

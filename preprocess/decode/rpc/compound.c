@@ -221,12 +221,12 @@ Compounds *compounds_open(History *history, uint64_t tallies[TALLY_COUNT],
     return compounds;
 }
 
-void compounds_keep(Compounds *compounds, Keeper *keeper)
+void compounds_checkpoint(Compounds *compounds, Checkpoint *checkpoint)
 {
     Numbering *all[] = {&compounds->states, &compounds->owners, &compounds->ids, &compounds->roots};
     for (size_t i = 0; i < COUNT_OF(all); i++) {
-        keep_table(keeper, &all[i]->numbers);
-        KEEP(keeper, all[i]->last);
+        checkpoint_table(checkpoint, &all[i]->numbers);
+        CHECKPOINT(checkpoint, all[i]->last);
     }
 }
 

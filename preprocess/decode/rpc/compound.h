@@ -18,5 +18,5 @@ bool compounds_add(Compounds *compounds, const Exchange *frame, const Excerpt *c
 const Nfs4Compound *compounds_latest(const Compounds *compounds);
 /* For state that another protocol keeps: a number that no stateid of the frame's client has. */
 uint32_t compounds_number_state(Compounds *compounds, const Exchange *frame, Bytes identity);
-void compounds_keep(Compounds *compounds, Keeper *keeper);
+void compounds_checkpoint(Compounds *compounds, Checkpoint *checkpoint);
 void compounds_close(Compounds *compounds);

@@ -247,11 +247,11 @@ void data_servers_init(DataServers *servers, uint64_t tallies[TALLY_COUNT])
     servers->tallies = tallies;
 }
 
-void data_servers_keep(DataServers *servers, Keeper *keeper)
+void data_servers_checkpoint(DataServers *servers, Checkpoint *checkpoint)
 {
-    keep_table(keeper, &servers->opens);
-    keep_table(keeper, &servers->handles);
-    keep_table(keeper, &servers->mirrored);
+    checkpoint_table(checkpoint, &servers->opens);
+    checkpoint_table(checkpoint, &servers->handles);
+    checkpoint_table(checkpoint, &servers->mirrored);
 }
 
 void data_servers_free(DataServers *servers)

@@ -26,7 +26,7 @@ typedef struct DataCall {
 } DataCall;
 
 void data_servers_init(DataServers *servers, uint64_t tallies[TALLY_COUNT]);
-void data_servers_keep(DataServers *servers, Keeper *keeper);
+void data_servers_checkpoint(DataServers *servers, Checkpoint *checkpoint);
 void data_servers_free(DataServers *servers);
 /* Takes note of the stateids and layouts that an operation of NFSv4.1 or later gives or ends. */
 void data_servers_learn(DataServers *servers, const Exchange *exchange, const Nfs4State *state);

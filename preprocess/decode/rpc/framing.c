@@ -358,11 +358,11 @@ void framer_stop(Framer *framer, bool rest_arrived)
     release_buffers(framer);
 }
 
-void framer_keep(Framer *framer, Keeper *keeper)
+void framer_checkpoint(Framer *framer, Checkpoint *checkpoint)
 {
-    KEEP_MEMBERS(keeper, framer->route, framer->last_seen);
+    CHECKPOINT_MEMBERS(checkpoint, framer->route, framer->last_seen);
     framer->streams->buffered -= framer->head.capacity + framer->tail.capacity;
-    KEEP_ARRAY(keeper, &framer->head);
-    KEEP_ARRAY(keeper, &framer->tail);
+    CHECKPOINT_ARRAY(checkpoint, &framer->head);
+    CHECKPOINT_ARRAY(checkpoint, &framer->tail);
     framer->streams->buffered += framer->head.capacity + framer->tail.capacity;
 }

@@ -56,7 +56,7 @@ void framer_skip(Framer *framer, size_t size);
 /* Hands over what there is of the message in progress, releases the buffers, and searches on.
  * `rest_arrived`: the receiver had the whole of that message. */
 void framer_stop(Framer *framer, bool rest_arrived);
-void framer_keep(Framer *framer, Keeper *keeper);
+void framer_checkpoint(Framer *framer, Checkpoint *checkpoint);
 
 /* Whether the message in progress ends within the next `size` bytes. */
 static inline bool framer_ends_within(const Framer *framer, size_t size)

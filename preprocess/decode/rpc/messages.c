@@ -251,13 +251,13 @@ Messages *messages_open(History *history, uint64_t tallies[TALLY_COUNT])
     return messages;
 }
 
-void messages_keep(Messages *messages, Keeper *keeper)
+void messages_checkpoint(Messages *messages, Checkpoint *checkpoint)
 {
     Exchanges *exchanges = &messages->exchanges;
-    KEEP_MEMBERS(keeper, exchanges->calls, exchanges->shortfall);
-    compounds_keep(exchanges->compounds, keeper);
-    data_servers_keep(&exchanges->data_servers, keeper);
-    pairing_keep(messages->pairing, keeper);
+    CHECKPOINT_MEMBERS(checkpoint, exchanges->calls, exchanges->shortfall);
+    compounds_checkpoint(exchanges->compounds, checkpoint);
+    data_servers_checkpoint(&exchanges->data_servers, checkpoint);
+    pairing_checkpoint(messages->pairing, checkpoint);
 }
 
 void messages_close(Messages *messages, CaptureFacts *facts)

@@ -42,6 +42,6 @@ bool messages_take(Messages *messages, Route *route, const Message *message);
 size_t messages_wanted(const Messages *messages, const Route *route, Bytes head);
 /* Whether a call waits for a reply with this xid along this route. */
 bool messages_awaited(const Messages *messages, const Route *route, uint32_t xid);
-void messages_keep(Messages *messages, Keeper *keeper);
+void messages_checkpoint(Messages *messages, Checkpoint *checkpoint);
 /* Gives up on the calls in flight. Sets `calls` and `shortfall` in the facts. */
 void messages_close(Messages *messages, CaptureFacts *facts);

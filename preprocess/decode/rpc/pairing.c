@@ -269,7 +269,7 @@ static void early_expire(Pairing *pairing, Nanos now)
     }
 }
 
-static void early_keep(Pairing *pairing, const Sighting *reply)
+static void early_checkpoint(Pairing *pairing, const Sighting *reply)
 {
     const EarlyKey key = {reply->channel, reply->xid};
     Copy **early = table_get(&pairing->early, KEY_OF(key), NULL);
@@ -393,7 +393,7 @@ void pairing_reply(Pairing *pairing, const Sighting *reply)
     if (call)
         answer(pairing, call, reply);
     else
-        early_keep(pairing, reply);
+        early_checkpoint(pairing, reply);
 }
 
 const Excerpt *pairing_find(const Pairing *pairing, uint64_t channel, uint32_t xid)
@@ -403,37 +403,38 @@ const Excerpt *pairing_find(const Pairing *pairing, uint64_t channel, uint32_t x
     return call && call->copy ? &call->copy->sighting.message : NULL;
 }
 
-static void keep_copy(Pairing *pairing, Keeper *keeper, Copy **copy, size_t *total)
+static void checkpoint_copy(Pairing *pairing, Checkpoint *checkpoint, Copy **copy, size_t *total)
 {
     Sighting sighting = *copy ? (*copy)->sighting : (Sighting){0};
     Excerpt message = sighting.message;
     sighting.message = (Excerpt){0};
-    KEEP(keeper, sighting);
-    keep_excerpt(keeper, &message);
+    CHECKPOINT(checkpoint, sighting);
+    checkpoint_excerpt(checkpoint, &message);
     sighting.message = message;
     if (!*copy)
         *copy = copy_make(pairing, &sighting, total);
 }
 
-void pairing_keep(Pairing *pairing, Keeper *keeper)
+void pairing_checkpoint(Pairing *pairing, Checkpoint *checkpoint)
 {
-    KEEP_MEMBERS(keeper, pairing->next, pairing->clock_shift);
-    KEEP(keeper, pairing->by_channel);
-    KEEP(keeper, pairing->by_digest);
-    translations_keep(&pairing->translations, keeper);
+    CHECKPOINT_MEMBERS(checkpoint, pairing->next, pairing->clock_shift);
+    CHECKPOINT(checkpoint, pairing->by_channel);
+    CHECKPOINT(checkpoint, pairing->by_digest);
+    translations_checkpoint(&pairing->translations, checkpoint);
     for (uint32_t i = 0; i < MIN(pairing->next, HISTORY_SPAN); i++) {
         OpenCall *call = sparse_at(&pairing->ring, i);
         Copy *copy = call->copy;
         call->copy = NULL;
-        KEEP(keeper, *call);
+        CHECKPOINT(checkpoint, *call);
         if (call->state == CALL_WAITING)
-            keep_copy(pairing, keeper, &copy, &pairing->call_bytes);
+            checkpoint_copy(pairing, checkpoint, &copy, &pairing->call_bytes);
         call->copy = copy;
     }
     Copy **early = table_first(&pairing->early);
-    for (size_t left = keep_count(keeper, table_count(&pairing->early)); left > 0; left--) {
+    for (size_t left = checkpoint_count(checkpoint, table_count(&pairing->early)); left > 0;
+         left--) {
         Copy *copy = early ? *early : NULL;
-        keep_copy(pairing, keeper, &copy, &pairing->early_bytes);
+        checkpoint_copy(pairing, checkpoint, &copy, &pairing->early_bytes);
         const EarlyKey key = {copy->sighting.channel, copy->sighting.xid};
         early = table_get(&pairing->early, KEY_OF(key), NULL);
         *early = copy;

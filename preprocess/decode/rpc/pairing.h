@@ -52,6 +52,6 @@ bool pairing_call(Pairing *pairing, const Sighting *sighting);
 void pairing_reply(Pairing *pairing, const Sighting *reply);
 /* The message of the call that such a reply would answer, or NULL. Valid until the next change. */
 const Excerpt *pairing_find(const Pairing *pairing, uint64_t channel, uint32_t xid);
-void pairing_keep(Pairing *pairing, Keeper *keeper);
+void pairing_checkpoint(Pairing *pairing, Checkpoint *checkpoint);
 /* Hands over the calls that still wait, and frees the table. */
 void pairing_close(Pairing *pairing);

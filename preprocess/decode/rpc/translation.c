@@ -105,11 +105,11 @@ void translations_init(Translations *translations)
     *translations = (Translations){TABLE_OF(TranslatedPath), TABLE_OF(bool)};
 }
 
-void translations_keep(Translations *translations, Keeper *keeper)
+void translations_checkpoint(Translations *translations, Checkpoint *checkpoint)
 {
-    KEEP(keeper, translations->uncopied);
-    keep_table(keeper, &translations->paths);
-    keep_table(keeper, &translations->far_sides);
+    CHECKPOINT(checkpoint, translations->uncopied);
+    checkpoint_table(checkpoint, &translations->paths);
+    checkpoint_table(checkpoint, &translations->far_sides);
 }
 
 void translations_free(Translations *translations)

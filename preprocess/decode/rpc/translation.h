@@ -37,7 +37,7 @@ typedef struct Translations {
 } Translations;
 
 void translations_init(Translations *translations);
-void translations_keep(Translations *translations, Keeper *keeper);
+void translations_checkpoint(Translations *translations, Checkpoint *checkpoint);
 void translations_free(Translations *translations);
 /* The client nearer the call's source, and the server nearer its goal. */
 CallEnds translations_learn(Translations *translations, const Crossing *first,

@@ -161,13 +161,13 @@ void nfsdump_end_file(Nfsdump *dump)
     lines_end(&dump->lines);
 }
 
-void nfsdump_keep(void *context, Keeper *keeper)
+void nfsdump_checkpoint(void *context, Checkpoint *checkpoint)
 {
     Nfsdump *dump = context;
-    pairing_keep(dump->pairing, keeper);
-    keep_table(keeper, &dump->cut_handles.whole);
-    KEEP_ARRAY(keeper, &dump->lines.line);
-    KEEP_MEMBERS(keeper, dump->lines.too_long, dump->lines.surrogate);
+    pairing_checkpoint(dump->pairing, checkpoint);
+    checkpoint_table(checkpoint, &dump->cut_handles.whole);
+    CHECKPOINT_ARRAY(checkpoint, &dump->lines.line);
+    CHECKPOINT_MEMBERS(checkpoint, dump->lines.too_long, dump->lines.surrogate);
 }
 
 void nfsdump_close(Nfsdump *dump)

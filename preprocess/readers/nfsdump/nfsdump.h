@@ -14,6 +14,6 @@ void nfsdump_feed(Nfsdump *dump, Bytes chunk);
 /* The next file may be in another encoding, and may answer this one's calls. */
 void nfsdump_end_file(Nfsdump *dump);
 /* Takes the Nfsdump. */
-void nfsdump_keep(void *context, Keeper *keeper);
+void nfsdump_checkpoint(void *context, Checkpoint *checkpoint);
 /* Hands the calls that still wait to the history. */
 void nfsdump_close(Nfsdump *dump);

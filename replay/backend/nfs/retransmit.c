@@ -76,7 +76,7 @@ static void check_call(Engine *engine, Call *call, Nanos now)
     if (forgotten || now >= engine->playback.give_up_at) {
         if (forgotten && call->pending && engine->playback.play.purpose != PURPOSE_MEASURE)
             error_set(engine_fail(engine, now), "%s never answered a call", engine->target.host);
-        settle_unanswered(engine, call);
+        complete_unanswered(engine, call);
         call_release(engine, call, now);
     } else if (call->state >= CALL_SENT && now >= call->retry_at) {
         bool lost = call->state == CALL_SENT;

@@ -35,7 +35,7 @@ typedef struct GraphBuilder {
     CallGraph *graph;
     const Plan *plan;
     Strands *strands;
-    Barriers barriers;
+    LastUses last_uses;
     ClientTail *tails; /* by client */
     uint64_t body_end;
     uint64_t first_measured_record;
@@ -174,8 +174,8 @@ static void add_needs(GraphBuilder *builder, const Record *record)
             ARRAY_PUSH(&builder->needs, needed);
     }
     if (builder->plan->order != ORDER_CAPTURED)
-        barrier = barriers_narrow(&builder->barriers, record, builder->number,
-                                  builder->cause.strand, barrier, &builder->needs);
+        barrier = last_uses_narrow(&builder->last_uses, record, builder->number,
+                                   builder->cause.strand, barrier, &builder->needs);
     barrier = MAX(barrier, number - MIN(number, GRAPH_LEAD_LIMIT));
     builder->link.barrier = MAX(builder->link.barrier, MIN(barrier, builder->number - 1));
 }
@@ -202,7 +202,7 @@ static bool add_record(GraphBuilder *builder, Record *record, Error *error)
 
 bool call_graph_build(CallGraph *graph, Load *load, const Plan *plan, Error *error)
 {
-    GraphBuilder builder = {graph, plan, .barriers = barriers_new()};
+    GraphBuilder builder = {graph, plan, .last_uses = last_uses_new()};
     *graph = (CallGraph){0};
     if (!(graph->links = scratch_open(error)) || !(graph->bodies = scratch_open(error)) ||
         !(graph->source = load->open_records(load, 0, error)) ||
@@ -221,7 +221,7 @@ bool call_graph_build(CallGraph *graph, Load *load, const Plan *plan, Error *err
     if (next == NEXT_END)
         write_call(&builder);
     strands_close(builder.strands);
-    barriers_free(&builder.barriers);
+    last_uses_free(&builder.last_uses);
     free(builder.tails);
     ARRAY_FREE(&builder.needs);
     ARRAY_FREE(&builder.packed);

@@ -15,9 +15,9 @@ typedef struct Users {
     StrandUse uses[]; /* the latest last */
 } Users;
 
-Barriers barriers_new(void)
+LastUses last_uses_new(void)
 {
-    return (Barriers){SPARSE_OF(Users *), SPARSE_OF(Users *)};
+    return (LastUses){SPARSE_OF(Users *), SPARSE_OF(Users *)};
 }
 
 static void free_users(Sparse *all, ObjectId last_object)
@@ -29,10 +29,10 @@ static void free_users(Sparse *all, ObjectId last_object)
     sparse_free(all);
 }
 
-void barriers_free(Barriers *barriers)
+void last_uses_free(LastUses *last_uses)
 {
-    free_users(&barriers->users, barriers->last_object);
-    free_users(&barriers->changers, barriers->last_object);
+    free_users(&last_uses->users, last_uses->last_object);
+    free_users(&last_uses->changers, last_uses->last_object);
 }
 
 static void note_use(Users **place, uint64_t call, uint64_t strand)
@@ -52,8 +52,8 @@ static void note_use(Users **place, uint64_t call, uint64_t strand)
     *place = users;
 }
 
-uint64_t barriers_narrow(Barriers *barriers, const Record *record, uint64_t call, uint64_t strand,
-                         uint64_t barrier, RecordNumbers *needs)
+uint64_t last_uses_narrow(LastUses *last_uses, const Record *record, uint64_t call, uint64_t strand,
+                          uint64_t barrier, RecordNumbers *needs)
 {
     const ObjectId objects[] = {record->object, record->subject, record->other, record->replaced,
                                 NO_OBJECT};
@@ -65,8 +65,8 @@ uint64_t barriers_narrow(Barriers *barriers, const Record *record, uint64_t call
         bool is_last = i + 1 == COUNT_OF(objects);
         if (is_last ? !(record->flags & RECORD_MOVES_FOLDER) : objects[i] == NO_OBJECT)
             continue;
-        Users **users = sparse_at(changes ? &barriers->users : &barriers->changers, objects[i]);
-        barriers->last_object = MAX(barriers->last_object, objects[i]);
+        Users **users = sparse_at(changes ? &last_uses->users : &last_uses->changers, objects[i]);
+        last_uses->last_object = MAX(last_uses->last_object, objects[i]);
         for (uint32_t j = 0; barrier > 0 && *users && j < (*users)->count; j++) {
             const StrandUse *use = &(*users)->uses[j];
             uint64_t needed = use->last <= barrier ? use->last : use->previous;
@@ -74,9 +74,9 @@ uint64_t barriers_narrow(Barriers *barriers, const Record *record, uint64_t call
                 ARRAY_PUSH(needs, needed);
         }
         left = MAX(left, *users ? MIN((*users)->forgotten, barrier) : 0);
-        note_use(sparse_at(&barriers->users, objects[i]), call, strand);
+        note_use(sparse_at(&last_uses->users, objects[i]), call, strand);
         if (changes)
-            note_use(sparse_at(&barriers->changers, objects[i]), call, strand);
+            note_use(sparse_at(&last_uses->changers, objects[i]), call, strand);
     }
     return left;
 }

@@ -9,17 +9,17 @@
 
 typedef ARRAY(uint64_t) RecordNumbers;
 
-typedef struct Barriers {
+typedef struct LastUses {
     Sparse users;    /* by object */
     Sparse changers; /* by object, without the calls that only look, and so never wait for each
                         other */
     ObjectId last_object;
-} Barriers;
+} LastUses;
 
-Barriers barriers_new(void);
-void barriers_free(Barriers *barriers);
+LastUses last_uses_new(void);
+void last_uses_free(LastUses *last_uses);
 
 /* Takes every record in order, with the number and the strand of its call. Adds to `needs` the
  * calls that stand for `barrier`, and returns what is left of that: nearly always 0. */
-uint64_t barriers_narrow(Barriers *barriers, const Record *record, uint64_t call, uint64_t strand,
-                         uint64_t barrier, RecordNumbers *needs);
+uint64_t last_uses_narrow(LastUses *last_uses, const Record *record, uint64_t call, uint64_t strand,
+                          uint64_t barrier, RecordNumbers *needs);

@@ -14,7 +14,7 @@ typedef struct LiveCall {
     Op op;
     Nanos due;
     Nanos taken;
-    Nanos waited;      /* for other players */
+    Nanos waited;      /* for other shards */
     CriticalPath path; /* up to its due time */
 } LiveCall;
 
@@ -29,7 +29,7 @@ typedef struct CopyProgress {
 struct Pacer {
     const Streams *streams;
     const Plan *plan;
-    Player player;
+    Shard shard;
     PeerWaits peers;
     CallGraph *graphs;    /* by load */
     CopyProgress *copies; /* by stream */
@@ -47,7 +47,7 @@ struct Pacer {
 typedef struct Release {
     Nanos time;
     Nanos lateness;           /* nfsplay's own, with which the finished call was taken */
-    const CriticalPath *path; /* NULL for another player's call */
+    const CriticalPath *path; /* NULL for another shard's call */
 } Release;
 
 static LiveCall *call_of(const Pacer *pacer, uint32_t ticket)
@@ -125,14 +125,14 @@ static void free_call(Pacer *pacer, uint32_t ticket)
     pacer->live--;
 }
 
-/* A call sets off only calls of its own client, so whole strands are left to their players. */
+/* A call sets off only calls of its own client, so whole strands are left to their shards. */
 static bool is_anothers(Pacer *pacer, uint32_t stream, const GraphCall *call)
 {
-    if (!player_shares(pacer->player))
+    if (!shard_shares(pacer->shard))
         return false;
     call_graph_records(call, pacer->records);
-    return !player_has_client(pacer->player,
-                              pacer->streams->items[stream].client_base + pacer->records->client);
+    return !shard_has_client(pacer->shard,
+                             pacer->streams->items[stream].client_base + pacer->records->client);
 }
 
 static bool set_off(Pacer *pacer, uint32_t stream, uint64_t first, const Release *release,
@@ -166,7 +166,7 @@ static bool start_copies(Pacer *pacer, Error *error)
         const CallGraph *graph = &pacer->graphs[stream->load_index];
         bool waits = !pacer->warming && pacer->plan->speed != SPEED_MAX;
         const CriticalPath path = {.thinking = waits ? mixer_stagger(stream, pacer->plan) : 0};
-        if (player_reads(pacer->player, stream) &&
+        if (shard_reads(pacer->shard, stream) &&
             !set_off(pacer, i, pacer->warming ? graph->first_warming : graph->first_measured,
                      &(Release){path.thinking, 0, &path}, error))
             return false;
@@ -191,7 +191,7 @@ static void move_done_on(CopyProgress *copy)
     }
 }
 
-/* The records that the player never hears of count as finished from the start. */
+/* The records that the shard never hears of count as finished from the start. */
 static bool pass_over_unheard(Pacer *pacer, uint32_t stream, Error *error)
 {
     Load *load = pacer->streams->items[stream].load;
@@ -202,7 +202,7 @@ static bool pass_over_unheard(Pacer *pacer, uint32_t stream, Error *error)
     for (uint64_t number = 1; source && (next = source->next(source, &record, error)) == NEXT_ITEM;
          number++) {
         mixer_renumber(pacer->streams, stream, &record);
-        *word_of(copy, number) |= (uint64_t)!player_follows(pacer->player, &record) << number % 64;
+        *word_of(copy, number) |= (uint64_t)!shard_follows(pacer->shard, &record) << number % 64;
     }
     if (source)
         source->close(source);
@@ -213,18 +213,18 @@ static bool pass_over_unheard(Pacer *pacer, uint32_t stream, Error *error)
 static bool open_copy(Pacer *pacer, uint32_t stream, Error *error)
 {
     uint64_t records = pacer->graphs[pacer->streams->items[stream].load_index].records;
-    bool shares = player_shares(pacer->player);
+    bool shares = shard_shares(pacer->shard);
     uint64_t words = (shares ? records : MIN(records, GRAPH_LEAD_LIMIT)) / 64 + 2;
     pacer->copies[stream] = (CopyProgress){0, memory_alloc(words, sizeof(uint64_t)), 64 * words};
     return !shares || pass_over_unheard(pacer, stream, error);
 }
 
-Pacer *pacer_open(const Streams *streams, const Plan *plan, Player player, Error *error)
+Pacer *pacer_open(const Streams *streams, const Plan *plan, Shard shard, Error *error)
 {
     Pacer *pacer = NEW(Pacer);
     pacer->streams = streams;
     pacer->plan = plan;
-    pacer->player = player;
+    pacer->shard = shard;
     pacer->warming = true;
     pacer->graphs = memory_alloc(plan->load_count, sizeof *pacer->graphs);
     pacer->copies = memory_alloc(streams->count, sizeof *pacer->copies);

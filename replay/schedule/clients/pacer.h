@@ -11,7 +11,7 @@
 typedef struct Pacer Pacer;
 
 /* Infers the strands of the plan's loads, which takes a pass over each. */
-Pacer *pacer_open(const Streams *streams, const Plan *plan, Player player, Error *error);
+Pacer *pacer_open(const Streams *streams, const Plan *plan, Shard shard, Error *error);
 /* Takes NULL. */
 void pacer_close(Pacer *pacer);
 
@@ -31,7 +31,7 @@ typedef struct PacedCall {
 PacedCall pacer_take(Pacer *pacer, Nanos now);
 /* All of the call's records are finished; `answered` is false if they were skipped. */
 bool pacer_finish(Pacer *pacer, uint32_t ticket, Nanos now, bool answered, Error *error);
-/* Another player's record is finished. */
+/* Another shard's record is finished. */
 void pacer_hear(Pacer *pacer, uint32_t stream, uint64_t number, Nanos now);
 /* Gives the result the chain of calls that ends in the latest answer, and the waits for others. */
 void pacer_report(const Pacer *pacer, Result *result);

@@ -70,20 +70,21 @@ static void a_slab_uses_a_block_again_and_clears_it(void **state)
     slab_free(&slab);
 }
 
-static void a_shelf_keeps_all_as_it_grows(void **state)
+static void a_disk_hash_keeps_all_as_it_grows(void **state)
 {
     (void)state;
     enum { KEYS = 120000 };
     Error error;
-    Shelf shelf = {scratch_open(&error)};
+    DiskHash hash = {scratch_open(&error)};
     for (uint32_t i = 0; i < KEYS; i += 2)
-        shelf_put(&shelf, hash_fingerprint((Bytes){0}, i), i);
+        disk_hash_put(&hash, hash_fingerprint((Bytes){0}, i), i);
     for (uint32_t value, i = 0; i < KEYS; i++) {
-        assert_int_equal(shelf_find(&shelf, hash_fingerprint((Bytes){0}, i), &value), i % 2 == 0);
+        assert_int_equal(disk_hash_find(&hash, hash_fingerprint((Bytes){0}, i), &value),
+                         i % 2 == 0);
         assert_int_equal(value, i % 2 ? 0 : i);
     }
-    assert_true(shelf.start > 0 && scratch_check(shelf.file, &error));
-    scratch_close(shelf.file);
+    assert_true(hash.start > 0 && scratch_check(hash.file, &error));
+    scratch_close(hash.file);
 }
 
 int main(void)
@@ -91,7 +92,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(an_index_agrees_with_a_plain_array),
         cmocka_unit_test(a_slab_uses_a_block_again_and_clears_it),
-        cmocka_unit_test(a_shelf_keeps_all_as_it_grows),
+        cmocka_unit_test(a_disk_hash_keeps_all_as_it_grows),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -11,10 +11,10 @@
 
 enum { CALLS = 100000, SLOW_CALLS = 1000 };
 
-typedef struct Player {
+typedef struct Shard {
     Source source;
     uint64_t sent;
-} Player;
+} Shard;
 
 /* A call a second at first, then one a millisecond; each is followed by a repair. */
 static Nanos time_of(uint64_t call)
@@ -26,7 +26,7 @@ static Nanos time_of(uint64_t call)
 static Next next_record(Source *source, Record *record, Error *error)
 {
     (void)error;
-    uint64_t index = CONTAINER_OF(source, Player, source)->sent++;
+    uint64_t index = CONTAINER_OF(source, Shard, source)->sent++;
     *record = (Record){.time = time_of(index / 2), .flags = index % 2 ? RECORD_REPAIR : 0};
     return index / 2 < CALLS ? NEXT_ITEM : NEXT_END;
 }
@@ -39,9 +39,9 @@ static void close_records(Source *source)
 static Source *open_records(Load *load, uint32_t copy, Error *error)
 {
     (void)load, (void)copy, (void)error;
-    Player *player = NEW(Player);
-    player->source = (Source){next_record, close_records};
-    return &player->source;
+    Shard *shard = NEW(Shard);
+    shard->source = (Source){next_record, close_records};
+    return &shard->source;
 }
 
 static Load uneven = {.open_records = open_records, .name = "uneven"};

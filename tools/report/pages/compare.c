@@ -37,12 +37,12 @@ static const char *short_verdict(const char *verdict)
     return strcmp(verdict, "no measurable difference") == 0 ? "alike" : verdict;
 }
 
-static void add_differences(Sheet *sheet, const json_t *comparison, const char *group)
+static void add_differences(ReportTable *table, const json_t *comparison, const char *group)
 {
     json_t *differences = field(comparison, group);
     JSON_EACH_KEY(name, differences) {
         const json_t *difference = json_object_get(differences, name);
-        json_t *row = sheet_add_row(sheet, difference);
+        json_t *row = report_table_add_row(table, difference);
         json_object_set(row, "server", field(comparison, "server"));
         json_object_set_new(row, "name", json_string(page_server_name(comparison)));
         json_object_set_new(row, "figure", json_string(name));
@@ -53,18 +53,18 @@ static void add_differences(Sheet *sheet, const json_t *comparison, const char *
     }
 }
 
-static void add_comparison(Sheet *sheet, const json_t *comparison)
+static void add_comparison(ReportTable *table, const json_t *comparison)
 {
-    add_differences(sheet, comparison, "overall");
-    add_differences(sheet, comparison, "by_op");
+    add_differences(table, comparison, "overall");
+    add_differences(table, comparison, "by_op");
 }
 
-static Sheet difference_sheet(const json_t *document)
+static ReportTable difference_table(const json_t *document)
 {
-    Sheet sheet = sheet_new(difference_columns);
+    ReportTable table = report_table_new(difference_columns);
     JSON_EACH(comparison, field(document, "comparisons"))
-        add_comparison(&sheet, comparison);
-    return sheet;
+        add_comparison(&table, comparison);
+    return table;
 }
 
 static void plot_verdict(Chart *chart, const json_t *rows, const char *verdict, Ink ink)
@@ -83,20 +83,20 @@ static void plot_verdict(Chart *chart, const json_t *rows, const char *verdict, 
 
 static void draw_differences(FILE *out, const json_t *comparison, const json_t *baseline)
 {
-    Sheet sheet = sheet_new(difference_columns);
+    ReportTable table = report_table_new(difference_columns);
     char title[256];
-    add_comparison(&sheet, comparison);
+    add_comparison(&table, comparison);
     snprintf(title, sizeof title, "%s against %s, with confidence intervals",
              page_server_name(comparison), baseline ? page_server_name(baseline) : "A");
     Chart chart = {title, .x = {"Change; for an operation, in its latency", FORMAT_CHANGE}};
-    JSON_EACH(row, sheet.rows)
+    JSON_EACH(row, table.rows)
         ARRAY_PUSH(&chart.rows, field_text(row, "figure"));
-    plot_verdict(&chart, sheet.rows, "faster", INK_BLUE);
-    plot_verdict(&chart, sheet.rows, "slower", INK_VERMILION);
-    plot_verdict(&chart, sheet.rows, "no measurable difference", INK_GREY);
-    plot_verdict(&chart, sheet.rows, "inconclusive", INK_GREEN);
+    plot_verdict(&chart, table.rows, "faster", INK_BLUE);
+    plot_verdict(&chart, table.rows, "slower", INK_VERMILION);
+    plot_verdict(&chart, table.rows, "no measurable difference", INK_GREY);
+    plot_verdict(&chart, table.rows, "inconclusive", INK_GREEN);
     chart_draw(out, &chart);
-    sheet_free(sheet);
+    report_table_free(table);
 }
 
 static void draw_rounds(FILE *out, const json_t *document, Chart chart, const char *key)
@@ -117,7 +117,7 @@ static void compare_body(FILE *out, const json_t *document)
 {
     JSON_EACH(comparison, field(document, "comparisons"))
         draw_differences(out, comparison, field(document, "servers.0"));
-    sheet_html(out, "Differences", difference_sheet(document));
+    report_table_html(out, "Differences", difference_table(document));
     html(out,
          "<p class='aside'>%s, on %s times. With %s confidence, all the intervals hold the true "
          "change at once. A "
@@ -141,4 +141,4 @@ static void compare_body(FILE *out, const json_t *document)
 }
 
 const Page compare_page = {"compare", "comparisons", "Comparison of servers",
-                           NULL,      compare_body,  difference_sheet};
+                           NULL,      compare_body,  difference_table};

@@ -56,14 +56,14 @@ static void conclude(json_t *document)
                       field_figure(document, "repairs", FORMAT_NUMBER).text);
 }
 
-static Sheet operation_sheet(const json_t *document)
+static ReportTable operation_table(const json_t *document)
 {
-    Sheet sheet = sheet_of_operations(operation_columns, document);
-    JSON_EACH(row, sheet.rows)
+    ReportTable table = report_table_of_operations(operation_columns, document);
+    JSON_EACH(row, table.rows)
         if (json_object_get(field(document, "by_op"), field_text(row, "op"))) /* not a side call */
             document_set(field(row, ""), "share",
                          field_number(row, "count") / field_number(document, "calls"));
-    return sheet;
+    return table;
 }
 
 static void draw_mix(FILE *out, const json_t *document)
@@ -94,13 +94,13 @@ static void body(FILE *out, const json_t *document)
     draw_mix(out, document);
     plots_timeline(out, document);
     plots_distribution(out, document);
-    sheet_html(out, "By operation", operation_sheet(document));
-    sheet_html(out, "The most that dependencies allow",
-               sheet_of(concurrency_columns, field(document, "concurrency")));
-    sheet_html(out, "Clients", sheet_of(client_columns, field(document, "clients")));
+    report_table_html(out, "By operation", operation_table(document));
+    report_table_html(out, "The most that dependencies allow",
+                      report_table_of(concurrency_columns, field(document, "concurrency")));
+    report_table_html(out, "Clients", report_table_of(client_columns, field(document, "clients")));
     html_facts(out, "Initial image", field(document, "image"), true);
     html_facts(out, "The capture", field(document, "quality"), true);
 }
 
 const Page info_page = {"info",   "calls_by_op", "What the trace holds",
-                        conclude, body,          operation_sheet};
+                        conclude, body,          operation_table};

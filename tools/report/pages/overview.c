@@ -20,17 +20,17 @@ static const Column overview_columns[] = {
     {0},
 };
 
-Sheet overview_sheet(const json_t *results)
+ReportTable overview_table(const json_t *results)
 {
-    Sheet sheet = sheet_new(overview_columns);
+    ReportTable table = report_table_new(overview_columns);
     JSON_EACH(result, results) {
-        json_t *row = sheet_add_row(&sheet, result);
+        json_t *row = report_table_add_row(&table, result);
         if (json_is_true(field(row, "lower_bound"))) {
             json_object_set(row, "least_ops_per_s", field(row, "peak_ops_per_s"));
             json_object_del(row, "peak_ops_per_s");
         }
     }
-    return sheet;
+    return table;
 }
 
 /* Each result keeps its colour from chart to chart. */
@@ -78,7 +78,7 @@ void overview_body(FILE *out, const json_t *results)
     JSON_EACH(result, results)
         html(out, "<p><b>%s.</b> %s</p>\n", field_text(result, "result"),
              field_text(result, "conclusion"));
-    sheet_html(out, NULL, overview_sheet(results));
+    report_table_html(out, NULL, overview_table(results));
     html(out, "<div class='charts'>\n");
     draw_curves(out, results);
     draw_percentiles(out, results);

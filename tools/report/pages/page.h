@@ -15,7 +15,7 @@ typedef struct Page {
     void (*conclude)(json_t *document);
     /* What comes between the conclusion and how to repeat the run. */
     void (*body)(FILE *out, const json_t *document);
-    Sheet (*sheet)(const json_t *document);
+    ReportTable (*table)(const json_t *document);
 } Page;
 
 extern const Page replay_page, run_page, postmark_page, info_page;
@@ -37,4 +37,4 @@ const Page *page_for(const json_t *document);
 
 /* The opening of a report on several results, each of which has its name in the key `result`. */
 void overview_body(FILE *out, const json_t *results);
-Sheet overview_sheet(const json_t *results);
+ReportTable overview_table(const json_t *results);

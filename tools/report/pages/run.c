@@ -119,19 +119,19 @@ static void conclude(json_t *document)
     note_workload(document);
 }
 
-static Sheet operation_sheet(const json_t *document)
+static ReportTable operation_table(const json_t *document)
 {
-    Sheet sheet = sheet_of_operations(operation_columns, document);
+    ReportTable table = report_table_of_operations(operation_columns, document);
     /* An operation that was never answered has no latency, rather than one of zero. */
-    JSON_EACH(row, sheet.rows)
+    JSON_EACH(row, table.rows)
         if (field_number(row, "latency_us.max") == 0)
             json_object_del(field(row, ""), "latency_us");
-    return sheet;
+    return table;
 }
 
 static void put_operations(FILE *out, const json_t *document)
 {
-    sheet_html(out, "By operation", operation_sheet(document));
+    report_table_html(out, "By operation", operation_table(document));
     if (!field(document, "traced_latency_us"))
         return;
     Chart chart = plots_operation_chart();
@@ -201,24 +201,24 @@ static void body(FILE *out, const json_t *document)
     html_tiles(out, tiles, COUNT_OF(tiles));
     html(out, "<p class='aside'>%s</p>\n", second_sentence(field_text(document, "limit_advice")));
     put_postmark(out, field(document, "postmark"));
-    sheet_html(out, "The first wrong answers",
-               sheet_of(finding_columns, field(document, "verify.first")));
+    report_table_html(out, "The first wrong answers",
+                      report_table_of(finding_columns, field(document, "verify.first")));
     plots_timeline(out, document);
     plots_distribution(out, document);
     html(out,
          "<p class='aside'>Latency runs from when a call was sent, and response time from when it "
          "was due.</p>\n");
     put_operations(out, document);
-    sheet_html(out, "Unexpected answers",
-               sheet_of(kind_columns, field(document, "mismatches.by_kind")));
-    sheet_html(out, "The first unexpected answers",
-               sheet_of(finding_columns, field(document, "mismatches.first")));
+    report_table_html(out, "Unexpected answers",
+                      report_table_of(kind_columns, field(document, "mismatches.by_kind")));
+    report_table_html(out, "The first unexpected answers",
+                      report_table_of(finding_columns, field(document, "mismatches.first")));
     html_facts(out, "Why calls were skipped", field(document, "skips"), true);
     html_facts(out, "Why other answers were excused", field(document, "excused"), true);
     html_facts(out, "Events", field(document, "events"), true);
     html_facts(out, "Initial image", field(document, "image"), true);
 }
 
-const Page replay_page = {"replay", "ops", "Replay of a trace", conclude, body, operation_sheet};
-const Page run_page = {"run", "ops", "Synthetic workload", conclude, body, operation_sheet};
-const Page postmark_page = {"postmark", "ops", "PostMark", conclude, body, operation_sheet};
+const Page replay_page = {"replay", "ops", "Replay of a trace", conclude, body, operation_table};
+const Page run_page = {"run", "ops", "Synthetic workload", conclude, body, operation_table};
+const Page postmark_page = {"postmark", "ops", "PostMark", conclude, body, operation_table};

@@ -24,19 +24,19 @@ static const Column trial_columns[] = {
     {0},
 };
 
-static Sheet trial_sheet(const json_t *document)
+static ReportTable trial_table(const json_t *document)
 {
     const json_t *trials =
         field(document, field_is(document, "kind", "sweep") ? "points" : "trials");
-    Sheet sheet = sheet_new(trial_columns);
+    ReportTable table = report_table_new(trial_columns);
     JSON_EACH(trial, trials) {
-        json_t *row = sheet_add_row(&sheet, trial);
+        json_t *row = report_table_add_row(&table, trial);
         const char *cut_off = field(trial, "cut_off_share") ? "cut_off_share" : "unanswered_share";
         document_set(row, "trial", (double)trial_index + 1);
         document_set(row, "all_skipped",
                      field_number(trial, "skipped_share") + field_number(trial, cut_off));
     }
-    return sheet;
+    return table;
 }
 
 static void plot_by_verdict(Chart *chart, const json_t *trials, const char *x, const char *y)
@@ -53,7 +53,7 @@ static void plot_by_verdict(Chart *chart, const json_t *trials, const char *x, c
 
 static void put_trials(FILE *out, const json_t *document)
 {
-    sheet_html(out, "Trials", trial_sheet(document));
+    report_table_html(out, "Trials", trial_table(document));
     html(out,
          "<p class='aside'>Response time runs from the moment at which a call was due, so it "
          "includes any wait to be sent. A load is saturated when its %s response time is over %s, "
@@ -127,14 +127,14 @@ static void draw_peak_curve(FILE *out, const json_t *document)
 
 static void draw_path(FILE *out, const json_t *document)
 {
-    Sheet numbered = trial_sheet(document);
+    ReportTable numbered = trial_table(document);
     Chart chart = {"The search's path", .x = {"Trial", FORMAT_NUMBER, .whole = true},
                    .y = {"Offered load (op/s)", FORMAT_NUMBER}, .y_guide = peak_guide(document)};
     chart_series(&chart, NULL, INK_GREY, DRAW_LINE);
     plot_items(&chart, numbered.rows, "trial", "offered_ops_per_s");
     plot_by_verdict(&chart, numbered.rows, "trial", "offered_ops_per_s");
     chart_draw(out, &chart);
-    sheet_free(numbered);
+    report_table_free(numbered);
 }
 
 static void peak_body(FILE *out, const json_t *document)
@@ -160,5 +160,5 @@ static void peak_body(FILE *out, const json_t *document)
 }
 
 const Page sweep_page = {"sweep", "points",   "Response time against load",
-                         NULL,    sweep_body, trial_sheet};
-const Page peak_page = {"peak", "trials", "Peak rate", NULL, peak_body, trial_sheet};
+                         NULL,    sweep_body, trial_table};
+const Page peak_page = {"peak", "trials", "Peak rate", NULL, peak_body, trial_table};

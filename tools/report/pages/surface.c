@@ -24,26 +24,26 @@ static size_t factor_count(const json_t *factors)
     return MIN(json_array_size(factors), COUNT_OF(level_paths));
 }
 
-static Sheet cell_sheet(const json_t *document)
+static ReportTable cell_table(const json_t *document)
 {
     const json_t *factors = field(document, "factors");
     const json_t *cells = field(document, "cells");
-    Sheet sheet = sheet_new(&(Column){0});
+    ReportTable table = report_table_new(&(Column){0});
     for (size_t i = 0; i < factor_count(factors); i++) {
         const char *name = field_text(json_array_get(factors, i), "name");
-        sheet_add_columns(&sheet,
-                          (Column[]){{name, level_paths[i], FORMAT_TEXT, .key = name}, {0}});
+        report_table_add_columns(&table,
+                                 (Column[]){{name, level_paths[i], FORMAT_TEXT, .key = name}, {0}});
     }
-    sheet_add_columns(&sheet, cell_columns);
+    report_table_add_columns(&table, cell_columns);
     JSON_EACH(cell, cells) {
-        json_t *row = sheet_add_row(&sheet, cell);
+        json_t *row = report_table_add_row(&table, cell);
         json_t *levels = json_array();
         for (size_t i = 0; i < factor_count(factors); i++)
             json_array_append_new(levels, json_string(level_of(cell, json_array_get(factors, i))));
         json_object_set_new(row, "levels", levels);
         document_set(row, "trials", (double)json_array_size(field(cell, "trials")));
     }
-    return sheet;
+    return table;
 }
 
 /* One hue from light to dark, which reads the same to every eye, and in grey. */
@@ -120,8 +120,8 @@ static void surface_body(FILE *out, const json_t *document)
     };
     html_tiles(out, tiles, COUNT_OF(tiles));
     put_heat_map(out, field(document, "factors"), cells, highest);
-    sheet_html(out, "Combinations", cell_sheet(document));
+    report_table_html(out, "Combinations", cell_table(document));
 }
 
 const Page surface_page = {"surface", "cells",      "Peak rate by factor",
-                           NULL,      surface_body, cell_sheet};
+                           NULL,      surface_body, cell_table};

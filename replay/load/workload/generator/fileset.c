@@ -242,14 +242,14 @@ static ObjectId next_folder(const FileSet *set, FileSetCursor *cursor, uint64_t 
     return folders[cursor->folder].object;
 }
 
-bool fileset_next(const FileSet *set, FileSetCursor *cursor, Placement *placement)
+bool fileset_next(const FileSet *set, FileSetCursor *cursor, SetMember *placement)
 {
     while (cursor->role < ROLE_COUNT && cursor->listed == set->added[cursor->role])
         *cursor = (FileSetCursor){.role = cursor->role + 1, .total = cursor->total};
     if (cursor->role == ROLE_COUNT)
         return false;
     uint64_t ordinal = set->counts[cursor->role] - set->added[cursor->role] + cursor->listed++;
-    *placement = (Placement){.role = cursor->role,
+    *placement = (SetMember){.role = cursor->role,
                              .object = set->first_new + cursor->total++,
                              .folder = next_folder(set, cursor, ordinal),
                              .size = cursor->role == ROLE_FILE ? file_size(set, ordinal) : 0};

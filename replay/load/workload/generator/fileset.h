@@ -47,12 +47,12 @@ typedef struct FileSet {
     uint64_t children_due; /* to the parent before that */
 } FileSet;
 
-typedef struct Placement {
+typedef struct SetMember {
     Role role;
     ObjectId object;
     ObjectId folder;
     uint64_t size;
-} Placement;
+} SetMember;
 
 /* Lists what the last growth added. All zeros is the start. */
 typedef struct FileSetCursor {
@@ -67,7 +67,7 @@ typedef struct FileSetCursor {
 FileSet fileset_new(const Workload *workload, uint64_t seed, ObjectId limit);
 /* Adds what the set lacks for `rate`, and spare objects. After a failure, it can only be freed. */
 bool fileset_grow(FileSet *set, double rate, uint64_t blanks, uint64_t hollows, Error *error);
-bool fileset_next(const FileSet *set, FileSetCursor *cursor, Placement *placement);
+bool fileset_next(const FileSet *set, FileSetCursor *cursor, SetMember *placement);
 /* The data in the files that the last growth added. */
 uint64_t fileset_added_bytes(const FileSet *set);
 void fileset_free(FileSet *set);

@@ -94,7 +94,7 @@ static Made make(Generator *generator, Action action, Record *record)
     if (op >= OP_CREATE && op <= OP_LINK)
         return namespace_change(generator, op, record);
     if (op_changes_state(op) || action == ACTION_OPEN_BY_HANDLE || action == ACTION_OPEN_CREATING)
-        return holds_change(generator, action, record);
+        return open_state_change(generator, action, record);
     if (op == OP_READ || op == OP_WRITE || action >= ACTION_READ_SEQUENTIAL) {
         generator->burst_action = action;
         generator->burst_left = make_transfer(generator, action, record);
@@ -118,13 +118,13 @@ Made generator_next(Generator *generator, Record *record)
         record->client = (uint32_t)random_below(&inventory->random, inventory->workload->clients);
 
     if (generator->burst_left > 0) {
-        generator->deck.advanced[generator->burst_action]++;
+        generator->op_mix.advanced[generator->burst_action]++;
         bool open = make_transfer(generator, generator->burst_action, record) > 0;
         generator->burst_left = open ? generator->burst_left - 1 : 0;
         return MADE_FOLLOWER;
     }
-    if (!generator->must_redo && !deck_take_side_call(&generator->deck, &generator->redo))
-        generator->redo = deck_deal(&generator->deck, &inventory->random);
+    if (!generator->must_redo && !op_mix_take_side_call(&generator->op_mix, &generator->redo))
+        generator->redo = op_mix_draw(&generator->op_mix, &inventory->random);
     Made made = make(generator, generator->redo, record);
     generator->must_redo = made == MADE_REPAIR;
     return made == MADE_CALL && op_is_side(record->op) ? MADE_SIDE_CALL : made;

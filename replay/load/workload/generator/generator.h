@@ -9,7 +9,7 @@
 enum { FILE_MODE = 0644, FOLDER_MODE = 0755, UNCOMMITTED_LIMIT = 16 };
 enum { OPEN_LIMIT = 32, LOCKER_COUNT = 64 };
 
-/* A request that takes several calls. Later cards of its action carry it on. */
+/* A request that takes several calls. Later draws of its action carry it on. */
 typedef struct Transfer {
     ObjectId object; /* NO_OBJECT when none is open */
     uint32_t client;
@@ -20,27 +20,27 @@ typedef struct Transfer {
 } Transfer;
 
 /* A client's open of a file, or its lock on one. */
-typedef struct Hold {
+typedef struct FileState {
     ObjectId object;
     uint32_t client;
     uint32_t state;
     uint32_t share; /* of an open */
-} Hold;
+} FileState;
 
-typedef struct Holds {
-    Hold opens[OPEN_LIMIT]; /* the oldest first */
+typedef struct OpenState {
+    FileState opens[OPEN_LIMIT]; /* the oldest first */
     uint32_t open_count;
-    Hold lockers[LOCKER_COUNT]; /* each keeps to one file, which is never removed */
+    FileState lockers[LOCKER_COUNT]; /* each keeps to one file, which is never removed */
     uint32_t locker_count;
     uint32_t last_state;
-} Holds;
+} OpenState;
 
 typedef struct Generator {
     Inventory inventory;
-    Deck deck;
+    OpMix op_mix;
     Transfer reads[PATTERN_COUNT];
     Transfer writes[PATTERN_COUNT];
-    Holds holds;
+    OpenState open_state;
     uint64_t size_draws[2]; /* of reads, and of writes, under long-enough */
     uint64_t read_length;   /* drawn already, if the read waits for a repair */
     Action burst_action;    /* read-ahead or write-behind that is still to be sent */
@@ -74,11 +74,11 @@ Made namespace_change(Generator *generator, Op op, Record *record);
 void namespace_name(Generator *generator, ObjectId object, Record *record);
 
 /* For an operation that opens, closes, locks or unlocks. */
-Made holds_change(Generator *generator, Action action, Record *record);
-bool holds_lock(const Holds *holds, ObjectId object);
-bool holds_open(const Holds *holds, ObjectId object);
+Made open_state_change(Generator *generator, Action action, Record *record);
+bool open_state_has_lock(const OpenState *open_state, ObjectId object);
+bool open_state_has_open(const OpenState *open_state, ObjectId object);
 /* Closes one open of the file, as a repair. */
-Made holds_close(Holds *holds, ObjectId object, Record *record);
+Made open_state_close(OpenState *open_state, ObjectId object, Record *record);
 
 /* These two return whether the transfer is still open. */
 bool transfer_read(Generator *generator, Pattern pattern, Record *record);

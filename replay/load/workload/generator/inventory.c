@@ -67,7 +67,7 @@ static int64_t favour_of(void *context, ObjectId object)
     return inventory->workload->popular_files == FAVOUR_LARGE ? size : -size;
 }
 
-static void adopt_object(Inventory *inventory, const Placement *placed)
+static void adopt_object(Inventory *inventory, const SetMember *placed)
 {
     Item *item = inventory_item(inventory, placed->object);
     set_up(item, role_type(placed->role), placed->folder);
@@ -85,7 +85,7 @@ void inventory_adopt(Inventory *inventory, const FileSet *set)
     size_t first = pool_count(files);
     for (size_t role = 0; role < ROLE_COUNT; role++)
         pool_expect(&inventory->pools[role], set->added[role], &inventory->random);
-    Placement placed;
+    SetMember placed;
     for (FileSetCursor cursor = {0}; fileset_next(set, &cursor, &placed);)
         adopt_object(inventory, &placed);
     inventory->laid_out_files = set->counts[ROLE_FILE];

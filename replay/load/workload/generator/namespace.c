@@ -42,12 +42,14 @@ static Made as_repair(Made made, Record *record)
 static Made remove_object(Generator *generator, Pool *pool, size_t slot, Record *record)
 {
     enum { TRIES = 8 };
-    Holds *holds = &generator->holds;
+    OpenState *open_state = &generator->open_state;
     bool any_will_do = pool != &generator->inventory.pools[ROLE_FILE];
-    for (int i = 0; any_will_do && i < TRIES && holds_open(holds, pool->members.items[slot]); i++)
+    for (int i = 0;
+         any_will_do && i < TRIES && open_state_has_open(open_state, pool->members.items[slot]);
+         i++)
         slot = pool_any_slot(pool, &generator->inventory.random);
-    if (holds_open(holds, pool->members.items[slot]))
-        return holds_close(holds, pool->members.items[slot], record);
+    if (open_state_has_open(open_state, pool->members.items[slot]))
+        return open_state_close(open_state, pool->members.items[slot], record);
     ObjectId object = pool_take(pool, slot);
     record->op =
         inventory_item(&generator->inventory, object)->type == TYPE_FOLDER ? OP_RMDIR : OP_REMOVE;
@@ -101,7 +103,7 @@ static Made remove_name(Generator *generator, Record *record)
         size_t slot = pool_any_slot(files, &inventory->random);
         if (inventory_item(inventory, files->members.items[slot])->aliases > 0)
             return remove_alias(generator, record);
-        if (!holds_lock(&generator->holds, files->members.items[slot]))
+        if (!open_state_has_lock(&generator->open_state, files->members.items[slot]))
             return remove_object(generator, files, slot, record);
     }
     size_t blanks = pool_count(&inventory->pools[ROLE_BLANK]);

@@ -1,68 +1,69 @@
 #include "replay/load/workload/generator/op_mix.h"
 
-static void split(Deck *deck, Op op, Action action, double share)
+static void split(OpMix *op_mix, Op op, Action action, double share)
 {
-    deck->shares[action] = share;
-    deck->shares[op] = MAX(deck->shares[op] - share, 0);
+    op_mix->shares[action] = share;
+    op_mix->shares[op] = MAX(op_mix->shares[op] - share, 0);
 }
 
-Deck deck_new(const Workload *workload)
+OpMix op_mix_new(const Workload *workload)
 {
-    Deck deck = {0};
+    OpMix op_mix = {0};
     Mix mix = workload_mix(workload);
-    memcpy(deck.shares, mix.shares, sizeof mix.shares);
-    split(&deck, OP_LOOKUP, ACTION_MISS, mix.shares[OP_LOOKUP] * mix.failed_lookups);
-    split(&deck, OP_SETATTR, ACTION_TRUNCATE, mix.shares[OP_SETATTR] * workload->truncations);
-    split(&deck, OP_READ, ACTION_READ_SEQUENTIAL,
+    memcpy(op_mix.shares, mix.shares, sizeof mix.shares);
+    split(&op_mix, OP_LOOKUP, ACTION_MISS, mix.shares[OP_LOOKUP] * mix.failed_lookups);
+    split(&op_mix, OP_SETATTR, ACTION_TRUNCATE, mix.shares[OP_SETATTR] * workload->truncations);
+    split(&op_mix, OP_READ, ACTION_READ_SEQUENTIAL,
           mix.shares[OP_READ] * workload->reads[PATTERN_SEQUENTIAL]);
-    split(&deck, OP_WRITE, ACTION_WRITE_SEQUENTIAL,
+    split(&op_mix, OP_WRITE, ACTION_WRITE_SEQUENTIAL,
           mix.shares[OP_WRITE] * workload->writes[PATTERN_SEQUENTIAL]);
-    split(&deck, OP_WRITE, ACTION_APPEND, mix.shares[OP_WRITE] * workload->writes[PATTERN_APPEND]);
-    split(&deck, OP_OPEN, ACTION_OPEN_BY_HANDLE,
+    split(&op_mix, OP_WRITE, ACTION_APPEND,
+          mix.shares[OP_WRITE] * workload->writes[PATTERN_APPEND]);
+    split(&op_mix, OP_OPEN, ACTION_OPEN_BY_HANDLE,
           mix.shares[OP_OPEN] * workload->opens[OPEN_BY_HANDLE]);
-    split(&deck, OP_OPEN, ACTION_OPEN_CREATING,
+    split(&op_mix, OP_OPEN, ACTION_OPEN_CREATING,
           mix.shares[OP_OPEN] * workload->opens[OPEN_CREATING]);
     for (size_t action = 0; action < ACTION_COUNT; action++) {
-        deck.credit[action] = 0.5;
-        deck.has_side_calls |= op_is_side((Op)action) && deck.shares[action] > 0;
+        op_mix.credit[action] = 0.5;
+        op_mix.has_side_calls |= op_is_side((Op)action) && op_mix.shares[action] > 0;
     }
-    return deck;
+    return op_mix;
 }
 
-static void refill(Deck *deck)
+static void refill(OpMix *op_mix)
 {
     for (size_t action = 0; action < ACTION_COUNT; action++) {
         if (op_is_side((Op)action))
             continue;
-        deck->credit[action] += deck->shares[action] * DECK_CARDS;
-        size_t count = (size_t)deck->credit[action];
-        deck->credit[action] -= (double)count;
-        memset(deck->cards + deck->left, (int)action, count);
-        deck->left += count;
+        op_mix->credit[action] += op_mix->shares[action] * MIX_BATCH;
+        size_t count = (size_t)op_mix->credit[action];
+        op_mix->credit[action] -= (double)count;
+        memset(op_mix->actions + op_mix->left, (int)action, count);
+        op_mix->left += count;
     }
 }
 
-Action deck_deal(Deck *deck, Random *random)
+Action op_mix_draw(OpMix *op_mix, Random *random)
 {
     for (;;) {
-        if (deck->left == 0)
-            refill(deck);
-        size_t place = (size_t)random_below(random, deck->left);
-        Action action = deck->cards[place];
-        deck->cards[place] = deck->cards[--deck->left];
-        for (Op op = OP_ACL_NULL; deck->has_side_calls && op_is_side(op); op++)
-            deck->credit[op] += deck->shares[op];
-        if (deck->advanced[action] == 0)
+        if (op_mix->left == 0)
+            refill(op_mix);
+        size_t place = (size_t)random_below(random, op_mix->left);
+        Action action = op_mix->actions[place];
+        op_mix->actions[place] = op_mix->actions[--op_mix->left];
+        for (Op op = OP_ACL_NULL; op_mix->has_side_calls && op_is_side(op); op++)
+            op_mix->credit[op] += op_mix->shares[op];
+        if (op_mix->advanced[action] == 0)
             return action;
-        deck->advanced[action]--;
+        op_mix->advanced[action]--;
     }
 }
 
-bool deck_take_side_call(Deck *deck, Action *action)
+bool op_mix_take_side_call(OpMix *op_mix, Action *action)
 {
-    for (Op op = OP_ACL_NULL; deck->has_side_calls && op_is_side(op); op++) {
-        if (deck->credit[op] >= 1) {
-            deck->credit[op]--;
+    for (Op op = OP_ACL_NULL; op_mix->has_side_calls && op_is_side(op); op++) {
+        if (op_mix->credit[op] >= 1) {
+            op_mix->credit[op]--;
             *action = (Action)op;
             return true;
         }

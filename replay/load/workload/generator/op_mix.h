@@ -1,5 +1,6 @@
-/* Deals actions from shuffled decks. Independent draws would miss a 27% share by 0.14 points over
- * 100,000 calls; a deck keeps every count within a few cards of its due, however long the run. */
+/* Draws actions from shuffled batches that each hold the mix. Independent draws would miss a 27%
+ * share by 0.14 points over 100,000 calls; batches keep every count within a few calls of its due,
+ * however long the run. */
 #pragma once
 
 #include "base/random.h"
@@ -17,18 +18,18 @@ typedef enum Action {
     ACTION_COUNT,
 } Action;
 
-enum { DECK_CARDS = 100 }; /* on average: fractions of a card carry over to the next deck */
+enum { MIX_BATCH = 100 }; /* on average: fractions of an action carry over to the next */
 
-typedef struct Deck {
+typedef struct OpMix {
     double shares[ACTION_COUNT];
     double credit[ACTION_COUNT];
-    uint32_t advanced[ACTION_COUNT]; /* played ahead of their cards, which are then passed over */
-    uint8_t cards[DECK_CARDS + ACTION_COUNT];
+    uint32_t advanced[ACTION_COUNT]; /* played early, and passed over when they are drawn */
+    uint8_t actions[MIX_BATCH + ACTION_COUNT];
     size_t left;
     bool has_side_calls;
-} Deck;
+} OpMix;
 
-Deck deck_new(const Workload *workload);
-Action deck_deal(Deck *deck, Random *random);
-/* Side calls have no cards: they fall due as the others are dealt. False if none is due. */
-bool deck_take_side_call(Deck *deck, Action *action);
+OpMix op_mix_new(const Workload *workload);
+Action op_mix_draw(OpMix *op_mix, Random *random);
+/* Side calls are in no batch: they fall due as the others are drawn. False if none is due. */
+bool op_mix_take_side_call(OpMix *op_mix, Action *action);

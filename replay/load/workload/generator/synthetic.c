@@ -53,7 +53,7 @@ static Next next_entry(EntrySource *source, Entry *entry, Error *error)
 {
     (void)error;
     Map *map = CONTAINER_OF(source, Map, source);
-    Placement placed;
+    SetMember placed;
     if (!fileset_next(map->set, &map->cursor, &placed))
         return NEXT_END;
     FileType type = role_type(placed.role);
@@ -82,7 +82,7 @@ static Generator *generator_of(Synthetic *synthetic, uint32_t number)
     if (added) {
         uint64_t seed = hash_pair(synthetic->seed, number);
         generator->inventory = inventory_new(synthetic->workload, seed, last / 2 + 1, last);
-        generator->deck = deck_new(synthetic->workload);
+        generator->op_mix = op_mix_new(synthetic->workload);
     }
     if (copy->stage != synthetic->stage) {
         copy->stage = synthetic->stage;

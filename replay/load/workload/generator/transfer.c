@@ -1,4 +1,5 @@
-/* Reads, writes and commits. Each card of the deck is one call, so that the mix holds per call. */
+/* Reads, writes and commits. Each action that is drawn is one call, so that the mix holds per call.
+ */
 #include "replay/load/workload/generator/generator.h"
 
 static uint64_t draw_size(Inventory *inventory, const Distribution *sizes)
