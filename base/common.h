@@ -21,6 +21,13 @@ typedef struct Bytes {
     size_t size;
 } Bytes;
 
+/* A place in bytes that are being decoded. Failure is sticky. */
+typedef struct ByteCursor {
+    const uint8_t *at;
+    const uint8_t *end;
+    bool failed;
+} ByteCursor;
+
 static inline Bytes bytes_of(const char *text)
 {
     return (Bytes){(const uint8_t *)text, strlen(text)};

@@ -21,6 +21,8 @@ _Noreturn void memory_exhausted(void);
         size_t capacity; \
     }
 
+typedef ARRAY(const char *) TextList;
+
 enum { CACHE_LINE = 64 };
 
 /* Zeroed, for a large array that is used at random: in huge pages, where the system has them. */

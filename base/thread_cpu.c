@@ -3,6 +3,7 @@
 #include <fcntl.h>
 #include <stdlib.h>
 #include <unistd.h>
+#include <string.h>
 
 ThreadCpu thread_cpu_now(void)
 {
@@ -21,8 +22,3 @@ ThreadCpu thread_cpu_since(ThreadCpu start)
     return (ThreadCpu){end.running - start.running, end.queued - start.queued};
 }
 
-void thread_cpu_note(Result *result, ThreadCpu used)
-{
-    result->busy = MAX(result->busy, used.running);
-    result->queued = MAX(result->queued, used.queued);
-}

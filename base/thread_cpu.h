@@ -1,7 +1,7 @@
 /* How busy a thread is, and how long it waits for a processor. */
 #pragma once
 
-#include "replay/result/result.h"
+#include "base/clock.h"
 
 typedef struct ThreadCpu {
     Nanos running;
@@ -12,4 +12,4 @@ typedef struct ThreadCpu {
 ThreadCpu thread_cpu_now(void);
 /* Zeros if `start` is. */
 ThreadCpu thread_cpu_since(ThreadCpu start);
-void thread_cpu_note(Result *result, ThreadCpu used);
+

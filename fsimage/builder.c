@@ -2,15 +2,6 @@
 
 #include <sys/stat.h>
 
-#include "base/memory.h"
-
-typedef struct Builder {
-    Source source;
-    EntrySource *map;
-    Making making;
-    Nanos turn;
-} Builder;
-
 static Settings ownership(const Entry *entry)
 {
     return (Settings){.which = entry->any_owner ? SET_MODE : SET_MODE | SET_UID | SET_GID,
@@ -113,32 +104,4 @@ bool builder_step(Making *making, uint64_t append, Record *record)
                        .object = entry->object,
                        .set = late_settings(entry, making->data.offset)};
     return record->set.which != 0;
-}
-
-static Next next(Source *source, Record *record, Error *error)
-{
-    Builder *builder = CONTAINER_OF(source, Builder, source);
-    while (!builder_step(&builder->making, 0, record)) {
-        Entry entry;
-        Next next = builder->map->next(builder->map, &entry, error);
-        if (next != NEXT_ITEM || entry.born != FROM_THE_START)
-            return next == NEXT_FAILED ? NEXT_FAILED : NEXT_END;
-        builder->making = (Making){.entry = entry};
-    }
-    record->time = builder->turn++; /* so that copies are built side by side */
-    return NEXT_ITEM;
-}
-
-static void close_builder(Source *source)
-{
-    Builder *builder = CONTAINER_OF(source, Builder, source);
-    builder->map->close(builder->map);
-    free(builder);
-}
-
-Source *builder_open(EntrySource *map)
-{
-    Builder *builder = NEW(Builder);
-    *builder = (Builder){.source = {next, close_builder}, .map = map, .making.step = MAKE_DONE};
-    return &builder->source;
 }

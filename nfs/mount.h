@@ -2,6 +2,7 @@
 #pragma once
 
 #include "nfs/nfs3.h"
+#include "rpc/xdr_cursor.h"
 
 enum { MOUNT_VERSION = 3, MOUNT_PATH_LIMIT = 1024, MOUNT_V2_HANDLE_SIZE = 32 };
 enum {

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "traceformat/reply.h"
+#include "rpc/xdr_cursor.h"
 
 enum { NFS2_HANDLE_SIZE = 32, NFS2_PROCEDURE_WRITE = 8, NFS2_PROCEDURE_READDIR = 16 };
 

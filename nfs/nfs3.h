@@ -2,6 +2,7 @@
 #pragma once
 
 #include "traceformat/reply.h"
+#include "rpc/xdr_cursor.h"
 
 enum { NFS3_HANDLE_LIMIT = 64, NFS3_USUAL_NAME_LIMIT = 255 };
 

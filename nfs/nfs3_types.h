@@ -2,6 +2,7 @@
 #pragma once
 
 #include "nfs/nfs3.h"
+#include "rpc/xdr_cursor.h"
 
 enum { NFS3_FATTR_SIZE = 84, NFS3_MODE_BITS = 07777 };
 enum { NFS3_TIME_UNCHANGED, NFS3_TIME_OF_SERVER, NFS3_TIME_OF_CLIENT };

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "nfs/nfs4.h"
+#include "rpc/xdr_cursor.h"
 
 typedef enum Opcode {
     OP4_ACCESS = 3,

@@ -5,6 +5,7 @@
 #pragma once
 
 #include "traceformat/reply.h"
+#include "rpc/xdr_cursor.h"
 
 enum {
     NFSACL_VERSION = 3,

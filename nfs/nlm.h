@@ -3,6 +3,7 @@
 #pragma once
 
 #include "traceformat/reply.h"
+#include "rpc/xdr_cursor.h"
 
 enum { NLM_VERSION = 4 };
 

@@ -19,51 +19,55 @@ static bool may_go_on(const RpcClient *client, Nanos deadline, Error *error)
     return clock_now() < deadline || error_set(error, "no answer in time");
 }
 
-static bool poll_briefly(const RpcClient *client, short events)
+static bool poll_briefly(const Transport *transport, short events)
 {
-    return poll(&(struct pollfd){.fd = client->transport.socket, .events = events}, 1, TICK_MS) > 0;
+    return transport_is_pending(transport) ||
+           poll(&(struct pollfd){transport->channel->socket, events}, 1, TICK_MS) > 0;
 }
 
-bool rpc_client_open(RpcClient *client, const ServerAddress *address, bool udp, Nanos deadline,
-                     Error *error)
+bool rpc_await_connection(const Transport *transport, Nanos deadline)
+{
+    unsigned interrupts = interrupt_count();
+    Connecting state = CONNECT_WANTS_WRITE;
+    while (state != CONNECT_DONE && state != CONNECT_FAILED) {
+        if (poll_briefly(transport, state == CONNECT_WANTS_READ ? POLLIN : POLLOUT)) {
+            state = transport->channel->connect(transport->channel);
+        } else if (interrupt_count() != interrupts || clock_now() >= deadline) {
+            errno = interrupt_count() != interrupts ? EINTR : ETIMEDOUT;
+            return false;
+        }
+    }
+    return state == CONNECT_DONE;
+}
+
+bool rpc_client_open(RpcClient *client, const Endpoint *endpoint, Nanos deadline, Error *error)
 {
     rpc_client_close(client);
-    *client = (RpcClient){transport_new(udp), client->call, interrupt_count()};
+    *client = (RpcClient){transport_new(), client->call, interrupt_count()};
     client->call.xid = (uint32_t)random_unique();
-    if (!transport_connect(&client->transport, address))
+    if (!transport_connect(&client->transport, endpoint))
         return error_system(error, "cannot connect");
-    bool ipv6 = address->socket.ss_family == AF_INET6;
-    if (udp) /* so that a host which is out of reach is not waited for */
-        setsockopt(client->transport.socket, ipv6 ? IPPROTO_IPV6 : IPPROTO_IP,
+    int socket = client->transport.channel->socket;
+    bool ipv6 = address_is_ipv6(&endpoint->address);
+    if (endpoint->udp) /* so that a host which is out of reach is not waited for */
+        setsockopt(socket, ipv6 ? IPPROTO_IPV6 : IPPROTO_IP,
                    ipv6 ? IPV6_RECVERR : IP_RECVERR, &(int){1}, sizeof(int));
-    while (!poll_briefly(client, POLLOUT))
-        if (!may_go_on(client, deadline, error))
-            return false;
     ServerAddress local = {.size = sizeof local.socket};
-    getsockname(client->transport.socket, (struct sockaddr *)&local.socket, &local.size);
+    getsockname(socket, (struct sockaddr *)&local.socket, &local.size);
     client->from_reserved_port = address_port(&local) < IPPORT_RESERVED;
-    return transport_confirm(&client->transport) || error_system(error, "cannot connect");
+    return rpc_await_connection(&client->transport, deadline) ||
+           (may_go_on(client, deadline, error) && error_system(error, "cannot connect"));
 }
 
 void rpc_client_close(RpcClient *client)
 {
-    if (client->transport.hooks)
-        transport_free(&client->transport);
-    client->transport.hooks = NULL;
-}
-
-XdrOut rpc_client_begin(RpcClient *client, const Credential *who)
-{
-    const Credential process = {.uid = geteuid(), .gid = getegid()};
-    XdrOut arguments = {.failed = true};
-    client->call.xid++;
-    transport_begin_call(&client->transport, &client->call, who ? who : &process, &arguments);
-    return arguments;
+    transport_free(&client->transport);
+    client->transport = (Transport){0};
 }
 
 /* Sets `answered` once the reply is in. Passes over other calls' replies, and bytes that make no
  * record. Fails on a reply that is no RPC. */
-static bool take_reply(RpcClient *client, Error *error)
+static bool take_reply(RpcClient *client, AuthTag tag, Error *error)
 {
     Bytes message;
     Arrival arrival = ARRIVAL_WHOLE;
@@ -74,51 +78,57 @@ static bool take_reply(RpcClient *client, Error *error)
     }
     if (arrival == ARRIVAL_GARBAGE)
         client->transport.in.start = client->transport.in.end;
-    if (!client->answered || rpc_get_reply(&client->results, &client->reply))
+    if (!client->answered || transport_open_reply(&client->transport, tag, &client->results, &client->reply))
         return true;
     client->reply.outcome = RPC_SERVER_ERROR;
     return error_set(error, "the answer is not RPC");
 }
 
-static bool take_turn(RpcClient *client, Error *error)
+static bool take_turn(RpcClient *client, AuthTag tag, Error *error)
 {
     Transport *transport = &client->transport;
     short events = transport_flush(transport) ? POLLIN : POLLIN | POLLOUT;
     if ((errno = transport->send_error) != 0)
         return error_system(error, "cannot send");
-    if (!poll_briefly(client, events) || transport_fill(transport))
-        return take_reply(client, error);
+    if (!poll_briefly(transport, events) || transport_fill(transport))
+        return take_reply(client, tag, error);
     return errno == ECONNRESET ? error_set(error, "the server closed the connection")
                                : error_system(error, "no answer");
 }
 
-bool rpc_client_finish(RpcClient *client, const XdrOut *arguments, Nanos deadline, Error *error)
+static bool make_call(RpcClient *client, const Credential *who, Bytes arguments, Nanos deadline, Error *error)
 {
+    const Credential process = {.uid = geteuid(), .gid = getegid()};
     Transport *transport = &client->transport;
+    OutgoingCall call = {0};
     client->answered = false;
-    if (arguments->failed)
-        return error_set(error, "the server takes no more calls");
+    client->call.xid++;
     for (Nanos send_at = 0; !client->answered;) {
         if (!may_go_on(client, deadline, error))
             return false;
-        /* A flushed call is still in the buffer, so ending it again repeats it. */
-        if (send_at == 0 || (clock_now() >= send_at && transport->out.end == 0)) {
-            transport_end_call(transport, client->call.procedure, arguments);
-            send_at = transport->udp ? clock_now() + UDP_RETRY : NEVER;
+        if (clock_now() >= send_at) {
+            if (!transport_begin_call(transport, &client->call, who ? who : &process, &call))
+                return error_set(error, "the server takes no more calls");
+            xdr_put_fixed(&call.out, arguments);
+            transport_end_call(transport, client->call.procedure, &call);
+            send_at = transport->channel->is_lossy ? clock_now() + UDP_RETRY : NEVER;
         }
-        if (!take_turn(client, error))
+        if (!take_turn(client, call.tag, error))
             return false;
     }
     return client->reply.outcome == RPC_ACCEPTED ||
            error_set(error, "%s", rpc_outcome_text(&client->reply));
 }
 
-bool rpc_client_ask(RpcClient *client, const ServerAddress *address, bool udp, Bytes arguments,
-                    Nanos deadline, Error *error)
+bool rpc_client_call(RpcClient *client, const Credential *who, const XdrOut *arguments,
+                     Nanos deadline, Error *error)
 {
-    if (!rpc_client_open(client, address, udp, deadline, error))
-        return false;
-    XdrOut out = rpc_client_begin(client, NULL);
-    xdr_put_fixed(&out, arguments);
-    return rpc_client_finish(client, &out, deadline, error);
+    const Bytes bytes = {client->arguments, (size_t)(arguments->at - client->arguments)};
+    return arguments->failed ? error_set(error, "the call is too long") : make_call(client, who, bytes, deadline, error);
 }
+
+bool rpc_client_ask(RpcClient *client, const Endpoint *endpoint, Bytes arguments, Nanos deadline, Error *error)
+{
+    return rpc_client_open(client, endpoint, deadline, error) && make_call(client, NULL, arguments, deadline, error);
+}
+

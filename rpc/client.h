@@ -3,7 +3,10 @@
  * phrase for the caller to put in context. */
 #pragma once
 
+#include "base/clock.h"
 #include "rpc/transport.h"
+
+enum { RPC_ARGUMENTS_LIMIT = 8192 };
 
 typedef struct RpcClient {
     Transport transport;
@@ -13,17 +16,25 @@ typedef struct RpcClient {
     bool answered; /* the last call got `reply`, which may be a refusal */
     RpcReply reply;
     XdrIn results; /* valid until the next call */
+    uint8_t arguments[RPC_ARGUMENTS_LIMIT];
 } RpcClient;
 
 /* The client starts as zeros but for `call`, and may be opened again. Close it whatever happens. */
-bool rpc_client_open(RpcClient *client, const ServerAddress *address, bool udp, Nanos deadline,
-                     Error *error);
+bool rpc_client_open(RpcClient *client, const Endpoint *endpoint, Nanos deadline, Error *error);
 void rpc_client_close(RpcClient *client);
 
-/* Gives a cursor for the arguments of a call made as `who`, or as this process if that is NULL. */
-XdrOut rpc_client_begin(RpcClient *client, const Credential *who);
-/* Sends the call that was begun, and returns whether the server accepted it. */
-bool rpc_client_finish(RpcClient *client, const XdrOut *arguments, Nanos deadline, Error *error);
+/* A cursor for the arguments of the next call. */
+static inline XdrOut rpc_client_arguments(RpcClient *client)
+{
+    return xdr_writer(client->arguments, sizeof client->arguments);
+}
+
+/* Makes the call as `who`, or as this process if that is NULL. Returns whether the server accepted
+ * it. */
+bool rpc_client_call(RpcClient *client, const Credential *who, const XdrOut *arguments,
+                     Nanos deadline, Error *error);
 /* Opens the client, and makes one call as this process. */
-bool rpc_client_ask(RpcClient *client, const ServerAddress *address, bool udp, Bytes arguments,
-                    Nanos deadline, Error *error);
+bool rpc_client_ask(RpcClient *client, const Endpoint *endpoint, Bytes arguments, Nanos deadline, Error *error);
+
+/* Waits until a transport that has started to connect is up. Fails with errno. */
+bool rpc_await_connection(const Transport *transport, Nanos deadline);

@@ -12,12 +12,6 @@ static Bytes get_opaque_auth(XdrIn *in, uint32_t *flavor)
     return xdr_get_opaque(in, RPC_AUTH_LIMIT);
 }
 
-static void skip_verifier(XdrIn *in)
-{
-    uint32_t flavor;
-    get_opaque_auth(in, &flavor);
-}
-
 static void expect_word(XdrIn *in, uint32_t expected)
 {
     if (xdr_get32(in) != expected)
@@ -33,7 +27,7 @@ bool rpc_get_call(XdrIn *in, RpcCall *call)
     call->version = xdr_get32(in);
     call->procedure = xdr_get32(in);
     call->credential = get_opaque_auth(in, &call->flavor);
-    skip_verifier(in);
+    get_opaque_auth(in, &(uint32_t){0}); /* the verifier */
     return !in->failed;
 }
 
@@ -47,7 +41,7 @@ bool rpc_get_reply(XdrIn *in, RpcReply *reply)
     *reply = (RpcReply){.xid = xdr_get32(in)};
     expect_word(in, RPC_KIND_REPLY);
     if (xdr_get_upto(in, MESSAGE_DENIED) == MESSAGE_ACCEPTED) {
-        skip_verifier(in);
+        reply->verifier = get_opaque_auth(in, &reply->verifier_flavor);
         reply->outcome = (RpcOutcome)xdr_get_upto(in, RPC_SERVER_ERROR);
     } else if (xdr_get_upto(in, DENIED_AUTH) == DENIED_AUTH) {
         reply->outcome = RPC_AUTH_REFUSED;
@@ -98,15 +92,20 @@ static void put_auth_sys(XdrOut *out, const Credential *who)
         xdr_put32(out, who->groups[i]);
 }
 
+void rpc_put_call_start(XdrOut *out, const RpcCall *call)
+{
+    xdr_put32(out, call->xid);
+    xdr_put32(out, RPC_KIND_CALL);
+    xdr_put32(out, RPC_VERSION);
+    xdr_put32(out, call->program);
+    xdr_put32(out, call->version);
+    xdr_put32(out, call->procedure);
+}
+
 XDR_CODEC void rpc_put_call(XdrOut *out, const RpcCall *call, const Credential *who)
 {
     XdrOut cursor = *out;
-    xdr_put32(&cursor, call->xid);
-    xdr_put32(&cursor, RPC_KIND_CALL);
-    xdr_put32(&cursor, RPC_VERSION);
-    xdr_put32(&cursor, call->program);
-    xdr_put32(&cursor, call->version);
-    xdr_put32(&cursor, call->procedure);
+    rpc_put_call_start(&cursor, call);
     if (who)
         put_auth_sys(&cursor, who);
     else
@@ -154,42 +153,3 @@ const char *rpc_outcome_text(const RpcReply *reply)
     return texts[reply->outcome];
 }
 
-static uint32_t mark_at(const uint8_t *bytes)
-{
-    XdrIn in = xdr_reader((Bytes){bytes, RPC_MARK_SIZE});
-    return xdr_get32(&in);
-}
-
-/* Moves each later fragment up against the first, which stays. Returns the message's size. */
-static size_t join_fragments(uint8_t *bytes, size_t record_size)
-{
-    size_t joined = mark_at(bytes) & ~RPC_LAST_FRAGMENT;
-    for (size_t at = RPC_MARK_SIZE + joined; at < record_size;) {
-        size_t length = mark_at(bytes + at) & ~RPC_LAST_FRAGMENT;
-        memmove(bytes + RPC_MARK_SIZE + joined, bytes + at + RPC_MARK_SIZE, length);
-        joined += length;
-        at += RPC_MARK_SIZE + length;
-    }
-    return joined;
-}
-
-RpcFraming rpc_take_record(uint8_t *bytes, size_t size, size_t limit, Bytes *message,
-                           size_t *consumed)
-{
-    uint64_t end = 0;
-    for (uint32_t mark = 0; !(mark & RPC_LAST_FRAGMENT);) {
-        if (end + RPC_MARK_SIZE > limit)
-            return RPC_FRAME_TOO_LARGE;
-        if (end + RPC_MARK_SIZE > size)
-            return RPC_FRAME_PARTIAL;
-        mark = mark_at(bytes + end);
-        end += RPC_MARK_SIZE + (mark & ~RPC_LAST_FRAGMENT);
-    }
-    if (end > limit)
-        return RPC_FRAME_TOO_LARGE;
-    if (end > size)
-        return RPC_FRAME_PARTIAL;
-    *consumed = (size_t)end;
-    *message = (Bytes){bytes + RPC_MARK_SIZE, join_fragments(bytes, *consumed)};
-    return RPC_FRAME_WHOLE;
-}

@@ -1,4 +1,4 @@
-/* ONC RPC (RFC 5531) headers, and record marking on streams. */
+/* ONC RPC (RFC 5531) headers. */
 #pragma once
 
 #include "rpc/xdr_cursor.h"
@@ -14,9 +14,7 @@ enum {
     NFS_PORT = 2049,
     RPC_VERSION = 2,
     RPC_AUTH_LIMIT = 400, /* bytes in a credential or a verifier */
-    RPC_MARK_SIZE = 4,
-};
-#define RPC_LAST_FRAGMENT UINT32_C(0x80000000)
+    };
 
 /* For an encoder's entry point that works on a local copy of its cursor: with every helper inlined
  * the copy lives in registers, whereas a byte store could alias the caller's and force a reload. */
@@ -26,6 +24,7 @@ typedef enum RpcKind { RPC_KIND_CALL, RPC_KIND_REPLY } RpcKind;
 typedef enum RpcFlavor {
     FLAVOR_NONE = 0,
     FLAVOR_SYS = 1,
+    FLAVOR_SHORT = 2,
     FLAVOR_GSS = 6,
     FLAVOR_TLS = 7
 } RpcFlavor;
@@ -57,6 +56,8 @@ typedef struct RpcReply {
     uint32_t auth_status; /* auth_stat, when refused */
     uint32_t lowest;      /* the versions on offer, when the version is wrong */
     uint32_t highest;
+    uint32_t verifier_flavor; /* of a call that was not denied */
+    Bytes verifier;
 } RpcReply;
 
 /* Each leaves the cursor at the arguments or results, and fails on anything but such a header. */
@@ -65,17 +66,11 @@ bool rpc_get_reply(XdrIn *in, RpcReply *reply);
 /* The body of an AUTH_SYS credential. */
 bool rpc_get_credential(Bytes body, Credential *who);
 
+/* Up to the credential. */
+void rpc_put_call_start(XdrOut *out, const RpcCall *call);
 /* With AUTH_SYS for `who`, or AUTH_NONE if that is NULL; ignores the call's own credential. */
 void rpc_put_call(XdrOut *out, const RpcCall *call, const Credential *who);
 void rpc_put_reply(XdrOut *out, const RpcReply *reply);
 
 /* Why a call was not accepted, as a phrase. */
 const char *rpc_outcome_text(const RpcReply *reply);
-
-typedef enum RpcFraming { RPC_FRAME_WHOLE, RPC_FRAME_PARTIAL, RPC_FRAME_TOO_LARGE } RpcFraming;
-
-/* Looks for a whole record at the start of a stream's bytes, joining its fragments in place.
- * Sets `message`, and `consumed` to its length with the marks. Changes nothing unless whole.
- * `limit` bounds that length. */
-RpcFraming rpc_take_record(uint8_t *bytes, size_t size, size_t limit, Bytes *message,
-                           size_t *consumed);

@@ -11,22 +11,17 @@
 /* Smaller pieces would stay in a nearer cache, but their system calls cost more than that saves. */
 enum { PIECE_SIZE = 1024 * 1024 };
 
-typedef struct ShippedCall {
-    Call *call;
-    uint32_t xid; /* another one shows that the call was given up meanwhile */
-} ShippedCall;
-
-typedef struct Shipment {
-    struct Shipment *next;
-    Freight *freight;
+typedef struct SendBatch {
+    struct SendBatch *next;
+    SendQueue *queue;
     size_t size; /* with the data */
     Nanos began;
-    ARRAY(ShippedCall) calls;
+    Xids unstamped;
     Packer frame;  /* all but the data */
     DataGaps gaps; /* each `at` is in the frame */
     size_t frame_sent;
     size_t gaps_sent; /* the one in hand shrinks as it goes out */
-} Shipment;
+} SendBatch;
 
 typedef ARRAY(struct pollfd) Blocked;
 
@@ -36,82 +31,82 @@ void sender_init(Sender *sender, const Payload *payload, int wake_receiver)
                        .mutex = PTHREAD_MUTEX_INITIALIZER, .let_go = PTHREAD_COND_INITIALIZER};
 }
 
-static bool is_sent(const Shipment *shipment)
+static bool is_sent(const SendBatch *batch)
 {
-    return shipment->frame_sent == shipment->frame.count &&
-           shipment->gaps_sent == shipment->gaps.count;
+    return batch->frame_sent == batch->frame.count &&
+           batch->gaps_sent == batch->gaps.count;
 }
 
-/* Sends the frame up to the next gap, and a piece of that. False if the kernel did not take all. */
-static bool send_piece(const Payload *payload, int socket, Shipment *shipment, uint8_t *piece)
+/* Sends the frame up to the next gap, and a piece of that. False if the channel did not take all. */
+static bool send_piece(const Payload *payload, Channel *channel, SendBatch *batch, uint8_t *piece)
 {
-    DataGap none = {.at = shipment->frame.count};
-    DataGap *gap = shipment->gaps_sent < shipment->gaps.count
-                       ? &shipment->gaps.items[shipment->gaps_sent]
+    DataGap none = {.at = batch->frame.count};
+    DataGap *gap = batch->gaps_sent < batch->gaps.count
+                       ? &batch->gaps.items[batch->gaps_sent]
                        : &none;
     struct iovec parts[] = {
-        {shipment->frame.items + shipment->frame_sent, gap->at - shipment->frame_sent},
+        {batch->frame.items + batch->frame_sent, gap->at - batch->frame_sent},
         {piece, MIN(gap->size, PIECE_SIZE)}};
     payload_fill(payload, gap->version, gap->offset, piece, parts[1].iov_len);
-    bool more = gap->size > PIECE_SIZE || gap->at < shipment->frame.count;
-    ssize_t sent = sendmsg(socket, &(struct msghdr){.msg_iov = parts, .msg_iovlen = 2},
-                           MSG_DONTWAIT | MSG_NOSIGNAL | (more ? MSG_MORE : 0));
+    bool more = gap->size > PIECE_SIZE || gap->at < batch->frame.count;
+    ssize_t sent = channel->write(channel, parts, COUNT_OF(parts), more);
     if (sent < 0 && errno != EAGAIN && errno != EINTR) {
-        shutdown(socket, SHUT_RDWR); /* the receive thread sees that, and sends the calls again */
-        shipment->frame_sent = shipment->frame.count;
-        shipment->gaps_sent = shipment->gaps.count;
+        /* The receive thread sees that, and sends the calls again. */
+ shutdown(channel->socket, SHUT_RDWR);
+        batch->frame_sent = batch->frame.count;
+        batch->gaps_sent = batch->gaps.count;
         return true;
     }
     size_t taken = (size_t)MAX(sent, 0);
     size_t data = taken - MIN(taken, parts[0].iov_len);
-    shipment->frame_sent += taken - data;
+    batch->frame_sent += taken - data;
     gap->offset += data;
     gap->size -= data;
-    shipment->gaps_sent += gap != &none && gap->size == 0;
+    batch->gaps_sent += gap != &none && gap->size == 0;
     return taken == parts[0].iov_len + parts[1].iov_len;
 }
 
-/* Works on the freight's first shipment. False if its socket is full. */
-static bool serve(Sender *sender, Freight *freight, uint8_t *piece)
+/* Works on the queue's first batch. False if its socket is full. */
+static bool serve(Sender *sender, SendQueue *queue, uint8_t *piece)
 {
-    Shipment *shipment = freight->first;
-    if (!shipment->began) {
-        shipment->began = clock_now();
-        ARRAY_PUSH(&sender->begun, shipment);
+    SendBatch *batch = queue->first;
+    if (!batch->began) {
+        batch->began = clock_now();
+        ARRAY_PUSH(&sender->begun, batch);
     }
-    sender->in_hand = freight;
+    sender->in_hand = queue;
     pthread_mutex_unlock(&sender->mutex);
-    while (!is_sent(shipment) && send_piece(sender->payload, freight->socket, shipment, piece))
+    while (!is_sent(batch) && send_piece(sender->payload, queue->channel, batch, piece))
         continue;
     pthread_mutex_lock(&sender->mutex);
     sender->in_hand = NULL;
     pthread_cond_signal(&sender->let_go);
-    if (!is_sent(shipment))
+    if (!is_sent(batch))
         return false;
-    freight->first = shipment->next;
-    ARRAY_PUSH(&sender->done, shipment);
+    queue->first = batch->next;
+    ARRAY_PUSH(&sender->done, batch);
     if (sender->room_wanted)
         eventfd_write(sender->wake_receiver, 1);
     sender->room_wanted = false;
     return true;
 }
 
-/* Gives each freight a turn. Returns whether any can go on at once. */
+/* Gives each queue a turn. Returns whether any can go on at once. */
 static bool serve_all(Sender *sender, Blocked *blocked, uint8_t *piece)
 {
     bool goes_on = false;
-    for (Freight **link = &sender->loaded; *link && !sender->ending;) {
-        Freight *freight = *link;
-        if (!freight->first) {
-            *link = freight->next;
-            freight->is_loaded = false;
+    for (SendQueue **link = &sender->queues; *link && !sender->ending;) {
+        SendQueue *queue = *link;
+        if (!queue->first) {
+            *link = queue->next;
+            queue->is_listed = false;
             continue;
         }
-        if (serve(sender, freight, piece))
+        if (serve(sender, queue, piece))
             goes_on = true;
         else
-            ARRAY_PUSH(blocked, (struct pollfd){freight->socket, POLLOUT});
-        link = &freight->next;
+            ARRAY_PUSH(blocked, (struct pollfd){queue->channel->socket, POLLOUT});
+        link = &queue->next;
     }
     return goes_on;
 }
@@ -128,7 +123,7 @@ static void *run(void *argument)
             start = thread_cpu_now();
         blocked.count = 0;
         ARRAY_PUSH(&blocked, (struct pollfd){sender->wake, POLLIN});
-        sender->sleeps = true; /* unless a shipment comes meanwhile */
+        sender->sleeps = true; /* unless a batch comes meanwhile */
         if (serve_all(sender, &blocked, piece) || !sender->sleeps || sender->ending)
             continue;
         sender->polls = true;
@@ -174,13 +169,6 @@ ThreadCpu sender_stop(Sender *sender)
     return sender->used;
 }
 
-void sender_measure(Sender *sender)
-{
-    pthread_mutex_lock(&sender->mutex);
-    sender->measures = true;
-    rouse(sender);
-}
-
 void sender_free(Sender *sender)
 {
     sender_collect(sender, false);
@@ -189,74 +177,72 @@ void sender_free(Sender *sender)
     close(sender->wake);
 }
 
-void sender_ship(Sender *sender, Freight *freight, int socket, Bytes bytes, const DataGaps *gaps,
-                 Call *calls)
+void sender_add(Sender *sender, SendQueue *queue, Channel *channel, const WrittenCalls *calls)
 {
-    Shipment *shipment = NEW(Shipment);
-    *shipment = (Shipment){.freight = freight, .size = bytes.size};
+ const Bytes bytes = calls->bytes;
+    SendBatch *batch = NEW(SendBatch);
+    *batch = (SendBatch){.queue = queue, .size = bytes.size};
     size_t at = 0;
-    ARRAY_EACH(gap, gaps) {
-        pack_exactly(&shipment->frame, (Bytes){bytes.data + at, gap->at - at});
-        ARRAY_PUSH(&shipment->gaps,
-                   (DataGap){shipment->frame.count, gap->size, gap->version, gap->offset});
+    ARRAY_EACH(gap, calls->gaps) {
+        pack_exactly(&batch->frame, (Bytes){bytes.data + at, gap->at - at});
+        ARRAY_PUSH(&batch->gaps,
+                   (DataGap){batch->frame.count, gap->size, gap->version, gap->offset});
         at = gap->at + gap->size;
     }
-    pack_exactly(&shipment->frame, (Bytes){bytes.data + at, bytes.size - at});
-    for (; calls; calls = calls->next_unstamped)
-        ARRAY_PUSH(&shipment->calls, (ShippedCall){calls, calls->xid});
-    freight->bytes += bytes.size;
+    pack_exactly(&batch->frame, (Bytes){bytes.data + at, bytes.size - at});
+    ARRAY_EACH(xid, calls->unstamped)
+ ARRAY_PUSH(&batch->unstamped, *xid);
+    queue->bytes += bytes.size;
     sender->outstanding++;
 
     pthread_mutex_lock(&sender->mutex);
-    *(freight->first ? &freight->last->next : &freight->first) = shipment;
-    freight->last = shipment;
-    if (!freight->is_loaded) {
-        freight->next = sender->loaded;
-        sender->loaded = freight;
+    *(queue->first ? &queue->last->next : &queue->first) = batch;
+    queue->last = batch;
+    if (!queue->is_listed) {
+        queue->next = sender->queues;
+        sender->queues = queue;
     }
-    freight->is_loaded = true;
-    if (sender->in_hand != freight)
-        freight->socket = socket;
+    queue->is_listed = true;
+    if (sender->in_hand != queue)
+        queue->channel = channel;
+ sender->measures |= calls->is_measured;
     rouse(sender);
 }
 
 static void collect(Sender *sender)
 {
     ARRAY_EACH(begun, &sender->begun)
-        ARRAY_EACH(shipped, &(*begun)->calls)
-            if (shipped->call->xid == shipped->xid)
-                shipped->call->sent = (*begun)->began;
+        ARRAY_EACH(xid, &(*begun)->unstamped)
+ sender->stamp(sender, *xid, (*begun)->began);
     ARRAY_EACH(done, &sender->done) {
-        Shipment *shipment = *done;
-        shipment->freight->bytes -= shipment->size;
+        SendBatch *batch = *done;
+        batch->queue->bytes -= batch->size;
         sender->outstanding--;
-        ARRAY_FREE(&shipment->calls);
-        ARRAY_FREE(&shipment->frame);
-        ARRAY_FREE(&shipment->gaps);
-        free(shipment);
+        ARRAY_FREE(&batch->unstamped);
+        ARRAY_FREE(&batch->frame);
+        ARRAY_FREE(&batch->gaps);
+        free(batch);
     }
     sender->begun.count = sender->done.count = 0;
 }
 
-bool sender_collect(Sender *sender, bool room_wanted)
+void sender_collect(Sender *sender, bool room_wanted)
 {
     if (sender->outstanding == 0)
-        return false;
+        return;
     pthread_mutex_lock(&sender->mutex);
-    bool made_room = sender->done.count > 0;
     collect(sender);
     sender->room_wanted = room_wanted;
     pthread_mutex_unlock(&sender->mutex);
-    return made_room;
 }
 
-void sender_withdraw(Sender *sender, Freight *freight)
+void sender_withdraw(Sender *sender, SendQueue *queue)
 {
     pthread_mutex_lock(&sender->mutex);
-    while (sender->in_hand == freight)
+    while (sender->in_hand == queue)
         pthread_cond_wait(&sender->let_go, &sender->mutex);
-    for (; freight->first; freight->first = freight->first->next)
-        ARRAY_PUSH(&sender->done, freight->first);
+    for (; queue->first; queue->first = queue->first->next)
+        ARRAY_PUSH(&sender->done, queue->first);
     collect(sender);
     rouse(sender);
 }

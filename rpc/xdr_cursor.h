@@ -8,11 +8,7 @@
 
 #include "base/common.h"
 
-typedef struct XdrIn {
-    const uint8_t *at;
-    const uint8_t *end;
-    bool failed;
-} XdrIn;
+typedef ByteCursor XdrIn;
 
 typedef struct XdrOut {
     uint8_t *at;

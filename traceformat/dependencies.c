@@ -3,6 +3,7 @@
 #include "base/hash.h"
 #include "base/index.h"
 #include "base/slab.h"
+#include "traceformat/conflict.h"
 
 enum { GROUP_SIZE = 12, RANGE_LIMIT = 256 };
 
@@ -245,9 +246,7 @@ static void use_by_name(Dependencies *all, const Record *record)
 static void use_by_handle(Dependencies *all, const Record *record)
 {
     Op op = record->op;
-    /* A listing's next page needs the cookie from the page before. */
-    bool alone = (record_modifies(record) && !op_writes(op)) || op_changes_state(op) ||
-                 (record->flags & RECORD_CONTINUES);
+    bool alone = record_changes_anything(record) && !op_writes(op);
     use_whole(all, record->object, alone);
     if (record->other) {
         use_whole(all, record->other, false);

@@ -104,6 +104,7 @@ typedef enum RecordFlag {
     RECORD_LITERAL = 1 << 23,       /* WRITE whose data is `name2` */
     RECORD_ELSEWHERE = 1 << 24,     /* another engine sends it */
     RECORD_UNDOES = 1 << 25, /* puts a looped tree back; keeps the object order in any case */
+    RECORD_DONE_BEFORE = 1 << 26, /* the target shows its effect already: only its name is looked up */
 } RecordFlag;
 
 /* What only NFSv4 says. An NLM call has a `state` too, which stands for its owner on that file. */

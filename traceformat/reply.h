@@ -1,7 +1,6 @@
 /* A call and a reply, decoded and version-neutral. All bytes are views into the wire message. */
 #pragma once
 
-#include "rpc/xdr_cursor.h"
 #include "traceformat/record.h"
 
 enum { HANDLE_LIMIT = 128 };
@@ -13,7 +12,7 @@ typedef struct WireArguments {
     uint64_t cookie;   /* of a listing */
     uint64_t verifier; /* of a listing's cookie, or of an exclusive create */
     Nanos guard;       /* SETATTR's ctime */
-    Bytes data;        /* a decoded WRITE's data: as much of it as the message holds */
+    Bytes data;        /* of a WRITE: what a decoded one holds, or what to send if not generated */
 } WireArguments;
 
 typedef enum AttributeBit {
@@ -62,7 +61,7 @@ typedef struct ListedName {
 /* The entries of a READDIR reply, decoded on demand. Iterate over a copy. */
 typedef struct Listing {
     bool (*next)(struct Listing *listing, ListedName *entry); /* NULL when there are none */
-    XdrIn in;
+    ByteCursor in;
     void *context;
 } Listing;
 

@@ -62,3 +62,13 @@ void wrap_line(FILE *out, int indent, const char *format, ...)
     fputc('\n', line.stream);
     wrap_end(&line, out, indent);
 }
+
+void console_say(const char *format, ...)
+{
+    char line[2048];
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(line, sizeof line, format, arguments);
+    va_end(arguments);
+    wrap_line(stderr, 2, "nfsplay: %s", line);
+}

@@ -10,7 +10,10 @@ enum { LINE_WIDTH = 80 };
 /* Prints in one piece, and ends the line. What does not fit goes on after `indent` blanks. */
 void wrap_line(FILE *out, int indent, const char *format, ...) PRINTF_LIKE(3);
 
-/* The same for whole lines that are printed in pieces, to the stream that wrap_begin gives. */
+/* "nfsplay: " and such a line, on standard error. */
+void console_say(const char *format, ...) PRINTF_LIKE(1);
+
+/* Wraps whole lines that are printed in pieces, to the stream that wrap_begin gives. */
 typedef struct Wrapping {
     FILE *stream;
     char *text;

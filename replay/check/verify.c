@@ -24,13 +24,13 @@ typedef struct Phrase {
     char text[sizeof((Finding *)0)->expected];
 } Phrase;
 
-Verifier *verify_open(const Payload *payload, Version version)
+Verifier *verify_open(const Payload *payload, bool hides_owners)
 {
     Verifier *verifier = NEW(Verifier);
     pthread_mutex_init(&verifier->mutex, NULL);
     shadow_init(&verifier->shadow);
     verifier->payload = payload;
-    verifier->version = version;
+    verifier->hides_owners = hides_owners;
     return verifier;
 }
 
@@ -201,7 +201,7 @@ static void check_access(const Check *check, const ShadowNode *node, const Attri
     enum { NOBODY = 65534, CHECKED_BITS = ACCESSPERMS | S_ISVTX };
     const Capabilities *can = &check->adapter->can;
     uint32_t known = node->known & got->known;
-    bool hides = check->verifier->version != VERSION_3;
+    bool hides = check->verifier->hides_owners;
     if ((known & HAS_MODE) && !capabilities_need(can, ADAPT_NO_CHMOD) &&
         ((node->mode ^ got->mode) & CHECKED_BITS))
         report(check, "mode", phrase("%04o", node->mode & CHECKED_BITS),
@@ -370,7 +370,7 @@ void verify_report_status(Verifier *verifier, const Record *record, Status got, 
            phrase("%s", status_name(got).text));
 }
 
-static void check_reply(Verifier *verifier, const RoundTrip *trip, uint32_t play,
+static void check_reply(Verifier *verifier, const RoundTrip *trip, uint32_t epoch,
                         Findings *findings)
 {
     const Record *record = trip->record;
@@ -388,7 +388,7 @@ static void check_reply(Verifier *verifier, const RoundTrip *trip, uint32_t play
         done.length = done.op == OP_COPY ? reply->count : MIN(done.length, reply->count);
         done.how = reply->committed;
     }
-    shadow_apply(check.shadow, &done, verify_generation(record, play));
+    shadow_apply(check.shadow, &done, verify_generation(record, epoch));
     check_contents(&check);
     check_attributes(&check, done.object, &reply->object);
     const ShadowName *name =
@@ -397,10 +397,10 @@ static void check_reply(Verifier *verifier, const RoundTrip *trip, uint32_t play
         check_attributes(&check, done.subject, &reply->subject);
 }
 
-void verify_reply(Verifier *verifier, const RoundTrip *trip, uint32_t play, Findings *findings)
+void verify_reply(Verifier *verifier, const RoundTrip *trip, uint32_t epoch, Findings *findings)
 {
     pthread_mutex_lock(&verifier->mutex);
-    check_reply(verifier, trip, play, findings);
+    check_reply(verifier, trip, epoch, findings);
     pthread_mutex_unlock(&verifier->mutex);
 }
 

@@ -15,19 +15,19 @@ typedef struct Verifier {
     pthread_mutex_t mutex; /* the engines of one run share a verifier */
     Shadow shadow;
     const Payload *payload;
-    Version version; /* the target's */
+    bool hides_owners; /* as in Traits */
     uint64_t listings;
     uint64_t bytes;        /* compared so far */
     uint64_t unread_holes; /* bytes that were passed over in files above `whole_up_to` */
 } Verifier;
 
-Verifier *verify_open(const Payload *payload, Version version);
+Verifier *verify_open(const Payload *payload, bool hides_owners);
 void verify_close(Verifier *verifier);
 
 /* Which data a record writes. */
-static inline uint64_t verify_generation(const Record *record, uint32_t play)
+static inline uint64_t verify_generation(const Record *record, uint32_t epoch)
 {
-    return record->flags & RECORD_INITIAL ? 0 : (uint64_t)play << 44 | record->number;
+    return record->flags & RECORD_INITIAL ? 0 : (uint64_t)epoch << 44 | record->number;
 }
 
 /* One round trip that was made for a record. */
@@ -41,7 +41,7 @@ typedef struct RoundTrip {
 } RoundTrip;
 
 /* Checks the reply, and takes in what the call changed. */
-void verify_reply(Verifier *verifier, const RoundTrip *trip, uint32_t play, Findings *findings);
+void verify_reply(Verifier *verifier, const RoundTrip *trip, uint32_t epoch, Findings *findings);
 
 /* For a change whose reply is not at hand: it was made; it may have been; the server restarted. */
 void verify_note_done(Verifier *verifier, const Record *record, uint64_t generation);

@@ -1,9 +1,9 @@
-/* How many engines a play gets. */
+#include "replay/cluster/engine_count.h"
+
 #include <math.h>
 #include <sched.h>
 
-#include "replay/cluster/engine_group.h"
-#include "tools/cli/command.h"
+#include "base/console/wrap.h"
 
 enum {
     CORES_EACH = 3,
@@ -14,16 +14,12 @@ enum {
 /* One engine does several times this, but is then no longer punctual. */
 #define CALLS_A_SECOND_EACH 100000.0
 
-const char *team_cannot_split(const Export *export, const RunOptions *options, const Plan *plan)
+const char *engine_count_obstacle(const Export *export, const RunOptions *options)
 {
-    if (!options->splits_copies)
+ if (!options->splits_copies)
         return "this command gives out only whole copies";
     if (!engine_can_fork(export->engine))
         return "the target needs stand-ins, which one engine must keep track of";
-    if (plan->rounds)
-        return "--loop needs all of a copy in one engine";
-    if (options->verify && plan->pace == PACE_CLIENTS)
-        return "--verify with --pace clients needs all of a copy in one engine";
     return NULL;
 }
 
@@ -54,24 +50,26 @@ static uint64_t engines_by_default(const Export *export, const RunOptions *optio
                                    const Plan *plan)
 {
     cpu_set_t cores;
-    if (export->server || export->target.udp || options->verify ||
+    if (options->verify ||
         sched_getaffinity(0, sizeof cores, &cores) != 0)
         return 1;
     uint64_t most =
         MIN((uint64_t)CPU_COUNT(&cores) / CORES_EACH, options->depth / LEAST_DEPTH_EACH);
-    most = export->target.nconnect ? MIN(most, export->target.nconnect) : most;
+    uint32_t helpful = engine_backend(export->engine)->traits.most_engines;
+ most = helpful ? MIN(most, helpful) : most;
     return (uint64_t)fmin((double)most, engines_for_load(plan));
 }
 
-uint32_t team_choose_engines(const Export *export, const RunOptions *options, const Plan *plan,
+uint32_t engine_count_choose(const Export *export, const RunOptions *options, const Plan *plan,
                              uint32_t members)
 {
     uint64_t copies = plan->copies * plan->load_count;
     uint64_t clients = count_clients(plan) / members;
-    const char *obstacle = team_cannot_split(export, options, plan);
+    const char *obstacle = engine_count_obstacle(export, options);
     uint64_t usable = obstacle           ? copies
                       : options->engines ? clients
-                                         : MAX(copies, clients / LEAST_CLIENTS_EACH);
+                                         : plan->rounds ? copies /* each engine would follow every call */
+ : MAX(copies, clients / LEAST_CLIENTS_EACH);
     if (!engine_can_fork(export->engine) || (members > 1 && options->verify))
         usable = 1;
     uint64_t wanted =
@@ -79,7 +77,7 @@ uint32_t team_choose_engines(const Export *export, const RunOptions *options, co
     uint64_t engines = MAX(MIN(MIN(wanted, usable), options->depth), 1);
     static bool said;
     if (engines < options->engines && !options->quiet && !said)
-        command_say("only %u of the --engines can be used: %s", (unsigned)engines,
+        console_say("only %u of the --engines can be used: %s", (unsigned)engines,
                     engines < usable ? "each needs a --depth of 1 at least"
                     : obstacle       ? obstacle
                     : members > 1 && options->verify

@@ -3,15 +3,17 @@
 #include <pthread.h>
 #include <stdatomic.h>
 
+#include "base/console/wrap.h"
+#include "replay/cluster/engine_count.h"
 #include "replay/cluster/ranks.h"
 #include "replay/result/count.h"
 #include "replay/run/live_figures.h"
-#include "replay/schedule/clients/pacer.h"
 
 enum { SLOW_TO_PACE = 1000000 /* calls */ };
+#define SHOW_EVERY (100 * MILLISECOND)
 
-typedef struct TeamEngine {
-    Team *team;
+typedef struct GroupMember {
+    EngineGroup *group;
     Engine *engine;
     Shard shard;
     Play play;
@@ -19,316 +21,335 @@ typedef struct TeamEngine {
     Error error;
     pthread_t thread;
     PlayProgress progress;
-} TeamEngine;
+} GroupMember;
 
-struct Team {
+struct EngineGroup {
     Export *export;
     const RunOptions *options;
     const Plan *plan;
     const Streams *streams;
-    Lineup lineup;
+    Placement placement;
     Division division;
     atomic_bool stop;
 
     pthread_mutex_t mutex;
-    pthread_cond_t released;
-    BarrierStep step; /* that those who wait are at */
+    pthread_cond_t changed;
+    Gate gate; /* that those who wait are at */
     uint32_t waiting;
     uint32_t playing;
-    uint64_t round;
-    const TeamEngine *first_to_fail;
+    bool awaits_ranks; /* all of this rank's engines are at the gate */
+    const GroupMember *first_to_fail;
     LiveFigures live;
-    TeamEngine engines[];
+    GroupMember engines[];
 };
 
-#define TEAM_EACH(own, team) \
-    for (TeamEngine *own = (team)->engines; own < (team)->engines + (team)->lineup.engines; own++)
+#define MEMBER_EACH(own, group)                                                                    \
+    for (GroupMember *own = (group)->engines; own < (group)->engines + (group)->placement.engines; \
+         own++)
 
 static void screen(void *engine, Record *record)
 {
     engine_screen(engine, record);
 }
 
-/* Whole copies cost no notes, so they are preferred wherever they divide evenly enough. */
-static bool divide(Team *team, uint32_t shards, Error *error)
+/* Engines that own whole copies need not message each other, so that is preferred wherever copies
+ * divide evenly enough. */
+static bool divide(EngineGroup *group, uint32_t shards, Error *error)
 {
     enum { ENOUGH_COPIES_EACH = 4 };
-    const Streams *streams = team->streams;
-    bool divides_evenly = streams->count % shards == 0 ||
-                          streams->count >= ENOUGH_COPIES_EACH * shards ||
-                          (!team->options->engines && streams->count > shards);
-    if (team->lineup.members == 1 &&
-        (divides_evenly || team_cannot_split(team->export, team->options, team->plan))) {
-        division_by_copies(&team->division, streams, shards);
+    const Plan *plan = group->plan;
+    uint64_t copies = plan->copies * plan->load_count;
+    bool divides_evenly = copies % shards == 0 || copies >= (uint64_t)ENOUGH_COPIES_EACH * shards ||
+                          (!group->options->engines && copies > shards);
+    if (group->placement.members == 1 &&
+        (divides_evenly || engine_count_obstacle(group->export, group->options))) {
+        division_by_copies(&group->division, group->streams, shards);
         return true;
     }
-    bool tells_all = team->options->verify || team->plan->order == ORDER_CAPTURED;
-    return division_by_clients(&team->division, streams, shards, tells_all, screen,
-                               team->export->engine, error);
+    /* A round ends when all of its calls have, whatever they share. */
+    bool tells_all = group->options->verify || plan->order == ORDER_CAPTURED || plan->rounds;
+    return division_by_clients(&group->division, group->streams, shards, tells_all, screen,
+                               group->export->engine, error);
 }
 
-Team *team_open(Export *export, const RunOptions *options, const Plan *plan, const Streams *streams,
-                Lineup lineup, Error *error)
+EngineGroup *engine_group_open(Export *export, const RunOptions *options, const Plan *plan,
+                               const Streams *streams, Placement placement, Error *error)
 {
-    Team *team = memory_alloc(1, sizeof *team + lineup.engines * sizeof(TeamEngine));
-    *team = (Team){export,
-                   options,
-                   plan,
-                   streams,
-                   lineup,
-                   .mutex = PTHREAD_MUTEX_INITIALIZER,
-                   .released = PTHREAD_COND_INITIALIZER};
-    uint32_t shards = lineup.engines * lineup.members;
-    bool opened = shards == 1 || divide(team, shards, error);
-    for (uint32_t i = 0; opened && i < lineup.engines; i++) {
-        TeamEngine *own = &team->engines[i];
-        own->team = team;
+    EngineGroup *group = memory_alloc(1, sizeof *group + placement.engines * sizeof(GroupMember));
+    *group = (EngineGroup){export,
+                           options,
+                           plan,
+                           streams,
+                           placement,
+                           .mutex = PTHREAD_MUTEX_INITIALIZER,
+                           .changed = PTHREAD_COND_INITIALIZER};
+    uint32_t shards = placement.engines * placement.members;
+    bool opened = shards == 1 || divide(group, shards, error);
+    for (uint32_t i = 0; opened && i < placement.engines; i++) {
+        GroupMember *own = &group->engines[i];
+        own->group = group;
         own->shard =
-            (Shard){shards > 1 ? &team->division : NULL, i * lineup.members + lineup.member};
-        own->engine = lineup.engines == 1 ? export->engine
-                                          : engine_fork(export->engine, i, lineup.engines, error);
+            (Shard){shards > 1 ? &group->division : NULL, i * placement.members + placement.member};
+        own->engine = placement.engines == 1
+                          ? export->engine
+                          : engine_fork(export->engine, i, placement.engines, error);
         opened = own->engine != NULL;
-        if (opened)
-            engine_set_lanes(own->engine, team->division.lane_of);
     }
     if (opened)
-        return team;
-    team_close(team);
+        return group;
+    engine_group_close(group);
     return NULL;
 }
 
-void team_close(Team *team)
+void engine_group_close(EngineGroup *group)
 {
-    if (!team)
+    if (!group)
         return;
-    engine_set_lanes(team->export->engine, NULL);
-    TEAM_EACH(own, team)
-        if (own->engine && own->engine != team->export->engine)
-            engine_join(team->export->engine, own->engine);
-    division_free(&team->division);
-    free(team);
+    Backend *backend = engine_backend(group->export->engine);
+    if (group->placement.engines == 1 && group->division.lane_of) /* which are freed below */
+        backend->connect(backend, &(ClientSet){1}, &(Error){0});
+    MEMBER_EACH(own, group)
+        if (own->engine && own->engine != group->export->engine)
+            engine_join(group->export->engine, own->engine);
+    division_free(&group->division);
+    free(group);
 }
 
 /* A protocol with state sets each client up at its first call, and a server that was restarted
  * has dropped its connections. Neither may be put right while the clock runs. */
-static bool introduce(const Team *team, const TeamEngine *own, SideServices uses, Error *error)
+static bool introduce(const EngineGroup *group, const GroupMember *own, SideServices uses,
+                      Error *error)
 {
     ARRAY(Record) pings = {0};
-    for (uint32_t client = 0; client < team->streams->clients; client++)
+    for (uint32_t client = 0; client < group->streams->clients; client++)
         if (shard_has_client(own->shard, client))
             ARRAY_PUSH(&pings,
                        (Record){.op = OP_NULL, .flags = RECORD_UNMEASURED, .client = client});
+    Backend *backend = engine_backend(own->engine);
+    const Play play = {.leeway = LEEWAY_FRESH, .tolerate = tolerate_nothing};
     bool introduced =
-        engine_connect(own->engine, (uint32_t)pings.count, uses, error) &&
-        ((team->export->target.version == VERSION_3 && !team->options->before_measure) ||
-         engine_play_list(own->engine, (Play){.purpose = PURPOSE_BUILD}, pings.items, pings.count,
-                          error));
+        backend->connect(
+            backend, &(ClientSet){(uint32_t)pings.count, group->division.lane_of, uses}, error) &&
+        ((!backend->traits.sets_clients_up && !group->options->before_measure) ||
+         engine_play_list(own->engine, play, pings.items, pings.count, error));
     ARRAY_FREE(&pings);
     return introduced;
 }
 
-bool team_introduce(Team *team, Error *error)
+bool engine_group_connect(EngineGroup *group, Error *error)
 {
     SideServices uses = {0};
-    for (size_t i = 0; i < team->plan->load_count; i++) {
-        uses.acls |= team->plan->loads[i]->uses.acls;
-        uses.locks |= team->plan->loads[i]->uses.locks;
+    for (size_t i = 0; i < group->plan->load_count; i++) {
+        uses.acls |= group->plan->loads[i]->uses.acls;
+        uses.locks |= group->plan->loads[i]->uses.locks;
     }
-    TEAM_EACH(own, team)
-        if (!introduce(team, own, uses, error))
+    MEMBER_EACH(own, group)
+        if (!introduce(group, own, uses, error))
             return false;
     return true;
 }
 
-/* The last engine to come, or to end its play instead, meets the other ranks for all. */
-static void release_if_all_wait(Team *team)
+static void open_gates(EngineGroup *group)
 {
-    if (team->waiting == 0 || team->waiting < team->playing)
+    group->waiting = 0;
+    group->awaits_ranks = false;
+    MEMBER_EACH(own, group)
+        engine_open_gate(own->engine);
+}
+
+/* An engine that has ended its play counts as having come. Only the supervising thread may wait for
+ * other ranks, since an engine must keep its leases and its heartbeat up meanwhile. */
+static void release_if_all_wait(EngineGroup *group)
+{
+    if (group->waiting == 0 || group->waiting < group->playing || group->awaits_ranks)
         return;
-    if (!team->stop)
-        ranks_line_up(team->step);
-    team->waiting = 0;
-    team->round++;
-    pthread_cond_broadcast(&team->released);
+    if (ranks->count == 1 || group->stop) {
+        open_gates(group);
+    } else {
+        group->awaits_ranks = true;
+        pthread_cond_signal(&group->changed);
+    }
 }
 
-static void line_up(Team *team, BarrierStep step)
+static void arrive(void *own, Gate gate)
 {
-    pthread_mutex_lock(&team->mutex);
-    uint64_t round = team->round;
-    team->step = step;
-    team->waiting++;
-    release_if_all_wait(team);
-    while (team->round == round)
-        pthread_cond_wait(&team->released, &team->mutex);
-    pthread_mutex_unlock(&team->mutex);
+    EngineGroup *group = ((GroupMember *)own)->group;
+    pthread_mutex_lock(&group->mutex);
+    group->gate = gate;
+    group->waiting++;
+    release_if_all_wait(group);
+    pthread_mutex_unlock(&group->mutex);
 }
 
-static void start_together(void *own)
+static void note_progress(void *context, const PlayProgress *progress)
 {
-    line_up(((TeamEngine *)own)->team, STEP_START);
+    GroupMember *own = context;
+    pthread_mutex_lock(&own->group->mutex);
+    own->progress = *progress;
+    pthread_mutex_unlock(&own->group->mutex);
 }
 
-static void measure_together(void *own)
+static void deliver(void *group, uint32_t engine, Bytes messages)
 {
-    line_up(((TeamEngine *)own)->team, STEP_MEASURE);
+    if (engine < ((EngineGroup *)group)->placement.engines)
+        engine_deliver(((EngineGroup *)group)->engines[engine].engine, messages);
 }
 
-static void show_progress(void *context, const PlayProgress *progress)
+static void post(void *own, uint32_t shard, Bytes messages)
 {
-    Team *team = ((TeamEngine *)context)->team;
-    PlayProgress sum = {0};
-    pthread_mutex_lock(&team->mutex);
-    ((TeamEngine *)context)->progress = *progress;
-    TEAM_EACH(own, team)
-        play_progress_add(&sum, &own->progress);
-    live_show(&team->live, &sum);
-    pthread_mutex_unlock(&team->mutex);
-}
-
-static void deliver(void *team, uint32_t engine, Bytes notes)
-{
-    if (engine < ((Team *)team)->lineup.engines)
-        engine_deliver(((Team *)team)->engines[engine].engine, notes);
-}
-
-static void post(void *own, uint32_t shard, Bytes notes)
-{
-    Team *team = ((TeamEngine *)own)->team;
-    const Lineup *lineup = &team->lineup;
-    uint32_t member = shard % lineup->members;
-    if (member == lineup->member)
-        deliver(team, shard / lineup->members, notes);
+    EngineGroup *group = ((GroupMember *)own)->group;
+    const Placement *placement = &group->placement;
+    uint32_t member = shard % placement->members;
+    if (member == placement->member)
+        deliver(group, shard / placement->members, messages);
     else
-        ranks->post(lineup->first_rank + member * lineup->rank_step, shard / lineup->members,
-                    notes);
+        ranks->post(placement->first_rank + member * placement->rank_step,
+                    shard / placement->members, messages);
 }
 
-static bool prepare_play(TeamEngine *own, struct Verifier *verifier, Error *error)
+static bool prepare_play(GroupMember *own, struct Verifier *verifier, uint32_t data_epoch,
+                         Error *error)
 {
-    const Team *team = own->team;
-    const Plan *plan = team->plan;
-    bool paced = plan->pace == PACE_CLIENTS;
+    EngineGroup *group = own->group;
+    const Plan *plan = group->plan;
     own->play = (Play){
-        .source = paced ? NULL : shard_open_source(own->shard, team->streams, plan, error),
-        .pacer = paced ? pacer_open(team->streams, plan, own->shard, error) : NULL,
-        .rules = {.by_locks = (plan->order == ORDER_OBJECT && !paced) || verifier,
-                  .by_dependencies = plan->order != ORDER_OBJECT || paced || plan->twins,
-                  .strict = verifier},
-        .timed = plan->speed != SPEED_MAX,
-        .timed_warmup = plan->paces_warmup && !paced,
-        .warmup = plan->full_speed_warmup,
-        .duration = plan->duration,
+        .leeway = LEEWAY_MEASURED,
+        .stop = &group->stop,
         .verifier = verifier,
+        .verifies_peers = verifier && group->placement.members > 1,
+        .data_epoch = data_epoch,
         .first_copy = plan->first_copy,
-        .shard = own->shard,
+        .tolerate = tolerate_unless_full,
+        .progress = note_progress,
+        .arrive = arrive,
         .post = post,
-        .verifies_peers = verifier && team->lineup.members > 1,
-        .stop = &team->stop,
-        .ready = start_together,
-        .warmed = measure_together,
-        .progress = show_progress,
         .context = own,
     };
     if (plan->loads[0]->client_hosts)
-        own->play.clients = memory_alloc(team->streams->clients, sizeof *own->play.clients);
-    return own->play.source || own->play.pacer;
+        own->play.clients = memory_alloc(group->streams->clients, sizeof *own->play.clients);
+    return schedule_open(&own->play.schedule, plan, group->streams, own->shard, verifier != NULL,
+                         error);
 }
 
-static void end_play(TeamEngine *own, bool played)
+static void end_play(GroupMember *own, bool played)
 {
-    Team *team = own->team;
-    pthread_mutex_lock(&team->mutex);
-    if (!played && !team->first_to_fail)
-        team->first_to_fail = own;
-    team->stop |= !played;
-    team->playing--;
-    release_if_all_wait(team);
-    pthread_mutex_unlock(&team->mutex);
+    EngineGroup *group = own->group;
+    pthread_mutex_lock(&group->mutex);
+    if (!played && !group->first_to_fail)
+        group->first_to_fail = own;
+    group->stop |= !played;
+    group->playing--;
+    release_if_all_wait(group);
+    pthread_cond_signal(&group->changed);
+    pthread_mutex_unlock(&group->mutex);
 }
 
 static void *run_engine(void *argument)
 {
-    TeamEngine *own = argument;
+    GroupMember *own = argument;
     end_play(own, engine_play(own->engine, &own->play, own->result, &own->error));
     return NULL;
 }
 
-static bool run_engines(Team *team, Error *error)
+/* Shows the figures and meets the other ranks, so that no engine waits on a terminal or a rank. */
+static void supervise(EngineGroup *group)
 {
-    uint32_t started = 1;
-    team->playing = team->lineup.engines;
-    while (started < team->lineup.engines &&
-           pthread_create(&team->engines[started].thread, NULL, run_engine,
-                          &team->engines[started]) == 0)
-        started++;
-    for (TeamEngine *own = team->engines + started; own < team->engines + team->lineup.engines;
-         own++)
-        end_play(own, error_set(&own->error, "cannot start a thread for each of the --engines"));
-    run_engine(team->engines);
-    while (--started > 0)
-        pthread_join(team->engines[started].thread, NULL);
-    if (team->first_to_fail)
-        *error = team->first_to_fail->error;
-    return !team->first_to_fail;
+    pthread_mutex_lock(&group->mutex);
+    while (group->playing > 0) {
+        const struct timespec next = clock_timespec(clock_now() + SHOW_EVERY);
+        if (!group->awaits_ranks)
+            pthread_cond_clockwait(&group->changed, &group->mutex, CLOCK_MONOTONIC, &next);
+        bool meets = group->awaits_ranks;
+        BarrierStep step = group->gate == GATE_START ? STEP_START : STEP_MEASURE;
+        PlayProgress sum = {0};
+        MEMBER_EACH(own, group)
+            play_progress_add(&sum, &own->progress);
+        pthread_mutex_unlock(&group->mutex);
+        if (meets)
+            ranks_line_up(step);
+        else
+            live_show(&group->live, &sum);
+        pthread_mutex_lock(&group->mutex);
+        if (meets)
+            open_gates(group);
+    }
+    pthread_mutex_unlock(&group->mutex);
 }
 
-static void sum_up(const Team *team, TeamEngine *own, Result *sum)
+static bool run_engines(EngineGroup *group, Error *error)
+{
+    uint32_t started = 0;
+    group->playing = group->placement.engines;
+    while (started < group->placement.engines &&
+           pthread_create(&group->engines[started].thread, NULL, run_engine,
+                          &group->engines[started]) == 0)
+        started++;
+    for (GroupMember *own = group->engines + started;
+         own < group->engines + group->placement.engines; own++)
+        end_play(own, error_set(&own->error, "cannot start a thread for each of the --engines"));
+    supervise(group);
+    while (started-- > 0)
+        pthread_join(group->engines[started].thread, NULL);
+    if (group->first_to_fail)
+        *error = group->first_to_fail->error;
+    return !group->first_to_fail;
+}
+
+static void sum_up(const EngineGroup *group, GroupMember *own, Result *sum)
 {
     if (own->play.clients)
-        count_clients(own->result, own->play.clients, team->streams);
+        count_clients(own->result, own->play.clients, group->streams);
     if (own->result != sum) {
         result_merge(sum, own->result);
         free(own->result);
     }
     free(own->play.clients);
-    if (own->play.source)
-        own->play.source->close(own->play.source);
-    pacer_close(own->play.pacer);
+    schedule_close(&own->play.schedule);
 }
 
-static LiveFigures start_live_figures(const Team *team)
+static LiveFigures start_live_figures(const EngineGroup *group)
 {
-    const Plan *plan = team->plan;
-    LiveFigures live = live_start(team->options->interval, team->options->quiet);
-    live.limit = plan->duration;
+    const Plan *plan = group->plan;
+    LiveFigures live = live_start(group->options->interval, group->options->quiet);
+    live.limit = plan_time_limit(plan);
     bool by_clock = plan->speed != SPEED_MAX && plan->pace == PACE_CLOCK && plan->max_gap == 0;
-    for (uint32_t i = 0; i < team->streams->count && !plan->rounds; i++) {
-        const Load *load = team->streams->items[i].load;
-        live.meter.records += load->calls / team->lineup.members;
+    for (uint32_t i = 0; i < group->streams->count && !plan->rounds; i++) {
+        const Load *load = group->streams->items[i].load;
+        live.meter.records += load->calls / group->placement.members;
         double length = by_clock ? (double)(load->duration - plan->warmup) / plan->speed : 0;
         live.planned = MAX(live.planned, (Nanos)MIN(length, (double)NEVER));
     }
     return live;
 }
 
-bool team_play(Team *team, struct Verifier *verifier, Result *result, Error *error)
+bool engine_group_play(EngineGroup *group, struct Verifier *verifier, uint32_t data_epoch,
+                       Result *result, Error *error)
 {
-    const Plan *plan = team->plan;
-    team->live = start_live_figures(team);
-    if (plan->pace == PACE_CLIENTS && !team->options->quiet &&
-        team->live.meter.records / plan->copies > SLOW_TO_PACE)
-        command_say("working out which reply set off each call");
+    const Plan *plan = group->plan;
+    group->live = start_live_figures(group);
+    if (plan->pace == PACE_CLIENTS && !group->options->quiet &&
+        group->live.meter.records / plan->copies > SLOW_TO_PACE)
+        console_say("working out which reply set off each call");
     bool played = true;
-    TEAM_EACH(own, team) {
-        own->result = own == team->engines ? result : NEW(Result);
-        played = played && prepare_play(own, verifier, error);
+    MEMBER_EACH(own, group) {
+        own->result = own == group->engines ? result : NEW(Result);
+        played = played && prepare_play(own, verifier, data_epoch, error);
     }
     bool listens =
-        played && team->lineup.members > 1 && (played = ranks->listen(deliver, team, error));
-    played = played && run_engines(team, error);
+        played && group->placement.members > 1 && (played = ranks->listen(deliver, group, error));
+    played = played && run_engines(group, error);
     if (listens)
         ranks->listen(NULL, NULL, error);
-    TEAM_EACH(own, team)
-        sum_up(team, own, result);
+    MEMBER_EACH(own, group)
+        sum_up(group, own, result);
     const PlayProgress end = play_progress_of(result);
-    live_end(&team->live, &end);
+    live_end(&group->live, &end);
     result->load_kind = plan->loads[0]->kind;
     if (result->depth > 0) {
-        result->depth = (uint32_t)team->options->depth;
-        result->engines = team->lineup.engines;
+        result->depth = (uint32_t)group->options->depth;
+        result->engines = group->placement.engines;
         result_judge_limit(result);
     }
-    count_omissions(result, team->streams);
+    count_omissions(result, group->streams);
     return played;
 }

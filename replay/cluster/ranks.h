@@ -4,7 +4,8 @@
 
 #include "base/clock.h"
 #include "base/common.h"
-#include "tools/cli/command.h"
+#include "base/error.h"
+#include "base/exit.h"
 
 /* In the order in which a run passes them. */
 typedef enum BarrierStep {

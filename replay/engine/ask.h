@@ -3,7 +3,10 @@
 
 #include "replay/engine/engine.h"
 
-/* `play` gives all but the source and the rules. Records are numbered from 1. */
+/* Every fault ends the play; or only one that shows the export to be full. */
+FaultPolicy tolerate_nothing, tolerate_unless_full;
+
+/* `play` gives all but the schedule. Records are numbered from 1. */
 bool engine_play_list(Engine *engine, Play play, const Record *records, size_t count, Error *error);
 
 /* What is kept of a reply. */

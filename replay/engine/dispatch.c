@@ -3,169 +3,143 @@
 #include "replay/engine/parts.h"
 
 enum {
-    /* A turn ends after this many bytes, so that replies are not left waiting behind it. */
-    TURN_BYTES = 256 * 1024,
-    /* More than this in flight overflows a server's UDP buffer, and we would measure our own
-     * retransmissions. */
-    UDP_WEIGHT_LIMIT = 128 * 1024,
+    TURN_STEPS = 4096, /* so that records which are only skipped do not keep the clock unread */
+    /* Of the records that are overdue when the time is up. A load far beyond the server's reach has
+     * billions, so the number of the rest is estimated. */
+    MOST_COUNTED = 1 << 21,
 };
 
 /* Records that were due in time may still go out for this long after it is up. */
 #define CUT_OFF_GRACE (100 * MILLISECOND)
 
-static void flush(Engine *engine)
+static const Schedule *schedule_of(const Engine *engine)
 {
-    if (!engine->connections.unflushed)
-        return;
-    if (engine->schedule.starved_since && engine->playback.phase == PHASE_MEASURING)
-        engine->counter.result->starved += clock_now() - engine->schedule.starved_since;
-    connections_flush(&engine->connections, engine->pool.in_flight <= 2);
+    return &engine->playback.play.schedule;
 }
 
 static bool has_capacity(const Engine *engine)
 {
-    return engine->pool.in_flight < engine->options.depth &&
-           engine->pool.weight < UDP_WEIGHT_LIMIT &&
-           engine->pool.followers <= FOLLOWER_CALLS - CHAIN_LIMIT;
+    return engine->pool.in_flight < engine->options.depth && !engine->backend->status.is_full &&
+           engine->pool.followers <= FOLLOWER_REQUESTS - CHAIN_LIMIT;
 }
 
-static void check_the_time(Engine *engine, Nanos now)
+Nanos dispatch_end_time(const Engine *engine)
 {
-    Playback *playback = &engine->playback;
-    if (playback->phase != PHASE_MEASURING || playback->play.duration == 0)
-        return;
-    Nanos end = engine->counter.start + playback->play.duration +
-                (playback->play.timed ? CUT_OFF_GRACE : 0);
-    if (now < end)
-        engine->schedule.next_due = end;
-    else
-        engine_enter(engine, playback->play.timed ? PHASE_CUTTING : PHASE_DRAINING, now);
+    const Schedule *schedule = schedule_of(engine);
+    if (engine->playback.phase != PHASE_MEASURING || schedule->duration == 0)
+        return NO_DEADLINE;
+    return engine->counter.start + schedule->duration + (schedule->timed ? CUT_OFF_GRACE : 0);
 }
 
 /* The measurement starts when the warm-up's last reply is in. */
 static bool may_leave_warm_up(Engine *engine, Nanos now)
 {
-    if (engine->queue.unfinished > 0 || !engine_leave_warm_up(engine))
+    if (engine->playback.phase > PHASE_WARMING)
+        return true;
+    if (engine->queue.unfinished > 0 || !engine_pass_gate(engine, GATE_MEASURE))
         return false;
     engine_enter(engine, PHASE_MEASURING, now);
-    check_the_time(engine, now);
     return true;
+}
+
+static bool is_beyond_duration(const Engine *engine, Nanos time)
+{
+    return schedule_of(engine)->duration && time >= schedule_of(engine)->duration;
 }
 
 /* Whether a record that is planned for this time may go. */
 static bool is_due(Engine *engine, Nanos time, Nanos now)
 {
     const Playback *playback = &engine->playback;
-    Schedule *schedule = &engine->schedule;
+    const Schedule *schedule = schedule_of(engine);
+    Dispatcher *dispatcher = &engine->dispatcher;
     bool warming = playback->phase == PHASE_WARMING;
-    if (!playback->play.timed || (warming && !playback->play.timed_warmup))
+    if (!schedule->timed || (warming && !schedule->timed_warmup))
         return true;
-    schedule->beyond_duration =
-        !warming && playback->play.duration && time >= playback->play.duration;
-    if (schedule->beyond_duration)
-        return false;
+    dispatcher->beyond_duration = !warming && is_beyond_duration(engine, time);
+    if (dispatcher->beyond_duration)
+        return playback->phase >= PHASE_CUTTING && peers_have_backlog(engine);
     Nanos due = (warming ? playback->warming_since : engine->counter.start) + time;
     if (due > now)
-        schedule->next_due = MIN(schedule->next_due, due);
+        dispatcher->next_due = due;
     return due <= now;
-}
-
-static bool paced_call_is_due(Engine *engine, Nanos now)
-{
-    const Pacer *pacer = engine->playback.play.pacer;
-    Nanos due = pacer_next_due(pacer);
-    engine->intake.ended = due == NEVER;
-    bool leaves_warm_up = engine->playback.phase == PHASE_WARMING && !pacer_is_warming(pacer);
-    return due < NEVER && (!leaves_warm_up || may_leave_warm_up(engine, now)) &&
-           is_due(engine, due, now);
 }
 
 /* WAIT_COUNT when the next record may be admitted. */
 static Wait hindrance(Engine *engine, Nanos now)
 {
-    Playback *playback = &engine->playback;
+    const Playback *playback = &engine->playback;
     const Queue *queue = &engine->queue;
+    if (playback->phase >= PHASE_DRAINING && !peers_have_backlog(engine))
+        return WAIT_NONE;
     Wait idle = queue->blocked > 0 ? WAIT_DEPENDENCIES : WAIT_NONE;
-    if (queue->admitted == engine->intake.stored && playback->play.pacer) {
-        if (!paced_call_is_due(engine, now))
-            return idle;
-        if (playback->phase != PHASE_CUTTING && !has_capacity(engine))
-            return WAIT_SERVER;
-        intake_take_paced(engine, now);
+    Upcoming next = intake_peek(&engine->intake, engine_elapsed(engine, now));
+    engine->dispatcher.supply = next.supply;
+    if (engine->intake.next == NEXT_FAILED) {
+        *engine_fail(engine, now) = engine->intake.handover->error;
+        return WAIT_NONE;
     }
-    /* Half of the ring at a time: the IO thread wakes seldom, and is never late. */
-    if (!playback->play.pacer && !engine->intake.ended &&
-        (queue->admitted == engine->intake.stored ||
-         engine->intake.granted - queue->admitted <= queue->spare / 2))
-        intake_fetch(engine, now);
-    if (queue->admitted == engine->intake.stored)
-        return engine->intake.ended ? idle : WAIT_SOURCE;
-    Record *record = &queue_at(queue, queue->admitted)->record;
-    if (playback->phase == PHASE_WARMING && now - playback->warming_since < playback->play.warmup)
-        record->flags |= RECORD_UNMEASURED;
-    if (playback->phase == PHASE_WARMING && !(record->flags & RECORD_UNMEASURED) &&
-        !may_leave_warm_up(engine, now))
-        return idle;
-    if (!is_due(engine, record->time, now))
+    if (next.supply == SUPPLY_READING || next.supply == SUPPLY_ENDED)
+        return next.supply == SUPPLY_READING ? WAIT_SOURCE : idle;
+    if (playback->phase == PHASE_WARMING && now - playback->warming_since < schedule_of(engine)->warmup) {
+        queue_at(queue, queue->admitted)->record.flags |= RECORD_UNMEASURED;
+        next.warming = true;
+    }
+    if ((!next.warming && !may_leave_warm_up(engine, now)) || next.supply != SUPPLY_READY || !is_due(engine, next.time, now))
         return idle;
     if (queue_window_is_full(queue))
         return has_capacity(engine) ? WAIT_WINDOW : WAIT_SERVER;
-    return playback->phase == PHASE_CUTTING || has_capacity(engine) ? WAIT_COUNT : WAIT_SERVER;
+    return playback->phase >= PHASE_CUTTING || has_capacity(engine) ? WAIT_COUNT : WAIT_SERVER;
 }
 
 /* False if the window has no room for the whole of a COMPOUND. */
 static bool admit(Engine *engine, Nanos now)
 {
-    Schedule *schedule = &engine->schedule;
-    Playback *playback = &engine->playback;
+    Dispatcher *dispatcher = &engine->dispatcher;
     Queue *queue = &engine->queue;
+    if (schedule_of(engine)->peek)
+        intake_take(&engine->intake);
     queue_prefetch(queue, queue->admitted, engine->intake.stored, false);
-    Pending *pending = engine->protocol->joins_chains
+    Pending *pending = engine->view.traits.joins_chains
                            ? queue_admit_chain(queue, engine->intake.stored)
                            : queue_admit(queue);
     if (!pending)
         return false;
-    Nanos time = pending->record.time;
+    Nanos time = dispatcher->last_admitted = pending->record.time;
     pending->admitted_at = now;
-    if (playback->play.timed && playback->phase == PHASE_MEASURING) {
-        bool hindered = schedule->wait == WAIT_SERVER || schedule->was_full;
+    if (schedule_of(engine)->timed && engine->playback.phase == PHASE_MEASURING) {
+        bool hindered = dispatcher->wait == WAIT_SERVER || dispatcher->was_full;
         if (!hindered && !(pending->record.flags & RECORD_ELSEWHERE))
             engine->counter.result->own_lateness +=
-                (double)(now - MAX(engine->counter.start + time, schedule->unhindered_since));
-        schedule->last_due = time;
+                (double)(now - MAX(engine->counter.start + time, dispatcher->unhindered_since));
+        dispatcher->last_due = MAX(dispatcher->last_due, time);
     }
     return true;
 }
 
-static void finish_here(Engine *engine, Pending *pending, Nanos now)
+void dispatch_release(Engine *engine, Pending *pending, bool answered, Nanos now)
 {
-    Pacer *pacer = engine->playback.play.pacer;
+    const Schedule *schedule = schedule_of(engine);
     const Pending *last = pending;
-    while (pacer && last->followers > 0)
+    while (schedule->finish && last->followers > 0)
         last = queue_after(&engine->queue, last);
     Error error;
-    bool answered = engine->counter.last_finish == now;
-    if (last->ticket &&
-        !pacer_finish(pacer, last->ticket, engine_elapsed(engine, now), answered, &error))
+    if (last->ticket && !schedule->finish(schedule->records, last->ticket, engine_elapsed(engine, now), answered, &error))
         *engine_fail(engine, now) = error;
     queue_finish(&engine->queue, pending);
-}
-
-void dispatch_finish(Engine *engine, Pending *pending, Nanos now)
-{
-    if (engine_shares(engine))
-        peers_tell(engine, pending);
-    finish_here(engine, pending, now);
 }
 
 /* No other engine hears of it, so none sends what depends on it. */
 static void abandon(Engine *engine, Pending *pending, Nanos now)
 {
-    bool is_own = !(pending->record.flags & RECORD_ELSEWHERE);
-    engine->schedule.abandoned |= is_own;
-    if (engine->playback.play.timed && is_own)
-        complete_skipped(engine, &pending->record, SKIP_CUT_OFF);
-    finish_here(engine, pending, now);
+    Dispatcher *dispatcher = &engine->dispatcher;
+    if (schedule_of(engine)->timed && !is_beyond_duration(engine, pending->record.time))
+        count_skipped(&engine->counter, &pending->record, SKIP_CUT_OFF);
+    if (++dispatcher->abandoned == MOST_COUNTED && engine->playback.phase == PHASE_CUTTING) {
+        dispatcher->stopped_counting = true;
+        engine_enter(engine, PHASE_DRAINING, now);
+    }
+    dispatch_release(engine, pending, false, now);
 }
 
 static void start(Engine *engine, Pending *pending, Nanos now)
@@ -177,22 +151,22 @@ static void start(Engine *engine, Pending *pending, Nanos now)
     call_start(engine, pending, now);
 }
 
+
 /* Returns what stopped it; WAIT_COUNT if only the end of its turn did. */
 static Wait dispatch(Engine *engine, Nanos now)
 {
-    Playback *playback = &engine->playback;
-    while (engine->connections.unflushed_bytes < TURN_BYTES) {
+    for (unsigned step = 0; step < TURN_STEPS && !engine->backend->status.wants_flush; step++) {
         const Pending *next = queue_peek(&engine->queue);
         if (!next) {
-            Wait wait = playback->phase >= PHASE_DRAINING ? WAIT_NONE : hindrance(engine, now);
+            Wait wait = hindrance(engine, now);
             if (wait != WAIT_COUNT)
                 return wait;
             if (!admit(engine, now))
                 return WAIT_WINDOW;
-        } else if (playback->phase >= PHASE_CUTTING) {
-            abandon(engine, queue_take(&engine->queue), now);
         } else if (next->record.flags & RECORD_ELSEWHERE) {
             peers_start(engine, queue_take(&engine->queue), now);
+        } else if (engine->playback.phase >= PHASE_CUTTING) {
+            abandon(engine, queue_take(&engine->queue), now);
         } else if (has_capacity(engine)) {
             start(engine, queue_take(&engine->queue), now);
         } else {
@@ -202,76 +176,92 @@ static Wait dispatch(Engine *engine, Nanos now)
     return WAIT_COUNT;
 }
 
+static void flush(Engine *engine)
+{
+    Backend *backend = engine->backend;
+    Dispatcher *dispatcher = &engine->dispatcher;
+    if (dispatcher->starved_since && backend->status.has_unflushed && engine->playback.phase == PHASE_MEASURING)
+        engine->counter.result->starved += backend->now(backend) - dispatcher->starved_since;
+    dispatcher->starved_since = 0;
+    dispatcher->replies_since_turn = 0;
+    backend->flush(backend);
+}
+
 static bool waits_for_peers(const Engine *engine)
 {
-    const Pacer *pacer = engine->playback.play.pacer;
-    if (!engine_shares(engine) || engine->pool.in_flight > 0)
-        return false;
-    return pacer ? pacer_next_due(pacer) == NEVER : table_count(&engine->peers.waiting) > 0;
+    return engine_shares(engine) && engine->pool.in_flight == 0 &&
+           (engine->dispatcher.supply == SUPPLY_WAITING || table_count(&engine->peers.waiting) > 0);
 }
 
 static void note_wait(Engine *engine, Wait wait, Nanos now)
 {
-    Schedule *schedule = &engine->schedule;
-    if (engine->playback.phase == PHASE_MEASURING && now > schedule->wait_since &&
+    Dispatcher *dispatcher = &engine->dispatcher;
+ const BackendStatus *status = &engine->backend->status;
+    if (engine->playback.phase == PHASE_MEASURING && now > dispatcher->wait_since &&
         !engine->peers.has_left) {
-        engine->counter.result->waits[schedule->wait] += now - schedule->wait_since;
-        engine->counter.result->at_limit += schedule->at_limit ? now - schedule->wait_since : 0;
+        engine->counter.result->waits[dispatcher->wait] += now - dispatcher->wait_since;
+        engine->counter.result->at_limit += dispatcher->at_limit ? now - dispatcher->wait_since : 0;
         engine->counter.result->short_of_slots +=
-            schedule->short_of_slots ? now - schedule->wait_since : 0;
-        schedule->wait_since = now;
+            dispatcher->short_of_slots ? now - dispatcher->wait_since : 0;
+        dispatcher->wait_since = now;
     }
-    if (schedule->wait == WAIT_SERVER || schedule->was_full)
-        schedule->unhindered_since = now;
-    schedule->was_full = wait == WAIT_WINDOW;
+    if (dispatcher->wait == WAIT_SERVER || dispatcher->was_full)
+        dispatcher->unhindered_since = now;
+    dispatcher->was_full = wait == WAIT_WINDOW;
     if (wait != WAIT_SERVER && wait != WAIT_SOURCE && waits_for_peers(engine))
         wait = WAIT_PEERS;
-    schedule->at_limit = wait == WAIT_WINDOW ||
+    dispatcher->at_limit = wait == WAIT_WINDOW ||
                          (wait == WAIT_SERVER && engine->pool.in_flight >= engine->options.depth);
-    schedule->short_of_slots = engine->slots.waiting > 0;
-    schedule->wait = engine->connections.waiting + engine->slots.waiting > 0 ? WAIT_SERVER : wait;
+    dispatcher->short_of_slots = status->without_slot > 0;
+    dispatcher->wait = status->unsent + status->without_slot > 0 ? WAIT_SERVER : wait;
 }
 
-/* A paced call may yet be set free, and the others wait for us at the end of the warm-up. */
-static bool may_end_with_peers(Engine *engine, Nanos now)
+
+/* Whether no further record will be admitted, as far as this engine alone can tell. */
+static bool is_exhausted(const Engine *engine)
 {
-    const Playback *playback = &engine->playback;
-    if (playback->play.pacer && !pacer_is_done(playback->play.pacer) &&
-        playback->phase < PHASE_CUTTING)
-        return false;
-    return (playback->phase > PHASE_WARMING || may_leave_warm_up(engine, now)) &&
-           peers_take_leave(engine);
+    const Dispatcher *dispatcher = &engine->dispatcher;
+    Phase phase = engine->playback.phase;
+    if (phase >= PHASE_CUTTING && peers_have_backlog(engine))
+        return dispatcher->supply >= SUPPLY_WAITING;
+    if (phase >= PHASE_DRAINING || dispatcher->supply == SUPPLY_ENDED)
+        return true;
+    if (phase == PHASE_CUTTING)
+        return dispatcher->beyond_duration || dispatcher->supply == SUPPLY_WAITING;
+    /* Another engine may yet set free a call that is due earlier. */
+    return dispatcher->beyond_duration && !(engine_shares(engine) && schedule_of(engine)->hear);
 }
 
+/* Engines that share a copy end together, and the others wait at the end of the warm-up too. */
 static void end_if_exhausted(Engine *engine, Nanos now)
 {
-    const Queue *queue = &engine->queue;
-    bool exhausted = engine->playback.phase == PHASE_DRAINING || engine->schedule.beyond_duration ||
-                     (engine->intake.ended && queue->admitted == engine->intake.stored);
-    if (exhausted && queue->unfinished == 0 &&
-        (!engine_shares(engine) || engine->playback.failed || may_end_with_peers(engine, now)))
+    bool is_over = engine->queue.unfinished == 0 && is_exhausted(engine);
+    if (engine_shares(engine) && !engine->playback.failed) {
+        if (engine->playback.phase >= PHASE_CUTTING ? engine->pool.in_flight == 0 : is_over && may_leave_warm_up(engine, now))
+            peers_take_leave(engine);
+        is_over &= engine->peers.has_left && peers_have_left(engine);
+    }
+    if (is_over)
         engine_enter(engine, PHASE_OVER, now);
 }
 
 bool dispatch_turn(Engine *engine, Nanos now)
 {
-    Connections *all = &engine->connections;
-    engine->schedule.next_due = NEVER;
-    check_the_time(engine, now);
+    Dispatcher *dispatcher = &engine->dispatcher;
+    dispatcher->supply = SUPPLY_READY;
+    dispatcher->next_due = NO_DEADLINE;
+    dispatcher->beyond_duration = false;
+    if (engine->playback.phase == PHASE_STARTING && engine_pass_gate(engine, GATE_START))
+        engine_enter(engine, PHASE_WARMING, now);
+    if (now >= dispatch_end_time(engine))
+        engine_enter(engine, schedule_of(engine)->timed ? PHASE_CUTTING : PHASE_DRAINING, now);
     if (engine_shares(engine))
         peers_listen(engine, now);
-    uint32_t waiting = all->waiting;
-    for (uint32_t i = 0; all->waiting > 0 && i < all->count; i++)
-        call_write_waiting(engine, &all->items[i], now);
-    Wait wait = dispatch(engine, now);
-    bool more =
-        wait == WAIT_COUNT || (all->waiting > 0 && (all->unflushed || all->waiting > waiting));
+    Wait wait = engine->playback.phase == PHASE_STARTING ? WAIT_NONE : dispatch(engine, now);
     if (engine_shares(engine))
         peers_flush(engine);
     flush(engine);
-    more |= all->waiting > 0 && sender_collect(&all->sender, true);
-    engine->schedule.starved_since = 0;
-    note_wait(engine, wait == WAIT_COUNT ? engine->schedule.wait : wait, now);
+    note_wait(engine, wait == WAIT_COUNT ? dispatcher->wait : wait, now);
     end_if_exhausted(engine, now);
-    return more;
+    return wait == WAIT_COUNT;
 }

@@ -1,17 +1,17 @@
-/* The IO thread: stores the source's records in the queue's ring. */
-#include <sys/eventfd.h>
+#include "replay/engine/intake.h"
 
-#include "replay/engine/parts.h"
+#include <errno.h>
 
 enum { INTAKE_BATCH = 512 };
 
-static Next store_batch(const Queue *queue, Source *source, SymlinkGuard *guard, uint64_t *position,
-                        uint64_t end, Error *error)
+static Next store(Handover *handover, const Queue *queue, uint64_t *position, uint64_t end)
 {
+    Source *source = handover->source;
+    SymlinkGuard *guard = handover->guard;
     for (; *position < end; (*position)++) {
         Pending *pending = queue_at(queue, *position);
         queue_prefetch(queue, *position, end, true);
-        Next next = source->next(source, &pending->record, error);
+        Next next = source->next(source, &pending->record, &handover->error);
         if (next != NEXT_ITEM)
             return next;
         symlink_guard_screen(guard, &pending->record);
@@ -20,64 +20,97 @@ static Next store_batch(const Queue *queue, Source *source, SymlinkGuard *guard,
     return NEXT_ITEM;
 }
 
-void *intake_run(void *argument)
+static void *read_ahead(void *argument)
 {
-    Engine *engine = argument;
-    Handover *handover = &engine->handover;
+    Handover *handover = argument;
     pthread_mutex_lock(&handover->mutex);
     const Queue queue = handover->queue;
-    while (!handover->is_over && handover->source == NEXT_ITEM) {
+    while (!handover->is_over && handover->next == NEXT_ITEM) {
         uint64_t position = handover->stored;
         uint64_t end = MIN(handover->granted, position + INTAKE_BATCH);
         if (position == end) {
-            handover->intake_waits = true;
-            if (position == queue.spare)
-                pthread_cond_signal(&handover->wake_caller);
-            pthread_cond_wait(&handover->wake_intake, &handover->mutex);
+            handover->reader_waits = true;
+            if (position == queue.spare) /* intake_begin waits for that */
+                pthread_cond_signal(&handover->changed);
+            pthread_cond_wait(&handover->changed, &handover->mutex);
             continue;
         }
         pthread_mutex_unlock(&handover->mutex);
-        Next next = store_batch(&queue, engine->playback.play.source, &engine->guard, &position,
-                                end, &handover->source_error);
+        Next next = store(handover, &queue, &position, end);
         pthread_mutex_lock(&handover->mutex);
         handover->stored = position;
-        handover->source = next;
-        if (handover->receiver_starves)
-            eventfd_write(engine->wake_receiver, 1);
-        handover->receiver_starves = false;
+        handover->next = next;
+        if (handover->engine_starves)
+            handover->backend->wake(handover->backend);
+        handover->engine_starves = false;
     }
-    pthread_cond_signal(&handover->wake_caller);
+    pthread_cond_signal(&handover->changed);
     pthread_mutex_unlock(&handover->mutex);
     return NULL;
 }
 
-void intake_fetch(Engine *engine, Nanos now)
+bool intake_begin(Intake *intake, const Schedule *schedule, Queue *queue, Backend *backend, Error *error)
 {
-    Handover *handover = &engine->handover;
-    Queue *queue = &engine->queue;
-    engine->intake.granted = queue->admitted + queue->spare;
+    Handover *handover = NEW(Handover);
+    *handover = (Handover){PTHREAD_MUTEX_INITIALIZER, PTHREAD_COND_INITIALIZER, *queue, schedule->records, backend,
+                           &intake->guard, queue->spare};
+    memset(intake, 0, offsetof(Intake, guard));
+    intake->schedule = schedule;
+    intake->queue = queue;
+    intake->handover = handover;
+    intake->has_thread = !schedule->peek && !schedule->is_short && !backend->traits.is_simulated;
+    if (!intake->has_thread)
+        return true;
+    if ((errno = pthread_create(&intake->thread, NULL, read_ahead, handover)) != 0) {
+        error_system(error, "cannot start the engine's threads");
+        free(handover);
+        return false;
+    }
     pthread_mutex_lock(&handover->mutex);
-    handover->granted = engine->intake.granted;
-    engine->intake.stored = handover->stored;
-    engine->intake.ended = handover->source != NEXT_ITEM;
-    handover->receiver_starves = handover->stored == queue->admitted;
-    bool wakes = handover->intake_waits;
-    handover->intake_waits = false;
-    if (handover->source == NEXT_FAILED)
-        *engine_fail(engine, now) = handover->source_error;
+    while (!handover->reader_waits && handover->next == NEXT_ITEM)
+        pthread_cond_wait(&handover->changed, &handover->mutex);
     pthread_mutex_unlock(&handover->mutex);
-    if (wakes)
-        pthread_cond_signal(&handover->wake_intake);
+    return true;
 }
 
-void intake_take_paced(Engine *engine, Nanos now)
+void intake_end(Intake *intake)
 {
-    const PacedCall call = pacer_take(engine->playback.play.pacer, engine_elapsed(engine, now));
-    for (uint32_t i = 0; i < call.part_count; i++) {
-        Pending *pending = queue_at(&engine->queue, engine->intake.stored++);
-        pending->record = call.records[i];
-        symlink_guard_screen(&engine->guard, &pending->record);
-        queue_keep(&engine->queue, pending);
-        pending->ticket = i + 1 == call.part_count ? call.ticket : 0;
+    Handover *handover = intake->handover;
+    pthread_mutex_lock(&handover->mutex);
+    handover->is_over = true;
+    pthread_cond_signal(&handover->changed);
+    pthread_mutex_unlock(&handover->mutex);
+    if (intake->has_thread)
+        pthread_join(intake->thread, NULL);
+    free(handover);
+}
+
+void intake_fetch(Intake *intake)
+{
+    Handover *handover = intake->handover;
+    const Queue *queue = intake->queue;
+    intake->granted = queue->admitted + queue->spare;
+    if (!intake->has_thread) {
+        intake->next = store(handover, queue, &intake->stored, intake->granted);
+        return;
     }
+    pthread_mutex_lock(&handover->mutex);
+    handover->granted = intake->granted;
+    intake->stored = handover->stored;
+    intake->next = handover->next;
+    handover->engine_starves = handover->stored == queue->admitted;
+    bool wakes = handover->reader_waits;
+    handover->reader_waits = false;
+    pthread_mutex_unlock(&handover->mutex);
+    if (wakes)
+        pthread_cond_signal(&handover->changed);
+}
+
+void intake_take(Intake *intake)
+{
+    const Queue *queue = intake->queue;
+    if (queue->admitted < intake->stored)
+        return;
+    intake->next = store(intake->handover, queue, &intake->stored, intake->stored + intake->upcoming.record_count);
+    queue_at(queue, intake->stored - 1)->ticket = intake->upcoming.ticket;
 }

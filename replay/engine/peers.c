@@ -1,12 +1,17 @@
-/* Playing a copy together with other engines. Another's record is a placeholder: it takes its turn
- * in the queue like any other, and is finished by a note from its engine, with the handle of what
- * it made. No engine ends its play before all have, since that would give up its locks. */
-#include <sys/eventfd.h>
+#include "replay/engine/peers.h"
 
 #include "replay/check/verify.h"
 #include "replay/engine/parts.h"
 
-enum { GOODBYE = 0 /* in place of 1 + a note's stream */, EFFECTS_IN_A_WORD = 32, EFFECT_BITS = 2 };
+typedef enum MessageKind { GOODBYE, SIGN_OF_LIFE, COMPLETION } MessageKind;
+
+enum { BLOCK_RECORDS = 256, SIGNS_IN_A_TIMEOUT = 4 };
+
+/* The effects of neighbouring records. It goes once all have been taken, so a loop does not grow. */
+typedef struct EffectBlock {
+    uint32_t count;
+    uint8_t effects[BLOCK_RECORDS];
+} EffectBlock;
 
 typedef struct PlaceholderKey {
     uint64_t stream;
@@ -20,8 +25,8 @@ typedef struct Placeholder {
 
 void peers_begin(Engine *engine)
 {
-    Shard shard = engine->playback.play.shard;
-    engine->peers = (Peers){.waiting = TABLE_OF(Placeholder)};
+    Shard shard = engine->playback.play.schedule.shard;
+    engine->peers = (Peers){.early = TABLE_OF(EffectBlock), .waiting = TABLE_OF(Placeholder)};
     if (shard_shares(shard))
         engine->peers.unsent = memory_alloc(shard.division->shards, sizeof(Packer));
 }
@@ -29,30 +34,28 @@ void peers_begin(Engine *engine)
 void peers_end(Engine *engine)
 {
     Peers *peers = &engine->peers;
-    for (uint32_t i = 0; peers->unsent && i < engine->playback.play.shard.division->shards; i++)
+    for (uint32_t i = 0; peers->unsent && i < engine->playback.play.schedule.shard.division->shards; i++)
         ARRAY_FREE(&peers->unsent[i]);
     free(peers->unsent);
-    ARRAY_EACH(effects, &peers->heard)
-        sparse_free(effects);
-    ARRAY_FREE(&peers->heard);
+    table_free(&peers->early);
     ARRAY_FREE(&peers->addressees);
     ARRAY_FREE(&peers->reading);
     table_free(&peers->waiting);
 }
 
-void engine_deliver(Engine *engine, Bytes notes)
+void engine_deliver(Engine *engine, Bytes messages)
 {
     pthread_mutex_lock(&engine->mailbox.mutex);
-    bool was_empty = engine->mailbox.notes.count == 0;
-    pack_exactly(&engine->mailbox.notes, notes);
+    bool was_empty = engine->mailbox.messages.count == 0;
+    pack_exactly(&engine->mailbox.messages, messages);
     pthread_mutex_unlock(&engine->mailbox.mutex);
     if (was_empty)
-        eventfd_write(engine->wake_receiver, 1);
+        engine->backend->wake(engine->backend);
 }
 
 /* ---- Telling ---- */
 
-static Packer *notes_for(Peers *peers, uint32_t shard)
+static Packer *messages_for(Peers *peers, uint32_t shard)
 {
     if (peers->unsent[shard].count == 0)
         ARRAY_PUSH(&peers->addressees, shard);
@@ -62,7 +65,7 @@ static Packer *notes_for(Peers *peers, uint32_t shard)
 static void tell_of(Engine *engine, const Pending *pending)
 {
     const Record *record = &pending->record;
-    Shard own = engine->playback.play.shard;
+    Shard own = engine->playback.play.schedule.shard;
     uint64_t audience = division_audience(own.division, record);
     if (audience == UINT64_C(1) << own.number && own.division->shards <= 64)
         return;
@@ -71,16 +74,17 @@ static void tell_of(Engine *engine, const Pending *pending)
     for (uint32_t shard = 0; audience && shard < own.division->shards; shard++) {
         if (shard == own.number || !audience_has(audience, shard))
             continue;
-        Packer *notes = notes_for(&engine->peers, shard);
-        pack_number(notes, record->stream + UINT64_C(1));
-        pack_number(notes, record->number);
-        pack_number(notes, pending->effect);
-        pack_number(notes, made ? record->subject : NO_OBJECT);
+        Packer *messages = messages_for(&engine->peers, shard);
+        pack_number(messages, COMPLETION);
+ pack_number(messages, record->stream);
+        pack_number(messages, record->number);
+        pack_number(messages, pending->effect);
+        pack_number(messages, made ? record->subject : NO_OBJECT);
         if (made) {
-            pack_number(notes, subject->is_folder);
-            pack_bytes(notes, (Bytes){subject->handle, subject->size});
+            pack_number(messages, subject->is_folder);
+            pack_bytes(messages, (Bytes){subject->handle, subject->size});
         }
-        engine->counter.result->peers.notes++;
+        engine->counter.result->peers.messages++;
     }
 }
 
@@ -97,37 +101,71 @@ void peers_flush(Engine *engine)
     const Play *play = &engine->playback.play;
     Peers *peers = &engine->peers;
     ARRAY_EACH(shard, &peers->addressees) {
-        Packer *notes = &peers->unsent[*shard];
-        play->post(play->context, *shard, (Bytes){notes->items, notes->count});
-        notes->count = 0;
+        Packer *messages = &peers->unsent[*shard];
+        play->post(play->context, *shard, (Bytes){messages->items, messages->count});
+        messages->count = 0;
     }
     peers->addressees.count = 0;
 }
 
-bool peers_take_leave(Engine *engine)
+static void tell_all(Engine *engine, MessageKind kind)
+{
+    Shard own = engine->playback.play.schedule.shard;
+    for (uint32_t shard = 0; !engine->peers.has_left && shard < own.division->shards; shard++)
+        if (shard != own.number)
+            pack_number(messages_for(&engine->peers, shard), kind);
+    peers_flush(engine);
+}
+
+Nanos peers_show_life(Engine *engine, Nanos now)
 {
     Peers *peers = &engine->peers;
-    Shard own = engine->playback.play.shard;
-    for (uint32_t shard = 0; !peers->has_left && shard < own.division->shards; shard++)
-        if (shard != own.number)
-            pack_number(notes_for(peers, shard), GOODBYE);
-    peers->has_left = true;
-    peers_flush(engine);
-    return peers->goodbyes + 1 >= own.division->shards;
+    if (now >= peers->next_sign) {
+        tell_all(engine, SIGN_OF_LIFE);
+        peers->next_sign = now + engine->options.timeout / SIGNS_IN_A_TIMEOUT;
+    }
+    return peers->next_sign;
+}
+
+void peers_take_leave(Engine *engine)
+{
+    tell_all(engine, GOODBYE);
+    engine->peers.has_left = true;
+}
+
+bool peers_have_left(const Engine *engine)
+{
+    return engine->peers.goodbyes + 1 >= engine->playback.play.schedule.shard.division->shards;
 }
 
 /* ---- Hearing ---- */
 
-static uint64_t *effects_near(Peers *peers, uint32_t stream, uint64_t number)
+bool peers_have_backlog(const Engine *engine)
 {
-    while (peers->heard.count <= stream)
-        ARRAY_PUSH(&peers->heard, SPARSE_OF(uint64_t));
-    return sparse_at(&peers->heard.items[stream], (uint32_t)(number / EFFECTS_IN_A_WORD));
+    return engine->playback.play.verifies_peers && !engine->playback.failed && table_count(&engine->peers.early) > 0;
 }
 
-static unsigned shift_of(uint64_t number)
+static bool no_more_can_come(const Engine *engine)
 {
-    return number % EFFECTS_IN_A_WORD * EFFECT_BITS;
+    return engine->playback.failed || (engine->playback.phase >= PHASE_CUTTING && peers_have_left(engine));
+}
+
+static void keep_early(Peers *peers, PlaceholderKey key, Effect effect)
+{
+    const PlaceholderKey near = {key.stream, key.number / BLOCK_RECORDS};
+    EffectBlock *block = table_get(&peers->early, KEY_OF(near), NULL);
+    block->effects[key.number % BLOCK_RECORDS] = (uint8_t)effect;
+    block->count++;
+}
+
+static Effect take_early(Peers *peers, PlaceholderKey key)
+{
+    const PlaceholderKey near = {key.stream, key.number / BLOCK_RECORDS};
+    EffectBlock *block = table_find(&peers->early, KEY_OF(near));
+    Effect effect = block ? block->effects[key.number % BLOCK_RECORDS] : EFFECT_UNHEARD;
+    if (block && effect != EFFECT_UNHEARD && --block->count == 0)
+        table_remove(&peers->early, block);
+    return effect;
 }
 
 static void take_effect(Engine *engine, const Record *record, Effect effect)
@@ -144,19 +182,19 @@ static void take_effect(Engine *engine, const Record *record, Effect effect)
         adapter_apply(&engine->view.adapter, &attempt, &done,
                       handles_at(&engine->view.handles, record->object)->is_folder);
         verify_note_done(play->verifier, &done,
-                         verify_generation(record, engine->view.play_number));
+                         verify_generation(record, play->data_epoch));
     } else if (effect == EFFECT_UNKNOWN) {
         verify_note_unknown(play->verifier, record);
     }
 }
 
 /* What this sets free has waited since `since`, or since it was admitted. */
-static void finish_placeholder(Engine *engine, Pending *pending, Effect effect, Nanos since)
+static void finish_placeholder(Engine *engine, Pending *pending, Effect effect, Nanos since, Nanos now)
 {
     Queue *queue = &engine->queue;
     uint32_t turn = queue->freed;
     take_effect(engine, &pending->record, effect);
-    queue_finish(queue, pending);
+    dispatch_release(engine, pending, false, now);
     for (; turn != queue->freed && since; turn++) {
         Pending *waiter = queue_ready_at(queue, turn);
         waiter->waited_since = MAX(since, waiter->admitted_at);
@@ -165,13 +203,10 @@ static void finish_placeholder(Engine *engine, Pending *pending, Effect effect, 
 
 void peers_start(Engine *engine, Pending *pending, Nanos now)
 {
-    const Record *record = &pending->record;
-    Effect effect =
-        *effects_near(&engine->peers, record->stream, record->number) >> shift_of(record->number) &
-        EFFECT_UNKNOWN;
-    const PlaceholderKey key = {record->stream, record->number};
-    if (effect != EFFECT_UNHEARD)
-        finish_placeholder(engine, pending, effect, pending->waited_since);
+    const PlaceholderKey key = {pending->record.stream, pending->record.number};
+    Effect effect = take_early(&engine->peers, key);
+    if (effect != EFFECT_UNHEARD || no_more_can_come(engine))
+        finish_placeholder(engine, pending, effect, pending->waited_since, now);
     else
         *(Placeholder *)table_get(&engine->peers.waiting, KEY_OF(key), NULL) =
             (Placeholder){pending, pending->waited_since ? pending->waited_since : now};
@@ -179,27 +214,30 @@ void peers_start(Engine *engine, Pending *pending, Nanos now)
 
 static void hear(Engine *engine, PlaceholderKey key, Effect effect, Nanos now)
 {
-    Pacer *pacer = engine->playback.play.pacer;
+    const Schedule *schedule = &engine->playback.play.schedule;
     Placeholder *placeholder = table_find(&engine->peers.waiting, KEY_OF(key));
-    if (pacer) {
-        pacer_hear(pacer, (uint32_t)key.stream, key.number, engine_elapsed(engine, now));
-    } else if (placeholder) {
-        finish_placeholder(engine, placeholder->pending, effect, placeholder->since);
+    if (placeholder) {
+        finish_placeholder(engine, placeholder->pending, effect, placeholder->since, now);
         table_remove(&engine->peers.waiting, placeholder);
-    } else {
-        *effects_near(&engine->peers, (uint32_t)key.stream, key.number) |= (uint64_t)effect
-                                                                           << shift_of(key.number);
+        return;
     }
+    keep_early(&engine->peers, key, effect);
+    Error error;
+    if (schedule->hear && !schedule->hear(schedule->records, (uint32_t)key.stream, key.number, &error))
+        *engine_fail(engine, now) = error;
 }
 
-/* A trace never uses a number twice, so a handle may be taken in before its placeholder's turn. */
-static void read_note(Engine *engine, Unpacker *in, Nanos now)
+/* A handle may be taken in before its placeholder's turn: the object's maker has waited for all
+ * that we did with any earlier one of that number. */
+static void read_message(Engine *engine, Unpacker *in, Nanos now)
 {
-    uint64_t stream = unpack_upto(in, COPY_LIMIT * UINT64_C(1024));
-    engine->peers.goodbyes += stream == GOODBYE;
-    if (stream == GOODBYE)
+    MessageKind kind = (MessageKind)unpack_upto(in, COMPLETION);
+    engine->peers.heard_at = now;
+    engine->peers.goodbyes += kind == GOODBYE;
+    if (kind != COMPLETION)
         return;
-    const PlaceholderKey key = {stream - 1, unpack_number(in)};
+    uint64_t stream = unpack_upto(in, UINT32_MAX);
+    const PlaceholderKey key = {stream, unpack_number(in)};
     Effect effect = (Effect)unpack_upto(in, EFFECT_UNKNOWN);
     ObjectId subject = (ObjectId)unpack_upto(in, UINT32_MAX);
     if (subject != NO_OBJECT) {
@@ -213,17 +251,17 @@ void peers_listen(Engine *engine, Nanos now)
 {
     Peers *peers = &engine->peers;
     pthread_mutex_lock(&engine->mailbox.mutex);
-    const Packer notes = engine->mailbox.notes;
-    engine->mailbox.notes = peers->reading;
+    const Packer messages = engine->mailbox.messages;
+    engine->mailbox.messages = peers->reading;
     pthread_mutex_unlock(&engine->mailbox.mutex);
-    for (Unpacker in = {notes.items, notes.count ? notes.items + notes.count : notes.items};
+    for (Unpacker in = {messages.items, messages.count ? messages.items + messages.count : messages.items};
          in.at < in.end;)
-        read_note(engine, &in, now);
-    peers->reading = notes;
+        read_message(engine, &in, now);
+    peers->reading = messages;
     peers->reading.count = 0;
     for (Placeholder *placeholder;
-         engine->playback.phase >= PHASE_CUTTING && (placeholder = table_first(&peers->waiting));) {
-        finish_placeholder(engine, placeholder->pending, EFFECT_UNKNOWN, 0);
+         no_more_can_come(engine) && (placeholder = table_first(&peers->waiting));) {
+        finish_placeholder(engine, placeholder->pending, EFFECT_UNHEARD, 0, now);
         table_remove(&peers->waiting, placeholder);
     }
 }

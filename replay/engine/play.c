@@ -1,34 +1,29 @@
-/* Starting a play, watching over it from the caller's thread, and ending it. */
-#include <errno.h>
-#include <sys/eventfd.h>
+/* A play from start to end: turns of sending, and between them the wait for replies. */
+#include <sched.h>
+#include <sys/prctl.h>
 
-#include "base/interrupt.h"
+#include "replay/check/verify.h"
 #include "replay/engine/parts.h"
 
-enum { SHARED_PLAY = 1 << 18 };
-#define SUPERVISE_EVERY (100 * MILLISECOND)
+enum {
+    REAP_BATCH = 32, /* few enough to be in the nearest cache still when they are taken in */
+    BATCHES_BETWEEN_CHECKS = 128,
+    LEAST_TURN = 64,
+    TURNS_BETWEEN_CHECKS = 1024, /* virtual time may hardly move */
+};
 #define DRAIN_AFTER_FAILURE (2 * SECOND)
-
-static void announce_end(Handover *handover)
-{
-    pthread_mutex_lock(&handover->mutex);
-    handover->is_over = true;
-    pthread_mutex_unlock(&handover->mutex);
-    pthread_cond_signal(&handover->wake_intake);
-    pthread_cond_signal(&handover->wake_caller);
-}
 
 void engine_enter(Engine *engine, Phase phase, Nanos now)
 {
     Playback *playback = &engine->playback;
+    Dispatcher *dispatcher = &engine->dispatcher;
     if (phase <= playback->phase)
         return;
     playback->phase = phase;
+    if (phase == PHASE_WARMING)
+        playback->warming_since = now;
     if (phase == PHASE_MEASURING)
-        engine->counter.start = engine->schedule.wait_since = engine->schedule.unhindered_since =
-            engine->counter.last_finish = now;
-    if (phase == PHASE_OVER)
-        announce_end(&engine->handover);
+        engine->counter.start = dispatcher->wait_since = dispatcher->unhindered_since = engine->counter.last_finish = now;
 }
 
 Error *engine_fail(Engine *engine, Nanos now)
@@ -37,172 +32,177 @@ Error *engine_fail(Engine *engine, Nanos now)
     if (playback->failed)
         return &playback->later_error;
     playback->failed = true;
-    playback->give_up_at = now + DRAIN_AFTER_FAILURE;
+    engine->watchdog.give_up_at = now + DRAIN_AFTER_FAILURE;
     engine_enter(engine, PHASE_DRAINING, now);
     return playback->error;
 }
 
-PlayProgress play_progress_of(const Result *result)
-{
-    PlayProgress progress = {.bytes = result->bytes_read + result->bytes_written,
-                             .errors = result->mismatches.count + result->wrong_answers.count,
-                             .lateness = result->lateness.sum,
-                             .elapsed = result->elapsed};
-    for (Op op = OP_NULL; op < OP_COUNT; op++) {
-        const Histogram *latency = &result->by_op[op].latency;
-        progress.answered += op_is_side(op) ? 0 : latency->count;
-        progress.latency += op_is_side(op) ? 0 : latency->sum;
-    }
-    return progress;
-}
 
-void engine_publish_progress(Engine *engine, Nanos now)
+bool engine_pass_gate(Engine *engine, Gate gate)
 {
-    PlayProgress progress = play_progress_of(engine->counter.result);
-    progress.finished = engine->counter.finished;
-    progress.elapsed = engine_elapsed(engine, now);
-    pthread_mutex_lock(&engine->handover.mutex);
-    engine->handover.progress = progress;
-    pthread_mutex_unlock(&engine->handover.mutex);
-}
-
-bool engine_leave_warm_up(Engine *engine)
-{
-    Handover *handover = &engine->handover;
-    if (!engine->playback.play.warmed)
+    Playback *playback = &engine->playback;
+    if (!playback->play.arrive)
         return true;
-    pthread_mutex_lock(&handover->mutex);
-    if (!engine->playback.awaits_caller) {
-        engine->playback.awaits_caller = handover->is_warm = true;
-        pthread_cond_signal(&handover->wake_caller);
+    if (playback->gates_reached <= gate) {
+        playback->gates_reached = gate + 1;
+        playback->play.arrive(playback->play.context, gate);
     }
-    bool may_leave = !handover->is_warm;
-    pthread_mutex_unlock(&handover->mutex);
-    return may_leave;
+    return engine->gates_open > gate;
 }
 
-static void supervise(Engine *engine)
+void engine_open_gate(Engine *engine)
 {
-    const Play *play = &engine->playback.play;
-    Handover *handover = &engine->handover;
-    pthread_mutex_lock(&handover->mutex);
-    while (!handover->is_over) {
-        const struct timespec deadline = clock_timespec(clock_now() + SUPERVISE_EVERY);
-        if (!handover->is_warm)
-            pthread_cond_timedwait(&handover->wake_caller, &handover->mutex, &deadline);
-        bool is_warm = handover->is_warm;
-        const PlayProgress progress = handover->progress;
-        pthread_mutex_unlock(&handover->mutex);
-        if (is_warm)
-            play->warmed(play->context);
-        else if (play->progress)
-            play->progress(play->context, &progress);
-        pthread_mutex_lock(&handover->mutex);
-        handover->is_warm &= !is_warm;
-        if (is_warm)
-            eventfd_write(engine->wake_receiver, 1);
-    }
-    pthread_mutex_unlock(&handover->mutex);
+    engine->gates_open++;
+    engine->backend->wake(engine->backend);
 }
 
-/* Returns an errno, or 0 once the ring is filled. */
-static int start_intake(Engine *engine, pthread_t *thread)
+/* After the replies of the same batch, which the server gave before its trouble. */
+static void take_trouble(Engine *engine)
 {
-    Handover *handover = &engine->handover;
-    handover->queue = engine->queue;
-    handover->granted = engine->intake.granted = engine->queue.spare;
-    int failure = pthread_create(thread, NULL, intake_run, engine);
-    pthread_mutex_lock(&handover->mutex);
-    while (!failure && !handover->intake_waits && handover->source == NEXT_ITEM)
-        pthread_cond_wait(&handover->wake_caller, &handover->mutex);
-    pthread_mutex_unlock(&handover->mutex);
-    return failure;
+    Backend *backend = engine->backend;
+    BackendStatus *status = &backend->status;
+    if (status->may_have_restarted && engine->playback.play.verifier)
+        verify_note_restart(engine->playback.play.verifier);
+    if (status->failed)
+        *engine_fail(engine, backend->now(backend)) = status->error;
+    status->may_have_restarted = status->failed = false;
 }
 
-static bool run_threads(Engine *engine, Error *error)
+static void take_replies(Engine *engine, Nanos deadline)
 {
-    const Play *play = &engine->playback.play;
-    pthread_t intake;
-    pthread_t receiver;
-    int failure = play->pacer ? 0 : start_intake(engine, &intake);
-    bool has_intake = !play->pacer && !failure;
-    if (engine->connections.sender.outstanding > 0)
-        sender_start(&engine->connections.sender);
-    if (!failure && play->ready && !interrupted())
-        play->ready(play->context);
-    if (!failure && !(failure = pthread_create(&receiver, NULL, receive_run, engine))) {
-        supervise(engine);
-        pthread_join(receiver, NULL);
+    Backend *backend = engine->backend;
+    Dispatcher *dispatcher = &engine->dispatcher;
+    uint32_t in_flight = engine->pool.in_flight;
+    Request *ended[REAP_BATCH];
+    Nanos first = 0;
+    size_t count = REAP_BATCH;
+    for (unsigned batch = 0; count == REAP_BATCH && batch < BATCHES_BETWEEN_CHECKS; batch++) {
+        /* The server gets half of the calls to work on, while we are busy with the other half. */
+        if (dispatcher->replies_since_turn >= MAX(engine->options.depth / 2, LEAST_TURN))
+            dispatch_turn(engine, backend->now(backend));
+        count = backend->reap(backend, ended, REAP_BATCH, batch == 0 ? deadline : AT_HAND);
+        first = first || count == 0 ? first : ended[0]->ended_at;
+        for (size_t i = 0; i < count; i++)
+            call_take_request(engine, ended[i]);
+        dispatcher->replies_since_turn += (uint32_t)count;
+        take_trouble(engine);
     }
-    announce_end(&engine->handover);
-    if (has_intake)
-        pthread_join(intake, NULL);
-    thread_cpu_note(engine->counter.result, sender_stop(&engine->connections.sender));
-    errno = failure;
-    return !failure || error_system(error, "cannot start the engine's threads");
+    if (engine->pool.in_flight <= in_flight / 8)
+        dispatcher->starved_since = first;
+}
+
+/* Returns the time that the thread used in the measurement. */
+static ThreadCpu take_turns(Engine *engine)
+{
+    Backend *backend = engine->backend;
+    const Playback *playback = &engine->playback;
+    const Watchdog *watchdog = &engine->watchdog;
+    ThreadCpu start = {0};
+    for (uint64_t turn = 0; playback->phase != PHASE_OVER; turn++) {
+        Nanos now = backend->now(backend);
+        if (now >= MIN(watchdog->next_check, watchdog->deadline) || turn % TURNS_BETWEEN_CHECKS == 0)
+            watchdog_check(engine, now);
+        bool more = dispatch_turn(engine, now);
+        if (playback->phase == PHASE_OVER)
+            break;
+        if (!backend->owner.is_measuring && playback->phase >= PHASE_MEASURING && playback->play.leeway == LEEWAY_MEASURED) {
+            backend->owner.is_measuring = true;
+            backend->status.spun = 0;
+            start = thread_cpu_now();
+        }
+        watchdog_note_turn(engine, more, now);
+        Nanos due = MIN(engine->dispatcher.next_due, dispatch_end_time(engine));
+        take_replies(engine, more ? now : MIN(due, watchdog->deadline));
+    }
+    /* Polling for a time that is about to come is no sign of being overworked. */
+    start.running += start.running ? backend->status.spun : 0;
+    return backend->traits.is_simulated ? (ThreadCpu){0} : thread_cpu_since(start);
+}
+
+/* A timed play must wake on time. At full speed, it must not push aside a server on the same
+ * processors for each single reply. */
+static ThreadCpu take_turns_with_priority(Engine *engine)
+{
+    const struct sched_param none = {0};
+    bool yields = !engine->playback.play.schedule.timed && sched_getscheduler(0) == SCHED_OTHER;
+    if (yields)
+        pthread_setschedparam(pthread_self(), SCHED_BATCH, &none);
+    prctl(PR_SET_TIMERSLACK, 1UL);
+    const ThreadCpu used = take_turns(engine);
+    prctl(PR_SET_TIMERSLACK, 0UL);
+    if (yields)
+        pthread_setschedparam(pthread_self(), SCHED_OTHER, &none);
+    return used;
 }
 
 static void complete_result(const Engine *engine, Result *result)
 {
-    const Schedule *schedule = &engine->schedule;
-    const Pacer *pacer = engine->playback.play.pacer;
-    Nanos duration = engine->playback.play.duration;
+    const Dispatcher *dispatcher = &engine->dispatcher;
+    const Schedule *schedule = &engine->playback.play.schedule;
+    if (dispatcher->stopped_counting)
+        count_estimate_cut_off(result, (double)schedule->duration / (double)MAX(dispatcher->last_admitted, 1), schedule->calls);
     count_sum_up(&engine->counter);
-    result->scheduled = schedule->beyond_duration || result->skips[SKIP_CUT_OFF]
-                            ? MAX(duration, schedule->last_due)
-                            : schedule->last_due;
+    result->scheduled = dispatcher->beyond_duration || result->skips[SKIP_CUT_OFF]
+                            ? MAX(schedule->duration, dispatcher->last_due)
+                            : dispatcher->last_due;
     result->complete = !engine->playback.failed;
     result->server_silent = engine->watchdog.silent;
-    result->paced = pacer != NULL;
     result->engines = 1;
     result->peers.shared = engine_shares(engine);
-    result->cut_off = pacer && (schedule->abandoned || !pacer_is_done(pacer));
-    if (pacer)
-        pacer_report(pacer, result);
-    result->version = engine->protocol->version;
+    if (schedule->report)
+        schedule->report(schedule->records, result);
+    result->cut_off |= result->paced && dispatcher->abandoned > 0;
+    result->version = engine->backend->traits.version;
     result->depth = engine->options.depth;
     result->window = engine->options.window;
-    result->connections = engine->connections.nfs.count;
-    result->slots = engine->protocol->slots;
+    result->connections = engine->backend->status.connections;
+    result->slots = engine->backend->status.slots;
     result->one_identity = engine->view.adapter.can.one_identity;
     result->identity_uid = engine->view.adapter.can.identity.uid;
     result_judge_limit(result);
 }
 
-bool engine_play(Engine *engine, const Play *play, Result *result, Error *error)
+static void begin_play(Engine *engine, const Play *play, Result *result, Error *error)
 {
-    if (engine->watchdog.silent)
-        return error_set(error, "%s does not answer", engine->target.host);
-    if (!result)
-        engine->scratch->timeline = (Timeline){0};
-    engine->playback = (Playback){.play = *play, .error = error, .give_up_at = NEVER};
-    engine->counter = (Counter){.result = result ? result : engine->scratch,
-                                .version = engine->view.version,
-                                .timed = play->timed,
+    engine->playback = (Playback){.play = *play, .error = error};
+    engine->gates_open = 0;
+    engine->counter = (Counter){.result = result,
+                                .version = engine->backend->traits.version,
+                                .timed = play->schedule.timed,
                                 .first_copy = play->first_copy,
                                 .touched = SPARSE_OF(uint64_t),
                                 .clients = play->clients};
-    engine->schedule = (Schedule){.next_due = NEVER};
-    engine->intake = (Intake){0};
-    memset(&engine->handover.queue, 0, sizeof(Handover) - offsetof(Handover, queue));
-    engine->watchdog.next_check = 0;
+    engine->dispatcher = (Dispatcher){0};
+    engine->watchdog.is_stalled = false;
+    engine->watchdog.give_up_at = NO_DEADLINE;
     engine->view.play = &engine->playback.play;
-    /* It goes into the data, which the engines of a shared play must agree on. */
-    engine->view.play_number =
-        MAX(engine->view.play_number + 1, shard_shares(play->shard) ? SHARED_PLAY : 0);
-    engine->view.result = engine->counter.result;
-    engine->protocol->events = engine->counter.result->events;
-    queue_restart(&engine->queue, play->rules);
-    peers_begin(engine);
-    bool ran = run_threads(engine, error);
-    sparse_free(&engine->counter.touched);
-    if (ran && result)
-        complete_result(engine, result);
-    peers_end(engine);
-    if (!ran)
+    engine->view.result = result;
+    queue_restart(&engine->queue, play->schedule.rules);
+}
+
+bool engine_play(Engine *engine, const Play *play, Result *result, Error *error)
+{
+    Backend *backend = engine->backend;
+    if (engine->watchdog.silent)
+        return error_set(error, "%s does not answer", backend->host);
+    engine->scratch->timeline = (Timeline){0};
+    begin_play(engine, play, result ? result : engine->scratch, error);
+    if (!intake_begin(&engine->intake, &engine->playback.play.schedule, &engine->queue, backend, error))
         return false;
-    engine->protocol->events = engine->scratch->events;
-    if (engine->protocol->rest && !engine->watchdog.silent)
-        engine->protocol->rest(engine->protocol);
+    peers_begin(engine);
+    backend->owner.events = engine->counter.result->events;
+    backend->begin_play(backend);
+    const ThreadCpu own = take_turns_with_priority(engine);
+    intake_end(&engine->intake);
+    backend->owner.events = engine->scratch->events;
+    backend->owner.is_measuring = false;
+    const ThreadCpu helper = backend->end_play(backend, !engine->watchdog.silent);
+    sparse_free(&engine->counter.touched);
+    if (result) {
+        result->busy = MAX(own.running, helper.running);
+        result->queued = MAX(own.queued, helper.queued);
+        complete_result(engine, result);
+    }
+    peers_end(engine);
     return !engine->playback.failed;
 }

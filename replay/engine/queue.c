@@ -64,40 +64,6 @@ void queue_free(Queue *queue)
     sparse_free(&queue->locks);
 }
 
-static void claim(Pending *pending, ObjectId object, bool exclusive)
-{
-    if (object == NO_OBJECT)
-        return;
-    for (uint8_t i = 0; i < pending->claim_count; i++) {
-        if (pending->claims[i].object == object) {
-            pending->claims[i].exclusive |= exclusive;
-            return;
-        }
-    }
-    pending->claims[pending->claim_count++] = (Claim){.object = object, .exclusive = exclusive};
-}
-
-/* The paper's Table 1. A listing's next page also goes alone: it needs the cookie before it. */
-static void list_claims(Pending *pending, bool strict)
-{
-    const Record *record = &pending->record;
-    bool modifies = record_modifies(record);
-    bool holds_state = op_changes_state(record->op);
-    bool loose = (record->flags & RECORD_LOOSE) && !strict;
-    bool alone = modifies || record->op == OP_COMMIT || (record->flags & RECORD_CONTINUES) ||
-                 (holds_state && !record_has_name(record));
-    claim(pending, record->object, alone && !loose);
-    claim(pending, record->other, record->op == OP_RENAME && !loose);
-    claim(pending, record->subject, modifies || holds_state || (record->flags & RECORD_BINDS));
-    claim(pending, record->replaced, true);
-    if (record->flags & RECORD_MOVES_FOLDER)
-        claim(pending, record->tree_lock, true);
-    /* A listing with attributes reads files that it does not name. Ganesha goes on serving what
-     * it read then, if one of them changed at that moment. */
-    if (strict && (modifies || op_lists(record->op)))
-        claim(pending, record->tree_lock, !modifies);
-}
-
 static uint8_t *keep_bytes(Bytes *bytes, uint8_t *room)
 {
     uint8_t *end = bytes_copy(room, *bytes);
@@ -118,7 +84,7 @@ void queue_keep(const Queue *queue, Pending *pending)
     pending->effect = EFFECT_NONE;
     pending->waited_since = 0;
     if (queue->rules.by_locks || (record->flags & RECORD_UNDOES))
-        list_claims(pending, queue->rules.strict);
+        pending->claim_count = record_claims(record, queue->rules.strict ? CLAIM_STRICTLY : CLAIM_AS_MARKED, pending->claims);
     if (!queue->rules.by_dependencies)
         record->dependency_count = 0;
 

@@ -8,15 +8,13 @@
 
 #include "base/memory.h"
 #include "base/sparse.h"
-#include "traceformat/record.h"
+#include "traceformat/conflict.h"
+#include "replay/schedule/schedule.h"
 
-enum { CLAIM_LIMIT = 5, CHAIN_LIMIT = 64, PENDING_INLINE_BYTES = 40 };
+enum {  CHAIN_LIMIT = 64, PENDING_INLINE_BYTES = 40 };
 enum { PREFETCH_AHEAD = 8 };
 
-typedef struct Claim {
-    ObjectId object;
-    bool exclusive;
-} Claim;
+
 
 /* What a record did on the server, for the other engines that play its copy. */
 typedef enum Effect { EFFECT_UNHEARD, EFFECT_NONE, EFFECT_MADE, EFFECT_UNKNOWN } Effect;
@@ -34,18 +32,12 @@ typedef struct Pending {
     uint32_t next_part;
     uint32_t order;      /* the low bits of its number in its stream */
     uint32_t dependents; /* the first Waiter for this record */
-    uint32_t ticket;     /* the pacer's, in the last record of a paced call; else 0 */
+    uint32_t ticket;     /* the schedule's, in the last record of a call; may be 0 */
     Nanos admitted_at;   /* like the next, only where engines share a copy */
     Nanos waited_since;  /* for another engine; 0 if it did not */
     uint32_t small[PENDING_INLINE_BYTES / 4]; /* holds its dependencies and names, if they fit */
     WordBuffer large;                         /* takes what `small` cannot; kept for reuse */
 } Pending;
-
-typedef struct QueueRules {
-    bool by_locks;
-    bool by_dependencies;
-    bool strict; /* ignore RECORD_LOOSE */
-} QueueRules;
 
 typedef struct Queue {
     QueueRules rules;

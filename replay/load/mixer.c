@@ -2,9 +2,8 @@
 
 #include "base/heap.h"
 #include "base/random.h"
-#include "replay/load/filters.h"
-#include "replay/schedule/loop.h"
 #include "traceformat/summary.h"
+#include "replay/load/round.h"
 
 typedef struct Input {
     Source *source;
@@ -45,10 +44,19 @@ bool mixer_place(const Plan *plan, Streams *streams, Error *error)
         clients += is_twin ? 0 : load->clients;
     }
     streams->clients = (uint32_t)clients;
+    streams->first_unused = (ObjectId)objects + 1;
     if (objects < UINT32_MAX && clients < UINT32_MAX)
         return true;
     error_set(error, "the run would have more than four billion objects or clients");
     return error_hint(error, "Use fewer copies.");
+}
+
+const Stream *mixer_stream_of(const Streams *streams, ObjectId object)
+{
+    const Stream *first = streams->items;
+    for (uint32_t count = streams->count; count > 1; count -= count / 2)
+        first += first[count / 2].object_base < object ? count / 2 : 0;
+    return first;
 }
 
 static ObjectId shifted(ObjectId id, const Stream *stream)
@@ -146,18 +154,6 @@ Source *mixer_open(const Streams *streams, StreamOpener *open, const void *conte
         }
     }
     return &mixer->source;
-}
-
-Source *mixer_open_planned(const Stream *stream, const void *context, Error *error)
-{
-    const Plan *plan = context;
-    Source *source = stream->round ? loop_open(stream, plan, error)
-                                   : stream->load->open_records(stream->load, stream->copy, error);
-    if (!source)
-        return NULL;
-    if (plan->order == ORDER_CAPTURED && !stream->round)
-        source = filter_captured_order(source);
-    return filter_timing(source, plan, mixer_stagger(stream, plan));
 }
 
 Nanos mixer_stagger(const Stream *stream, const Plan *plan)

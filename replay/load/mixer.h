@@ -24,11 +24,14 @@ typedef struct Streams {
     Stream *items; /* release with free */
     uint32_t count;
     uint32_t clients;
+    ObjectId first_unused;
 } Streams;
 
 bool mixer_place(const Plan *plan, Streams *streams, Error *error);
 /* Turns the numbers in a stream's record into the run's. */
 void mixer_renumber(const Streams *streams, uint32_t index, Record *record);
+/* The one that has this object of the run. */
+const Stream *mixer_stream_of(const Streams *streams, ObjectId object);
 /* How late the stream starts. */
 Nanos mixer_stagger(const Stream *stream, const Plan *plan);
 
@@ -37,6 +40,3 @@ typedef Source *StreamOpener(const Stream *stream, const void *context, Error *e
 
 /* Merges by time, warm-up first. The streams must outlive the source. */
 Source *mixer_open(const Streams *streams, StreamOpener *open, const void *context, Error *error);
-
-/* A StreamOpener for a `const Plan *`: the load's records with the plan's order and timing. */
-StreamOpener mixer_open_planned;

@@ -19,15 +19,17 @@ enum { COPY_LIMIT = 65536 };
 typedef struct Plan {
     Load *const *loads;
     size_t load_count;
-    uint32_t copies;         /* of each load, each in a folder of its own */
-    uint32_t first_copy;     /* the number of the first, when other hosts play the rest */
-    double speed;            /* records' times are divided by it; SPEED_MAX ignores them */
-    Nanos stagger;           /* each copy but the first starts at a random time up to this */
+    uint32_t copies;           /* of each load, each in a folder of its own */
+    uint32_t first_copy;       /* the number of the first, when other hosts play the rest */
+    double speed;              /* records' times are divided by it; SPEED_MAX ignores them */
+    const double *load_speeds; /* by load: a further factor of the speed; may be NULL */
+    Nanos stagger;             /* each copy but the first starts at a random time up to this */
     Nanos max_gap;           /* longer idle stretches shrink to this, before scaling; 0: none do */
     Nanos warmup;            /* this much of each load's own time is played first, unmeasured */
     bool paces_warmup;       /* at `speed` too; or else at full speed */
     Nanos full_speed_warmup; /* in place of `warmup`: so long on the clock */
     Nanos duration;          /* of the measurement, on the clock; 0: until the loads end */
+    Nanos grace;             /* calls that are due may still go out this long after `duration` */
     bool no_padding;         /* folders hold only the names that the traces show */
     struct Round *rounds;    /* by load, if they are played again and again; else NULL */
     bool twins;              /* each copy has two trees, on which the rounds take turns */
@@ -43,4 +45,18 @@ static inline uint64_t plan_calls(const Plan *plan)
     for (size_t i = 0; i < plan->load_count; i++)
         calls += plan->loads[i]->calls * plan->copies;
     return calls;
+}
+
+/* When the measurement is cut off; 0 for never. */
+static inline Nanos plan_time_limit(const Plan *plan)
+{
+    return plan->duration > 0 ? plan->duration + plan->grace : 0;
+}
+
+static inline Nanos plan_longest_load(const Plan *plan)
+{
+    Nanos longest = 0;
+    for (size_t i = 0; i < plan->load_count; i++)
+        longest = MAX(longest, plan->loads[i]->duration);
+    return longest;
 }

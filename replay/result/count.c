@@ -167,6 +167,22 @@ void count_answered(Counter *counter, const Outcome *outcome)
         count_span(&counter->clients[record->client], outcome);
 }
 
+void count_estimate_cut_off(Result *result, double factor, uint64_t most)
+{
+    double seen = 0;
+    for (Op op = OP_NULL; op < OP_COUNT; op++)
+        seen += op_is_side(op) ? 0 : (double)op_counts_total(&result->by_op[op].counts);
+    double ceiling = most ? (double)most - (double)result->warmup_ops : 1e15;
+    double more = fmax(fmin(factor, ceiling / fmax(seen, 1)) - 1, 0);
+    for (Op op = OP_NULL; op < OP_COUNT; op++) {
+        OpCounts *counts = &result->by_op[op].counts;
+        uint64_t skipped = (uint64_t)round(more * (double)op_counts_total(counts));
+        counts->skipped += skipped;
+        *(op_is_side(op) ? &result->fidelity.side_calls_cut_off : &result->skips[SKIP_CUT_OFF]) += skipped;
+    }
+    result->cut_off_is_estimated = true;
+}
+
 void count_sum_up(const Counter *counter)
 {
     Result *result = counter->result;

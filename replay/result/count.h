@@ -50,6 +50,9 @@ static inline void count_event(Counter *counter, Event event)
 void count_skipped(Counter *counter, const Record *record, SkipReason reason);
 void count_unanswered(Counter *counter, const Record *record);
 void count_answered(Counter *counter, const Outcome *outcome);
+/* Where the overdue records were too many to count: adds as skipped what brings each operation to
+ * `factor` times its calls so far, but the whole to no more than `most`, unless that is 0. */
+void count_estimate_cut_off(Result *result, double factor, uint64_t most);
 /* Works out the result's totals and its length. */
 void count_sum_up(const Counter *counter);
 /* Sums up the spans of the streams' clients, by traced client. */

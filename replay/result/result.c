@@ -72,6 +72,8 @@ uint64_t result_calls_played(const Result *result)
 /* Paced clients are each at another place in the trace when a run is cut off. */
 double result_slowdown(const Result *result)
 {
+    if (result->round_times.traced > 0 && result->complete)
+        return result->round_times.elapsed / result->round_times.traced;
     bool partial = result->paced && (result->cut_off || !result->complete);
     return result->traced_elapsed > 0 && !partial
                ? (double)result->elapsed / (double)result->traced_elapsed
@@ -187,7 +189,7 @@ static void merge_counts(Result *into, const Result *from)
     distinct_merge(&into->objects, &from->objects);
     into->touched_objects = into->peers.shared ? distinct_count(&into->objects)
                                                : into->touched_objects + from->touched_objects;
-    into->peers.notes += from->peers.notes;
+    into->peers.messages += from->peers.messages;
     into->peers.calls += from->peers.calls;
     into->peers.waited += from->peers.waited;
     into->engines = MAX(into->engines, from->engines);
@@ -213,7 +215,9 @@ void result_merge(Result *into, const Result *from)
     if (from->elapsed > into->elapsed)
         into->critical_path = from->critical_path;
     into->load_kind = MAX(into->load_kind, from->load_kind);
+    round_times_add(&into->round_times, &from->round_times);
     into->cut_off |= from->cut_off;
+    into->cut_off_is_estimated |= from->cut_off_is_estimated;
     into->traced_elapsed = MAX(into->traced_elapsed, from->traced_elapsed);
     into->elapsed = MAX(into->elapsed, from->elapsed);
     into->scheduled = MAX(into->scheduled, from->scheduled);

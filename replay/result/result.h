@@ -159,10 +159,24 @@ typedef struct CriticalPath {
 /* Where the clients of one copy were divided among engines or ranks. */
 typedef struct PeerWaits {
     bool shared;
-    uint64_t notes; /* that the engines sent each other, one for each record and addressee */
-    uint64_t calls; /* that waited for one */
-    double waited;  /* in all */
+    uint64_t messages; /* that the engines sent each other, one for each record and addressee */
+    uint64_t calls;    /* that waited for one */
+    double waited;     /* in all */
 } PeerWaits;
+
+/* The whole rounds of a loop that was paced by its clients. */
+typedef struct RoundTimes {
+    uint64_t count;
+    double elapsed; /* sums, like the next */
+    double traced;
+} RoundTimes;
+
+static inline void round_times_add(RoundTimes *into, const RoundTimes *from)
+{
+    into->count += from->count;
+    into->elapsed += from->elapsed;
+    into->traced += from->traced;
+}
 
 typedef enum Work { WORK_READ, WORK_WRITTEN, WORK_LISTED, WORK_COUNT } Work;
 
@@ -196,7 +210,8 @@ typedef struct Result {
     bool paced;           /* by its clients */
     bool cut_off;         /* a paced run ended before its clients did */
     CriticalPath critical_path; /* of a paced run: the one that ended it */
-    uint32_t client_count;      /* of all the traces; the first CLIENT_LIMIT are in `by_client` */
+    RoundTimes round_times;
+    uint32_t client_count; /* of all the traces; the first CLIENT_LIMIT are in `by_client` */
     ClientResult by_client[CLIENT_LIMIT];
     bool timed;      /* records were sent at planned times, not at full speed */
     Nanos scheduled; /* the planned length; 0 at full speed */
@@ -212,6 +227,7 @@ typedef struct Result {
     Histogram traced_latency;
     OpResult by_op[OP_COUNT];
     uint64_t skips[SKIP_REASON_COUNT];
+    bool cut_off_is_estimated; /* too many calls were overdue to count them one by one */
     uint64_t events[EVENT_COUNT];
     uint64_t excused[MATCH_NONE];
     uint64_t adaptations[ADAPTATION_COUNT]; /* with those of building the image */
@@ -250,6 +266,8 @@ typedef struct Result {
     uint64_t image_objects;
     uint64_t image_bytes;
     Nanos image_elapsed;
+ double compressible; /* of the data, like the next; an image decides them for its runs */
+ double duplicate;
     uint64_t warmup_ops;
     uint64_t touched_objects;
     uint64_t touched_bytes; /* in distinct 4 KiB pages, estimated to about 1% */

@@ -3,12 +3,11 @@
 #include <unistd.h>
 
 #include "base/units.h"
-#include "tools/cli/command.h"
+#include "base/console/wrap.h"
 
 enum { BYTES_PER_OBJECT = 1024 };
 
-/* The built-in server has one thread, so more connections would only cost system calls. */
-enum { BUILT_IN_CONNECTIONS = 4 };
+
 
 static void become(Export *export, const Credential *who)
 {
@@ -20,23 +19,16 @@ static void become(Export *export, const Credential *who)
 bool export_open(Export *export, const RunOptions *options, Error *error)
 {
     *export = (Export){.quiet = options->quiet};
-    const char *target = run_target(options);
-    if (!target && !(export->server = server_start_private(error)))
+    Backend *backend = options->open_backend(options, &export->payload, error);
+    if (!backend)
         return false;
-    if (!target_parse(target ? target : server_url(export->server), &export->target, error) ||
-        (options->target_options &&
-         !target_add_options(&export->target, options->target_options, error)))
-        return false;
-    const EngineOptions engine = {(uint32_t)options->depth, (uint32_t)options->window,
-                                  options->timeout,
-                                  export->server ? BUILT_IN_CONNECTIONS : CLIENT_CONNECTION_LIMIT};
-    export->engine = engine_open(&export->target, &engine, &export->payload, error);
-    if (!export->engine)
-        return false;
-    if (export->server) /* it is not probed */
+    export->engine = engine_open(backend, &(EngineOptions){(uint32_t)options->depth, (uint32_t)options->window, options->timeout});
+    export->is_built_in = backend->traits.is_built_in;
+    export->name = export->is_built_in ? "the built-in server" : backend->name;
+    if (export->is_built_in) /* it is not probed */
         memset(engine_capabilities(export->engine)->takes_settings, 0xff, sizeof(uint32_t[2]));
-    if (export->target.has_identity)
-        become(export, &export->target.identity);
+    if (backend->identity)
+        become(export, backend->identity);
     Answer answer;
     if (!engine_ask(export->engine, (Record){.op = OP_FSINFO, .object = EXPORT_OBJECT}, &answer,
                     error))
@@ -49,9 +41,7 @@ bool export_open(Export *export, const RunOptions *options, Error *error)
 void export_close(Export *export)
 {
     engine_close(export->engine);
-    if (export->server)
-        server_stop(export->server);
-}
+    }
 
 bool export_free_room(Export *export, Room *room, Error *error)
 {
@@ -74,12 +64,12 @@ bool export_check_space(Export *export, uint64_t objects, uint64_t bytes, Error 
         return false;
     if (needed > room.bytes)
         error_set(error, "%s is too small: the run needs %s of space, and %s is free",
-                  export->server ? "the built-in server" : target_name(&export->target).text,
+                  export->name,
                   units_size(needed).text, units_size(room.bytes).text);
     else if (objects > room.objects)
         error_set(error,
                   "%s is too small: the run needs space for %s files, and there is room for %s",
-                  target_name(&export->target).text, units_count(objects).text,
+                  export->name, units_count(objects).text,
                   units_count(room.objects).text);
     else
         return true;
@@ -103,7 +93,7 @@ static bool is_one_identity(Export *export)
 static void say_one_identity(const Export *export, const char *reason, uint32_t uid)
 {
     if (!export->quiet)
-        command_say("%s, so every call is made as one identity (uid %u), not as the traced users",
+        console_say("%s, so every call is made as one identity (uid %u), not as the traced users",
                     reason, uid);
 }
 

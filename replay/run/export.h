@@ -2,13 +2,17 @@
 #pragma once
 
 #include "replay/engine/ask.h"
-#include "replay/run/workspace.h"
-#include "tools/server/server.h"
+#include "replay/run/options.h"
+
+typedef struct Room {
+ uint64_t bytes;
+ uint64_t objects;
+} Room;
 
 typedef struct Export {
-    Server *server; /* the built-in one, if no target was named */
-    Target target;
     Engine *engine;
+ const char *name; /* safe to show */
+ bool is_built_in;
     Payload payload; /* set before anything is written */
     bool quiet;
 } Export;

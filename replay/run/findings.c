@@ -1,4 +1,3 @@
-
 #include <stdio.h>
 
 #include "fsimage/paths.h"
@@ -8,10 +7,8 @@
 
 static const Stream *stream_of(const Streams *streams, const Finding *finding)
 {
-    uint32_t index = 0;
-    while (index + 1 < streams->count && streams->items[index + 1].object_base < finding->object)
-        index++;
-    return &streams->items[finding->object ? index : finding->stream];
+    return finding->object ? mixer_stream_of(streams, finding->object)
+                           : &streams->items[finding->stream];
 }
 
 static void spell(Finding *finding, const Paths *paths, const Stream *stream)
@@ -55,7 +52,7 @@ void findings_spell_paths(Findings *findings, const Streams *streams)
         Finding *finding = &findings->first[i];
         char top[32];
         char path[sizeof finding->path];
-        image_top_record(stream_of(streams, finding), NO_OBJECT, top);
+        image_top_record(stream_of(streams, finding), COPY_PREFIX, NO_OBJECT, top);
         snprintf(path, sizeof path, "%s%.*s", top, (int)(sizeof path - sizeof top), finding->path);
         memcpy(finding->path, path, sizeof path);
     }

@@ -4,13 +4,13 @@
 
 #include "base/console/progress.h"
 #include "base/random.h"
-#include "base/units.h"
 #include "replay/run/image.h"
 #include "replay/run/removal.h"
-#include "tools/cli/command.h"
+#include "base/console/wrap.h"
 #include "traceformat/trace.h"
+#include "base/text.h"
 
-enum { FOLDER_MODE = 0755 };
+enum { FOLDER_MODE = 0755, USED_EPOCHS = 1 << 19 };
 
 /* A run on another host touches its folder every HEARTBEAT. */
 #define ABANDONED_AFTER (10 * HEARTBEAT)
@@ -25,11 +25,11 @@ static bool refused(const RunFolder *folder, const char *action, Status status, 
     const char *cause =
         status < COUNT_OF(causes) && causes[status] ? causes[status] : "the server refused";
     return error_set(error, "cannot %s %s in %s: %s (%s)", action, text_safe(folder->name).text,
-                     target_name(&folder->export->target).text, cause, status_name(status).text);
+                     folder->export->name, cause, status_name(status).text);
 }
 
 /* If the name is `unique` to this run, a folder that a repeated call finds is the first call's. */
-static bool make_folder(RunFolder *folder, bool unique, Error *error)
+static bool make_folder(RunFolder *folder, bool unique, bool offers_existing, Error *error)
 {
     const Record record = {.op = OP_MKDIR,
                            .object = EXPORT_OBJECT,
@@ -54,7 +54,7 @@ static bool make_folder(RunFolder *folder, bool unique, Error *error)
         return error_hint(error,
                           "A run only works in a new folder: choose another --dir, or remove this "
                           "one with \"nfsplay clean\".%s",
-                          command_has("existing") ? " To use the image in it, add --existing."
+                          offers_existing ? " To use the image in it, add --existing."
                                                   : "");
     if (status_is_refusal(answer.status))
         return error_hint(error, "If the export squashes root, add ?uid=N&gid=N to the target, for "
@@ -174,25 +174,22 @@ bool folder_remove_marker(RunFolder *folder, const char *name, Error *error)
            refused(folder, "write to", answer.status, error);
 }
 
-static void show_removal(void *progress, uint64_t removed)
+static bool is_no_marker(const void *context, const ListedBelow *listed)
 {
-    char detail[96];
-    snprintf(detail, sizeof detail, "%s removed, %s a second", units_count(removed).text,
-             units_count(progress_rate(progress, removed)).text);
-    progress_show(progress, -1, detail);
+    (void)context;
+    return listed->is_deep || !marker_is_name(listed->name);
 }
 
 bool folder_delete(RunFolder *folder, Error *error)
 {
     Progress progress = progress_start("Cleaning up", folder->export->quiet);
-    const Removal removal = {EXPORT_OBJECT,  RUN_FOLDER,   FIRST_MIXED_OBJECT,
-                             marker_is_name, show_removal, &progress};
+    const Removal removal = {&(ObjectId){RUN_FOLDER}, 1, EXPORT_OBJECT, FIRST_MIXED_OBJECT, is_no_marker, NULL, &progress};
     Error complaint;
     bool emptied = removal_run(folder->export->engine, &removal, &complaint, error);
     progress_end(&progress);
     if (!emptied)
         return error_prefix(error, "cannot delete %s in %s", text_safe(folder->name).text,
-                            target_name(&folder->export->target).text);
+                            folder->export->name);
     Answer answer;
     const Record record = {.op = OP_RMDIR, .object = EXPORT_OBJECT, .name = bytes_of(folder->name)};
     if (!folder_remove_marker(folder, MARKER_KEPT, error) ||
@@ -207,7 +204,7 @@ bool folder_delete(RunFolder *folder, Error *error)
     if (answer.status != NFSERR_NOTEMPTY && answer.status != NFSERR_EXIST)
         return refused(folder, "delete", answer.status, error);
     return error_set(error, "cannot delete %s in %s: %s", text_safe(folder->name).text,
-                     target_name(&folder->export->target).text,
+                     folder->export->name,
                      complaint.what[0] ? complaint.what
                                        : "the server keeps names that it has removed");
 }
@@ -226,7 +223,7 @@ static bool refuse_image(const RunFolder *folder, const char *problem, bool in_u
                          Error *error)
 {
     error_set(error, "cannot use %s in %s: %s", text_safe(folder->name).text,
-              target_name(&folder->export->target).text, problem);
+              folder->export->name, problem);
     return error_hint(
         error, "%s",
         in_use   ? "A run on another host counts as live until it has not touched the "
@@ -273,7 +270,7 @@ static bool adopt_image(RunFolder *folder, const Plan *plan, bool reads_only, Er
     bool is_image = marker_read_image(image.text, &folder->note);
     bool is_set = plan->loads[0]->kind == LOAD_WORKLOAD;
     MarkerText used = {""};
-    if (is_image && is_set && !folder_read_marker(folder, MARKER_USED, &used, error))
+    if (is_image && !folder_read_marker(folder, MARKER_USED, &used, error))
         return false;
     folder->is_used = used.text[0] != '\0';
     folder->by_names = folder->note.trace_format < TRACE_FORMAT_VERSION && has_capture(plan);
@@ -281,15 +278,17 @@ static bool adopt_image(RunFolder *folder, const Plan *plan, bool reads_only, Er
     const char *problem =
         !found.known      ? "there is no such folder"
         : in_use          ? "another run is using it"
-        : !is_image       ? "it is not an image, or a replay has changed it"
+        : !is_image       ? "it is not an image, or an earlier release has replayed on it"
         : !fits && is_set ? "it is the image of another load, or its files have other parameters"
         : !fits           ? "it is the image of another trace"
         : folder->is_used && reads_only ? "a run has written to it, so its data is no longer known"
                                         : NULL;
     if (problem)
         return refuse_image(folder, problem, in_use, is_set, error);
-    if (folder->is_used) /* or a server could tell the data from the last run's */
+    /* New data, or a server could tell it from the last run's. A trace's own is put back. */
+    if (folder->is_used && is_set)
         folder->note.seed = random_unique();
+    folder->data_epoch = folder->is_used ? (uint32_t)(random_unique() % USED_EPOCHS) : 0;
     take_over_adaptations(folder, reads_only);
     if (reads_only) {
         image_payload(&folder->note, &folder->export->payload);
@@ -313,7 +312,7 @@ bool folder_enter(RunFolder *folder, const Plan *plan, const RunOptions *options
     image_folder_name(plan, options, lasting, folder->name);
     if (options->existing)
         return adopt_image(folder, plan, options->reads_only, error);
-    return make_folder(folder, !lasting && !options->dir, error) && claim(folder, error);
+    return make_folder(folder, !lasting && !options->dir, options->offers_existing, error) && claim(folder, error);
 }
 
 bool folder_mark_used(RunFolder *folder, Error *error)
@@ -323,12 +322,17 @@ bool folder_mark_used(RunFolder *folder, Error *error)
            (folder->is_used = folder_write_marker(folder, MARKER_USED, &owner, error));
 }
 
+void folder_unmark_used(RunFolder *folder)
+{
+    folder->is_used = !folder_remove_marker(folder, MARKER_USED, &(Error){0});
+}
+
 bool folder_leave(RunFolder *folder, bool keep, Error *error)
 {
     engine_set_heartbeat(folder->export->engine, NO_OBJECT);
     if (folder->adopted)
         return folder_remove_marker(folder, MARKER_LIVE, error);
-    if (!folder->made || folder->export->server)
+    if (!folder->made || folder->export->is_built_in)
         return true;
     if (!keep)
         return folder_delete(folder, error);

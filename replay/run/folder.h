@@ -1,8 +1,11 @@
 /* The one folder in an export that a run works in, with its markers. */
 #pragma once
 
+#include <limits.h>
+
 #include "replay/run/export.h"
 #include "replay/run/marker.h"
+#include "replay/load/plan.h"
 
 enum { RUN_FOLDER = EXPORT_OBJECT + 1, MARKER_OBJECT };
 
@@ -12,15 +15,16 @@ typedef struct RunFolder {
     ImageNote note;
     bool made;    /* it is this run's own */
     bool adopted; /* it is an image that this run uses */
-    bool is_used; /* it is a file set that a run has changed */
-    bool
-        by_names; /* an earlier release built it from a capture, so only its names can be matched */
+    bool is_used; /* it is an image that a run has changed */
+ bool by_names; /* it was built from a capture in trace format 1, so only its names can match */
+ uint32_t data_epoch; /* of the last measured play */
 } RunFolder;
 
 /* Makes the folder, or with --existing adopts it, and marks it as in use. Does so only once. */
 bool folder_enter(RunFolder *folder, const Plan *plan, const RunOptions *options, Error *error);
-/* Before anything in an adopted file set is changed. */
+/* Before anything in an adopted image is changed; and if nothing was after all. */
 bool folder_mark_used(RunFolder *folder, Error *error);
+void folder_unmark_used(RunFolder *folder);
 /* Deletes a folder that the run made, or marks it as kept. Leaves an adopted one in place. */
 bool folder_leave(RunFolder *folder, bool keep, Error *error);
 

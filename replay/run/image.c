@@ -75,12 +75,12 @@ void image_folder_name(const Plan *plan, const RunOptions *options, bool lasting
         snprintf(name + strlen(name), NAME_MAX + 1 - strlen(name), "-rank%" PRIu32, ranks->own);
 }
 
-Record image_top_record(const Stream *stream, ObjectId parent, char name[32])
+Record image_top_record(const Stream *stream, const char *prefix, ObjectId parent, char name[32])
 {
     if (stream->load_index == 0)
-        snprintf(name, 32, "copy-%" PRIu32, stream->copy + 1);
+        snprintf(name, 32, "%s%" PRIu32, prefix, stream->copy + 1);
     else
-        snprintf(name, 32, "copy-%" PRIu32 "-%" PRIu32, stream->copy + 1,
+        snprintf(name, 32, "%s%" PRIu32 "-%" PRIu32, prefix, stream->copy + 1,
                  (uint32_t)stream->load_index + 1);
     return (Record){.op = OP_MKDIR,
                     .flags = RECORD_LOOSE,
@@ -90,17 +90,21 @@ Record image_top_record(const Stream *stream, ObjectId parent, char name[32])
                     .set = {.which = SET_MODE, .mode = 0777}};
 }
 
+EntrySource *image_open_map(const Stream *stream, Error *error)
+{
+    Load *load = stream->load;
+    EntrySource *map = load->open_map(load, stream->copy, error);
+    return map && stream->padding > 0 ? padding_open(map, load->last_object + 1, stream->padding, load->identity) : map;
+}
+
 static Source *open_builder(const Stream *stream, const void *context, Error *error)
 {
     const Recipe *recipe = context;
-    EntrySource *map = stream->load->open_map(stream->load, stream->copy, error);
+    EntrySource *map = image_open_map(stream, error);
     if (!map)
         return NULL;
-    ObjectId first_spare = stream->load->last_object + 1;
-    if (stream->padding > 0)
-        map = padding_open(map, first_spare, stream->padding, stream->load->identity);
-    return recipe->aged ? aging_open(map, hash_pair(recipe->seed, stream->copy),
-                                     first_spare + (ObjectId)stream->padding, SPARE_OBJECTS)
+    ObjectId first_filler = stream->load->last_object + 1 + (ObjectId)stream->padding;
+    return recipe->aged ? aging_open(map, hash_pair(recipe->seed, stream->copy), first_filler, SPARE_OBJECTS)
                         : builder_open(map);
 }
 

@@ -1,11 +1,13 @@
 /* The images of a plan's copies, inside a run's folder. */
 #pragma once
 
+#include <limits.h>
+
 #include "base/payload.h"
 #include "replay/load/mixer.h"
 #include "replay/result/result.h"
 #include "replay/run/marker.h"
-#include "replay/run/workspace.h"
+#include "replay/run/options.h"
 
 typedef struct ImageSize {
     uint64_t objects;
@@ -22,8 +24,14 @@ void image_payload(const ImageNote *note, Payload *payload);
 void image_folder_name(const Plan *plan, const RunOptions *options, bool lasting,
                        char name[NAME_MAX + 1]);
 
+/* What the top folders' names start with. A spare copy is one that a run adds to an image. */
+#define COPY_PREFIX "copy-"
+#define SPARE_COPY_PREFIX "spare-"
+
 /* Makes a stream's top folder in `parent`. The record points into `name`. */
-Record image_top_record(const Stream *stream, ObjectId parent, char name[32]);
+Record image_top_record(const Stream *stream, const char *prefix, ObjectId parent, char name[32]);
+/* The stream's map, with its padding. */
+EntrySource *image_open_map(const Stream *stream, Error *error);
 /* The records that fill the top folders. */
 Source *image_open(const Streams *streams, bool aged, uint64_t seed, Error *error);
 

@@ -54,7 +54,7 @@ static bool fill(int folder, const char *name, const RunOptions *options, const 
                  error_system(error, "symlink");
     for (uint32_t i = 0; built && i < streams->count; i++) {
         char top_name[32];
-        Record top = image_top_record(&streams->items[i], LOCAL_FOLDER, top_name);
+        Record top = image_top_record(&streams->items[i], COPY_PREFIX, LOCAL_FOLDER, top_name);
         built = local_apply(&tree, &top, error);
     }
     Source *source = built ? image_open(streams, options->age, plan->seed, error) : NULL;

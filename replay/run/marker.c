@@ -132,7 +132,7 @@ MarkerText marker_of_image(const ImageNote *note)
 
 bool marker_read_image(const char *text, ImageNote *note)
 {
-    uint64_t fields[IMAGE_FIELDS] = {[IMAGE_TRACE_FORMAT] = 1}; /* which version 1.0.0 leaves out */
+    uint64_t fields[IMAGE_FIELDS] = {[IMAGE_TRACE_FORMAT] = 1}; /* the first markers leave it out */
     if (!(read_fields(text, fields, IMAGE_FIELDS) || read_fields(text, fields, IMAGE_SET_SEED) ||
           read_fields(text, fields, IMAGE_TRACE_FORMAT)) ||
         fields[IMAGE_COMPRESSIBLE] > MILLION || fields[IMAGE_DUPLICATE] > MILLION)

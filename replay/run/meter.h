@@ -12,6 +12,6 @@ typedef struct Meter {
 } Meter;
 
 Meter meter_start(const char *label, bool quiet);
-/* A Play's progress hook, with a Meter as its context. */
+/* A Play's progress hook, whose context starts with a Meter. */
 void meter_show(void *context, const PlayProgress *now);
 void meter_end(Meter *meter);

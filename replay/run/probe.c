@@ -131,7 +131,7 @@ static bool probe_path_checks(const Probe *probe)
 static bool probe_users(const Probe *probe)
 {
     bool refused = false;
-    const Play play = {.purpose = PURPOSE_TIDY, .observe = note_refusal, .context = &refused};
+    const Play play = {.outlasts_interrupt = true, .observe = note_refusal, .context = &refused};
     if (!engine_play_list(probe->export->engine, play, probe->greetings.items,
                           probe->greetings.count, probe->error))
         return false;
@@ -200,7 +200,7 @@ static bool probe_listing(const Probe *probe)
         {.op = OP_READDIRPLUS, .object = PROBE_FILE + 1, .length = PAGE_BYTES, .how = PAGE_BYTES},
         about(OP_RMDIR, probe->folder, name.text, PROBE_FILE + 1)};
     script[0].set.mode = ACCESSPERMS;
-    const Play play = {.purpose = PURPOSE_PROBE, .observe = note_own_names, .context = probe->can};
+    const Play play = {.leeway = LEEWAY_FRESH, .outlasts_interrupt = true, .observe = note_own_names, .context = probe->can};
     return engine_play_list(probe->export->engine, play, script, COUNT_OF(script), probe->error);
 }
 
@@ -291,7 +291,7 @@ static bool make_and_remove(Export *export, const Record *makers, size_t count, 
                                              .name = makers[i].name,
                                              .subject = makers[i].subject};
     }
-    bool played = engine_play_list(export->engine, (Play){.purpose = PURPOSE_PROBE}, script,
+    bool played = engine_play_list(export->engine, (Play){.leeway = LEEWAY_FRESH, .outlasts_interrupt = true}, script,
                                    2 * count, error);
     free(script);
     return played;

@@ -5,15 +5,16 @@
  * A server may list entries of its own, such as .snapshot, which do not keep a folder from going.
  * So what will not go is given up, and its folder tried all the same. Such an entry may also lead
  * out of the run's folder, as to a bin that the whole export shares: a folder is entered only if
- * its
- * ".." is the one that lists it. */
+ * its ".." is the one that lists it. */
 #include "replay/run/removal.h"
 
 #include "base/arena.h"
 #include "base/hash.h"
 #include "base/table.h"
 #include "base/text.h"
+#include "base/units.h"
 #include "replay/engine/ask.h"
+#include <stdio.h>
 
 enum {
     ROUND_FOLDERS = 256,
@@ -26,6 +27,7 @@ enum {
 typedef struct DoomedFolder {
     struct DoomedFolder *parent;
     ObjectId id;
+    ObjectId top;
     uint64_t serial; /* unlike `id`, never used again */
     uint64_t fileid; /* 0 if the server does not say */
     uint32_t depth;
@@ -56,7 +58,8 @@ typedef struct Remover {
     Records next; /* what the replies so far call for */
     Arena names;  /* of `next` */
     uint64_t removed;
-    bool done;
+    size_t tops_left;
+    bool is_stuck;   /* some top still lists what is doomed */
     Error complaint; /* the last refusal */
 } Remover;
 
@@ -78,8 +81,12 @@ static uint64_t fileid_of(const Attributes *attributes)
 static DoomedFolder *add_folder(Remover *remover, DoomedFolder *parent, Bytes name, ObjectId id)
 {
     DoomedFolder *folder = memory_alloc(1, sizeof *folder + name.size);
-    *folder = (DoomedFolder){parent, id, ++remover->serials,
-                             .depth = parent ? parent->depth + 1 : 0, .name_size = name.size};
+    *folder = (DoomedFolder){parent,
+                             id,
+                             parent ? parent->top : id,
+                             ++remover->serials,
+                             .depth = parent ? parent->depth + 1 : 0,
+                             .name_size = name.size};
     bytes_copy(folder->name, name);
     *place_of(remover, id) = folder;
     return folder;
@@ -106,7 +113,7 @@ static void open_child(Remover *remover, DoomedFolder *parent, Bytes name)
               add_folder(remover, parent, name, id));
 }
 
-/* The top is not removed here, so only its listing shows that it is done. */
+/* A top is not removed here, so only its listing shows that it is done. */
 static void finish_child(Remover *remover, DoomedFolder *parent)
 {
     if (--parent->open_children > 0)
@@ -114,12 +121,13 @@ static void finish_child(Remover *remover, DoomedFolder *parent)
     bool has_more =
         !parent->was_empty && (parent->parent ? !parent->listed_whole && parent->stuck == 0
                                               : parent->stuck < STUCK_ROUNDS);
+    remover->is_stuck |= !has_more && !parent->parent && !parent->was_empty;
     if (has_more)
         ARRAY_PUSH(&remover->stack, parent);
     else if (parent->parent)
         ask_about(remover, OP_RMDIR, parent);
     else
-        remover->done = true;
+        remover->tops_left--;
 }
 
 static void close_folder(Remover *remover, DoomedFolder *folder, bool for_good)
@@ -135,6 +143,7 @@ static void close_folder(Remover *remover, DoomedFolder *folder, bool for_good)
 
 static void take_page(Remover *remover, DoomedFolder *folder, const Reply *reply)
 {
+    const Removal *removal = remover->removal;
     Listing listing = reply->listing;
     folder->listing_hash += reply->status;
     folder->listed_whole = reply->eof || reply->count == 0;
@@ -142,7 +151,8 @@ static void take_page(Remover *remover, DoomedFolder *folder, const Reply *reply
     for (ListedName entry; listing_next(&listing, &entry);) {
         uint64_t key = hash_bytes(entry.name, folder->serial);
         if (!name_is_plain(entry.name) || table_find(&remover->given_up, KEY_OF(key)) ||
-            (!folder->parent && remover->removal->spares(entry.name)))
+            !removal->is_doomed(removal->context,
+                                &(ListedBelow){folder->top, folder->parent != NULL, entry.name}))
             continue;
         folder->listing_hash += key;
         folder->was_empty = false;
@@ -244,7 +254,7 @@ static bool plan_listings(Remover *remover, Error *error)
                                             .object = folder->id,
                                             .length = PAGE_BYTES,
                                             .how = PAGE_BYTES,
-                                            .done = LISTED_AT_ONCE});
+                                            .done = folder->parent ? LISTED_AT_ONCE : 0});
     }
     return remover->next.count > 0 || error_set(error, "the server gave no handle for a folder");
 }
@@ -260,19 +270,29 @@ static void finish_listings(Remover *remover)
     remover->listed.count = 0;
 }
 
+static void show_removal(Progress *progress, uint64_t removed)
+{
+    char detail[96];
+    snprintf(detail, sizeof detail, "%s removed, %s a second", units_count(removed).text,
+             units_count(progress_rate(progress, removed)).text);
+    progress_show(progress, -1, detail);
+}
+
 static bool play_round(Engine *engine, Remover *remover, Error *error)
 {
     Records records = remover->next;
     Arena names = remover->names;
     remover->next = (Records){0};
     remover->names = (Arena){0};
-    const Play play = {.purpose = PURPOSE_TIDY, .observe = observe, .context = remover};
+    const Play play = {.outlasts_interrupt = remover->removal->parent != NO_OBJECT,
+                       .observe = observe,
+                       .context = remover};
     bool played = engine_play_list(engine, play, records.items, records.count, error);
     finish_listings(remover);
     ARRAY_FREE(&records);
     arena_free(&names);
     if (remover->removal->progress)
-        remover->removal->progress(remover->removal->context, remover->removed);
+        show_removal(remover->removal->progress, remover->removed);
     return played;
 }
 
@@ -300,14 +320,20 @@ bool removal_run(Engine *engine, const Removal *removal, Error *complaint, Error
                        .by_id = SPARSE_OF(DoomedFolder *),
                        .given_up = TABLE_OF(bool),
                        .next_id = removal->first_spare};
-    DoomedFolder *top = add_folder(&remover, NULL, (Bytes){0}, removal->folder);
-    ARRAY_PUSH(&remover.stack, top);
-    bool going = survey_top(engine, &remover, top, error);
-    while (going && !remover.done)
+    for (; remover.tops_left < removal->top_count; remover.tops_left++) {
+        DoomedFolder *top =
+            add_folder(&remover, NULL, (Bytes){0}, removal->tops[remover.tops_left]);
+        ARRAY_PUSH(&remover.stack, top);
+    }
+    bool going = !removal->parent ||
+                 survey_top(engine, &remover, *place_of(&remover, removal->tops[0]), error);
+    while (going && remover.tops_left > 0)
         going = (remover.next.count > 0 || plan_listings(&remover, error)) &&
                 play_round(engine, &remover, error);
-    *complaint = remover.complaint;
-    free(top);
+    *complaint =
+        remover.is_stuck || table_count(&remover.given_up) > 0 ? remover.complaint : (Error){0};
+    for (size_t i = 0; i < removal->top_count; i++)
+        free(*place_of(&remover, removal->tops[i]));
     for (ObjectId id = removal->first_spare; id < remover.next_id; id++)
         free(*place_of(&remover, id));
     sparse_free(&remover.by_id);

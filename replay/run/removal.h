@@ -1,18 +1,28 @@
-/* Empties a folder on the server, going by its listings, so that whatever a run left there goes. */
+/* Clears folders on the server, going by their listings, so that whatever a run left there goes. */
 #pragma once
 
+#include "base/console/progress.h"
 #include "replay/engine/engine.h"
 
+/* A name in one of the folders that are cleared. */
+typedef struct ListedBelow {
+    ObjectId top;
+    bool is_deep; /* it lies in a folder below that one, which is to go too */
+    Bytes name;
+} ListedBelow;
+
 typedef struct Removal {
-    ObjectId parent; /* of the next, and only looked at */
-    ObjectId folder;
-    ObjectId first_spare;       /* it may use this number and all above */
-    bool (*spares)(Bytes name); /* names at the top to leave alone */
-    void (*progress)(void *context, uint64_t removed);
-    void *context;
+    const ObjectId *tops; /* the folders, which stay */
+    size_t top_count;
+    /* Of the one top, and only looked at. NO_OBJECT where `is_doomed` admits only names that a run
+     * made, which cannot lead elsewhere. */
+    ObjectId parent;
+    ObjectId first_spare; /* it may use this number and all above */
+    bool (*is_doomed)(const void *context, const ListedBelow *listed);
+    const void *context;
+    Progress *progress; /* may be NULL */
 } Removal;
 
-/* Works by handles, and only on plain names, so it follows no link and cannot leave the folder.
- * What will not go is left, with the last refusal in `complaint`: only an RMDIR tells if it
- * matters. */
+/* Works by handles, and only on plain names, so it follows no link and cannot leave the folders.
+ * If something will not go it is left, and `complaint` has the last refusal; else that is empty. */
 bool removal_run(Engine *engine, const Removal *removal, Error *complaint, Error *error);

@@ -2,8 +2,9 @@
 
 #include "base/heap.h"
 #include "base/interrupt.h"
+#include "traceformat/conflict.h"
 
-enum { USED_LIMIT = 5 };
+
 
 typedef struct ObjectUsers {
     uint64_t users; /* a bit for each shard, as in an audience */
@@ -31,7 +32,7 @@ static void deal(Division *division, Lot *lots, size_t count, uint32_t clients)
 {
     division->shard_of = memory_alloc(clients, sizeof(uint32_t));
     division->lane_of = memory_alloc(clients, sizeof(uint32_t));
-    division->client_counts = memory_alloc(division->shards, sizeof(uint32_t));
+    division->call_counts = memory_alloc(division->shards, sizeof(uint64_t));
     qsort(lots, count, sizeof *lots, heaviest_first);
     Heap loads = {0};
     for (uint32_t shard = 0; shard < division->shards; shard++)
@@ -39,12 +40,15 @@ static void deal(Division *division, Lot *lots, size_t count, uint32_t clients)
     for (const Lot *lot = lots; lot < lots + count && loads.count > 0; lot++) {
         for (uint32_t i = 0; i < lot->clients; i++)
             division->shard_of[lot->first_client + i] = (uint32_t)loads.items[0].value;
-        heap_rekey_first(&loads, MAX(loads.items[0].key, 0) +
+        division->call_counts[loads.items[0].value] += lot->weight;
+ heap_rekey_first(&loads, MAX(loads.items[0].key, 0) +
                                      (int64_t)MIN(lot->weight, UINT32_MAX * UINT64_C(256)) + 1);
     }
     ARRAY_FREE(&loads);
-    for (uint32_t client = 0; client < clients; client++)
-        division->lane_of[client] = division->client_counts[division->shard_of[client]]++;
+    uint32_t *lanes = memory_alloc(division->shards, sizeof *lanes);
+ for (uint32_t client = 0; client < clients; client++)
+ division->lane_of[client] = lanes[division->shard_of[client]]++;
+ free(lanes);
 }
 
 void division_by_copies(Division *division, const Streams *streams, uint32_t shards)
@@ -61,34 +65,14 @@ void division_by_copies(Division *division, const Streams *streams, uint32_t sha
     free(lots);
 }
 
-/* No order makes one record wait for another unless they share one of these, and one of the two
- * may change it. */
-static size_t objects_used(const Record *record, ObjectId objects[USED_LIMIT])
-{
-    const ObjectId all[USED_LIMIT] = {
-        record->object, record->subject, record->other, record->replaced,
-        record->flags & RECORD_MOVES_FOLDER ? record->tree_lock : NO_OBJECT};
-    size_t count = 0;
-    for (size_t i = 0; i < USED_LIMIT; i++)
-        if (all[i] != NO_OBJECT)
-            objects[count++] = all[i];
-    return count;
-}
-
-static bool may_change(const Record *record)
-{
-    return record_modifies(record) || op_changes_state(record->op) || record->op == OP_COMMIT ||
-           (record->flags & RECORD_CONTINUES);
-}
-
 static void note_uses(Division *division, const Record *record)
 {
-    ObjectId objects[USED_LIMIT];
+    Claim claims[CLAIM_LIMIT];
     uint64_t shard = UINT64_C(1) << division->shard_of[record->client] % 64;
-    for (size_t i = objects_used(record, objects); i-- > 0;) {
-        ObjectUsers *users = sparse_at(&division->objects, objects[i]);
+    for (size_t i = record_claims(record, CLAIM_PLAINLY, claims); i-- > 0;) {
+        ObjectUsers *users = sparse_at(&division->objects, claims[i].object);
         users->users |= shard;
-        users->changers |= may_change(record) ? shard : 0;
+        users->changers |= claims[i].exclusive ? shard : 0;
     }
 }
 
@@ -114,7 +98,7 @@ bool division_by_clients(Division *division, const Streams *streams, uint32_t sh
     for (uint32_t client = 0; client < streams->clients; client++)
         lots[client] = (Lot){0, client, 1};
     Next next = NEXT_END;
-    for (int pass = 0; pass < 2 && next == NEXT_END; pass++) {
+    for (int pass = 0; pass < (tells_all ? 1 : 2) && next == NEXT_END; pass++) {
         Source *source = mixer_open(streams, open_as_is, NULL, error);
         for (Record record;
              (next = next_unless_interrupted(source, &record, error)) == NEXT_ITEM;) {
@@ -138,7 +122,7 @@ void division_free(Division *division)
 {
     free(division->shard_of);
     free(division->lane_of);
-    free(division->client_counts);
+    free(division->call_counts);
     sparse_free(&division->objects);
 }
 
@@ -146,12 +130,12 @@ uint64_t division_audience(const Division *division, const Record *record)
 {
     if (division->tells_all)
         return UINT64_MAX;
-    ObjectId objects[USED_LIMIT];
+    Claim claims[CLAIM_LIMIT];
     uint64_t audience = 0;
-    bool changes = may_change(record);
-    for (size_t i = objects_used(record, objects); i-- > 0;) {
-        const ObjectUsers *users = sparse_find(&division->objects, objects[i]);
-        audience |= !users ? 0 : changes ? users->users : users->changers;
+    for (size_t i = record_claims(record, CLAIM_PLAINLY, claims); i-- > 0;) {
+        const ObjectUsers *users = sparse_find(&division->objects, claims[i].object);
+        audience |= !users ? 0 : claims[i].exclusive ? users->users : users->changers;
     }
     return audience;
 }
+

@@ -13,7 +13,7 @@ typedef struct Division {
     bool tells_all;          /* every shard hears of every record */
     uint32_t *shard_of;      /* by client, like the next */
     uint32_t *lane_of;       /* its place among its shard's clients */
-    uint32_t *client_counts; /* by shard */
+    uint64_t *call_counts; /* by shard; of records, where copies are split */
     Sparse objects;          /* of ObjectUsers */
 } Division;
 
@@ -61,6 +61,9 @@ static inline bool shard_follows(Shard shard, const Record *record)
            audience_has(division_audience(shard.division, record), shard.number);
 }
 
-/* shard_source.c: the plan's records that the shard follows. Those of others have
- * RECORD_ELSEWHERE, and dependencies count only these. */
-Source *shard_open_source(Shard shard, const Streams *streams, const Plan *plan, Error *error);
+/* Makes the record a placeholder, unless it is the shard's own. */
+static inline void shard_mark_placeholder(Shard shard, Record *record)
+{
+    if (!shard_has_client(shard, record->client))
+        record->flags = (record->flags & ~(uint32_t)RECORD_CHAINED) | RECORD_ELSEWHERE;
+}

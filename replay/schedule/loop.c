@@ -1,12 +1,12 @@
 #include "replay/schedule/loop.h"
 
 #include "base/interrupt.h"
-#include "replay/load/filters.h"
+#include "replay/schedule/clock.h"
 
 /* Twins have the same clients, whose opens and locks go by these numbers. */
 #define TWIN_STATES (UINT32_C(1) << 29)
 /* Of the twin's round: the last calls that put a tree back need time to be answered. */
-#define RESTORING_SHARE 0.9
+#define UNDO_SHARE 0.9
 
 typedef struct Looper {
     Source source;
@@ -19,7 +19,7 @@ typedef struct Looper {
 
 static Source *open_round(const Round *round, Error *error)
 {
-    return mixer_open_planned(&(Stream){.load = round->load}, &round->once, error);
+    return clock_open_stream(&(Stream){.load = round->load}, &round->once, error);
 }
 
 static void mark(Round *round, uint64_t *step, Nanos time)
@@ -42,9 +42,10 @@ static bool read_round(Plan *plan, Load *load, Round *round, Error *error)
     Source *source = open_round(round, error);
     Next next = NEXT_FAILED;
     uint64_t step = 1;
+    TreeChanges changes = changes_new();
     for (Record record;
          source && !interrupted() && (next = source->next(source, &record, error)) == NEXT_ITEM;) {
-        undo_see(&round->undo, &record);
+        changes_see(&changes, &record);
         mark(round, &step, round->length = record.time);
         /* Dependencies do not reach from one round into the next. */
         plan->twins |= plan->order != ORDER_OBJECT &&
@@ -52,20 +53,21 @@ static bool read_round(Plan *plan, Load *load, Round *round, Error *error)
     }
     if (source)
         source->close(source);
-    if (interrupted())
-        return error_set(error, "interrupted");
-    if (next == NEXT_END && round->records == 0)
-        return error_set(error, "--loop needs a trace with at least one call");
     /* One usual gap follows the last call. */
     round->length += MAX(round->length / (Nanos)MAX(round->records - 1, 1), MICROSECOND);
-    return next == NEXT_END && undo_plan(&round->undo, load, error);
+    bool read =
+        (!interrupted() || error_set(error, "interrupted")) && next == NEXT_END &&
+        (round->records > 0 || error_set(error, "--loop needs a trace with at least one call")) &&
+        undo_plan(&round->undo, &changes, load, error);
+    changes_free(&changes);
+    return read;
 }
 
 bool loop_plan(Plan *plan, Error *error)
 {
     plan->rounds = memory_alloc(plan->load_count, sizeof *plan->rounds);
     for (size_t i = 0; i < plan->load_count; i++) {
-        undo_init(&plan->rounds[i].undo);
+
         if (!read_round(plan, plan->loads[i], &plan->rounds[i], error))
             return false;
         plan->twins |= plan->rounds[i].undo.records.count > 0;
@@ -91,7 +93,7 @@ uint64_t loop_traced_number(const Stream *stream, uint64_t number)
 }
 
 /* Spread evenly over the twin's time; or at full speed, where pauses take none, over its calls. */
-static Nanos restoring_time(const Looper *looper, double share)
+static Nanos undo_time(const Looper *looper, double share)
 {
     const Round *round = looper->stream->round;
     if (looper->plan->speed != SPEED_MAX)
@@ -104,17 +106,22 @@ static void wait_for_all_from(Record *record, uint64_t distance)
     record->barrier = (uint32_t)MIN(record_barrier(record), distance);
 }
 
-static bool take_restoring(Looper *looper, Record *record)
+Record loop_undo_record(const Round *round, uint64_t place)
+{
+    const Undo *undo = &round->undo;
+    Record record = undo->records.items[place];
+    wait_for_all_from(&record, place + 1 - (place < undo->clearing ? 0 : undo->clearing));
+    return record;
+}
+
+static bool take_undoing(Looper *looper, Record *record)
 {
     const Round *round = looper->stream->round;
-    const Undo *undo = &round->undo;
-    if (looper->place == undo->records.count)
+    if (looper->place == round->undo.records.count)
         return false;
-    *record = undo->records.items[looper->place];
-    double share = RESTORING_SHARE * (double)looper->place / (double)undo->records.count;
-    record->time = round->length + restoring_time(looper, share);
-    bool clears = looper->place++ < undo->clearing;
-    wait_for_all_from(record, looper->place - (clears ? 0 : undo->clearing));
+    double share = UNDO_SHARE * (double)looper->place / (double)round->undo.records.count;
+    *record = loop_undo_record(round, looper->place++);
+    record->time = round->length + undo_time(looper, share);
     return true;
 }
 
@@ -130,15 +137,20 @@ static Next take_played(Looper *looper, Record *record, Error *error)
     return NEXT_ITEM;
 }
 
-static void move_state(uint32_t *number)
+void loop_separate_states(const Stream *stream, Record *record)
 {
-    *number += *number ? TWIN_STATES : 0;
+    if (!stream->is_twin)
+        return;
+    uint32_t *numbers[] = {&record->compound.owner, &record->compound.state,
+                           &record->compound.state2};
+    for (size_t i = 0; i < COUNT_OF(numbers); i++)
+        *numbers[i] += *numbers[i] ? TWIN_STATES : 0;
 }
 
 static Next next_looped(Source *source, Record *record, Error *error)
 {
     Looper *looper = CONTAINER_OF(source, Looper, source);
-    while (looper->records || !take_restoring(looper, record)) {
+    while (looper->records || !take_undoing(looper, record)) {
         if (!looper->records) {
             looper->round += 1U + looper->plan->twins;
             looper->place = 0;
@@ -157,11 +169,7 @@ static Next next_looped(Source *source, Record *record, Error *error)
     if (start + (double)record->time >= (double)NEVER) /* over a century of the trace's time */
         return NEXT_END;
     record->time += (Nanos)start;
-    if (looper->stream->is_twin) {
-        move_state(&record->compound.owner);
-        move_state(&record->compound.state);
-        move_state(&record->compound.state2);
-    }
+    loop_separate_states(looper->stream, record);
     return NEXT_ITEM;
 }
 

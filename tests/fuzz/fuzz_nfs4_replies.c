@@ -32,7 +32,7 @@ static bool exchange(Protocol *protocol, Request *request, Bytes reply)
 {
     static uint8_t buffer[8192];
     XdrOut out = xdr_writer(buffer, sizeof buffer);
-    if (protocol->encode(protocol, request, &out) != ENCODED_CALL)
+    if (protocol->encode(protocol, request, &(Encoding){&out}) != ENCODED_CALL)
         return false;
     REQUIRE(!out.failed);
     XdrIn in = xdr_reader(reply);
@@ -46,7 +46,7 @@ static bool exchange(Protocol *protocol, Request *request, Bytes reply)
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
-    Request requests[2];
+    Request requests[2] = {0};
     Protocol *protocol = &v4_new(VERSION_4_2, COUNT_OF(requests), SECOND)->protocol;
     bool goes_on = false;
     for (size_t at = 0; size - at > RECORD_BYTES;) {
@@ -55,6 +55,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
         Bytes reply = {data + at, MIN(4 * (size_t)step[RECORD_BYTES], size - at)};
         at += reply.size;
         if (!goes_on) {
+            protocol->drop(protocol, &requests[0]);
             requests[0] = make_request(step, 0);
             requests[1] = make_request(at + RECORD_BYTES <= size ? data + at : step, 1);
             requests[0].chained = step[1] & 16 ? &requests[1] : NULL;

@@ -5,6 +5,7 @@
 #include <stdlib.h>
 
 #include "tools/server/service.h"
+#include "rpc/framing.h"
 
 enum { PREFIX_SIZE = 5, NODE_LIMIT = 256 /* more than fit in the capacity */ };
 

@@ -3,7 +3,7 @@
 #include "base/outfile.h"
 #include "fsimage/builder.h"
 #include "fsimage/paths.h"
-#include "replay/run/concurrency.h"
+#include "replay/run/simulation.h"
 #include "traceformat/codec.h"
 #include "traceformat/record_text.h"
 #include "traceformat/trace.h"

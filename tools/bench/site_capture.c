@@ -10,6 +10,7 @@
 #include "base/hash.h"
 #include "nfs/nfs3.h"
 #include "rpc/message.h"
+#include "rpc/framing.h"
 
 enum {
     CLIENTS = 64,

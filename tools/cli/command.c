@@ -49,16 +49,6 @@ const char *command_line(void)
     return quoted_line;
 }
 
-void command_say(const char *format, ...)
-{
-    char line[2048];
-    va_list arguments;
-    va_start(arguments, format);
-    vsnprintf(line, sizeof line, format, arguments);
-    va_end(arguments);
-    wrap_line(stderr, 2, "nfsplay: %s", line);
-}
-
 static void put_quoted(FILE *line, const char *word)
 {
     static const char plain[] =
@@ -171,6 +161,6 @@ Exit command_main(int count, char *const *arguments)
     if (status == EXIT_DONE && !requirements_all_held(&error))
         status = EXIT_UNMET;
     if (error.what[0])
-        command_say("%s%s%s", error.what, error.hint[0] ? "\n  " : "", error.hint);
+        console_say("%s%s%s", error.what, error.hint[0] ? "\n  " : "", error.hint);
     return status;
 }

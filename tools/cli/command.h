@@ -3,18 +3,11 @@
 
 #include <stdio.h>
 
+#include "base/console/wrap.h"
+#include "base/exit.h"
 #include "tools/cli/options.h"
 
-#define NFSPLAY_VERSION "1.0.0"
-
-typedef enum Exit {
-    EXIT_DONE = 0,
-    EXIT_FAILED = 1,
-    EXIT_USAGE = 2,
-    EXIT_WRONG_ANSWER = 3,
-    EXIT_UNMET = 4, /* a --require */
-    EXIT_INTERRUPTED = 130,
-} Exit;
+#define NFSPLAY_VERSION "2.0.0"
 
 enum { ANY_NUMBER = 1 << 30 };
 
@@ -50,5 +43,3 @@ const Command *command_running(void);
 bool command_has(const char *option);
 /* The command line, quoted for a shell and safe to print. */
 const char *command_line(void);
-/* "nfsplay: " and a line, on standard error. */
-void command_say(const char *format, ...) PRINTF_LIKE(1);

@@ -4,7 +4,7 @@
 #include "base/error.h"
 #include "base/memory.h"
 
-typedef ARRAY(const char *) TextList;
+
 
 /* Each names the C type of its field. */
 typedef enum OptionType {

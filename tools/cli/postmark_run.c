@@ -1,10 +1,8 @@
 #include "tools/cli/postmark_run.h"
 
-#include "base/interrupt.h"
 #include "base/units.h"
 #include "replay/cluster/ranks_share.h"
 #include "tools/report/result_hosts.h"
-#include "tools/report/result_json.h"
 #include "tools/report/result_text.h"
 
 static void delay_timeline(Timeline *timeline, Nanos delay)
@@ -27,7 +25,6 @@ static void append_phase(Result *total, Result *phase)
     /* These describe the run, or files that the first phase has counted. */
     phase->clients = phase->connections = 0;
     phase->image_objects = phase->image_bytes = 0;
-    phase->verified_bytes -= total->verified_bytes;
     phase->touched_objects -= MIN(phase->touched_objects, total->touched_objects);
     phase->touched_bytes -= MIN(phase->touched_bytes, total->touched_bytes);
     result_merge(total, phase);
@@ -38,27 +35,35 @@ static bool is_clean(const Result *result)
     return result->complete && result->ops.matched == op_counts_total(&result->ops);
 }
 
-static void say(const PostmarkJob *job, const char *text)
+static void say(const PostmarkRequest *request, const char *text)
 {
-    if (!job->progress)
+    if (!request->progress)
         return;
-    fputs(text, job->progress);
-    fflush(job->progress);
+    fputs(text, request->progress);
+    fflush(request->progress);
 }
 
+typedef struct Phases {
+    Job job;
+    PostmarkRequest *request;
+    Postmark *postmark;
+    PostmarkOutcome outcome;
+    uint64_t unmatched; /* calls */
+} Phases;
+
 /* Stops after a phase in which a call went wrong. */
-static bool play_phases(const PostmarkJob *job, Run *run, Postmark *postmark, Plan *plan,
-                        Result *total, Nanos times[PHASE_COUNT], Error *error)
+static bool play_phases(Job *job, Workspace *workspace, Result *total, Error *error)
 {
     static const char *const lines[PHASE_COUNT] = {"Creating files...Done\n",
                                                    "Performing transactions..........Done\n",
                                                    "Deleting files...Done\n"};
+    Phases *phases = CONTAINER_OF(job, Phases, job);
     bool played = true;
     for (PostmarkPhase phase = 0; phase < PHASE_COUNT; phase++) {
         Result *result = phase == PHASE_CREATION ? total : NEW(Result);
-        postmark_stage(postmark, phase, plan);
-        played = run_play(run, plan, result, error);
-        times[phase] = result->elapsed;
+        postmark_stage(phases->postmark, phase, job->plan);
+        played = workspace_play(workspace, job->plan, result, error);
+        phases->outcome.times[phase] = result->elapsed;
         if (result != total) {
             append_phase(total, result);
             free(result);
@@ -66,8 +71,9 @@ static bool play_phases(const PostmarkJob *job, Run *run, Postmark *postmark, Pl
         total->complete &= played && (is_clean(total) || phase == PHASE_DELETION);
         if (!is_clean(total))
             break;
-        say(job, lines[phase]);
+        say(phases->request, lines[phase]);
     }
+    phases->unmatched = op_counts_total(&total->ops) - total->ops.matched;
     if (total->limited_by == LIMIT_DEPENDENCIES)
         snprintf(total->limit_advice, sizeof total->limit_advice,
                  "PostMark makes one call at a time, so the server's latency set the rate. To "
@@ -75,52 +81,50 @@ static bool play_phases(const PostmarkJob *job, Run *run, Postmark *postmark, Pl
     return played;
 }
 
-static void report(PostmarkJob *job, const Plan *plan, const Result *result,
-                   const PostmarkOutcome *outcome)
+static bool report(Job *job, const Result *result, bool succeeded, Error *error)
 {
+    (void)succeeded, (void)error;
+    const Phases *phases = CONTAINER_OF(job, Phases, job);
+    FILE *out = phases->request->report;
     bool clean = is_clean(result);
-    job->document = output_document("postmark");
-    result_json_add_setup(job->document, job->run, plan);
-    result_json_add(job->document, result);
-    result_hosts_add(job->document);
-    json_object_set_new(job->document, "postmark",
-                        clean ? postmark_report_json(outcome) : json_null());
-    if (job->report)
-        result_text_validity(job->report, result);
-    if (job->report && clean)
-        postmark_report_print(job->report, outcome);
-    if (job->report && !clean)
-        result_text_overview(job->report, result, job->document);
-    if (job->report && (!clean || !job->config->terse || result->wrong_answers.count > 0))
-        result_text_problems(job->report, result);
-    if (job->report && !job->config->terse)
-        result_hosts_print(job->report, result->kept);
+    bool terse = phases->request->config->terse;
+    json_t *document = phases->request->document = job_document(job, "postmark", result);
+    json_object_set_new(document, "postmark",
+                        clean ? postmark_report_json(&phases->outcome) : json_null());
+    if (!out)
+        return true;
+
+    result_text_validity(out, document);
+    if (clean)
+        postmark_report_print(out, &phases->outcome);
+    else
+        result_text_overview(out, document);
+    if (!clean || !terse || result->wrong_answers.count > 0)
+        result_text_problems(out, document);
+    if (!terse)
+        result_hosts_print(out, document);
+    return true;
 }
 
-Exit postmark_run(PostmarkJob *job, Error *error)
+Exit postmark_run(PostmarkRequest *request, Error *error)
 {
-    Postmark *postmark = postmark_open(job->config, error);
+    Postmark *postmark = postmark_open(request->config, error);
     if (!postmark)
         return EXIT_FAILED;
-    PostmarkOutcome outcome = {job->config, *postmark_tally(postmark), job->copies};
-    Plan plan = {.copies = job->copies};
+    Plan plan = {.copies = request->copies};
+    Phases phases = {{request->run, &plan, .play = play_phases, .report = report},
+                     request,
+                     postmark,
+                     {request->config, *postmark_tally(postmark), request->copies}};
     postmark_stage(postmark, PHASE_CREATION, &plan);
-    Result *result = NEW(Result);
     ranks_forget_results();
-    Run *run = run_open(job->run, error);
-    bool ran = run && run_build(run, &plan, error) &&
-               play_phases(job, run, postmark, &plan, result, outcome.times, error);
-    if (result->depth > 0 || (run && interrupted()))
-        report(job, &plan, result, &outcome);
-    Exit status = measure_status(result, ran, error);
-    if (status == EXIT_DONE && !is_clean(result)) {
+
+    Exit status = job_run(&phases.job, error);
+    if (status == EXIT_DONE && phases.unmatched > 0) {
         error_set(error, "%s calls failed or were skipped, so there are no PostMark figures",
-                  units_count(op_counts_total(&result->ops) - result->ops.matched).text);
+                  units_count(phases.unmatched).text);
         status = EXIT_FAILED;
     }
-    if (!run_finish(run, status == EXIT_DONE, error) && status == EXIT_DONE)
-        status = EXIT_FAILED;
-    free(result);
     postmark_close(postmark);
     return status;
 }

@@ -35,7 +35,7 @@ static json_t *judge(const char *text, const json_t *document, FILE *out)
         wrap_line(out, 2, "Required %s %s: %s.", text_safe(text).text, holds ? "holds" : "FAILS",
                   found);
     if (requirement.subject == SUBJECT_SLOWDOWN && field_is(document, "settings.pace", "clock"))
-        command_say(
+        console_say(
             "the schedule sets this slowdown; to judge the server by it, add --pace clients");
     if (!holds && !first_unmet.what[0])
         error_set(&first_unmet, "--require \"%s\" does not hold: %s", text_safe(text).text, found);

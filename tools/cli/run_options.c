@@ -1,8 +1,15 @@
+#include "tools/cli/run_options.h"
+
+#include <limits.h>
+
 #include "base/text.h"
-#include "replay/backend/nfs/target.h"
-#include "replay/cluster/ranks.h"
+#include "replay/backend/nfs/nfs_backend.h"
 #include "replay/engine/engine.h"
-#include "replay/run/workspace.h"
+#include "tools/cli/command.h"
+#include "tools/server/server.h"
+
+/* The built-in server has one thread, so more connections would only cost system calls. */
+enum { BUILT_IN_CONNECTIONS = 4 };
 
 #define FIELD(name) offsetof(RunOptions, name)
 
@@ -63,13 +70,6 @@ const Option run_verify_options[] = {
     {0},
 };
 
-const char *run_target(const RunOptions *options)
-{
-    if (options->target || options->targets.count == 0)
-        return options->target;
-    return options->targets.items[ranks->own % options->targets.count];
-}
-
 static bool check_targets(const RunOptions *options, Error *error)
 {
     Target target;
@@ -82,7 +82,7 @@ static bool check_targets(const RunOptions *options, Error *error)
     return !options->target || target_parse(options->target, &target, error);
 }
 
-bool run_check_options(const RunOptions *options, Error *error)
+static bool check_options(const RunOptions *options, Error *error)
 {
     size_t longest = NAME_MAX - (ranks->count > 1 ? strlen("-rank4294967295") : 0);
     if (!check_targets(options, error))
@@ -94,4 +94,48 @@ bool run_check_options(const RunOptions *options, Error *error)
     if (options->existing && !run_target(options))
         return error_set(error, "--existing needs the --target on which the image was built");
     return true;
+}
+
+void run_options_say_ignored(const RunOptions *options, const char *option, const char *reason)
+{
+    if (!options->quiet)
+        console_say("--%s is ignored, since %s", option, reason);
+}
+
+bool run_options_complete(RunOptions *options, bool quiet, Error *error)
+{
+    options->open_backend = run_open_backend;
+    options->offers_existing = command_has("existing");
+    options->quiet = quiet;
+    if (!check_options(options, error))
+        return false;
+    if (options->existing && options->age)
+        run_options_say_ignored(options, "age", "the image is built already: give it to \"nfsplay image\"");
+    options->age &= !options->existing;
+    if (options->keep && !run_target(options) && !options->image_only)
+        run_options_say_ignored(options, "keep", "the built-in server ends with the run: give a --target");
+    return true;
+}
+
+static void stop_server(void *server)
+{
+    server_stop(server);
+}
+
+Backend *run_open_backend(const RunOptions *options, const Payload *payload, Error *error)
+{
+    const char *url = run_target(options);
+    Server *server = url ? NULL : server_start_private(error);
+    if (!url && !server)
+        return NULL;
+    const NfsOptions nfs = {(uint32_t)options->depth, options->timeout, server ? BUILT_IN_CONNECTIONS : CLIENT_CONNECTION_LIMIT, payload};
+    Target target;
+    bool parsed = target_parse(url ? url : server_url(server), &target, error) &&
+                  (!options->target_options || target_add_options(&target, options->target_options, error));
+    Backend *backend = parsed ? nfs_backend_open(&target, &nfs, error) : NULL;
+    if (backend && server)
+        nfs_backend_own_server(backend, stop_server, server);
+    else if (server)
+        server_stop(server);
+    return backend;
 }

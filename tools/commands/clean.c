@@ -3,6 +3,7 @@
 #include "base/text.h"
 #include "replay/run/folder.h"
 #include "tools/cli/output.h"
+#include "tools/cli/run_options.h"
 
 typedef struct CleanSettings {
     RunOptions run;
@@ -63,11 +64,13 @@ static bool list_folders(Export *export, const char *only, Names *names, Error *
                             .object = EXPORT_OBJECT,
                             .length = PAGE_BYTES,
                             .how = PAGE_BYTES};
-    return engine_play_list(
-               export->engine,
-               (Play){.purpose = PURPOSE_BUILD, .observe = collect_folders, .context = names},
-               &listing, 1, error) ||
-           error_prefix(error, "cannot list %s", target_name(&export->target).text);
+    return engine_play_list(export->engine,
+                            (Play){.leeway = LEEWAY_FRESH,
+                                   .tolerate = tolerate_nothing,
+                                   .observe = collect_folders,
+                                   .context = names},
+                            &listing, 1, error) ||
+           error_prefix(error, "cannot list %s", export->name);
 }
 
 static bool judge(RunFolder *folder, bool remove_kept, FolderState *state, Error *error)
@@ -131,7 +134,7 @@ static bool clean_folders(RunFolder *folder, const CleanSettings *settings, cons
             clean_folder(folder, settings, document, &failure))
             continue;
         if (!cleaned)
-            command_say("%s", error->what);
+            console_say("%s", error->what);
         *error = failure;
         cleaned = false;
         if (interrupted() || !engine_server_answers(folder->export->engine))
@@ -160,12 +163,11 @@ static bool clean_export(Export *export, const CleanSettings *settings, Error *e
 static Exit run(void *context, const TextList *operands, Error *error)
 {
     CleanSettings *settings = context;
-    settings->run.quiet = settings->output.quiet;
     settings->run.depth = 64;
     settings->run.window = 4096;
     if (!settings->run.target)
         error_set(error, "clean needs --target");
-    if (error->what[0] || !run_check_options(&settings->run, error))
+    if (error->what[0] || !run_options_complete(&settings->run, settings->output.quiet, error))
         return EXIT_USAGE;
     if (!output_check(&settings->output, operands, error))
         return EXIT_FAILED;

@@ -1,5 +1,6 @@
 #include <math.h>
 
+#include "base/console/plural.h"
 #include "base/console/wrap.h"
 #include "base/text.h"
 #include "replay/backend/nfs/target.h"
@@ -30,6 +31,7 @@ typedef struct Contender {
     Testbed testbed;
     double calls;
     double wrong;           /* of those: not answered, or not as expected */
+    uint64_t wrong_answers; /* by --verify */
     unsigned held_back;     /* trials that nfsplay limited */
     unsigned held_by_trace; /* trials at full speed that its dependencies limited */
 } Contender;
@@ -53,7 +55,7 @@ static bool is_full_speed(TrialRequest request)
 
 static bool wants_run_time(const Contest *contest)
 {
-    return contest->search_load->trace && is_full_speed(contest->settings->request);
+    return !contest->search_load->workload && is_full_speed(contest->settings->request);
 }
 
 static TrialStatus play_trial(Contender *contender, TrialRequest request, Error *error)
@@ -64,6 +66,7 @@ static TrialStatus play_trial(Contender *contender, TrialRequest request, Error 
         return status;
     double calls = (double)op_counts_total(&result->ops);
     contender->calls += calls;
+    contender->wrong_answers += result->wrong_answers.count;
     contender->wrong += calls * validity_wrong_share(result) + (double)result->ops.failed;
     contender->held_back += result->limited_by == LIMIT_GENERATOR;
     contender->held_by_trace +=
@@ -136,11 +139,13 @@ static TrialStatus plan_paced_trials(Contest *contest, Error *error)
         fmin(room / (double)settings->rounds - (double)turn, (double)settings->longest_paced);
 
     Plan plan = search_load_plan(search_load);
-    bool is_long = (double)(plan.loads[0]->duration - plan.warmup) > length;
+    bool is_long = (double)(plan_longest_load(&plan) - plan.warmup) > length;
     plan.max_gap = contest->paced.max_gap =
-        is_long ? (Nanos)fmax(length / PAUSES_PER_TRIAL, MILLISECOND) : 0;
+        settings->search.max_gap > 0 ? settings->search.max_gap
+        : is_long                    ? (Nanos)fmax(length / PAUSES_PER_TRIAL, MILLISECOND)
+                                     : 0;
     TraceScale scale;
-    if (status != TRIAL_DONE || !trace_scale_read(&scale, &plan, error))
+    if (status != TRIAL_DONE || !trace_scale_read(&scale, &plan, NULL, error))
         return status != TRIAL_DONE ? status : TRIAL_FAILED;
     contest->paced_length = scale.length + turn;
     double rounds = fmin(room / (double)contest->paced_length, (double)settings->rounds);
@@ -191,7 +196,14 @@ static void add_server(json_t *document, Contest *contest, size_t server)
     double wrong = contender->wrong / fmax(contender->calls, 1);
     comparison_add_server(document, &contest->comparison, server,
                           text_safe(contest->settings->targets.items[server]).text);
-    contest->comparison.unsound |= (uint32_t)(wrong > MOST_WRONG_SHARE) << server;
+    contest->comparison.unsound |=
+        (uint32_t)(wrong > MOST_WRONG_SHARE || contender->wrong_answers > 0) << server;
+    if (contest->settings->search.run.verify)
+        json_object_set_new(json_array_get(field(document, "servers"), server), "wrong_answers",
+                            json_count(contender->wrong_answers));
+    if (contender->wrong_answers > 0)
+        document_doubt(document, "%s gave %s.", name,
+                       plural(contender->wrong_answers, "wrong answer").text);
     if (wrong > MOST_WRONG_SHARE)
         document_doubt(document,
                        "%s gave an unexpected answer, or none, to %s of the calls, so it "
@@ -317,13 +329,13 @@ static const OptionGroup groups[] = {{options, 0}, SEARCH_OPTION_GROUPS, {0}};
 static const Command compare = {
     .name = "compare",
     .rank = 120,
-    .operands = "LOAD | RESULT.json...",
+    .operands = "TRACE... | WORKLOAD | RESULT.json...",
     .most_operands = ANY_NUMBER,
     .summary = "tell which server is faster, and by how much",
     .description =
         "Runs the same load on each server in turn, round after round, and compares each "
         "with the first: overall and for each operation, with a confidence interval "
-        "and a verdict. LOAD is a workload, a trace or a capture. For a trace it answers two "
+        "and a verdict. For traces or captures it answers two "
         "questions: how long the work takes, and how much each server can carry. With no --target, "
         "it compares results that --json saved; those with the same --label count as runs of one "
         "server.",

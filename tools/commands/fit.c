@@ -25,10 +25,10 @@ static void tell(const Fit *fit, const char *path)
     for (Op op = 0; op < OP_COUNT; op++)
         left_out += fit->left_out[op];
     if (strcmp(path, "-") != 0)
-        command_say("wrote %s, fitted to %s calls on %s files at %.1f op/s", text_safe(path).text,
+        console_say("wrote %s, fitted to %s calls on %s files at %.1f op/s", text_safe(path).text,
                     units_count(fit->calls).text, units_count(fit->files).text, fit_rate(fit));
     if (left_out > 0)
-        command_say(
+        console_say(
             "the mix leaves out %s operations that a workload cannot make; the file lists them",
             units_count(left_out).text);
 }

@@ -5,16 +5,18 @@
 #include "base/text.h"
 #include "base/units.h"
 #include "replay/cluster/ranks.h"
-#include "tools/cli/output.h"
+#include "tools/cli/job.h"
 #include "tools/input/image_input.h"
 #include "tools/report/adaptations.h"
 #include "tools/report/result_json.h"
 
 typedef struct ImageSettings {
+    Job job;
     RunOptions run;
     OutputOptions output;
     ImageLoad load;
     const char *local;
+    char folder[NAME_MAX + 1];
     uint64_t adaptations[ADAPTATION_COUNT];
 } ImageSettings;
 
@@ -41,19 +43,19 @@ static const OptionGroup groups[] = {
     {workload_options, FIELD(load.options)}, {0},
 };
 
-static bool build_on_server(ImageSettings *settings, char name[NAME_MAX + 1], Error *error)
+/* The report itself waits until the folder is marked as kept. */
+static bool remember(Job *job, const Result *result, bool succeeded, Error *error)
 {
-    Run *run = run_open(&settings->run, error);
-    bool built = run && run_build(run, &settings->load.plan, error);
-    if (built) {
-        snprintf(name, NAME_MAX + 1, "%s", run_folder(run));
-        run_take_adaptations(run, settings->adaptations);
-    }
-    return run_finish(run, built, error);
+    (void)succeeded, (void)error;
+    ImageSettings *settings = CONTAINER_OF(job, ImageSettings, job);
+    memcpy(settings->folder, result->folder, sizeof settings->folder);
+    memcpy(settings->adaptations, result->adaptations, sizeof settings->adaptations);
+    return true;
 }
 
-static bool report(const ImageSettings *settings, const char *name, Nanos elapsed, Error *error)
+static bool report(const ImageSettings *settings, Nanos elapsed, Error *error)
 {
+    const char *name = settings->folder;
     Streams streams;
     mixer_place(&settings->load.plan, &streams, error);
     ImageSize size = image_size(&streams);
@@ -81,25 +83,24 @@ static bool report(const ImageSettings *settings, const char *name, Nanos elapse
 
 static bool build(ImageSettings *settings, Error *error)
 {
-    char name[NAME_MAX + 1];
     Nanos start = clock_now();
+    settings->job = (Job){&settings->run, &settings->load.plan, .report = remember};
     return (settings->local ? image_build_local(settings->local, &settings->run,
-                                                &settings->load.plan, name, error)
-                            : build_on_server(settings, name, error)) &&
-           report(settings, name, clock_now() - start, error);
+                                                &settings->load.plan, settings->folder, error)
+                            : job_run(&settings->job, error) == EXIT_DONE) &&
+           report(settings, clock_now() - start, error);
 }
 
 static Exit run(void *context, const TextList *operands, Error *error)
 {
     ImageSettings *settings = context;
     settings->load.options.leaves_sizes = true; /* no request is made */
-    settings->run.quiet = settings->output.quiet;
     settings->run.image_only = true;
     if (settings->local && run_target(&settings->run))
         error_set(error, "give either --target or --local, not both");
     if (settings->local && ranks->count > 1)
         error_set(error, "--local builds on one host: run it with nfsplay");
-    if (error->what[0] || !run_check_options(&settings->run, error))
+    if (error->what[0] || !run_options_complete(&settings->run, settings->output.quiet, error))
         return EXIT_USAGE;
     Exit status = output_check(&settings->output, operands, error)
                       ? image_load_open(&settings->load, &settings->run, operands, error)
@@ -118,8 +119,8 @@ static const Command image = {
     .summary = "only build the files that a trace or a workload needs",
     .description =
         "Builds a trace's initial tree or a workload's file set in a new folder, and keeps it for "
-        "--existing. A file set serves any number of runs. A replay changes its tree for good, so "
-        "take a snapshot of a large one first.",
+        "--existing. An image serves any number of runs: each first undoes what the last one "
+        "changed.",
     .example = "nfsplay image site.feut --target nfs://filer/scratch --dir site",
     .groups = groups,
     .settings_size = sizeof(ImageSettings),

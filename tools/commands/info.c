@@ -1,19 +1,12 @@
-#include <inttypes.h>
-
-#include "base/console/plural.h"
-#include "base/console/wrap.h"
 #include "base/text.h"
 #include "base/units.h"
-#include "replay/run/predict.h"
+#include "replay/run/simulation.h"
 #include "tools/cli/output.h"
 #include "tools/input/trace_input.h"
 #include "tools/input/trace_stats.h"
+#include "tools/report/pages/page.h"
 #include "tools/report/result_json.h"
 #include "tools/report/result_summary.h"
-#include "tools/report/result_text.h"
-#include "tools/report/run_time.h"
-
-enum { CLIENTS_SHOWN = 10 };
 
 typedef struct InfoSettings {
     OutputOptions output;
@@ -38,100 +31,6 @@ static const Option options[] = {
 
 static const OptionGroup groups[] = {
     {options, 0}, {output_options, FIELD(output)}, {output_report_options, FIELD(output)}, {0}};
-
-static double percent(uint64_t part, uint64_t whole)
-{
-    return 100.0 * (double)part / (double)MAX(whole, 1);
-}
-
-static void print_overview(FILE *out, const Trace *trace, const TraceStats *stats)
-{
-    const Summary *summary = &trace->summary;
-    Wrapping wrapping;
-    FILE *rows = wrap_begin(&wrapping);
-    fprintf(rows, "Calls       %s in %s, %.1f op/s, over", units_count(summary->calls).text,
-            units_time(summary->duration).text,
-            (double)summary->calls / clock_seconds(MAX(summary->duration, MICROSECOND)));
-    for (Version version = VERSION_2; version <= VERSION_4_2; version++)
-        if (stats->by_version[version])
-            fprintf(rows, " NFSv%s", version_name(version));
-    fprintf(rows, "\nData        %s read, %s written\n", units_size(stats->bytes_read).text,
-            units_size(stats->bytes_written).text);
-    fprintf(rows, "Image       %s with %s of data", plural(summary->image_objects, "object").text,
-            units_size(summary->image_bytes).text);
-    if (summary->image_apparent > summary->image_bytes)
-        fprintf(rows, " (%s with holes)", units_size(summary->image_apparent).text);
-    if (summary->padding > 0)
-        fprintf(rows, ", and %s as padding", plural(summary->padding, "name").text);
-    fprintf(rows, "; grows by up to %s\n", units_size(summary->growth_bytes).text);
-    fprintf(rows, "Trace       %s in all; %.1f bytes a call; checksum %016" PRIx64 "\n",
-            plural(summary->objects, "object").text,
-            (double)trace->file_size / (double)MAX(summary->calls, 1), trace->load.identity);
-    if (summary->export[0])
-        fprintf(rows, "Export      %s\n", text_safe(summary->export).text);
-    result_text_spread(out, "Latency", &stats->latency);
-    result_text_timeline(out, &stats->timeline, false);
-    wrap_end(&wrapping, out, (int)strlen("Calls       "));
-}
-
-static void print_operations(FILE *out, const Summary *summary, const TraceStats *stats)
-{
-    fprintf(out, "\n%-14s %10s %7s %8s %8s %8s %8s %8s\n", "Operation", "calls", "share", "errors",
-            "median", "p99", "mean", "max");
-    for (Op op = OP_NULL; op < OP_COUNT; op++) {
-        if (summary->calls_by_op[op] == 0)
-            continue;
-        fprintf(out, "%s %*s", op_name(op), 24 - (int)strlen(op_name(op)),
-                units_count(summary->calls_by_op[op]).text);
-        if (op_is_side(op))
-            fprintf(out, " %7s", "side");
-        else
-            fprintf(out, " %6.1f%%", percent(summary->calls_by_op[op], summary->calls));
-        fprintf(out, " %8s", units_count(stats->errors[op]).text);
-        result_text_percentiles(out, &stats->by_op[op], true);
-        fputc('\n', out);
-    }
-}
-
-static int by_calls(const void *a, const void *b, void *calls)
-{
-    const size_t first = *(const size_t *)a;
-    const size_t second = *(const size_t *)b;
-    const uint64_t *counts = calls;
-    if (counts[first] != counts[second])
-        return counts[first] > counts[second] ? -1 : 1;
-    return first < second ? -1 : 1;
-}
-
-static void print_clients(FILE *out, const Summary *summary, const TraceStats *stats)
-{
-    size_t count = summary->clients.count;
-    size_t *order = memory_alloc(count, sizeof *order);
-    for (size_t i = 0; i < count; i++)
-        order[i] = i;
-    qsort_r(order, count, sizeof *order, by_calls, stats->by_client);
-    fprintf(out, "\n%-25s %10s %7s\n", "Client", "calls", "share");
-    for (size_t i = 0; i < MIN(count, CLIENTS_SHOWN); i++)
-        fprintf(out, "%-25s %10s %6.1f%%\n", text_safe(summary->clients.items[order[i]].text).text,
-                units_count(stats->by_client[order[i]]).text,
-                percent(stats->by_client[order[i]], summary->calls));
-    if (count > CLIENTS_SHOWN)
-        fprintf(out, "and %zu more\n", count - CLIENTS_SHOWN);
-    free(order);
-}
-
-static void print_concurrency(FILE *out, const TraceStats *stats, Nanos latency)
-{
-    fprintf(out, "\nThe most that one copy allows, if each call takes %s\n",
-            latency ? units_time(latency).text : "as long as traced");
-    fprintf(out, "%-9s %8s %12s %15s %15s\n", "Order", "window", "op/s", "mean in flight",
-            "most in flight");
-    ARRAY_EACH(simulation, &stats->simulations)
-        fprintf(out, "%-9s %8s %12s %15.1f %15s\n", order_name(simulation->order),
-                units_count(simulation->window).text,
-                units_count((uint64_t)MIN(simulation->ops_per_s, 1e18)).text,
-                simulation->mean_in_flight, units_count(simulation->most_in_flight).text);
-}
 
 static void add_lists(json_t *document, const Summary *summary, const TraceStats *stats)
 {
@@ -215,34 +114,19 @@ static bool add_prediction(json_t *document, Trace *trace, Nanos added_latency, 
     return predicted;
 }
 
-static void print_prediction(FILE *out, const json_t *prediction, Nanos added_latency)
-{
-    fprintf(out, "If every call took %s %s:\n", units_time(llabs(added_latency)).text,
-            added_latency < 0 ? "less" : "more");
-    run_time_text(out, prediction, "would take");
-    double at_zero = field_number(prediction, "calls_at_zero");
-    if (at_zero > 0)
-        fprintf(out, "%s took less than that, and would take no time at all.\n\n",
-                plural((uint64_t)at_zero, "call").text);
-}
-
 static bool report(const InfoSettings *settings, Trace *trace, const TraceStats *stats,
                    Nanos added_latency, Error *error)
 {
     FILE *out = output_text_stream(&settings->output);
     json_t *document = document_of(trace, stats);
+    if (settings->latency)
+        document_set(document, "simulated_latency_s", clock_seconds(settings->latency));
     if (settings->added_latency && !add_prediction(document, trace, added_latency, error)) {
         json_decref(document);
         return false;
     }
     if (out) {
-        if (settings->added_latency)
-            print_prediction(out, field(document, "prediction"), added_latency);
-        print_overview(out, trace, stats);
-        print_operations(out, &trace->summary, stats);
-        print_clients(out, &trace->summary, stats);
-        if (stats->simulations.count > 0)
-            print_concurrency(out, stats, settings->latency);
+        info_text(out, document);
         fputc('\n', out);
         trace_input_print_account(out, &trace->summary);
     }

@@ -47,12 +47,12 @@ static const OptionGroup groups[] = {
 static const Command peak = {
     .name = "peak",
     .rank = 100,
-    .operands = "[LOAD]",
-    .most_operands = 1,
+    .operands = "[TRACE... | WORKLOAD]",
+    .most_operands = ANY_NUMBER,
     .summary = "find the highest rate that a server sustains",
     .description = "Searches for the highest rate at which the response time stays within the "
-                   "threshold, with few trials far from it and more near it. LOAD is a workload, "
-                   "or a trace or capture, which is scaled to each rate. If nfsplay or the trace "
+                   "threshold, with few trials far from it and more near it. Traces and captures "
+                   "play together, scaled to each rate. If nfsplay or the trace "
                    "gives out before the server does, the result is a lower bound, and says so.",
     .example = "nfsplay peak monday.feut --target filer:/scratch --threshold 10ms --html peak.html",
     .groups = groups,

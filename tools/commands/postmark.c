@@ -38,15 +38,15 @@ static const Option options[] = {
 static Exit run_job(Shell *shell, const PostmarkConfig *config, FILE *report, Error *error)
 {
     PostmarkSettings *settings = shell->settings;
-    PostmarkJob job = {&settings->run, config, (uint32_t)settings->copies,
-                       settings->output.quiet ? NULL : shell->out, report};
-    Exit status = postmark_run(&job, error);
-    if (job.document) {
-        output_add_label(&settings->output, job.document);
-        requirements_judge(&settings->output.requirements, job.document, shell->out);
-        json_array_append(shell->runs, json_object_get(job.document, "postmark"));
+    PostmarkRequest request = {&settings->run, config, (uint32_t)settings->copies,
+                               settings->output.quiet ? NULL : shell->out, report};
+    Exit status = postmark_run(&request, error);
+    if (request.document) {
+        output_add_label(&settings->output, request.document);
+        requirements_judge(&settings->output.requirements, request.document, shell->out);
+        json_array_append(shell->runs, json_object_get(request.document, "postmark"));
         json_decref(shell->document);
-        shell->document = job.document;
+        shell->document = request.document;
     }
     return status;
 }
@@ -156,7 +156,7 @@ static Exit converse(Shell *shell, Error *error)
         Error fault = {0};
         Exit obeyed = obey_line(shell, (Bytes){(uint8_t *)line, (size_t)length}, &fault);
         if (fault.what[0])
-            command_say("%s%s%s", fault.what, fault.hint[0] ? "\n  " : "", fault.hint);
+            console_say("%s%s%s", fault.what, fault.hint[0] ? "\n  " : "", fault.hint);
         status = obeyed == EXIT_DONE || obeyed == EXIT_USAGE ? status : obeyed;
     }
     free(line);
@@ -195,15 +195,14 @@ static bool read_first_file(Shell *shell, const TextList *operands, Error *error
     if (access(STARTUP_FILE, F_OK) != 0)
         return true;
     if (!shell->settings->output.quiet)
-        command_say("reading " STARTUP_FILE);
+        console_say("reading " STARTUP_FILE);
     return postmark_script_file(&shell->script, STARTUP_FILE, error);
 }
 
 static Exit run(void *raw, const TextList *operands, Error *error)
 {
     PostmarkSettings *settings = raw;
-    settings->run.quiet = settings->output.quiet;
-    if (!run_check_options(&settings->run, error))
+    if (!run_options_complete(&settings->run, settings->output.quiet, error))
         return EXIT_USAGE;
     Shell shell = {settings, postmark_script_new(), .out = output_text_stream(&settings->output),
                    .runs = json_array()};

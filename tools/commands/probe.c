@@ -3,6 +3,7 @@
 #include "base/units.h"
 #include "replay/run/folder.h"
 #include "tools/cli/output.h"
+#include "tools/cli/run_options.h"
 #include "tools/report/adaptations.h"
 
 typedef struct ProbeSettings {
@@ -39,25 +40,30 @@ static const struct {
 };
 
 /* Those that this export can be mounted over. */
-static void add_versions(json_t *document, const Export *export, Nanos timeout)
+static void add_versions(json_t *document, const Export *export, const RunOptions *run)
 {
-    static const Version versions[] = {VERSION_3, VERSION_4_1, VERSION_4_2};
-    const EngineOptions least = {1, 1, MIN(timeout, 5 * SECOND), 1};
+    static const struct {
+        Version version;
+        const char *options;
+    } versions[] = {{VERSION_3, "version=3&nconnect=1"},
+                    {VERSION_4_1, "proto=tcp&version=4.1&nconnect=1"},
+                    {VERSION_4_2, "proto=tcp&version=4.2&nconnect=1"}};
+    RunOptions least = *run;
+    least.depth = least.window = 1;
+    least.timeout = MIN(run->timeout, 5 * SECOND);
+
     json_t *list = json_array();
     uint32_t slots = 0;
     for (size_t i = 0; i < COUNT_OF(versions); i++) {
-        Target target = export->target;
-        target.version = versions[i];
-        target.udp &= versions[i] == VERSION_3;
-        target.any_minor = false;
-        target.nconnect = 0;
-        bool in_use = versions[i] == engine_version(export->engine);
-        Engine *other = in_use ? NULL : engine_open(&target, &least, &export->payload, &(Error){0});
-        if (in_use || other) {
-            json_array_append_new(list, json_string(version_name(versions[i])));
-            slots = MAX(slots, engine_slots(in_use ? export->engine : other));
-        }
-        engine_close(other);
+        Backend *backend = engine_backend(export->engine);
+        bool in_use = versions[i].version == backend->traits.version;
+        least.target_options = versions[i].options;
+        if (!in_use && !(backend = run_open_backend(&least, &export->payload, &(Error){0})))
+            continue;
+        json_array_append_new(list, json_string(version_name(versions[i].version)));
+        slots = MAX(slots, backend->status.slots);
+        if (!in_use)
+            backend->close(backend, true);
     }
     json_object_set_new(document, "versions", list);
     json_object_set_new(document, "slots", slots ? json_count(slots) : json_null());
@@ -143,9 +149,10 @@ static bool probe_export(Export *export, const ProbeSettings *settings, Error *e
         document,
         json_pack("{s:o, s:s, s:o, s:o}", "target",
                   json_safe(settings->run.target ? settings->run.target : "built-in"),
-                  "nfs_version", version_name(engine_version(export->engine)), "read_limit",
-                  json_count(can->read_limit), "write_limit", json_count(can->write_limit)));
-    add_versions(document, export, settings->run.timeout);
+                  "nfs_version", version_name(engine_backend(export->engine)->traits.version),
+                  "read_limit", json_count(can->read_limit), "write_limit",
+                  json_count(can->write_limit)));
+    add_versions(document, export, &settings->run);
     bool probed = add_space(document, export, error) && examine(export, &settings->run, error);
     if (probed)
         add_abilities(document, export);
@@ -158,10 +165,10 @@ static bool probe_export(Export *export, const ProbeSettings *settings, Error *e
 static Exit run(void *context, const TextList *operands, Error *error)
 {
     ProbeSettings *settings = context;
-    settings->run.quiet = true; /* what a run would say is in the report */
     settings->run.depth = 16;
     settings->run.window = 256;
-    if (!run_check_options(&settings->run, error))
+    /* Quiet, since what a run would say is in the report. */
+    if (!run_options_complete(&settings->run, true, error))
         return EXIT_USAGE;
     if (!output_check(&settings->output, operands, error))
         return EXIT_FAILED;

@@ -3,10 +3,11 @@
 #include "base/units.h"
 #include "replay/cluster/ranks.h"
 #include "replay/schedule/loop.h"
-#include "tools/cli/measure.h"
+#include "tools/cli/job.h"
 #include "tools/input/trace_input.h"
 
 typedef struct ReplaySettings {
+    Job job;
     RunOptions run;
     OutputOptions output;
     Plan plan;
@@ -57,79 +58,92 @@ static const OptionGroup groups[] = {
     {0},
 };
 
-static Nanos longest_trace(const Plan *plan)
-{
-    Nanos longest = 0;
-    for (size_t i = 0; i < plan->load_count; i++)
-        longest = MAX(longest, plan->loads[i]->duration);
-    return longest;
-}
-
 static bool leaves_something_to_measure(const Plan *plan, Error *error)
 {
-    return plan->warmup == 0 || plan->rounds || plan->warmup < longest_trace(plan) ||
+    return plan->warmup == 0 || plan->rounds || plan->warmup < plan_longest_load(plan) ||
            error_set(error, "--warmup leaves nothing to measure: the trace lasts %s",
-                     units_time(longest_trace(plan)).text);
+                     units_time(plan_longest_load(plan)).text);
 }
 
 static void say_length(const Plan *plan)
 {
     if (plan->rounds) {
-        command_say("the replay will last %s%s", units_time(plan->duration).text,
+        console_say("the replay will last %s%s", units_time(plan->duration).text,
                     plan->twins ? ", and its rounds take turns on two trees" : "");
         return;
     }
     uint64_t calls = plan_calls(plan);
     if (plan->speed == SPEED_MAX) {
-        command_say("the replay will last as long as %s take%s%s", plural(calls, "call").text,
+        console_say("the replay will last as long as %s take%s%s", plural(calls, "call").text,
                     plan->duration ? ", and at most " : "",
                     plan->duration ? units_time(plan->duration).text : "");
         return;
     }
-    double scaled = (double)(longest_trace(plan) - plan->warmup) / plan->speed;
+    double scaled = (double)(plan_longest_load(plan) - plan->warmup) / plan->speed;
     Nanos length = (Nanos)MIN(scaled + (double)plan->stagger, (double)NEVER);
     bool is_cut = plan->duration > 0 && plan->duration < length;
-    command_say("the replay will last %s%s%s", plan->max_gap || plan->stagger ? "up to " : "",
+    console_say("the replay will last %s%s%s", plan->max_gap || plan->stagger ? "up to " : "",
                 units_time(is_cut ? plan->duration : length).text,
                 is_cut                       ? ""
                 : plan->pace == PACE_CLIENTS ? " on a server like the traced one"
                                              : ", if the server keeps up");
 }
 
-static bool check_loop(const ReplaySettings *settings, Error *error)
+static bool complete_options(ReplaySettings *settings, size_t traces, Error *error)
 {
-    if (settings->loops && settings->plan.duration == 0)
+    Plan *plan = &settings->plan;
+    RunOptions *run = &settings->run;
+    if (settings->loops && plan->duration == 0)
         return error_set(error, "--loop needs a --duration");
-    if (settings->loops && settings->plan.pace == PACE_CLIENTS)
-        return error_set(error, "--pace clients times one pass of the work, and cannot --loop");
+    if (!run_options_complete(run, settings->output.quiet, error))
+        return false;
+    run->splits_copies = true;
+    plan->copies = (uint32_t)settings->copies;
+    if (plan->pace == PACE_CLIENTS && plan->order == ORDER_OBJECT)
+        plan->order = ORDER_FINE;
+
+    bool is_alone = traces * plan->copies == 1;
+    if (plan->speed == SPEED_MAX && plan->stagger > 0)
+        run_options_say_ignored(run, "stagger", "--speed max ignores all times");
+    else if (plan->stagger > 0 && is_alone)
+        run_options_say_ignored(run, "stagger", "it delays only the second and later --copies");
+    if (plan->speed == SPEED_MAX && plan->max_gap > 0)
+        run_options_say_ignored(run, "max-gap", "--speed max ignores all times");
+    if (plan->speed == SPEED_MAX || is_alone)
+        plan->stagger = 0;
+    if (plan->speed == SPEED_MAX)
+        plan->max_gap = 0;
     return true;
+}
+
+static bool report(Job *job, const Result *result, bool succeeded, Error *error)
+{
+    (void)succeeded;
+    const ReplaySettings *settings = CONTAINER_OF(job, ReplaySettings, job);
+    return job_publish(&settings->output, job_document(job, "replay", result), error);
 }
 
 static Exit run(void *context, const TextList *operands, Error *error)
 {
     ReplaySettings *settings = context;
     Plan *plan = &settings->plan;
-    plan->copies = (uint32_t)settings->copies;
-    settings->run.quiet = settings->output.quiet;
-    settings->run.splits_copies = true;
-    if (plan->pace == PACE_CLIENTS && plan->order == ORDER_OBJECT)
-        plan->order = ORDER_FINE;
-    if (!check_loop(settings, error) || !run_check_options(&settings->run, error))
+    settings->job = (Job){&settings->run, plan, .play = job_play_plan, .report = report};
+    if (!complete_options(settings, operands->count, error))
         return EXIT_USAGE;
-    const Reporter reporter = {.kind = "replay"};
+
     Exit status = EXIT_FAILED;
     if (output_check(&settings->output, operands, error) &&
         trace_set_open(plan, operands, settings->output.quiet, error) &&
         (!settings->loops || loop_plan(plan, error)) && leaves_something_to_measure(plan, error)) {
         if (settings->run.verify && plan->order != ORDER_OBJECT && !settings->output.quiet)
-            command_say("--verify also keeps the object order, so that each answer can be known");
+            console_say("--verify also keeps the object order, so that each answer can be known");
         if (!settings->output.quiet && ranks_is_leader())
             say_length(plan);
-        status = measure(&settings->run, plan, &settings->output, &reporter, error);
+        status = job_run(&settings->job, error);
     } else if (interrupted()) {
         /* An empty result is written, so that an earlier run's cannot pass for this one's. */
         Result *empty = NEW(Result);
-        measure_report(&settings->run, plan, &settings->output, &reporter, empty, &(Error){0});
+        report(&settings->job, empty, false, &(Error){0});
         free(empty);
     }
     loop_close(plan);

@@ -6,6 +6,7 @@
 #include "replay/cluster/ranks_share.h"
 #include "replay/load/workload/canned.h"
 #include "replay/load/workload/parameters.h"
+#include "tools/cli/job.h"
 #include "tools/input/image_input.h"
 #include "tools/input/workload_input.h"
 #include "tools/report/workload_report.h"
@@ -79,58 +80,68 @@ static bool at_full_speed(const RunSettings *settings)
     return settings->rate && strcasecmp(settings->rate, "max") == 0;
 }
 
-typedef struct Job {
-    WorkloadRun run;
+typedef struct WorkloadJob {
+    Job job;
+    const OutputOptions *output;
     Workload *workload;
     Synthetic *synthetic;
+    TrialPlan stage;
     Plan plan;
-    bool quiet;
-} Job;
+} WorkloadJob;
 
-static bool plan_trial(Job *job, Error *error)
+static bool plan_trial(WorkloadJob *own, Error *error)
 {
-    const TrialPlan *stage = &job->run.stage;
-    if (!synthetic_plan_trial(job->synthetic, stage, &job->plan, error))
+    const TrialPlan *stage = &own->stage;
+    if (!synthetic_plan_trial(own->synthetic, stage, &own->plan, error))
         return false;
+    own->plan.duration = stage->duration;
     if (stage->rate != SPEED_MAX)
-        job->plan.duration =
-            stage->duration + MAX((Nanos)(GRACE_SHARE * (double)stage->duration), LEAST_GRACE);
+        own->plan.grace = MAX((Nanos)(GRACE_SHARE * (double)stage->duration), LEAST_GRACE);
     return true;
 }
 
-static bool plan_on_image(void *context, Run *run, Error *error)
+static bool plan_on_image(Job *job, Workspace *workspace, Error *error)
 {
-    Job *job = CONTAINER_OF(context, Job, run);
-    if (!image_load_adopt_set(run, job->synthetic, &job->plan, error))
+    WorkloadJob *own = CONTAINER_OF(job, WorkloadJob, job);
+    if (!image_load_find_set(workspace, own->synthetic, &own->plan, error) ||
+        !workspace_ensure(workspace, &own->plan, error))
         return false;
-    double built_for = job->plan.loads[0]->set.rate;
-    if (built_for != job->workload->rate && workload_grows_with_load(job->workload)) {
-        job->workload->overridden = "existing";
-        if (!job->quiet)
-            command_say("the file set keeps the size that it was built with, for %.10g op/s",
+    double built_for = own->plan.loads[0]->set.rate;
+    if (built_for != own->workload->rate && workload_grows_with_load(own->workload)) {
+        own->workload->overridden = "existing";
+        if (!job->options->quiet)
+            console_say("the file set keeps the size that it was built with, for %.10g op/s",
                         built_for);
     }
-    return plan_trial(job, error);
+    return plan_trial(own, error);
+}
+
+static bool report(Job *job, const Result *result, bool succeeded, Error *error)
+{
+    (void)succeeded;
+    const WorkloadJob *own = CONTAINER_OF(job, WorkloadJob, job);
+    json_t *document = job_document(job, "run", result);
+    workload_report_add(document,
+                        &(WorkloadRun){own->workload, own->synthetic, own->stage, own->plan.copies},
+                        result);
+    return job_publish(own->output, document, error);
 }
 
 static Exit play(RunSettings *settings, Workload *workload, Error *error)
 {
     uint32_t copies = (uint32_t)ranks_share_workload(workload, &settings->run, settings->copies);
-    Synthetic *synthetic = synthetic_open(workload, settings->seed, copies);
-    const TrialPlan stage = {at_full_speed(settings) ? SPEED_MAX : workload->rate, settings->warmup,
-                             settings->duration};
-    Job job = {{workload, synthetic, stage, copies},
-               workload,
-               synthetic,
-               {.copies = copies},
-               settings->output.quiet};
-    Reporter reporter = workload_reporter(&job.run);
-    reporter.prepare = settings->run.existing ? plan_on_image : NULL;
-    settings->run.quiet = settings->output.quiet;
-    Exit status = EXIT_FAILED;
-    if (settings->run.existing || plan_trial(&job, error))
-        status = measure(&settings->run, &job.plan, &settings->output, &reporter, error);
-    synthetic_close(synthetic);
+    bool adopts = settings->run.existing;
+    WorkloadJob own = {
+        .job = {&settings->run, &own.plan, adopts ? plan_on_image : NULL, job_play_plan, report},
+        .output = &settings->output,
+        .workload = workload,
+        .synthetic = synthetic_open(workload, settings->seed, copies),
+        .stage = {at_full_speed(settings) ? SPEED_MAX : workload->rate, settings->warmup,
+                  settings->duration},
+        .plan.copies = copies,
+    };
+    Exit status = adopts || plan_trial(&own, error) ? job_run(&own.job, error) : EXIT_FAILED;
+    synthetic_close(own.synthetic);
     return status;
 }
 
@@ -147,7 +158,7 @@ static Exit use_workload(RunSettings *settings, const TextList *operands, Worklo
         print_workload(settings, workload);
         return EXIT_DONE;
     }
-    if (!run_check_options(&settings->run, error))
+    if (!run_options_complete(&settings->run, settings->output.quiet, error))
         return EXIT_USAGE;
     if (!output_check(&settings->output, operands, error))
         return EXIT_FAILED;

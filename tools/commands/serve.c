@@ -73,7 +73,7 @@ static void report_faults(const Faults *faults)
 {
     for (FaultKind kind = 0; kind < FAULT_KINDS; kind++)
         if (faults->kinds[kind].period != 0)
-            command_say("calls struck by %s: %s", fault_name(kind),
+            console_say("calls struck by %s: %s", fault_name(kind),
                         units_count(faults_struck(faults, kind)).text);
 }
 

@@ -1,8 +1,6 @@
-#include <inttypes.h>
 #include <unistd.h>
 
 #include "base/console/wrap.h"
-#include "base/hash.h"
 #include "base/nearest.h"
 #include "base/outfile.h"
 #include "base/text.h"
@@ -26,7 +24,7 @@ typedef struct SurfaceSettings {
     bool unseeded;
 } SurfaceSettings;
 
-/* Answers from the saved trials while they last, and then from the server. */
+/* Answers from the saved trials where it can, and else from the server. */
 typedef struct Mapper {
     TrialRunner runner;
     const SurfaceSettings *settings;
@@ -34,6 +32,7 @@ typedef struct Mapper {
     Surface surface;
     Journal journal;
     ServerTrials server_trials;
+    size_t trials;
     size_t configured_cell;
     ClientFactors client;
 } Mapper;
@@ -82,20 +81,20 @@ static bool check_factors(Mapper *mapper, Error *error)
     for (size_t cell = 0; cell < grid_cell_count(grid); cell++) {
         if (!set_parameters(search_load, grid, cell, error))
             return false;
-        if (settings->search.run.existing && workload_shape(search_load->workload) != shape)
+        if (settings->search.run.existing && search_load->workload &&
+            workload_shape(search_load->workload) != shape)
             return error_set(error, "with --existing, no factor may change the file set");
     }
     return true;
 }
 
-/* Release 1 left the block size alone, and its searches must go on as they began. */
+/* Method 1 leaves the block size alone, and a saved search must go on as it began. */
 static void fit_sizes(const Mapper *mapper)
 {
     Workload *workload = mapper->search_load->workload;
     const WorkloadOptions *options = &mapper->settings->search.workload;
     const Grid *grid = mapper->surface.grid;
-    bool may_raise =
-        !mapper->journal.is_from_release_1 && !workload_options_have(options, "block-size");
+    bool may_raise = !mapper->journal.is_method_1 && !workload_options_have(options, "block-size");
     for (size_t i = 0; i < grid->factor_count; i++)
         may_raise &= strcmp(grid->factors[i].name, "block-size") != 0;
     workload_input_fit_sizes(workload, options, may_raise);
@@ -121,8 +120,8 @@ static TrialStatus enter_cell(Mapper *mapper, Error *error)
     char *label = cell_label(grid, cell);
     if (!settings->search.output.quiet)
         wrap_line(stderr, 2, "%s", label);
-    /* That release left every such factor to --configure. */
-    if (!mapper->journal.is_from_release_1)
+    /* Method 1 leaves every such factor to --configure. */
+    if (!mapper->journal.is_method_1)
         client_factors_apply(&mapper->client, grid, cell,
                              &mapper->server_trials.testbed.run_options);
     bool ready =
@@ -138,19 +137,20 @@ static TrialStatus run_trial(TrialRunner *runner, double rate, Trial *trial, Err
 {
     Mapper *mapper = CONTAINER_OF(runner, Mapper, runner);
     size_t cell = mapper->surface.cell;
-    if (journal_has_more(&mapper->journal))
-        return journal_recall(&mapper->journal, cell, rate, trial, error) ? TRIAL_DONE
-                                                                          : TRIAL_FAILED;
+    if (journal_recall(&mapper->journal, cell, rate, trial)) {
+        mapper->trials++;
+        return TRIAL_DONE;
+    }
     TrialStatus status = cell == mapper->configured_cell ? TRIAL_DONE : enter_cell(mapper, error);
     if (status == TRIAL_DONE)
         status =
             mapper->server_trials.runner.run(&mapper->server_trials.runner, rate, trial, error);
-    if (status == TRIAL_DONE && !journal_save(&mapper->journal, cell, trial, error))
-        return TRIAL_FAILED;
-    return status;
+    if (status != TRIAL_DONE)
+        return status;
+    mapper->trials++;
+    return journal_save(&mapper->journal, cell, trial, error) ? TRIAL_DONE : TRIAL_FAILED;
 }
 
-/* All that bears on the trials, which the budget and the outputs do not. */
 static json_t *describe_search(const SurfaceSettings *settings, const SearchLoad *search_load,
                                const Grid *grid)
 {
@@ -171,23 +171,12 @@ static json_t *describe_search(const SurfaceSettings *settings, const SearchLoad
     return search;
 }
 
-/* Named after the search, so that the same command finds it again, and no other does. */
-static void name_state(char *path, size_t size, const json_t *search)
-{
-    char *text = json_dumps(search, JSON_COMPACT);
-    if (!text)
-        memory_exhausted();
-    snprintf(path, size, "nfsplay-surface-%08" PRIx32 ".state",
-             (uint32_t)hash_bytes(bytes_of(text), 0));
-    free(text);
-}
-
 static bool check_state(const char *path, const SearchLoad *search_load, Error *error)
 {
     const OutputOptions *output = &search_load->options->output;
     if (strcmp(path, "-") == 0)
         return error_set(error, "--state needs a file");
-    if (!outfile_check(path, &search_load->name, search_load->name != NULL, error))
+    if (!outfile_check(path, search_load->operands->items, search_load->operands->count, error))
         return error_hint(error, "Name another place for the saved trials with --state.");
     return output_check_apart(path, output->json, error) &&
            output_check_apart(path, output->html, error) &&
@@ -199,30 +188,34 @@ static Exit map(Mapper *mapper, json_t *document, Error *error)
     const SurfaceSettings *settings = mapper->settings;
     Surface *surface = &mapper->surface;
     SafeText state = text_safe(mapper->journal.path);
-    if (journal_has_more(&mapper->journal) && !settings->search.output.quiet)
-        command_say("resuming after the %zu trials in %s", json_array_size(mapper->journal.trials),
+    if (json_array_size(mapper->journal.trials) > 0 && !settings->search.output.quiet)
+        console_say("resuming after the %zu trials in %s", json_array_size(mapper->journal.trials),
                     state.text);
     if (mapper->search_load->workload)
         fit_sizes(mapper);
     mapper->server_trials = server_trials_new(mapper->search_load);
     PeakGoal goal = settings->goal;
-    goal.skips_retests = mapper->journal.is_from_release_1;
+    goal.skips_retests = mapper->journal.is_method_1;
     goal.first_rate = goal.skips_retests ? 0 : goal.first_rate;
     surface_map(surface, &goal, &mapper->runner, error);
     bool completed =
         testbed_close(&mapper->server_trials.testbed, error) && surface->outcome == OUTCOME_FOUND;
-    bool has_trials = mapper->journal.recalled > 0;
     if (surface->outcome == OUTCOME_OUT_OF_TIME && !error->what[0])
         search_load_blame_budget(mapper->search_load, error);
+
     Exit status = EXIT_FAILED;
-    if (has_trials || !error->what[0]) {
+    if (mapper->trials > 0 || !error->what[0]) {
         conclude_surface(document, surface, &settings->goal);
+        if (completed && json_is_false(field(document, "valid")))
+            completed = error_set(
+                error,
+                "the server did not answer as expected in some trials, which must be made again");
         status = search_load_report(mapper->search_load, json_incref(document), completed, error);
     }
     if (status == EXIT_DONE && !settings->state)
         unlink(mapper->journal.path);
-    else if (status != EXIT_DONE && has_trials && !journal_has_more(&mapper->journal))
-        command_say("the trials so far are in %s; the same command resumes from there", state.text);
+    else if (status != EXIT_DONE && json_array_size(mapper->journal.trials) > 0)
+        console_say("the trials so far are in %s; the same command resumes from there", state.text);
     surface_free(surface);
     return status;
 }
@@ -237,9 +230,7 @@ static Exit resume(const SurfaceSettings *settings, SearchLoad *search_load, con
                      .configured_cell = NO_CELL};
     json_t *document = search_load_document(search_load, "surface");
     json_t *search = describe_search(settings, search_load, grid);
-    char usual_path[64];
-    name_state(usual_path, sizeof usual_path, search);
-    const char *path = settings->state ? settings->state : usual_path;
+    char *path = settings->state ? memory_strdup(settings->state) : journal_usual_path(search);
     Exit status = EXIT_USAGE;
     if (check_factors(&mapper, error)) {
         bool opened = check_state(path, search_load, error) &&
@@ -247,6 +238,7 @@ static Exit resume(const SurfaceSettings *settings, SearchLoad *search_load, con
         status = opened ? map(&mapper, document, error) : EXIT_FAILED;
     }
     journal_close(&mapper.journal);
+    free(path);
     json_decref(search);
     json_decref(document);
     return status;
@@ -308,8 +300,8 @@ static const OptionGroup groups[] = {
 static const Command surface = {
     .name = "surface",
     .rank = 110,
-    .operands = "[LOAD]",
-    .most_operands = 1,
+    .operands = "[TRACE... | WORKLOAD]",
+    .most_operands = ANY_NUMBER,
     .summary = "find the peak rate for each combination of factors",
     .description = "Searches for the peak rate at every combination of the factors' values, each "
                    "time starting from the nearest peak found so far. Trials are saved as they "

@@ -123,12 +123,12 @@ static const OptionGroup groups[] = {
 static const Command sweep = {
     .name = "sweep",
     .rank = 90,
-    .operands = "[LOAD]",
-    .most_operands = 1,
+    .operands = "[TRACE... | WORKLOAD]",
+    .most_operands = ANY_NUMBER,
     .summary = "measure response time against load",
     .description = "Runs a trial at each rate, in rising order, and reports the curve of response "
-                   "time against throughput with its Overall Response Time. LOAD is a workload, "
-                   "whose file set grows between the points, or a trace or capture, which is "
+                   "time against throughput with its Overall Response Time. A workload's "
+                   "file set grows between the points. Traces and captures play together, "
                    "scaled to each rate.",
     .example = "nfsplay sweep webserver --target filer:/scratch --rates 2000,4000,6000,8000",
     .groups = groups,

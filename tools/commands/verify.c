@@ -3,12 +3,14 @@
 #include "base/text.h"
 #include "base/units.h"
 #include "replay/cluster/ranks.h"
-#include "tools/cli/measure.h"
+#include "tools/cli/job.h"
 #include "tools/input/image_input.h"
+#include "tools/report/adaptations.h"
 #include "tools/report/result_json.h"
 #include "tools/report/result_text.h"
 
 typedef struct VerifySettings {
+    Job job;
     RunOptions run;
     OutputOptions output;
     ImageLoad load;
@@ -33,42 +35,33 @@ static const Option options[] = {
     {0},
 };
 
-static bool report(const VerifySettings *settings, const Result *result, bool complete,
-                   Error *error)
+static bool report(Job *job, const Result *result, bool complete, Error *error)
 {
+    const VerifySettings *settings = CONTAINER_OF(job, VerifySettings, job);
+    json_t *document = output_document("verify");
+    json_object_update_new(
+        document,
+        json_pack("{s:o, s:o, s:b, s:{s:o, s:o}, s:o, s:o}", "target",
+                  json_safe(settings->run.target), "folder", json_safe(result->folder), "complete",
+                  complete, "image", "objects", json_count(result->image_objects), "bytes",
+                  json_count(result->image_bytes), "verify", result_json_verified(result),
+                  "adaptations", adaptations_json(result->adaptations)));
+
     FILE *out = output_text_stream(&settings->output);
     if (out && complete)
         wrap_line(out, 2, "Checked %s in the folder %s.",
                   plural(result->image_objects, "object").text, text_safe(result->folder).text);
     if (out) {
-        result_text_verified(out, result);
-        result_text_problems(out, result);
+        result_text_verified(out, document);
+        result_text_problems(out, document);
     }
-    json_t *document = output_document("verify");
-    json_object_update_new(
-        document,
-        json_pack("{s:o, s:o, s:b, s:{s:o, s:o}, s:o}", "target", json_safe(settings->run.target),
-                  "folder", json_safe(result->folder), "complete", complete, "image", "objects",
-                  json_count(result->image_objects), "bytes", json_count(result->image_bytes),
-                  "verify", result_json_verified(result)));
     return output_write(&settings->output, document, error);
 }
 
-static Exit check(VerifySettings *settings, Error *error)
+static bool find_file_set(Job *job, Workspace *workspace, Error *error)
 {
-    Result *result = NEW(Result);
-    Run *run = run_open(&settings->run, error);
-    bool checked =
-        run && (settings->load.synthetic ? image_load_adopt_set(run, settings->load.synthetic,
-                                                                &settings->load.plan, error)
-                                         : run_build(run, &settings->load.plan, error));
-    if (run)
-        run_report_build(run, &settings->load.plan, result);
-    if (checked || result->wrong_answers.count > 0)
-        checked = report(settings, result, checked, checked ? error : &(Error){0}) && checked;
-    Exit status = measure_status(result, run_finish(run, checked, error), error);
-    free(result);
-    return status;
+    Synthetic *synthetic = CONTAINER_OF(job, VerifySettings, job)->load.synthetic;
+    return !synthetic || image_load_find_set(workspace, synthetic, job->plan, error);
 }
 
 static Exit run(void *context, const TextList *operands, Error *error)
@@ -76,20 +69,20 @@ static Exit run(void *context, const TextList *operands, Error *error)
     enum { WINDOW = 16384 };
     VerifySettings *settings = context;
     settings->load.options.leaves_sizes = true; /* no request is made */
-    settings->run.quiet = settings->output.quiet;
+    settings->job = (Job){&settings->run, &settings->load.plan, find_file_set, .report = report};
     settings->run.window = WINDOW;
     settings->run.existing = settings->run.verify = settings->run.reads_only = true;
     if (!settings->run.target)
         error_set(error, "verify needs the --target on which the image lies");
     if (ranks->count > 1)
         error_set(error, "verify reads one folder: run it with nfsplay");
-    if (error->what[0] || !run_check_options(&settings->run, error))
+    if (error->what[0] || !run_options_complete(&settings->run, settings->output.quiet, error))
         return EXIT_USAGE;
     Exit status = output_check(&settings->output, operands, error)
                       ? image_load_open(&settings->load, &settings->run, operands, error)
                       : EXIT_FAILED;
     if (status == EXIT_DONE)
-        status = check(settings, error);
+        status = job_run(&settings->job, error);
     image_load_close(&settings->load);
     return status;
 }

@@ -48,11 +48,10 @@ void image_load_close(ImageLoad *load)
     workload_free(load->workload);
 }
 
-bool image_load_adopt_set(Run *run, Synthetic *synthetic, Plan *plan, Error *error)
+bool image_load_find_set(Workspace *workspace, Synthetic *synthetic, Plan *plan, Error *error)
 {
     SetOrigin origin;
     synthetic_name_load(synthetic, plan);
-    return run_find_set(run, plan, &origin, error) &&
-           synthetic_plan_set(synthetic, origin.seed, origin.rate, plan, error) &&
-           run_build(run, plan, error);
+    return workspace_find_set(workspace, plan, &origin, error) &&
+           synthetic_plan_set(synthetic, origin.seed, origin.rate, plan, error);
 }

@@ -20,5 +20,5 @@ Exit image_load_open(ImageLoad *load, const RunOptions *run, const TextList *ope
                      Error *error);
 void image_load_close(ImageLoad *load);
 
-/* Finds the file set that "image" built, and makes it the workload's for all its trials. */
-bool image_load_adopt_set(Run *run, Synthetic *synthetic, Plan *plan, Error *error);
+/* Finds the file set that "image" built, and plans it as the workload's for all its trials. */
+bool image_load_find_set(Workspace *workspace, Synthetic *synthetic, Plan *plan, Error *error);

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "replay/result/result.h"
-#include "replay/run/concurrency.h"
+#include "replay/run/simulation.h"
 #include "traceformat/trace.h"
 
 typedef struct TraceStats {

@@ -55,15 +55,15 @@ static void explain_size(const Workload *workload, Op op)
     double file = distribution_largest(&workload->file_size);
     bool grows = op == OP_WRITE && workload->writes[PATTERN_SEQUENTIAL] == 0;
     if (workload_mix(workload).shares[op] == 0) {
-        command_say("--%s changes nothing, since the --mix has no %s", size_option(op),
+        console_say("--%s changes nothing, since the --mix has no %s", size_option(op),
                     op_name(op));
         return;
     }
     if (size > (double)workload->block_size)
-        command_say("a request of %s goes out in calls of %s, the --block-size",
+        console_say("a request of %s goes out in calls of %s, the --block-size",
                     units_size((uint64_t)size).text, units_size(workload->block_size).text);
     if (size > file && !grows && workload->file_choice != CHOICE_LONG_ENOUGH)
-        command_say("no %s can move %s, since the files hold at most %s: raise --file-size",
+        console_say("no %s can move %s, since the files hold at most %s: raise --file-size",
                     op_name(op), units_size((uint64_t)size).text, units_size((uint64_t)file).text);
 }
 
@@ -90,7 +90,7 @@ void workload_input_fit_sizes(Workload *workload, const WorkloadOptions *options
             largest = MAX(largest, distribution_largest(request_sizes(workload, op)));
     }
     if (has_block_size && largest > 0 && largest < (double)workload->block_size)
-        command_say("--block-size is only a limit, and no request is over %s: raise --read-size or "
+        console_say("--block-size is only a limit, and no request is over %s: raise --read-size or "
                     "--write-size",
                     units_size((uint64_t)largest).text);
 }
@@ -99,6 +99,18 @@ void workload_input_suggest(const char *name, Error *error)
 {
     if (access(name, F_OK) != 0)
         canned_suggest(name, error);
+}
+
+/* A hit ratio describes a proxy cache, whose calls follow from it. */
+static void explain_hit_ratios(const WorkloadOptions *options)
+{
+    static const char *const ratios[] = {"memory-hit-ratio", "disk-hit-ratio"};
+    for (size_t i = 0; i < COUNT_OF(ratios); i++)
+        if (workload_options_have(options, "mix") && workload_options_have(options, ratios[i]))
+            console_say(
+                "--%s replaces what --mix gives getattr, lookup, read, create, write, commit and "
+                "remove: only their sum counts",
+                ratios[i]);
 }
 
 Exit workload_input_open(const char *name, const WorkloadOptions *options, Workload **workload,
@@ -121,6 +133,7 @@ Exit workload_input_open(const char *name, const WorkloadOptions *options, Workl
             parameter->offset != offsetof(Workload, arrivals))
             (*workload)->overridden = parameter->name;
     }
+    explain_hit_ratios(options);
     if (!options->leaves_sizes)
         workload_input_fit_sizes(*workload, options, true);
     return EXIT_DONE;

@@ -13,7 +13,7 @@
 
 static Exit give_up(Exit status, const Error *error)
 {
-    command_say("%s%s%s", error->what, error->hint[0] ? "\n  " : "", error->hint);
+    console_say("%s%s%s", error->what, error->hint[0] ? "\n  " : "", error->hint);
     return status;
 }
 

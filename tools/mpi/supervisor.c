@@ -63,7 +63,7 @@ static RankMessage loss_of(const Supervisor *supervisor, uint32_t rank, const ch
     error_hint(&loss.error, "Its folder may be left on the server: see \"nfsplay clean\".");
     /* The leader's worker would have said it. */
     if (rank == 0 && supervisor->roster.rank <= 1)
-        command_say("%s\n  %s", loss.error.what, loss.error.hint);
+        console_say("%s\n  %s", loss.error.what, loss.error.hint);
     return loss;
 }
 

@@ -87,9 +87,10 @@ void document_add_counts(json_t *document, const char *key, json_t *counts)
         json_object_set_new(document, key, json_object());
     json_t *sums = field(document, key);
     JSON_EACH_KEY(name, counts)
-        document_set(sums, name,
-                     json_number_value(json_object_get(sums, name)) +
-                         json_number_value(json_object_get(counts, name)));
+        json_object_set_new(sums, name,
+                            json_count(add_saturating(
+                                (uint64_t)json_integer_value(json_object_get(sums, name)),
+                                (uint64_t)json_integer_value(json_object_get(counts, name)))));
 }
 
 void document_conclude(json_t *document, const char *format, ...)

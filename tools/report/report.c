@@ -5,6 +5,7 @@
 #include "base/text.h"
 #include "replay/result/validity.h"
 #include "tools/report/pages/page.h"
+#include "tools/report/result_text.h"
 
 const Page *page_for(const json_t *document)
 {
@@ -121,6 +122,10 @@ void report_text(FILE *out, const json_t *document)
         wrap_line(out, 2, "Note: %s", field_text(note, ""));
     if (field(document, "client"))
         wrap_line(out, 2, "Client: %s", report_client(document).text);
+    if (field(document, "verify")) {
+        result_text_verified(out, document);
+        result_text_wrong_answers(out, document);
+    }
 }
 
 SafeText report_client(const json_t *document)

@@ -52,6 +52,29 @@ ReportTable report_table_of_operations(const Column *columns, const json_t *docu
     return table;
 }
 
+static int by_falling(const void *a, const void *b, void *key)
+{
+    double first = field_number(*(json_t *const *)a, key);
+    double second = field_number(*(json_t *const *)b, key);
+    return (first < second) - (first > second);
+}
+
+ReportTable report_table_top(ReportTable table, const char *key, size_t most)
+{
+    size_t count = json_array_size(table.rows);
+    json_t **rows = memory_alloc(count, sizeof(json_t *));
+    for (size_t i = 0; i < count; i++)
+        rows[i] = json_array_get(table.rows, i);
+    qsort_r(rows, count, sizeof(json_t *), by_falling, (void *)key);
+    json_t *kept = json_array();
+    for (size_t i = 0; i < MIN(count, most); i++)
+        json_array_append(kept, rows[i]);
+    free(rows);
+    json_decref(table.rows);
+    table.rows = kept;
+    return table;
+}
+
 void report_table_free(ReportTable table)
 {
     json_decref(table.rows);
@@ -154,6 +177,15 @@ void report_table_text(FILE *out, ReportTable table)
     JSON_EACH(row, table.rows)
         print_row(out, &table, row, widths);
     report_table_free(table);
+}
+
+void report_table_text_of(FILE *out, ReportTable table, double all)
+{
+    double more = all - (double)json_array_size(table.rows);
+    fputc('\n', out);
+    report_table_text(out, table);
+    if (more > 0)
+        fprintf(out, "and %.0f more\n", more);
 }
 
 static void put_row(FILE *out, const ReportTable *table, const json_t *row)

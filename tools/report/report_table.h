@@ -35,10 +35,14 @@ json_t *report_table_add_row(ReportTable *table, const json_t *object);
 ReportTable report_table_of(const Column *columns, json_t *rows);
 /* A row for each NFS operation of a result, and then for each of NFSACL and NLM. */
 ReportTable report_table_of_operations(const Column *columns, const json_t *document);
+/* Keeps the `most` rows with the highest figures, in that order. */
+ReportTable report_table_top(ReportTable table, const char *key, size_t most);
 void report_table_free(ReportTable table);
 
 /* Each of these also frees the table. */
 void report_table_text(FILE *out, ReportTable table);
+/* After an empty line, and with how many of `all` rows it lacks. */
+void report_table_text_of(FILE *out, ReportTable table, double all);
 /* With a link that holds it as CSV; nothing if it has no rows. The heading may be NULL. */
 void report_table_html(FILE *out, const char *heading, ReportTable table);
 void report_table_csv(FILE *out, ReportTable table);

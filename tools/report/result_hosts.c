@@ -1,12 +1,8 @@
 #include "tools/report/result_hosts.h"
 
-#include <math.h>
-
-#include "base/text.h"
-#include "base/units.h"
 #include "replay/cluster/ranks_share.h"
+#include "tools/report/report_table.h"
 #include "tools/report/result_json.h"
-#include "tools/report/result_text.h"
 
 static double per_second(const HostResult *host, uint64_t count)
 {
@@ -18,34 +14,24 @@ static double rate_of(const HostResult *host)
     return per_second(host, host->ops.matched + host->ops.mismatched);
 }
 
-static void print_host(FILE *out, const HostResult *host, int width, bool kept)
+void result_hosts_print(FILE *out, const json_t *document)
 {
-    fprintf(out, "%4u  %-*s %6u", host->setting.rank, width, text_safe(host->setting.host).text,
-            host->setting.copies);
-    if (host->setting.copies == 0) {
-        fputs("  idle\n", out);
+    const Column columns[] = {
+        {"Rank", "rank", FORMAT_NUMBER},
+        {"Host", "host", FORMAT_TEXT},
+        {"Copies", "copies", FORMAT_NUMBER},
+        {"Calls", "ops.total", FORMAT_NUMBER},
+        {"Op/s", "ops_per_s", FORMAT_NUMBER},
+        {"Median", "latency_us.p50", FORMAT_US},
+        {"p99", "latency_us.p99", FORMAT_US},
+        {"Limited by", "limited_by", FORMAT_TEXT},
+        {json_is_true(field(document, "kept")) ? "Kept in" : NULL, "folder", FORMAT_TEXT},
+        {0},
+    };
+    if (!field(document, "hosts"))
         return;
-    }
-    fprintf(out, " %11s %10s", units_count(op_counts_total(&host->ops)).text,
-            units_count((uint64_t)llround(rate_of(host))).text);
-    result_text_percentiles(out, &host->latency, false);
-    fprintf(out, "  %s", limit_name(host->limited_by));
-    if (kept)
-        fprintf(out, ", kept in %s", text_safe(host->folder).text);
     fputc('\n', out);
-}
-
-void result_hosts_print(FILE *out, bool kept)
-{
-    size_t width = strlen("host");
-    ARRAY_EACH(host, ranks_results())
-        width = MAX(width, strlen(host->setting.host));
-    if (ranks_results()->count > 0)
-        fprintf(out, "\nRank  %-*s %6s %11s %10s %8s %8s  limited by\n", (int)width, "host",
-                "copies", "calls", "op/s", "median", "p99");
-    ARRAY_EACH(host, ranks_results())
-        if (host->setting.host[0])
-            print_host(out, host, (int)width, kept);
+    report_table_text(out, report_table_of(columns, field(document, "hosts")));
 }
 
 static json_t *host_json(const HostResult *host)

@@ -2,10 +2,8 @@
 #pragma once
 
 #include <jansson.h>
-#include <stdbool.h>
 #include <stdio.h>
 
-/* A line for each, with its folder if that was `kept`. */
-void result_hosts_print(FILE *out, bool kept);
+void result_hosts_print(FILE *out, const json_t *document);
 /* Adds `hosts`. */
 void result_hosts_add(json_t *document);

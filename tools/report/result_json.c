@@ -191,10 +191,11 @@ static void add_outcomes(json_t *document, const Result *result)
     json_t *events = json_object();
     for (Event event = 0; event < EVENT_COUNT; event++)
         json_object_set_new(events, event_name(event), json_count(result->events[event]));
-    json_object_set_new(
-        document, "mismatches",
-        json_pack("{s:o, s:o}", "by_kind", kinds, "first", findings_json(&result->mismatches)));
+    json_object_set_new(document, "mismatches",
+                        json_pack("{s:o, s:o, s:o}", "count", json_count(result->mismatches.count),
+                                  "by_kind", kinds, "first", findings_json(&result->mismatches)));
     json_object_set_new(document, "skips", skips);
+    json_object_set_new(document, "skips_estimated", json_boolean(result->cut_off_is_estimated));
     json_object_set_new(document, "events", events);
     json_object_set_new(document, "adaptations", adaptations_json(result->adaptations));
     json_object_set_new(document, "excused", json_object());
@@ -225,7 +226,7 @@ static void add_circumstances(json_t *document, const Result *result)
     if (result->peers.shared)
         json_object_set_new(document, "between_engines",
                             json_pack("{s:o, s:o, s:f}", "messages",
-                                      json_count(result->peers.notes), "calls_that_waited",
+                                      json_count(result->peers.messages), "calls_that_waited",
                                       json_count(result->peers.calls), "waited_s",
                                       result->peers.waited / SECOND));
     json_object_set_new(document, "connections", json_count(result->connections));
@@ -254,6 +255,11 @@ void result_json_add_run_time(json_t *document, const Result *result)
     }
     json_object_set_new(document, "traced_elapsed_s", seconds(result->traced_elapsed));
     document_set(document, "slowdown", result_slowdown(result));
+    const RoundTimes *rounds = &result->round_times;
+    if (rounds->count > 0) {
+        document_set(document, "round_s", rounds->elapsed / (double)rounds->count / SECOND);
+        document_set(document, "traced_round_s", rounds->traced / (double)rounds->count / SECOND);
+    }
     json_object_set_new(document, "by_client", clients);
     json_object_set_new(document, "clients_not_listed",
                         json_count(result->client_count - json_array_size(clients)));
@@ -378,7 +384,7 @@ void result_json_add_setup(json_t *document, const RunOptions *options, const Pl
                   json_count(options->window), "verify", options->verify, "age", options->age,
                   "existing", options->existing, "compressible", options->compressible, "duplicate",
                   options->duplicate));
-    if (options->before_measure) /* a key that is always there would disown saved searches */
+    if (options->before_measure)
         json_object_set_new(field(document, "settings"), "before_measure",
                             json_safe(options->before_measure));
     if (plan->rounds)

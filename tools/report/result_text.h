@@ -1,25 +1,29 @@
-/* A result for a terminal. */
+/* A run's document, for a terminal. */
 #pragma once
 
 #include <jansson.h>
 #include <stdio.h>
 
-#include "replay/result/result.h"
+#include "base/console/wrap.h"
 
-/* Pieces that info shares: a line of figures; columns for median and p99, and in full also for mean
- * and max; the rate over time as a line of bars. */
-void result_text_spread(FILE *out, const char *name, const Histogram *histogram);
-void result_text_percentiles(FILE *out, const Histogram *histogram, bool in_full);
-void result_text_timeline(FILE *out, const Timeline *timeline, bool with_lateness);
+enum { LABEL_WIDTH = 12 };
 
-/* The headline figures, and what limited the rate. */
-void result_text_overview(FILE *out, const Result *result, const json_t *document);
-/* Why it is not valid, and its headline. */
-void result_text_opening(FILE *out, const Result *result, const json_t *document);
-/* Counts and latency by operation, beside the traced server's where there was one. */
-void result_text_operations(FILE *out, const Result *result);
-/* Mismatches, wrong answers, skips and trouble with the server; nothing when there were none. */
-void result_text_problems(FILE *out, const Result *result);
+/* A line of figures after a label. */
+#define TEXT_ROW(out, label, format, ...) \
+    wrap_line(out, LABEL_WIDTH, "%-*s" format, LABEL_WIDTH, label, __VA_ARGS__)
+
+/* All of it. The rest are its parts. */
+void result_text(FILE *out, const json_t *run);
+
 /* Why the figures are not valid; nothing if they are. It comes before any of them. */
-void result_text_validity(FILE *out, const Result *result);
-void result_text_verified(FILE *out, const Result *result);
+void result_text_validity(FILE *out, const json_t *run);
+/* The headline figures, and what limited the rate. */
+void result_text_overview(FILE *out, const json_t *run);
+void result_text_verified(FILE *out, const json_t *run);
+void result_text_wrong_answers(FILE *out, const json_t *run);
+/* Mismatches, wrong answers, skips and trouble with the server; nothing when there were none. */
+void result_text_problems(FILE *out, const json_t *run);
+/* Of what result_json_spread wrote. */
+void result_text_spread(FILE *out, const char *label, const json_t *spread);
+/* The rate over time, as a line of bars. */
+void result_text_timeline(FILE *out, const json_t *timeline, bool with_lateness);

@@ -3,7 +3,6 @@
 #include <math.h>
 
 #include "base/console/wrap.h"
-#include "base/memory.h"
 #include "tools/report/headline.h"
 #include "tools/report/html/html.h"
 
@@ -51,17 +50,20 @@ void run_time_conclude(json_t *to, const json_t *run, const char *verb)
             to, "The run ended before the work did, so only the clients' times so far are known.");
         return;
     }
+    bool loops = field(run, "round_s");
+    char times[160];
+    snprintf(times, sizeof times, "%s %s %s, against %s in the capture",
+             loops ? "A round of the work" : "The work", verb,
+             seconds(run, loops ? "round_s" : "elapsed_s").text,
+             seconds(run, loops ? "traced_round_s" : "traced_elapsed_s").text);
     if (slowdown >= 2)
-        document_conclude(to, "The work %s %s, against %s in the capture: %.1f times as long.",
-                          verb, seconds(run, "elapsed_s").text,
-                          seconds(run, "traced_elapsed_s").text, slowdown);
+        document_conclude(to, "%s: %.1f times as long.", times, slowdown);
     else
-        document_conclude(to, "The work %s %s, against %s in the capture: %s %s.", verb,
-                          seconds(run, "elapsed_s").text, seconds(run, "traced_elapsed_s").text,
+        document_conclude(to, "%s: %s %s.", times,
                           format_figure(fabs(slowdown - 1), FORMAT_SHARE).text,
                           slowdown < 1 ? "less" : "more");
-    document_conclude(to, "Of that, %s (%s) is waiting for the server, and %s is think time.",
-                      format_figure(waiting, FORMAT_SECONDS).text,
+    document_conclude(to, "Of %s, %s (%s) is waiting for the server, and %s is think time.",
+                      loops ? "the whole run" : "that", format_figure(waiting, FORMAT_SECONDS).text,
                       format_figure(waiting / field_number(run, "elapsed_s"), FORMAT_SHARE).text,
                       seconds(run, "critical_path.thinking_s").text);
     if (field_number(run, "critical_path.held_s") > NOTABLE_SHARE * field_number(run, "elapsed_s"))
@@ -81,37 +83,13 @@ void run_time_conclude(json_t *to, const json_t *run, const char *verb)
                           format_figure(field_number(run, "ops.total"), FORMAT_NUMBER).text);
 }
 
-static int by_falling(const void *a, const void *b, void *key)
-{
-    double first = field_number(*(json_t *const *)a, key);
-    double second = field_number(*(json_t *const *)b, key);
-    return (first < second) - (first > second);
-}
-
-/* Keeps the `most` rows with the highest figures, in that order. */
-static ReportTable top_rows(ReportTable table, char *key, size_t most)
-{
-    size_t count = json_array_size(table.rows);
-    json_t **rows = memory_alloc(count, sizeof(json_t *));
-    for (size_t i = 0; i < count; i++)
-        rows[i] = json_array_get(table.rows, i);
-    qsort_r(rows, count, sizeof(json_t *), by_falling, key);
-    json_t *kept = json_array();
-    for (size_t i = 0; i < MIN(count, most); i++)
-        json_array_append(kept, rows[i]);
-    free(rows);
-    json_decref(table.rows);
-    table.rows = kept;
-    return table;
-}
-
 static ReportTable client_table(const json_t *run, size_t most)
 {
     ReportTable table = report_table_of(client_columns, field(run, "by_client"));
     JSON_EACH(row, table.rows)
         document_set(field(row, ""), "change",
                      field_number(row, "elapsed_s") / field_number(row, "traced_s") - 1);
-    return top_rows(table, (char[]){"elapsed_s"}, most);
+    return report_table_top(table, "elapsed_s", most);
 }
 
 static ReportTable waiting_table(const json_t *run, size_t most)
@@ -120,16 +98,7 @@ static ReportTable waiting_table(const json_t *run, size_t most)
     JSON_EACH(row, table.rows)
         document_set(field(row, ""), "share",
                      field_number(row, "waiting_s") / field_number(run, "elapsed_s"));
-    return top_rows(table, (char[]){"waiting_s"}, most);
-}
-
-static void put_top(FILE *out, ReportTable table, double all)
-{
-    double more = all - (double)json_array_size(table.rows);
-    fputc('\n', out);
-    report_table_text(out, table);
-    if (more > 0)
-        fprintf(out, "and %.0f more\n", more);
+    return report_table_top(table, "waiting_s", most);
 }
 
 void run_time_text(FILE *out, const json_t *run, const char *verb)
@@ -139,19 +108,22 @@ void run_time_text(FILE *out, const json_t *run, const char *verb)
     headline_conclude(answer, run);
     wrap_line(out, 0, "%s", field_text(answer, "conclusion"));
     json_decref(answer);
-    put_top(out, client_table(run, CLIENTS_IN_TEXT),
-            (double)json_array_size(field(run, "by_client")) +
-                field_number(run, "clients_not_listed"));
-    put_top(out, waiting_table(run, OPERATIONS_IN_TEXT),
-            (double)json_object_size(field(run, "critical_path.by_op")));
+    report_table_text_of(out, client_table(run, CLIENTS_IN_TEXT),
+                         (double)json_array_size(field(run, "by_client")) +
+                             field_number(run, "clients_not_listed"));
+    report_table_text_of(out, waiting_table(run, OPERATIONS_IN_TEXT),
+                         (double)json_object_size(field(run, "critical_path.by_op")));
     fputc('\n', out);
 }
 
 void run_time_html(FILE *out, const json_t *run)
 {
+    bool loops = field(run, "round_s");
     const Tile tiles[] = {
-        {"Time for the work", field_number(run, "elapsed_s"), FORMAT_SECONDS},
-        {"In the capture", field_number(run, "traced_elapsed_s"), FORMAT_SECONDS},
+        {loops ? "Time for a round" : "Time for the work",
+         field_number(run, loops ? "round_s" : "elapsed_s"), FORMAT_SECONDS},
+        {"In the capture", field_number(run, loops ? "traced_round_s" : "traced_elapsed_s"),
+         FORMAT_SECONDS},
         {"Waiting for the server", field_number(run, "critical_path.waiting_s"), FORMAT_SECONDS},
         {"Think time", field_number(run, "critical_path.thinking_s"), FORMAT_SECONDS},
     };

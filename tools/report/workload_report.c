@@ -1,17 +1,9 @@
 #include "tools/report/workload_report.h"
 
-#include "base/console/plural.h"
 #include "base/console/wrap.h"
-#include "base/text.h"
-#include "base/units.h"
 #include "replay/load/workload/generator/sfs_rules.h"
 #include "tools/input/workload_input.h"
-#include "tools/report/result_text.h"
-
-static SfsVerdict judge(const WorkloadRun *run, const Result *result)
-{
-    return sfs_verdict(run->workload, &run->stage, result);
-}
+#include "tools/report/pages/page.h"
 
 static bool is_shown(const MixRow *row, const OpResult *result)
 {
@@ -22,66 +14,6 @@ static bool is_shown(const MixRow *row, const OpResult *result)
 static uint64_t cancelled(const OpCounts *counts)
 {
     return counts->failed + counts->skipped;
-}
-
-static void print_row(FILE *out, const char *name, const MixRow *row, const OpCounts *counts,
-                      const Histogram *latency)
-{
-    fprintf(out, "%-11s %5.1f%% %5.1f%% %11s %6s %7s %6s %8s %8s\n", name, 100 * row->target,
-            100 * row->achieved, units_count(counts->matched).text,
-            units_count(counts->mismatched).text, units_count(counts->skipped).text,
-            units_count(counts->failed).text, units_time((Nanos)histogram_mean(latency)).text,
-            units_time(histogram_percentile(latency, 0.99)).text);
-}
-
-static void print_table(FILE *out, const SfsVerdict *verdict, const Result *result)
-{
-    fprintf(out, "\n%-11s %6s %6s %11s %6s %7s %6s %8s %8s\n", "Operation", "target", "share",
-            "matched", "other", "skipped", "failed", "mean", "p99");
-    MixRow all = {0};
-    for (Op op = 0; op < OP_COUNT; op++) {
-        const MixRow *row = &verdict->rows[op];
-        const OpResult *calls = &result->by_op[op];
-        if (is_shown(row, calls))
-            print_row(out, op_name(op), row, &calls->counts, &calls->latency);
-        if (op_is_side(op))
-            continue;
-        all = (MixRow){1, all.achieved + row->achieved, all.time_share + row->time_share};
-    }
-    print_row(out, "all", &all, &result->ops, &result->latency);
-}
-
-static void print_validity(FILE *out, const SfsVerdict *verdict)
-{
-    fprintf(out, "\nBy the SFS rules this run is %s. It is not a SPEC result.\n",
-            verdict->fault_count == 0 ? "valid" : "invalid");
-    for (size_t i = 0; i < verdict->fault_count; i++)
-        wrap_line(out, 4, "  - %s", verdict->faults[i]);
-}
-
-static void print_heading(FILE *out, const WorkloadRun *run)
-{
-    char pace[64] = "at full speed";
-    if (run->stage.rate != SPEED_MAX)
-        snprintf(pace, sizeof pace, "offered at %.10g op/s", run->stage.rate * run->copies);
-    wrap_line(out, 2, "Workload %s on %s, %s", text_safe(run->workload->name).text,
-              plural(synthetic_files(run->synthetic) * run->copies, "file").text, pace);
-}
-
-static void print(void *context, FILE *out, const Result *result, const json_t *document)
-{
-    const WorkloadRun *run = context;
-    SfsVerdict verdict = judge(run, result);
-    print_heading(out, run);
-    result_text_overview(out, result, document);
-    print_table(out, &verdict, result);
-    result_text_problems(out, result);
-    if (synthetic_reached_growth_limit(run->synthetic))
-        wrap_line(out, 0,
-                  "\nThe files reached --max-growth, so some writes overwrote data instead of "
-                  "adding it.");
-    if (run->workload->rules == RULES_SFS)
-        print_validity(out, &verdict);
 }
 
 static json_t *mix_json(const SfsVerdict *verdict, const Result *result)
@@ -112,10 +44,9 @@ static json_t *validity_json(const SfsVerdict *verdict)
     return json_pack("{s:b, s:o}", "valid", verdict->fault_count == 0, "faults", faults);
 }
 
-static void extend(void *context, json_t *document, const Result *result)
+void workload_report_add(json_t *document, const WorkloadRun *run, const Result *result)
 {
-    const WorkloadRun *run = context;
-    SfsVerdict verdict = judge(run, result);
+    SfsVerdict verdict = sfs_verdict(run->workload, &run->stage, result);
     bool paced = run->stage.rate != SPEED_MAX;
     json_object_set_new(document, "workload", workload_json(run->workload));
     json_object_set_new(document, "offered_ops_per_s",
@@ -129,7 +60,45 @@ static void extend(void *context, json_t *document, const Result *result)
         json_object_set_new(document, "sfs", validity_json(&verdict));
 }
 
-Reporter workload_reporter(WorkloadRun *run)
+void workload_report_heading(FILE *out, const json_t *run)
 {
-    return (Reporter){"run", print, extend, run};
+    char pace[64] = "at full speed";
+    if (json_is_number(field(run, "offered_ops_per_s")))
+        snprintf(pace, sizeof pace, "offered at %.10g op/s",
+                 field_number(run, "offered_ops_per_s"));
+    wrap_line(out, 2, "Workload %s on %s, %s", field_text(run, "workload.name"),
+              field_plural(run, "files", "file").text, pace);
+}
+
+ReportTable workload_report_table(const json_t *run)
+{
+    static const Column columns[] = {
+        {"Operation", "op", FORMAT_TEXT},       {"Target", "target", FORMAT_SHARE},
+        {"Share", "achieved", FORMAT_SHARE},    {"Matched", "matched", FORMAT_NUMBER},
+        {"Other", "mismatched", FORMAT_NUMBER}, {"Skipped", "skipped", FORMAT_NUMBER},
+        {"Failed", "failed", FORMAT_NUMBER},    {"Mean", "latency_us.mean", FORMAT_US},
+        {"p99", "latency_us.p99", FORMAT_US},   {0},
+    };
+    ReportTable table = report_table_of(columns, field(run, "mix"));
+    JSON_EACH(row, table.rows) {
+        json_object_update(field(row, ""), field(field(run, "by_op"), field_text(row, "op")));
+        json_object_update(field(row, ""), field(field(run, "side_by_op"), field_text(row, "op")));
+    }
+    json_t *all = report_table_add_row(&table, field(run, "ops"));
+    json_object_set_new(all, "op", json_string("all"));
+    json_object_set(all, "latency_us", field(run, "latency_us"));
+    return table;
+}
+
+void workload_report_remarks(FILE *out, const json_t *run)
+{
+    if (json_is_true(field(run, "reached_max_growth")))
+        wrap_line(out, 0,
+                  "\nThe files reached --max-growth, so some writes overwrote data instead of "
+                  "adding it.");
+    if (field(run, "sfs"))
+        fprintf(out, "\nBy the SFS rules this run is %s. It is not a SPEC result.\n",
+                json_is_true(field(run, "sfs.valid")) ? "valid" : "invalid");
+    JSON_EACH(fault, field(run, "sfs.faults"))
+        wrap_line(out, 4, "  - %s", field_text(fault, ""));
 }

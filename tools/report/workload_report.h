@@ -2,7 +2,8 @@
 #pragma once
 
 #include "replay/load/workload/generator/synthetic.h"
-#include "tools/cli/measure.h"
+#include "replay/result/result.h"
+#include "tools/report/report_table.h"
 
 typedef struct WorkloadRun {
     const Workload *workload;
@@ -11,4 +12,9 @@ typedef struct WorkloadRun {
     uint32_t copies;
 } WorkloadRun;
 
-Reporter workload_reporter(WorkloadRun *run);
+void workload_report_add(json_t *document, const WorkloadRun *run, const Result *result);
+
+/* The text of what that added. */
+void workload_report_heading(FILE *out, const json_t *run);
+ReportTable workload_report_table(const json_t *run);
+void workload_report_remarks(FILE *out, const json_t *run);

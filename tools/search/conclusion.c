@@ -68,9 +68,8 @@ static void doubt_trials(json_t *document, const TrialList *trials)
 {
     double most = 0;
     ARRAY_EACH(trial, trials)
-        most = trial->verdict == VERDICT_INVALID
-                   ? fmax(most, fmax(trial->mismatched, MOST_WRONG_SHARE))
-                   : most;
+        if (trial->verdict == VERDICT_INVALID && !trial->was_wrong)
+            most = fmax(most, fmax(trial->mismatched, MOST_WRONG_SHARE));
     if (most > 0 && !json_is_false(field(document, "valid")))
         document_doubt(
             document,

@@ -10,6 +10,7 @@
 #include "tools/cli/requirements.h"
 #include "tools/input/trace_input.h"
 #include "tools/report/adaptations.h"
+#include "tools/report/pages/page.h"
 #include "tools/report/report.h"
 #include "tools/report/result_hosts.h"
 #include "tools/report/result_json.h"
@@ -42,6 +43,8 @@ const Option search_trial_options[] = {
      .help = "what each call of a trace waits for"},
     {"keep-bursts", OPTION_FLAG, FIELD(keep_bursts),
      .help = "scale a trace's own bursts and pauses to the rate, in place of an even pace"},
+    {"max-gap", OPTION_TIME, FIELD(max_gap), "T",
+     .help = "as --keep-bursts, with the trace's idle stretches shortened to T"},
     {"no-padding", OPTION_FLAG, FIELD(no_padding), .help = NO_PADDING_HELP},
     {"seed", OPTION_COUNT, FIELD(seed), "N", .preset = "1", .help = "for every random choice"},
     {0},
@@ -56,45 +59,71 @@ const Option search_threshold_options[] = {
     {0},
 };
 
-static Exit open_trace(SearchLoad *search_load, Error *error)
+static Exit open_traces(SearchLoad *search_load, SearchOptions *options, Error *error)
 {
-    const char *given = search_load->options->run.existing
-                            ? "existing"
-                            : workload_options_given(&search_load->options->workload);
+    const TextList *names = search_load->operands;
+    const char *given = workload_options_given(&options->workload);
     if (given) {
         error_set(error, "--%s is for workloads, and %s is not one", given,
-                  text_safe(search_load->name).text);
-        workload_input_suggest(search_load->name, error);
+                  text_safe(names->items[0]).text);
+        workload_input_suggest(names->items[0], error);
         return EXIT_USAGE;
     }
-    search_load->trace =
-        trace_input_open(search_load->name, search_load->options->output.quiet, error);
-    if (!search_load->trace) {
+    if (!trace_set_open(&search_load->traces, names, options->output.quiet, error)) {
         if (!error->hint[0])
             error_hint(error,
                        "LOAD is a trace, a capture or a workload: see \"nfsplay run --list\".");
-        workload_input_suggest(search_load->name, error);
+        workload_input_suggest(names->items[search_load->traces.load_count], error);
         return EXIT_FAILED;
     }
-    search_load->load = &search_load->trace->load;
+    options->run.adds_copies = true;
+    options->keep_bursts |= options->max_gap > 0;
+    if (!options->keep_bursts)
+        search_load->speeds = memory_alloc(names->count, sizeof(double));
     Plan plan = search_load_plan(search_load);
-    return trace_scale_read(&search_load->scale, &plan, error) ? EXIT_DONE : EXIT_FAILED;
+    return trace_scale_read(&search_load->scale, &plan, search_load->speeds, error) ? EXIT_DONE
+                                                                                    : EXIT_FAILED;
+}
+
+static void ignore_trace_options(SearchOptions *options)
+{
+    const struct {
+        const char *name;
+        bool is_given;
+    } all[] = {{"order", options->order != ORDER_OBJECT},
+               {"keep-bursts", options->keep_bursts},
+               {"max-gap", options->max_gap > 0},
+               {"no-padding", options->no_padding}};
+    for (size_t i = 0; i < COUNT_OF(all); i++)
+        if (all[i].is_given)
+            run_options_say_ignored(&options->run, all[i].name,
+                                    "it is for traces, and the load is a workload");
+    options->keep_bursts = options->no_padding = false;
+    options->max_gap = 0;
+}
+
+static bool check_operands(const SearchOptions *options, const TextList *operands, Error *error)
+{
+    if (operands->count == 0 && !workload_options_given(&options->workload))
+        return error_set(error, "%s needs a LOAD, or --mix", command_running()->name);
+    ARRAY_EACH(name, operands)
+        if (operands->count > 1 && workload_recognize(*name))
+            return error_set(error, "%s takes several traces, but a workload such as %s only alone",
+                             command_running()->name, text_safe(*name).text);
+    return true;
 }
 
 Exit search_load_open(SearchLoad *search_load, SearchOptions *options, const TextList *operands,
                       Error *error)
 {
     *search_load = (SearchLoad){.options = options,
-                                .name = operands->count > 0 ? operands->items[0] : NULL,
+                                .operands = operands,
                                 .counts = json_object(),
                                 .adaptations = json_array(),
                                 .excused = json_object(),
                                 .began = clock_now()};
-    if (operands->count > 1 ||
-        (!search_load->name && !workload_options_given(&options->workload))) {
-        error_set(error, "%s needs one LOAD, or --mix", command_running()->name);
+    if (!check_operands(options, operands, error))
         return EXIT_USAGE;
-    }
     if (options->duration == 0)
         options->duration =
             MAX(USUAL_DURATION, THRESHOLDS_PER_TRIAL * options->criterion.threshold);
@@ -106,14 +135,15 @@ Exit search_load_open(SearchLoad *search_load, SearchOptions *options, const Tex
                   units_time(options->budget).text, units_time(options->duration).text);
         return EXIT_USAGE;
     }
-    if (!run_check_options(&options->run, error))
+    if (!run_options_complete(&options->run, options->output.quiet, error))
         return EXIT_USAGE;
     if (!output_check(&options->output, operands, error))
         return EXIT_FAILED;
-    if (search_load->name && !workload_recognize(search_load->name))
-        return open_trace(search_load, error);
-    Exit status =
-        workload_input_open(search_load->name, &options->workload, &search_load->workload, error);
+    const char *name = operands->count > 0 ? operands->items[0] : NULL;
+    if (name && !workload_recognize(name))
+        return open_traces(search_load, options, error);
+    ignore_trace_options(options);
+    Exit status = workload_input_open(name, &options->workload, &search_load->workload, error);
     if (status == EXIT_DONE)
         ranks_share_workload(search_load->workload, &options->run, asked);
     return status;
@@ -126,7 +156,8 @@ void search_load_close(SearchLoad *search_load)
     json_decref(search_load->counts);
     if (search_load->workload)
         workload_free(search_load->workload);
-    trace_close(search_load->trace);
+    trace_set_close(&search_load->traces);
+    free(search_load->speeds);
 }
 
 Plan search_load_plan(const SearchLoad *search_load)
@@ -136,10 +167,10 @@ Plan search_load_plan(const SearchLoad *search_load)
                  .speed = 1,
                  .no_padding = options->no_padding,
                  .seed = options->seed};
-    if (search_load->trace) {
-        plan.loads = &search_load->load;
-        plan.load_count = 1;
-        plan.max_gap = options->keep_bursts ? 0 : EVEN_GAP;
+    if (!search_load->workload) {
+        plan.loads = search_load->traces.loads;
+        plan.load_count = search_load->traces.load_count;
+        plan.max_gap = options->keep_bursts ? options->max_gap : EVEN_GAP;
         plan.warmup = options->warmup;
         plan.paces_warmup = true;
         plan.order = options->order;
@@ -163,7 +194,7 @@ void search_load_blame_budget(const SearchLoad *search_load, Error *error)
     error_set(error, "the time budget of %s ran out",
               units_time(search_load->options->budget).text);
     error_hint(error, "Raise --budget, or lift it with --budget 0.%s",
-               search_load->trace
+               !search_load->workload
                    ? " Each trial plays the whole trace; \"nfsplay prepare\" can cut a shorter one."
                    : "");
 }
@@ -179,7 +210,8 @@ json_t *search_load_document(const SearchLoad *search_load, const char *kind)
     output_add_label(&options->output, document);
     json_object_del(field(document, "settings"), "speed"); /* each trial has its own */
     json_object_del(field(document, "settings"), "pace");
-    json_object_del(field(document, "settings"), "max_gap_s");
+    if (options->max_gap == 0)
+        json_object_del(field(document, "settings"), "max_gap_s");
     json_object_set_new(field(document, "settings"), "keep_bursts",
                         json_boolean(options->keep_bursts));
     if (search_load->workload) {
@@ -213,17 +245,24 @@ Exit search_load_report(const SearchLoad *search_load, json_t *document, bool co
     document_set(document, "space_limit_bytes",
                  search_load->space_limit > 0 ? (double)search_load->space_limit : NAN);
     json_object_update(document, search_load->counts);
+    bool is_wrong = field_number(document, "verify.wrong_answers") > 0;
+    if (is_wrong)
+        document_doubt(document, "The server gave wrong answers: %s.",
+                       field_figure(document, "verify.wrong_answers", FORMAT_NUMBER).text);
     json_object_set(document, "excused", search_load->excused);
     json_object_set(document, "adaptations", search_load->adaptations);
     adaptations_note(document);
     result_hosts_add(document);
     if (text) {
         report_text(text, document);
-        result_hosts_print(text, false);
+        result_hosts_print(text, document);
     }
     requirements_judge(&search_load->options->output.requirements, document, text);
+    if (is_wrong && !error->what[0])
+        error_set(error, "the server gave %s",
+                  field_plural(document, "verify.wrong_answers", "wrong answer").text);
     bool written = output_write(&search_load->options->output, document, error);
     if (interrupted())
         return EXIT_INTERRUPTED;
-    return completed && written ? EXIT_DONE : EXIT_FAILED;
+    return is_wrong ? EXIT_WRONG_ANSWER : completed && written ? EXIT_DONE : EXIT_FAILED;
 }

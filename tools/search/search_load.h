@@ -1,12 +1,12 @@
-/* The LOAD of a search, be it a trace or a workload, and the options that all searches share. */
+/* The LOAD of a search, be it traces or a workload, and the options that all searches share. */
 #pragma once
 
 #include "replay/run/workspace.h"
 #include "tools/cli/output.h"
+#include "tools/cli/run_options.h"
 #include "tools/input/workload_input.h"
 #include "tools/search/trace_scale.h"
 #include "tools/search/trial.h"
-#include "traceformat/trace.h"
 
 typedef struct SearchOptions {
     RunOptions run;
@@ -17,6 +17,7 @@ typedef struct SearchOptions {
     Nanos warmup;
     Nanos budget; /* 0 for none */
     double space_share;
+    Nanos max_gap;
     bool keep_bursts;
     bool no_padding;
     uint64_t copies;
@@ -33,6 +34,7 @@ extern const Option search_threshold_options[];
 #define SEARCH_OPTION_GROUPS                                                       \
     {search_trial_options, 0}, {run_folder_options, offsetof(SearchOptions, run)}, \
         {run_existing_options, offsetof(SearchOptions, run)},                      \
+        {run_verify_options, offsetof(SearchOptions, run)},                        \
         {run_engine_options, offsetof(SearchOptions, run)},                        \
         {run_measure_options, offsetof(SearchOptions, run)},                       \
         {output_result_options, offsetof(SearchOptions, output)},                  \
@@ -44,20 +46,20 @@ extern const Option search_threshold_options[];
 
 typedef struct SearchLoad {
     const SearchOptions *options;
-    const char *name;   /* NULL for a workload of options alone */
-    Workload *workload; /* one of these two is NULL */
-    Trace *trace;
-    Load *load; /* the trace's */
+    const TextList *operands;
+    Workload *workload; /* NULL for traces */
+    Plan traces;        /* only its loads */
+    double *speeds;     /* that even out the pace of several traces together */
     TraceScale scale;
     json_t *adaptations; /* of all trials, like the next two */
     json_t *excused;
-    json_t *counts;       /* `ops` and `side_ops` */
+    json_t *counts;       /* `ops`, `side_ops` and `verify` */
     uint64_t space_limit; /* the least of any server's; 0 if there is none */
     Nanos began;
     unsigned runs; /* opened so far, on all servers */
 } SearchLoad;
 
-/* Checks the options and the outputs, and opens the one operand. Close it either way. */
+/* Checks the options and the outputs, and opens the operands. Close it either way. */
 Exit search_load_open(SearchLoad *search_load, SearchOptions *options, const TextList *operands,
                       Error *error);
 void search_load_close(SearchLoad *search_load);

@@ -36,10 +36,10 @@ Testbed testbed_new(SearchLoad *search_load, const char *target)
 static bool end_run(Testbed *testbed, Error *error)
 {
     bool failed_before = error->what[0] != '\0';
-    bool closed = run_finish(testbed->run, !failed_before, error);
+    bool closed = workspace_close(testbed->workspace, !failed_before, error);
     if (testbed->synthetic)
         synthetic_close(testbed->synthetic);
-    testbed->run = NULL;
+    testbed->workspace = NULL;
     testbed->synthetic = NULL;
     testbed->file_set_rate = 0;
     testbed->taken = (Room){0};
@@ -58,17 +58,18 @@ static bool begin_run(Testbed *testbed, Error *error)
     if (search_load->workload)
         testbed->synthetic = synthetic_open(search_load->workload, options->seed + testbed->trials,
                                             (uint32_t)options->copies);
-    testbed->run = run_open(&testbed->run_options, error);
+    testbed->workspace = workspace_open(&testbed->run_options, error);
     testbed->plan = search_load_plan(search_load);
-    return testbed->run &&
-           (!options->run.existing ||
-            image_load_adopt_set(testbed->run, testbed->synthetic, &testbed->plan, error));
+    return testbed->workspace &&
+           (!options->run.existing || !testbed->synthetic ||
+            (image_load_find_set(testbed->workspace, testbed->synthetic, &testbed->plan, error) &&
+             workspace_ensure(testbed->workspace, &testbed->plan, error)));
 }
 
 double testbed_copies_for(const Testbed *testbed, double rate)
 {
     const SearchOptions *options = testbed->search_load->options;
-    if (!testbed->search_load->trace)
+    if (testbed->search_load->workload)
         return (double)options->copies;
     return fmax(ceil(rate / testbed->copy_rate - 1e-3), (double)options->copies);
 }
@@ -77,7 +78,7 @@ double testbed_copies_for(const Testbed *testbed, double rate)
 static double length_of(const Testbed *testbed, TrialRequest request)
 {
     const SearchLoad *search_load = testbed->search_load;
-    if (!search_load->trace)
+    if (search_load->workload)
         return (double)(search_load->options->duration + search_load->options->warmup);
     if (request.rate > 0)
         return (double)search_load->scale.calls * testbed_copies_for(testbed, request.rate) /
@@ -102,6 +103,7 @@ static bool plan_trial(Testbed *testbed, TrialRequest request, Error *error)
             plan->duration = (Nanos)((double)testbed->planned * OVERRUN);
     } else if (request.rate > 0) {
         trace_scale_apply(&search_load->scale, request.rate, plan);
+        plan->load_speeds = search_load->speeds;
         testbed->planned = plan->duration;
     } else {
         plan->speed = request.speed;
@@ -127,8 +129,8 @@ static void find_room(Testbed *testbed)
 {
     SearchLoad *search_load = testbed->search_load;
     const SearchOptions *options = search_load->options;
-    const Room free =
-        options->run.no_space_check ? (Room){UINT64_MAX, UINT64_MAX} : run_free_room(testbed->run);
+    const Room free = options->run.no_space_check ? (Room){UINT64_MAX, UINT64_MAX}
+                                                  : workspace_free_room(testbed->workspace);
     testbed->room = (Room){share_of(free.bytes, options->space_share),
                            share_of(free.objects, options->space_share)};
     bool is_first = search_load->space_limit == 0;
@@ -137,8 +139,8 @@ static void find_room(Testbed *testbed)
     search_load->space_limit =
         is_first ? testbed->room.bytes : MIN(search_load->space_limit, testbed->room.bytes);
     if (is_first && !options->output.quiet && testbed->rises &&
-        (search_load->trace || file_set_grows(testbed)))
-        command_say(
+        (!search_load->workload || file_set_grows(testbed)))
+        console_say(
             "the files grow with the load, up to %s: %.3g%% of the free space (--max-space)",
             units_size(testbed->room.bytes).text, 100 * options->space_share);
 }
@@ -153,22 +155,22 @@ static bool fits_room(Testbed *testbed)
     free(streams.items);
     if (testbed->room.bytes == 0)
         find_room(testbed);
-    bool is_fixed = search_load->trace ? testbed->plan.copies == search_load->options->copies
-                                       : !file_set_grows(testbed);
+    bool is_fixed = !search_load->workload ? testbed->plan.copies == search_load->options->copies
+                                           : !file_set_grows(testbed);
     Room *taken = &testbed->taken;
     if (!is_fixed) {
         taken->objects = add_saturating(taken->objects, size.objects);
         taken->bytes = add_saturating(add_saturating(taken->bytes, size.bytes),
                                       MIN(size.objects, UINT32_MAX) * BYTES_PER_OBJECT);
     }
-    uint64_t growth = is_fixed && search_load->trace ? 0 : size.growth;
+    uint64_t growth = is_fixed && !search_load->workload ? 0 : size.growth;
     return !testbed->rises || (add_saturating(taken->bytes, growth) <= testbed->room.bytes &&
                                taken->objects <= testbed->room.objects);
 }
 
 static bool build(Testbed *testbed, Error *error)
 {
-    if (run_build(testbed->run, &testbed->plan, error))
+    if (workspace_ensure(testbed->workspace, &testbed->plan, error))
         return true;
     const Error cause = *error;
     if (file_set_grows(testbed) && !interrupted())
@@ -184,25 +186,41 @@ static void add_counts(json_t *sums, const char *key, const OpCounts *calls)
     json_decref(counts);
 }
 
+static void add_verified(json_t *sums, const Result *result)
+{
+    json_t *verified = result_json_verified(result);
+    json_t *first =
+        field(sums, "verify.first") ? json_incref(field(sums, "verify.first")) : json_array();
+    JSON_EACH(finding, field(verified, "first"))
+        if (json_array_size(first) < FINDING_LIMIT)
+            json_array_append(first, field(finding, ""));
+    json_object_del(verified, "first");
+    document_add_counts(sums, "verify", verified);
+    json_object_set_new(field(sums, "verify"), "first", first);
+    json_decref(verified);
+}
+
 /* Every trial of every search passes through here. A server that falls silent under a load has
  * given a result; if it stays silent, the next trial fails. */
 static TrialStatus run_trial(Testbed *testbed, TrialRequest request, Error *error)
 {
     SearchLoad *search_load = testbed->search_load;
     memset(testbed->result, 0, sizeof *testbed->result);
-    if ((!testbed->run && !begin_run(testbed, error)) || !plan_trial(testbed, request, error))
+    if ((!testbed->workspace && !begin_run(testbed, error)) || !plan_trial(testbed, request, error))
         return TRIAL_FAILED;
     if (!fits_room(testbed))
         return end_run(testbed, error) ? TRIAL_OUT_OF_SPACE : TRIAL_FAILED;
     if (!build(testbed, error))
         return TRIAL_FAILED;
-    bool played = run_play(testbed->run, &testbed->plan, testbed->result, error);
+    bool played = workspace_play(testbed->workspace, &testbed->plan, testbed->result, error);
     const char *target = run_target(&testbed->run_options);
     adaptations_gather(search_load->adaptations, target ? target : "built-in",
                        testbed->result->adaptations);
     result_json_add_excused(search_load->excused, testbed->result);
     add_counts(search_load->counts, "ops", &testbed->result->ops);
     add_counts(search_load->counts, "side_ops", &testbed->result->side_ops);
+    if (testbed->result->verified)
+        add_verified(search_load->counts, testbed->result);
     if (!played && (interrupted() || request.rate == 0 || testbed->result->ops.failed == 0))
         return TRIAL_FAILED;
     *error = (Error){0};
@@ -226,8 +244,8 @@ static TrialStatus run_within_budget(Testbed *testbed, TrialRequest request, Err
 static bool leaves_files_usable(const Testbed *testbed, TrialRequest request)
 {
     const Result *result = testbed->result;
-    if (testbed->search_load->trace || result->ops.failed > 0 ||
-        (testbed->takes_turns && testbed->run_options.existing))
+    if (!testbed->search_load->workload || result->ops.failed > 0 ||
+        result->wrong_answers.count > 0 || (testbed->takes_turns && testbed->run_options.existing))
         return false;
     bool ran_to_its_end = request.rate > 0 && result->ops.skipped == 0;
     return ran_to_its_end || !testbed->plan.loads[0]->modifies;

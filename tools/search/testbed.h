@@ -16,7 +16,7 @@ typedef struct Testbed {
     SearchLoad *search_load;
     RunOptions run_options;
     char dir[300];
-    Run *run; /* a workload's lasts while its file set suits the trials */
+    Workspace *workspace; /* a workload's lasts while its file set suits the trials */
     Synthetic *synthetic;
     double file_set_rate; /* the highest that it has been grown for */
     bool rises;           /* a search picks the loads, and so the size of the files */

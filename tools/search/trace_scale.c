@@ -28,10 +28,8 @@ static Next read_records(TraceScale *scale, Source *source, const Plan *plan, Er
     return next;
 }
 
-bool trace_scale_read(TraceScale *scale, const Plan *plan, Error *error)
+static bool read_load(TraceScale *scale, Load *load, const Plan *plan, Error *error)
 {
-    Load *load = plan->loads[0];
-    *scale = (TraceScale){0};
     Source *source = load->open_records(load, 0, error);
     if (!source)
         return false;
@@ -41,6 +39,23 @@ bool trace_scale_read(TraceScale *scale, const Plan *plan, Error *error)
         return error_set(error, "%s has no calls%s", text_safe(load->name).text,
                          plan->warmup > 0 ? " after the warm-up" : "");
     return next == NEXT_END;
+}
+
+bool trace_scale_read(TraceScale *scale, const Plan *plan, double *speeds, Error *error)
+{
+    *scale = (TraceScale){0};
+    for (size_t i = 0; i < plan->load_count; i++) {
+        TraceScale one = {0};
+        if (!read_load(&one, plan->loads[i], plan, error))
+            return false;
+        scale->calls += one.calls;
+        scale->length = MAX(scale->length, one.length);
+        if (speeds)
+            speeds[i] = (double)one.length;
+    }
+    for (size_t i = 0; speeds && i < plan->load_count; i++)
+        speeds[i] /= (double)scale->length;
+    return true;
 }
 
 void trace_scale_apply(const TraceScale *scale, double rate, Plan *plan)

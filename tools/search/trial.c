@@ -60,14 +60,22 @@ Trial trial_judge(const Result *result, double rate, Nanos duration, Criterion c
         .skipped = (double)(result->ops.skipped - result->skips[SKIP_CUT_OFF]) / due,
         .copies = 1,
         .played = 1,
+        .was_wrong = result->wrong_answers.count > 0,
     };
     double over = excess(result, duration, criterion);
     if (over > 1)
         trial.judged_ms = fmax(trial.judged_ms, threshold_ms * over);
-    trial.verdict = trial.judged_ms > threshold_ms                    ? blame(result)
+    trial.verdict = trial.was_wrong                                   ? VERDICT_INVALID
+                    : trial.judged_ms > threshold_ms                  ? blame(result)
                     : validity_wrong_share(result) > MOST_WRONG_SHARE ? VERDICT_INVALID
                                                                       : VERDICT_SUSTAINED;
     return trial;
+}
+
+bool trial_is_sound(const Trial *trial)
+{
+    return trial->verdict != VERDICT_INVALID && trial->mismatched <= MOST_WRONG_SHARE &&
+           trial->failed == 0;
 }
 
 const char *verdict_name(TrialVerdict verdict)

@@ -19,7 +19,7 @@ typedef enum TrialVerdict {
     VERDICT_GENERATOR,
     VERDICT_TRACE,
     /* Nothing is known of the response time: */
-    VERDICT_INVALID, /* it was quick enough, but too many answers were not the expected ones */
+    VERDICT_INVALID, /* too many answers were not the expected ones, or --verify found one wrong */
     VERDICT_SPACE,   /* not run, since its files would take too much */
     VERDICT_COUNT,
 } TrialVerdict;
@@ -41,7 +41,8 @@ typedef struct Trial {
     double mismatched;
     double skipped; /* could not be sent to this server at any rate */
     double copies;
-    double played; /* the share of a trace: 1, unless an earlier release saved the trial */
+    double played;  /* the share of a trace: 1, unless an earlier release saved the trial */
+    bool was_wrong; /* by --verify */
     TrialVerdict verdict;
 } Trial;
 
@@ -72,6 +73,8 @@ static inline bool trial_was_held_back(const Trial *trial)
 /* The mean, or the percentile if that is not 0. */
 double trial_statistic_ms(const Histogram *histogram, double percentile);
 Trial trial_judge(const Result *result, double rate, Nanos duration, Criterion criterion);
+/* Whether the server was in working order: it answered every call, and as expected. */
+bool trial_is_sound(const Trial *trial);
 const char *verdict_name(TrialVerdict verdict);
 
 /* SFS's Overall Response Time of trials in rising order of load: the area under mean response time

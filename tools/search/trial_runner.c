@@ -9,7 +9,7 @@ static void show(ServerTrials *server_trials, const Trial *trial, const char *ve
     if (search_load->options->output.quiet)
         return;
     char copies[32] = "";
-    if (search_load->trace)
+    if (!search_load->workload)
         snprintf(copies, sizeof copies, " by %.0f %s", trial->copies,
                  trial->copies == 1 ? "copy" : "copies");
     wrap_line(stderr, 11, "trial %3u: %s of %s op/s%s, response %s: %s", ++server_trials->shown,
@@ -53,7 +53,7 @@ static bool waited_on_dependencies(const ServerTrials *server_trials, const Tria
     bool in_bursts =
         result->likely_limit == LIMIT_SCHEDULE &&
         result->waits[WAIT_DEPENDENCIES] + result->waits[WAIT_WINDOW] > result->waits[WAIT_SERVER];
-    return search_load->trace && trial->verdict == VERDICT_SATURATED &&
+    return !search_load->workload && trial->verdict == VERDICT_SATURATED &&
            (result->likely_limit == LIMIT_DEPENDENCIES || in_bursts) &&
            trial->latency_ms < milliseconds(search_load->options->criterion.threshold) &&
            (server_trials->server_bound == 0 || trial->rate < server_trials->server_bound);

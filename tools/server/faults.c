@@ -71,7 +71,7 @@ bool faults_add(Faults *faults, const char *text, Error *error)
 
 uint64_t faults_struck(const Faults *faults, FaultKind kind)
 {
-    const Fault *fault = &faults->kinds[kind];
+    const InjectedFault *fault = &faults->kinds[kind];
     if (fault->period == 0 || fault->chances < fault->period)
         return 0;
     return kind >= FAULT_SILENT ? fault->chances - fault->period : fault->chances / fault->period;

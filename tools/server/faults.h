@@ -26,13 +26,13 @@ typedef enum FaultKind {
     FAULT_KINDS,
 } FaultKind;
 
-typedef struct Fault {
+typedef struct InjectedFault {
     uint64_t period; /* 0: off */
     uint64_t chances;
-} Fault;
+} InjectedFault;
 
 typedef struct Faults {
-    Fault kinds[FAULT_KINDS];
+    InjectedFault kinds[FAULT_KINDS];
     Random random;
 } Faults;
 
@@ -46,7 +46,7 @@ size_t faults_garble(Faults *faults, uint8_t *reply, size_t size);
 /* Counts one chance for the fault, and tells whether it strikes. */
 static inline bool faults_strike(Faults *faults, FaultKind kind)
 {
-    Fault *fault = &faults->kinds[kind];
+    InjectedFault *fault = &faults->kinds[kind];
     return fault->period != 0 && ++fault->chances % fault->period == 0;
 }
 
@@ -54,7 +54,7 @@ static inline bool faults_strike(Faults *faults, FaultKind kind)
  */
 static inline bool faults_last(Faults *faults, FaultKind kind, bool counted)
 {
-    Fault *fault = &faults->kinds[kind];
+    InjectedFault *fault = &faults->kinds[kind];
     if (fault->period == 0)
         return false;
     bool struck = fault->chances >= fault->period;

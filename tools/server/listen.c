@@ -1,12 +1,13 @@
 /* One port for both TCP and UDP. */
 #include "tools/server/loop.h"
+#include "rpc/address.h"
+#include "base/text.h"
 
 #include <errno.h>
 #include <netdb.h>
 #include <stdio.h>
 #include <unistd.h>
 
-#include "replay/backend/nfs/target.h"
 
 #define LOOPBACK "127.0.0.1"
 

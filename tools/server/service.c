@@ -1,5 +1,7 @@
 #include "tools/server/service.h"
 
+#include "rpc/framing.h"
+
 enum { NOBODY = 65534, AUTH_STATUS_BAD_CREDENTIAL = 1, SERVED_VERSION = 3, FRAGMENTS = 3 };
 
 bool service_open(Service *service, const ServerSettings *settings, Error *error)

@@ -1,5 +1,7 @@
 #include "preprocess/decode/rpc/framing.h"
 
+#include "rpc/framing.h"
+
 enum {
     NEAR_XID = 4096,
     IDLE_BUFFER_SHARE = 8, /* above this part of the limit, buffers are not kept for reuse */
@@ -10,11 +12,6 @@ enum {
 static Bytes bytes_after(Bytes bytes, size_t count)
 {
     return (Bytes){bytes.data + count, bytes.size - count};
-}
-
-static size_t mark_size(const uint8_t *mark)
-{
-    return envelope_word(mark, 0) & ~RPC_LAST_FRAGMENT;
 }
 
 static bool mark_is_last(const uint8_t *mark)
@@ -156,15 +153,15 @@ static Bytes read_mark(Framer *framer, Bytes bytes)
     framer->carried += count;
     if (framer->carried < RPC_MARK_SIZE)
         return bytes_after(bytes, count);
-    bool too_large = framer->size + mark_size(framer->carry) > MESSAGE_LIMIT;
-    if (too_large || (framer->size == 0 && mark_size(framer->carry) == 0)) {
+    bool too_large = framer->size + rpc_mark_size(framer->carry) > MESSAGE_LIMIT;
+    if (too_large || (framer->size == 0 && rpc_mark_size(framer->carry) == 0)) {
         framer->streams->tallies[TALLY_OVER_LIMIT] += too_large && framer->message_count > 0;
         break_off(framer);
         return bytes_after(bytes, count);
     }
     framer->carried = 0;
     framer->state = FRAMING_BODY;
-    framer->fragment_left = mark_size(framer->carry);
+    framer->fragment_left = rpc_mark_size(framer->carry);
     framer->last_fragment = mark_is_last(framer->carry);
     advance(framer, 0);
     return bytes_after(bytes, count);
@@ -174,13 +171,13 @@ static Bytes read_mark(Framer *framer, Bytes bytes)
 static Bytes read_start(Framer *framer, Bytes bytes)
 {
     framer->first_seen = framer->last_seen;
-    if (bytes.size < FRAMING_PROBE_SIZE || mark_size(bytes.data) < ENVELOPE_PROBE_SIZE)
+    if (bytes.size < FRAMING_PROBE_SIZE || rpc_mark_size(bytes.data) < ENVELOPE_PROBE_SIZE)
         return read_mark(framer, bytes);
     if (!envelope_is_likely(bytes.data + RPC_MARK_SIZE)) {
         lose_place(framer);
         return bytes;
     }
-    size_t size = mark_size(bytes.data);
+    size_t size = rpc_mark_size(bytes.data);
     if (!mark_is_last(bytes.data) || size > bytes.size - RPC_MARK_SIZE)
         return read_mark(framer, bytes);
     const Excerpt whole = excerpt_whole((Bytes){bytes.data + RPC_MARK_SIZE, size});
@@ -201,8 +198,8 @@ static Bytes read_framed(Framer *framer, Bytes bytes)
 
 static bool is_likely_start(const uint8_t *mark)
 {
-    return envelope_is_likely(mark + RPC_MARK_SIZE) && mark_size(mark) <= MESSAGE_LIMIT &&
-           mark_size(mark) >= ENVELOPE_PROBE_SIZE - sizeof(uint32_t);
+    return envelope_is_likely(mark + RPC_MARK_SIZE) && rpc_mark_size(mark) <= MESSAGE_LIMIT &&
+           rpc_mark_size(mark) >= ENVELOPE_PROBE_SIZE - sizeof(uint32_t);
 }
 
 /* A reply's header is mostly zeros, as much else is, so its xid has to bear it out. A capture that
@@ -218,7 +215,7 @@ static bool starts_message(const Framer *framer, Bytes bytes, bool at_segment_st
         if (!at_segment_start || !mark_is_last(bytes.data))
             return false;
     }
-    size_t end = RPC_MARK_SIZE + mark_size(bytes.data);
+    size_t end = RPC_MARK_SIZE + rpc_mark_size(bytes.data);
     return !mark_is_last(bytes.data) || end + FRAMING_PROBE_SIZE > bytes.size ||
            is_likely_start(bytes.data + end);
 }

@@ -4,6 +4,7 @@
 
 #include "preprocess/decode/rpc/envelope.h"
 #include "preprocess/decode/rpc/messages.h"
+#include "rpc/framing.h"
 
 #define MESSAGE_LIMIT (65 * MIB)
 #define BUFFER_LIMIT (64 * MIB) /* for the unfinished messages of all streams together */

@@ -5,6 +5,7 @@
 
 #include "preprocess/net/capture.h"
 #include "preprocess/readers/stream.h"
+#include "rpc/xdr_cursor.h"
 
 enum { FRAME_SIZE_LIMIT = 256 * 1024, FRAME_BLOCK_LIMIT = 16 * 1024 * 1024 };
 

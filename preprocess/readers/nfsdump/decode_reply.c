@@ -2,6 +2,7 @@
 
 #include "preprocess/readers/nfsdump/decode.h"
 #include "preprocess/readers/nfsdump/token.h"
+#include "rpc/xdr_cursor.h"
 
 enum { V2_FIFO = 8, V2_BLOCK_SIZE = 512 };
 

@@ -1,27 +1,27 @@
 #include "replay/backend/nfs/connection.h"
 
-#include <errno.h>
-#include <poll.h>
 #include <sys/epoll.h>
 
-/* A call has gone out when send() returns. If that took longer than this, the thread was set aside
- * in it, perhaps for a server on the same host that was already at work on the call. */
+#include "rpc/client.h"
+
+/* A call has gone out when the write returns. If that took longer than this, the thread was set
+ * aside in it, perhaps for a server on the same host that was already at work on the call. */
 #define LONGEST_SEND (50 * MICROSECOND)
 
 static void watch(Connection *connection, int operation, bool blocked)
 {
     struct epoll_event event = {.events = EPOLLIN | (blocked ? EPOLLOUT : 0),
                                 .data.ptr = connection};
-    epoll_ctl(connection->poller, operation, connection->transport.socket, &event);
+    epoll_ctl(connection->poller, operation, connection->transport.channel->socket, &event);
     connection->blocked = blocked;
 }
 
 bool connection_start(Connection *connection)
 {
-    if (!transport_connect(&connection->transport, connection->address))
+    if (!transport_connect(&connection->transport, connection->endpoint))
         return false;
     /* A reset leaves no TIME_WAIT, which would use up the few reserved ports in a search. */
-    setsockopt(connection->transport.socket, SOL_SOCKET, SO_LINGER, &(struct linger){.l_onoff = 1},
+    setsockopt(connection->transport.channel->socket, SOL_SOCKET, SO_LINGER, &(struct linger){.l_onoff = 1},
                sizeof(struct linger));
     connection->state = CONNECTION_STARTING;
     connection->heard_at = clock_now();
@@ -29,18 +29,20 @@ bool connection_start(Connection *connection)
     return true;
 }
 
-bool connection_confirm(Connection *connection)
+bool connection_go_on_starting(Connection *connection)
 {
-    if (!transport_confirm(&connection->transport))
+    Channel *channel = connection->transport.channel;
+    Connecting state = channel->connect(channel);
+    if (state == CONNECT_FAILED)
         return false;
-    connection->state = CONNECTION_UP;
-    watch(connection, EPOLL_CTL_MOD, false);
+    connection->state = state == CONNECT_DONE ? CONNECTION_UP : CONNECTION_STARTING;
+    watch(connection, EPOLL_CTL_MOD, state == CONNECT_WANTS_WRITE);
     return true;
 }
 
 void connections_drop(Connections *all, Connection *connection)
 {
-    sender_withdraw(&all->sender, &connection->freight);
+    sender_withdraw(&all->sender, &connection->send_queue);
     connection->gaps.count = 0;
     transport_drop(&connection->transport);
     connection->state = CONNECTION_DOWN;
@@ -54,35 +56,32 @@ void connection_flush(Connection *connection)
         watch(connection, EPOLL_CTL_MOD, blocked);
 }
 
-bool connections_add(Connections *all, Port *port, const ServerAddress *address, bool udp,
-                     Nanos timeout)
+bool connections_add(Connections *all, Port *port, const Endpoint *endpoint, Nanos timeout)
 {
     Connection *connection = &all->items[all->count];
     port->connections[port->count++] = all->count;
-    *connection = (Connection){transport_new(udp), address, all->count++, all->poller};
-    if (!connection_start(connection))
+    *connection = (Connection){transport_new(), endpoint, all->count++, all->poller};
+    if (!connection_start(connection) || !rpc_await_connection(&connection->transport, clock_now() + timeout))
         return false;
-    struct pollfd socket = {.fd = connection->transport.socket, .events = POLLOUT};
-    int ready = poll(&socket, 1, (int)MIN(timeout / MILLISECOND + 1, INT32_MAX));
-    if (ready == 0)
-        errno = ETIMEDOUT;
-    return ready > 0 && connection_confirm(connection);
+    connection->state = CONNECTION_UP;
+    watch(connection, EPOLL_CTL_MOD, false);
+    return true;
 }
 
 void connections_free(Connections *all)
 {
-    for (uint32_t i = 0; i < all->count; i++) {
-        sender_withdraw(&all->sender, &all->items[i].freight);
-        transport_free(&all->items[i].transport);
-        ARRAY_FREE(&all->items[i].gaps);
+    for (Connection *connection = all->items; connection < all->items + all->count; connection++) {
+        sender_withdraw(&all->sender, &connection->send_queue);
+        transport_free(&connection->transport);
+        ARRAY_FREE(&connection->gaps);
+        ARRAY_FREE(&connection->unstamped);
     }
     sender_free(&all->sender);
 }
 
-void connections_end_call(Connections *all, Connection *connection, uint32_t procedure,
-                          const XdrOut *arguments)
+void connections_end_call(Connections *all, Connection *connection, uint32_t procedure, OutgoingCall *call)
 {
-    all->unflushed_bytes += transport_end_call(&connection->transport, procedure, arguments);
+    all->unflushed_bytes += transport_end_call(&connection->transport, procedure, call);
     if (!connection->unflushed) {
         connection->unflushed = true;
         connection->next_unflushed = all->unflushed;
@@ -90,50 +89,37 @@ void connections_end_call(Connections *all, Connection *connection, uint32_t pro
     }
 }
 
-static bool must_ship(const Connection *connection)
+/* What is written behind a batch of the send thread must not overtake it. */
+static bool needs_sender(const Connection *connection)
 {
-    return (connection->gaps.count > 0 || connection->freight.bytes > 0) &&
+    return (connection->gaps.count > 0 || connection->send_queue.bytes > 0) &&
            connection->transport.out.end > 0;
 }
 
-static void ship(Connections *all, Connection *connection)
+static void hand_to_sender(Connections *all, Connection *connection, bool is_measured)
 {
     Buffer *out = &connection->transport.out;
-    sender_ship(&all->sender, &connection->freight, connection->transport.socket,
-                (Bytes){out->bytes, out->end}, &connection->gaps, connection->unstamped);
-    out->end = connection->gaps.count = 0;
+    const WrittenCalls calls = {{out->bytes + out->start, out->end - out->start}, &connection->gaps, &connection->unstamped, is_measured};
+    sender_add(&all->sender, &connection->send_queue, connection->transport.channel, &calls);
+    out->start = out->end = connection->gaps.count = 0;
 }
 
-void connections_flush(Connections *all, bool alone)
+Nanos connections_flush(Connections *all, bool is_measured)
 {
-    for (Nanos before = clock_now(); all->unflushed;
-         all->unflushed = all->unflushed->next_unflushed) {
+    Nanos now = clock_now();
+    for (; all->unflushed; all->unflushed = all->unflushed->next_unflushed) {
         Connection *connection = all->unflushed;
+        Nanos latest = now + LONGEST_SEND;
         connection->unflushed = false;
-        if (must_ship(connection))
-            ship(all, connection);
+        if (needs_sender(connection))
+            hand_to_sender(all, connection, is_measured);
         else
             connection_flush(connection);
-        Nanos after = clock_now();
-        for (Call *call = connection->unstamped; call; call = call->next_unstamped) {
-            call->sent = MIN(after, before + LONGEST_SEND);
-            call->alone = alone;
-        }
-        connection->unstamped = NULL;
-        before = after;
+        now = clock_now();
+        ARRAY_EACH(xid, &connection->unstamped)
+            all->sender.stamp(&all->sender, *xid, MIN(now, latest));
+        connection->unstamped.count = 0;
     }
     all->unflushed_bytes = 0;
-}
-
-void connections_enqueue(Connections *all, Call *call)
-{
-    call->state = CALL_WAITING;
-    call_list_append(&all->items[call->request.connection].waiting, call);
-    all->waiting++;
-}
-
-void connections_dequeue(Connections *all, const Call *call)
-{
-    call_list_remove(&all->items[call->request.connection].waiting, call);
-    all->waiting--;
+    return now;
 }

@@ -1,9 +1,9 @@
-/* The engine's connections to the server, each with the calls that wait for room on it. */
+/* The connections to the server, each with the tasks that wait for room on it. */
 #pragma once
 
-#include "replay/engine/engine.h"
+#include "replay/backend/nfs/target.h"
+#include "replay/backend/nfs/task.h"
 #include "rpc/send_thread.h"
-#include "rpc/transport.h"
 
 typedef enum ConnectionState {
     CONNECTION_DOWN,
@@ -13,21 +13,21 @@ typedef enum ConnectionState {
 
 typedef struct Connection {
     Transport transport;
-    const ServerAddress *address;
+    const Endpoint *endpoint;
     uint32_t index;
     int poller;
     ConnectionState state;
-    bool blocked; /* the kernel takes no more for now */
+    bool blocked; /* the channel takes no more for now */
     bool unflushed;
     Nanos retry_at;
     Nanos heard_at; /* its last message, or its start */
     Nanos pinged_at;
     Nanos oldest_call;  /* when the first that is still unanswered was written, at the last check */
     bool replaces_dead; /* and has not been heard from yet */
-    CallList waiting;
-    Call *unstamped; /* written, and to get the time of the next flush as `sent` */
-    DataGaps gaps;   /* in what is written */
-    Freight freight;
+    TaskList waiting;
+    Xids unstamped; /* written, and to get the time of the next flush as `sent` */
+    DataGaps gaps;  /* in what is written */
+    SendQueue send_queue;
     struct Connection *next_unflushed;
 } Connection;
 
@@ -46,39 +46,33 @@ typedef struct Connections {
     Port nfs;
     Port nlm;
     uint32_t clients_each; /* how many clients share one */
-    const uint32_t *lanes; /* by client: its place among those of this engine; may be NULL */
+    const uint32_t *lanes; /* as in ClientSet */
     uint32_t turn;         /* counts the calls that nconnect= has spread */
-    uint32_t waiting;      /* calls that are not written yet */
     Connection *unflushed;
     size_t unflushed_bytes;
-    int last_error;
     Sender sender;
 } Connections;
 
-/* Opens one more, and waits until it is up. Fails with errno. The address must outlive it. */
-bool connections_add(Connections *all, Port *port, const ServerAddress *address, bool udp,
-                     Nanos timeout);
+/* Opens one more, and waits until it is up. Fails with errno. The endpoint must outlive it. */
+bool connections_add(Connections *all, Port *port, const Endpoint *endpoint, Nanos timeout);
 void connections_free(Connections *all);
 /* Queues the call that was begun on the connection's transport. */
-void connections_end_call(Connections *all, Connection *connection, uint32_t procedure,
-                          const XdrOut *arguments);
-/* `alone`: hardly any other call is in flight. */
-void connections_flush(Connections *all, bool alone);
-void connections_enqueue(Connections *all, Call *call);
-void connections_dequeue(Connections *all, const Call *call);
-
-/* Fails with errno. The connection is up once connection_confirm passes, when it first polls. */
-bool connection_start(Connection *connection);
-bool connection_confirm(Connection *connection);
+void connections_end_call(Connections *all, Connection *connection, uint32_t procedure, OutgoingCall *call);
+/* Sends what was written, and stamps it. Returns the time at the end. */
+Nanos connections_flush(Connections *all, bool is_measured);
 void connections_drop(Connections *all, Connection *connection);
+
+/* Each fails with errno. A connection that was started goes on whenever it polls, until it is up. */
+bool connection_start(Connection *connection);
+bool connection_go_on_starting(Connection *connection);
 void connection_flush(Connection *connection);
 
 static inline bool connection_has_room(const Connection *connection)
 {
-    enum { WRITE_AHEAD_BYTES = 256 * 1024, SHIP_AHEAD_BYTES = 3 * 1024 * 1024 };
+    enum { WRITE_AHEAD_BYTES = 256 * 1024, QUEUED_BYTES = 3 * 1024 * 1024 };
     return connection->state == CONNECTION_UP && !connection->blocked &&
            connection->transport.out.end < WRITE_AHEAD_BYTES &&
-           connection->freight.bytes < SHIP_AHEAD_BYTES;
+           connection->send_queue.bytes < QUEUED_BYTES;
 }
 
 static inline uint32_t connections_choose(const Connections *all, const Port *port, uint32_t client)

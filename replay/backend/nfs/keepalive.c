@@ -2,80 +2,77 @@
  * server that is only slow at a call. */
 #include <errno.h>
 
-#include "replay/engine/parts.h"
+#include "replay/backend/nfs/client.h"
 
 #define SUSPICIOUS_SILENCE SECOND
 #define KEEP_ALIVE_EVERY (500 * MILLISECOND)
 
-static void ping(Engine *engine, Connection *connection, Nanos now)
+static void ping(NfsClient *client, Connection *connection, Nanos now)
 {
-    const Protocol *protocol = engine->protocol;
-    RpcCall header = protocol_header(
-        protocol, connection->address == &protocol->nlm_address ? SERVICE_NLM : SERVICE_NFS);
-    XdrOut out;
+    const Protocol *protocol = client->protocol;
+    RpcCall header = protocol_header(protocol, connection->endpoint == &protocol->nlm ? SERVICE_NLM : SERVICE_NFS);
+    OutgoingCall call;
     header.xid = PING_XID;
-    if (transport_begin_call(&connection->transport, &header, &engine->view.adapter.can.identity,
-                             &out))
-        connections_end_call(&engine->connections, connection, OP_NULL, &out);
+    if (transport_begin_call(&connection->transport, &header, &client->backend.owner.can->identity, &call))
+        connections_end_call(&client->connections, connection, OP_NULL, &call);
     connection->pinged_at = now;
 }
 
-static void replace(Engine *engine, Connection *connection, bool dead, Nanos now)
+static void replace(NfsClient *client, Connection *connection, bool dead, Nanos now)
 {
-    retransmit_connection_lost(engine, connection, ETIMEDOUT, now);
+    retransmit_connection_lost(client, connection, ETIMEDOUT, now);
     connection->replaces_dead = dead;
 }
 
 /* Connections are forgotten while they idle, so one that was busy gets more time. */
-static void check_silence(Engine *engine, Connection *connection, Nanos now)
+static void check_silence(NfsClient *client, Connection *connection, Nanos now)
 {
-    Nanos timeout = engine->options.timeout;
+    Nanos timeout = client->options.timeout;
     Nanos patience = MIN(SUSPICIOUS_SILENCE, timeout / 6);
     bool was_idle = connection->oldest_call - connection->heard_at >= SUSPICIOUS_SILENCE / 2;
     if (connection->pinged_at <= connection->heard_at) {
         if (now - MAX(connection->oldest_call, connection->heard_at) >= patience)
-            ping(engine, connection, now);
+            ping(client, connection, now);
     } else if (now - MAX(connection->pinged_at, connection->oldest_call) >=
                (was_idle ? patience : timeout / 3)) {
-        replace(engine, connection, true, now);
+        replace(client, connection, true, now);
     }
 }
 
 /* A call that cannot simply be sent again gets a last chance on a new connection. */
-static bool is_last_chance(const Engine *engine, const Call *call, Nanos now)
+static bool is_last_chance(const NfsClient *client, const RpcTask *task, Nanos now)
 {
-    return call->retry_at == NEVER && !call->request.resending &&
-           now - call->written > engine->options.timeout / 10 * 9;
+    return task->retry_at == NEVER && !task->resending &&
+           now - task->written > client->options.timeout / 10 * 9;
 }
 
-void keepalive_check(Engine *engine, Nanos now)
+void keepalive_check(NfsClient *client, Nanos now)
 {
-    Connections *all = &engine->connections;
+    Connections *all = &client->connections;
     for (uint32_t i = 0; i < all->count; i++)
         all->items[i].oldest_call = NEVER;
-    for (const Call *call = engine->pool.calls; call < engine->pool.calls + engine->pool.count;
-         call++) {
-        Connection *connection = &all->items[call->request.connection];
-        if (call->state == CALL_SENT && is_last_chance(engine, call, now))
-            replace(engine, connection, false, now);
-        else if (call->state == CALL_SENT)
-            connection->oldest_call = MIN(connection->oldest_call, call->written);
+    TASK_EACH(task, client) {
+        Connection *connection = &all->items[task->connection];
+        if (task->state == TASK_SENT && is_last_chance(client, task, now))
+            replace(client, connection, false, now);
+        else if (task->state == TASK_SENT)
+            connection->oldest_call = MIN(connection->oldest_call, task->written);
     }
-    bool keeps_alive = capabilities_need(&engine->view.adapter.can, ADAPT_DEAD_CONNECTIONS);
+    bool keeps_alive = capabilities_need(client->backend.owner.can, ADAPT_DEAD_CONNECTIONS);
     for (Connection *connection = all->items; connection < all->items + all->count; connection++) {
         if (connection->state != CONNECTION_UP)
             continue;
         if (connection->oldest_call != NEVER)
-            check_silence(engine, connection, now);
+            check_silence(client, connection, now);
         else if (keeps_alive &&
                  now - MAX(connection->heard_at, connection->pinged_at) >= KEEP_ALIVE_EVERY)
-            ping(engine, connection, now);
+            ping(client, connection, now);
     }
 }
 
-void keepalive_note_revival(Engine *engine, Connection *connection)
+void keepalive_note_revival(NfsClient *client, Connection *connection)
 {
     connection->replaces_dead = false;
-    engine->view.adapter.can.needs |= adaptation_bit(ADAPT_DEAD_CONNECTIONS);
-    engine->view.adapter.counts[ADAPT_DEAD_CONNECTIONS]++;
+    client->backend.owner.can->needs |= adaptation_bit(ADAPT_DEAD_CONNECTIONS);
+    client->backend.owner.adaptations[ADAPT_DEAD_CONNECTIONS]++;
 }

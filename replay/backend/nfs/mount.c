@@ -1,9 +1,10 @@
 /* The MOUNT client. */
-#include "rpc/client.h"
 
 #include <stdio.h>
 
 #include "base/interrupt.h"
+#include "replay/backend/nfs/target.h"
+#include "rpc/rpcbind.h"
 
 /* For calls that we can do without. */
 #define UMNT_PATIENCE SECOND
@@ -14,14 +15,14 @@ enum { GROUP_NAME_LIMIT = 1024, FLAVOR_LIMIT = 64 };
 static bool call_mount(RpcClient *client, const Target *target, const Mounted *mounted,
                        uint32_t procedure, Nanos deadline, Error *error)
 {
-    const ServerAddress address = address_with_port(&mounted->address, mounted->mount_port);
+    const Endpoint mount = {address_with_port(&mounted->address, mounted->mount_port), target->udp};
     client->call = (RpcCall){0, PROGRAM_MOUNT, MOUNT_VERSION, procedure};
-    if (!rpc_client_open(client, &address, target->udp, deadline, error))
+    if (!rpc_client_open(client, &mount, deadline, error))
         return false;
-    XdrOut out = rpc_client_begin(client, NULL);
+    XdrOut out = rpc_client_arguments(client);
     if (procedure != MOUNT_PROCEDURE_EXPORT)
         xdr_put_opaque(&out, bytes_of(target->export));
-    return rpc_client_finish(client, &out, deadline, error);
+    return rpc_client_call(client, NULL, &out, deadline, error);
 }
 
 static bool lies_within(const char *path, Bytes export)
@@ -146,7 +147,7 @@ static bool send_mnt(RpcClient *client, const Target *target, Nanos deadline, Mo
         if (target->mount_port || found_service(client) || interrupt_count() != interrupts)
             return accepted;
     }
-    uint16_t listed = target_ask_rpcbind(&mounted->address, target->udp, PROGRAM_MOUNT, deadline);
+    uint16_t listed = rpcbind_port(&mounted->address, target->udp, (RpcCall){0, PROGRAM_MOUNT, MOUNT_VERSION}, deadline);
     if (interrupt_count() != interrupts)
         return error_set(error, "interrupted");
     if (!listed && target->nfs_port)

@@ -1,55 +1,52 @@
-/* The seam between the engine and one version of NFS.
+/* The seam between the NFS back end and one version of NFS.
  *
- * The engine owns sockets, RPC headers, retransmission, locks, splitting and checks. A protocol
- * turns one record into one or more round trips. Unless they say otherwise, its hooks
- * run on the engine's receive thread and must not block. */
+ * The back end owns connections, RPC headers and retransmission. A protocol turns one request into
+ * one or more messages. Unless they say otherwise, its hooks must not block. */
 #pragma once
 
 #include "nfs/nfsacl.h"
 #include "nfs/nlm.h"
 #include "replay/backend/nfs/target.h"
-#include "replay/result/result.h"
+#include "replay/backend/backend.h"
 #include "rpc/message.h"
-#include "traceformat/source.h"
 
 /* A grace period lasts for a lease or a little longer: 90 seconds, on most servers. */
 #define LONGEST_GRACE (5 * MINUTE)
 
-/* One record on its way through a protocol. */
-typedef struct Request {
-    /* What to do now: the engine's copy, cut to the server's limits, with its identity applied. */
-    Record record;
-    WireArguments wire;
-    /* The later parts of a traced COMPOUND, if the protocol `joins_chains`. It may send any number
-     * of them, from the first on, in the same message. One whose object an earlier part is to
-     * create has no handle. Those that it leaves unanswered come again as requests of their own. */
-    struct Request *chained;
-    bool answered;       /* set on a chained request by the `decode` that finishes the first */
-    uint32_t index;      /* among the requests in flight: below the depth, for side tables */
-    uint32_t connection; /* the same for all of a client's calls, unless nconnect= spreads them */
-    uint32_t step;       /* the protocol's own; 0 when the request starts */
-    uint32_t procedure;  /* set by `encode` */
-    bool resending;      /* the last message got no reply: encode the very same one again */
-    /* Set by the protocol, and cleared for each record. */
-    bool may_have_run; /* a message that was sent again was not safe from running twice */
-    bool lost_state;   /* it was sent again under a new stateid */
-    bool translated;   /* set by the protocol: not sent as the operation that it is */
-    /* Set by `encode` where the message has room for file data: the engine fills it with the
-     * object's bytes from `data_offset`. */
-    uint8_t *data;
-    uint64_t data_offset;
-    size_t data_size;
-    Reply reply; /* set by `decode` */
-} Request;
+enum { DATA_ROOM_LIMIT = 64 };
+
+/* Where a message has room for a request's file data, which the back end fills in. */
+typedef struct DataRoom {
+    const Request *request;
+    uint8_t *at;
+    uint64_t offset;
+    size_t size;
+} DataRoom;
+
+/* A message that is being written. The protocol sets all from `procedure` on. */
+typedef struct Encoding {
+    XdrOut *out;    /* the RPC header is there already */
+    bool resending; /* the last message got no reply: write the very same one again */
+    uint32_t procedure;
+    uint32_t room_count;
+    DataRoom rooms[DATA_ROOM_LIMIT];
+} Encoding;
+
+/* `at` may be NULL, for a call without data. */
+static inline void encoding_add_room(Encoding *encoding, const Request *request, uint8_t *at, const Record *sent)
+{
+    if (at)
+        encoding->rooms[encoding->room_count++] = (DataRoom){request, at, sent->offset, (size_t)sent->length};
+}
 
 typedef enum Encoded {
     ENCODED_CALL,
-    ENCODED_NOTHING, /* the version has no equivalent: the record is skipped */
+    ENCODED_NOTHING, /* the version has no equivalent: nothing is sent */
     ENCODED_LATER,   /* no room in the session: asked again after a reply to the same client */
 } Encoded;
 
 typedef enum Decoded {
-    DECODED_DONE,  /* `reply` is the record's outcome */
+    DECODED_DONE,  /* `reply` is the request's outcome */
     DECODED_AGAIN, /* there is a further step, of a bounded number: encode is called again */
     DECODED_DELAY, /* encode is called again, after a pause that grows each time */
     DECODED_GRACE, /* a delay that does not count against the timeout */
@@ -57,10 +54,9 @@ typedef enum Decoded {
 } Decoded;
 
 typedef struct Protocol {
-    /* Writes the arguments; the RPC header is there already. */
-    Encoded (*encode)(struct Protocol *protocol, Request *request, XdrOut *out);
+    Encoded (*encode)(struct Protocol *protocol, Request *request, Encoding *encoding);
     Decoded (*decode)(struct Protocol *protocol, Request *request, XdrIn *in);
-    /* The engine is done with the request, answered or not. May be NULL. */
+    /* The back end is done with the request, answered or not. May be NULL. */
     void (*drop)(struct Protocol *protocol, Request *request);
     /* Asked a few times a second. To send something unbidden, such as a lease renewal, fills in
      * a record and returns true; it then comes to `encode` like any other. May be NULL. */
@@ -76,10 +72,9 @@ typedef struct Protocol {
     Version version;
     Mounted mounted;
     bool offers[SERVICE_COUNT]; /* which of the side services are in reach */
-    ServerAddress nlm_address;
+    Endpoint nlm;
     uint32_t slots; /* that the latest reply allowed its session */
-    bool joins_chains;
-    uint64_t *events; /* the engine points it at the current result's counters */
+    uint64_t *events; /* the back end points it at its owner's */
 } Protocol;
 
 /* Where a call is sent. NFSv4 does the side services' work itself. */

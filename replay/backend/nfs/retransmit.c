@@ -1,124 +1,98 @@
-/* Keeps calls going when the server is in trouble: lost connections, lost datagrams, JUKEBOX and
- * silence. */
+/* Keeps calls going when the server is in trouble: lost connections, lost datagrams and
+ * JUKEBOX. */
 #include <errno.h>
 
-#include "base/units.h"
-#include "replay/check/verify.h"
-#include "replay/engine/parts.h"
+#include "replay/backend/nfs/client.h"
 
 #define CHECK_EVERY (50 * MILLISECOND)
 #define RECONNECT_EVERY (100 * MILLISECOND)
 #define FIRST_PAUSE (2 * MILLISECOND)
 #define LONGEST_PAUSE SECOND
 
-static void check_by(Engine *engine, Nanos time)
+static void check_by(NfsClient *client, Nanos time)
 {
-    engine->watchdog.next_check = MIN(engine->watchdog.next_check, time);
+    client->next_check = MIN(client->next_check, time);
 }
 
-void retransmit_connection_lost(Engine *engine, Connection *connection, int cause, Nanos now)
+void retransmit_connection_lost(NfsClient *client, Connection *connection, int cause, Nanos now)
 {
     bool was_up = connection->state == CONNECTION_UP;
-    engine->connections.last_error = cause;
-    connections_drop(&engine->connections, connection);
+    client->backend.status.connection_error = cause;
+    connections_drop(&client->connections, connection);
     connection->retry_at = now + (was_up ? MILLISECOND : RECONNECT_EVERY);
-    check_by(engine, connection->retry_at);
+    check_by(client, connection->retry_at);
     if (was_up)
-        count_event(&engine->counter, EVENT_RECONNECT);
+        count_client_event(client, EVENT_RECONNECT);
     /* A restart shows only in the next write verifier, and a read may come before that. */
-    if (was_up && engine->playback.play.verifier)
-        verify_note_restart(engine->playback.play.verifier);
-    for (Call *call = engine->pool.calls; call < engine->pool.calls + engine->pool.count; call++) {
-        if (call->state == CALL_SENT && call->request.connection == connection->index) {
-            count_event(&engine->counter, EVENT_RETRANSMIT);
-            call_submit(engine, call, true);
+    client->backend.status.may_have_restarted |= was_up;
+    TASK_EACH(task, client) {
+        if (task->state == TASK_SENT && task->connection == connection->index) {
+            count_client_event(client, EVENT_RETRANSMIT);
+            task_enqueue(client, task, true);
         }
     }
 }
 
-void retransmit_pause(Engine *engine, Call *call, Nanos now)
+void retransmit_pause(NfsClient *client, RpcTask *task, Nanos now)
 {
-    call->state = CALL_PAUSED;
-    call->retry_at = now + MIN(FIRST_PAUSE << MIN(call->tries, 16), LONGEST_PAUSE);
-    call->tries++;
-    check_by(engine, call->retry_at);
+    task->state = TASK_PAUSED;
+    task->retry_at = now + MIN(FIRST_PAUSE << MIN(task->tries, 16), LONGEST_PAUSE);
+    task->tries++;
+    check_by(client, task->retry_at);
 }
 
-static void reconnect(Engine *engine, Connection *connection, Nanos now)
+static void reconnect(NfsClient *client, Connection *connection, Nanos now)
 {
     if (connection->state != CONNECTION_DOWN)
         return;
     if (now < connection->retry_at)
-        check_by(engine, connection->retry_at);
+        check_by(client, connection->retry_at);
     else if (!connection_start(connection))
-        retransmit_connection_lost(engine, connection, errno, now);
+        retransmit_connection_lost(client, connection, errno, now);
 }
 
-static void give_up_on_server(Engine *engine, Nanos now)
-{
-    Error *error = engine_fail(engine, now);
-    error_set(error, "%s has not answered for %s", engine->target.host,
-              units_time(now - engine->watchdog.heard_at).text);
-    if (engine->connections.items[0].state != CONNECTION_UP) {
-        Error silence = *error;
-        errno = engine->connections.last_error;
-        error_system(error, "%s", silence.what);
-    }
-    error_hint(error, "If it is only slow, raise --timeout.");
-    engine->watchdog.silent = true;
-    engine->playback.give_up_at = now;
-}
-
-static void check_call(Engine *engine, Call *call, Nanos now)
+static void check_task(NfsClient *client, RpcTask *task, Nanos now)
 {
     /* Others are answered, but this one has been passed over for twice the timeout. */
-    bool forgotten = call->state == CALL_SENT && now - call->written > 2 * engine->options.timeout;
-    if (forgotten || now >= engine->playback.give_up_at) {
-        if (forgotten && call->pending && engine->playback.play.purpose != PURPOSE_MEASURE)
-            error_set(engine_fail(engine, now), "%s never answered a call", engine->target.host);
-        complete_unanswered(engine, call);
-        call_release(engine, call, now);
-    } else if (call->state >= CALL_SENT && now >= call->retry_at) {
-        bool lost = call->state == CALL_SENT;
-        engine->counter.result->events[EVENT_RETRANSMIT] += lost;
-        call->tries += lost;
-        call_submit(engine, call, lost);
-    } else if (call->state == CALL_PAUSED) {
-        check_by(engine, call->retry_at);
+    if (task->state == TASK_SENT && now - task->written > 2 * client->options.timeout) {
+        task_end(client, task, ENDED_UNANSWERED, now);
+    } else if (task->state >= TASK_SENT && now >= task->retry_at) {
+        bool lost = task->state == TASK_SENT;
+        client->backend.owner.events[EVENT_RETRANSMIT] += lost;
+        task->tries += lost;
+        task_enqueue(client, task, lost);
+    } else if (task->state == TASK_PAUSED) {
+        check_by(client, task->retry_at);
     }
 }
 
-static void send_upkeep(Engine *engine, Nanos now)
+static void send_upkeep(NfsClient *client, Nanos now)
 {
-    Watchdog *watchdog = &engine->watchdog;
-    Protocol *protocol = engine->protocol;
-    if (watchdog->heartbeat && now >= watchdog->next_heartbeat) {
-        watchdog->next_heartbeat = now + HEARTBEAT;
-        call_start_upkeep(
-            engine,
-            &(Record){.op = OP_SETATTR, .object = watchdog->heartbeat, .set.which = SET_MTIME_NOW},
-            now);
+    Protocol *protocol = client->protocol;
+    for (uint32_t i = 0; protocol->upkeep && i < UPKEEP_REQUESTS; i++) {
+        uint32_t index = client->task_count - UPKEEP_REQUESTS + i;
+        Record record;
+        if (client->tasks[index].state != TASK_IDLE)
+            continue;
+        if (!protocol->upkeep(protocol, now, &record))
+            return;
+        record.who = &client->backend.owner.can->identity;
+        client->upkeep[i] = (Request){record, .index = index};
+        task_submit(&client->backend, &client->upkeep[i]);
     }
-    Record record = {0};
-    for (unsigned i = 0;
-         i < UPKEEP_CALLS / 2 && protocol->upkeep && protocol->upkeep(protocol, now, &record); i++)
-        call_start_upkeep(engine, &record, now);
 }
 
-void retransmit_check(Engine *engine, Nanos now)
+void retransmit_check(NfsClient *client, Nanos now)
 {
-    Playback *playback = &engine->playback;
-    engine->watchdog.next_check = now + CHECK_EVERY;
-    if (engine->pool.in_flight > 0 && now - engine->watchdog.heard_at > engine->options.timeout &&
-        !engine->watchdog.silent)
-        give_up_on_server(engine, now);
-    for (uint32_t i = 0; i < engine->connections.count; i++)
-        reconnect(engine, &engine->connections.items[i], now);
-    for (Call *call = engine->pool.calls; call < engine->pool.calls + engine->pool.count; call++)
-        if (call->state != CALL_FREE)
-            check_call(engine, call, now);
-    if (!engine->target.udp && !playback->failed)
-        keepalive_check(engine, now);
-    if (playback->phase == PHASE_WARMING || playback->phase == PHASE_MEASURING)
-        send_upkeep(engine, now);
+    client->next_check = now + CHECK_EVERY;
+    if (client->connections.items[0].state == CONNECTION_UP)
+        client->backend.status.connection_error = 0;
+    for (uint32_t i = 0; i < client->connections.count; i++)
+        reconnect(client, &client->connections.items[i], now);
+    TASK_EACH(task, client)
+        check_task(client, task, now);
+    if (!client->target.udp)
+        keepalive_check(client, now);
+    send_upkeep(client, now);
 }
+

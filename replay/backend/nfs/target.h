@@ -1,12 +1,10 @@
 /* A target: its URL (target.c), its address and ports (locate.c), and its export (mount.c). */
 #pragma once
 
-#include <sys/socket.h>
-
 #include "base/error.h"
 #include "base/text.h"
 #include "nfs/mount.h"
-#include "rpc/message.h"
+#include "rpc/transport.h"
 
 enum { NCONNECT_LIMIT = 1024 };
 
@@ -22,12 +20,9 @@ typedef struct Target {
     uint32_t nconnect; /* 0: a connection for each client */
     bool has_identity; /* uid= or gid=: send every call as `identity` */
     Credential identity;
+    ChannelLayer *layer; /* for the NFS port, like the next: see Endpoint */
+    RpcAuth *auth;
 } Target;
-
-typedef struct ServerAddress {
-    struct sockaddr_storage socket;
-    socklen_t size;
-} ServerAddress;
 
 typedef struct Mounted {
     ServerAddress address; /* of the NFS service */
@@ -36,29 +31,23 @@ typedef struct Mounted {
     uint16_t mount_port; /* where MOUNT answered */
 } Mounted;
 
-/* Returns how many it found, each with port 0; none is an error. */
-size_t address_resolve(const char *host, ServerAddress *addresses, size_t most, Error *error);
-uint16_t address_port(const ServerAddress *address);
-ServerAddress address_with_port(const ServerAddress *address, uint16_t port);
+static inline Endpoint target_endpoint(const Target *target, const ServerAddress *address)
+{
+    return (Endpoint){*address, target->udp, target->layer, target->auth};
+}
 
 bool target_parse(const char *url, Target *target, Error *error);
 /* As if they stood at the end of its URL. */
 bool target_add_options(Target *target, const char *options, Error *error);
 /* "host:/export", for messages. */
 SafeText target_name(const Target *target);
-/* The port of the version of a program that goes with NFSv3; 0 if rpcbind is absent or does not
- * know it. */
-uint16_t target_ask_rpcbind(const ServerAddress *host, bool udp, uint32_t program, Nanos deadline);
 /* The first of the host's addresses on which NFS is in reach, with its port. */
 bool target_locate(const Target *target, Nanos timeout, ServerAddress *address, Error *error);
-/* A non-blocking socket with TCP_NODELAY, from a reserved port if we may have one, on which
- * connect has been started; -1 with errno on failure. */
-int target_socket(const ServerAddress *address, bool udp);
 
 /* Locates the server and mounts the export with MOUNT version 3. */
 bool mount_export(const Target *target, Nanos timeout, Mounted *mounted, Error *error);
-/* Whether the server answers for the program: on its NFS port, if `address` is NULL. */
+/* Whether the server answers for the program: on its NFS port, if `own_port` is NULL. */
 bool target_find_service(const Target *target, const Mounted *mounted, RpcCall program,
-                         ServerAddress *address);
+                         Endpoint *own_port);
 /* Takes us off the server's list of mounts, if it answers soon. */
 void mount_release(const Target *target, const Mounted *mounted);

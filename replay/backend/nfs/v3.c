@@ -18,31 +18,30 @@ static Protocol3 *v3_of(Protocol *protocol)
     return CONTAINER_OF(protocol, Protocol3, protocol);
 }
 
-static Encoded encode_side_call(Protocol *protocol, Request *request, XdrOut *out)
+static Encoded encode_side_call(Protocol *protocol, Request *request, Encoding *encoding)
 {
     NfsService service = op_service(request->record.op);
     if (!protocol->offers[service])
         return ENCODED_NOTHING;
-    request->procedure = service == SERVICE_NLM
-                             ? nlm_locks_put(&v3_of(protocol)->locks, request, out)
-                             : nfsacl_put_arguments(out, &request->record, &request->wire);
+    encoding->procedure = service == SERVICE_NLM
+                             ? nlm_locks_put(&v3_of(protocol)->locks, request, encoding->out)
+                             : nfsacl_put_arguments(encoding->out, &request->record, &request->wire);
     return ENCODED_CALL;
 }
 
-static Encoded encode(Protocol *protocol, Request *request, XdrOut *out)
+static Encoded encode(Protocol *protocol, Request *request, Encoding *encoding)
 {
     const Record *record = &request->record;
     if (op_is_side(record->op))
-        return encode_side_call(protocol, request, out);
+        return encode_side_call(protocol, request, encoding);
     if (record->op >= OP_V3_COUNT)
         return ENCODED_NOTHING;
     request->translated |= record->version != VERSION_ANY && record->version != VERSION_3;
     if (record->op == OP_ACCESS)
         request->record.how &= ACCESS3_BITS;
-    request->procedure = record->op;
-    request->data = nfs3_put_arguments(out, record, &request->wire);
-    request->data_offset = record->offset;
-    request->data_size = (size_t)record->length;
+    request->may_have_run |= encoding->resending; /* there are no sessions to tell */
+ encoding->procedure = record->op;
+ encoding_add_room(encoding, request, nfs3_put_arguments(encoding->out, record, &request->wire), record);
     return ENCODED_CALL;
 }
 
@@ -62,12 +61,12 @@ static Decoded decode(Protocol *protocol, Request *request, XdrIn *in)
 }
 
 /* A service that was found is looked for again, since a restart may have moved it. */
-static void find_service(Protocol3 *own, NfsService service, ServerAddress *address)
+static void find_service(Protocol3 *own, NfsService service, Endpoint *own_port)
 {
     Protocol *protocol = &own->protocol;
     if (protocol->offers[service] || !own->sought[service])
         protocol->offers[service] = target_find_service(
-            &own->target, &protocol->mounted, protocol_header(protocol, service), address);
+            &own->target, &protocol->mounted, protocol_header(protocol, service), own_port);
     own->sought[service] = true;
 }
 
@@ -76,13 +75,13 @@ static void find_services(Protocol *protocol, SideServices wanted)
     if (wanted.acls)
         find_service(v3_of(protocol), SERVICE_NFSACL, NULL);
     if (wanted.locks)
-        find_service(v3_of(protocol), SERVICE_NLM, &protocol->nlm_address);
+        find_service(v3_of(protocol), SERVICE_NLM, &protocol->nlm);
 }
 
 static void rest(Protocol *protocol)
 {
     Protocol3 *own = v3_of(protocol);
-    nlm_locks_release(&own->locks, &protocol->nlm_address, own->target.udp, own->timeout);
+    nlm_locks_release(&own->locks, &protocol->nlm, own->timeout);
 }
 
 static void close_protocol(Protocol *protocol, bool reachable)

@@ -79,16 +79,16 @@ static bool unlock(RpcClient *client, const NlmLocks *locks, const Held *held, N
     Bytes key = table_key(held);
     const WireArguments wire = {
         .object = {key.data + offsetof(HeldKey, handle), key.size - offsetof(HeldKey, handle)}};
-    XdrOut out = rpc_client_begin(client, &held->who);
+    XdrOut out = rpc_client_arguments(client);
     client->call.procedure = nlm_put_arguments(&out, &record, &wire, bytes_of(locks->caller));
-    return rpc_client_finish(client, &out, clock_now() + timeout, &(Error){0}) || client->answered;
+    return rpc_client_call(client, &held->who, &out, clock_now() + timeout, &(Error){0}) || client->answered;
 }
 
-void nlm_locks_release(NlmLocks *locks, const ServerAddress *address, bool udp, Nanos timeout)
+void nlm_locks_release(NlmLocks *locks, const Endpoint *nlm, Nanos timeout)
 {
     RpcClient client = {.call = {.program = PROGRAM_NLM, .version = NLM_VERSION}};
     Held *held = table_first(&locks->held);
-    if (held && rpc_client_open(&client, address, udp, clock_now() + timeout, &(Error){0}))
+    if (held && rpc_client_open(&client, nlm, clock_now() + timeout, &(Error){0}))
         for (; held && unlock(&client, locks, held, timeout); held = table_first(&locks->held))
             table_remove(&locks->held, held);
     rpc_client_close(&client);

@@ -18,4 +18,4 @@ uint32_t nlm_locks_put(NlmLocks *locks, const Request *request, XdrOut *out);
 Decoded nlm_locks_get(NlmLocks *locks, Request *request, XdrIn *in);
 /* Unlocks them one by one, and blocks. FREE_ALL would be quicker, but Linux goes by the caller's
  * address, and would free the locks of this host's own mounts too. */
-void nlm_locks_release(NlmLocks *locks, const ServerAddress *address, bool udp, Nanos timeout);
+void nlm_locks_release(NlmLocks *locks, const Endpoint *nlm, Nanos timeout);

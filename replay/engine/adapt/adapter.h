@@ -4,7 +4,7 @@
 #pragma once
 
 #include "base/sparse.h"
-#include "replay/engine/adapt/capabilities.h"
+#include "replay/backend/capabilities.h"
 #include "replay/engine/adapt/links.h"
 #include "replay/engine/adapt/names.h"
 

@@ -14,13 +14,6 @@ static bool is_copy(const Call *call)
     return call->trip.op == OP_WRITE && call->record->op != OP_WRITE;
 }
 
-static Leeway leeway_of(Purpose purpose)
-{
-    return purpose == PURPOSE_MEASURE  ? LEEWAY_MEASURED
-           : purpose < PURPOSE_INQUIRE ? LEEWAY_FRESH
-                                       : LEEWAY_NONE;
-}
-
 /* The record as the target can take it, for the stages around its own call. */
 static Record adapted(TargetView *view, Call *call)
 {
@@ -43,7 +36,9 @@ static bool needs_rescue(TargetView *view, Call *call, Record *rescue)
 static Stage first_stage(TargetView *view, Call *call)
 {
     const Record *record = call->record;
-    if (view->play->purpose == PURPOSE_ADOPT && record_has_name(record)) {
+ if (view->traits.is_verbatim)
+ return STAGE_VERBATIM;
+ if (record->flags & RECORD_DONE_BEFORE) {
         adapter_begin_search(&call->attempt, record);
         return STAGE_FIND;
     }
@@ -59,19 +54,20 @@ static Stage first_stage(TargetView *view, Call *call)
 void round_trips_begin(TargetView *view, Call *call)
 {
     const Record *record = call->record;
-    adapter_begin(&view->adapter, &call->attempt, record, leeway_of(view->play->purpose));
+    adapter_begin(&view->adapter, &call->attempt, record, view->play->leeway);
     call->trip = (TripState){.op = record->op, .stage = first_stage(view, call)};
     if (view->adapter.can.lacks[record->op] && record->status != NFSERR_NOTSUPP)
         round_trips_translate(view, call);
-    if (op_lists(record->op) &&
-        !listing_begin(&view->listings, record, view->version, &call->trip.listing))
+    if (op_lists(record->op) && !view->traits.is_verbatim && !listing_begin(&view->listings, record, view->traits.version, &call->trip.listing))
         view->result->events[EVENT_LISTING_RESTART]++;
 }
 
 bool round_trips_translate(const TargetView *view, Call *call)
 {
     const Record *record = call->record;
-    switch (call->trip.op) {
+    if (call->trip.stage == STAGE_VERBATIM)
+ return false;
+ switch (call->trip.op) {
     case OP_OPEN:
         if (record_creates(record) && record->subject && record->status == NFSERR_ACCES)
             return false; /* CREATE does not check access to a file that is there already */
@@ -103,7 +99,7 @@ bool round_trips_translate(const TargetView *view, Call *call)
     case OP_LOCK:
     case OP_LOCKT:
     case OP_LOCKU:
-        if (view->version != VERSION_3)
+        if (!view->traits.has_lock_manager)
             return false;
         call->trip.op = record->op == OP_LOCK    ? OP_NLM_LOCK
                         : record->op == OP_LOCKT ? OP_NLM_TEST
@@ -172,6 +168,10 @@ static void prepare_main(TargetView *view, Call *call)
                       handles_at(&view->handles, sent->object)->is_folder);
     call->request.translated |= sent->op != op;
 
+    if (sent->op == OP_WRITE || sent->op == OP_SETXATTR) {
+        call->request.data_version = payload_version(record->object, verify_generation(record, view->play->data_epoch));
+        wire->data = record->flags & RECORD_LITERAL ? record->name2 : (Bytes){0};
+    }
     if (op_reads(sent->op) || sent->op == OP_WRITE) {
         uint64_t limit =
             sent->op == OP_WRITE ? view->adapter.can.write_limit : view->adapter.can.read_limit;
@@ -226,11 +226,11 @@ void round_trips_prepare(TargetView *view, Call *call)
     Record *sent = &request->record;
     request->wire = (WireArguments){0};
     request->chained = NULL;
-    request->step = call->tries = 0;
+    request->keeps_data = view->play->verifier != NULL;
     if (call->trip.stage == STAGE_MAIN)
         prepare_main(view, call);
     else
-        *sent = side_record(view, call);
+        *sent = call->trip.stage == STAGE_VERBATIM ? *call->record : side_record(view, call);
     if (!sent->who || view->adapter.can.one_identity || (call->record->flags & RECORD_PRIVILEGED))
         sent->who = &view->adapter.can.identity;
     ObjectId other = sent->op == OP_LINK ? sent->subject : sent->other;
@@ -308,7 +308,7 @@ static bool bind_subject(TargetView *view, Call *call)
         return true;
     handles_bind(&view->handles, record->subject, reply->handle, record->op == OP_MKDIR);
     call->trip.stage = STAGE_SET_LATE;
-    return !call->attempt.late.which || view->play->purpose == PURPOSE_ADOPT;
+    return !call->attempt.late.which || (record->flags & RECORD_DONE_BEFORE);
 }
 
 static bool advance_after_error(TargetView *view, Call *call)
@@ -379,7 +379,7 @@ static void verify(TargetView *view, const Call *call)
     const Request *request = &call->request;
     const RoundTrip trip = {call->record,    &request->record, request->wire.cookie,
                             &request->reply, &view->adapter,   round_trips_match(view, call)};
-    verify_reply(view->play->verifier, &trip, view->play_number, &view->result->wrong_answers);
+    verify_reply(view->play->verifier, &trip, view->play->data_epoch, &view->result->wrong_answers);
 }
 
 /* Takes in a call that got the answer that its record expects. */
@@ -396,15 +396,8 @@ static bool advance_adoption(TargetView *view, Call *call)
     Status status = call->request.reply.status;
     if (status != NFS_OK && adapter_search_again(&call->attempt))
         return false;
-    if (status != NFS_OK) {
-        Record lookup = call->request.record;
-        lookup.name = call->record->name;
-        if (view->play->verifier && view->play->lenient && !status_is_refusal(status) &&
-            !capabilities_need(&view->adapter.can, ADAPT_UNBUILT))
-            verify_report_status(view->play->verifier, &lookup, status,
-                                 &view->result->wrong_answers);
+    if (status != NFS_OK)
         return true;
-    }
     const Record made = adapted(view, call);
     if (view->play->verifier)
         verify_note_done(view->play->verifier, &made, 0);
@@ -453,7 +446,9 @@ bool round_trips_advance(TargetView *view, Call *call)
     Reply *reply = &request->reply;
     Op op = request->record.op;
     Stage stage = call->trip.stage;
-    if (view->play->purpose == PURPOSE_ADOPT && stage == STAGE_FIND)
+    if (stage == STAGE_VERBATIM)
+ return true;
+ if ((call->record->flags & RECORD_DONE_BEFORE) && stage == STAGE_FIND)
         return advance_adoption(view, call);
     if (stage == STAGE_REFIND)
         return stale_advance(view, call);

@@ -9,14 +9,13 @@
 /* What is known of the target, and the play that uses it now. */
 typedef struct TargetView {
     Adapter adapter;
-    Version version;
+    Traits traits;
     Handles handles;
     Listings listings;
-    uint64_t nonce; /* makes exclusive creates and xids differ from other runs' */
+    uint64_t nonce; /* makes exclusive creates differ from other runs' */
     uint64_t write_verifier;
     bool write_verifier_seen;
     const Play *play;
-    uint32_t play_number;
     Result *result;
 } TargetView;
 

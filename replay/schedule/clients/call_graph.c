@@ -2,9 +2,9 @@
 
 #include <assert.h>
 
-#include "replay/load/filters.h"
 #include "replay/schedule/clients/last_uses.h"
 #include "replay/schedule/clients/strands.h"
+#include "replay/schedule/filters.h"
 #include "traceformat/dependencies.h"
 #include "traceformat/summary.h"
 
@@ -34,6 +34,7 @@ typedef struct ClientTail {
 typedef struct GraphBuilder {
     CallGraph *graph;
     const Plan *plan;
+    ObjectId tree_lock;
     Strands *strands;
     LastUses last_uses;
     ClientTail *tails; /* by client */
@@ -54,7 +55,7 @@ static void pack(GraphBuilder *builder, Record record)
     const Bytes names[] = {record.name, record.name2};
     record.name.data = record.name2.data = NULL;
     record.dependencies = NULL;
-    record.dependency_count = record.barrier = 0;
+    record.number = record.tree_lock = record.dependency_count = record.barrier = 0;
     uint32_t words[RECORD_WORDS];
     memcpy(words, &record, sizeof record);
     uint64_t mask = 0;
@@ -173,9 +174,14 @@ static void add_needs(GraphBuilder *builder, const Record *record)
         if (needed > 0 && needed < builder->number && needed != builder->cause.trigger)
             ARRAY_PUSH(&builder->needs, needed);
     }
-    if (builder->plan->order != ORDER_CAPTURED)
-        barrier = last_uses_narrow(&builder->last_uses, record, builder->number,
-                                   builder->cause.strand, barrier, &builder->needs);
+    bool strict = builder->last_uses.strictness == CLAIM_STRICTLY;
+    bool keeps_barrier = builder->plan->order == ORDER_CAPTURED;
+    uint64_t left =
+        keeps_barrier && !strict
+            ? 0
+            : last_uses_narrow(&builder->last_uses, record, builder->number, builder->cause.strand,
+                               strict ? builder->number - 1 : barrier, &builder->needs);
+    barrier = MAX(left, keeps_barrier ? barrier : 0);
     barrier = MAX(barrier, number - MIN(number, GRAPH_LEAD_LIMIT));
     builder->link.barrier = MAX(builder->link.barrier, MIN(barrier, builder->number - 1));
 }
@@ -185,7 +191,11 @@ static bool add_record(GraphBuilder *builder, Record *record, Error *error)
     uint32_t parts = builder->link.part_count;
     bool goes_on = (record->flags & RECORD_CHAINED) && parts > 0 && parts < GRAPH_PART_LIMIT &&
                    builder->tails[record->client].call == builder->number;
-    builder->graph->records++;
+    CallGraph *graph = builder->graph;
+    record->number = ++graph->records;
+    record->tree_lock = builder->tree_lock;
+    graph->traced_length =
+        MAX(graph->traced_length, MIN(record->time, NEVER) + MIN(record->latency, NEVER));
     if (!goes_on) {
         write_call(builder);
         if (!begin_call(builder, record, error))
@@ -200,9 +210,10 @@ static bool add_record(GraphBuilder *builder, Record *record, Error *error)
            scratch_check(builder->graph->bodies, error);
 }
 
-bool call_graph_build(CallGraph *graph, Load *load, const Plan *plan, Error *error)
+bool call_graph_build(CallGraph *graph, Load *load, const Plan *plan, bool strict, Error *error)
 {
-    GraphBuilder builder = {graph, plan, .last_uses = last_uses_new()};
+    GraphBuilder builder = {graph, plan, load->last_object + 1,
+                            .last_uses = last_uses_new(strict ? CLAIM_STRICTLY : CLAIM_PLAINLY)};
     *graph = (CallGraph){0};
     if (!(graph->links = scratch_open(error)) || !(graph->bodies = scratch_open(error)) ||
         !(graph->source = load->open_records(load, 0, error)) ||
@@ -239,7 +250,11 @@ void call_graph_close(CallGraph *graph)
 bool call_graph_read(const CallGraph *graph, uint64_t number, GraphCall *call, Error *error)
 {
     Link link;
-    scratch_read(graph->links, number * sizeof link, &link, sizeof link);
+    for (;; number--) {
+        scratch_read(graph->links, number * sizeof link, &link, sizeof link);
+        if (link.part_count > 0 || number <= 1)
+            break;
+    }
     if (!scratch_check(graph->links, error))
         return false;
     *call = (GraphCall){number,          link.first_child, link.next_sibling, link.think,

@@ -18,6 +18,7 @@ typedef struct CallGraph {
     Scratch *links;
     Scratch *bodies;
     uint64_t records;
+    Nanos traced_length;     /* until the last reply in the capture */
     uint64_t first_warming;  /* of the calls in the warm-up that no reply sets off */
     uint64_t first_measured; /* of the measured calls that no measured reply sets off */
 } CallGraph;
@@ -35,11 +36,13 @@ typedef struct GraphCall {
     ARRAY(uint64_t) body; /* the records that it needs finished, and then its own, packed */
 } GraphCall;
 
-/* Takes the plan's warm-up, order and longest gap. Close the graph whatever the outcome. */
-bool call_graph_build(CallGraph *graph, Load *load, const Plan *plan, Error *error);
+/* Takes the plan's warm-up, order and longest gap. With `strict`, each call also needs all earlier
+ * ones that it conflicts with by the strict rule. Close the graph whatever the outcome. */
+bool call_graph_build(CallGraph *graph, Load *load, const Plan *plan, bool strict, Error *error);
 void call_graph_close(CallGraph *graph);
 
-/* Reuses the room in `call->body`, which is the caller's to free. */
+/* The call that holds that record. Reuses the room in `call->body`, which is the caller's to free.
+ */
 bool call_graph_read(const CallGraph *graph, uint64_t number, GraphCall *call, Error *error);
 /* Its `part_count` records, whose names point into the call. */
 void call_graph_records(const GraphCall *call, Record *records);

@@ -12,6 +12,7 @@
 #include "replay/backend/nfs/target.h"
 #include "rpc/message.h"
 #include "tools/server/server.h"
+#include "rpc/framing.h"
 
 #define PATIENT (20 * SECOND)
 

@@ -6,6 +6,7 @@
 #include <cmocka.h>
 
 #include "rpc/message.h"
+#include "rpc/framing.h"
 
 static void calls_agree_with_libtirpc(void **state)
 {

@@ -4,7 +4,7 @@
 #include <stdarg.h>
 
 #include "base/scratch.h"
-#include "replay/run/predict.h"
+#include "replay/run/simulation.h"
 #include "tests/unit/support/made_trace.h"
 #include "tests/unit/support/run_once.h"
 #include "tools/server/server.h"

@@ -5,7 +5,7 @@
 
 #include "base/random.h"
 #include "replay/engine/queue.h"
-#include "replay/load/filters.h"
+#include "replay/schedule/filters.h"
 #include "traceformat/dependencies.h"
 
 #include <cmocka.h>

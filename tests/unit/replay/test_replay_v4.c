@@ -16,9 +16,12 @@
 
 static Protocol *protocol;
 static Request requests[4];
+static bool resending;
 
 static Request *start(uint32_t index, Record record, const char *handle)
 {
+    requests[index].index = index;
+    protocol->drop(protocol, &requests[index]);
     requests[index] = (Request){.record = record, .wire.object = bytes_of(handle), .index = index};
     requests[index].record.version = record.version ? record.version : VERSION_4_1;
     requests[index].record.object = record.object ? record.object : TOP_OBJECT;
@@ -29,7 +32,7 @@ static Encoded encode(Request *request, Bytes *message)
 {
     static uint8_t buffer[16 * 1024];
     XdrOut out = xdr_writer(buffer, sizeof buffer);
-    Encoded encoded = protocol->encode(protocol, request, &out);
+    Encoded encoded = protocol->encode(protocol, request, &(Encoding){&out, resending});
     *message = (Bytes){buffer, (size_t)(out.at - buffer)};
     return encoded;
 }
@@ -119,9 +122,9 @@ static void a_repeat_keeps_its_slot_and_a_retry_does_not(void **state)
     (void)state;
     Request *request = start(0, (Record){.op = OP_REMOVE, .name = bytes_of("a")}, "dir");
     sends(request, "' 1 3" SEQUENCE(3, 0, 0, 1));
-    request->resending = true;
+    resending = true;
     sends(request, "' 1 3" SEQUENCE(3, 0, 0, 1));
-    request->resending = false;
+    resending = false;
     hears(request, "10008 ' 1 53 10008", DECODED_DELAY);
     sends(request, "' 1 3" SEQUENCE(3, 0, 0, 1));
     hears(request, "10013 ' 3" SEQUENCE_OK "22 0 28 10013", DECODED_GRACE);

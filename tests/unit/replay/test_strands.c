@@ -5,7 +5,7 @@
 #include <stdarg.h>
 #include <stdio.h>
 
-#include "replay/run/predict.h"
+#include "replay/run/simulation.h"
 #include "replay/schedule/clients/strands.h"
 #include "tests/unit/support/simulated_job.h"
 

@@ -2,11 +2,15 @@
 #pragma once
 
 #include "replay/run/workspace.h"
+#include "tools/cli/run_options.h"
 
 static inline bool run_once(const RunOptions *options, const Plan *plan, Result *result,
                             Error *error)
 {
-    Run *run = run_open(options, error);
-    bool ran = run && run_build(run, plan, error) && run_play(run, plan, result, error);
-    return run_finish(run, ran, error);
+    RunOptions complete = *options;
+    complete.open_backend = options->open_backend ? options->open_backend : run_open_backend;
+    Workspace *workspace = workspace_open(&complete, error);
+    bool ran = workspace && workspace_ensure(workspace, plan, error) &&
+               workspace_play(workspace, plan, result, error);
+    return workspace_close(workspace, ran, error);
 }

@@ -5,6 +5,8 @@
 
 #include <cmocka.h>
 
+#include "rpc/framing.h"
+
 Served served;
 
 void served_open(ServerSettings settings)

@@ -9,6 +9,7 @@
 #include "preprocess/net/packet.h"
 #include "rpc/message.h"
 #include "tests/unit/support/recorder.h"
+#include "rpc/framing.h"
 
 /* ---- Bytes ---- */
 

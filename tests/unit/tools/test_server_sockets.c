@@ -10,6 +10,7 @@
 #include "rpc/message.h"
 #include "tools/server/server.h"
 #include "tools/server/workers.h"
+#include "rpc/framing.h"
 
 static Server *server;
 static Mounted mounted;

@@ -8,6 +8,7 @@
 #include <cmocka.h>
 
 #include "tests/unit/support/simulated_server.h"
+#include "tools/report/document.h"
 #include "tools/search/surface/journal.h"
 #include "tools/search/surface/quadratic.h"
 #include "tools/search/surface/surface.h"
@@ -139,16 +140,18 @@ static void bad_factors_are_refused(void **state)
 static void a_version_1_state_file_can_be_read(void **state)
 {
     (void)state;
-    json_t *search = json_pack("{s:i}", "max_rate", 500);
     Journal journal;
     Trial trial;
     Error error;
+    json_t *saved = document_read("tests/data/surface-v1.state", &error);
+    json_t *search = field(saved, "search");
+    json_object_set_new(search, "nfsplay_version", json_string("9.0.0"));
     assert_true(journal_open(&journal, "tests/data/surface-v1.state", search, &error));
-    assert_true(journal_recall(&journal, 0, 500, &trial, &error));
+    assert_true(journal_recall(&journal, 0, 500, &trial));
     assert_true(trial.verdict == VERDICT_SUSTAINED && trial.achieved > 0);
-    assert_false(journal_recall(&journal, 1, 500, &trial, &error));
+    assert_false(journal_recall(&journal, 1, 500, &trial));
     journal_close(&journal);
-    json_decref(search);
+    json_decref(saved);
 }
 
 int main(void)

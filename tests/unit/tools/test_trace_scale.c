@@ -54,7 +54,7 @@ static void a_trial_is_the_whole_trace_at_the_wanted_rate(void **state)
     Plan plan = {loads, 1, .copies = 2};
     TraceScale scale = {0};
     Error error;
-    assert_true(trace_scale_read(&scale, &plan, &error));
+    assert_true(trace_scale_read(&scale, &plan, NULL, &error));
     assert_int_equal(scale.calls, CALLS);
     for (size_t i = 0; i < COUNT_OF(rates); i++) {
         trace_scale_apply(&scale, rates[i], &plan);
@@ -73,7 +73,7 @@ static void warm_up_and_shrunken_gaps_are_allowed_for(void **state)
         Plan plan = plans[i];
         TraceScale scale = {0};
         Error error;
-        assert_true(trace_scale_read(&scale, &plan, &error));
+        assert_true(trace_scale_read(&scale, &plan, NULL, &error));
         trace_scale_apply(&scale, 3000, &plan);
         assert_true(fabs(plan.speed - 3) < 0.01);
     }
@@ -84,7 +84,8 @@ static void a_warm_up_may_not_take_the_whole_trace(void **state)
     (void)state;
     TraceScale scale = {0};
     Error error;
-    assert_false(trace_scale_read(&scale, &(Plan){loads, 1, 1, .warmup = 60 * MINUTE}, &error));
+    assert_false(
+        trace_scale_read(&scale, &(Plan){loads, 1, 1, .warmup = 60 * MINUTE}, NULL, &error));
     assert_string_equal(error.what, "uneven has no calls after the warm-up");
 }
 

@@ -1,7 +1,10 @@
 #include <math.h>
 
 #include "tools/report/pages/page.h"
+#include "tools/report/result_text.h"
 #include "tools/report/run_time.h"
+
+enum { CLIENTS_IN_TEXT = 10 };
 
 static const Column operation_columns[] = {
     {"Operation", "op", FORMAT_TEXT},
@@ -18,6 +21,7 @@ static const Column operation_columns[] = {
 static const Column client_columns[] = {
     {"Client", "address", FORMAT_TEXT},
     {"Calls", "calls", FORMAT_NUMBER},
+    {"Share", "share", FORMAT_SHARE},
     {0},
 };
 
@@ -59,11 +63,21 @@ static void conclude(json_t *document)
 static ReportTable operation_table(const json_t *document)
 {
     ReportTable table = report_table_of_operations(operation_columns, document);
-    JSON_EACH(row, table.rows)
+    JSON_EACH(row, table.rows) {
         if (json_object_get(field(document, "by_op"), field_text(row, "op"))) /* not a side call */
             document_set(field(row, ""), "share",
                          field_number(row, "count") / field_number(document, "calls"));
+    }
     return table;
+}
+
+static ReportTable client_table(const json_t *document, size_t most)
+{
+    ReportTable table = report_table_new(client_columns);
+    JSON_EACH(client, field(document, "clients"))
+        document_set(report_table_add_row(&table, client), "share",
+                     field_number(client, "calls") / field_number(document, "calls"));
+    return report_table_top(table, "calls", most);
 }
 
 static void draw_mix(FILE *out, const json_t *document)
@@ -97,9 +111,70 @@ static void body(FILE *out, const json_t *document)
     report_table_html(out, "By operation", operation_table(document));
     report_table_html(out, "The most that dependencies allow",
                       report_table_of(concurrency_columns, field(document, "concurrency")));
-    report_table_html(out, "Clients", report_table_of(client_columns, field(document, "clients")));
+    report_table_html(out, "Clients", client_table(document, SIZE_MAX));
     html_facts(out, "Initial image", field(document, "image"), true);
     html_facts(out, "The capture", field(document, "quality"), true);
+}
+
+static void print_prediction(FILE *out, const json_t *prediction)
+{
+    double added = field_number(prediction, "added_latency_s");
+    fprintf(out, "If every call took %s %s:\n", format_figure(fabs(added), FORMAT_SECONDS).text,
+            added < 0 ? "less" : "more");
+    run_time_text(out, prediction, "would take");
+    if (field_number(prediction, "calls_at_zero") > 0)
+        fprintf(out, "%s took less than that, and would take no time at all.\n\n",
+                field_plural(prediction, "calls_at_zero", "call").text);
+}
+
+static void print_overview(FILE *out, const json_t *document)
+{
+    double calls = field_number(document, "calls");
+    const json_t *image = field(document, "image");
+    Wrapping wrapping;
+    FILE *rows = wrap_begin(&wrapping);
+    fprintf(rows, "Calls       %s in %s, %.1f op/s, over", format_figure(calls, FORMAT_NUMBER).text,
+            field_figure(document, "duration_s", FORMAT_SECONDS).text,
+            calls / fmax(field_number(document, "duration_s"), 1e-6));
+    JSON_EACH_KEY(version, field(document, "calls_by_version"))
+        fprintf(rows, " NFSv%s", version);
+    fprintf(rows, "\nData        %s read, %s written\n",
+            field_figure(document, "bytes_read", FORMAT_BYTES).text,
+            field_figure(document, "bytes_written", FORMAT_BYTES).text);
+    fprintf(rows, "Image       %s with %s of data", field_plural(image, "objects", "object").text,
+            field_figure(image, "bytes", FORMAT_BYTES).text);
+    if (field_number(image, "apparent_bytes") > field_number(image, "bytes"))
+        fprintf(rows, " (%s with holes)", field_figure(image, "apparent_bytes", FORMAT_BYTES).text);
+    if (field_number(image, "padding") > 0)
+        fprintf(rows, ", and %s as padding", field_plural(image, "padding", "name").text);
+    fprintf(rows, "; grows by up to %s\n", field_figure(image, "growth_bytes", FORMAT_BYTES).text);
+    fprintf(rows, "Trace       %s in all; %.1f bytes a call; checksum %s\n",
+            field_plural(document, "objects", "object").text,
+            field_number(document, "trace_bytes") / fmax(calls, 1),
+            field_text(document, "loads.0.checksum"));
+    if (*field_text(document, "export"))
+        fprintf(rows, "Export      %s\n", field_text(document, "export"));
+    wrap_end(&wrapping, out, LABEL_WIDTH);
+    result_text_spread(out, "Latency", field(document, "traced_latency_us"));
+    result_text_timeline(out, field(document, "timeline"), false);
+}
+
+void info_text(FILE *out, const json_t *document)
+{
+    if (field(document, "prediction"))
+        print_prediction(out, field(document, "prediction"));
+    print_overview(out, document);
+    fputc('\n', out);
+    report_table_text(out, operation_table(document));
+    report_table_text_of(out, client_table(document, CLIENTS_IN_TEXT),
+                         (double)json_array_size(field(document, "clients")));
+    if (!field(document, "concurrency"))
+        return;
+    fprintf(out, "\nThe most that one copy allows, if each call takes %s\n",
+            field(document, "simulated_latency_s")
+                ? field_figure(document, "simulated_latency_s", FORMAT_SECONDS).text
+                : "as long as traced");
+    report_table_text(out, report_table_of(concurrency_columns, field(document, "concurrency")));
 }
 
 const Page info_page = {"info",   "calls_by_op", "What the trace holds",

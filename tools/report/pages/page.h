@@ -1,6 +1,7 @@
 /* What differs between the reports of the different commands. */
 #pragma once
 
+#include "base/console/plural.h"
 #include "tools/report/document.h"
 #include "tools/report/html/html.h"
 #include "tools/report/pages/plots.h"
@@ -26,11 +27,19 @@ static inline Figure field_figure(const json_t *root, const char *path, Format f
     return format_figure(field_number(root, path), format);
 }
 
+static inline Plural field_plural(const json_t *root, const char *path, const char *noun)
+{
+    return plural((uint64_t)json_integer_value(field(root, path)), noun);
+}
+
 /* Of an item of `servers` or `comparisons`. */
 static inline const char *page_server_name(const json_t *server)
 {
     return field_text(server, field(server, "label") ? "label" : "server");
 }
+
+/* What `info` prints. */
+void info_text(FILE *out, const json_t *document);
 
 /* NULL for a kind that has no report. */
 const Page *page_for(const json_t *document);

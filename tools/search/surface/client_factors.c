@@ -4,6 +4,7 @@
 
 #include "base/text.h"
 #include "base/units.h"
+#include "replay/backend/nfs/target.h"
 #include "replay/engine/engine.h"
 
 enum { LONGEST_VALUE = 8 };

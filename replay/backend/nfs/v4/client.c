@@ -87,7 +87,7 @@ static bool end_session(Control *control, Session *session)
     SlotTicket ticket;
     if (session->phase <= NEEDS_SESSION || !session_take_slot(session, &ticket))
         return true;
-    XdrOut out = control_begin(control);
+    XdrOut out = rpc_client_arguments(&control->rpc);
     xdr_patch32(v4_put_head(control->v4, &out), 2);
     session_put_sequence(&out, session, ticket, false);
     xdr_put32(&out, OP4_DESTROY_SESSION);
@@ -101,7 +101,7 @@ static bool end_client(Control *control, Session *session)
         return true;
     if (!end_session(control, session))
         return false;
-    XdrOut out = control_begin(control);
+    XdrOut out = rpc_client_arguments(&control->rpc);
     xdr_patch32(v4_put_head(control->v4, &out), 1);
     xdr_put32(&out, OP4_DESTROY_CLIENTID);
     xdr_put64(&out, session->client_id);
@@ -145,7 +145,7 @@ V4Client *v4_new(Version version, uint32_t depth, Nanos timeout)
                               .upkeep = renew_lease,
                               .rest = rest,
                               .close = close_client,
-                              .joins_chains = true,
+                              
                               .events = v4->unseen_events};
     v4_set_version(v4, version);
     bitmap_add(v4->abilities.attributes, ATTRS_OF_FILE | ATTRS_OF_FSINFO);

@@ -31,7 +31,8 @@ typedef struct V4Job {
 
 typedef struct V4Client {
     Protocol protocol;
-    Abilities abilities;
+    Endpoint endpoint;
+ Abilities abilities;
     uint64_t run;        /* makes the clients' names unique */
     Credential identity; /* for mounting and leaving */
     Nanos timeout;
@@ -63,7 +64,7 @@ void v4_note_limits(V4Client *v4, const Session *session, const Nfs4Extras *extr
 /* A COMPOUND up to its count of operations, for which it returns the room. */
 uint8_t *v4_put_head(const V4Client *v4, XdrOut *out);
 
-Encoded v4_encode(Protocol *protocol, Request *request, XdrOut *out);
+Encoded v4_encode(Protocol *protocol, Request *request, Encoding *encoding);
 Decoded v4_decode(Protocol *protocol, Request *request, XdrIn *in);
 void v4_drop(Protocol *protocol, Request *request);
 

@@ -18,7 +18,6 @@ typedef struct Control {
 bool control_open(Control *control, V4Client *v4, Error *error);
 /* True if the record got an outcome, good or bad, or was skipped. */
 bool control_run(Control *control, const Record *record, Bytes handle, Error *error);
-/* For a COMPOUND that is no record: write it from its tag on, then send it. */
-XdrOut control_begin(Control *control);
+/* For a COMPOUND that is no record: `out` holds it from its tag on. */
 bool control_exchange(Control *control, const XdrOut *out, Error *error);
 void control_close(Control *control);

@@ -198,7 +198,7 @@ Decoded v4_decode(Protocol *protocol, Request *request, XdrIn *in)
 {
     V4Client *v4 = v4_of(protocol);
     V4Job *job = v4_job(v4, request);
-    if (request->procedure == OP_NULL)
+    if (call_is_ping(&request->record))
         return end_with(request, NFS_OK);
     Decoded decoded = get_compound(v4, job, request, in);
     if (in->failed) /* it keeps its slot, where a second try finds the reply in the cache */

@@ -15,16 +15,13 @@ void v4_drop(Protocol *protocol, Request *request)
     job->session = NULL;
 }
 
-static void begin_job(V4Client *v4, V4Job *job, Request *request)
+static void begin_job(V4Client *v4, V4Job *job, const Record *record)
 {
-    const Record *record = &request->record;
-    v4_drop(&v4->protocol, request);
     memset(job, 0, offsetof(V4Job, call));
     while (v4->sessions.count <= record->client)
         ARRAY_PUSH(&v4->sessions, NEW(Session));
     job->session = v4->sessions.items[record->client];
-    request->step = 1;
-}
+    }
 
 static bool reply_is_long(const Record *record)
 {
@@ -177,15 +174,14 @@ static bool asks_for_caching(V4Client *v4, const V4Job *job, const Request *part
     return needed && size <= job->session->cached_limit;
 }
 
-static uint32_t put_calls(V4Client *v4, const V4Job *job, Request *part, XdrOut *out)
+static uint32_t put_calls(V4Client *v4, const V4Job *job, Request *part, Encoding *encoding)
 {
-    uint32_t operations = 1;
+ XdrOut *out = encoding->out;
+ uint32_t operations = 1;
     session_put_sequence(out, job->session, job->ticket, asks_for_caching(v4, job, part));
     for (uint32_t i = 0; part && i < job->part_count; i++, part = part->chained) {
         V4Call *call = &v4_job(v4, part)->call;
-        part->data = call_put(out, call);
-        part->data_offset = call->record.offset;
-        part->data_size = part->data ? call->record.length : 0;
+        encoding_add_room(encoding, part, call_put(out, call), &call->record);
         part->translated |= call->translated;
         operations += call->operations;
     }
@@ -199,17 +195,18 @@ static bool can_repeat(const V4Job *job)
     return session_honours(job->session, job->ticket);
 }
 
-Encoded v4_encode(Protocol *protocol, Request *request, XdrOut *out)
+Encoded v4_encode(Protocol *protocol, Request *request, Encoding *encoding)
 {
-    V4Client *v4 = v4_of(protocol);
+ V4Client *v4 = v4_of(protocol);
+ XdrOut *out = encoding->out;
     V4Job *job = v4_job(v4, request);
-    request->procedure = call_is_ping(&request->record) ? OP_NULL : NFS4_PROCEDURE_COMPOUND;
-    if (request->procedure == OP_NULL)
+    encoding->procedure = call_is_ping(&request->record) ? OP_NULL : NFS4_PROCEDURE_COMPOUND;
+    if (encoding->procedure == OP_NULL)
         return ENCODED_CALL;
-    if (request->step == 0)
-        begin_job(v4, job, request);
-    job->resent |= request->resending;
-    if (!((request->resending || job->repeats) && can_repeat(job))) {
+    if (!job->session)
+ begin_job(v4, job, &request->record);
+    job->resent |= encoding->resending;
+    if (!((encoding->resending || job->repeats) && can_repeat(job))) {
         request->may_have_run |= job->resent; /* and only its old slot would have known */
         Encoded encoded = choose_message(v4, job, request);
         if (encoded == ENCODED_NOTHING)
@@ -218,10 +215,8 @@ Encoded v4_encode(Protocol *protocol, Request *request, XdrOut *out)
             return encoded;
     }
     job->repeats = false;
-    for (Request *part = request->chained; part; part = part->chained)
-        part->data = NULL;
     uint8_t *count = v4_put_head(v4, out);
     xdr_patch32(count, job->purpose == FOR_SET_UP ? put_set_up(v4, job, request->record.client, out)
-                                                  : put_calls(v4, job, request, out));
+                                                  : put_calls(v4, job, request, encoding));
     return ENCODED_CALL;
 }

@@ -141,8 +141,9 @@ Protocol *protocol4_open(const Target *target, uint32_t depth, Nanos timeout, Er
         protocol->close(protocol, false);
         return NULL;
     }
-    Control control;
-    bool answered = false;
+    v4->endpoint = target_endpoint(target, &protocol->mounted.address);
+ Control control;
+ bool answered = false;
     if (control_open(&control, v4, error)) {
         bool mounted = start_session(&control, target, error) &&
                        walk_to_export(&control, target->export, error);

@@ -1,9 +1,10 @@
-#include "replay/load/filters.h"
+#include "replay/schedule/filters.h"
 
 typedef struct Timing {
     Filter filter;
     const Plan *plan;
     Nanos max_gap; /* 0 for a loop, whose rounds have been through this already */
+    double speed;
     Nanos delay;
     Nanos previous; /* in the load's own time */
     Nanos left_out; /* the warm-up, and what gaps were shortened by */
@@ -28,15 +29,20 @@ static Next next(Source *source, Record *record, Error *error)
     if (timing->max_gap > 0 && time - timing->previous > timing->max_gap)
         timing->left_out += time - timing->previous - timing->max_gap;
     timing->previous = time;
-    double scaled = (double)(time - timing->left_out) / (plan->speed > 0 ? plan->speed : 1);
+    double scaled = (double)(time - timing->left_out) / timing->speed;
     record->time = (Nanos)MIN(scaled + (double)timing->delay, (double)NEVER);
     return NEXT_ITEM;
 }
 
-Source *filter_timing(Source *source, const Plan *plan, Nanos delay)
+Source *filter_timing(Source *source, const Plan *plan, const Stream *stream)
 {
+    double speed = (plan->speed > 0 ? plan->speed : 1) *
+                   (plan->load_speeds ? plan->load_speeds[stream->load_index] : 1);
     Timing *timing = NEW(Timing);
-    *timing =
-        (Timing){{{next, filter_close}, source}, plan, plan->rounds ? 0 : plan->max_gap, delay};
+    *timing = (Timing){{{next, filter_close}, source},
+                       plan,
+                       plan->rounds ? 0 : plan->max_gap,
+                       speed,
+                       mixer_stagger(stream, plan)};
     return &timing->filter.source;
 }

@@ -1,6 +1,6 @@
 /* If B was answered before A was sent, a record that waits for A need not name B. What is left to
  * name is about as many records as the capture had in flight. */
-#include "replay/load/filters.h"
+#include "replay/schedule/filters.h"
 
 enum { RECENT_LIMIT = 1024 };
 

@@ -1,0 +1,185 @@
+/* Opening the NFS back end, and all that it does between plays. */
+#include <sys/epoll.h>
+#include <sys/eventfd.h>
+#include <sys/resource.h>
+#include <unistd.h>
+
+#include "base/random.h"
+#include "replay/backend/nfs/client.h"
+
+static void wake(Backend *backend)
+{
+    eventfd_write(nfs_client_of(backend)->wake, 1);
+}
+
+static Nanos now(Backend *backend)
+{
+    return nfs_client_of(backend)->now = clock_now();
+}
+
+static void cancel(Backend *backend)
+{
+    NfsClient *client = nfs_client_of(backend);
+    TASK_EACH(task, client)
+        if (task->state > TASK_ENDED)
+            task_end(client, task, ENDED_UNANSWERED, client->now);
+}
+
+static void stamp(Sender *sender, uint32_t xid, Nanos time)
+{
+    const NfsClient *client = CONTAINER_OF(sender, NfsClient, connections.sender);
+    const RpcTask *task = task_find(client, xid);
+    if (task) {
+        task->request->sent = time;
+        task->request->alone = client->under_way <= 2;
+    }
+}
+
+static void allow_descriptors(uint32_t sockets)
+{
+    enum { OTHER_DESCRIPTORS = 256 };
+    struct rlimit files;
+    if (getrlimit(RLIMIT_NOFILE, &files) != 0 || files.rlim_cur >= sockets + OTHER_DESCRIPTORS)
+        return;
+    files.rlim_cur = MIN(files.rlim_max, sockets + OTHER_DESCRIPTORS);
+    setrlimit(RLIMIT_NOFILE, &files);
+}
+
+
+static bool connect_port(NfsClient *client, Port *port, const Endpoint *endpoint, uint32_t wanted, Error *error)
+{
+    while (port->count < wanted)
+        if (!connections_add(&client->connections, port, endpoint, client->options.timeout))
+            return error_system(error, "cannot open connection %u to %s", client->connections.count,
+                                client->target.host);
+    client->backend.status.connections = client->connections.nfs.count;
+    return true;
+}
+
+static bool connect_clients(Backend *backend, const ClientSet *set, Error *error)
+{
+    NfsClient *client = nfs_client_of(backend);
+    Protocol *protocol = client->protocol;
+    Connections *all = &client->connections;
+    uint32_t clients = MAX(set->count, 1);
+    uint32_t nconnect = client->target.nconnect;
+    uint32_t wanted = nconnect ? nconnect : MIN(clients, client->options.connections);
+    all->lanes = set->lanes;
+    all->clients_each = MAX(all->clients_each, (clients + wanted - 1) / wanted);
+    if (!nconnect)
+        wanted = (clients + all->clients_each - 1) / all->clients_each;
+    allow_descriptors(2 * MAX(wanted, NCONNECT_LIMIT));
+    if (protocol->find_services)
+        protocol->find_services(protocol, set->uses);
+    return connect_port(client, &all->nfs, &client->nfs, wanted, error) &&
+           connect_port(client, &all->nlm, &protocol->nlm,
+                        protocol->offers[SERVICE_NLM] ? MIN(wanted, clients) : 0, error);
+}
+
+static void begin_play(Backend *backend)
+{
+    NfsClient *client = nfs_client_of(backend);
+    client->protocol->events = backend->owner.events;
+    if (client->connections.sender.outstanding > 0)
+        sender_start(&client->connections.sender);
+}
+
+static ThreadCpu end_play(Backend *backend, bool reachable)
+{
+    NfsClient *client = nfs_client_of(backend);
+    const ThreadCpu used = sender_stop(&client->connections.sender);
+    client->protocol->events = backend->owner.events;
+    if (client->protocol->rest && reachable)
+        client->protocol->rest(client->protocol);
+    return used;
+}
+
+static Backend *fork_backend(const Backend *backend, uint32_t index, uint32_t count, Error *error)
+{
+    Target target = nfs_client_of(backend)->target;
+    NfsOptions options = nfs_client_of(backend)->options;
+    options.depth = backend_share(options.depth, index, count);
+    options.connections = backend_share(options.connections, index, count);
+    target.nconnect = target.nconnect ? backend_share(target.nconnect, index, count) : 0;
+    return nfs_backend_open(&target, &options, error);
+}
+
+static void close_backend(Backend *backend, bool reachable)
+{
+    NfsClient *client = nfs_client_of(backend);
+    connections_free(&client->connections);
+    client->protocol->close(client->protocol, reachable);
+    close(client->connections.poller);
+    close(client->wake);
+    sparse_free(&client->without_slot);
+    if (client->stop_server)
+ client->stop_server(client->server);
+ free(client->tasks);
+ free(client);
+}
+
+static Traits traits_of(const Target *target, Version version)
+{
+    bool is_v4 = version != VERSION_3;
+    return (Traits){version,
+                    target->udp ? UDP_TRANSFER_LIMIT : TRANSFER_LIMIT,
+                    target->udp ? 1 : target->nconnect,
+                    .joins_chains = is_v4,
+                    .sets_clients_up = is_v4,
+                    .has_lock_manager = !is_v4,
+                    .hides_owners = is_v4};
+}
+
+static void make_tasks(NfsClient *client, uint32_t count)
+{
+    uint32_t first_xid = (uint32_t)random_unique();
+    client->tasks = memory_alloc(count, sizeof(RpcTask));
+    client->task_count = count;
+    for (client->xid_step = 1; client->xid_step < count;)
+        client->xid_step *= 2;
+    for (uint32_t i = 0; i < count; i++)
+        client->tasks[i].xid = first_xid * client->xid_step + i;
+    client->without_slot = SPARSE_OF(TaskList);
+}
+
+static bool open_poller(NfsClient *client, Error *error)
+{
+    Connections *all = &client->connections;
+    all->poller = epoll_create1(EPOLL_CLOEXEC);
+    client->wake = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
+    sender_init(&all->sender, client->options.payload, client->wake);
+    all->sender.stamp = stamp;
+    return epoll_ctl(all->poller, EPOLL_CTL_ADD, client->wake, &(struct epoll_event){.events = EPOLLIN}) == 0 ||
+           error_system(error, "cannot start the engine");
+}
+
+Backend *nfs_backend_open(const Target *target, const NfsOptions *options, Error *error)
+{
+    uint32_t tasks = backend_request_limit(options->depth, target->version != VERSION_3) + UPKEEP_REQUESTS;
+    Protocol *protocol = protocol_open(target, tasks, options->timeout, error);
+    if (!protocol)
+        return NULL;
+    NfsClient *client = NEW(NfsClient);
+    client->backend = (Backend){task_submit, tasks_flush, replies_reap, wake, now, cancel,
+                                connect_clients, begin_play, end_play, fork_backend, close_backend,
+                                traits_of(target, protocol->version), client->target.host, client->name.text, {protocol->mounted.root, protocol->mounted.root_size},
+                                target->has_identity ? &client->target.identity : NULL, .status.slots = protocol->slots};
+ client->name = target_name(target);
+    client->target = *target;
+    client->options = *options;
+    client->protocol = protocol;
+    client->nfs = target_endpoint(target, &protocol->mounted.address);
+    make_tasks(client, tasks);
+    if (open_poller(client, error) && connect_clients(&client->backend, &(ClientSet){1}, error))
+        return &client->backend;
+    close_backend(&client->backend, false);
+    return NULL;
+}
+
+void nfs_backend_own_server(Backend *backend, void (*stop)(void *server), void *server)
+{
+    nfs_client_of(backend)->stop_server = stop;
+    nfs_client_of(backend)->server = server;
+    backend->traits.is_built_in = true;
+    backend->traits.most_engines = 1;
+}

@@ -1,0 +1,236 @@
+/* Waits for replies, and matches them with their tasks. */
+#include <errno.h>
+#include <poll.h>
+#include <sys/epoll.h>
+#include <sys/eventfd.h>
+
+#include "replay/backend/nfs/client.h"
+
+enum { MALFORMED_TRIES = 3 };
+
+/* Waking takes about this long, so the thread wakes early for a deadline, and polls until then. */
+#define WAKE_UP_LEAD (25 * MICROSECOND)
+
+static Error *fail(NfsClient *client)
+{
+    client->backend.status.failed = true;
+    client->backend.status.error = (Error){0};
+    return &client->backend.status.error;
+}
+
+static Decoded take_rejection(NfsClient *client, Request *request, const RpcReply *header)
+{
+    Protocol *protocol = client->protocol;
+    NfsService service = protocol_service(protocol, request->record.op);
+    if (service == SERVICE_NLM && header->outcome <= RPC_NO_PROCEDURE) {
+        protocol->offers[service] = false;
+        return DECODED_AGAIN;
+    }
+    if (header->outcome == RPC_AUTH_REFUSED && request->record.who == &client->backend.owner.can->identity) {
+        Error *error = fail(client);
+        error_set(error, "%s refuses our calls: %s", client->target.host, rpc_outcome_text(header));
+        error_hint(error,
+                   "The export may want a reserved source port, or Kerberos. Run as root, or "
+                   "export it with \"insecure\" and sec=sys.");
+    } else if (service == SERVICE_NFS &&
+               (header->outcome == RPC_NO_PROGRAM || header->outcome == RPC_WRONG_VERSION)) {
+        error_set(fail(client), "%s does not serve NFS version %d here: %s",
+                  client->target.host, protocol->version / 10, rpc_outcome_text(header));
+    }
+    reply_clear(&request->reply);
+    /* No standard has NFSACL, and Ganesha cannot decode a SETACL as Linux sends it. */
+    bool lacks = header->outcome == RPC_NO_PROCEDURE || service == SERVICE_NFSACL;
+    request->reply.status = header->outcome == RPC_AUTH_REFUSED ? NFSERR_ACCES
+                                 : lacks                             ? NFSERR_NOTSUPP
+                                                                     : NFSERR_SERVERFAULT;
+    return DECODED_DONE;
+}
+
+static void end_as(NfsClient *client, RpcTask *task, Status status, Nanos now)
+{
+    reply_clear(&task->request->reply);
+    task->request->reply.status = status;
+    task_end(client, task, ENDED_WITH_REPLY, now);
+}
+
+static bool wrote_nothing(const Request *request)
+{
+    return request->record.op == OP_WRITE && request->reply.status == NFS_OK &&
+           request->reply.count == 0 && request->record.length > 0;
+}
+
+
+static void take_decoded(NfsClient *client, RpcTask *task, Decoded decoded, Nanos now)
+{
+    if (decoded == DECODED_AGAIN || decoded == DECODED_GRACE)
+        task->began = now;
+    bool overdue = now - task->began > client->options.timeout;
+    if (decoded == DECODED_DONE && wrote_nothing(task->request) && !overdue) {
+        client->backend.owner.adaptations[ADAPT_EMPTY_WRITES]++;
+        retransmit_pause(client, task, now);
+    } else if (decoded == DECODED_DONE) {
+        task_end(client, task, ENDED_WITH_REPLY, now);
+    } else if (decoded == DECODED_MALFORMED) {
+        count_client_event(client, EVENT_MALFORMED_REPLY);
+        if (++task->tries < MALFORMED_TRIES)
+            task_enqueue(client, task, true);
+        else
+            end_as(client, task, NFSERR_BADXDR, now);
+    } else if (overdue) {
+        end_as(client, task, NFSERR_JUKEBOX, now);
+    } else if (decoded == DECODED_AGAIN) {
+        task_enqueue(client, task, false);
+    } else {
+        count_client_event(client, EVENT_JUKEBOX);
+        retransmit_pause(client, task, now);
+    }
+}
+
+static RpcTask *task_on(const NfsClient *client, const Connection *connection, uint32_t xid)
+{
+    RpcTask *task = task_find(client, xid);
+    return task && task->connection == connection->index ? task : NULL;
+}
+
+static void take_message(NfsClient *client, Connection *connection, Bytes message, Nanos now)
+{
+    XdrIn in = xdr_reader(message);
+    XdrIn start = in;
+    uint32_t xid = xdr_get32(&start);
+    RpcTask *task = task_on(client, connection, xid);
+    connection->heard_at = now;
+    if (connection->replaces_dead && task)
+        keepalive_note_revival(client, connection);
+    if (!task || start.failed) {
+        client->backend.owner.events[EVENT_STRAY_REPLY] += xid != PING_XID;
+        return;
+    }
+    client->backend.status.heard_at = MAX(client->backend.status.heard_at, now);
+    RpcReply header;
+    Decoded decoded = DECODED_MALFORMED;
+    if (transport_open_reply(&connection->transport, task->tag, &in, &header))
+        decoded = header.outcome == RPC_ACCEPTED
+                      ? client->protocol->decode(client->protocol, task->request, &in)
+                      : take_rejection(client, task->request, &header);
+    client->backend.status.slots = client->protocol->slots;
+    task_pass_slot_on(client, task);
+    take_decoded(client, task, decoded, now);
+}
+
+/* Copying is most of what a large READ costs, and only --verify looks at the data. */
+static void pass_over_data(NfsClient *client, Connection *connection)
+{
+    uint32_t xid;
+    const RpcTask *task = transport_peek_long(&connection->transport, &xid) ? task_on(client, connection, xid) : NULL;
+    if (task && task->request->record.op == OP_READ && !task->request->keeps_data && !task->request->chained)
+        transport_pass_over_middle(&connection->transport);
+}
+
+/* Takes in the connection's next message. False if there is none left. */
+static bool take_polled(NfsClient *client, const Polled *polled)
+{
+    Connection *connection = polled->connection;
+    Bytes message;
+    Arrival arrival = transport_take(&connection->transport, &message);
+    if (arrival == ARRIVAL_JOINED)
+        count_client_event(client, EVENT_FRAGMENTED_REPLY);
+    if (arrival == ARRIVAL_WHOLE || arrival == ARRIVAL_JOINED) {
+        take_message(client, connection, message, polled->time);
+        return true;
+    }
+    if (arrival == ARRIVAL_GARBAGE)
+        count_client_event(client, EVENT_MALFORMED_REPLY);
+    int failure = arrival == ARRIVAL_GARBAGE ? EPROTO : polled->failure;
+    pass_over_data(client, connection);
+    if (failure)
+        retransmit_connection_lost(client, connection, failure, polled->time);
+    else if (polled->writable && !connection->unflushed)
+        connection_flush(connection);
+    return false;
+}
+
+/* epoll_wait counts whole milliseconds. */
+static int await_events(int poller, struct epoll_event *events, Nanos wait, bool exactly)
+{
+    struct timespec span = clock_timespec(wait);
+    if (exactly && wait > 0 && ppoll(&(struct pollfd){poller, POLLIN}, 1, &span, NULL) <= 0)
+        return 0;
+    return epoll_wait(poller, events, POLLED_LIMIT,
+                      exactly ? 0 : (int)((wait + MILLISECOND - 1) / MILLISECOND));
+}
+
+
+static void read_connection(NfsClient *client, Connection *connection, uint32_t events)
+{
+    bool works = true;
+    if (connection->state == CONNECTION_STARTING)
+        works = connection_go_on_starting(connection);
+    else if (events & ~(uint32_t)EPOLLOUT) /* a refused datagram is one more lost one */
+        works = transport_fill(&connection->transport) || connection->endpoint->udp;
+    int failure = works ? 0 : errno;
+    client->now = clock_now();
+    client->polled[client->polled_count++] = (Polled){connection, events & EPOLLOUT, failure, client->now};
+}
+
+/* Only a connection that was just read can hold bytes which its socket does not show. */
+static void read_pending(NfsClient *client)
+{
+    size_t count = client->polled_count;
+    client->polled_count = client->polled_taken = 0;
+    for (size_t i = 0; i < count; i++)
+        if (transport_is_pending(&client->polled[i].connection->transport))
+            read_connection(client, client->polled[i].connection, EPOLLIN);
+}
+
+/* Reads all before any is decoded, so that replies are timed when they come. Returns whether
+ * anything happened. */
+static bool poll_connections(NfsClient *client, Nanos wait, bool exactly)
+{
+    struct epoll_event events[POLLED_LIMIT];
+    int count = await_events(client->connections.poller, events, wait, exactly);
+    for (int i = 0; i < count; i++) {
+        if (events[i].data.ptr)
+            read_connection(client, events[i].data.ptr, events[i].events);
+        else
+            eventfd_read(client->wake, &(eventfd_t){0});
+    }
+    if (client->polled_count == 0)
+        client->now = clock_now();
+    return count > 0;
+}
+
+static void await_replies(NfsClient *client, Nanos deadline)
+{
+    read_pending(client);
+    if (client->polled_count > 0)
+        return;
+    Nanos now = clock_now();
+    Nanos early = deadline - WAKE_UP_LEAD;
+    bool is_busy = client->ended.first || client->can_write || deadline <= now;
+    Nanos wait = is_busy ? 0 : MAX(MIN(early, client->next_check) - now, 0);
+    bool heard = poll_connections(client, wait, early < client->next_check);
+    if (is_busy || early > now)
+        return;
+    while (!heard && client->now < deadline)
+        heard = poll_connections(client, 0, false);
+    client->backend.status.spun += MIN(client->now, deadline) - now;
+}
+
+size_t replies_reap(Backend *backend, Request **ended, size_t most, Nanos deadline)
+{
+    NfsClient *client = nfs_client_of(backend);
+    if (deadline != AT_HAND && client->polled_taken == client->polled_count) {
+        await_replies(client, deadline);
+        sender_collect(&client->connections.sender, false);
+    }
+    /* No more are decoded than are given back, since the next poll overwrites their bytes. */
+    while (client->ended_count < most && client->polled_taken < client->polled_count)
+        client->polled_taken += !take_polled(client, &client->polled[client->polled_taken]);
+    size_t count = 0;
+    for (RpcTask *task; count < most && (task = client->ended.first); client->ended.first = task->next) {
+        task->state = TASK_IDLE;
+        ended[count++] = task->request;
+    }
+    client->ended_count -= count;
+    return count;
+}

@@ -1,0 +1,7 @@
+/* What the channels that lie directly on a socket share. */
+#pragma once
+
+#include "rpc/channel.h"
+
+/* A channel with all but `write` and `read`, whose socket is connecting. NULL with errno. */
+Channel *socket_channel_open(const ServerAddress *address, bool udp);
