@@ -78,12 +78,12 @@ void changes_see(TreeChanges *changes, const Record *record)
     }
 }
 
-Difference changes_difference(const TreeChanges *changes, const Entry *entry)
+TreeDifference changes_difference(const TreeChanges *changes, const Entry *entry)
 {
     const ObjectChange *change = table_find(&changes->objects, KEY_OF(entry->object));
     if (!change)
-        return (Difference){0};
-    return (Difference){
+        return (TreeDifference){0};
+    return (TreeDifference){
         .has_other_access = change->access,
         .was_cut = change->least_size<entry->size, .has_grown = change->most_size> entry->size,
         .written_from = change->written_from,

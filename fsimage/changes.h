@@ -36,5 +36,5 @@ TreeChanges changes_new(void);
 /* Takes each record of the trace, in order. */
 void changes_see(TreeChanges *changes, const Record *record);
 /* What has become of an entry's object, if that is still there. */
-Difference changes_difference(const TreeChanges *changes, const Entry *entry);
+TreeDifference changes_difference(const TreeChanges *changes, const Entry *entry);
 void changes_free(TreeChanges *changes);

@@ -31,7 +31,7 @@ static Settings access_of(const Entry *entry)
 
 /* A file is cut and not removed, so that its other names stay. That also gives it back its holes.
  */
-static Reconciling begin_in_place(const Entry *entry, Difference difference)
+static Reconciling begin_in_place(const Entry *entry, TreeDifference difference)
 {
     bool is_file = entry->type == TYPE_FILE;
     uint64_t written_to = is_file ? MIN(difference.written_to, entry->size) : 0;
@@ -50,11 +50,11 @@ static Reconciling begin_in_place(const Entry *entry, Difference difference)
         set.which != 0, {.op = OP_SETATTR, .object = entry->object, .set = set}, making};
 }
 
-Reconciling reconcile_begin(const Entry *entry, Difference difference)
+Reconciling reconcile_begin(const Entry *entry, TreeDifference difference)
 {
     if (difference.is_missing)
         return begin_anew(entry, difference.in_the_way);
-    return begin_in_place(entry, entry->is_link ? (Difference){0} : difference);
+    return begin_in_place(entry, entry->is_link ? (TreeDifference){0} : difference);
 }
 
 bool reconcile_step(Reconciling *reconciling, Record *record)
@@ -98,10 +98,10 @@ Source *reconcile_open(EntrySource *map, DifferenceOf *difference_of, const void
     return &own->source;
 }
 
-static Difference all_missing(const void *context, const Entry *entry)
+static TreeDifference all_missing(const void *context, const Entry *entry)
 {
     (void)context, (void)entry;
-    return (Difference){.is_missing = true};
+    return (TreeDifference){.is_missing = true};
 }
 
 Source *builder_open(EntrySource *map)

@@ -175,7 +175,7 @@ static void clear_names(UndoPlanner *planner, FinalNames *added)
     }
 }
 
-static void reconcile(UndoPlanner *planner, const Entry *entry, Difference difference)
+static void reconcile(UndoPlanner *planner, const Entry *entry, TreeDifference difference)
 {
     Reconciling reconciling = reconcile_begin(entry, difference);
     for (Record record; reconcile_step(&reconciling, &record);)
@@ -187,7 +187,7 @@ static void undo_entry(UndoPlanner *planner, Entry entry)
 {
     Fate *fate = fate_of(planner, entry.object);
     bool survives = fate->whereabouts != GONE;
-    Difference difference = changes_difference(planner->changes, &entry);
+    TreeDifference difference = changes_difference(planner->changes, &entry);
     difference.written_to = 0;
     if (survives)
         reconcile(planner, &entry, difference);
@@ -197,7 +197,7 @@ static void undo_entry(UndoPlanner *planner, Entry entry)
     if (fate->whereabouts == PARKED)
         move(planner, &entry, false);
     else
-        reconcile(planner, &entry, (Difference){.is_missing = true});
+        reconcile(planner, &entry, (TreeDifference){.is_missing = true});
     fate->whereabouts = IN_PLACE;
 }
 

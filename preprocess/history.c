@@ -166,19 +166,28 @@ void history_use_state(History *history, StateFile *state)
     history->state = state;
 }
 
+static void checkpoint_host(Checkpoint *checkpoint, void *thing)
+{
+    Host *host = thing;
+    checkpoint_octets(checkpoint, host->text, sizeof host->text);
+}
+
 void history_checkpoint(History *history, Checkpoint *checkpoint)
 {
     flush(history);
-    CHECKPOINT(checkpoint, history->summary->tallies);
-    CHECKPOINT(checkpoint, history->settled);
-    CHECKPOINT(checkpoint, history->calls);
-    CHECKPOINT_ARRAY(checkpoint, &history->summary->clients);
-    CHECKPOINT_ARRAY(checkpoint, &history->summary->servers);
-    CHECKPOINT_ARRAY(checkpoint, &history->callers);
-    CHECKPOINT_ARRAY(checkpoint, &history->client_of_caller);
-    CHECKPOINT_ARRAY(checkpoint, &history->server_is_used);
-    checkpoint_table(checkpoint, &history->servers);
-    checkpoint_table(checkpoint, &history->caller_numbers);
+    checkpoint_begin(checkpoint);
+    for (size_t i = 0; i < TALLY_COUNT; i++)
+        CHECKPOINT(checkpoint, 8, history->summary->tallies[i]);
+    checkpoint_end(checkpoint);
+    CHECKPOINT(checkpoint, 8, history->settled);
+    CHECKPOINT(checkpoint, 8, history->calls);
+    CHECKPOINT_ARRAY(checkpoint, &history->summary->clients, checkpoint_host);
+    CHECKPOINT_ARRAY(checkpoint, &history->summary->servers, checkpoint_host);
+    CHECKPOINT_ARRAY(checkpoint, &history->callers, checkpoint_host);
+    CHECKPOINT_ARRAY(checkpoint, &history->client_of_caller, checkpoint_uint32);
+    CHECKPOINT_ARRAY(checkpoint, &history->server_is_used, checkpoint_uint32);
+    checkpoint_table(checkpoint, &history->servers, NULL, 0, checkpoint_uint32);
+    checkpoint_table(checkpoint, &history->caller_numbers, NULL, 0, checkpoint_uint32);
 }
 
 void history_mount(History *history, uint32_t server, Bytes path, Bytes handle)

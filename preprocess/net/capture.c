@@ -113,7 +113,25 @@ void capture_add(Capture *capture, const Frame *frame)
 void capture_checkpoint(void *context, Checkpoint *checkpoint)
 {
     Capture *capture = context;
-    CHECKPOINT_MEMBERS(checkpoint, capture->expired_at, capture->echoes);
+    CaptureFacts *facts = &capture->facts;
+    checkpoint_begin(checkpoint);
+    CHECKPOINT(checkpoint, 8, capture->expired_at);
+    CHECKPOINT(checkpoint, 8, facts->calls);
+    CHECKPOINT(checkpoint, 8, facts->snap_length);
+    CHECKPOINT(checkpoint, 8, facts->shortfall);
+    CHECKPOINT(checkpoint, 1, facts->saw_rdma);
+    checkpoint_gap(checkpoint, 8, 0);
+    for (size_t i = 0; i < UNOPENED_KINDS; i++) {
+        CHECKPOINT_UPTO(checkpoint, 4, facts->unopened.kinds[i].field, TALLY_COUNT - 1);
+        CHECKPOINT(checkpoint, 4, facts->unopened.kinds[i].value);
+    }
+    for (size_t i = 0; i < UNOPENED_KINDS; i++)
+        CHECKPOINT(checkpoint, 8, facts->unopened.counts[i]);
+    for (size_t i = 0; i < ECHO_SLOTS; i++) {
+        CHECKPOINT(checkpoint, 8, capture->echoes[i].hash);
+        CHECKPOINT(checkpoint, 8, capture->echoes[i].time);
+    }
+    checkpoint_end(checkpoint);
     messages_checkpoint(capture->messages, checkpoint);
     tcp_table_checkpoint(capture->connections, checkpoint);
     fragments_checkpoint(capture->fragments, checkpoint);

@@ -165,15 +165,23 @@ void tcp_table_expire(TcpTable *connections, Nanos now)
     }
 }
 
+static TcpConnection *checkpoint_which(TcpTable *connections, TcpConnection *connection,
+                                       Checkpoint *checkpoint)
+{
+    Flow flow = connection ? *flow_of(connection, 0) : (Flow){0};
+    checkpoint_begin(checkpoint);
+    flow_checkpoint(&flow, checkpoint);
+    checkpoint_end(checkpoint);
+    return connection_for(connections, &flow);
+}
+
 void tcp_table_checkpoint(TcpTable *connections, Checkpoint *checkpoint)
 {
     TcpConnection *connection = connections->by_age;
     for (size_t left = checkpoint_count(checkpoint, table_count(&connections->table)); left > 0;
          left--) {
-        Flow flow = connection ? *flow_of(connection, 0) : (Flow){0};
-        CHECKPOINT(checkpoint, flow);
-        connection = connection_for(connections, &flow);
-        CHECKPOINT(checkpoint, connection->packets);
+        connection = checkpoint_which(connections, connection, checkpoint);
+        CHECKPOINT(checkpoint, 8, connection->packets);
         reassembly_checkpoint(&connection->sides[0], checkpoint);
         reassembly_checkpoint(&connection->sides[1], checkpoint);
         connection = connection->next;
@@ -182,9 +190,7 @@ void tcp_table_checkpoint(TcpTable *connections, Checkpoint *checkpoint)
     DL_COUNT2(connections->waiting, connection, waiting, next_waiting);
     connection = connections->waiting;
     for (size_t left = checkpoint_count(checkpoint, waiting); left > 0; left--) {
-        Flow flow = connection ? *flow_of(connection, 0) : (Flow){0};
-        CHECKPOINT(checkpoint, flow);
-        connection = connection_for(connections, &flow);
+        connection = checkpoint_which(connections, connection, checkpoint);
         if (!connection->prev_waiting)
             DL_APPEND2(connections->waiting, connection, prev_waiting, next_waiting);
         connection = connection->next_waiting;

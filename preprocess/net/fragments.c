@@ -180,18 +180,49 @@ void fragments_answered(Fragments *fragments, const Packet *reply)
     }
 }
 
+static void checkpoint_datagram(Checkpoint *checkpoint, Datagram *datagram)
+{
+    Packet *packet = &datagram->packet;
+    checkpoint_begin(checkpoint);
+    CHECKPOINT(checkpoint, 8, packet->time);
+    flow_checkpoint(&packet->flow, checkpoint);
+    CHECKPOINT(checkpoint, 1, packet->protocol);
+    CHECKPOINT(checkpoint, 1, packet->hops_left);
+    checkpoint_gap(checkpoint, 8, 48);
+    CHECKPOINT(checkpoint, 4, packet->fragment.id);
+    CHECKPOINT(checkpoint, 4, packet->fragment.offset);
+    CHECKPOINT(checkpoint, 1, packet->fragment.more);
+    checkpoint_gap(checkpoint, 4, 12);
+    CHECKPOINT(checkpoint, 8, datagram->first_seen);
+    CHECKPOINT(checkpoint, 1, datagram->handed_over);
+    CHECKPOINT_UPTO(checkpoint, 4, datagram->size, DATAGRAM_SIZE_LIMIT);
+    CHECKPOINT_UPTO(checkpoint, 8, datagram->piece_count, FRAGMENT_LIMIT);
+    for (size_t i = 0; i < FRAGMENT_LIMIT; i++) {
+        CHECKPOINT(checkpoint, 4, datagram->pieces[i].start);
+        CHECKPOINT(checkpoint, 4, datagram->pieces[i].captured_end);
+        CHECKPOINT(checkpoint, 4, datagram->pieces[i].end);
+    }
+    checkpoint_end(checkpoint);
+}
+
 void fragments_checkpoint(Fragments *fragments, Checkpoint *checkpoint)
 {
-    CHECKPOINT_MEMBERS(checkpoint, fragments->oldest, fragments->ids);
+    checkpoint_begin(checkpoint);
+    CHECKPOINT(checkpoint, 8, fragments->oldest);
+    CHECKPOINT_UPTO(checkpoint, 8, fragments->next, fragments->oldest + DATAGRAM_LIMIT);
+    CHECKPOINT(checkpoint, 8, fragments->unfinished);
+    for (size_t i = 0; i < DATAGRAM_LIMIT; i++)
+        CHECKPOINT(checkpoint, 4, fragments->ids[i]);
+    checkpoint_end(checkpoint);
     for (size_t i = fragments->oldest; i < fragments->next; i++) {
         Datagram *datagram = &fragments->ring[i % DATAGRAM_LIMIT];
         datagram->packet.payload = (Excerpt){0}; /* the pieces say where it lies */
-        CHECKPOINT_MEMBERS(checkpoint, datagram->packet, datagram->pieces);
+        checkpoint_datagram(checkpoint, datagram);
         if (!datagram->bytes)
             datagram->bytes = memory_resize(NULL, DATAGRAM_SIZE_LIMIT, 1);
         const Piece *end = datagram->pieces + (datagram->handed_over ? 0 : datagram->piece_count);
         for (const Piece *piece = datagram->pieces; piece < end; piece++)
-            checkpoint_memory(checkpoint, datagram->bytes + piece->start,
+            checkpoint_octets(checkpoint, datagram->bytes + piece->start,
                               piece->captured_end - piece->start);
     }
 }

@@ -5,6 +5,7 @@
 #include "base/clock.h"
 #include "nfs/excerpt.h"
 #include "preprocess/net/unopened.h"
+#include "preprocess/state/checkpoint.h"
 
 /* An IPv4 address takes its mapped form, ::ffff:a.b.c.d. */
 typedef struct Address {
@@ -60,4 +61,12 @@ PacketKind packet_decode_datagram(Packet *packet);
 static inline Flow flow_reversed(const Flow *flow)
 {
     return (Flow){flow->to, flow->from, flow->to_port, flow->from_port};
+}
+
+static inline void flow_checkpoint(Flow *flow, Checkpoint *checkpoint)
+{
+    checkpoint_octets(checkpoint, flow->from.bytes, sizeof flow->from.bytes);
+    checkpoint_octets(checkpoint, flow->to.bytes, sizeof flow->to.bytes);
+    CHECKPOINT(checkpoint, 2, flow->from_port);
+    CHECKPOINT(checkpoint, 2, flow->to_port);
 }

@@ -259,12 +259,35 @@ void reassembly_checkpoint(Reassembly *stream, Checkpoint *checkpoint)
     for (size_t left = checkpoint_count(checkpoint, stream->held_count); left > 0; left--) {
         Held held = next ? *next : (Held){0};
         next = held.next;
-        CHECKPOINT_MEMBERS(checkpoint, held.start, held.time);
+        checkpoint_begin(checkpoint);
+        CHECKPOINT(checkpoint, 4, held.start);
+        CHECKPOINT(checkpoint, 8, held.time);
+        checkpoint_end(checkpoint);
         checkpoint_excerpt(checkpoint, &held.payload);
         if (checkpoint->loading)
             hold(stream, held.start, &held.payload, held.time);
     }
     framer_checkpoint(&stream->framer, checkpoint);
-    CHECKPOINT_MEMBERS(checkpoint, stream->started, stream->acked);
-    CHECKPOINT_MEMBERS(checkpoint, stream->held_since, stream->repeats);
+    checkpoint_begin(checkpoint);
+    CHECKPOINT(checkpoint, 1, stream->started);
+    CHECKPOINT(checkpoint, 1, stream->closed);
+    CHECKPOINT(checkpoint, 1, stream->has_syn);
+    CHECKPOINT(checkpoint, 1, stream->has_ack);
+    CHECKPOINT(checkpoint, 4, stream->syn);
+    CHECKPOINT(checkpoint, 4, stream->next);
+    CHECKPOINT(checkpoint, 4, stream->acked);
+    checkpoint_end(checkpoint);
+    checkpoint_begin(checkpoint);
+    CHECKPOINT(checkpoint, 8, stream->held_since);
+    for (size_t i = 0; i < REMEMBERED_HOLES; i++) {
+        CHECKPOINT(checkpoint, 4, stream->holes[i].start);
+        CHECKPOINT(checkpoint, 4, stream->holes[i].end);
+        CHECKPOINT(checkpoint, 1, stream->holes[i].counted);
+        CHECKPOINT(checkpoint, 1, stream->holes[i].hides_messages);
+    }
+    CHECKPOINT(checkpoint, 8, stream->hole_count);
+    CHECKPOINT(checkpoint, 8, stream->gaps);
+    CHECKPOINT(checkpoint, 8, stream->gap_bytes);
+    CHECKPOINT(checkpoint, 8, stream->repeats);
+    checkpoint_end(checkpoint);
 }

@@ -7,13 +7,29 @@
 /* Files that rotate side by side end a little apart. More would pass for a clock being set. */
 #define OVERLAP_ALLOWED (5 * SECOND)
 
+static void checkpoint_identity(Checkpoint *checkpoint, void *thing)
+{
+    uint64_t *identity = thing;
+    CHECKPOINT(checkpoint, 8, *identity);
+}
+
+static void checkpoint_bookmark(Checkpoint *checkpoint, void *thing)
+{
+    Bookmark *bookmark = thing;
+    CHECKPOINT(checkpoint, 8, bookmark->taken);
+    CHECKPOINT(checkpoint, 8, bookmark->last_taken);
+    CHECKPOINT(checkpoint, 1, bookmark->was_cut);
+    checkpoint_gap(checkpoint, 1, 1);
+}
+
 static void checkpoint_own(Resume *resume, Checkpoint *checkpoint)
 {
-    CHECKPOINT(checkpoint, resume->settings);
-    CHECKPOINT(checkpoint, resume->is_text);
-    CHECKPOINT(checkpoint, resume->latest_start);
-    CHECKPOINT(checkpoint, resume->latest_frame);
-    checkpoint_table(checkpoint, &resume->bookmarks);
+    CHECKPOINT(checkpoint, 8, resume->settings);
+    CHECKPOINT(checkpoint, 1, resume->is_text);
+    CHECKPOINT(checkpoint, 8, resume->latest_start);
+    CHECKPOINT(checkpoint, 8, resume->latest_frame);
+    checkpoint_table(checkpoint, &resume->bookmarks, checkpoint_identity, sizeof(uint64_t),
+                     checkpoint_bookmark);
     history_checkpoint(resume->history, checkpoint);
 }
 
@@ -21,9 +37,8 @@ static bool check_loaded(const Resume *resume, Error *error)
 {
     if (!resume->loading.in.failed)
         return true;
-    error_set(error, "%s: another release of nfsplay saved this state",
-              state_file_name(resume->state));
-    return error_hint(error, "It is left as it is. Write its trace with that release.");
+    error_set(error, "%s: the state's checkpoint cannot be read", state_file_name(resume->state));
+    return error_hint(error, "It is left as it is. A later release may have saved it.");
 }
 
 bool resume_open(Resume *resume, StateFile *state, History *history, uint64_t settings,
@@ -35,10 +50,10 @@ bool resume_open(Resume *resume, StateFile *state, History *history, uint64_t se
     history_use_state(history, state);
     if (saved.size == 0)
         return true;
-    resume->loading = (Checkpoint){.loading = true, .in = {saved.data, saved.data + saved.size}};
+    resume->loading = (Checkpoint){.loading = true,
+                                   .is_format_1 = state_file_format(state) == 1,
+                                   .in = {saved.data, saved.data + saved.size}};
     checkpoint_own(resume, &resume->loading);
-    TABLE_EACH(Bookmark, bookmark, &resume->bookmarks)
-        bookmark->in_this_run = false;
     resume->earliest_allowed = MAX(resume->latest_start, resume->latest_frame - OVERLAP_ALLOWED);
     return check_loaded(resume, error) &&
            (resume->settings == settings ||
@@ -92,6 +107,7 @@ static bool save(Resume *resume, Error *error)
     bool saved = state_file_commit(resume->state,
                                    (Bytes){checkpoint.saved.items, checkpoint.saved.count}, error);
     ARRAY_FREE(&checkpoint.saved);
+    ARRAY_FREE(&checkpoint.group_out);
     resume->next_save = clock_now() + SAVE_EVERY;
     return saved;
 }

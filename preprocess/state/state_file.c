@@ -1,5 +1,6 @@
 #include "preprocess/state/state_file.h"
 
+#include <endian.h>
 #include <errno.h>
 #include <fcntl.h>
 #include <libgen.h>
@@ -15,17 +16,13 @@
 #define TAG_EXCHANGES "PARC"
 #define TAG_CHECKPOINT "HELD"
 
-/* Raise the version whenever a packed item, or anything that a checkpoint keeps, changes its
- * meaning. */
-enum { STATE_VERSION = 1, CHECKPOINT_PIECE = 1 << 20 };
+/* The header fits a sector, and so is written whole. */
+enum { STATE_FORMAT = 2, CHECKPOINT_PIECE = 1 << 20, HEADER_SIZE = 32, CHECKSUM_AT = 28 };
 
-/* In the host's byte order, like the checkpoint. It fits a sector, and so is written whole. */
 typedef struct StateHeader {
-    char magic[8];
     uint64_t checkpoint_at;
     uint64_t end;
-    uint32_t version;
-    uint32_t checksum;
+    uint32_t format;
 } StateHeader;
 
 struct StateFile {
@@ -42,9 +39,16 @@ bool state_file_recognize(Bytes start)
     return bytes_start_with(start, bytes_of(STATE_MAGIC));
 }
 
-static uint32_t checksum_of(const StateHeader *header)
+static uint8_t *put_little_endian(uint8_t *at, uint64_t value, size_t width)
 {
-    return (uint32_t)crc32(0, (const uint8_t *)header, offsetof(StateHeader, checksum));
+    return mempcpy(at, &(uint64_t){htole64(value)}, width);
+}
+
+static uint64_t get_little_endian(const uint8_t *at, size_t width)
+{
+    uint64_t value = 0;
+    memcpy(&value, at, width);
+    return le64toh(value);
 }
 
 static int descriptor_of(const StateFile *state)
@@ -54,30 +58,37 @@ static int descriptor_of(const StateFile *state)
 
 static bool write_header(StateFile *state, uint64_t checkpoint_at, uint64_t end)
 {
-    state->header = (StateHeader){STATE_MAGIC, checkpoint_at, end, STATE_VERSION};
-    state->header.checksum = checksum_of(&state->header);
-    return pwrite(descriptor_of(state), &state->header, sizeof state->header, 0) ==
-           sizeof state->header;
+    uint8_t bytes[HEADER_SIZE] = STATE_MAGIC;
+    uint8_t *at = put_little_endian(bytes + 8, checkpoint_at, 8);
+    at = put_little_endian(at, end, 8);
+    at = put_little_endian(at, STATE_FORMAT, 4);
+    put_little_endian(at, crc32(0, bytes, CHECKSUM_AT), 4);
+    state->header = (StateHeader){checkpoint_at, end, STATE_FORMAT};
+    return pwrite(descriptor_of(state), bytes, sizeof bytes, 0) == sizeof bytes;
 }
 
 static bool read_header(StateFile *state, Error *error)
 {
-    StateHeader *header = &state->header;
-    ssize_t size = pread(descriptor_of(state), header, sizeof *header, 0);
+    uint8_t bytes[HEADER_SIZE];
+    ssize_t size = pread(descriptor_of(state), bytes, sizeof bytes, 0);
     if (size < 0)
         return error_system(error, "cannot be read");
-    if (!state_file_recognize((Bytes){(const uint8_t *)header, (size_t)size}))
+    if (!state_file_recognize((Bytes){bytes, (size_t)size}))
         return error_set(error, "this is no state that \"nfsplay prepare\" saved");
-    if (size != sizeof *header || header->checksum != checksum_of(header))
+    if (size != sizeof bytes ||
+        get_little_endian(bytes + CHECKSUM_AT, 4) != crc32(0, bytes, CHECKSUM_AT))
         return error_set(error, "the state is damaged in its header");
-    return header->version == STATE_VERSION ||
-           error_set(error, "another release of nfsplay saved this state, or another kind of host");
+    state->header = (StateHeader){get_little_endian(bytes + 8, 8), get_little_endian(bytes + 16, 8),
+                                  (uint32_t)get_little_endian(bytes + 24, 4)};
+    return state->header.format <= STATE_FORMAT ||
+           error_set(error, "the state has format %u, which needs a later release of nfsplay",
+                     state->header.format);
 }
 
 static SectionReader reader_of(const StateFile *state)
 {
     return (SectionReader){
-        .what = "the state", .descriptor = descriptor_of(state), .offset = sizeof(StateHeader)};
+        .what = "the state", .descriptor = descriptor_of(state), .offset = HEADER_SIZE};
 }
 
 static Bytes content_of(const SectionReader *reader)
@@ -117,8 +128,7 @@ static bool open_locked(StateFile *state, bool may_create, Error *error)
     if (flock(descriptor, LOCK_EX | LOCK_NB) != 0 && errno == EWOULDBLOCK)
         return error_set(error, "another \"nfsplay prepare\" is using this state");
     if (state->is_new)
-        return write_header(state, 0, sizeof(StateHeader)) ||
-               error_system(error, "cannot be written");
+        return write_header(state, 0, HEADER_SIZE) || error_system(error, "cannot be written");
     return (read_header(state, error) && check_sections(state, error)) ||
            error_hint(error, "It is left as it is, and no input was read.");
 }
@@ -159,6 +169,11 @@ void state_file_close(StateFile *state)
 const char *state_file_name(const StateFile *state)
 {
     return state->name;
+}
+
+uint32_t state_file_format(const StateFile *state)
+{
+    return state->header.format;
 }
 
 Bytes state_file_checkpoint(const StateFile *state)

@@ -16,6 +16,8 @@ void state_file_close(StateFile *state);
 
 /* Safe to show. */
 const char *state_file_name(const StateFile *state);
+/* Of the checkpoint, until the first commit. */
+uint32_t state_file_format(const StateFile *state);
 /* As it was when the file was opened; empty in a new one. */
 Bytes state_file_checkpoint(const StateFile *state);
 void state_file_add(StateFile *state, Bytes batch);

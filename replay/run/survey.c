@@ -10,9 +10,10 @@
 /* What any part of one trace may have done. All numbers are the trace's own. */
 typedef struct TraceReach {
     TreeChanges changes;
-    Table doomed;  /* objects that are made again */
-    Table strays;  /* names that are to go, by the hash of a folder, or NO_OBJECT for any, and a name */
-    Table touched; /* folders that may hold such names */
+    Table doomed; /* objects that are made again */
+    Table strays; /* names that are to go, by the hash of a folder, or NO_OBJECT for any, and a name
+                   */
+    Table touched;           /* folders that may hold such names */
     ARRAY(ObjectId) folders; /* those of them that stay */
 } TraceReach;
 
@@ -21,7 +22,7 @@ struct Survey {
     bool is_file_set;
     uint32_t name_limit;
     ARRAY(TraceReach) reaches; /* by load; empty unless it is a used image of traces */
-    Table found;               /* of Difference, by object */
+    Table found;               /* of TreeDifference, by object */
     /* Of a used file set: */
     Table names; /* that belong to it, by their hash */
     ARRAY(ObjectId) folders;
@@ -63,13 +64,15 @@ static void doom(TraceReach *reach, ObjectId object)
 static void mark_name(TraceReach *reach, ObjectId folder, Bytes name, bool is_stray)
 {
     uint64_t key = hash_bytes(name, folder);
-    void *mark = is_stray ? table_get(&reach->strays, KEY_OF(key), NULL) : table_find(&reach->strays, KEY_OF(key));
+    void *mark = is_stray ? table_get(&reach->strays, KEY_OF(key), NULL)
+                          : table_find(&reach->strays, KEY_OF(key));
     if (mark && !is_stray)
         table_remove(&reach->strays, mark);
 }
 
 /* The server may hold it under its stand-in. */
-static void mark_names(const Survey *survey, TraceReach *reach, ObjectId folder, Bytes name, bool is_stray)
+static void mark_names(const Survey *survey, TraceReach *reach, ObjectId folder, Bytes name,
+                       bool is_stray)
 {
     mark_name(reach, folder, name, is_stray);
     mark_name(reach, folder, name_stand_in(&(StandIn){0}, name, survey->name_limit), is_stray);
@@ -107,7 +110,8 @@ static bool read_records(const Survey *survey, TraceReach *reach, Load *load, Er
 {
     Source *source = load->open_records(load, 0, error);
     Next next = NEXT_FAILED;
-    for (Record record; source && (next = source->next(source, &record, error)) == NEXT_ITEM && !interrupted();)
+    for (Record record;
+         source && (next = source->next(source, &record, error)) == NEXT_ITEM && !interrupted();)
         if (record_modifies(&record))
             see_record(survey, reach, &record);
     if (source)
@@ -133,20 +137,23 @@ static void spare_if_kept(const Survey *survey, TraceReach *reach, const Entry *
     if (is_doomed(reach, entry->object))
         return;
     mark_names(survey, reach, entry->folder, entry->name, false);
-    if (entry->object == TOP_OBJECT || (entry->type == TYPE_FOLDER && table_find(&reach->touched, KEY_OF(entry->object))))
+    if (entry->object == TOP_OBJECT ||
+        (entry->type == TYPE_FOLDER && table_find(&reach->touched, KEY_OF(entry->object))))
         ARRAY_PUSH(&reach->folders, entry->object);
 }
 
 /* Each pass needs the whole of the one before, since an object may have several names. */
 static bool read_map(const Survey *survey, TraceReach *reach, const Stream *stream, Error *error)
 {
-    static void (*const passes[])(const Survey *, TraceReach *, const Entry *) = {doom_with_folder, mark_if_doomed, spare_if_kept};
+    static void (*const passes[])(const Survey *, TraceReach *, const Entry *) = {
+        doom_with_folder, mark_if_doomed, spare_if_kept};
     Next next = NEXT_END;
     for (size_t pass = 0; pass < COUNT_OF(passes) && next != NEXT_FAILED; pass++) {
         EntrySource *map = image_open_map(stream, error);
         if (!map)
             return false;
-        for (Entry entry; (next = map->next(map, &entry, error)) == NEXT_ITEM && entry.born == FROM_THE_START;)
+        for (Entry entry;
+             (next = map->next(map, &entry, error)) == NEXT_ITEM && entry.born == FROM_THE_START;)
             passes[pass](survey, reach, &entry);
         map->close(map);
     }
@@ -156,12 +163,17 @@ static bool read_map(const Survey *survey, TraceReach *reach, const Stream *stre
 Survey *survey_open(const Streams *streams, bool is_used, uint32_t name_limit, Error *error)
 {
     Survey *survey = NEW(Survey);
-    *survey = (Survey){streams, streams->items->load->kind == LOAD_WORKLOAD, name_limit ? name_limit : USUAL_NAME_LIMIT,
-                       .found = TABLE_OF(Difference), .names = TABLE_OF(bool)};
-    for (uint32_t i = 0; is_used && !survey->is_file_set && i < streams->count && streams->items[i].load_index == i; i++) {
-        ARRAY_PUSH(&survey->reaches, (TraceReach){changes_new(), TABLE_OF(bool), TABLE_OF(bool), TABLE_OF(bool)});
+    *survey = (Survey){streams, streams->items->load->kind == LOAD_WORKLOAD,
+                       name_limit ? name_limit : USUAL_NAME_LIMIT,
+                       .found = TABLE_OF(TreeDifference), .names = TABLE_OF(bool)};
+    for (uint32_t i = 0;
+         is_used && !survey->is_file_set && i < streams->count && streams->items[i].load_index == i;
+         i++) {
+        ARRAY_PUSH(&survey->reaches,
+                   (TraceReach){changes_new(), TABLE_OF(bool), TABLE_OF(bool), TABLE_OF(bool)});
         TraceReach *reach = &survey->reaches.items[i];
-        if (!read_records(survey, reach, streams->items[i].load, error) || !read_map(survey, reach, &streams->items[i], error)) {
+        if (!read_records(survey, reach, streams->items[i].load, error) ||
+            !read_map(survey, reach, &streams->items[i], error)) {
             survey_close(survey);
             return NULL;
         }
@@ -193,7 +205,8 @@ static Next next_kept(EntrySource *source, Entry *entry, Error *error)
 {
     KeptEntries *own = CONTAINER_OF(source, KeptEntries, source);
     Next next;
-    while ((next = own->map->next(own->map, entry, error)) == NEXT_ITEM && entry->born == FROM_THE_START && is_doomed(own->reach, entry->object))
+    while ((next = own->map->next(own->map, entry, error)) == NEXT_ITEM &&
+           entry->born == FROM_THE_START && is_doomed(own->reach, entry->object))
         continue;
     return next;
 }
@@ -230,16 +243,16 @@ Source *survey_open_lookups(const Survey *survey, Error *error)
     return mixer_open(survey->streams, open_lookups, survey, error);
 }
 
-static void note_difference(Survey *survey, ObjectId object, Difference difference)
+static void note_difference(Survey *survey, ObjectId object, TreeDifference difference)
 {
-    *(Difference *)table_get(&survey->found, KEY_OF(object), NULL) = difference;
+    *(TreeDifference *)table_get(&survey->found, KEY_OF(object), NULL) = difference;
 }
 
 static void note_member(Survey *survey, const Record *record, Status status)
 {
     uint64_t name = hash_bytes(record->name, record->object);
     if (status == NFSERR_NOENT)
-        note_difference(survey, record->subject, (Difference){.is_missing = true});
+        note_difference(survey, record->subject, (TreeDifference){.is_missing = true});
     survey->lacks_folder |= status != NFS_OK && record->op == OP_MKDIR;
     if (status == NFS_OK)
         table_get(&survey->names, KEY_OF(name), NULL);
@@ -258,9 +271,10 @@ void survey_compare(Survey *survey, const Record *record, const Reply *reply)
         return;
     bool has_grown = survey->is_file_set && found->size > record->done;
     if (found->type != record_created_type(record))
-        note_difference(survey, record->subject, (Difference){true, found->type});
+        note_difference(survey, record->subject, (TreeDifference){true, found->type});
     else if (found->type == TYPE_FILE && (found->known & HAS_SIZE) && found->size != record->done)
-        note_difference(survey, record->subject, (Difference){.was_cut = !has_grown, .has_grown = has_grown});
+        note_difference(survey, record->subject,
+                        (TreeDifference){.was_cut = !has_grown, .has_grown = has_grown});
 }
 
 size_t survey_differing(const Survey *survey)
@@ -275,7 +289,8 @@ static bool is_stray(const void *context, const ListedBelow *listed)
     const Survey *survey = context;
     if (survey->is_file_set) {
         uint64_t name = hash_bytes(listed->name, listed->top);
-        return !listed->is_deep && synthetic_type_of_name(listed->name) != TYPE_UNKNOWN && !table_find(&survey->names, KEY_OF(name));
+        return !listed->is_deep && synthetic_type_of_name(listed->name) != TYPE_UNKNOWN &&
+               !table_find(&survey->names, KEY_OF(name));
     }
     const Stream *stream = mixer_stream_of(survey->streams, listed->top);
     ObjectId folder = listed->is_deep ? NO_OBJECT : listed->top - stream->object_base;
@@ -289,28 +304,35 @@ bool survey_remove_strays(Survey *survey, Engine *engine, Error *error)
     const Streams *streams = survey->streams;
     if (survey->lacks_folder)
         return error_set(error, "a folder is missing");
-    for (const Stream *stream = streams->items; stream < streams->items + streams->count; stream++) {
+    for (const Stream *stream = streams->items; stream < streams->items + streams->count;
+         stream++) {
         if (survey->is_file_set)
             ARRAY_PUSH(&survey->folders, stream->object_base + TOP_OBJECT);
         else
             ARRAY_EACH(folder, &reach_of(survey, stream)->folders)
                 ARRAY_PUSH(&survey->folders, stream->object_base + *folder);
     }
-    const Removal removal = {survey->folders.items, survey->folders.count, NO_OBJECT, streams->first_unused, is_stray, survey};
+    const Removal removal = {survey->folders.items,
+                             survey->folders.count,
+                             NO_OBJECT,
+                             streams->first_unused,
+                             is_stray,
+                             survey};
     Error complaint;
     return removal_run(engine, &removal, &complaint, error) &&
            (!complaint.what[0] || error_set(error, "%s", complaint.what));
 }
 
-static Difference difference_of(const void *context, const Entry *entry)
+static TreeDifference difference_of(const void *context, const Entry *entry)
 {
     const StreamRepairs *own = context;
     const TraceReach *reach = reach_of(own->survey, own->stream);
     ObjectId object = own->stream->object_base + entry->object;
-    const Difference *found = table_find(&own->survey->found, KEY_OF(object));
+    const TreeDifference *found = table_find(&own->survey->found, KEY_OF(object));
     if (is_doomed(reach, entry->object))
-        return (Difference){.is_missing = true};
-    Difference difference = reach ? changes_difference(&reach->changes, entry) : (Difference){0};
+        return (TreeDifference){.is_missing = true};
+    TreeDifference difference =
+        reach ? changes_difference(&reach->changes, entry) : (TreeDifference){0};
     if (!found)
         return difference;
     difference.is_missing = found->is_missing;
@@ -332,7 +354,8 @@ static Source *open_repairs(const Stream *stream, const void *survey, Error *err
     if (!map)
         return NULL;
     StreamRepairs *own = NEW(StreamRepairs);
-    *own = (StreamRepairs){{{next_repair, filter_close}, reconcile_open(map, difference_of, own)}, survey, stream};
+    *own = (StreamRepairs){
+        {{next_repair, filter_close}, reconcile_open(map, difference_of, own)}, survey, stream};
     return &own->filter.source;
 }
 

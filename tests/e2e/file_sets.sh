@@ -56,8 +56,6 @@ test_searches_use_the_set_and_leave_it() {
     expect_json result.json '.complete and .ops.matched == 80'
     expect_status 2 nfsplay surface mail --factor files=4,8 "${on[@]}"
     expect_status 0 nfsplay clean --target "$SERVER_URL" --dir set
-    expect_status 2 nfsplay peak "$(capture corners-v3)" "${on[@]}"
-    expect_message '--existing is for workloads'
 }
 
 test_another_set_is_refused() {

@@ -47,8 +47,13 @@ test_a_wrong_answer_names_a_record_of_the_trace() {
     expect_json result.json '[.verify.first[].record] | length > 0 and all(. < 600)'
 }
 
-test_a_loop_needs_an_end_and_the_clock() {
+test_a_loop_needs_an_end() {
     expect_status 2 nfsplay replay "$(capture corners-v3)" --loop
     expect_message 'needs a --duration'
-    expect_status 2 nfsplay replay "$(capture corners-v3)" --loop --duration 1s --pace clients
+}
+
+test_a_loop_far_beyond_the_servers_reach_ends() {
+    nfsplay replay "$(capture churn-v3)" --loop --speed 1000000 --duration 1s --json result.json >stdout
+    expect_json result.json '.skips_estimated and .skips.cut_off > 1e8 and (.valid | not)'
+    expect_output 'so estimated'
 }

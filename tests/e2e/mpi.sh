@@ -269,3 +269,9 @@ test_one_rank_runs_the_command_before_the_measurement() {
     done
     expect_failure 'failed with status 7' ranks 2 "${replay[@]}" --copies 2 --before-measure 'exit 7'
 }
+
+test_a_rank_whose_first_calls_wait_for_another_starts() {
+    ganesha
+    ranks 2 replay "$(capture held-v41)" --pace clients --speed max --verify --target "$NFS_URL?version=4.1" --json result.json >stdout
+    expect_json result.json '.valid and .ops.mismatched == 0 and (.hosts | length) == 2'
+}

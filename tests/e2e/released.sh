@@ -78,13 +78,55 @@ test_an_older_image_gets_the_types_and_sizes_that_are_inferred_now() {
     expect_json replay.json '.ops.mismatched == 0 and .verify.wrong_answers == 0 and .fidelity.shortfalls == []'
 }
 
-# Any new key in the description of a search would give it another file, and make it another search.
+test_a_padded_image_and_a_used_file_set_are_taken_up() {
+    ganesha
+    tar -C "$NFS_DIR" --numeric-owner -xpf "$RELEASED/padded-export.tar.xz"
+    local on=(--target "$NFS_URL" --json result.json) sound='.ops.mismatched == 0 and .verify.wrong_answers == 0'
+    nfsplay verify "$(capture spool-v3)" "${on[@]}" >stdout
+    expect_json result.json '.complete and .image.objects > 2500 and .verify.bytes > 300000'
+    for _ in 1 2; do
+        nfsplay replay "$(capture spool-v3)" --existing --verify --speed max "${on[@]}" >stdout
+        expect_json result.json "$sound and .ops.matched == 260 and .fidelity.shortfalls == []"
+    done
+    nfsplay run mail --files 20 --folders-per-folder 0 --existing --verify --rate 500 --duration 200ms "${on[@]}" >stdout
+    expect_json result.json "$sound and .ops.matched == 100"
+    nfsplay clean --target "$NFS_URL" --kept
+    expect_equal "$(ls -A "$NFS_DIR")" ''
+}
+
 test_a_search_that_a_release_saved_is_resumed() {
     cp "$RELEASED"/*.state .
     touch mended
-    # shellcheck disable=SC2016  # For the command's shell.
-    expect_status 0 nfsplay surface webserver --mix getattr:1 --folders-per-folder 0 --max-rate 500 --start 500 \
-        --no-seeding --duration 20ms --threshold 10m --factor files=5,10 \
-        --configure '[ $NFSPLAY_FILES = 5 ] || [ -e mended ]'
-    expect_message 'resuming after'
+    for seed in 1 2; do
+        # shellcheck disable=SC2016  # For the command's shell.
+        expect_status 0 nfsplay surface webserver --mix getattr:1 --folders-per-folder 0 --max-rate 500 --start 500 \
+            --no-seeding --duration 20ms --threshold 10m --factor files=5,10 --seed $seed \
+            --configure '[ $NFSPLAY_FILES = 5 ] || [ -e mended ]'
+        expect_message 'resuming after the 3 trials'
+        expect_no_output '^files=5' stderr
+    done
+}
+
+# goes_on STATE WHOLE SECOND THIRD: the state holds the first part. The second is added to it in a run
+# of its own, so that the third finds it in today's format.
+goes_on() {
+    nfsplay prepare "$2" -o whole.feut -q >stdout
+    nfsplay prepare --state "$1" "$3" -q >stdout
+    nfsplay prepare --state "$1" "$4" -o steps.feut -q >stdout
+    cmp whole.feut steps.feut
+}
+
+test_a_state_that_a_release_prepared_goes_on() {
+    tar -xf "$RELEASED/prepare-states-1.tar.xz"
+    vary-capture "$(capture corners-v3)" proxy
+    editcap -F pcap -r proxy.pcap second 614-1200
+    editcap -F pcap proxy.pcap third 1-1200
+    goes_on proxy.state proxy.pcap second third
+    editcap -F pcap -r "$(capture corners-v42)" second 998-1200
+    editcap -F pcap "$(capture corners-v42)" third 1-1200
+    goes_on corners-v42.state "$(capture corners-v42)" second third
+    xz -dc "$SAMPLES/build-v3.nfsdump.xz" >text
+    sed -n 302,1000p text >second
+    sed 1,1000d text >third
+    goes_on text.state text second third
 }

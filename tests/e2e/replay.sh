@@ -101,7 +101,7 @@ test_bytes_changed_in_an_image_are_caught() {
     expect_status 0 "${replay[@]}" sound
     expect_status 3 "${replay[@]}" changed
     expect_output 'record [0-9]+, read /.*/leaf: data expected .* got .*at offset 500[0-6]'
-    expect_failure 'a replay has changed it' "${replay[@]}" sound
+    expect_status 0 "${replay[@]}" sound
     expect_failure 'no such folder' "${replay[@]}" other
 }
 

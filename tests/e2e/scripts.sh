@@ -73,28 +73,31 @@ test_installs_without_starting_or_enabling_a_service() {
 }
 
 test_finds_an_include_that_runs_the_wrong_way() {
-    mkdir replay
-    echo '#include "rpc/xdr_cursor.h"' >replay/right.c
-    echo '#include "preprocess/history.h"' >replay/wrong.c
-    expect_status 0 "$ROOT/scripts/check-includes" replay/right.c
-    expect_failure 'wrong.c:1: replay/ may not include preprocess/' \
-        "$ROOT/scripts/check-includes" replay/*.c
+    mkdir nfs
+    echo '#include "rpc/xdr_cursor.h"' >nfs/right.c
+    echo '#include "preprocess/history.h"' >nfs/wrong.c
+    expect_status 0 "$ROOT/scripts/check-includes" nfs/right.c
+    expect_failure 'wrong.c:1: nfs/ may not include preprocess/' \
+        "$ROOT/scripts/check-includes" nfs/*.c
 }
 
-test_keeps_the_engines_insides_from_other_rooms() {
-    mkdir -p replay/{check,result,sources,engine} preprocess
-    echo '#include "replay/engine/parts.h"' | tee replay/{check,result,sources,engine}/a.c >/dev/null
+test_keeps_the_engine_from_the_wire_and_its_insides_from_other_rooms() {
+    mkdir -p replay/{check,engine,run} preprocess
+    echo '#include "replay/engine/parts.h"' | tee replay/{check,engine,run}/a.c >/dev/null
+    echo '#include "rpc/xdr_cursor.h"' >replay/engine/b.c
     echo '#include "rpc/transport.h"' >preprocess/a.c
-    expect_status 1 "$ROOT/scripts/check-includes" replay/*/a.c preprocess/a.c
-    expect_equal "$(cut -d ' ' -f 2 stderr | xargs)" 'replay/check/ replay/result/ replay/sources/ preprocess/'
+    expect_status 1 "$ROOT/scripts/check-includes" replay/*/*.c preprocess/a.c
+    expect_equal "$(cut -d : -f 1 stderr | xargs)" 'replay/check/a.c replay/engine/b.c replay/run/a.c preprocess/a.c'
 }
 
-test_finds_a_crowded_folder_and_a_type_with_two_meanings() {
-    mkdir base
-    echo 'typedef struct Call {' | tee base/{1..18}.c >/dev/null
-    expect_status 0 "$ROOT/scripts/check-layout" base/*
-    echo 'typedef enum Call { A } Call;' | tee base/19.c >base/call.h
-    expect_failure 'base/ has more than 18' "$ROOT/scripts/check-layout" base/*
+test_finds_a_socket_outside_a_channel_and_a_type_with_two_meanings() {
+    mkdir base rpc
+    echo 'typedef struct Call {' | tee base/{1,2}.c >/dev/null
+    echo '    return sendmsg(socket, &message, 0);' >rpc/channel_tcp.c
+    expect_status 0 "$ROOT/scripts/check-layout" base/* rpc/*
+    echo 'typedef enum Call { A } Call;' >base/call.h
+    cp rpc/channel_tcp.c rpc/send_thread.c
+    expect_failure 'rpc/send_thread.c:1: only a channel' "$ROOT/scripts/check-layout" base/* rpc/*
     expect_message 'Call is defined in both base/1.c and base/call.h'
 }
 

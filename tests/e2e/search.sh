@@ -66,8 +66,8 @@ test_surface_resumes_and_keeps_values_out_of_the_shell() {
     expect_json surface.json '[.cells[].status] == ["lower_bound", "unknown"]'
     cp nfsplay-surface-*.state saved
     expect_failure 'different search: "seed"' quick_surface "${arguments[@]}" --state saved --seed 2
-    expect_failure 'different search: "workload"' quick_surface "${arguments[@]}" --state saved --links 3
-    sed 's/"offered_ops_per_s": 500/"offered_ops_per_s": 7/' saved >damaged
+    expect_failure 'different search: "workload.parameters"' quick_surface "${arguments[@]}" --state saved --links 3
+    sed 's/"offered_ops_per_s": 500/"offered_ops_per_s": -7/' saved >damaged
     expect_failure 'damaged: trial 1' quick_surface "${arguments[@]}" --state damaged
 
     touch mended
@@ -117,4 +117,16 @@ at least 6|surface mail --factor files=1,2,3 --factor links=1,2,3 --samples 5
 2 to 8 times|compare mail --target 127.0.0.1:/
 --speed is for traces|compare mail --target 127.0.0.1:/ --target 127.0.0.1:/ --speed 2
 ROWS
+}
+
+test_surface_keeps_only_sound_trials() {
+    serve --fault no-permissions
+    local surface=(nfsplay surface "$(capture perms-v3)" --max-rate 2000 --start 2000 --no-seeding --duration 100ms
+        --threshold 10m --factor 'depth=8,16' --target "$SERVER_URL" --json surface.json)
+    expect_failure 'must be made again' "${surface[@]}"
+    expect_json surface.json '.valid | not'
+    serve_stop
+    serve --port "$SERVER_PORT"
+    expect_status 0 "${surface[@]}"
+    expect_json surface.json '.valid and all(.cells[].trials[]; .verdict == "sustained")'
 }

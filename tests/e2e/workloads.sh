@@ -44,9 +44,10 @@ test_the_result_has_the_table_and_the_verdict() {
     nfsplay run specsfs97 --data-per-rate 2k --print >small
     nfsplay run small --rate 1000 --duration 300ms --json result.json >stdout 2>stderr
     expect_message 'building [0-9]+ objects with [0-9.]+ MiB'
-    expect_output '^Operation +target +share +matched +other +skipped +failed +mean +p99$'
-    expect_output '^lookup +27.0% +2[67]\.[0-9]+% +8[01] +0 +0 +0 '
+    expect_output '^Operation +Target +Share +Matched +Other +Skipped +Failed +Mean +p99$'
+    expect_output '^lookup +27% +2[67][.0-9]*% +8[01] +0 +0 +0 '
     expect_json result.json '.kind == "run" and .offered_ops_per_s == 1000 and .files == 75
+        and .settings.duration_s == 0.3
         and .workload.parameters["data-per-rate"] == "2048" and .mix.read.target == 0.18
         and ([.mix[].time_share] | add | . > 0.999 and . < 1.001)
         and (.sfs.valid | not) and (.sfs.faults | length) == (if .response_us.mean <= 40000 then 1 else 2 end)'

@@ -110,10 +110,16 @@ bool run_options_complete(RunOptions *options, bool quiet, Error *error)
     if (!check_options(options, error))
         return false;
     if (options->existing && options->age)
-        run_options_say_ignored(options, "age", "the image is built already: give it to \"nfsplay image\"");
+        run_options_say_ignored(options, "age",
+                                "the image is built already: give it to \"nfsplay image\"");
     options->age &= !options->existing;
+    if (options->existing && options->compressible > 0)
+        run_options_say_ignored(options, "compressible", "the image decides what its data is like");
+    if (options->existing && options->duplicate > 0)
+        run_options_say_ignored(options, "duplicate", "the image decides what its data is like");
     if (options->keep && !run_target(options) && !options->image_only)
-        run_options_say_ignored(options, "keep", "the built-in server ends with the run: give a --target");
+        run_options_say_ignored(options, "keep",
+                                "the built-in server ends with the run: give a --target");
     return true;
 }
 
@@ -128,10 +134,12 @@ Backend *run_open_backend(const RunOptions *options, const Payload *payload, Err
     Server *server = url ? NULL : server_start_private(error);
     if (!url && !server)
         return NULL;
-    const NfsOptions nfs = {(uint32_t)options->depth, options->timeout, server ? BUILT_IN_CONNECTIONS : CLIENT_CONNECTION_LIMIT, payload};
+    const NfsOptions nfs = {(uint32_t)options->depth, options->timeout,
+                            server ? BUILT_IN_CONNECTIONS : CLIENT_CONNECTION_LIMIT, payload};
     Target target;
-    bool parsed = target_parse(url ? url : server_url(server), &target, error) &&
-                  (!options->target_options || target_add_options(&target, options->target_options, error));
+    bool parsed =
+        target_parse(url ? url : server_url(server), &target, error) &&
+        (!options->target_options || target_add_options(&target, options->target_options, error));
     Backend *backend = parsed ? nfs_backend_open(&target, &nfs, error) : NULL;
     if (backend && server)
         nfs_backend_own_server(backend, stop_server, server);

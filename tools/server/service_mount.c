@@ -1,5 +1,5 @@
 /* The MOUNT program. Any folder can be mounted, and no list of mounts is kept. */
-#include "replay/backend/nfs/target.h"
+#include "nfs/mount.h"
 #include "tools/server/service.h"
 
 static Status walk(Inode **node, Bytes path)

@@ -221,12 +221,20 @@ Compounds *compounds_open(History *history, uint64_t tallies[TALLY_COUNT],
     return compounds;
 }
 
+static void checkpoint_scope(Checkpoint *checkpoint, void *thing)
+{
+    uint32_t *scope = thing;
+    CHECKPOINT(checkpoint, 4, scope[0]);
+    CHECKPOINT(checkpoint, 4, scope[1]);
+}
+
 void compounds_checkpoint(Compounds *compounds, Checkpoint *checkpoint)
 {
     Numbering *all[] = {&compounds->states, &compounds->owners, &compounds->ids, &compounds->roots};
     for (size_t i = 0; i < COUNT_OF(all); i++) {
-        checkpoint_table(checkpoint, &all[i]->numbers);
-        CHECKPOINT(checkpoint, all[i]->last);
+        checkpoint_table(checkpoint, &all[i]->numbers, checkpoint_scope, sizeof(uint32_t[2]),
+                         checkpoint_uint32);
+        CHECKPOINT(checkpoint, 4, all[i]->last);
     }
 }
 

@@ -247,11 +247,60 @@ void data_servers_init(DataServers *servers, uint64_t tallies[TALLY_COUNT])
     servers->tallies = tallies;
 }
 
+static void checkpoint_served_file(Checkpoint *checkpoint, void *thing)
+{
+    ServedFile *file = thing;
+    CHECKPOINT(checkpoint, 4, file->server);
+    CHECKPOINT_UPTO(checkpoint, 4, file->size, HANDLE_LIMIT);
+    checkpoint_octets(checkpoint, file->handle, sizeof file->handle);
+}
+
+static void checkpoint_data_file(Checkpoint *checkpoint, void *thing)
+{
+    DataFile *data = thing;
+    checkpoint_served_file(checkpoint, &data->file);
+    CHECKPOINT(checkpoint, 4, data->striping.stripes);
+    CHECKPOINT(checkpoint, 4, data->striping.position);
+    CHECKPOINT(checkpoint, 4, data->striping.copies);
+    CHECKPOINT(checkpoint, 4, data->striping.dense_unit);
+    CHECKPOINT(checkpoint, 8, data->striping.pattern_offset);
+    CHECKPOINT(checkpoint, 1, data->striping.own_credential);
+    checkpoint_gap(checkpoint, 8, 0);
+    CHECKPOINT(checkpoint, 4, data->version);
+    CHECKPOINT(checkpoint, 1, data->has_who);
+    CHECKPOINT(checkpoint, 4, data->who.uid);
+    CHECKPOINT(checkpoint, 4, data->who.gid);
+    CHECKPOINT_UPTO(checkpoint, 4, data->who.group_count, GROUP_LIMIT);
+    for (size_t i = 0; i < GROUP_LIMIT; i++)
+        CHECKPOINT(checkpoint, 4, data->who.groups[i]);
+}
+
+static void checkpoint_mirror_key(Checkpoint *checkpoint, void *thing)
+{
+    MirrorKey *key = thing;
+    CHECKPOINT(checkpoint, 8, key->file);
+    CHECKPOINT(checkpoint, 8, key->offset);
+    CHECKPOINT(checkpoint, 8, key->length);
+    CHECKPOINT(checkpoint, 4, key->client);
+    CHECKPOINT(checkpoint, 4, key->op);
+    CHECKPOINT(checkpoint, 8, key->stripe);
+}
+
+static void checkpoint_mirrored_write(Checkpoint *checkpoint, void *thing)
+{
+    MirroredWrite *write = thing;
+    CHECKPOINT(checkpoint, 8, write->mirror);
+    CHECKPOINT(checkpoint, 8, write->copies_due);
+}
+
 void data_servers_checkpoint(DataServers *servers, Checkpoint *checkpoint)
 {
-    checkpoint_table(checkpoint, &servers->opens);
-    checkpoint_table(checkpoint, &servers->handles);
-    checkpoint_table(checkpoint, &servers->mirrored);
+    checkpoint_table(checkpoint, &servers->opens, checkpoint_uint32, sizeof(uint32_t),
+                     checkpoint_served_file);
+    checkpoint_table(checkpoint, &servers->handles, checkpoint_uint32, sizeof(uint32_t),
+                     checkpoint_data_file);
+    checkpoint_table(checkpoint, &servers->mirrored, checkpoint_mirror_key, sizeof(MirrorKey),
+                     checkpoint_mirrored_write);
 }
 
 void data_servers_free(DataServers *servers)

@@ -357,9 +357,35 @@ void framer_stop(Framer *framer, bool rest_arrived)
 
 void framer_checkpoint(Framer *framer, Checkpoint *checkpoint)
 {
-    CHECKPOINT_MEMBERS(checkpoint, framer->route, framer->last_seen);
+    Route *route = &framer->route;
+    checkpoint_begin(checkpoint);
+    flow_checkpoint(&route->flow, checkpoint);
+    CHECKPOINT(checkpoint, 8, route->call_channel);
+    CHECKPOINT(checkpoint, 8, route->reply_channel);
+    CHECKPOINT(checkpoint, 4, route->packet_mark);
+    CHECKPOINT(checkpoint, 1, route->hops_left);
+    CHECKPOINT(checkpoint, 1, route->numbered);
+    CHECKPOINT(checkpoint, 4, route->path);
+    CHECKPOINT(checkpoint, 4, route->client);
+    CHECKPOINT(checkpoint, 4, route->server);
+    checkpoint_gap(checkpoint, 8, 0);
+    CHECKPOINT_UPTO(checkpoint, 4, framer->state, FRAMING_BODY);
+    CHECKPOINT(checkpoint, 1, framer->doubtful);
+    CHECKPOINT(checkpoint, 1, framer->is_tls);
+    CHECKPOINT(checkpoint, 4, framer->last_xid);
+    CHECKPOINT(checkpoint, 8, framer->message_count);
+    CHECKPOINT(checkpoint, 8, framer->unframed_bytes);
+    checkpoint_octets(checkpoint, framer->carry, sizeof framer->carry);
+    CHECKPOINT_UPTO(checkpoint, 8, framer->carried, sizeof framer->carry);
+    CHECKPOINT(checkpoint, 1, framer->last_fragment);
+    CHECKPOINT(checkpoint, 8, framer->fragment_left);
+    CHECKPOINT(checkpoint, 8, framer->size);
+    CHECKPOINT(checkpoint, 8, framer->wanted);
+    CHECKPOINT(checkpoint, 8, framer->first_seen);
+    CHECKPOINT(checkpoint, 8, framer->last_seen);
+    checkpoint_end(checkpoint);
     framer->streams->buffered -= framer->head.capacity + framer->tail.capacity;
-    CHECKPOINT_ARRAY(checkpoint, &framer->head);
-    CHECKPOINT_ARRAY(checkpoint, &framer->tail);
+    CHECKPOINT_ARRAY(checkpoint, &framer->head, NULL);
+    CHECKPOINT_ARRAY(checkpoint, &framer->tail, NULL);
     framer->streams->buffered += framer->head.capacity + framer->tail.capacity;
 }

@@ -254,7 +254,10 @@ Messages *messages_open(History *history, uint64_t tallies[TALLY_COUNT])
 void messages_checkpoint(Messages *messages, Checkpoint *checkpoint)
 {
     Exchanges *exchanges = &messages->exchanges;
-    CHECKPOINT_MEMBERS(checkpoint, exchanges->calls, exchanges->shortfall);
+    checkpoint_begin(checkpoint);
+    CHECKPOINT(checkpoint, 8, exchanges->calls);
+    CHECKPOINT(checkpoint, 8, exchanges->shortfall);
+    checkpoint_end(checkpoint);
     compounds_checkpoint(exchanges->compounds, checkpoint);
     data_servers_checkpoint(&exchanges->data_servers, checkpoint);
     pairing_checkpoint(messages->pairing, checkpoint);

@@ -403,32 +403,84 @@ const Excerpt *pairing_find(const Pairing *pairing, uint64_t channel, uint32_t x
     return call && call->copy ? &call->copy->sighting.message : NULL;
 }
 
+static void checkpoint_passage(Checkpoint *checkpoint, Passage *passage)
+{
+    CHECKPOINT(checkpoint, 4, passage->path);
+    CHECKPOINT(checkpoint, 4, passage->sender);
+    CHECKPOINT(checkpoint, 4, passage->packet_mark);
+    CHECKPOINT(checkpoint, 2, passage->server_port);
+    CHECKPOINT(checkpoint, 1, passage->hops_left);
+    checkpoint_gap(checkpoint, 4, 0);
+}
+
+static void checkpoint_sighting(Checkpoint *checkpoint, Sighting *sighting)
+{
+    checkpoint_begin(checkpoint);
+    CHECKPOINT(checkpoint, 8, sighting->time);
+    CHECKPOINT(checkpoint, 8, sighting->channel);
+    CHECKPOINT(checkpoint, 4, sighting->xid);
+    checkpoint_gap(checkpoint, 8, 40);
+    CHECKPOINT(checkpoint, 8, sighting->digest);
+    CHECKPOINT(checkpoint, 4, sighting->client);
+    CHECKPOINT(checkpoint, 4, sighting->server);
+    checkpoint_passage(checkpoint, &sighting->passage);
+    CHECKPOINT(checkpoint, 1, sighting->is_ping);
+    CHECKPOINT(checkpoint, 1, sighting->doubtful);
+    checkpoint_end(checkpoint);
+    checkpoint_excerpt(checkpoint, &sighting->message);
+}
+
+static void checkpoint_call(Checkpoint *checkpoint, OpenCall *call)
+{
+    checkpoint_begin(checkpoint);
+    CHECKPOINT(checkpoint, 8, call->channel);
+    CHECKPOINT(checkpoint, 8, call->digest);
+    CHECKPOINT(checkpoint, 8, call->time);
+    CHECKPOINT(checkpoint, 8, call->seen.time);
+    CHECKPOINT(checkpoint, 4, call->seen.ends.client);
+    CHECKPOINT(checkpoint, 4, call->seen.ends.server);
+    checkpoint_passage(checkpoint, &call->seen.passage);
+    CHECKPOINT(checkpoint, 4, call->seen.lasted);
+    checkpoint_gap(checkpoint, 8, 8);
+    CHECKPOINT(checkpoint, 4, call->xid);
+    CHECKPOINT(checkpoint, 4, call->next_by_channel);
+    CHECKPOINT(checkpoint, 4, call->next_by_digest);
+    CHECKPOINT(checkpoint, 4, call->original);
+    CHECKPOINT(checkpoint, 1, call->state);
+    CHECKPOINT(checkpoint, 1, call->copies);
+    checkpoint_end(checkpoint);
+}
+
 static void checkpoint_copy(Pairing *pairing, Checkpoint *checkpoint, Copy **copy, size_t *total)
 {
     Sighting sighting = *copy ? (*copy)->sighting : (Sighting){0};
-    Excerpt message = sighting.message;
-    sighting.message = (Excerpt){0};
-    CHECKPOINT(checkpoint, sighting);
-    checkpoint_excerpt(checkpoint, &message);
-    sighting.message = message;
+    checkpoint_sighting(checkpoint, &sighting);
     if (!*copy)
         *copy = copy_make(pairing, &sighting, total);
 }
 
 void pairing_checkpoint(Pairing *pairing, Checkpoint *checkpoint)
 {
-    CHECKPOINT_MEMBERS(checkpoint, pairing->next, pairing->clock_shift);
-    CHECKPOINT(checkpoint, pairing->by_channel);
-    CHECKPOINT(checkpoint, pairing->by_digest);
+    checkpoint_begin(checkpoint);
+    CHECKPOINT(checkpoint, 8, pairing->next);
+    CHECKPOINT(checkpoint, 8, pairing->settled);
+    CHECKPOINT(checkpoint, 8, pairing->last_seen);
+    CHECKPOINT(checkpoint, 8, pairing->last_time);
+    CHECKPOINT(checkpoint, 8, pairing->clock_shift);
+    checkpoint_end(checkpoint);
+    checkpoint_items(checkpoint, pairing->by_channel, BUCKETS, sizeof(Link), checkpoint_uint32);
+    checkpoint_begin(checkpoint);
+    for (size_t i = 0; i < BUCKETS; i++) {
+        CHECKPOINT(checkpoint, 4, pairing->by_digest[i].first);
+        CHECKPOINT(checkpoint, 4, pairing->by_digest[i].marks);
+    }
+    checkpoint_end(checkpoint);
     translations_checkpoint(&pairing->translations, checkpoint);
     for (uint32_t i = 0; i < MIN(pairing->next, HISTORY_SPAN); i++) {
         OpenCall *call = sparse_at(&pairing->ring, i);
-        Copy *copy = call->copy;
-        call->copy = NULL;
-        CHECKPOINT(checkpoint, *call);
+        checkpoint_call(checkpoint, call);
         if (call->state == CALL_WAITING)
-            checkpoint_copy(pairing, checkpoint, &copy, &pairing->call_bytes);
-        call->copy = copy;
+            checkpoint_copy(pairing, checkpoint, &call->copy, &pairing->call_bytes);
     }
     Copy **early = table_first(&pairing->early);
     for (size_t left = checkpoint_count(checkpoint, table_count(&pairing->early)); left > 0;

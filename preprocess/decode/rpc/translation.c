@@ -105,11 +105,26 @@ void translations_init(Translations *translations)
     *translations = (Translations){TABLE_OF(TranslatedPath), TABLE_OF(bool)};
 }
 
+static void checkpoint_ends(Checkpoint *checkpoint, void *thing)
+{
+    CallEnds *ends = thing;
+    CHECKPOINT(checkpoint, 4, ends->client);
+    CHECKPOINT(checkpoint, 4, ends->server);
+}
+
+static void checkpoint_path(Checkpoint *checkpoint, void *thing)
+{
+    TranslatedPath *path = thing;
+    checkpoint_ends(checkpoint, &path->ends);
+    CHECKPOINT(checkpoint, 4, path->copies);
+}
+
 void translations_checkpoint(Translations *translations, Checkpoint *checkpoint)
 {
-    CHECKPOINT(checkpoint, translations->uncopied);
-    checkpoint_table(checkpoint, &translations->paths);
-    checkpoint_table(checkpoint, &translations->far_sides);
+    checkpoint_octets(checkpoint, translations->uncopied, sizeof translations->uncopied);
+    checkpoint_table(checkpoint, &translations->paths, checkpoint_uint32, sizeof(uint32_t),
+                     checkpoint_path);
+    checkpoint_table(checkpoint, &translations->far_sides, checkpoint_ends, sizeof(CallEnds), NULL);
 }
 
 void translations_free(Translations *translations)

@@ -27,7 +27,7 @@ static bool parse_time(Bytes token, Nanos *time)
     return true;
 }
 
-static bool parse_endpoint(Bytes token, Endpoint *endpoint)
+static bool parse_endpoint(Bytes token, DumpEndpoint *endpoint)
 {
     Bytes port;
     if (!token_split(token, '.', &endpoint->host, &port) || port.size != PORT_DIGITS ||
@@ -96,8 +96,8 @@ LineKind columns_parse(Bytes line, Columns *columns)
     Bytes first = token_next(&line);
     if (!parse_time(first, &columns->time))
         return classify_timeless(first, line);
-    Endpoint from;
-    Endpoint to;
+    DumpEndpoint from;
+    DumpEndpoint to;
     if (!parse_endpoint(token_next(&line), &from) || !parse_endpoint(token_next(&line), &to))
         return LINE_DAMAGED;
     Bytes transport = token_next(&line);
@@ -112,7 +112,7 @@ LineKind columns_parse(Bytes line, Columns *columns)
     return parse_message(kind, columns);
 }
 
-Host endpoint_host(const Endpoint *endpoint)
+Host endpoint_host(const DumpEndpoint *endpoint)
 {
     Host host = {0};
     uint8_t bytes[ADDRESS_DIGITS / 2];

@@ -15,15 +15,15 @@ typedef enum LineKind {
     LINE_DAMAGED,
 } LineKind;
 
-typedef struct Endpoint {
+typedef struct DumpEndpoint {
     Bytes host;
     uint64_t port;
-} Endpoint;
+} DumpEndpoint;
 
 typedef struct Columns {
     Nanos time;
-    Endpoint client;
-    Endpoint server;
+    DumpEndpoint client;
+    DumpEndpoint server;
     bool is_call;
     Version version;
     uint32_t xid;
@@ -34,4 +34,4 @@ typedef struct Columns {
 /* The columns are complete only for LINE_NFS and LINE_MOUNT. */
 LineKind columns_parse(Bytes line, Columns *columns);
 /* Eight hex digits become the dotted quad that a capture would give. */
-Host endpoint_host(const Endpoint *endpoint);
+Host endpoint_host(const DumpEndpoint *endpoint);

@@ -165,9 +165,16 @@ void nfsdump_checkpoint(void *context, Checkpoint *checkpoint)
 {
     Nfsdump *dump = context;
     pairing_checkpoint(dump->pairing, checkpoint);
-    checkpoint_table(checkpoint, &dump->cut_handles.whole);
-    CHECKPOINT_ARRAY(checkpoint, &dump->lines.line);
-    CHECKPOINT_MEMBERS(checkpoint, dump->lines.too_long, dump->lines.surrogate);
+    checkpoint_table(checkpoint, &dump->cut_handles.whole, NULL, 0, NULL);
+    CHECKPOINT_ARRAY(checkpoint, &dump->lines.line, NULL);
+    checkpoint_begin(checkpoint);
+    CHECKPOINT(checkpoint, 1, dump->lines.too_long);
+    CHECKPOINT(checkpoint, 1, dump->lines.unit_size);
+    CHECKPOINT(checkpoint, 1, dump->lines.big_endian);
+    checkpoint_octets(checkpoint, dump->lines.held, sizeof dump->lines.held);
+    CHECKPOINT_UPTO(checkpoint, 1, dump->lines.held_count, sizeof dump->lines.held);
+    CHECKPOINT(checkpoint, 4, dump->lines.surrogate);
+    checkpoint_end(checkpoint);
 }
 
 void nfsdump_close(Nfsdump *dump)

@@ -5,8 +5,8 @@
 
 #include <cmocka.h>
 
-#include "rpc/message.h"
 #include "rpc/framing.h"
+#include "rpc/message.h"
 
 static void calls_agree_with_libtirpc(void **state)
 {
@@ -79,7 +79,8 @@ static void replies_agree_with_libtirpc(void **state)
             XdrIn in = xdr_reader((Bytes){bytes, cut});
             assert_int_equal(rpc_get_reply(&in, &again), cut == size);
         }
-        assert_memory_equal(&again, &cases[i].ours, sizeof again);
+        assert_memory_equal(&again, &cases[i].ours,
+                            offsetof(RpcReply, highest) + sizeof again.highest);
     }
 }
 

@@ -161,26 +161,6 @@ static void the_targets_limits_and_guards_are_its_own(void **state)
     free(result);
 }
 
-/* No upper bounds on time here: a busy machine must not fail this. */
-static void a_slow_server_shows_as_lateness_and_nothing_goes_early(void **state)
-{
-    (void)state;
-    Record records[20];
-    for (size_t i = 0; i < COUNT_OF(records); i++)
-        records[i] =
-            (Record){.op = OP_SETATTR, .object = FILE_ID, .time = i < 19 ? 0 : 60 * MINUTE};
-    const Plan plan = {.speed = 2, .max_gap = 400 * MILLISECOND};
-    Result *result =
-        play(records, COUNT_OF(records), (ServerSettings){.service_time = 2 * MILLISECOND}, plan);
-    assert_int_equal(result->scheduled, 200 * MILLISECOND);
-    assert_true(result->elapsed >= 202 * MILLISECOND);
-    assert_true(histogram_percentile(&result->latency, 0) >= 1980 * MICROSECOND);
-    assert_true(result->lateness.max >= 36 * MILLISECOND);
-    assert_true(result->response.sum == result->latency.sum + result->lateness.sum);
-    assert_true(result->delayed >= 18);
-    free(result);
-}
-
 static int write_hostile_trace(const char *path)
 {
     FILE *from = made_trace_file(tree, COUNT_OF(tree), hostile, COUNT_OF(hostile));
@@ -198,7 +178,6 @@ int main(int argc, char **argv)
         cmocka_unit_test(unsafe_names_are_never_sent),
         cmocka_unit_test(a_failed_create_skips_what_needs_it_and_no_more),
         cmocka_unit_test(the_targets_limits_and_guards_are_its_own),
-        cmocka_unit_test(a_slow_server_shows_as_lateness_and_nothing_goes_early),
     };
     return argc > 1 ? write_hostile_trace(argv[1]) : cmocka_run_group_tests(tests, NULL, NULL);
 }

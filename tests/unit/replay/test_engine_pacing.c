@@ -1,13 +1,14 @@
-/* --pace clients on made-up traces: exactly, by prediction, and through the engine. */
+/* --pace clients on made-up traces, in virtual time: by prediction, and as a whole run. */
 #include <math.h>
 #include <setjmp.h>
 #include <stdarg.h>
 
 #include "base/scratch.h"
 #include "replay/run/simulation.h"
+#include "replay/schedule/loop.h"
 #include "tests/unit/support/made_trace.h"
 #include "tests/unit/support/run_once.h"
-#include "tools/server/server.h"
+#include "tests/unit/support/virtual_server.h"
 
 #include <cmocka.h>
 
@@ -36,24 +37,29 @@ static Result *predicted(const Record *records, size_t count, Nanos added_latenc
     return result;
 }
 
-static Result *played(const Record *records, size_t count, Nanos service_time, Plan plan)
+static Result *played_so(const Record *records, size_t count, Nanos service_time, Plan plan,
+                         bool loops)
 {
     Error error;
-    Server *server =
-        server_start(&(ServerSettings){.workers = 64, .service_time = service_time}, &error);
+    virtual_server_start((VirtualSettings){service_time});
     Trace *trace = trace_of(records, count);
     plan.loads = (Load *[]){&trace->load};
     plan.load_count = 1;
     plan.copies = MAX(plan.copies, 1);
     plan.pace = PACE_CLIENTS;
-    const RunOptions options = {
-        .target = server_url(server), .quiet = true, .depth = 16, .window = 16, .timeout = MINUTE};
+    const RunOptions options = virtual_server_options();
     Result *result = NEW(Result);
-    if (!run_once(&options, &plan, result, &error))
+    if ((loops && !loop_plan(&plan, &error)) || !run_once(&options, &plan, result, &error))
         fail_msg("%s", error.what);
+    loop_close(&plan);
     trace_close(trace);
-    server_stop(server);
+    virtual_server_stop();
     return result;
+}
+
+static Result *played(const Record *records, size_t count, Nanos service_time, Plan plan)
+{
+    return played_so(records, count, service_time, plan, false);
 }
 
 static Record call_at(Op op, ObjectId file, uint32_t client, Nanos time, Nanos latency)
@@ -152,7 +158,6 @@ static void a_client_ahead_is_not_held_by_the_window(void **state)
     free(result);
 }
 
-/* No upper bounds on time here: a busy machine must not fail this. */
 static void a_skipped_call_keeps_its_place_and_speed_divides_the_thinking(void **state)
 {
     (void)state;
@@ -164,8 +169,8 @@ static void a_skipped_call_keeps_its_place_and_speed_divides_the_thinking(void *
     Result *result = played(records, COUNT_OF(records), 20 * MS, (Plan){.speed = 4, .copies = 3});
     assert_true(result->ops.matched == 6 && result->ops.skipped == 3);
     assert_int_equal(result->critical_path.thinking, 100 * MS);
-    assert_true(result->critical_path.waiting[OP_GETATTR] >= 39 * MS);
-    assert_true(result->elapsed >= 139 * MS && result->traced_elapsed == 3400 * MS);
+    assert_int_equal(result->critical_path.waiting[OP_GETATTR], 40 * MS);
+    assert_true(result->elapsed == 140 * MS && result->traced_elapsed == 3400 * MS);
     assert_true(result->client_count == 2 && result->by_client[0].calls == 6);
     free(result);
 }
@@ -194,6 +199,20 @@ static void a_run_cut_off_at_full_speed_gives_no_slowdown(void **state)
     Result *result = played(records, COUNT_OF(records), 20 * MS,
                             (Plan){.speed = SPEED_MAX, .duration = 50 * MS});
     assert_true(result->cut_off && isnan(result_slowdown(result)));
+    free(result);
+}
+
+static void a_loop_gives_the_time_of_a_round(void **state)
+{
+    (void)state;
+    Record records[10];
+    for (size_t i = 0; i < COUNT_OF(records); i++)
+        records[i] = call_at(OP_GETATTR, FIRST_FILE, 0, (Nanos)i * 11 * MS, 10 * MS);
+    Result *result = played_so(records, COUNT_OF(records), 21 * MS,
+                               (Plan){.speed = 1, .duration = 10 * SECOND}, true);
+    assert_in_range(result->round_times.count, 44, 45); /* of 220 ms */
+    assert_in_range(result->ops.matched, 450, 460);
+    assert_true(fabs(result_slowdown(result) - 2) < 0.02);
     free(result);
 }
 
@@ -233,6 +252,7 @@ int main(void)
         cmocka_unit_test(a_skipped_call_keeps_its_place_and_speed_divides_the_thinking),
         cmocka_unit_test(the_warm_up_takes_no_think_time),
         cmocka_unit_test(a_run_cut_off_at_full_speed_gives_no_slowdown),
+        cmocka_unit_test(a_loop_gives_the_time_of_a_round),
         cmocka_unit_test(more_calls_in_flight_than_strands_still_follow_the_server),
         cmocka_unit_test(scratch_keeps_more_than_its_cache),
     };
