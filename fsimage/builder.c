@@ -25,14 +25,14 @@ static Record make_name(const Entry *entry)
         record.op = OP_MKDIR;
     } else if (entry->type == TYPE_SYMLINK) {
         record.op = OP_SYMLINK;
-        record.name2 = entry->target;
+        record.link_target = entry->target;
     } else if (entry->type == TYPE_FILE || entry->type == TYPE_UNKNOWN) {
         record.op = OP_CREATE;
-        record.how = CREATE_GUARDED;
-        record.done = entry->size; /* for whoever compares an image with its map */
+        record.create_mode = CREATE_GUARDED;
+        record.mapped_size = entry->size; /* for whoever compares an image with its map */
     } else {
         record.op = OP_MKNOD;
-        record.how = entry->type;
+        record.node_type = entry->type;
         record.device = entry->device;
     }
     return record;
@@ -48,7 +48,7 @@ static Record make_data(Making *making, uint64_t append)
         .op = OP_WRITE,
         .flags = RECORD_INITIAL | (append ? 0 : RECORD_LOOSE),
         .object = entry->object,
-        .how = making->unstable ? WRITE_UNSTABLE : WRITE_FILE_SYNC,
+        .stability = making->unstable ? WRITE_UNSTABLE : WRITE_FILE_SYNC,
         .offset = making->data.offset,
         .length = MIN(making->data.size, append ? append : MIB),
     };

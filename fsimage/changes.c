@@ -46,7 +46,7 @@ static void see_state(TreeChanges *changes, const Record *record)
 static void see_xattr(TreeChanges *changes, const Record *record)
 {
     uint8_t key[sizeof(ObjectId) + LINK_TARGET_LIMIT];
-    const Bytes name = {record->name2.data, MIN(record->name2.size, LINK_TARGET_LIMIT)};
+    const Bytes name = {record->xattr_key.data, MIN(record->xattr_key.size, LINK_TARGET_LIMIT)};
     const uint8_t *end = bytes_copy(bytes_copy(key, KEY_OF(record->object)), name);
     *(bool *)table_get(&changes->xattrs, (Bytes){key, (size_t)(end - key)}, NULL) =
         record->op == OP_SETXATTR;

@@ -128,7 +128,7 @@ static bool make_object(LocalTree *tree, const Place *place, const Record *recor
         return mkdirat(folder, place->name, S_IRWXU) == 0;
     if (place->type == TYPE_SYMLINK) {
         char target[LINK_TARGET_LIMIT + 1];
-        *bytes_copy((uint8_t *)target, record->name2) = '\0';
+        *bytes_copy((uint8_t *)target, record->link_target) = '\0';
         return symlinkat(target, folder, place->name) == 0;
     }
     dev_t device = makedev((unsigned)(record->device >> 32), (unsigned)record->device);

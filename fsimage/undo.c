@@ -58,7 +58,7 @@ static void release_states(UndoPlanner *planner, bool locks)
                               .flags = is_gone ? RECORD_MAYBE_STALE : 0,
                               .client = key.client,
                               .object = held->object,
-                              .how = locks ? WRITE_LOCK : 0,
+                              .lock_type = locks ? WRITE_LOCK : 0,
                               .length = locks ? TO_END_OF_FILE : 0,
                               .compound.state = key.state});
     }
@@ -73,8 +73,8 @@ static void remove_xattrs(UndoPlanner *planner)
         const Fate *fate = fate_of(planner, record.object);
         if (!*is_set || !fate->is_initial || fate->whereabouts == GONE)
             continue;
-        record.name2 = arena_copy(&planner->undo->names, (Bytes){key.data + sizeof(ObjectId),
-                                                                 key.size - sizeof(ObjectId)});
+        record.xattr_key = arena_copy(&planner->undo->names, (Bytes){key.data + sizeof(ObjectId),
+                                                                     key.size - sizeof(ObjectId)});
         add(planner, record);
     }
 }
@@ -139,7 +139,7 @@ static void move(UndoPlanner *planner, const Entry *entry, bool parks)
                           .name = parks ? entry->name : parked,
                           .subject = entry->object,
                           .other = parks ? TOP_OBJECT : entry->folder,
-                          .name2 = parks ? parked : entry->name});
+                          .new_name = parks ? parked : entry->name});
     fate_of(planner, entry->object)->whereabouts = parks ? PARKED : IN_PLACE;
 }
 

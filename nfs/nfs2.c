@@ -88,8 +88,8 @@ static void get_new_attributes(XdrIn *in, Record *record)
         return;
     if (record->op == OP_CREATE) {
         record->op = OP_MKNOD;
-        record->how = type == TYPE_CHARACTER && !(set->which & SET_SIZE) ? TYPE_FIFO : type;
-        record->device = nfs3_is_device(record->how) ? device_of((uint32_t)set->size) : 0;
+        record->node_type = type == TYPE_CHARACTER && !(set->which & SET_SIZE) ? TYPE_FIFO : type;
+        record->device = nfs3_is_device(record->node_type) ? device_of((uint32_t)set->size) : 0;
     }
     set->which &= ~(uint32_t)SET_SIZE;
     set->size = 0;
@@ -101,7 +101,7 @@ static void get_writeargs(XdrIn *in, Record *record, WireArguments *wire)
     record->offset = xdr_get32(in);
     xdr_get32(in); /* totalcount */
     record->length = xdr_get32(in);
-    record->how = WRITE_FILE_SYNC;
+    record->stability = WRITE_FILE_SYNC;
     wire->data = nfs3_peek_data(in, record->length);
 }
 
@@ -120,7 +120,7 @@ static void get_further_arguments(XdrIn *in, Record *record, WireArguments *wire
         get_writeargs(in, record, wire);
         break;
     case OP_SYMLINK:
-        record->name2 = xdr_get_opaque(in, LINK_TARGET_LIMIT);
+        record->link_target = xdr_get_opaque(in, LINK_TARGET_LIMIT);
         get_new_attributes(in, record);
         break;
     case OP_CREATE:
@@ -128,7 +128,7 @@ static void get_further_arguments(XdrIn *in, Record *record, WireArguments *wire
         get_new_attributes(in, record);
         break;
     case OP_RENAME:
-        wire->other = get_diropargs(in, &record->name2);
+        wire->other = get_diropargs(in, &record->new_name);
         break;
     case OP_READDIR:
         wire->cookie = xdr_get32(in);

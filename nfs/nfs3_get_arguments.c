@@ -62,8 +62,8 @@ static Bytes get_write_data(XdrIn rest)
 
 static void get_createhow3(XdrIn *in, Record *record, WireArguments *wire)
 {
-    record->how = xdr_get_upto(in, CREATE_EXCLUSIVE);
-    if (record->how == CREATE_EXCLUSIVE)
+    record->create_mode = xdr_get_upto(in, CREATE_EXCLUSIVE);
+    if (record->create_mode == CREATE_EXCLUSIVE)
         wire->verifier = xdr_get64(in);
     else
         get_sattr3(in, &record->set);
@@ -71,10 +71,10 @@ static void get_createhow3(XdrIn *in, Record *record, WireArguments *wire)
 
 static void get_mknoddata3(XdrIn *in, Record *record)
 {
-    record->how = xdr_get_upto(in, TYPE_FIFO);
-    if (nfs3_is_special(record->how))
+    record->node_type = xdr_get_upto(in, TYPE_FIFO);
+    if (nfs3_is_special(record->node_type))
         get_sattr3(in, &record->set);
-    if (nfs3_is_device(record->how))
+    if (nfs3_is_device(record->node_type))
         record->device = xdr_get64(in);
 }
 
@@ -83,7 +83,7 @@ static void get_listing_arguments(XdrIn *in, Record *record, WireArguments *wire
     wire->cookie = xdr_get64(in);
     wire->verifier = xdr_get64(in);
     if (record->op == OP_READDIRPLUS)
-        record->how = xdr_get32(in);
+        record->dircount = xdr_get32(in);
     record->length = xdr_get32(in);
     if (wire->cookie != 0)
         record->flags |= RECORD_CONTINUES;
@@ -98,7 +98,7 @@ static void get_particulars(XdrIn *in, Record *record, WireArguments *wire)
         get_sattrguard3(in, record, wire);
         break;
     case OP_ACCESS:
-        record->how = xdr_get32(in);
+        record->access = xdr_get32(in);
         break;
     case OP_READ:
     case OP_COMMIT:
@@ -106,7 +106,7 @@ static void get_particulars(XdrIn *in, Record *record, WireArguments *wire)
         break;
     case OP_WRITE:
         get_range(in, record);
-        record->how = xdr_get_upto(in, WRITE_FILE_SYNC);
+        record->stability = xdr_get_upto(in, WRITE_FILE_SYNC);
         wire->data = get_write_data(*in);
         break;
     case OP_CREATE:
@@ -117,14 +117,14 @@ static void get_particulars(XdrIn *in, Record *record, WireArguments *wire)
         break;
     case OP_SYMLINK:
         get_sattr3(in, &record->set);
-        record->name2 = xdr_get_opaque(in, LINK_TARGET_LIMIT);
+        record->link_target = xdr_get_opaque(in, LINK_TARGET_LIMIT);
         break;
     case OP_MKNOD:
         get_mknoddata3(in, record);
         break;
     case OP_RENAME:
         wire->other = nfs3_get_fh(in);
-        record->name2 = get_filename3(in);
+        record->new_name = get_filename3(in);
         break;
     case OP_READDIR:
     case OP_READDIRPLUS:

@@ -40,15 +40,15 @@ static void put_range(XdrOut *out, const Record *record)
 static uint8_t *put_write_arguments(XdrOut *out, const Record *record)
 {
     put_range(out, record);
-    xdr_put32(out, record->how);
+    xdr_put32(out, record->stability);
     put_count3(out, record->length);
     return xdr_reserve(out, (size_t)MIN(record->length, UINT32_MAX));
 }
 
 static void put_createhow3(XdrOut *out, const Record *record, const WireArguments *wire)
 {
-    xdr_put32(out, record->how);
-    if (record->how == CREATE_EXCLUSIVE)
+    xdr_put32(out, record->create_mode);
+    if (record->create_mode == CREATE_EXCLUSIVE)
         xdr_put64(out, wire->verifier);
     else
         put_sattr3(out, &record->set);
@@ -56,10 +56,10 @@ static void put_createhow3(XdrOut *out, const Record *record, const WireArgument
 
 static void put_mknoddata3(XdrOut *out, const Record *record)
 {
-    xdr_put32(out, record->how);
-    if (nfs3_is_special(record->how))
+    xdr_put32(out, record->node_type);
+    if (nfs3_is_special(record->node_type))
         put_sattr3(out, &record->set);
-    if (nfs3_is_device(record->how))
+    if (nfs3_is_device(record->node_type))
         xdr_put64(out, record->device);
 }
 
@@ -68,7 +68,7 @@ static void put_listing_arguments(XdrOut *out, const Record *record, const WireA
     xdr_put64(out, wire->cookie);
     xdr_put64(out, wire->verifier);
     if (record->op == OP_READDIRPLUS)
-        put_count3(out, record->how ? record->how : record->length);
+        put_count3(out, record->dircount ? record->dircount : record->length);
     put_count3(out, record->length);
 }
 
@@ -82,7 +82,7 @@ static uint8_t *put_particulars(XdrOut *out, const Record *record, const WireArg
             nfs3_put_time(out, wire->guard);
         break;
     case OP_ACCESS:
-        xdr_put32(out, record->how);
+        xdr_put32(out, record->access);
         break;
     case OP_READ:
     case OP_COMMIT:
@@ -98,14 +98,14 @@ static uint8_t *put_particulars(XdrOut *out, const Record *record, const WireArg
         break;
     case OP_SYMLINK:
         put_sattr3(out, &record->set);
-        xdr_put_opaque(out, record->name2);
+        xdr_put_opaque(out, record->link_target);
         break;
     case OP_MKNOD:
         put_mknoddata3(out, record);
         break;
     case OP_RENAME:
         xdr_put_opaque(out, wire->other);
-        xdr_put_opaque(out, record->name2);
+        xdr_put_opaque(out, record->new_name);
         break;
     case OP_READDIR:
     case OP_READDIRPLUS:

@@ -33,9 +33,9 @@ static void get_create(XdrIn *in, Nfs4Names *names, Record *record)
         record->op = OP_MKDIR;
     } else if (type == TYPE_SYMLINK) {
         record->op = OP_SYMLINK;
-        record->name2 = xdr_get_opaque(in, LINK_TARGET_LIMIT);
+        record->link_target = xdr_get_opaque(in, LINK_TARGET_LIMIT);
     } else {
-        record->how = type < TYPE_COUNT ? type : TYPE_UNKNOWN;
+        record->node_type = type < TYPE_COUNT ? type : TYPE_UNKNOWN;
         if (type == TYPE_BLOCK || type == TYPE_CHARACTER)
             record->device = xdr_get64(in);
     }
@@ -47,7 +47,7 @@ static void get_create_how(XdrIn *in, Nfs4Names *names, Nfs4Part *part)
 {
     uint32_t mode = xdr_get_upto(in, CREATE_EXCLUSIVE_4_1);
     part->record.flags |= RECORD_CREATES;
-    part->record.how = MIN(mode, CREATE_EXCLUSIVE);
+    part->record.create_mode = MIN(mode, CREATE_EXCLUSIVE);
     if (mode >= CREATE_EXCLUSIVE)
         part->wire.verifier = xdr_get64(in);
     if (mode != CREATE_EXCLUSIVE)
@@ -76,7 +76,7 @@ static void get_open(XdrIn *in, Nfs4Names *names, Nfs4Part *part)
 
 static void get_lock(XdrIn *in, Nfs4Part *part)
 {
-    part->record.how = xdr_get32(in);
+    part->record.lock_type = xdr_get32(in);
     xdr_get_bool(in); /* reclaim */
     get_range(in, &part->record);
     bool new_owner = xdr_get_bool(in);
@@ -93,7 +93,7 @@ static void get_readdir(XdrIn *in, Nfs4Part *part)
     Record *record = &part->record;
     part->wire.cookie = xdr_get64(in);
     part->wire.verifier = xdr_get64(in);
-    record->how = xdr_get32(in);
+    record->dircount = xdr_get32(in);
     record->length = xdr_get32(in);
     nfs4_get_bitmap(in, record->compound.attributes);
     if (part->wire.cookie != 0)
@@ -135,12 +135,12 @@ static void get_stateful(Nfs4In *message, Opcode opcode, Nfs4Names *names, Nfs4P
         break;
     case OP4_WRITE:
         record->offset = xdr_get64(in);
-        record->how = xdr_get_upto(in, WRITE_FILE_SYNC);
+        record->stability = xdr_get_upto(in, WRITE_FILE_SYNC);
         part->wire.data = get_payload(message, record);
         break;
     case OP4_SEEK:
         record->offset = xdr_get64(in);
-        record->how = xdr_get32(in);
+        record->seek_content = xdr_get32(in);
         break;
     case OP4_ALLOCATE:
     case OP4_DEALLOCATE:
@@ -166,7 +166,7 @@ void nfs4_get_arguments(Nfs4In *message, Opcode opcode, Nfs4Names *names, Nfs4Pa
     record->op = nfs4_op(opcode);
     switch (opcode) {
     case OP4_LOCKU:
-        record->how = xdr_get32(in);
+        record->lock_type = xdr_get32(in);
         /* fall through */
     case OP4_CLOSE:
         xdr_get32(in);
@@ -195,14 +195,15 @@ void nfs4_get_arguments(Nfs4In *message, Opcode opcode, Nfs4Names *names, Nfs4Pa
         break;
     case OP4_RENAME:
         record->name = get_name(in);
-        /* fall through */
+        record->new_name = get_name(in);
+        break;
     case OP4_GETXATTR:
     case OP4_REMOVEXATTR:
-        record->name2 = get_name(in);
+        record->xattr_key = get_name(in);
         break;
     case OP4_SETXATTR:
-        record->how = xdr_get32(in);
-        record->name2 = get_name(in);
+        record->xattr_option = xdr_get32(in);
+        record->xattr_key = get_name(in);
         get_payload(message, record);
         break;
     case OP4_LISTXATTRS:
@@ -214,7 +215,7 @@ void nfs4_get_arguments(Nfs4In *message, Opcode opcode, Nfs4Names *names, Nfs4Pa
         record->length = xdr_get32(in);
         break;
     case OP4_LOCKT:
-        record->how = xdr_get32(in);
+        record->lock_type = xdr_get32(in);
         get_range(in, record);
         /* fall through */
     case OP4_RELEASE_LOCKOWNER:

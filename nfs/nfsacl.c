@@ -45,7 +45,7 @@ bool nfsacl_get_arguments(XdrIn *in, uint32_t procedure, Record *record, WireArg
         return true;
     wire->object =
         record->version == VERSION_2 ? xdr_get_fixed(in, NFS2_HANDLE_SIZE) : nfs3_get_fh(in);
-    record->how = xdr_get32(in);
+    record->acl_mask = xdr_get32(in);
     if (record->op == OP_SETACL) {
         record->length = get_acl(in, &record->set.mode);
         record->set.which = record->length > 0 ? SET_MODE : 0;
@@ -95,7 +95,7 @@ uint32_t nfsacl_put_arguments(XdrOut *out, const Record *record, const WireArgum
 {
     if (record->op != OP_ACL_NULL) {
         xdr_put_opaque(out, wire->object);
-        xdr_put32(out, record->how);
+        xdr_put32(out, record->acl_mask);
     }
     if (record->op == OP_SETACL) {
         put_acl(out, record->length, record->set.mode, 0);

@@ -46,7 +46,7 @@ bool nlm_get_arguments(XdrIn *in, uint32_t procedure, Record *record, WireArgume
     xdr_get_opaque(in, NETOBJ_LIMIT); /* the cookie */
     bool waits = may_wait(record->op) && xdr_get32(in);
     bool writes = record->op == OP_NLM_UNLOCK || xdr_get32(in);
-    record->how =
+    record->lock_type =
         writes ? (waits ? WRITE_LOCK_WAIT : WRITE_LOCK) : (waits ? READ_LOCK_WAIT : READ_LOCK);
     Bytes caller = xdr_get_opaque(in, NETOBJ_LIMIT);
     wire->object = xdr_get_opaque(in, HANDLE_LIMIT);

@@ -235,7 +235,7 @@ static void use_by_name(Dependencies *all, const Record *record)
     use_name(all, record->object, record->name, changes);
     if (record->op == OP_RENAME && record->other) {
         use_whole(all, record->other, false);
-        use_name(all, record->other, record->name2, true);
+        use_name(all, record->other, record->new_name, true);
     }
     use_whole(all, record->subject, alone);
     use_whole(all, record->replaced, alone);

@@ -16,7 +16,7 @@ FileType record_created_type(const Record *record)
     case OP_SYMLINK:
         return TYPE_SYMLINK;
     case OP_MKNOD:
-        return record->how < TYPE_COUNT ? (FileType)record->how : TYPE_UNKNOWN;
+        return record->node_type < TYPE_COUNT ? (FileType)record->node_type : TYPE_UNKNOWN;
     default:
         return TYPE_FILE;
     }

@@ -83,7 +83,7 @@ typedef enum RecordFlag {
     RECORD_UNANSWERED = 1 << 3,   /* no reply was captured; `status` is the model's prediction */
     RECORD_MAYBE_STALE = 1 << 4,  /* its object is removed: a server may still answer, or not */
     RECORD_GUARDED = 1 << 5,      /* SETATTR with a ctime guard */
-    RECORD_CREATES = 1 << 6,      /* OPEN that creates the file if need be; `how` is a CreateMode */
+    RECORD_CREATES = 1 << 6,      /* OPEN that creates the file if need be; with a `create_mode` */
     RECORD_CHAINED = 1 << 7,      /* part of the same COMPOUND as the record before it */
     RECORD_PRIVILEGED = 1 << 8,   /* allowed by more than mode bits (an ACL): sent as root */
     RECORD_UNDECODED = 1 << 9,    /* known only by its name: counted, never sent */
@@ -94,17 +94,18 @@ typedef enum RecordFlag {
     RECORD_STORED_FLAGS = (1 << 12) - 1,
 
     /* Only between a source and the engine. */
-    RECORD_LOOSE = 1 << 16,      /* locks exclusively only what it creates, removes or moves */
-    RECORD_UNMEASURED = 1 << 17, /* warm-up: only at the start of a source */
-    RECORD_BINDS = 1 << 18,      /* LOOKUP whose handle becomes the subject's */
-    RECORD_INITIAL = 1 << 19,    /* WRITE of the initial image's data */
-    RECORD_WHOLE = 1 << 20, /* a listing that goes on to its end, or until it has `done` entries */
+    RECORD_LOOSE = 1 << 16,         /* locks exclusively only what it creates, removes or moves */
+    RECORD_UNMEASURED = 1 << 17,    /* warm-up: only at the start of a source */
+    RECORD_BINDS = 1 << 18,         /* LOOKUP whose handle becomes the subject's */
+    RECORD_INITIAL = 1 << 19,       /* WRITE of the initial image's data */
+    RECORD_WHOLE = 1 << 20,         /* a listing that goes on to its end, or to its `entry_limit` */
     RECORD_MUST_BE_NEW = 1 << 21,   /* EXIST is a failure even after the call was sent twice */
     RECORD_MAY_MEET_LINK = 1 << 22, /* an unchecked create whose name may be a link's */
-    RECORD_LITERAL = 1 << 23,       /* WRITE whose data is `name2` */
+    RECORD_LITERAL = 1 << 23,       /* WRITE that brings its own `data` */
     RECORD_ELSEWHERE = 1 << 24,     /* another engine sends it */
     RECORD_UNDOES = 1 << 25, /* puts a looped tree back; keeps the object order in any case */
-    RECORD_DONE_BEFORE = 1 << 26, /* the target shows its effect already: only its name is looked up */
+    RECORD_DONE_BEFORE =
+        1 << 26, /* the target shows its effect already: only its name is looked up */
 } RecordFlag;
 
 /* What only NFSv4 says. An NLM call has a `state` too, which stands for its owner on that file. */
@@ -139,9 +140,19 @@ typedef struct Record {
     uint32_t flags; /* RecordFlag */
     Status status;  /* the expected outcome */
     uint32_t client;
-    /* WRITE: Stability. CREATE: CreateMode. ACCESS: the mask. MKNOD: FileType. READDIRPLUS:
-     * dircount. Locks: LockType. SEEK: data_content4. SETXATTR: its option. ACLs: their mask. */
-    uint32_t how;
+    /* In each union, the first member is for code that stores or shows any record. */
+    union {
+        uint32_t how;
+        uint32_t stability;    /* Stability, of a WRITE or COPY */
+        uint32_t create_mode;  /* CreateMode, of a CREATE or OPEN */
+        uint32_t access;       /* the bits that an ACCESS asks about */
+        uint32_t node_type;    /* FileType, of a MKNOD */
+        uint32_t dircount;     /* of a READDIRPLUS */
+        uint32_t lock_type;    /* LockType */
+        uint32_t seek_content; /* data_content4 */
+        uint32_t xattr_option; /* setxattr_option4 */
+        uint32_t acl_mask;
+    };
     const Credential *who; /* owned by the source; NULL for the run's own identity */
 
     ObjectId object;
@@ -149,7 +160,13 @@ typedef struct Record {
     ObjectId other;
     ObjectId replaced;
     Bytes name;
-    Bytes name2;
+    union {
+        Bytes name2;
+        Bytes new_name; /* of a RENAME */
+        Bytes link_target;
+        Bytes xattr_key;
+        Bytes data; /* of a RECORD_LITERAL */
+    };
 
     uint64_t offset;
     /* Bytes asked for. A listing: the most that its reply may hold. SETACL: the ACL's entries. */
@@ -159,7 +176,12 @@ typedef struct Record {
         uint64_t device;          /* that a MKNOD makes: major << 32 | minor */
         uint64_t default_entries; /* of a SETACL */
     };
-    uint64_t done; /* traced bytes moved, entries listed or ACCESS bits granted */
+    union {
+        uint64_t done;        /* traced bytes moved, entries listed or ACCESS bits granted */
+        uint64_t entry_limit; /* of a RECORD_WHOLE; 0 for none */
+        uint64_t mapped_size; /* of a file that an image's builder creates */
+        uint64_t tag;         /* the source's own, for when it hears the reply */
+    };
     Settings set;
     Compound compound;
 
@@ -192,7 +214,7 @@ static inline bool record_creates(const Record *record)
 static inline bool record_may_reopen(const Record *record)
 {
     return (record->op == OP_CREATE || record->op == OP_OPEN) && record_creates(record) &&
-           record->how == CREATE_UNCHECKED;
+           record->create_mode == CREATE_UNCHECKED;
 }
 
 /* Whether `name` is an entry of the folder `object`. */
@@ -246,7 +268,7 @@ static inline bool op_concerns_locks(Op op)
 
 static inline bool record_locks_to_write(const Record *record)
 {
-    return record->how != READ_LOCK && record->how != READ_LOCK_WAIT;
+    return record->lock_type != READ_LOCK && record->lock_type != READ_LOCK_WAIT;
 }
 
 /* The state under which a lock is taken, tested or given up. An owner's first LOCK gains it. */

@@ -128,7 +128,7 @@ static void note_access(Model *model, const Record *record)
 {
     enum { ACCESS_LOOKUP = 0x02, ACCESS_EXECUTE = 0x20 };
     if (model_node(model, record->object)->type_is_guess && (record->done & ACCESS_LOOKUP) &&
-        !(record->how & ACCESS_EXECUTE))
+        !(record->access & ACCESS_EXECUTE))
         tree_edit_node(&model->tree, record->object)->looks_like_folder = true;
 }
 
@@ -180,7 +180,7 @@ static void observe_listing(Model *model, ObjectId folder)
 static bool creates_exclusively(const Record *record)
 {
     return record_creates(record) && record_created_type(record) == TYPE_FILE &&
-           record->how >= CREATE_EXCLUSIVE;
+           record->create_mode >= CREATE_EXCLUSIVE;
 }
 
 /* As root, each such create would cost one more call. If the folder's true mode shows later, a
@@ -229,7 +229,7 @@ static bool names_are_usable(const Model *model, const Record *record)
 {
     return name_is_plain(record->name) && model_is_folder(model, record->object) &&
            (record->op != OP_RENAME ||
-            (name_is_plain(record->name2) && model_is_folder(model, record->other)));
+            (name_is_plain(record->new_name) && model_is_folder(model, record->other)));
 }
 
 static bool lacks_handle(const Step *step)

@@ -177,7 +177,7 @@ static void insert(Model *model, Op op, ObjectId file, Range range)
     repair_state(model, (Record){
                             .op = op,
                             .client = range.holder.client,
-                            .how = range.to_write ? WRITE_LOCK : READ_LOCK,
+                            .lock_type = range.to_write ? WRITE_LOCK : READ_LOCK,
                             .object = file,
                             .offset = range.first,
                             .length = range.last == UINT64_MAX ? TO_END_OF_FILE

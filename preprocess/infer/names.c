@@ -123,7 +123,7 @@ static void keep_off_links(const Model *model, Record *record, const Slot *slot)
         record->flags &= ~(uint32_t)RECORD_CREATES;
         record->set = (Settings){0};
     } else {
-        record->how = CREATE_GUARDED;
+        record->create_mode = CREATE_GUARDED;
     }
 }
 
@@ -144,7 +144,7 @@ static void make_new(Model *model, Record *record, Slot *slot)
     if (made->handle && !made->handle->made_up && made->handle->object)
         model->cost += COST_CONTRADICTION;
     if (record->op == OP_MKNOD && (made->attributes.known & HAS_TYPE))
-        record->how = made->attributes.type; /* nfsdump text has it only in the reply */
+        record->node_type = made->attributes.type; /* nfsdump text has it only in the reply */
     record->subject = model_create(model, slot, record);
     predict_owner(model, record);
     identity_bind(&model->identities, &model->tree, made->handle, record->subject,

@@ -55,13 +55,13 @@ ObjectId repair_create(Model *model, Slot *slot, FileType type, const Attributes
         .gid = known & HAS_GID ? attributes->gid : 0,
     };
     if (record.op == OP_CREATE)
-        record.how = CREATE_GUARDED;
+        record.create_mode = CREATE_GUARDED;
     if (record.op == OP_MKNOD) {
-        record.how = type;
+        record.node_type = type;
         record.device = known & HAS_DEVICE ? attributes->device : 0;
     }
     if (record.op == OP_SYMLINK)
-        record.name2 = layout_link_target(known & HAS_SIZE ? attributes->size : 0);
+        record.link_target = layout_link_target(known & HAS_SIZE ? attributes->size : 0);
     record.subject = model_create(model, slot, &record);
     emit(model, record);
     return record.subject;
@@ -87,7 +87,7 @@ void repair_rename(Model *model, Slot *from, Slot *to)
 {
     Record record = about(OP_RENAME, from);
     record.other = to->folder;
-    record.name2 = slot_name(to);
+    record.new_name = slot_name(to);
     tree_link(&model->tree, to, from->object);
     model_unlink(model, from);
     emit(model, record);

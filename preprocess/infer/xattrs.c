@@ -15,14 +15,15 @@ void xattrs_apply(Model *model, const Record *record)
     bool ok = record->status == NFS_OK;
     bool sets = record->op == OP_SETXATTR;
     bool was_there =
-        record->status == NFSERR_EXIST || (ok && (!sets || record->how == SET_REPLACING));
-    bool was_not = record->status == NFSERR_NOXATTR || (ok && sets && record->how == SET_NEW);
+        record->status == NFSERR_EXIST || (ok && (!sets || record->xattr_option == SET_REPLACING));
+    bool was_not =
+        record->status == NFSERR_NOXATTR || (ok && sets && record->xattr_option == SET_NEW);
     if (*present ? was_not : was_there) {
         *present = !*present;
         repair_adjust(
             model, (Record){.op = *present ? OP_SETXATTR : OP_REMOVEXATTR,
                             .object = record->object,
-                            .name2 = key->text,
+                            .xattr_key = key->text,
                             .length = *present ? MAX(sets ? record->length : record->done, 1) : 0});
     }
     if (ok && record->op != OP_GETXATTR)

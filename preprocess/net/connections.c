@@ -3,6 +3,7 @@
 #include <utlist.h>
 
 #include "base/table.h"
+#include "preprocess/decode/rpc/framing.h"
 #include "preprocess/net/reassembly.h"
 
 enum { RECENT_SLOTS = 1024 };
@@ -27,7 +28,7 @@ struct TcpTable {
 
 static const Flow *flow_of(const TcpConnection *connection, size_t side)
 {
-    return &connection->sides[side].framer.route.flow;
+    return &connection->sides[side].decoder->route.flow;
 }
 
 static bool flow_equal(const Flow *a, const Flow *b)
@@ -46,9 +47,9 @@ static TcpConnection **recent_slot(TcpTable *connections, const Flow *flow)
 static void connection_count(TcpTable *connections, const TcpConnection *connection)
 {
     uint64_t *tallies = connections->streams.tallies;
-    const Framer *one = &connection->sides[0].framer;
-    const Framer *other = &connection->sides[1].framer;
-    if (one->is_tls || other->is_tls) {
+    const Decoder *one = connection->sides[0].decoder;
+    const Decoder *other = connection->sides[1].decoder;
+    if (one->is_encrypted || other->is_encrypted) {
         tallies[TALLY_ENCRYPTED]++;
         return;
     }
@@ -63,7 +64,7 @@ static void connection_count(TcpTable *connections, const TcpConnection *connect
         tallies[TALLY_GAPS] += side->gaps;
         tallies[TALLY_GAP_BYTES] += side->gap_bytes;
         tallies[TALLY_REPEATED_PACKETS] += side->repeats;
-        tallies[TALLY_UNFRAMED_BYTES] += side->framer.unframed_bytes;
+        tallies[TALLY_UNFRAMED_BYTES] += side->decoder->unframed_bytes;
     }
 }
 
@@ -89,12 +90,15 @@ static void forget_oldest(TcpTable *connections)
     stop_waiting(connections, oldest);
     DL_DELETE(connections->by_age, oldest);
     *recent_slot(connections, flow_of(oldest, 0)) = NULL;
+    free(oldest->sides[0].decoder);
+    free(oldest->sides[1].decoder);
     table_remove(&connections->table, oldest);
 }
 
 static bool is_in_mid_message(const Reassembly *side)
 {
-    return side->framer.message_count > 0 && (side->held || side->framer.size > 0);
+    return side->decoder->message_count > 0 &&
+           (side->held || side->decoder->kind->place(side->decoder) == PLACE_IN_MESSAGE);
 }
 
 static TcpConnection *connection_new(TcpTable *connections, const Flow flows[2])
@@ -108,7 +112,8 @@ static TcpConnection *connection_new(TcpTable *connections, const Flow flows[2])
     TcpConnection *connection = table_get(&connections->table, KEY_OF(flows[0]), NULL);
     for (size_t side = 0; side < 2; side++) {
         const Route route = route_of(&flows[side], true);
-        framer_init(&connection->sides[side].framer, &connections->streams, &route);
+        connection->sides[side].decoder =
+            connections->streams.open_decoder(&connections->streams, &route);
     }
     DL_APPEND(connections->by_age, connection);
     return connection;
@@ -129,7 +134,7 @@ static TcpConnection *connection_for(TcpTable *connections, const Flow *flow)
 TcpTable *tcp_table_open(Messages *messages, uint64_t tallies[TALLY_COUNT], Unopened *unopened)
 {
     TcpTable *connections = NEW(TcpTable);
-    connections->streams = (TcpStreams){.messages = messages, .tallies = tallies};
+    connections->streams = (TcpStreams){framer_open, messages, .tallies = tallies};
     connections->unopened = unopened;
     connections->table = TABLE_OF(TcpConnection);
     return connections;
@@ -144,7 +149,7 @@ void tcp_table_add(TcpTable *connections, const Packet *segment)
         DL_APPEND(connections->by_age, connection);
     }
     size_t side = flow_equal(&segment->flow, flow_of(connection, 0)) ? 0 : 1;
-    Route *route = &connection->sides[side].framer.route;
+    Route *route = &connection->sides[side].decoder->route;
     route->packet_mark = segment->tcp.ack; /* unlike the sequence number, it survives splitting */
     route->hops_left = segment->hops_left;
     /* What a segment acknowledges came before it. */

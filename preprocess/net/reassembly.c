@@ -31,18 +31,19 @@ static void skip_to(Reassembly *stream, uint32_t end)
     uint32_t size = end - stream->next;
     stream->gaps++;
     stream->gap_bytes += size;
-    framer_skip(&stream->framer, size);
-    remember_hole(stream, (Hole){stream->next, end, true, stream->framer.state == FRAMING_SEARCH});
+    stream->decoder->kind->skip(stream->decoder, size);
+    remember_hole(stream, (Hole){stream->next, end, true,
+                                 stream->decoder->kind->place(stream->decoder) == PLACE_UNKNOWN});
     stream->next = end;
 }
 
-static void frame_alone(Framer *framer, const Excerpt *payload, Nanos time)
+static void decode_alone(Decoder *decoder, const Excerpt *payload, Nanos time)
 {
-    Framer late;
-    framer_init(&late, framer->streams, &framer->route);
-    framer_feed(&late, payload, time);
-    framer_stop(&late, true);
-    framer->message_count += late.message_count;
+    Decoder *late = decoder->streams->open_decoder(decoder->streams, &decoder->route);
+    late->kind->feed(late, payload, time);
+    late->kind->stop(late, true);
+    decoder->message_count += late->message_count;
+    free(late);
 }
 
 /* Takes the bytes from `start` to `end` out of the hole. */
@@ -73,7 +74,7 @@ static void take_old(Reassembly *stream, uint32_t start, const Excerpt *payload,
             continue;
         const Excerpt part = excerpt_from(excerpt_upto(*payload, (size_t)to), (size_t)from);
         if (hole->hides_messages)
-            frame_alone(&stream->framer, &part, time);
+            decode_alone(stream->decoder, &part, time);
         shrink_hole(stream, hole, start + (uint32_t)from, start + (uint32_t)to);
         return;
     }
@@ -90,7 +91,7 @@ static void take(Reassembly *stream, uint32_t start, const Excerpt *payload, Nan
     }
     const Excerpt fresh = old > 0 ? excerpt_from(*payload, old) : *payload;
     stream->next += (uint32_t)fresh.size;
-    framer_feed(&stream->framer, &fresh, time);
+    stream->decoder->kind->feed(stream->decoder, &fresh, time);
 }
 
 static size_t held_size(const Excerpt *payload)
@@ -116,7 +117,7 @@ static void hold(Reassembly *stream, uint32_t start, const Excerpt *payload, Nan
         stream->held_since = time;
     DL_APPEND_ELEM(stream->held, before, held);
     stream->held_count++;
-    stream->framer.streams->held += held_size(payload);
+    stream->decoder->streams->held += held_size(payload);
 }
 
 /* Takes the held segments that are in reach. A hole that the peer has acknowledged will not be
@@ -131,7 +132,7 @@ static void drain(Reassembly *stream)
         }
         DL_DELETE(stream->held, first);
         stream->held_count--;
-        stream->framer.streams->held -= held_size(&first->payload);
+        stream->decoder->streams->held -= held_size(&first->payload);
         if (stream->held)
             stream->held_since = stream->held->time;
         take(stream, first->start, &first->payload, first->time);
@@ -162,7 +163,7 @@ static void take_syn(Reassembly *stream, uint32_t sequence)
     if (!overtaken) {
         reassembly_stop(stream);
         start_at(stream, sequence + 1);
-        framer_start(&stream->framer);
+        stream->decoder->kind->start(stream->decoder);
     }
     stream->has_syn = true;
     stream->syn = sequence;
@@ -184,10 +185,10 @@ static void take_payload(Reassembly *stream, uint32_t start, const Excerpt *payl
         take(stream, start, payload, time);
     drain(stream);
 
-    TcpStreams *streams = stream->framer.streams;
+    TcpStreams *streams = stream->decoder->streams;
     while (stream->held &&
            (stream->held_count > HELD_SEGMENT_LIMIT || streams->held > HELD_LIMIT)) {
-        streams->tallies[TALLY_OVER_LIMIT] += stream->framer.message_count > 0;
+        streams->tallies[TALLY_OVER_LIMIT] += stream->decoder->message_count > 0;
         give_up_first_hole(stream);
     }
 }
@@ -208,7 +209,7 @@ static bool lacks_acknowledged_end(const Reassembly *stream)
 {
     int64_t missing = distance(stream->next, stream->acked);
     return missing > 0 && stream->has_ack && !stream->held &&
-           framer_ends_within(&stream->framer, (size_t)missing);
+           stream->decoder->kind->ends_within(stream->decoder, (size_t)missing);
 }
 
 void reassembly_acknowledge(Reassembly *stream, const Packet *segment)
@@ -238,7 +239,7 @@ void reassembly_expire(Reassembly *stream, Nanos now)
     Nanos patience = stream->has_ack ? HOLE_PATIENCE : SKEW_PATIENCE;
     while (stream->held && llabs(now - stream->held_since) > patience)
         give_up_first_hole(stream);
-    if (lacks_acknowledged_end(stream) && llabs(now - stream->framer.last_seen) > SKEW_PATIENCE)
+    if (lacks_acknowledged_end(stream) && llabs(now - stream->decoder->last_seen) > SKEW_PATIENCE)
         skip_to(stream, stream->acked);
 }
 
@@ -248,7 +249,7 @@ void reassembly_stop(Reassembly *stream)
         give_up_first_hole(stream);
     if (stream->has_ack && distance(stream->next, stream->acked) > 1) /* a FIN counts as one */
         skip_to(stream, stream->acked);
-    framer_stop(&stream->framer, false);
+    stream->decoder->kind->stop(stream->decoder, false);
     stream->started = stream->closed = stream->has_syn = stream->has_ack = false;
     stream->hole_count = 0;
 }
@@ -267,7 +268,7 @@ void reassembly_checkpoint(Reassembly *stream, Checkpoint *checkpoint)
         if (checkpoint->loading)
             hold(stream, held.start, &held.payload, held.time);
     }
-    framer_checkpoint(&stream->framer, checkpoint);
+    stream->decoder->kind->checkpoint(stream->decoder, checkpoint);
     checkpoint_begin(checkpoint);
     CHECKPOINT(checkpoint, 1, stream->started);
     CHECKPOINT(checkpoint, 1, stream->closed);

@@ -2,7 +2,7 @@
  * never be filled. */
 #pragma once
 
-#include "preprocess/decode/rpc/framing.h"
+#include "preprocess/decode/decoder.h"
 
 #define HOLE_PATIENCE (3 * SECOND)       /* for bytes that the sender has yet to send again */
 #define SKEW_PATIENCE (20 * MILLISECOND) /* for bytes that may just be out of order */
@@ -19,7 +19,7 @@ typedef struct Hole {
 } Hole;
 
 typedef struct Reassembly {
-    Framer framer;
+    Decoder *decoder;
     bool started;
     bool closed;
     bool has_syn;

@@ -7,34 +7,31 @@
 #include "base/outfile.h"
 #include "base/text.h"
 #include "preprocess/readers/compression.h"
-#include "preprocess/readers/nfsdump/nfsdump.h"
+#include "preprocess/readers/reader.h"
 #include "traceformat/trace.h"
 
 typedef enum InputKind {
-    CONTENT_PACKETS,
-    CONTENT_TEXT,
+    CONTENT_READABLE,
     CONTENT_WRAPPED,
     CONTENT_EMPTY,
     CONTENT_TRACE,
     CONTENT_FOREIGN,
 } InputKind;
 
-static InputKind content_of(Bytes start, Nanos *first_time)
+static InputKind content_of(Bytes start)
 {
-    if (packet_file_recognize(start))
-        return CONTENT_PACKETS;
     if (trace_recognize(start))
         return CONTENT_TRACE;
     if (compression_recognize(start) || compression_is_archive(start))
         return CONTENT_WRAPPED;
-    if (nfsdump_recognize(start, first_time))
-        return CONTENT_TEXT;
+    if (reader_for(start, &(Nanos){0}))
+        return CONTENT_READABLE;
     return start.size == 0 ? CONTENT_EMPTY : CONTENT_FOREIGN;
 }
 
 bool input_recognize(Bytes start)
 {
-    InputKind kind = content_of(start, &(Nanos){0});
+    InputKind kind = content_of(start);
     return kind != CONTENT_EMPTY && kind != CONTENT_FOREIGN;
 }
 
@@ -86,7 +83,7 @@ bool part_open(InputParts *parts, InputPart *part, Error *error)
         return true;
     if (!open_stream(parts, part, error))
         return false;
-    if (!part->is_text)
+    if (part->kind == &capture_reader)
         open_packets(parts, part->reading);
     return true;
 }
@@ -120,8 +117,7 @@ static bool copy_to_scratch(InputParts *parts, ByteStream *stream, ByteRange *pl
 static bool survey_member(InputParts *parts, const InputPart *archive, const ArchiveMember *member,
                           int depth, Error *error)
 {
-    Nanos unused;
-    if (content_of(stream_peek(member->stream), &unused) >= CONTENT_EMPTY) {
+    if (content_of(stream_peek(member->stream)) >= CONTENT_EMPTY) {
         parts->tallies[TALLY_SKIPPED_INPUTS]++;
         return true;
     }
@@ -164,7 +160,7 @@ static bool keep(InputParts *parts, InputPart *part, Error *error)
 {
     if (parts->list.count == PART_LIMIT)
         return error_set(error, "%s: there are more than %d files", part->name, PART_LIMIT);
-    if (!part->is_text) {
+    if (part->kind == &capture_reader) {
         open_packets(parts, part->reading);
         part->first_time = part->reading->frame.time;
     }
@@ -208,12 +204,13 @@ static bool refuse(const InputPart *part, InputKind content, Error *error)
 // NOLINTNEXTLINE(misc-no-recursion): bounded by LAYER_LIMIT
 static bool survey_content(InputParts *parts, InputPart *part, int depth, Error *error)
 {
-    InputKind content = content_of(stream_peek(part->reading->stream), &part->first_time);
+    const Bytes start = stream_peek(part->reading->stream);
+    InputKind content = content_of(start);
     if (!check_sound(part, error))
         return false;
     if (content == CONTENT_WRAPPED)
         return survey_archive(parts, part, depth, error);
-    part->is_text = content == CONTENT_TEXT;
+    part->kind = reader_for(start, &part->first_time);
     if (content < CONTENT_EMPTY)
         return keep(parts, part, error);
     if (depth == 0 && content == CONTENT_TRACE && parts->trace)

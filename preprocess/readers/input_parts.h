@@ -26,7 +26,7 @@ typedef struct PartReader {
 typedef struct InputPart {
     char *name; /* safe to show */
     ByteRange place;
-    bool is_text;
+    const struct Reader *kind;
     bool known_cut; /* its archive was cut, and has been counted as that */
     Nanos first_time;
     struct Bookmark *bookmark; /* once it is being read */

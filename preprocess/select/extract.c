@@ -128,7 +128,7 @@ static void reveal_what_is_used(Extraction *extraction, const Record *record)
     if (record_has_name(record))
         reveal_place(extraction, record, record->object, record->name);
     if (record->op == OP_RENAME)
-        reveal_place(extraction, record, record->other, record->name2);
+        reveal_place(extraction, record, record->other, record->new_name);
 }
 
 /* The history has seen the name come. It has yet to see a handle if the reply was lost. */
@@ -139,7 +139,7 @@ static void note_new_name(LiveTree *live_tree, const Record *record)
         (record->flags & RECORD_UNANSWERED))
         return;
     LiveName *name = live_tree_find(live_tree, moves ? record->other : record->object,
-                                    moves ? record->name2 : record->name);
+                                    moves ? record->new_name : record->name);
     if (name)
         live_tree_reveal(live_tree, name);
 }

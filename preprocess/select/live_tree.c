@@ -181,10 +181,10 @@ static void apply_create(LiveTree *live_tree, const Record *record)
     attributes->uid = record->who ? record->who->uid : 0;
     attributes->gid = folder->mode & S_ISGID ? folder->gid : record->who ? record->who->gid : 0;
     attributes->device = record->device;
-    made->target = arena_copy(&live_tree->arena, record->name2);
+    made->target = arena_copy(&live_tree->arena, record->link_target);
     attributes->size = made->target.size;
     /* Until a SETATTR, only its owner can count on using a file that was created exclusively. */
-    if (attributes->type == TYPE_FILE && record->how == CREATE_EXCLUSIVE)
+    if (attributes->type == TYPE_FILE && record->create_mode == CREATE_EXCLUSIVE)
         apply_settings(attributes, &(Settings){.which = SET_MODE, .mode = S_IRUSR | S_IWUSR});
     apply_settings(attributes, &record->set);
 }

@@ -47,7 +47,8 @@ static bool uses_place(const Record *record, ObjectId folder, Bytes name)
 {
     return (record_has_name(record) && record->object == folder &&
             bytes_equal(record->name, name)) ||
-           (record->op == OP_RENAME && record->other == folder && bytes_equal(record->name2, name));
+           (record->op == OP_RENAME && record->other == folder &&
+            bytes_equal(record->new_name, name));
 }
 
 static bool reaches(LiveTree *live_tree, ObjectId id, ObjectId top)

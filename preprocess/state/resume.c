@@ -25,7 +25,7 @@ static void checkpoint_bookmark(Checkpoint *checkpoint, void *thing)
 static void checkpoint_own(Resume *resume, Checkpoint *checkpoint)
 {
     CHECKPOINT(checkpoint, 8, resume->settings);
-    CHECKPOINT(checkpoint, 1, resume->is_text);
+    CHECKPOINT_UPTO(checkpoint, 1, resume->reader_place, 1);
     CHECKPOINT(checkpoint, 8, resume->latest_start);
     CHECKPOINT(checkpoint, 8, resume->latest_frame);
     checkpoint_table(checkpoint, &resume->bookmarks, checkpoint_identity, sizeof(uint64_t),
@@ -61,15 +61,15 @@ bool resume_open(Resume *resume, StateFile *state, History *history, uint64_t se
                       state_file_name(state)));
 }
 
-bool resume_attach(Resume *resume, bool is_text, void (*checkpoint_reader)(void *, Checkpoint *),
-                   void *reader, Error *error)
+bool resume_attach(Resume *resume, size_t reader_place,
+                   void (*checkpoint_reader)(void *, Checkpoint *), void *reader, Error *error)
 {
-    if (resume->loading.loading && is_text != resume->is_text)
+    if (resume->loading.loading && reader_place != resume->reader_place)
         return error_set(error, "%s: captures and nfsdump text cannot be read into one state",
                          state_file_name(resume->state));
     if (resume->loading.loading)
         checkpoint_reader(reader, &resume->loading);
-    resume->is_text = is_text;
+    resume->reader_place = reader_place;
     resume->reader = reader;
     resume->checkpoint_reader = resume->loading.in.failed ? NULL : checkpoint_reader;
     return check_loaded(resume, error);

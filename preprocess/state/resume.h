@@ -15,8 +15,8 @@ typedef struct Bookmark {
 typedef struct Resume {
     StateFile *state;
     History *history;
-    uint64_t settings; /* a hash of those that decide what is read */
-    bool is_text;
+    uint64_t settings;   /* a hash of those that decide what is read */
+    size_t reader_place; /* in the table of readers */
     /* Of the reader of packets or of text, once that is open. */
     void (*checkpoint_reader)(void *reader, Checkpoint *checkpoint);
     void *reader;
@@ -33,8 +33,8 @@ typedef struct Resume {
 bool resume_open(Resume *resume, StateFile *state, History *history, uint64_t settings,
                  Error *error);
 /* Loads the reader. A state holds either captures or text. */
-bool resume_attach(Resume *resume, bool is_text, void (*checkpoint_reader)(void *, Checkpoint *),
-                   void *reader, Error *error);
+bool resume_attach(Resume *resume, size_t reader_place,
+                   void (*checkpoint_reader)(void *, Checkpoint *), void *reader, Error *error);
 void resume_close(Resume *resume);
 
 /* `identity` is a hash of the input's start. NULL, with the error, if its time has passed. */

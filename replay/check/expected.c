@@ -7,7 +7,7 @@ static bool has_unsafe_name(const Record *record)
     /* Looking at ".." is harmless, since what it finds is never used. */
     bool only_looks = record->op == OP_LOOKUP && !(record->flags & RECORD_BINDS);
     return !(name_is_plain(record->name) || (only_looks && name_is_dots(record->name))) ||
-           (record->op == OP_RENAME && !name_is_plain(record->name2));
+           (record->op == OP_RENAME && !name_is_plain(record->new_name));
 }
 
 static bool failed_by_circumstance(const Record *record)

@@ -121,7 +121,7 @@ static void set_first_access(ShadowNode *node, const ShadowNode *folder, const R
 {
     if (record->who)
         set_access(node, &(Settings){.which = SET_UID, .uid = record->who->uid});
-    if (node->type == TYPE_FOLDER || record->how != CREATE_EXCLUSIVE)
+    if (node->type == TYPE_FOLDER || record->create_mode != CREATE_EXCLUSIVE)
         set_access(node, &record->set);
     else if (record->set.which & SET_UID)
         node->known = 0;
@@ -175,20 +175,20 @@ static void create(Shadow *shadow, const Record *record)
     if (node->type == TYPE_FILE && (record->set.which & SET_SIZE))
         resize(node, record->set.size);
     if (record->op == OP_SYMLINK && !existing) {
-        node->target = memory_alloc(record->name2.size + 1, 1);
-        bytes_copy((uint8_t *)node->target, record->name2);
-        node->size = record->name2.size;
+        node->target = memory_alloc(record->link_target.size + 1, 1);
+        bytes_copy((uint8_t *)node->target, record->link_target);
+        node->size = record->link_target.size;
     }
 }
 
 static void rename_name(Shadow *shadow, const Record *record)
 {
     const ShadowName *from = shadow_find(shadow, record->object, record->name);
-    const ShadowName *to = shadow_find(shadow, record->other, record->name2);
+    const ShadowName *to = shadow_find(shadow, record->other, record->new_name);
     if (!from) {
         shadow_forget(shadow, record);
     } else if (!to || to->object != from->object) {
-        add_name(shadow, record->other, record->name2, from->object);
+        add_name(shadow, record->other, record->new_name, from->object);
         remove_name(shadow, record->object, record->name);
     }
 }
@@ -204,7 +204,7 @@ static void copy_data(Shadow *shadow, ShadowNode *node, const Record *record, ui
 {
     const ShadowNode *source = shadow_node(shadow, record->other);
     uint64_t from = record->offset2;
-    bool unstable = record->op == OP_COPY && record->how == WRITE_UNSTABLE;
+    bool unstable = record->op == OP_COPY && record->stability == WRITE_UNSTABLE;
     if (source->type != TYPE_FILE || source->links == 0 || source->may_be_larger) {
         overwrite(node, (Extent){record->offset, end, DATA_UNKNOWN});
         node->may_be_larger = true;
@@ -233,7 +233,7 @@ static void change_data(Shadow *shadow, const Record *record, uint64_t generatio
     ShadowNode *node = shadow_node(shadow, record->object);
     bool to_the_end = record->length == 0 && record->op == OP_CLONE;
     uint64_t end = to_the_end ? UINT64_MAX : add_saturating(record->offset, record->length);
-    bool unstable = record->op == OP_WRITE && record->how == WRITE_UNSTABLE;
+    bool unstable = record->op == OP_WRITE && record->stability == WRITE_UNSTABLE;
     if (node->type != TYPE_FILE || node->links == 0 || end == record->offset)
         return;
     if (record->op == OP_WRITE)

@@ -100,7 +100,8 @@ static bool is_checked(const ShadowNode *node)
 static bool can_fail_on_existing(const Record *sent)
 {
     bool opens = sent->op == OP_CREATE || sent->op == OP_OPEN;
-    return sent->op == OP_LINK || (record_creates(sent) && (!opens || sent->how == CREATE_GUARDED));
+    return sent->op == OP_LINK ||
+           (record_creates(sent) && (!opens || sent->create_mode == CREATE_GUARDED));
 }
 
 /* The status that the name's presence or absence demands, or the one that came if that may be. */
@@ -168,7 +169,7 @@ static void check_granted(const Check *check, const ShadowNode *node)
     uint32_t may = is_in_group(who, node->gid) ? node->mode >> 3 : node->mode;
     uint64_t barred =
         (may & (S_IROTH | S_IXOTH) ? 0 : ACCESS_READ) | (may & S_IWOTH ? 0 : ACCESS_MODIFY);
-    uint64_t wrongly = check->reply->count & record->how & ~record->done & barred;
+    uint64_t wrongly = check->reply->count & record->access & ~record->done & barred;
     if (wrongly)
         report(check, "access", phrase("no right to %s", wrongly & ACCESS_READ ? "read" : "modify"),
                phrase("granted"));
@@ -386,7 +387,7 @@ static void check_reply(Verifier *verifier, const RoundTrip *trip, uint32_t epoc
     Record done = *trip->sent;
     if (done.op == OP_WRITE || done.op == OP_COPY) {
         done.length = done.op == OP_COPY ? reply->count : MIN(done.length, reply->count);
-        done.how = reply->committed;
+        done.stability = reply->committed;
     }
     shadow_apply(check.shadow, &done, verify_generation(record, epoch));
     check_contents(&check);

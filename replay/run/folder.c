@@ -3,12 +3,12 @@
 #include <stdio.h>
 
 #include "base/console/progress.h"
+#include "base/console/wrap.h"
 #include "base/random.h"
+#include "base/text.h"
 #include "replay/run/image.h"
 #include "replay/run/removal.h"
-#include "base/console/wrap.h"
 #include "traceformat/trace.h"
-#include "base/text.h"
 
 enum { FOLDER_MODE = 0755, USED_EPOCHS = 1 << 19 };
 
@@ -54,8 +54,7 @@ static bool make_folder(RunFolder *folder, bool unique, bool offers_existing, Er
         return error_hint(error,
                           "A run only works in a new folder: choose another --dir, or remove this "
                           "one with \"nfsplay clean\".%s",
-                          offers_existing ? " To use the image in it, add --existing."
-                                                  : "");
+                          offers_existing ? " To use the image in it, add --existing." : "");
     if (status_is_refusal(answer.status))
         return error_hint(error, "If the export squashes root, add ?uid=N&gid=N to the target, for "
                                  "a user who may write there.");
@@ -144,16 +143,16 @@ bool folder_read_marker(RunFolder *folder, const char *name, MarkerText *text, E
 bool folder_write_marker(RunFolder *folder, const char *name, const MarkerText *text, Error *error)
 {
     Record forms[] = {about_marker(OP_SYMLINK, name), about_marker(OP_CREATE, name)};
-    forms[0].name2 = bytes_of(text->text);
+    forms[0].link_target = bytes_of(text->text);
     forms[0].set = (Settings){.which = SET_MODE, .mode = 0777};
-    forms[1].how = CREATE_GUARDED;
+    forms[1].create_mode = CREATE_GUARDED;
     forms[1].set = (Settings){.which = SET_MODE, .mode = 0644};
     const Record write = {.op = OP_WRITE,
                           .flags = RECORD_LITERAL,
-                          .how = WRITE_FILE_SYNC,
+                          .stability = WRITE_FILE_SYNC,
                           .object = MARKER_OBJECT,
                           .name2 = forms[0].name2,
-                          .length = forms[0].name2.size};
+                          .length = forms[0].link_target.size};
     Answer answer;
     size_t form;
     if (!export_ask_to_write(folder->export, forms, COUNT_OF(forms), &form, &answer, error) ||
@@ -183,7 +182,13 @@ static bool is_no_marker(const void *context, const ListedBelow *listed)
 bool folder_delete(RunFolder *folder, Error *error)
 {
     Progress progress = progress_start("Cleaning up", folder->export->quiet);
-    const Removal removal = {&(ObjectId){RUN_FOLDER}, 1, EXPORT_OBJECT, FIRST_MIXED_OBJECT, is_no_marker, NULL, &progress};
+    const Removal removal = {&(ObjectId){RUN_FOLDER},
+                             1,
+                             EXPORT_OBJECT,
+                             FIRST_MIXED_OBJECT,
+                             is_no_marker,
+                             NULL,
+                             &progress};
     Error complaint;
     bool emptied = removal_run(folder->export->engine, &removal, &complaint, error);
     progress_end(&progress);
@@ -203,10 +208,9 @@ bool folder_delete(RunFolder *folder, Error *error)
                         &(Error){0}); /* or "clean" would not know it */
     if (answer.status != NFSERR_NOTEMPTY && answer.status != NFSERR_EXIST)
         return refused(folder, "delete", answer.status, error);
-    return error_set(error, "cannot delete %s in %s: %s", text_safe(folder->name).text,
-                     folder->export->name,
-                     complaint.what[0] ? complaint.what
-                                       : "the server keeps names that it has removed");
+    return error_set(
+        error, "cannot delete %s in %s: %s", text_safe(folder->name).text, folder->export->name,
+        complaint.what[0] ? complaint.what : "the server keeps names that it has removed");
 }
 
 static bool claim(RunFolder *folder, Error *error)
@@ -222,8 +226,8 @@ static bool claim(RunFolder *folder, Error *error)
 static bool refuse_image(const RunFolder *folder, const char *problem, bool in_use, bool is_set,
                          Error *error)
 {
-    error_set(error, "cannot use %s in %s: %s", text_safe(folder->name).text,
-              folder->export->name, problem);
+    error_set(error, "cannot use %s in %s: %s", text_safe(folder->name).text, folder->export->name,
+              problem);
     return error_hint(
         error, "%s",
         in_use   ? "A run on another host counts as live until it has not touched the "
@@ -312,7 +316,8 @@ bool folder_enter(RunFolder *folder, const Plan *plan, const RunOptions *options
     image_folder_name(plan, options, lasting, folder->name);
     if (options->existing)
         return adopt_image(folder, plan, options->reads_only, error);
-    return make_folder(folder, !lasting && !options->dir, options->offers_existing, error) && claim(folder, error);
+    return make_folder(folder, !lasting && !options->dir, options->offers_existing, error) &&
+           claim(folder, error);
 }
 
 bool folder_mark_used(RunFolder *folder, Error *error)

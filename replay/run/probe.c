@@ -195,12 +195,17 @@ static void note_own_names(void *context, const Record *record, const Reply *rep
 static bool probe_listing(const Probe *probe)
 {
     const ProbeName name = new_name("-new");
-    Record script[] = {
-        about(OP_MKDIR, probe->folder, name.text, PROBE_FILE + 1),
-        {.op = OP_READDIRPLUS, .object = PROBE_FILE + 1, .length = PAGE_BYTES, .how = PAGE_BYTES},
-        about(OP_RMDIR, probe->folder, name.text, PROBE_FILE + 1)};
+    Record script[] = {about(OP_MKDIR, probe->folder, name.text, PROBE_FILE + 1),
+                       {.op = OP_READDIRPLUS,
+                        .object = PROBE_FILE + 1,
+                        .length = PAGE_BYTES,
+                        .dircount = PAGE_BYTES},
+                       about(OP_RMDIR, probe->folder, name.text, PROBE_FILE + 1)};
     script[0].set.mode = ACCESSPERMS;
-    const Play play = {.leeway = LEEWAY_FRESH, .outlasts_interrupt = true, .observe = note_own_names, .context = probe->can};
+    const Play play = {.leeway = LEEWAY_FRESH,
+                       .outlasts_interrupt = true,
+                       .observe = note_own_names,
+                       .context = probe->can};
     return engine_play_list(probe->export->engine, play, script, COUNT_OF(script), probe->error);
 }
 
@@ -291,8 +296,9 @@ static bool make_and_remove(Export *export, const Record *makers, size_t count, 
                                              .name = makers[i].name,
                                              .subject = makers[i].subject};
     }
-    bool played = engine_play_list(export->engine, (Play){.leeway = LEEWAY_FRESH, .outlasts_interrupt = true}, script,
-                                   2 * count, error);
+    bool played =
+        engine_play_list(export->engine, (Play){.leeway = LEEWAY_FRESH, .outlasts_interrupt = true},
+                         script, 2 * count, error);
     free(script);
     return played;
 }
@@ -323,9 +329,9 @@ bool probe_objects(Export *export, ObjectId folder, Error *error)
                                .uid = 1,
                                .gid = 1,
                                .mtime = clock_wall()};
-    makers[2].how = CREATE_EXCLUSIVE;
+    makers[2].create_mode = CREATE_EXCLUSIVE;
     makers[2].set = (Settings){0};
-    makers[3].name2 = bytes_of("nothing");
+    makers[3].link_target = bytes_of("nothing");
     return make_and_remove(export, makers, COUNT_OF(makers), error) &&
            probe_odd_names(export, folder, error);
 }

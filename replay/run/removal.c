@@ -101,7 +101,7 @@ static void ask_about(Remover *remover, Op op, const DoomedFolder *folder)
                         .object = folder->parent->id,
                         .name = name_of(folder),
                         .subject = op == OP_LOOKUP || folder->opened ? folder->id : NO_OBJECT,
-                        .done = folder->id});
+                        .tag = folder->id});
 }
 
 static void open_child(Remover *remover, DoomedFolder *parent, Bytes name)
@@ -179,7 +179,7 @@ static void take_lookup(Remover *remover, DoomedFolder *folder, const Reply *rep
         ARRAY_PUSH(&remover->next, (Record){.op = OP_LOOKUP,
                                             .object = folder->id,
                                             .name = bytes_of(".."),
-                                            .done = folder->id});
+                                            .tag = folder->id});
     else
         ARRAY_PUSH(&remover->stack, folder);
 }
@@ -222,7 +222,7 @@ static void observe(void *context, const Record *record, const Reply *reply)
     Status status = reply->status;
     bool is_about_child = record->op == OP_LOOKUP || record->op == OP_RMDIR;
     DoomedFolder *folder =
-        *place_of(remover, is_about_child ? (ObjectId)record->done : record->object);
+        *place_of(remover, is_about_child ? (ObjectId)record->tag : record->object);
     note_complaint(remover, record, status);
     remover->removed += status == NFS_OK && record_modifies(record);
     if (op_lists(record->op)) {
@@ -253,8 +253,8 @@ static bool plan_listings(Remover *remover, Error *error)
                                             .flags = RECORD_WHOLE,
                                             .object = folder->id,
                                             .length = PAGE_BYTES,
-                                            .how = PAGE_BYTES,
-                                            .done = folder->parent ? LISTED_AT_ONCE : 0});
+                                            .dircount = PAGE_BYTES,
+                                            .entry_limit = folder->parent ? LISTED_AT_ONCE : 0});
     }
     return remover->next.count > 0 || error_set(error, "the server gave no handle for a folder");
 }

@@ -93,7 +93,7 @@ static void see_record(const Survey *survey, TraceReach *reach, Record *record)
     if (record_creates(record) || op == OP_LINK)
         add_stray(survey, reach, record->object, record->name);
     if (op == OP_RENAME)
-        add_stray(survey, reach, record->other, record->name2);
+        add_stray(survey, reach, record->other, record->new_name);
     if (record->status != NFS_OK && !status_is_refusal(record->status))
         return;
     record->status = NFS_OK;
@@ -269,10 +269,11 @@ void survey_compare(Survey *survey, const Record *record, const Reply *reply)
         note_member(survey, record, reply->status);
     if (reply->status != NFS_OK || !(found->known & HAS_TYPE))
         return;
-    bool has_grown = survey->is_file_set && found->size > record->done;
+    bool has_grown = survey->is_file_set && found->size > record->mapped_size;
     if (found->type != record_created_type(record))
         note_difference(survey, record->subject, (TreeDifference){true, found->type});
-    else if (found->type == TYPE_FILE && (found->known & HAS_SIZE) && found->size != record->done)
+    else if (found->type == TYPE_FILE && (found->known & HAS_SIZE) &&
+             found->size != record->mapped_size)
         note_difference(survey, record->subject,
                         (TreeDifference){.was_cut = !has_grown, .has_grown = has_grown});
 }

@@ -9,8 +9,8 @@
 
 #include "base/hash.h"
 #include "nfs/nfs3.h"
-#include "rpc/message.h"
 #include "rpc/framing.h"
+#include "rpc/message.h"
 
 enum {
     CLIENTS = 64,
@@ -112,7 +112,7 @@ static void exchange(Site *site, Record call, uint64_t object, uint64_t subject)
     put_packet(site, packet, &out, false);
 
     Reply reply = {call.status, .eof = true,
-                   .count = call.op == OP_ACCESS ? call.how : call.length};
+                   .count = call.op == OP_ACCESS ? call.access : call.length};
     reply.object = reply.other = attributes_of(site, object);
     reply.subject = attributes_of(site, subject);
     reply.handle = handle_of(&handles[1], subject);
@@ -132,8 +132,10 @@ static void rename_and_back(Site *site, uint64_t file)
 {
     const SiteName own = name_of("file", file);
     const SiteName other = name_of("moved", site->calls);
-    by_name(site, (Record){.op = OP_RENAME, .name2 = bytes_of(other.text)}, own, file / FAN_OUT, 0);
-    by_name(site, (Record){.op = OP_RENAME, .name2 = bytes_of(own.text)}, other, file / FAN_OUT, 0);
+    by_name(site, (Record){.op = OP_RENAME, .new_name = bytes_of(other.text)}, own, file / FAN_OUT,
+            0);
+    by_name(site, (Record){.op = OP_RENAME, .new_name = bytes_of(own.text)}, other, file / FAN_OUT,
+            0);
 }
 
 static void use_file(Site *site, uint64_t file)
@@ -150,12 +152,12 @@ static void use_file(Site *site, uint64_t file)
         exchange(site, (Record){.op = percent < 40 ? OP_READ : OP_WRITE, .length = IO_SIZE}, file,
                  0);
     else
-        exchange(site, (Record){.op = percent < 65 ? OP_ACCESS : OP_GETATTR, .how = 1}, file, 0);
+        exchange(site, (Record){.op = percent < 65 ? OP_ACCESS : OP_GETATTR, .access = 1}, file, 0);
 }
 
 static void make_and_remove(Site *site, uint64_t file, uint64_t folder)
 {
-    const Record create = {.op = OP_CREATE, .how = CREATE_GUARDED, .set = {SET_MODE, 0755}};
+    const Record create = {.op = OP_CREATE, .create_mode = CREATE_GUARDED, .set = {SET_MODE, 0755}};
     by_name(site, create, name_of("temporary", file), folder, file);
     by_name(site, (Record){.op = OP_REMOVE}, name_of("temporary", file), folder, 0);
 }

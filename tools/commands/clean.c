@@ -63,7 +63,7 @@ static bool list_folders(Export *export, const char *only, Names *names, Error *
                             .flags = RECORD_WHOLE,
                             .object = EXPORT_OBJECT,
                             .length = PAGE_BYTES,
-                            .how = PAGE_BYTES};
+                            .dircount = PAGE_BYTES};
     return engine_play_list(export->engine,
                             (Play){.leeway = LEEWAY_FRESH,
                                    .tolerate = tolerate_nothing,

@@ -53,7 +53,7 @@ static Next dump_records(Trace *trace, const Paths *paths, Error *error)
         if (record_has_name(&record))
             path_prepend(&path, record.name);
         if (record.op == OP_RENAME)
-            path_prepend(&other, record.name2);
+            path_prepend(&other, record.new_name);
         if (record.object)
             paths_prepend(paths, record.object, number, &path);
         if (record.other)

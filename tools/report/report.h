@@ -13,7 +13,7 @@ bool report_check(const json_t *document, const char *name, Error *error);
 /* Fills two arrays: with the results, and with a name for each that tells it from the others. */
 bool report_read(const char *const *paths, size_t count, json_t *documents, json_t *names,
                  Error *error);
-/* A run of version 1.0.0 does not say whether it is valid. */
+/* The oldest results do not say whether they are valid. */
 void report_judge_older(json_t *document);
 /* The host, cores and kernel that the calls came from. */
 SafeText report_client(const json_t *document);

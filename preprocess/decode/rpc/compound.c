@@ -127,7 +127,7 @@ static void learn_names(Compounds *compounds, Nfs4Part *part)
     const Record *record = &part->record;
     const Credential *who = compounds->frame->record->who;
     Attributes *made = &part->reply.subject;
-    bool may_be_old = record->op == OP_OPEN && record->how == CREATE_UNCHECKED &&
+    bool may_be_old = record->op == OP_OPEN && record->create_mode == CREATE_UNCHECKED &&
                       !((made->known & HAS_SIZE) && made->size == 0);
     if (!who || who->uid == 0 || !record_creates(record) || may_be_old)
         return;

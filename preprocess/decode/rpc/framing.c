@@ -1,5 +1,6 @@
 #include "preprocess/decode/rpc/framing.h"
 
+#include "preprocess/decode/rpc/envelope.h"
 #include "rpc/framing.h"
 
 enum {
@@ -8,6 +9,35 @@ enum {
     /* A stream that has shown no RPC in this many bytes is looked at only where segments start. */
     FOREIGN_BYTES = 8 * 1024 * 1024,
 };
+
+enum { FRAMING_PROBE_SIZE = RPC_MARK_SIZE + ENVELOPE_PROBE_SIZE };
+
+typedef enum FramingState { FRAMING_SEARCH, FRAMING_MARK, FRAMING_BODY } FramingState;
+
+typedef struct Framer {
+    Decoder decoder;
+    FramingState state;
+    bool doubtful; /* its place was found in mid-segment, where file data can mislead */
+    uint32_t last_xid;
+
+    /* The start of a mark, or while searching the last bytes, in which a message may start. */
+    uint8_t carry[FRAMING_PROBE_SIZE];
+    size_t carried;
+
+    /* The message in progress. */
+    bool last_fragment;
+    size_t fragment_left;
+    size_t size;   /* so far */
+    size_t wanted; /* in the head; 0 until there is enough to judge by */
+    Nanos first_seen;
+    ARRAY(uint8_t) head;
+    ARRAY(uint8_t) tail;
+} Framer;
+
+static Framer *framer_of(const Decoder *decoder)
+{
+    return CONTAINER_OF(decoder, Framer, decoder);
+}
 
 static Bytes bytes_after(Bytes bytes, size_t count)
 {
@@ -23,7 +53,7 @@ static bool mark_is_last(const uint8_t *mark)
 
 static void release_buffers(Framer *framer)
 {
-    framer->streams->buffered -= framer->head.capacity + framer->tail.capacity;
+    framer->decoder.streams->buffered -= framer->head.capacity + framer->tail.capacity;
     ARRAY_FREE(&framer->head);
     ARRAY_FREE(&framer->tail);
 }
@@ -36,14 +66,15 @@ static void lose_place(Framer *framer)
 
 static void hand_over(Framer *framer, const Excerpt *bytes)
 {
-    const Message message = {*bytes, framer->first_seen, framer->last_seen, framer->doubtful};
-    if (!messages_take(framer->streams->messages, &framer->route, &message)) {
-        framer->unframed_bytes += RPC_MARK_SIZE + bytes->head.size;
+    const Message message = {*bytes, framer->first_seen, framer->decoder.last_seen,
+                             framer->doubtful};
+    if (!messages_take(framer->decoder.streams->messages, &framer->decoder.route, &message)) {
+        framer->decoder.unframed_bytes += RPC_MARK_SIZE + bytes->head.size;
         if (bytes->head.size >= ENVELOPE_PROBE_SIZE) /* else the header was lost, not wrong */
             lose_place(framer);
         return;
     }
-    framer->message_count++;
+    framer->decoder.message_count++;
     if (!framer->doubtful)
         framer->last_xid = envelope_xid(bytes->head.data);
 }
@@ -56,7 +87,7 @@ static void end_message(Framer *framer)
     framer->state = FRAMING_MARK;
     hand_over(framer, &bytes);
     framer->size = framer->wanted = framer->head.count = framer->tail.count = 0;
-    if (framer->streams->buffered > BUFFER_LIMIT / IDLE_BUFFER_SHARE)
+    if (framer->decoder.streams->buffered > BUFFER_LIMIT / IDLE_BUFFER_SHARE)
         release_buffers(framer);
 }
 
@@ -69,7 +100,7 @@ static void break_off(Framer *framer)
         end_message(framer);
     }
     framer->fragment_left = 0;
-    framer->unframed_bytes += framer->carried;
+    framer->decoder.unframed_bytes += framer->carried;
     lose_place(framer);
 }
 
@@ -79,9 +110,9 @@ static Bytes keep_head(Framer *framer, Bytes bytes, size_t limit)
     size_t count = MIN(bytes.size, limit - MIN(limit, framer->head.count));
     if (count == 0)
         return bytes;
-    framer->streams->buffered -= framer->head.capacity;
+    framer->decoder.streams->buffered -= framer->head.capacity;
     ARRAY_RESERVE(&framer->head, framer->head.count + count);
-    framer->streams->buffered += framer->head.capacity;
+    framer->decoder.streams->buffered += framer->head.capacity;
     memcpy(framer->head.items + framer->head.count, bytes.data, count);
     framer->head.count += count;
     return bytes_after(bytes, count);
@@ -94,9 +125,9 @@ static void keep_tail(Framer *framer, Bytes bytes, size_t further)
     size_t count = MIN(bytes.size, room);
     size_t old = MIN(framer->tail.count, room - count);
     if (room > 0) {
-        framer->streams->buffered -= framer->tail.capacity;
+        framer->decoder.streams->buffered -= framer->tail.capacity;
         ARRAY_RESERVE(&framer->tail, MESSAGE_TAIL_SIZE);
-        framer->streams->buffered += framer->tail.capacity;
+        framer->decoder.streams->buffered += framer->tail.capacity;
         memmove(framer->tail.items, framer->tail.items + framer->tail.count - old, old);
         bytes_copy(framer->tail.items + old, bytes_after(bytes, bytes.size - count));
     }
@@ -105,13 +136,13 @@ static void keep_tail(Framer *framer, Bytes bytes, size_t further)
 
 static Bytes keep_wanted(Framer *framer, Bytes bytes)
 {
-    TcpStreams *streams = framer->streams;
+    TcpStreams *streams = framer->decoder.streams;
     bytes = keep_head(framer, bytes, MESSAGE_HEAD_SIZE);
     if (bytes.size == 0)
         return bytes;
     if (framer->wanted == 0) {
         const Bytes head = {framer->head.items, framer->head.count};
-        size_t wanted = messages_wanted(streams->messages, &framer->route, head);
+        size_t wanted = messages_wanted(streams->messages, &framer->decoder.route, head);
         framer->wanted = MAX(wanted, head.size);
     }
     bool crowded = streams->buffered > BUFFER_LIMIT && framer->head.count < framer->wanted;
@@ -155,7 +186,8 @@ static Bytes read_mark(Framer *framer, Bytes bytes)
         return bytes_after(bytes, count);
     bool too_large = framer->size + rpc_mark_size(framer->carry) > MESSAGE_LIMIT;
     if (too_large || (framer->size == 0 && rpc_mark_size(framer->carry) == 0)) {
-        framer->streams->tallies[TALLY_OVER_LIMIT] += too_large && framer->message_count > 0;
+        framer->decoder.streams->tallies[TALLY_OVER_LIMIT] +=
+            too_large && framer->decoder.message_count > 0;
         break_off(framer);
         return bytes_after(bytes, count);
     }
@@ -170,7 +202,7 @@ static Bytes read_mark(Framer *framer, Bytes bytes)
 /* Between two messages. Most lie within one segment, and need no copy. */
 static Bytes read_start(Framer *framer, Bytes bytes)
 {
-    framer->first_seen = framer->last_seen;
+    framer->first_seen = framer->decoder.last_seen;
     if (bytes.size < FRAMING_PROBE_SIZE || rpc_mark_size(bytes.data) < ENVELOPE_PROBE_SIZE)
         return read_mark(framer, bytes);
     if (!envelope_is_likely(bytes.data + RPC_MARK_SIZE)) {
@@ -210,7 +242,8 @@ static bool starts_message(const Framer *framer, Bytes bytes, bool at_segment_st
         return false;
     const uint8_t *header = bytes.data + RPC_MARK_SIZE;
     if (!envelope_is_call(header)) {
-        if (messages_awaited(framer->streams->messages, &framer->route, envelope_xid(header)))
+        if (messages_awaited(framer->decoder.streams->messages, &framer->decoder.route,
+                             envelope_xid(header)))
             return true;
         if (!at_segment_start || !mark_is_last(bytes.data))
             return false;
@@ -237,7 +270,7 @@ static size_t find_start(const Framer *framer, Bytes bytes)
 static bool follows_last_xid(const Framer *framer, uint32_t xid)
 {
     uint32_t last = framer->last_xid;
-    return framer->message_count > 0 &&
+    return framer->decoder.message_count > 0 &&
            (xid - last < NEAR_XID || __builtin_bswap32(xid) - __builtin_bswap32(last) < NEAR_XID);
 }
 
@@ -266,7 +299,7 @@ static bool search_seam(Framer *framer, Bytes bytes)
         memcpy(framer->carry, end - framer->carried, framer->carried);
         return false;
     }
-    framer->unframed_bytes += at;
+    framer->decoder.unframed_bytes += at;
     take_place(framer, seam + at, old == RPC_MARK_SIZE); /* some send the mark on its own */
     for (Bytes rest = {seam + at, old - at}; rest.size > 0 && framer->state != FRAMING_SEARCH;)
         rest = read_framed(framer, rest);
@@ -278,12 +311,12 @@ static Bytes search(Framer *framer, Bytes bytes)
     size_t old = framer->carried;
     if (search_seam(framer, bytes))
         return bytes;
-    bool foreign =
-        framer->is_tls || (framer->message_count == 0 && framer->unframed_bytes > FOREIGN_BYTES);
+    bool foreign = framer->decoder.is_encrypted || (framer->decoder.message_count == 0 &&
+                                                    framer->decoder.unframed_bytes > FOREIGN_BYTES);
     size_t at = foreign ? bytes.size : find_start(framer, bytes);
     if (at < bytes.size)
         take_place(framer, bytes.data + at, false);
-    framer->unframed_bytes += old + at - framer->carried;
+    framer->decoder.unframed_bytes += old + at - framer->carried;
     return bytes_after(bytes, at);
 }
 
@@ -292,9 +325,10 @@ static Bytes search(Framer *framer, Bytes bytes)
 static bool starts_tls(const Framer *framer, Bytes bytes)
 {
     enum { FIRST_TYPE = 20, LAST_TYPE = 23, MAJOR = 3, LAST_MINOR = 4 };
-    const Flow *flow = &framer->route.flow;
+    const Flow *flow = &framer->decoder.route.flow;
     bool on_nfs_port = flow->from_port == NFS_PORT || flow->to_port == NFS_PORT;
-    return (framer->message_count == 1 || (framer->message_count == 0 && on_nfs_port)) &&
+    return (framer->decoder.message_count == 1 ||
+            (framer->decoder.message_count == 0 && on_nfs_port)) &&
            bytes.size >= 5 && bytes.data[0] >= FIRST_TYPE && bytes.data[0] <= LAST_TYPE &&
            bytes.data[1] == MAJOR && bytes.data[2] <= LAST_MINOR;
 }
@@ -304,40 +338,27 @@ static bool starts_tls(const Framer *framer, Bytes bytes)
 static void check_segment_start(Framer *framer, Bytes bytes)
 {
     if (framer->size == 0 && starts_tls(framer, bytes)) {
-        framer->is_tls = true;
+        framer->decoder.is_encrypted = true;
         break_off(framer);
     } else if ((framer->state == FRAMING_SEARCH || framer->doubtful) &&
                starts_message(framer, bytes, true)) {
         break_off(framer);
         take_place(framer, bytes.data, true);
-        framer->is_tls = false;
+        framer->decoder.is_encrypted = false;
     }
 }
 
-void framer_init(Framer *framer, TcpStreams *streams, const Route *route)
+static void framer_start(Decoder *decoder)
 {
-    *framer = (Framer){.streams = streams, .route = *route};
-}
-
-void framer_start(Framer *framer)
-{
+    Framer *framer = framer_of(decoder);
     break_off(framer);
     framer->state = FRAMING_MARK;
     framer->doubtful = false;
 }
 
-void framer_feed(Framer *framer, const Excerpt *segment, Nanos time)
+static void framer_skip(Decoder *decoder, size_t size)
 {
-    check_segment_start(framer, segment->head);
-    framer->last_seen = time;
-    for (Bytes bytes = segment->head; bytes.size > 0;)
-        bytes =
-            framer->state == FRAMING_SEARCH ? search(framer, bytes) : read_framed(framer, bytes);
-    framer_skip(framer, segment->size - segment->head.size);
-}
-
-void framer_skip(Framer *framer, size_t size)
-{
+    Framer *framer = framer_of(decoder);
     if (size > 0 && framer->state == FRAMING_BODY) {
         size_t count = MIN(size, framer->fragment_left);
         framer->tail.count = 0;
@@ -348,16 +369,29 @@ void framer_skip(Framer *framer, size_t size)
         break_off(framer);
 }
 
-void framer_stop(Framer *framer, bool rest_arrived)
+static void framer_feed(Decoder *decoder, const Excerpt *segment, Nanos time)
 {
+    Framer *framer = framer_of(decoder);
+    check_segment_start(framer, segment->head);
+    framer->decoder.last_seen = time;
+    for (Bytes bytes = segment->head; bytes.size > 0;)
+        bytes =
+            framer->state == FRAMING_SEARCH ? search(framer, bytes) : read_framed(framer, bytes);
+    framer_skip(decoder, segment->size - segment->head.size);
+}
+
+static void framer_stop(Decoder *decoder, bool rest_arrived)
+{
+    Framer *framer = framer_of(decoder);
     framer->doubtful |= !rest_arrived;
     break_off(framer);
     release_buffers(framer);
 }
 
-void framer_checkpoint(Framer *framer, Checkpoint *checkpoint)
+static void framer_checkpoint(Decoder *decoder, Checkpoint *checkpoint)
 {
-    Route *route = &framer->route;
+    Framer *framer = framer_of(decoder);
+    Route *route = &framer->decoder.route;
     checkpoint_begin(checkpoint);
     flow_checkpoint(&route->flow, checkpoint);
     CHECKPOINT(checkpoint, 8, route->call_channel);
@@ -371,10 +405,10 @@ void framer_checkpoint(Framer *framer, Checkpoint *checkpoint)
     checkpoint_gap(checkpoint, 8, 0);
     CHECKPOINT_UPTO(checkpoint, 4, framer->state, FRAMING_BODY);
     CHECKPOINT(checkpoint, 1, framer->doubtful);
-    CHECKPOINT(checkpoint, 1, framer->is_tls);
+    CHECKPOINT(checkpoint, 1, framer->decoder.is_encrypted);
     CHECKPOINT(checkpoint, 4, framer->last_xid);
-    CHECKPOINT(checkpoint, 8, framer->message_count);
-    CHECKPOINT(checkpoint, 8, framer->unframed_bytes);
+    CHECKPOINT(checkpoint, 8, framer->decoder.message_count);
+    CHECKPOINT(checkpoint, 8, framer->decoder.unframed_bytes);
     checkpoint_octets(checkpoint, framer->carry, sizeof framer->carry);
     CHECKPOINT_UPTO(checkpoint, 8, framer->carried, sizeof framer->carry);
     CHECKPOINT(checkpoint, 1, framer->last_fragment);
@@ -382,10 +416,33 @@ void framer_checkpoint(Framer *framer, Checkpoint *checkpoint)
     CHECKPOINT(checkpoint, 8, framer->size);
     CHECKPOINT(checkpoint, 8, framer->wanted);
     CHECKPOINT(checkpoint, 8, framer->first_seen);
-    CHECKPOINT(checkpoint, 8, framer->last_seen);
+    CHECKPOINT(checkpoint, 8, framer->decoder.last_seen);
     checkpoint_end(checkpoint);
-    framer->streams->buffered -= framer->head.capacity + framer->tail.capacity;
+    framer->decoder.streams->buffered -= framer->head.capacity + framer->tail.capacity;
     CHECKPOINT_ARRAY(checkpoint, &framer->head, NULL);
     CHECKPOINT_ARRAY(checkpoint, &framer->tail, NULL);
-    framer->streams->buffered += framer->head.capacity + framer->tail.capacity;
+    framer->decoder.streams->buffered += framer->head.capacity + framer->tail.capacity;
+}
+
+static StreamPlace framer_place(const Decoder *decoder)
+{
+    const Framer *framer = framer_of(decoder);
+    return framer->state == FRAMING_SEARCH ? PLACE_UNKNOWN
+           : framer->size > 0              ? PLACE_IN_MESSAGE
+                                           : PLACE_BETWEEN_MESSAGES;
+}
+
+static bool framer_ends_within(const Decoder *decoder, size_t size)
+{
+    return framer_of(decoder)->state == FRAMING_BODY && framer_of(decoder)->fragment_left <= size;
+}
+
+Decoder *framer_open(TcpStreams *streams, const Route *route)
+{
+    static const DecoderKind kind = {framer_start,     framer_feed,  framer_skip,
+                                     framer_stop,      framer_place, framer_ends_within,
+                                     framer_checkpoint};
+    Framer *framer = NEW(Framer);
+    framer->decoder = (Decoder){&kind, streams, *route};
+    return &framer->decoder;
 }

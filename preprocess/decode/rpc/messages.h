@@ -1,6 +1,7 @@
 /* Sorts RPC messages by program, and sends those that a trace needs on to be paired. */
 #pragma once
 
+#include "preprocess/decode/decoder.h"
 #include "preprocess/net/capture.h"
 #include "preprocess/net/packet.h"
 
@@ -10,19 +11,6 @@ enum {
     CALL_HEAD_LIMIT = 16 * 1024,
     LISTING_LIMIT = 4 * 1024 * 1024,
 };
-
-/* One direction of a connection, or of an exchange of datagrams. */
-typedef struct Route {
-    Flow flow;
-    uint64_t call_channel; /* as a Sighting has it */
-    uint64_t reply_channel;
-    uint32_t packet_mark; /* of the latest packet, like the next: see Passage */
-    uint8_t hops_left;
-    bool numbered; /* whether the next three are known */
-    uint32_t path;
-    uint32_t client;
-    uint32_t server;
-} Route;
 
 typedef struct Message {
     Excerpt bytes;

@@ -13,9 +13,24 @@ struct PacketFile {
     uint64_t count;
 };
 
+static const struct PacketFormat {
+    bool (*recognize)(Bytes start);
+    bool (*next)(FrameReader *reader, Frame *frame);
+} formats[] = {{pcapng_recognize, pcapng_next},
+               {snoop_recognize, snoop_next},
+               {pcap_format_recognize, pcap_format_next}};
+
+static const struct PacketFormat *format_of(Bytes start)
+{
+    for (size_t i = 0; i < COUNT_OF(formats); i++)
+        if (formats[i].recognize(start))
+            return &formats[i];
+    return NULL;
+}
+
 bool packet_file_recognize(Bytes start)
 {
-    return pcap_format_recognize(start) || pcapng_recognize(start) || snoop_recognize(start);
+    return format_of(start) != NULL;
 }
 
 bool packet_source_check_link(int link, Error *error)
@@ -58,13 +73,11 @@ static void note_ending(PacketFile *file)
 
 PacketFile *packet_file_open(ByteStream *stream, const char *filter)
 {
-    Bytes start = stream_peek(stream);
+    const struct PacketFormat *format = format_of(stream_peek(stream));
     PacketFile *file = NEW(PacketFile);
     file->reader.stream = stream;
     file->filter.text = filter;
-    file->next = pcapng_recognize(start)  ? pcapng_next
-                 : snoop_recognize(start) ? snoop_next
-                                          : pcap_format_next;
+    file->next = format ? format->next : pcap_format_next;
     return file;
 }
 

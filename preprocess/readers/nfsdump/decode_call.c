@@ -66,11 +66,11 @@ static void get_access(Fields *fields, DumpCall *call)
     Bytes token = fields->values[KEY_ACC];
     call->vague_access = token.size == 1 && token.data[0] >= 'A' && token.data[0] <= 'Z';
     if (!call->vague_access) {
-        call->record.how = fields_get32(fields, KEY_ACC);
+        call->record.access = fields_get32(fields, KEY_ACC);
         return;
     }
     const char *bit = strchr(bits, token.data[0]);
-    call->record.how = 1U << (bit ? bit - bits : 0);
+    call->record.access = 1U << (bit ? bit - bits : 0);
 }
 
 static void get_range(Fields *fields, Record *record, FieldKey length)
@@ -81,8 +81,9 @@ static void get_range(Fields *fields, Record *record, FieldKey length)
 
 static void get_create(Fields *fields, DumpCall *call, uint32_t xid)
 {
-    call->record.how = is_v2(call) ? CREATE_UNCHECKED : fields_get_letter(fields, KEY_HOW, "UGX");
-    if (call->record.how == CREATE_EXCLUSIVE)
+    call->record.create_mode =
+        is_v2(call) ? CREATE_UNCHECKED : fields_get_letter(fields, KEY_HOW, "UGX");
+    if (call->record.create_mode == CREATE_EXCLUSIVE)
         call->wire.verifier = xid; /* not printed, but surely not that of another call */
     else
         get_settings(fields, call);
@@ -95,7 +96,7 @@ static void get_listing(Fields *fields, DumpCall *call)
     record->flags |= call->wire.cookie != 0 ? RECORD_CONTINUES : 0;
     record->length = fields_get32(fields, KEY_COUNT);
     if (record->op == OP_READDIRPLUS) {
-        record->how = (uint32_t)record->length;
+        record->dircount = (uint32_t)record->length;
         record->length = fields_get32(fields, KEY_MAXCNT);
     }
 }
@@ -117,7 +118,8 @@ static void get_particulars(Fields *fields, DumpCall *call, uint32_t xid)
         break;
     case OP_WRITE:
         get_range(fields, record, is_v2(call) ? KEY_TCOUNT : KEY_COUNT);
-        record->how = is_v2(call) ? WRITE_FILE_SYNC : fields_get_letter(fields, KEY_STABLE, "UDF");
+        record->stability =
+            is_v2(call) ? WRITE_FILE_SYNC : fields_get_letter(fields, KEY_STABLE, "UDF");
         break;
     case OP_CREATE:
         get_create(fields, call, xid);
@@ -127,13 +129,13 @@ static void get_particulars(Fields *fields, DumpCall *call, uint32_t xid)
         break;
     case OP_SYMLINK:
         get_settings(fields, call);
-        record->name2 = fields_get_string(fields, KEY_NAME2, call->name2, LINK_TARGET_LIMIT);
+        record->link_target = fields_get_string(fields, KEY_NAME2, call->name2, LINK_TARGET_LIMIT);
         break;
     case OP_MKNOD:
-        record->how = TYPE_FIFO; /* not printed; the reply may tell */
+        record->node_type = TYPE_FIFO; /* not printed; the reply may tell */
         break;
     case OP_RENAME:
-        record->name2 = fields_get_string(fields, KEY_NAME2, call->name2, NAME_LIMIT);
+        record->new_name = fields_get_string(fields, KEY_NAME2, call->name2, NAME_LIMIT);
         break;
     case OP_READDIR:
     case OP_READDIRPLUS:
@@ -194,7 +196,7 @@ static void reconcile_special(Record *record, const Attributes *made)
         made->type == TYPE_SYMLINK)
         return;
     record->op = OP_MKNOD;
-    record->how = made->type;
+    record->node_type = made->type;
     record->device = made->type == TYPE_BLOCK || made->type == TYPE_CHARACTER ? made->device : 0;
     record->set = (Settings){.which = SET_MODE, .mode = made->mode};
 }
@@ -205,7 +207,7 @@ void decode_reconcile(DumpCall *call, Reply *reply)
     if (reply->status != NFS_OK)
         return;
     if (call->vague_access)
-        record->how |= (uint32_t)reply->count;
+        record->access |= (uint32_t)reply->count;
     if (record->op == OP_MKNOD || (record->op == OP_CREATE && is_v2(call)))
         reconcile_special(record, &reply->subject);
     if (record->op == OP_WRITE && is_v2(call))

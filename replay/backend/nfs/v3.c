@@ -23,9 +23,10 @@ static Encoded encode_side_call(Protocol *protocol, Request *request, Encoding *
     NfsService service = op_service(request->record.op);
     if (!protocol->offers[service])
         return ENCODED_NOTHING;
-    encoding->procedure = service == SERVICE_NLM
-                             ? nlm_locks_put(&v3_of(protocol)->locks, request, encoding->out)
-                             : nfsacl_put_arguments(encoding->out, &request->record, &request->wire);
+    encoding->procedure =
+        service == SERVICE_NLM
+            ? nlm_locks_put(&v3_of(protocol)->locks, request, encoding->out)
+            : nfsacl_put_arguments(encoding->out, &request->record, &request->wire);
     return ENCODED_CALL;
 }
 
@@ -38,10 +39,11 @@ static Encoded encode(Protocol *protocol, Request *request, Encoding *encoding)
         return ENCODED_NOTHING;
     request->translated |= record->version != VERSION_ANY && record->version != VERSION_3;
     if (record->op == OP_ACCESS)
-        request->record.how &= ACCESS3_BITS;
+        request->record.access &= ACCESS3_BITS;
     request->may_have_run |= encoding->resending; /* there are no sessions to tell */
- encoding->procedure = record->op;
- encoding_add_room(encoding, request, nfs3_put_arguments(encoding->out, record, &request->wire), record);
+    encoding->procedure = record->op;
+    encoding_add_room(encoding, request, nfs3_put_arguments(encoding->out, record, &request->wire),
+                      record);
     return ENCODED_CALL;
 }
 

@@ -54,7 +54,7 @@ static bool makes_name(const Record *record)
 static Bytes name_in_question(const Record *record, ObjectId *folder)
 {
     *folder = record->op == OP_RENAME ? record->other : record->object;
-    return record->op == OP_RENAME ? record->name2 : record->name;
+    return record->op == OP_RENAME ? record->new_name : record->name;
 }
 
 void adapter_begin(Adapter *adapter, Attempt *attempt, const Record *record, Leeway leeway)
@@ -85,14 +85,15 @@ static void apply_one_identity(const Adapter *adapter, Attempt *attempt, Record 
     sent->set.which &= ~(uint32_t)OWNER;
     if (sent->set.which & SET_MODE)
         sent->set.mode |= folder ? S_IRWXU : S_IRUSR | S_IWUSR;
-    if (sent->op == OP_MKNOD && (sent->how == TYPE_BLOCK || sent->how == TYPE_CHARACTER))
-        sent->how = TYPE_FIFO;
+    if (sent->op == OP_MKNOD &&
+        (sent->node_type == TYPE_BLOCK || sent->node_type == TYPE_CHARACTER))
+        sent->node_type = TYPE_FIFO;
 }
 
 static bool creates_exclusively(const Record *record)
 {
     return record_creates(record) && record_created_type(record) == TYPE_FILE &&
-           record->how == CREATE_EXCLUSIVE;
+           record->create_mode == CREATE_EXCLUSIVE;
 }
 
 static void apply_root(Attempt *attempt, Record *sent)
@@ -136,12 +137,12 @@ static void turn_into(Record *sent, Op op)
     sent->op = op;
     sent->version = VERSION_ANY;
     sent->compound = (Compound){0};
-    sent->name2 = (Bytes){0};
+    sent->link_target = (Bytes){0};
 }
 
 static void create_guarded(Record *sent)
 {
-    sent->how = CREATE_GUARDED;
+    sent->create_mode = CREATE_GUARDED;
     if (!(sent->set.which & SET_MODE))
         sent->set.mode = S_IRUSR | S_IWUSR;
     sent->set.which |= SET_MODE;
@@ -228,8 +229,8 @@ void adapter_apply(Adapter *adapter, Attempt *attempt, Record *sent, bool on_fol
         sent->name =
             name_to_send(adapter, attempt, sent->object, sent->name, !renames, &attempt->names[0]);
         if (renames)
-            sent->name2 =
-                name_to_send(adapter, attempt, sent->other, sent->name2, true, &attempt->names[1]);
+            sent->new_name = name_to_send(adapter, attempt, sent->other, sent->new_name, true,
+                                          &attempt->names[1]);
         apply_to_links(adapter, attempt, sent);
     }
     if (attempt->leeway != LEEWAY_NONE)

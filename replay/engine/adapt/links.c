@@ -73,7 +73,7 @@ bool links_rescue(const Links *links, ObjectId file, ObjectId folder, Bytes name
                        .name = name,
                        .subject = file,
                        .other = heir->folder,
-                       .name2 = heir->name,
+                       .new_name = heir->name,
                        .replaced = file};
     return true;
 }
@@ -84,7 +84,7 @@ bool links_note(Links *links, const Record *sent)
     if (sent->op != OP_RENAME)
         return was_placeholder;
     if (was_placeholder)
-        links_add_placeholder(links, sent->subject, sent->other, sent->name2);
-    drop(links, sent->replaced, sent->other, sent->name2);
+        links_add_placeholder(links, sent->subject, sent->other, sent->new_name);
+    drop(links, sent->replaced, sent->other, sent->new_name);
     return was_placeholder;
 }

@@ -85,8 +85,8 @@ void handles_merge(Handles *base, const Handles *from)
 void handles_note_names(Handles *handles, const Record *sent)
 {
     if (sent->op == OP_RENAME) {
-        take_name(handles, sent->replaced, sent->other, sent->name2);
-        give_name(handles, sent->subject, sent->other, sent->name2);
+        take_name(handles, sent->replaced, sent->other, sent->new_name);
+        give_name(handles, sent->subject, sent->other, sent->new_name);
     } else if (sent->op == OP_REMOVE || sent->op == OP_RMDIR) {
         take_name(handles, sent->subject, sent->object, sent->name);
     } else if (handles->keeps_names &&

@@ -152,7 +152,8 @@ bool listing_advance(Listings *listings, const Record *record, const Reply *repl
     if (++trip->pages == LARGEST_PAGE_COUNT)
         return true;
     if (record->flags & RECORD_WHOLE)
-        return reply->eof || reply->count == 0 || (record->done && trip->listed >= record->done);
+        return reply->eof || reply->count == 0 ||
+               (record->entry_limit && trip->listed >= record->entry_limit);
     return !is_traced(record) || advance_traced(listings, record, reply, trip);
 }
 

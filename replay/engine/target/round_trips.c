@@ -30,15 +30,15 @@ static bool needs_rescue(TargetView *view, Call *call, Record *rescue)
         !links_has_placeholders(&view->adapter.links, record->replaced))
         return false;
     return links_rescue(&view->adapter.links, record->replaced, record->other,
-                        adapted(view, call).name2, rescue);
+                        adapted(view, call).new_name, rescue);
 }
 
 static Stage first_stage(TargetView *view, Call *call)
 {
     const Record *record = call->record;
- if (view->traits.is_verbatim)
- return STAGE_VERBATIM;
- if (record->flags & RECORD_DONE_BEFORE) {
+    if (view->traits.is_verbatim)
+        return STAGE_VERBATIM;
+    if (record->flags & RECORD_DONE_BEFORE) {
         adapter_begin_search(&call->attempt, record);
         return STAGE_FIND;
     }
@@ -58,7 +58,8 @@ void round_trips_begin(TargetView *view, Call *call)
     call->trip = (TripState){.op = record->op, .stage = first_stage(view, call)};
     if (view->adapter.can.lacks[record->op] && record->status != NFSERR_NOTSUPP)
         round_trips_translate(view, call);
-    if (op_lists(record->op) && !view->traits.is_verbatim && !listing_begin(&view->listings, record, view->traits.version, &call->trip.listing))
+    if (op_lists(record->op) && !view->traits.is_verbatim &&
+        !listing_begin(&view->listings, record, view->traits.version, &call->trip.listing))
         view->result->events[EVENT_LISTING_RESTART]++;
 }
 
@@ -66,8 +67,8 @@ bool round_trips_translate(const TargetView *view, Call *call)
 {
     const Record *record = call->record;
     if (call->trip.stage == STAGE_VERBATIM)
- return false;
- switch (call->trip.op) {
+        return false;
+    switch (call->trip.op) {
     case OP_OPEN:
         if (record_creates(record) && record->subject && record->status == NFSERR_ACCES)
             return false; /* CREATE does not check access to a file that is there already */
@@ -142,15 +143,16 @@ static void adapt_translated(const Call *call, Record *sent)
     } else if (record->op == OP_LOOKUPP) {
         sent->name = bytes_of("..");
     } else if (call->trip.op == OP_ACCESS) {
-        sent->how = ACCESS_READ_AND_MODIFY;
+        sent->access = ACCESS_READ_AND_MODIFY;
     } else if (record->op == OP_ALLOCATE) {
         sent->set =
             (Settings){.which = SET_SIZE, .size = add_saturating(record->offset, record->length)};
     } else if (is_copy(call)) {
         sent->other = NO_OBJECT;
-        sent->how = WRITE_UNSTABLE;
-    } else if (call->trip.op == OP_CREATE && sent->how == CREATE_EXCLUSIVE && sent->set.which) {
-        sent->how = CREATE_GUARDED; /* NFSv3 cannot set attributes exclusively */
+        sent->stability = WRITE_UNSTABLE;
+    } else if (call->trip.op == OP_CREATE && sent->create_mode == CREATE_EXCLUSIVE &&
+               sent->set.which) {
+        sent->create_mode = CREATE_GUARDED; /* NFSv3 cannot set attributes exclusively */
     }
 }
 
@@ -169,8 +171,9 @@ static void prepare_main(TargetView *view, Call *call)
     call->request.translated |= sent->op != op;
 
     if (sent->op == OP_WRITE || sent->op == OP_SETXATTR) {
-        call->request.data_version = payload_version(record->object, verify_generation(record, view->play->data_epoch));
-        wire->data = record->flags & RECORD_LITERAL ? record->name2 : (Bytes){0};
+        call->request.data_version =
+            payload_version(record->object, verify_generation(record, view->play->data_epoch));
+        wire->data = record->flags & RECORD_LITERAL ? record->data : (Bytes){0};
     }
     if (op_reads(sent->op) || sent->op == OP_WRITE) {
         uint64_t limit =
@@ -447,8 +450,8 @@ bool round_trips_advance(TargetView *view, Call *call)
     Op op = request->record.op;
     Stage stage = call->trip.stage;
     if (stage == STAGE_VERBATIM)
- return true;
- if ((call->record->flags & RECORD_DONE_BEFORE) && stage == STAGE_FIND)
+        return true;
+    if ((call->record->flags & RECORD_DONE_BEFORE) && stage == STAGE_FIND)
         return advance_adoption(view, call);
     if (stage == STAGE_REFIND)
         return stale_advance(view, call);

@@ -23,7 +23,7 @@ void symlink_guard_screen(SymlinkGuard *guard, Record *record)
     } else if (record->op == OP_LINK && is_marked(guard, hash_mix(record->subject))) {
         mark(guard, name);
     } else if (record->op == OP_RENAME && is_marked(guard, name)) {
-        mark(guard, hash_bytes(record->name2, 0));
+        mark(guard, hash_bytes(record->new_name, 0));
     } else if (record_may_reopen(record) && is_marked(guard, name)) {
         record->flags |= RECORD_MAY_MEET_LINK;
     }

@@ -96,7 +96,7 @@ static void make_block(const PostmarkConfig *config, const Deed *deed, uint64_t 
     record->done = record->length = MIN(block, deed->file.size - record->offset);
     record->op = deed->kind == DEED_READ ? OP_READ : OP_WRITE;
     if (deed->kind != DEED_READ)
-        record->how = blocks_of(config, deed) > 1 ? WRITE_UNSTABLE : WRITE_FILE_SYNC;
+        record->stability = blocks_of(config, deed) > 1 ? WRITE_UNSTABLE : WRITE_FILE_SYNC;
     else if (record->offset + record->length == deed->file.size)
         record->flags |= RECORD_EOF;
 }

@@ -142,7 +142,7 @@ static void note_write(Fit *fit, Seen *file, const Record *record)
     bool appends = extends && !(file->started_empty && goes_on);
     fit->writes[appends ? PATTERN_APPEND : goes_on ? PATTERN_SEQUENTIAL : PATTERN_RANDOM]++;
     file->write_end = record->offset + record->length;
-    fit->stability[MIN(record->how, WRITE_FILE_SYNC)]++;
+    fit->stability[MIN(record->stability, WRITE_FILE_SYNC)]++;
     value_counts_add(&fit->write_size, MIN(bytes_moved(record), SIZE_LIMIT));
 }
 

@@ -161,7 +161,7 @@ static void add_call(Strands *strands, const Record *record)
     call->number = strands->records;
     call->client = record->client;
     call->is_timed = strands_is_timed(record->op);
-    call->burst = record->op == OP_WRITE && record->how == WRITE_UNSTABLE;
+    call->burst = record->op == OP_WRITE && record->stability == WRITE_UNSTABLE;
     call->may_be_lane = call->burst || (op_reads(record->op) && reads_on(strands, record));
     if (record->latency > 0)
         client->usual_latency = record->latency;

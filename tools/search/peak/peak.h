@@ -16,7 +16,7 @@ typedef struct PeakGoal {
     double start;       /* a guess at the peak; 0 for none */
     double step;        /* of the linear policy; 0 chooses one */
     double first_rate;  /* without a guess; 0 for the usual one */
-    bool skips_retests; /* as version 1.0.0 did, whose saved searches are resumed in its way */
+    bool skips_retests; /* for a search that was saved by method 1 */
     double least_rate;
     double most_rate;
 } PeakGoal;

@@ -69,7 +69,7 @@ Status procedure_write(ServerRequest *request)
     request->reply.count = lost ? data.size : store_data(request, data);
     if (request->reply.count == 0 && data.size > 0)
         return NFSERR_NOSPC;
-    request->reply.committed = (Stability)call->how;
+    request->reply.committed = (Stability)call->stability;
     give_verifier(request);
     return NFS_OK;
 }

@@ -90,7 +90,7 @@ static Status make_node(ServerRequest *request, FileType type, const Settings *s
     give_first_attributes(request, node, *set);
     node->attributes.device = call->device;
     if (type == TYPE_SYMLINK)
-        node->attributes.size = content_write(&node->content, &store->space, 0, call->name2);
+        node->attributes.size = content_write(&node->content, &store->space, 0, call->link_target);
     add_name(store, request->object, call->name, node);
     return request_found(request, node);
 }
@@ -106,10 +106,10 @@ static Settings verifier_as_times(uint64_t verifier)
 static Status create_again(ServerRequest *request, Inode *file, const Settings *set)
 {
     const Attributes *has = &file->attributes;
-    if (has->type != TYPE_FILE || request->call.how == CREATE_GUARDED)
+    if (has->type != TYPE_FILE || request->call.create_mode == CREATE_GUARDED)
         return NFSERR_EXIST;
     Status status = NFS_OK;
-    if (request->call.how == CREATE_EXCLUSIVE &&
+    if (request->call.create_mode == CREATE_EXCLUSIVE &&
         (has->mtime != set->mtime || has->atime != set->atime || has->size != 0))
         status = NFSERR_EXIST;
     else if (set->which & SET_SIZE)
@@ -123,8 +123,8 @@ Status procedure_create(ServerRequest *request)
     Status status = permission_for_name(request, request->object, call->name, MAY_EXECUTE);
     if (status != NFS_OK)
         return status;
-    Settings set =
-        call->how == CREATE_EXCLUSIVE ? verifier_as_times(request->wire.verifier) : call->set;
+    Settings set = call->create_mode == CREATE_EXCLUSIVE ? verifier_as_times(request->wire.verifier)
+                                                         : call->set;
     Inode *existing = store_look_up(request->object, call->name);
     if (existing)
         return create_again(request, existing, &set);
@@ -147,7 +147,7 @@ Status procedure_make(ServerRequest *request)
         return NFSERR_BADTYPE;
     Status status = check_new_name(request);
     if (status == NFS_OK && type == TYPE_SYMLINK)
-        status = check_link_target(call->name2);
+        status = check_link_target(call->link_target);
     if (status == NFS_OK && nfs3_is_device(type) && !permission_is_root(request))
         status = NFSERR_PERM;
     return status == NFS_OK ? make_node(request, type, &call->set) : status;
@@ -216,8 +216,8 @@ static Status check_move(const ServerRequest *request, const Inode *moved, const
     Status status = replaced ? check_removal(request, to, replaced, node_is_folder(moved)) : NFS_OK;
     if (status == NFS_OK && from != to && node_is_folder(moved))
         status = permission_check(request, moved, MAY_WRITE); /* its ".." changes */
-    if (status == NFS_OK && !replaced && request->call.name2.size > request->call.name.size &&
-        !has_room(request, request->call.name2.size - request->call.name.size))
+    if (status == NFS_OK && !replaced && request->call.new_name.size > request->call.name.size &&
+        !has_room(request, request->call.new_name.size - request->call.name.size))
         status = NFSERR_NOSPC;
     return status;
 }
@@ -229,9 +229,9 @@ static void move(ServerRequest *request, FolderEntry *source, FolderEntry *targe
     if (target) {
         discount_name(store, request->other, target->node);
         target->node = source->node;
-        count_name(store, request->other, request->call.name2, source->node);
+        count_name(store, request->other, request->call.new_name, source->node);
     } else {
-        add_name(store, request->other, request->call.name2, source->node);
+        add_name(store, request->other, request->call.new_name, source->node);
     }
     remove_name(store, request->object, source);
 }
@@ -241,11 +241,11 @@ Status procedure_rename(ServerRequest *request)
     const Record *call = &request->call;
     Status status = permission_for_name(request, request->object, call->name, MAY_WRITE);
     if (status == NFS_OK)
-        status = permission_for_name(request, request->other, call->name2, MAY_WRITE);
-    if (status != NFS_OK || name_is_dots(call->name) || name_is_dots(call->name2))
+        status = permission_for_name(request, request->other, call->new_name, MAY_WRITE);
+    if (status != NFS_OK || name_is_dots(call->name) || name_is_dots(call->new_name))
         return status != NFS_OK ? status : NFSERR_PERM;
     FolderEntry *source = folder_find(&request->object->folder, call->name);
-    FolderEntry *target = folder_find(&request->other->folder, call->name2);
+    FolderEntry *target = folder_find(&request->other->folder, call->new_name);
     if (!source)
         return NFSERR_NOENT;
     if (target && target->node == source->node)

@@ -50,10 +50,10 @@ void null_server_answer(ServerRequest *request)
         invent_subject(request, object);
     } else if (call->op == OP_READ || call->op == OP_WRITE) {
         reply->count = MIN(call->length, request->io_limit);
-        reply->committed = (Stability)call->how;
+        reply->committed = (Stability)call->stability;
         reply->object.size = add_saturating(call->offset, reply->count);
     } else if (call->op == OP_ACCESS) {
-        reply->count = call->how;
+        reply->count = call->access;
     } else if (call->op == OP_READLINK) {
         reply->data = bytes_of("nowhere");
     } else if (call->op == OP_FSSTAT || call->op == OP_FSINFO) {

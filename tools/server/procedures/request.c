@@ -9,7 +9,7 @@ static Status procedure_getattr(ServerRequest *request)
 
 static Status procedure_access(ServerRequest *request)
 {
-    request->reply.count = request->call.how & permission_access_bits(request, request->object);
+    request->reply.count = request->call.access & permission_access_bits(request, request->object);
     return NFS_OK;
 }
 

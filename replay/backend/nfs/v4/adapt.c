@@ -72,7 +72,7 @@ static void adapt_dots(V4Call *call)
 static void adapt_create(V4Call *call)
 {
     Record *record = &call->record;
-    bool only_finds = record->how == CREATE_UNCHECKED && !(record->set.which & SET_SIZE);
+    bool only_finds = record->create_mode == CREATE_UNCHECKED && !(record->set.which & SET_SIZE);
     record->op = OP_OPEN;
     record->flags |= RECORD_CREATES;
     record->compound.share = only_finds ? SHARE_READ : SHARE_WRITE;
@@ -94,7 +94,7 @@ static void adapt_lock(V4Call *call, uint32_t state)
 {
     Record *record = &call->record;
     record->op = (Op)(OP_V4_BASE + call->opcode);
-    record->how = record_locks_to_write(record) ? WRITE_LOCK : READ_LOCK;
+    record->lock_type = record_locks_to_write(record) ? WRITE_LOCK : READ_LOCK;
     record->compound.state = state;
     if (record->op == OP_LOCKT) {
         record->compound.owner = state;
@@ -120,7 +120,7 @@ static bool adapt_from_v3(V4Call *call, const Abilities *abilities)
     else if (op_service(op) == SERVICE_NLM)
         adapt_lock(call, state);
     else if (op == OP_READDIR)
-        record->how = (uint32_t)MIN(record->length, UINT32_MAX);
+        record->dircount = (uint32_t)MIN(record->length, UINT32_MAX);
     return !fails_only_in_v3(record);
 }
 
@@ -136,12 +136,12 @@ static void fit_to_target(Record *record, const Abilities *abilities)
     uint32_t access = xattrs ? ACCESS_BITS_WITH_XATTRS : ACCESS_BITS;
     compound->companions &= ~(~access << COMPANION_ACCESS_SHIFT);
     if (record->op == OP_ACCESS)
-        record->how &= access;
+        record->access &= access;
 }
 
 static void fit_settings(Record *record)
 {
-    if (record->op == OP_OPEN && record->how == CREATE_EXCLUSIVE)
+    if (record->op == OP_OPEN && record->create_mode == CREATE_EXCLUSIVE)
         record->set.which &= ~(uint32_t)TIME_SETTINGS; /* they hold the verifier */
     else if (record->op != OP_OPEN && record->op != OP_SETATTR)
         record->set.which &= ~(uint32_t)SET_SIZE;

@@ -43,7 +43,7 @@ static bool release(Control *control, const State *state)
     const Session *session = control->v4->sessions.items[state->client];
     Record record = {.op = state->is_lock ? OP_LOCKU : OP_CLOSE,
                      .client = state->client,
-                     .how = WRITE_LOCK,
+                     .lock_type = WRITE_LOCK,
                      .length = TO_END_OF_FILE,
                      .compound.state = state->number};
     uint8_t handle[HANDLE_LIMIT];
@@ -145,7 +145,7 @@ V4Client *v4_new(Version version, uint32_t depth, Nanos timeout)
                               .upkeep = renew_lease,
                               .rest = rest,
                               .close = close_client,
-                              
+
                               .events = v4->unseen_events};
     v4_set_version(v4, version);
     bitmap_add(v4->abilities.attributes, ATTRS_OF_FILE | ATTRS_OF_FSINFO);

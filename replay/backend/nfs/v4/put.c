@@ -48,7 +48,7 @@ static void put_create(XdrOut *out, const Record *record)
     FileType type = record_created_type(record);
     xdr_put32(out, type);
     if (type == TYPE_SYMLINK)
-        xdr_put_opaque(out, record->name2);
+        xdr_put_opaque(out, record->link_target);
     else if (type == TYPE_BLOCK || type == TYPE_CHARACTER)
         xdr_put64(out, record->device);
     xdr_put_opaque(out, record->name);
@@ -63,8 +63,8 @@ static void put_open(XdrOut *out, const V4Call *call)
     bool creates = record->flags & RECORD_CREATES;
     xdr_put32(out, creates);
     if (creates) {
-        bool exclusive = record->how >= CREATE_EXCLUSIVE;
-        xdr_put32(out, exclusive ? CREATE_EXCLUSIVE_4_1 : record->how);
+        bool exclusive = record->create_mode >= CREATE_EXCLUSIVE;
+        xdr_put32(out, exclusive ? CREATE_EXCLUSIVE_4_1 : record->create_mode);
         if (exclusive)
             xdr_put64(out, call->wire.verifier);
         nfs4_put_settings(out, &record->set);
@@ -77,7 +77,7 @@ static void put_open(XdrOut *out, const V4Call *call)
 
 static void put_lock(XdrOut *out, const V4Call *call)
 {
-    xdr_put32(out, call->record.how);
+    xdr_put32(out, call->record.lock_type);
     xdr_put32(out, false); /* no reclaim */
     put_range(out, &call->record);
     xdr_put32(out, call->first_lock);
@@ -93,7 +93,7 @@ static void put_readdir(XdrOut *out, const V4Call *call)
 {
     xdr_put64(out, call->wire.cookie);
     xdr_put64(out, call->wire.cookie ? call->wire.verifier : 0);
-    xdr_put32(out, call->record.how);
+    xdr_put32(out, call->record.lock_type);
     xdr_put32(out, (uint32_t)call->record.length);
     nfs4_put_bitmap(out, call->record.compound.attributes);
 }
@@ -151,7 +151,7 @@ static uint8_t *put_arguments(XdrOut *out, const V4Call *call)
     const Record *record = &call->record;
     switch (call->opcode) {
     case OP4_LOCKU:
-        xdr_put32(out, record->how);
+        xdr_put32(out, record->lock_type);
         /* fall through */
     case OP4_CLOSE:
         xdr_put32(out, 0);
@@ -177,21 +177,22 @@ static uint8_t *put_arguments(XdrOut *out, const V4Call *call)
         break;
     case OP4_RENAME:
         xdr_put_opaque(out, record->name);
-        /* fall through */
+        xdr_put_opaque(out, record->new_name);
+        break;
     case OP4_GETXATTR:
     case OP4_REMOVEXATTR:
-        xdr_put_opaque(out, record->name2);
+        xdr_put_opaque(out, record->xattr_key);
         break;
     case OP4_SETXATTR:
-        xdr_put32(out, record->how);
-        xdr_put_opaque(out, record->name2);
+        xdr_put32(out, record->xattr_option);
+        xdr_put_opaque(out, record->xattr_key);
         return put_payload(out, record);
     case OP4_COMMIT:
     case OP4_LISTXATTRS: /* whose cookie is the offset, 0 */
         put_short_range(out, record);
         break;
     case OP4_LOCKT:
-        xdr_put32(out, record->how);
+        xdr_put32(out, record->lock_type);
         put_range(out, record);
         put_owner(out, call);
         break;

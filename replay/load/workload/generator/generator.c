@@ -22,15 +22,15 @@ static void use_acl_or_xattr(Record *record)
 {
     Op op = record->op;
     if (op == OP_GETACL) {
-        record->how = ACLS_WITH_COUNTS;
+        record->acl_mask = ACLS_WITH_COUNTS;
     } else if (op == OP_SETACL) {
-        record->how = ACL_OF_ACCESS;
+        record->acl_mask = ACL_OF_ACCESS;
         record->length = ACL_PLAIN_ENTRIES;
         record->set = (Settings){.which = SET_MODE, .mode = FILE_MODE};
     } else if (op == OP_LISTXATTRS) {
         record->length = LISTING_BYTES;
     } else {
-        record->name2 = bytes_of(op == OP_SETXATTR ? "nfsplay" : "nfsplay.missing");
+        record->xattr_key = bytes_of(op == OP_SETXATTR ? "nfsplay" : "nfsplay.missing");
         record->length = op == OP_SETXATTR ? XATTR_BYTES : 0;
         record->status = op == OP_SETXATTR ? NFS_OK : NFSERR_NOXATTR;
     }
@@ -61,7 +61,7 @@ static void make_simple(Generator *generator, Op op, Record *record)
     } else if (op_lists(op)) {
         record->object = inventory_pick(inventory, ROLE_FOLDER);
         record->length = LISTING_BYTES;
-        record->how = op == OP_READDIRPLUS ? LISTING_BYTES : 0;
+        record->dircount = op == OP_READDIRPLUS ? LISTING_BYTES : 0;
     } else if (op >= OP_FSSTAT && op <= OP_PATHCONF) {
         record->object = TOP_OBJECT;
     } else if (!op_pings(op)) {
@@ -70,7 +70,7 @@ static void make_simple(Generator *generator, Op op, Record *record)
     if (op >= OP_V3_COUNT && !op_pings(op))
         use_acl_or_xattr(record);
     if (op == OP_ACCESS)
-        record->done = record->how = ACCESS_READ_MODIFY_EXTEND;
+        record->done = record->access = ACCESS_READ_MODIFY_EXTEND;
     if (op == OP_SETATTR)
         record->set = (Settings){.which = SET_MODE | SET_MTIME_NOW, .mode = FILE_MODE};
 }

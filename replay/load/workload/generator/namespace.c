@@ -19,7 +19,7 @@ static Made add_object(Generator *generator, Op op, Record *record)
     record->how = op == OP_MKNOD ? TYPE_FIFO : op == OP_CREATE ? CREATE_GUARDED : 0;
     record->set = (Settings){.which = SET_MODE, .mode = op == OP_MKDIR ? FOLDER_MODE : FILE_MODE};
     if (op == OP_SYMLINK)
-        record->name2 = bytes_of(LINK_TARGET);
+        record->link_target = bytes_of(LINK_TARGET);
     ObjectId object = inventory_create(inventory, record_created_type(record),
                                        inventory_pick(inventory, ROLE_FOLDER));
     if (object == NO_OBJECT)

@@ -93,7 +93,7 @@ static Made use_lock(Generator *generator, Op op, Record *record)
         record->flags |= RECORD_REPAIR;
     }
     use_state(&open_state->lockers[index], is_new ? OP_NLM_LOCK : op, record);
-    record->how = READ_LOCK;
+    record->lock_type = READ_LOCK;
     record->length = 1;
     return is_new ? MADE_REPAIR : MADE_CALL;
 }

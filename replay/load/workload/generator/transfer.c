@@ -288,7 +288,7 @@ bool transfer_write(Generator *generator, Pattern pattern, Record *record)
     uint64_t length = (moves_exact_sizes(inventory) ? open_exact_write : open_write)(
         generator, pattern, transfer, record->client);
     take_piece(transfer, OP_WRITE, length, record);
-    record->how = transfer->stability;
+    record->stability = transfer->stability;
     record->done = record->length;
     if (transfer->offset > size_of(inventory, transfer->object))
         inventory_resize(inventory, transfer->object, transfer->offset);
