@@ -2,8 +2,8 @@
 
 #include <fcntl.h>
 #include <stdlib.h>
-#include <unistd.h>
 #include <string.h>
+#include <unistd.h>
 
 ThreadCpu thread_cpu_now(void)
 {
@@ -21,4 +21,3 @@ ThreadCpu thread_cpu_since(ThreadCpu start)
     ThreadCpu end = start.running ? thread_cpu_now() : start;
     return (ThreadCpu){end.running - start.running, end.queued - start.queued};
 }
-

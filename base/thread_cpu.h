@@ -12,4 +12,3 @@ typedef struct ThreadCpu {
 ThreadCpu thread_cpu_now(void);
 /* Zeros if `start` is. */
 ThreadCpu thread_cpu_since(ThreadCpu start);
-

@@ -1,8 +1,8 @@
 /* NFSv2 (RFC 1094) calls and replies, read as their NFSv3 equivalents. No I/O and no allocation. */
 #pragma once
 
-#include "traceformat/reply.h"
 #include "rpc/xdr_cursor.h"
+#include "traceformat/reply.h"
 
 enum { NFS2_HANDLE_SIZE = 32, NFS2_PROCEDURE_WRITE = 8, NFS2_PROCEDURE_READDIR = 16 };
 

@@ -1,8 +1,8 @@
 /* NFSv3 (RFC 1813) arguments and results. No I/O and no allocation. */
 #pragma once
 
-#include "traceformat/reply.h"
 #include "rpc/xdr_cursor.h"
+#include "traceformat/reply.h"
 
 enum { NFS3_HANDLE_LIMIT = 64, NFS3_USUAL_NAME_LIMIT = 255 };
 

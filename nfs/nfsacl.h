@@ -4,8 +4,8 @@
  * further users, and on any target the mode bits alone say who may do what. */
 #pragma once
 
-#include "traceformat/reply.h"
 #include "rpc/xdr_cursor.h"
+#include "traceformat/reply.h"
 
 enum {
     NFSACL_VERSION = 3,

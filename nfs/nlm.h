@@ -2,8 +2,8 @@
  * the statuses that NFSv4 has for them. */
 #pragma once
 
-#include "traceformat/reply.h"
 #include "rpc/xdr_cursor.h"
+#include "traceformat/reply.h"
 
 enum { NLM_VERSION = 4 };
 

@@ -7,8 +7,9 @@
 
 uint16_t address_port(const ServerAddress *address)
 {
-    return ntohs(address_is_ipv6(address) ? ((const struct sockaddr_in6 *)&address->socket)->sin6_port
-                                  : ((const struct sockaddr_in *)&address->socket)->sin_port);
+    return ntohs(address_is_ipv6(address)
+                     ? ((const struct sockaddr_in6 *)&address->socket)->sin6_port
+                     : ((const struct sockaddr_in *)&address->socket)->sin_port);
 }
 
 ServerAddress address_with_port(const ServerAddress *address, uint16_t port)
@@ -38,4 +39,3 @@ size_t address_resolve(const char *host, ServerAddress *addresses, size_t most, 
     freeaddrinfo(found);
     return count;
 }
-

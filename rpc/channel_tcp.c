@@ -13,7 +13,8 @@ static ssize_t write_stream(Channel *channel, const struct iovec *parts, size_t 
 
 static ssize_t read_stream(Channel *channel, struct iovec room, bool unwanted)
 {
-    ssize_t got = recv(channel->socket, room.iov_base, room.iov_len, MSG_DONTWAIT | (unwanted ? MSG_TRUNC : 0));
+    ssize_t got = recv(channel->socket, room.iov_base, room.iov_len,
+                       MSG_DONTWAIT | (unwanted ? MSG_TRUNC : 0));
     if (got == 0)
         errno = ECONNRESET;
     return got > 0 ? got : -1;

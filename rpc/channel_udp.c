@@ -30,7 +30,8 @@ static ssize_t read_datagrams(Channel *channel, struct iovec room, bool unwanted
 {
     (void)unwanted;
     size_t used = 0;
-    for (unsigned count = 0; count < DATAGRAM_BATCH && room.iov_len - used >= RPC_MARK_SIZE + DATAGRAM_LIMIT; count++) {
+    for (unsigned count = 0;
+         count < DATAGRAM_BATCH && room.iov_len - used >= RPC_MARK_SIZE + DATAGRAM_LIMIT; count++) {
         uint8_t *mark = (uint8_t *)room.iov_base + used;
         ssize_t got = recv(channel->socket, mark + RPC_MARK_SIZE, DATAGRAM_LIMIT, MSG_DONTWAIT);
         if (got < 0)
@@ -47,7 +48,8 @@ Channel *channel_open_udp(const ServerAddress *address)
     if (channel) {
         channel->write = write_datagrams;
         channel->read = read_datagrams;
-        setsockopt(channel->socket, SOL_SOCKET, SO_RCVBUF, &(int){RECEIVE_BUFFER_SIZE}, sizeof(int));
+        setsockopt(channel->socket, SOL_SOCKET, SO_RCVBUF, &(int){RECEIVE_BUFFER_SIZE},
+                   sizeof(int));
     }
     return channel;
 }

@@ -50,8 +50,8 @@ bool rpc_client_open(RpcClient *client, const Endpoint *endpoint, Nanos deadline
     int socket = client->transport.channel->socket;
     bool ipv6 = address_is_ipv6(&endpoint->address);
     if (endpoint->udp) /* so that a host which is out of reach is not waited for */
-        setsockopt(socket, ipv6 ? IPPROTO_IPV6 : IPPROTO_IP,
-                   ipv6 ? IPV6_RECVERR : IP_RECVERR, &(int){1}, sizeof(int));
+        setsockopt(socket, ipv6 ? IPPROTO_IPV6 : IPPROTO_IP, ipv6 ? IPV6_RECVERR : IP_RECVERR,
+                   &(int){1}, sizeof(int));
     ServerAddress local = {.size = sizeof local.socket};
     getsockname(socket, (struct sockaddr *)&local.socket, &local.size);
     client->from_reserved_port = address_port(&local) < IPPORT_RESERVED;
@@ -78,7 +78,8 @@ static bool take_reply(RpcClient *client, AuthTag tag, Error *error)
     }
     if (arrival == ARRIVAL_GARBAGE)
         client->transport.in.start = client->transport.in.end;
-    if (!client->answered || transport_open_reply(&client->transport, tag, &client->results, &client->reply))
+    if (!client->answered ||
+        transport_open_reply(&client->transport, tag, &client->results, &client->reply))
         return true;
     client->reply.outcome = RPC_SERVER_ERROR;
     return error_set(error, "the answer is not RPC");
@@ -96,7 +97,8 @@ static bool take_turn(RpcClient *client, AuthTag tag, Error *error)
                                : error_system(error, "no answer");
 }
 
-static bool make_call(RpcClient *client, const Credential *who, Bytes arguments, Nanos deadline, Error *error)
+static bool make_call(RpcClient *client, const Credential *who, Bytes arguments, Nanos deadline,
+                      Error *error)
 {
     const Credential process = {.uid = geteuid(), .gid = getegid()};
     Transport *transport = &client->transport;
@@ -124,11 +126,13 @@ bool rpc_client_call(RpcClient *client, const Credential *who, const XdrOut *arg
                      Nanos deadline, Error *error)
 {
     const Bytes bytes = {client->arguments, (size_t)(arguments->at - client->arguments)};
-    return arguments->failed ? error_set(error, "the call is too long") : make_call(client, who, bytes, deadline, error);
+    return arguments->failed ? error_set(error, "the call is too long")
+                             : make_call(client, who, bytes, deadline, error);
 }
 
-bool rpc_client_ask(RpcClient *client, const Endpoint *endpoint, Bytes arguments, Nanos deadline, Error *error)
+bool rpc_client_ask(RpcClient *client, const Endpoint *endpoint, Bytes arguments, Nanos deadline,
+                    Error *error)
 {
-    return rpc_client_open(client, endpoint, deadline, error) && make_call(client, NULL, arguments, deadline, error);
+    return rpc_client_open(client, endpoint, deadline, error) &&
+           make_call(client, NULL, arguments, deadline, error);
 }
-

@@ -152,4 +152,3 @@ const char *rpc_outcome_text(const RpcReply *reply)
         return "the server wants a reserved source port, or stronger security than AUTH_SYS";
     return texts[reply->outcome];
 }
-

@@ -14,7 +14,7 @@ enum {
     NFS_PORT = 2049,
     RPC_VERSION = 2,
     RPC_AUTH_LIMIT = 400, /* bytes in a credential or a verifier */
-    };
+};
 
 /* For an encoder's entry point that works on a local copy of its cursor: with every helper inlined
  * the copy lives in registers, whereas a byte store could alias the caller's and force a reload. */

@@ -50,12 +50,11 @@ uint16_t rpcbind_port(const ServerAddress *host, bool udp, RpcCall program, Nano
     const Bytes query = put_rpcbind_query(xdr_writer(room, sizeof room), ipv6, udp, program);
     Nanos now = clock_now();
     uint16_t port = 0;
-    if (rpc_client_ask(&client, &rpcbind, query,
-                       now + MIN((deadline - now) / 2, RPCBIND_PATIENCE), &(Error){0}))
+    if (rpc_client_ask(&client, &rpcbind, query, now + MIN((deadline - now) / 2, RPCBIND_PATIENCE),
+                       &(Error){0}))
         port = ipv6 ? port_of_universal_address(
                           xdr_get_opaque(&client.results, UNIVERSAL_ADDRESS_LIMIT))
                     : (uint16_t)xdr_get_upto(&client.results, UINT16_MAX);
     rpc_client_close(&client);
     return port;
 }
-

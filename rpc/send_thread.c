@@ -33,26 +33,24 @@ void sender_init(Sender *sender, const Payload *payload, int wake_receiver)
 
 static bool is_sent(const SendBatch *batch)
 {
-    return batch->frame_sent == batch->frame.count &&
-           batch->gaps_sent == batch->gaps.count;
+    return batch->frame_sent == batch->frame.count && batch->gaps_sent == batch->gaps.count;
 }
 
-/* Sends the frame up to the next gap, and a piece of that. False if the channel did not take all. */
+/* Sends the frame up to the next gap, and a piece of that. False if the channel did not take all.
+ */
 static bool send_piece(const Payload *payload, Channel *channel, SendBatch *batch, uint8_t *piece)
 {
     DataGap none = {.at = batch->frame.count};
-    DataGap *gap = batch->gaps_sent < batch->gaps.count
-                       ? &batch->gaps.items[batch->gaps_sent]
-                       : &none;
-    struct iovec parts[] = {
-        {batch->frame.items + batch->frame_sent, gap->at - batch->frame_sent},
-        {piece, MIN(gap->size, PIECE_SIZE)}};
+    DataGap *gap =
+        batch->gaps_sent < batch->gaps.count ? &batch->gaps.items[batch->gaps_sent] : &none;
+    struct iovec parts[] = {{batch->frame.items + batch->frame_sent, gap->at - batch->frame_sent},
+                            {piece, MIN(gap->size, PIECE_SIZE)}};
     payload_fill(payload, gap->version, gap->offset, piece, parts[1].iov_len);
     bool more = gap->size > PIECE_SIZE || gap->at < batch->frame.count;
     ssize_t sent = channel->write(channel, parts, COUNT_OF(parts), more);
     if (sent < 0 && errno != EAGAIN && errno != EINTR) {
         /* The receive thread sees that, and sends the calls again. */
- shutdown(channel->socket, SHUT_RDWR);
+        shutdown(channel->socket, SHUT_RDWR);
         batch->frame_sent = batch->frame.count;
         batch->gaps_sent = batch->gaps.count;
         return true;
@@ -179,7 +177,7 @@ void sender_free(Sender *sender)
 
 void sender_add(Sender *sender, SendQueue *queue, Channel *channel, const WrittenCalls *calls)
 {
- const Bytes bytes = calls->bytes;
+    const Bytes bytes = calls->bytes;
     SendBatch *batch = NEW(SendBatch);
     *batch = (SendBatch){.queue = queue, .size = bytes.size};
     size_t at = 0;
@@ -191,7 +189,7 @@ void sender_add(Sender *sender, SendQueue *queue, Channel *channel, const Writte
     }
     pack_exactly(&batch->frame, (Bytes){bytes.data + at, bytes.size - at});
     ARRAY_EACH(xid, calls->unstamped)
- ARRAY_PUSH(&batch->unstamped, *xid);
+        ARRAY_PUSH(&batch->unstamped, *xid);
     queue->bytes += bytes.size;
     sender->outstanding++;
 
@@ -205,7 +203,7 @@ void sender_add(Sender *sender, SendQueue *queue, Channel *channel, const Writte
     queue->is_listed = true;
     if (sender->in_hand != queue)
         queue->channel = channel;
- sender->measures |= calls->is_measured;
+    sender->measures |= calls->is_measured;
     rouse(sender);
 }
 
@@ -213,7 +211,7 @@ static void collect(Sender *sender)
 {
     ARRAY_EACH(begun, &sender->begun)
         ARRAY_EACH(xid, &(*begun)->unstamped)
- sender->stamp(sender, *xid, (*begun)->began);
+            sender->stamp(sender, *xid, (*begun)->began);
     ARRAY_EACH(done, &sender->done) {
         SendBatch *batch = *done;
         batch->queue->bytes -= batch->size;

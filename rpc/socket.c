@@ -61,7 +61,6 @@ static int open_socket(const ServerAddress *address, bool udp)
     return start_connecting(address, udp, false);
 }
 
-
 static Connecting confirm(Channel *channel)
 {
     int failure = 0;
@@ -82,6 +81,7 @@ Channel *socket_channel_open(const ServerAddress *address, bool udp)
     if (socket < 0)
         return NULL;
     Channel *channel = NEW(Channel);
-    *channel = (Channel){.connect = confirm, .close = close_channel, .socket = socket, .is_lossy = udp};
+    *channel =
+        (Channel){.connect = confirm, .close = close_channel, .socket = socket, .is_lossy = udp};
     return channel;
 }

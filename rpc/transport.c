@@ -33,7 +33,8 @@ void transport_free(Transport *transport)
 bool transport_connect(Transport *transport, const Endpoint *endpoint)
 {
     Channel *channel = (endpoint->udp ? channel_open_udp : channel_open_tcp)(&endpoint->address);
-    transport->channel = channel && endpoint->layer ? endpoint->layer->open(endpoint->layer, channel) : channel;
+    transport->channel =
+        channel && endpoint->layer ? endpoint->layer->open(endpoint->layer, channel) : channel;
     transport->auth = endpoint->auth ? endpoint->auth : rpc_auth_sys();
     return channel != NULL;
 }
@@ -41,8 +42,8 @@ bool transport_connect(Transport *transport, const Endpoint *endpoint)
 void transport_drop(Transport *transport)
 {
     if (transport->channel)
- transport->channel->close(transport->channel);
- transport->channel = NULL;
+        transport->channel->close(transport->channel);
+    transport->channel = NULL;
     transport->unwanted = 0;
     transport->out.start = transport->out.end = transport->in.start = transport->in.end = 0;
 }
@@ -76,7 +77,8 @@ bool transport_flush(Transport *transport)
     Channel *channel = transport->channel;
     while (buffer->start < buffer->end) {
         uint8_t *start = buffer->bytes + buffer->start;
-        ssize_t sent = channel->write(channel, &(struct iovec){start, buffer->end - buffer->start}, 1, false);
+        ssize_t sent =
+            channel->write(channel, &(struct iovec){start, buffer->end - buffer->start}, 1, false);
         if (sent < 0 && (errno == EAGAIN || errno == EINTR))
             return false;
         if (sent < 0)
@@ -95,7 +97,8 @@ bool transport_flush(Transport *transport)
 static bool read_bytes(Transport *transport, size_t size, bool unwanted)
 {
     Buffer *buffer = &transport->in;
-    ssize_t got = transport->channel->read(transport->channel, (struct iovec){buffer->bytes + buffer->end, size}, unwanted);
+    ssize_t got = transport->channel->read(
+        transport->channel, (struct iovec){buffer->bytes + buffer->end, size}, unwanted);
     buffer->end += (size_t)MAX(got, 0);
     transport->unwanted -= unwanted ? (size_t)MAX(got, 0) : 0;
     return got >= 0 || errno == EAGAIN || errno == EINTR;
@@ -136,7 +139,8 @@ static size_t middle_to_come(const Buffer *buffer)
 
 bool transport_peek_long(const Transport *transport, uint32_t *xid)
 {
-    if (transport->unwanted > 0 || middle_to_come(&transport->in) == 0 || !transport_ignores_data(transport))
+    if (transport->unwanted > 0 || middle_to_come(&transport->in) == 0 ||
+        !transport_ignores_data(transport))
         return false;
     XdrIn in =
         xdr_reader((Bytes){transport->in.bytes + transport->in.start + RPC_MARK_SIZE, sizeof *xid});

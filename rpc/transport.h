@@ -61,7 +61,8 @@ static inline bool transport_ignores_data(const Transport *transport)
     return !transport->auth->wrap && !transport->channel->is_lossy;
 }
 
-/* Reads what has come. False with errno when the connection has ended, or a datagram was refused. */
+/* Reads what has come. False with errno when the connection has ended, or a datagram was refused.
+ */
 bool transport_fill(Transport *transport);
 
 /* Whether there is more to read, though the socket does not show it. */
@@ -84,6 +85,6 @@ Arrival transport_take(Transport *transport, Bytes *message);
 static inline bool transport_open_reply(const Transport *transport, AuthTag tag, XdrIn *in,
                                         RpcReply *header)
 {
-    return rpc_get_reply(in, header) &&
-           (header->outcome > RPC_SERVER_ERROR || transport->auth->unwrap(transport->auth, tag, header, in));
+    return rpc_get_reply(in, header) && (header->outcome > RPC_SERVER_ERROR ||
+                                         transport->auth->unwrap(transport->auth, tag, header, in));
 }

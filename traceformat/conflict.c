@@ -23,7 +23,8 @@ uint8_t record_claims(const Record *record, Strictness strictness, Claim claims[
                  (holds_state && !record_has_name(record));
     uint8_t count = add_claim(claims, 0, record->object, alone && !loose);
     count = add_claim(claims, count, record->other, record->op == OP_RENAME && !loose);
-    count = add_claim(claims, count, record->subject, modifies || holds_state || (record->flags & RECORD_BINDS));
+    count = add_claim(claims, count, record->subject,
+                      modifies || holds_state || (record->flags & RECORD_BINDS));
     count = add_claim(claims, count, record->replaced, true);
     if (record->flags & RECORD_MOVES_FOLDER)
         count = add_claim(claims, count, record->tree_lock, true);

@@ -25,7 +25,8 @@ typedef enum Strictness {
  * needs the cookie from the page before. */
 static inline bool record_changes_anything(const Record *record)
 {
-    return record_modifies(record) || op_changes_state(record->op) || (record->flags & RECORD_CONTINUES);
+    return record_modifies(record) || op_changes_state(record->op) ||
+           (record->flags & RECORD_CONTINUES);
 }
 
 /* Lists each object once, and returns how many there are. The whole copy goes by `tree_lock`. */

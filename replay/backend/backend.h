@@ -57,9 +57,9 @@ typedef struct Traits {
     bool sets_clients_up;  /* a client's first call takes longer than the others */
     bool has_lock_manager; /* it takes NLM's calls in place of NFSv4's locks */
     bool hides_owners;     /* it shows as nobody whoever has no name on the server */
-    bool is_built_in; /* it can do all, and it ends with the run, so nothing is left to clean up */
- bool is_simulated;     /* its time is virtual, so no other thread may keep the engine waiting */
-    bool is_verbatim;      /* it holds no files, and answers each record as it stands */
+    bool is_built_in;  /* it can do all, and it ends with the run, so nothing is left to clean up */
+    bool is_simulated; /* its time is virtual, so no other thread may keep the engine waiting */
+    bool is_verbatim;  /* it holds no files, and answers each record as it stands */
 } Traits;
 
 /* The engine's, which sets it. */
@@ -72,14 +72,14 @@ typedef struct BackendOwner {
 
 /* What the back end keeps up to date for the engine. */
 typedef struct BackendStatus {
-    bool is_full;         /* it takes no further record for now */
-    bool wants_flush;     /* so much is unflushed that replies would be left waiting behind more */
+    bool is_full;     /* it takes no further record for now */
+    bool wants_flush; /* so much is unflushed that replies would be left waiting behind more */
     bool has_unflushed;
-    uint32_t unsent;      /* requests that wait for room on the way to the server */
+    uint32_t unsent;       /* requests that wait for room on the way to the server */
     uint32_t without_slot; /* those that wait for a slot of their session */
-    Nanos heard_at;       /* the last sign that the server works on our requests */
-    int connection_error; /* why the server is out of reach, as an errno; else 0 */
-    Nanos spun;           /* CPU time that went on waiting, in all */
+    Nanos heard_at;        /* the last sign that the server works on our requests */
+    int connection_error;  /* why the server is out of reach, as an errno; else 0 */
+    Nanos spun;            /* CPU time that went on waiting, in all */
     uint32_t connections;
     uint32_t slots; /* of a session; 0 where there are none */
     /* The engine clears these once it has seen them. */
@@ -91,7 +91,8 @@ typedef struct BackendStatus {
 /* Those that a play has. */
 typedef struct ClientSet {
     uint32_t count;
-    const uint32_t *lanes; /* by the run's number: a client's place among them; NULL if that is it */
+    const uint32_t
+        *lanes; /* by the run's number: a client's place among them; NULL if that is it */
     SideServices uses;
 } ClientSet;
 
@@ -120,10 +121,10 @@ struct Backend {
     void (*close)(Backend *backend, bool reachable);
 
     Traits traits;
-    const char *host; /* for messages, like the next */
- const char *name; /* of the export */
- Bytes root; /* its handle */
- const Credential *identity; /* as whom the user wants every call made; else NULL */
+    const char *host;           /* for messages, like the next */
+    const char *name;           /* of the export */
+    Bytes root;                 /* its handle */
+    const Credential *identity; /* as whom the user wants every call made; else NULL */
     BackendOwner owner;
     BackendStatus status;
 };

@@ -13,8 +13,8 @@ typedef struct Simulated {
     Backend backend;
     SimulatedTarget *target;
     struct Simulated *next_playing;
-    Sparse requests; /* of Request *, by index */
-    Heap ends;       /* their indexes, by the time at which they end */
+    Sparse requests;   /* of Request *, by index */
+    Heap ends;         /* their indexes, by the time at which they end */
     Nanos waits_until; /* 0 while it works */
     bool woken;
 } Simulated;
@@ -52,7 +52,10 @@ static void submit(Backend *backend, Request *request)
         request->alone = own->ends.count <= 1;
     }
     *request_at(own, request->index) = request;
-    heap_push(&own->ends, latency == SIMULATED_LOST ? NO_DEADLINE : MIN(target->now + MAX(latency, 0), LAST_TIME), request->index);
+    heap_push(&own->ends,
+              latency == SIMULATED_LOST ? NO_DEADLINE
+                                        : MIN(target->now + MAX(latency, 0), LAST_TIME),
+              request->index);
     target->in_flight++;
     target->most_in_flight = MAX(target->most_in_flight, target->in_flight);
     unlock(own);
@@ -198,9 +201,12 @@ Backend *simulated_open(SimulatedTarget *target)
         pthread_cond_init(&target->changed, NULL);
     }
     Simulated *own = NEW(Simulated);
-    const Traits traits = {VERSION_3, MIB, .has_lock_manager = true, .is_simulated = true, .is_verbatim = !target->answer};
-    *own = (Simulated){{submit, flush, reap, wake, now, cancel, connect_clients, begin_play, end_play, fork_backend, close_backend,
-                        traits, "the simulated server", "the simulated export", target->root},
-                       target, .requests = SPARSE_OF(Request *)};
+    const Traits traits = {VERSION_3, MIB, .has_lock_manager = true, .is_simulated = true,
+                           .is_verbatim = !target->answer};
+    *own = (Simulated){{submit, flush, reap, wake, now, cancel, connect_clients, begin_play,
+                        end_play, fork_backend, close_backend, traits, "the simulated server",
+                        "the simulated export", target->root},
+                       target,
+                       .requests = SPARSE_OF(Request *)};
     return &own->backend;
 }

@@ -16,7 +16,7 @@ enum {
 
 const char *engine_count_obstacle(const Export *export, const RunOptions *options)
 {
- if (!options->splits_copies)
+    if (!options->splits_copies)
         return "this command gives out only whole copies";
     if (!engine_can_fork(export->engine))
         return "the target needs stand-ins, which one engine must keep track of";
@@ -50,13 +50,12 @@ static uint64_t engines_by_default(const Export *export, const RunOptions *optio
                                    const Plan *plan)
 {
     cpu_set_t cores;
-    if (options->verify ||
-        sched_getaffinity(0, sizeof cores, &cores) != 0)
+    if (options->verify || sched_getaffinity(0, sizeof cores, &cores) != 0)
         return 1;
     uint64_t most =
         MIN((uint64_t)CPU_COUNT(&cores) / CORES_EACH, options->depth / LEAST_DEPTH_EACH);
     uint32_t helpful = engine_backend(export->engine)->traits.most_engines;
- most = helpful ? MIN(most, helpful) : most;
+    most = helpful ? MIN(most, helpful) : most;
     return (uint64_t)fmin((double)most, engines_for_load(plan));
 }
 
@@ -68,8 +67,8 @@ uint32_t engine_count_choose(const Export *export, const RunOptions *options, co
     const char *obstacle = engine_count_obstacle(export, options);
     uint64_t usable = obstacle           ? copies
                       : options->engines ? clients
-                                         : plan->rounds ? copies /* each engine would follow every call */
- : MAX(copies, clients / LEAST_CLIENTS_EACH);
+                      : plan->rounds     ? copies /* each engine would follow every call */
+                                         : MAX(copies, clients / LEAST_CLIENTS_EACH);
     if (!engine_can_fork(export->engine) || (members > 1 && options->verify))
         usable = 1;
     uint64_t wanted =

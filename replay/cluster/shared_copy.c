@@ -1,10 +1,10 @@
 #include "replay/cluster/shared_copy.h"
 
+#include "base/console/wrap.h"
 #include "base/text.h"
+#include "replay/cluster/engine_count.h"
 #include "replay/cluster/ranks.h"
 #include "replay/cluster/ranks_share.h"
-#include "replay/cluster/engine_count.h"
-#include "base/console/wrap.h"
 
 /* From a rank that has a copy, to its guests. */
 typedef struct Invitation {
@@ -13,7 +13,7 @@ typedef struct Invitation {
     char folder[NAME_MAX + 1];
     MarkerText live;
     ImageNote note;
- uint32_t data_epoch;
+    uint32_t data_epoch;
     Capabilities can;
 } Invitation;
 
@@ -41,8 +41,8 @@ static void invite(RunFolder *folder, const RunOptions *options, const Plan *who
     uint32_t members =
         (uint32_t)MIN((ranks->count - ranks->own + whole->copies - 1) / whole->copies, clients);
     const char *obstacle = folder->export->is_built_in ? "each has a built-in server of its own"
-                           : folder->by_names     ? "an earlier release built the image"
-                           : clients == 1         ? "there is only one client"
+                           : folder->by_names          ? "an earlier release built the image"
+                           : clients == 1              ? "there is only one client"
                                           : engine_count_obstacle(folder->export, options);
     uint32_t busy = obstacle ? whole->copies : (uint32_t)MIN(ranks->count, whole->copies * clients);
     if (busy < ranks->count && !options->quiet)
@@ -51,7 +51,10 @@ static void invite(RunFolder *folder, const RunOptions *options, const Plan *who
     if (obstacle || members == 1)
         return;
     *invitation = (Invitation){engine_count_choose(folder->export, options, &plan, members),
-                               members, .live = marker_of_owner(folder->name), .note = folder->note, .data_epoch = folder->data_epoch,
+                               members,
+                               .live = marker_of_owner(folder->name),
+                               .note = folder->note,
+                               .data_epoch = folder->data_epoch,
                                .can = *engine_capabilities(folder->export->engine)};
     memcpy(invitation->folder, folder->name, sizeof folder->name);
 }
@@ -66,7 +69,7 @@ static bool visit(RunFolder *folder, const Invitation *invitation, uint32_t host
     can->write_limit = own.write_limit;
     memcpy(folder->name, invitation->folder, sizeof folder->name);
     folder->note = invitation->note;
- folder->data_epoch = invitation->data_epoch;
+    folder->data_epoch = invitation->data_epoch;
     image_payload(&folder->note, &folder->export->payload);
     Attributes found;
     MarkerText live = {""};
@@ -75,15 +78,15 @@ static bool visit(RunFolder *folder, const Invitation *invitation, uint32_t host
         return false;
     if (strcmp(live.text, invitation->live.text) == 0)
         return true;
-    error_set(error, "%s does not show the folder %s that rank %u has made",
-              folder->export->name, text_safe(folder->name).text, host);
+    error_set(error, "%s does not show the folder %s that rank %u has made", folder->export->name,
+              text_safe(folder->name).text, host);
     return error_hint(error,
                       "Ranks that share a copy need one export, at any of its addresses. For "
                       "separate servers, give as many --copies as ranks.");
 }
 
-bool shared_copy_arrange(RunFolder *folder, const RunOptions *options, const Plan *whole, Placement *placement,
-                   Error *error)
+bool shared_copy_arrange(RunFolder *folder, const RunOptions *options, const Plan *whole,
+                         Placement *placement, Error *error)
 {
     size_t size = sizeof(Invitations) + whole->copies * sizeof(Invitation);
     Invitations *all = memory_alloc(1, size);
@@ -93,8 +96,8 @@ bool shared_copy_arrange(RunFolder *folder, const RunOptions *options, const Pla
     if (host == ranks->own)
         invite(folder, options, whole, &all->by_rank[host]);
     bool gathered = ranks_meet(&(Barrier){STEP_INVITE, true, all, size, add_invitations}, error);
-    *placement = (Placement){invitation->engines, invitation->members, ranks->own / whole->copies, host,
-                       whole->copies};
+    *placement = (Placement){invitation->engines, invitation->members, ranks->own / whole->copies,
+                             host, whole->copies};
     if (!gathered || placement->member >= placement->members)
         *placement = (Placement){0};
     else if (placement->member > 0)

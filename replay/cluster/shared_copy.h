@@ -5,7 +5,8 @@
 #include "replay/cluster/engine_group.h"
 #include "replay/run/folder.h"
 
-/* All ranks call it once the images are built. Gives this rank's placement; its `engines` is 0 if the
- * rank shares no copy. A guest has then entered the folder, and has yet to look up its files. */
-bool shared_copy_arrange(RunFolder *folder, const RunOptions *options, const Plan *whole, Placement *placement,
-                   Error *error);
+/* All ranks call it once the images are built. Gives this rank's placement; its `engines` is 0 if
+ * the rank shares no copy. A guest has then entered the folder, and has yet to look up its files.
+ */
+bool shared_copy_arrange(RunFolder *folder, const RunOptions *options, const Plan *whole,
+                         Placement *placement, Error *error);

@@ -25,8 +25,9 @@ bool tolerate_nothing(void *context, const Fault *fault, Error *error)
     const Record *record = fault->record;
     const char *quote = record->name.size ? "\"" : "";
     return tolerate_unless_full(context, fault, error) &&
-           error_set(error, "%s%s%s%s%s: %s", op_name(record->op), *quote ? " " : "", quote, text_escape(record->name).text, quote,
-                     fault->was_sent ? status_name(fault->got).text
+           error_set(error, "%s%s%s%s%s: %s", op_name(record->op), *quote ? " " : "", quote,
+                     text_escape(record->name).text, quote,
+                     fault->was_sent                     ? status_name(fault->got).text
                      : fault->reason == SKIP_UNSAFE_NAME ? "the name would lead outside its folder"
                                                          : "its folder does not exist");
 }
@@ -46,7 +47,7 @@ bool engine_play_list(Engine *engine, Play play, const Record *records, size_t c
 {
     RecordList list = {.source = {.next = next}, .records = records, .count = count};
     play.schedule = schedule_in_order(&list.source);
- play.schedule.is_short = true;
+    play.schedule.is_short = true;
     return count == 0 || engine_play(engine, &play, NULL, error);
 }
 

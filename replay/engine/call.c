@@ -11,7 +11,8 @@ static void prepare(Engine *engine, Call *call, const Record *record)
     Request *request = &call->request;
     call->record = record;
     request->sent = 0;
-    request->retransmitted = request->translated = request->may_have_run = request->lost_state = false;
+    request->retransmitted = request->translated = request->may_have_run = request->lost_state =
+        false;
     round_trips_begin(&engine->view, call);
     round_trips_prepare(&engine->view, call);
 }
@@ -72,7 +73,8 @@ static void submit_with_followers(Engine *engine, Call *call)
 {
     prepare(engine, call, &call->pending->record);
     if (call->follower && takes_one_trip(call))
-        for (Call *last = call; last->follower && prepare_follower(engine, call, last->follower); last = last->follower)
+        for (Call *last = call; last->follower && prepare_follower(engine, call, last->follower);
+             last = last->follower)
             last->request.chained = &last->follower->request;
     submit(engine, call);
 }

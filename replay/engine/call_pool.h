@@ -9,7 +9,7 @@
 /* The round trips that one record can take. */
 typedef enum Stage {
     STAGE_MAIN,
- STAGE_VERBATIM, /* the record as it stands, to a back end that holds no files */
+    STAGE_VERBATIM,  /* the record as it stands, to a back end that holds no files */
     STAGE_SURVEY,    /* GETATTR first: for a guard's ctime, or for the size that ALLOCATE finds */
     STAGE_COPY_READ, /* READ before each WRITE of a COPY that the server cannot do */
     STAGE_FIND,      /* LOOKUP after a create that gave no handle */
@@ -52,7 +52,7 @@ typedef struct Call {
 
 /* A call is made when it is first needed, and is then used again and again. */
 typedef struct CallPool {
-    Sparse calls;  /* by the index of their requests, of which 0 is the heartbeat's */
+    Sparse calls; /* by the index of their requests, of which 0 is the heartbeat's */
     uint32_t made;
     Call *free;
     uint32_t in_flight; /* calls for records; a COMPOUND is one */

@@ -6,9 +6,9 @@
 bool complete_must_skip(Engine *engine, const Record *record, SkipReason *reason)
 {
     if (engine->view.traits.is_verbatim)
- return false;
- *reason = SKIP_MISSING_OBJECT;
- if (expected_must_skip(record, engine->view.adapter.can.one_identity, reason) ||
+        return false;
+    *reason = SKIP_MISSING_OBJECT;
+    if (expected_must_skip(record, engine->view.adapter.can.one_identity, reason) ||
         handles_lack(&engine->view.handles, record))
         return true;
     *reason = SKIP_NO_EQUIVALENT;
@@ -31,12 +31,12 @@ void complete_skipped(Engine *engine, const Record *record, SkipReason reason, N
 
 void complete_unanswered(Engine *engine, const Call *call, Nanos now)
 {
- Verifier *verifier = engine->playback.play.verifier;
+    Verifier *verifier = engine->playback.play.verifier;
     if (!call->pending)
         return;
     if (engine->playback.play.leeway != LEEWAY_MEASURED)
- error_set(engine_fail(engine, now), "%s never answered a call", engine->backend->host);
- call->pending->effect = EFFECT_UNKNOWN;
+        error_set(engine_fail(engine, now), "%s never answered a call", engine->backend->host);
+    call->pending->effect = EFFECT_UNKNOWN;
     if (verifier && record_modifies(call->record))
         verify_note_unknown(verifier, call->record);
     if (call->request.sent == 0)
@@ -76,6 +76,6 @@ void complete_answered(Engine *engine, const Call *call, Nanos now)
     count_answered(&engine->counter,
                    &(Outcome){record, passing ? passing : reply->status,
                               passing ? MATCH_NONE : match, call->trip.op, call->request.translated,
-                              call->request.retransmitted, call->request.alone, call->request.sent, now, call->trip.moved,
-                              call->trip.listing.listed});
+                              call->request.retransmitted, call->request.alone, call->request.sent,
+                              now, call->trip.moved, call->trip.listing.listed});
 }

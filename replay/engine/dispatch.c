@@ -81,11 +81,13 @@ static Wait hindrance(Engine *engine, Nanos now)
     }
     if (next.supply == SUPPLY_READING || next.supply == SUPPLY_ENDED)
         return next.supply == SUPPLY_READING ? WAIT_SOURCE : idle;
-    if (playback->phase == PHASE_WARMING && now - playback->warming_since < schedule_of(engine)->warmup) {
+    if (playback->phase == PHASE_WARMING &&
+        now - playback->warming_since < schedule_of(engine)->warmup) {
         queue_at(queue, queue->admitted)->record.flags |= RECORD_UNMEASURED;
         next.warming = true;
     }
-    if ((!next.warming && !may_leave_warm_up(engine, now)) || next.supply != SUPPLY_READY || !is_due(engine, next.time, now))
+    if ((!next.warming && !may_leave_warm_up(engine, now)) || next.supply != SUPPLY_READY ||
+        !is_due(engine, next.time, now))
         return idle;
     if (queue_window_is_full(queue))
         return has_capacity(engine) ? WAIT_WINDOW : WAIT_SERVER;
@@ -124,7 +126,8 @@ void dispatch_release(Engine *engine, Pending *pending, bool answered, Nanos now
     while (schedule->finish && last->followers > 0)
         last = queue_after(&engine->queue, last);
     Error error;
-    if (last->ticket && !schedule->finish(schedule->records, last->ticket, engine_elapsed(engine, now), answered, &error))
+    if (last->ticket && !schedule->finish(schedule->records, last->ticket,
+                                          engine_elapsed(engine, now), answered, &error))
         *engine_fail(engine, now) = error;
     queue_finish(&engine->queue, pending);
 }
@@ -150,7 +153,6 @@ static void start(Engine *engine, Pending *pending, Nanos now)
     }
     call_start(engine, pending, now);
 }
-
 
 /* Returns what stopped it; WAIT_COUNT if only the end of its turn did. */
 static Wait dispatch(Engine *engine, Nanos now)
@@ -180,7 +182,8 @@ static void flush(Engine *engine)
 {
     Backend *backend = engine->backend;
     Dispatcher *dispatcher = &engine->dispatcher;
-    if (dispatcher->starved_since && backend->status.has_unflushed && engine->playback.phase == PHASE_MEASURING)
+    if (dispatcher->starved_since && backend->status.has_unflushed &&
+        engine->playback.phase == PHASE_MEASURING)
         engine->counter.result->starved += backend->now(backend) - dispatcher->starved_since;
     dispatcher->starved_since = 0;
     dispatcher->replies_since_turn = 0;
@@ -196,7 +199,7 @@ static bool waits_for_peers(const Engine *engine)
 static void note_wait(Engine *engine, Wait wait, Nanos now)
 {
     Dispatcher *dispatcher = &engine->dispatcher;
- const BackendStatus *status = &engine->backend->status;
+    const BackendStatus *status = &engine->backend->status;
     if (engine->playback.phase == PHASE_MEASURING && now > dispatcher->wait_since &&
         !engine->peers.has_left) {
         engine->counter.result->waits[dispatcher->wait] += now - dispatcher->wait_since;
@@ -211,11 +214,10 @@ static void note_wait(Engine *engine, Wait wait, Nanos now)
     if (wait != WAIT_SERVER && wait != WAIT_SOURCE && waits_for_peers(engine))
         wait = WAIT_PEERS;
     dispatcher->at_limit = wait == WAIT_WINDOW ||
-                         (wait == WAIT_SERVER && engine->pool.in_flight >= engine->options.depth);
+                           (wait == WAIT_SERVER && engine->pool.in_flight >= engine->options.depth);
     dispatcher->short_of_slots = status->without_slot > 0;
     dispatcher->wait = status->unsent + status->without_slot > 0 ? WAIT_SERVER : wait;
 }
-
 
 /* Whether no further record will be admitted, as far as this engine alone can tell. */
 static bool is_exhausted(const Engine *engine)
@@ -237,7 +239,8 @@ static void end_if_exhausted(Engine *engine, Nanos now)
 {
     bool is_over = engine->queue.unfinished == 0 && is_exhausted(engine);
     if (engine_shares(engine) && !engine->playback.failed) {
-        if (engine->playback.phase >= PHASE_CUTTING ? engine->pool.in_flight == 0 : is_over && may_leave_warm_up(engine, now))
+        if (engine->playback.phase >= PHASE_CUTTING ? engine->pool.in_flight == 0
+                                                    : is_over && may_leave_warm_up(engine, now))
             peers_take_leave(engine);
         is_over &= engine->peers.has_left && peers_have_left(engine);
     }

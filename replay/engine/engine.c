@@ -21,7 +21,8 @@ Engine *engine_open(Backend *backend, const EngineOptions *options)
     handles_init(&view->handles);
     handles_bind(&view->handles, EXPORT_OBJECT, backend->root, true);
     engine_set_limits(engine, &(FileSystemFacts){0});
-    backend->owner = (BackendOwner){&view->adapter.can, engine->scratch->events, view->adapter.counts};
+    backend->owner =
+        (BackendOwner){&view->adapter.can, engine->scratch->events, view->adapter.counts};
     return engine;
 }
 
@@ -44,7 +45,6 @@ bool engine_can_fork(const Engine *engine)
 {
     return !adapter_has_stand_ins(&engine->view.adapter);
 }
-
 
 Engine *engine_fork(const Engine *engine, uint32_t index, uint32_t count, Error *error)
 {
@@ -86,7 +86,6 @@ void engine_screen(Engine *engine, Record *record)
     symlink_guard_screen(&engine->intake.guard, record);
 }
 
-
 Backend *engine_backend(const Engine *engine)
 {
     return engine->backend;
@@ -101,7 +100,6 @@ void engine_keep_names(Engine *engine)
 {
     engine->view.handles.keeps_names = true;
 }
-
 
 uint64_t *engine_adaptations(Engine *engine)
 {
@@ -125,10 +123,10 @@ void engine_set_limits(Engine *engine, const FileSystemFacts *facts)
         facts->write_limit ? MAX(MIN(facts->write_limit, most), SMALLEST_TRANSFER) : most;
 }
 
-
 void engine_set_heartbeat(Engine *engine, ObjectId object)
 {
-    engine->watchdog.heartbeat = (Record){.op = OP_SETATTR, .object = object, .set.which = SET_MTIME_NOW};
+    engine->watchdog.heartbeat =
+        (Record){.op = OP_SETATTR, .object = object, .set.which = SET_MTIME_NOW};
     engine->watchdog.next_heartbeat = engine->backend->now(engine->backend) + HEARTBEAT;
 }
 
@@ -136,4 +134,3 @@ bool engine_server_answers(const Engine *engine)
 {
     return !engine->watchdog.silent;
 }
-

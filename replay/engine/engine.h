@@ -43,7 +43,6 @@ static inline void play_progress_add(PlayProgress *into, const PlayProgress *fro
     into->elapsed = MAX(into->elapsed, from->elapsed);
 }
 
-
 /* A record that did not get the answer that it expects, or could not be sent. */
 typedef struct Fault {
     const Record *record;
@@ -61,13 +60,14 @@ typedef enum Gate { GATE_START, GATE_MEASURE } Gate;
 /* All hooks and pointers may be NULL. The hooks run on the engine's thread. */
 typedef struct Play {
     Schedule schedule;
-    Leeway leeway;              /* LEEWAY_MEASURED makes it a measurement */
-    bool outlasts_interrupt;    /* only a second one ends it */
-    const atomic_bool *stop;    /* once set, ends it as a failure */
+    Leeway leeway;           /* LEEWAY_MEASURED makes it a measurement */
+    bool outlasts_interrupt; /* only a second one ends it */
+    const atomic_bool *stop; /* once set, ends it as a failure */
     struct Verifier *verifier;
-    bool verifies_peers;        /* the other shards have verifiers of their own, so this one follows their changes */
-    uint32_t data_epoch;        /* makes its data differ from that of other plays */
-    uint32_t first_copy;        /* as in the Plan */
+    bool verifies_peers; /* the other shards have verifiers of their own, so this one follows their
+                            changes */
+    uint32_t data_epoch; /* makes its data differ from that of other plays */
+    uint32_t first_copy; /* as in the Plan */
     struct ClientSpan *clients; /* gets the times of each client */
 
     FaultPolicy *tolerate; /* without it, every fault is only counted */

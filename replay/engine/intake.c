@@ -49,11 +49,17 @@ static void *read_ahead(void *argument)
     return NULL;
 }
 
-bool intake_begin(Intake *intake, const Schedule *schedule, Queue *queue, Backend *backend, Error *error)
+bool intake_begin(Intake *intake, const Schedule *schedule, Queue *queue, Backend *backend,
+                  Error *error)
 {
     Handover *handover = NEW(Handover);
-    *handover = (Handover){PTHREAD_MUTEX_INITIALIZER, PTHREAD_COND_INITIALIZER, *queue, schedule->records, backend,
-                           &intake->guard, queue->spare};
+    *handover = (Handover){PTHREAD_MUTEX_INITIALIZER,
+                           PTHREAD_COND_INITIALIZER,
+                           *queue,
+                           schedule->records,
+                           backend,
+                           &intake->guard,
+                           queue->spare};
     memset(intake, 0, offsetof(Intake, guard));
     intake->schedule = schedule;
     intake->queue = queue;
@@ -111,6 +117,7 @@ void intake_take(Intake *intake)
     const Queue *queue = intake->queue;
     if (queue->admitted < intake->stored)
         return;
-    intake->next = store(intake->handover, queue, &intake->stored, intake->stored + intake->upcoming.record_count);
+    intake->next = store(intake->handover, queue, &intake->stored,
+                         intake->stored + intake->upcoming.record_count);
     queue_at(queue, intake->stored - 1)->ticket = intake->upcoming.ticket;
 }

@@ -39,7 +39,8 @@ typedef struct Intake {
 } Intake;
 
 /* Returns once the first records are read. Call intake_end after success. */
-bool intake_begin(Intake *intake, const Schedule *schedule, Queue *queue, Backend *backend, Error *error);
+bool intake_begin(Intake *intake, const Schedule *schedule, Queue *queue, Backend *backend,
+                  Error *error);
 void intake_end(Intake *intake);
 
 /* For intake_peek: grants more of the ring, and learns what is stored. */
@@ -56,7 +57,8 @@ static inline Upcoming intake_peek(Intake *intake, Nanos now)
         return intake->upcoming = schedule->peek(schedule->records, now);
     /* Half of the ring at a time: the IO thread wakes seldom, and is never late. */
     if (!schedule->peek && intake->next == NEXT_ITEM &&
-        (queue->admitted == intake->stored || intake->granted - queue->admitted <= queue->spare / 2))
+        (queue->admitted == intake->stored ||
+         intake->granted - queue->admitted <= queue->spare / 2))
         intake_fetch(intake);
     if (queue->admitted == intake->stored)
         return (Upcoming){intake->next == NEXT_ITEM ? SUPPLY_READING : SUPPLY_ENDED};

@@ -38,10 +38,10 @@ typedef struct Dispatcher {
     bool beyond_duration; /* the next record is due after the end */
     Nanos last_due;       /* of the records that were admitted in time */
     Nanos last_admitted;
-    uint64_t abandoned;   /* records that were left unsent when the time was up */
+    uint64_t abandoned;    /* records that were left unsent when the time was up */
     bool stopped_counting; /* those that are overdue, since there were so many */
-    bool at_limit;        /* a record is due, and waits only for --depth or --window */
-    bool was_full;        /* the window */
+    bool at_limit;         /* a record is due, and waits only for --depth or --window */
+    bool was_full;         /* the window */
     bool short_of_slots;
     Wait wait;
     Nanos wait_since;
@@ -101,7 +101,8 @@ Error *engine_fail(Engine *engine, Nanos now);
 bool engine_pass_gate(Engine *engine, Gate gate);
 
 /* dispatch.c */
-/* Sends what may go now. Returns true if its turn ended first: the caller is to come back at once. */
+/* Sends what may go now. Returns true if its turn ended first: the caller is to come back at once.
+ */
 bool dispatch_turn(Engine *engine, Nanos now);
 /* When the measurement ends; NO_DEADLINE if that is not, or no longer, ahead. */
 Nanos dispatch_end_time(const Engine *engine);

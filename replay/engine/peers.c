@@ -7,7 +7,8 @@ typedef enum MessageKind { GOODBYE, SIGN_OF_LIFE, COMPLETION } MessageKind;
 
 enum { BLOCK_RECORDS = 256, SIGNS_IN_A_TIMEOUT = 4 };
 
-/* The effects of neighbouring records. It goes once all have been taken, so a loop does not grow. */
+/* The effects of neighbouring records. It goes once all have been taken, so a loop does not grow.
+ */
 typedef struct EffectBlock {
     uint32_t count;
     uint8_t effects[BLOCK_RECORDS];
@@ -34,7 +35,8 @@ void peers_begin(Engine *engine)
 void peers_end(Engine *engine)
 {
     Peers *peers = &engine->peers;
-    for (uint32_t i = 0; peers->unsent && i < engine->playback.play.schedule.shard.division->shards; i++)
+    for (uint32_t i = 0; peers->unsent && i < engine->playback.play.schedule.shard.division->shards;
+         i++)
         ARRAY_FREE(&peers->unsent[i]);
     free(peers->unsent);
     table_free(&peers->early);
@@ -76,7 +78,7 @@ static void tell_of(Engine *engine, const Pending *pending)
             continue;
         Packer *messages = messages_for(&engine->peers, shard);
         pack_number(messages, COMPLETION);
- pack_number(messages, record->stream);
+        pack_number(messages, record->stream);
         pack_number(messages, record->number);
         pack_number(messages, pending->effect);
         pack_number(messages, made ? record->subject : NO_OBJECT);
@@ -142,12 +144,14 @@ bool peers_have_left(const Engine *engine)
 
 bool peers_have_backlog(const Engine *engine)
 {
-    return engine->playback.play.verifies_peers && !engine->playback.failed && table_count(&engine->peers.early) > 0;
+    return engine->playback.play.verifies_peers && !engine->playback.failed &&
+           table_count(&engine->peers.early) > 0;
 }
 
 static bool no_more_can_come(const Engine *engine)
 {
-    return engine->playback.failed || (engine->playback.phase >= PHASE_CUTTING && peers_have_left(engine));
+    return engine->playback.failed ||
+           (engine->playback.phase >= PHASE_CUTTING && peers_have_left(engine));
 }
 
 static void keep_early(Peers *peers, PlaceholderKey key, Effect effect)
@@ -181,15 +185,15 @@ static void take_effect(Engine *engine, const Record *record, Effect effect)
         adapter_begin(&engine->view.adapter, &attempt, record, LEEWAY_MEASURED);
         adapter_apply(&engine->view.adapter, &attempt, &done,
                       handles_at(&engine->view.handles, record->object)->is_folder);
-        verify_note_done(play->verifier, &done,
-                         verify_generation(record, play->data_epoch));
+        verify_note_done(play->verifier, &done, verify_generation(record, play->data_epoch));
     } else if (effect == EFFECT_UNKNOWN) {
         verify_note_unknown(play->verifier, record);
     }
 }
 
 /* What this sets free has waited since `since`, or since it was admitted. */
-static void finish_placeholder(Engine *engine, Pending *pending, Effect effect, Nanos since, Nanos now)
+static void finish_placeholder(Engine *engine, Pending *pending, Effect effect, Nanos since,
+                               Nanos now)
 {
     Queue *queue = &engine->queue;
     uint32_t turn = queue->freed;
@@ -223,7 +227,8 @@ static void hear(Engine *engine, PlaceholderKey key, Effect effect, Nanos now)
     }
     keep_early(&engine->peers, key, effect);
     Error error;
-    if (schedule->hear && !schedule->hear(schedule->records, (uint32_t)key.stream, key.number, &error))
+    if (schedule->hear &&
+        !schedule->hear(schedule->records, (uint32_t)key.stream, key.number, &error))
         *engine_fail(engine, now) = error;
 }
 
@@ -254,7 +259,8 @@ void peers_listen(Engine *engine, Nanos now)
     const Packer messages = engine->mailbox.messages;
     engine->mailbox.messages = peers->reading;
     pthread_mutex_unlock(&engine->mailbox.mutex);
-    for (Unpacker in = {messages.items, messages.count ? messages.items + messages.count : messages.items};
+    for (Unpacker in = {messages.items,
+                        messages.count ? messages.items + messages.count : messages.items};
          in.at < in.end;)
         read_message(engine, &in, now);
     peers->reading = messages;

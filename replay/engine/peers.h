@@ -42,7 +42,8 @@ void peers_start(Engine *engine, Pending *pending, Nanos now);
 /* One of our records, or a chain, has ended. */
 void peers_tell(Engine *engine, const Pending *pending);
 void peers_flush(Engine *engine);
-/* Tells the others now and then that waiting for us is not in vain. Returns when that is next due. */
+/* Tells the others now and then that waiting for us is not in vain. Returns when that is next due.
+ */
 Nanos peers_show_life(Engine *engine, Nanos now);
 /* We have no more to send. */
 void peers_take_leave(Engine *engine);

@@ -23,7 +23,8 @@ void engine_enter(Engine *engine, Phase phase, Nanos now)
     if (phase == PHASE_WARMING)
         playback->warming_since = now;
     if (phase == PHASE_MEASURING)
-        engine->counter.start = dispatcher->wait_since = dispatcher->unhindered_since = engine->counter.last_finish = now;
+        engine->counter.start = dispatcher->wait_since = dispatcher->unhindered_since =
+            engine->counter.last_finish = now;
 }
 
 Error *engine_fail(Engine *engine, Nanos now)
@@ -36,7 +37,6 @@ Error *engine_fail(Engine *engine, Nanos now)
     engine_enter(engine, PHASE_DRAINING, now);
     return playback->error;
 }
-
 
 bool engine_pass_gate(Engine *engine, Gate gate)
 {
@@ -100,12 +100,14 @@ static ThreadCpu take_turns(Engine *engine)
     ThreadCpu start = {0};
     for (uint64_t turn = 0; playback->phase != PHASE_OVER; turn++) {
         Nanos now = backend->now(backend);
-        if (now >= MIN(watchdog->next_check, watchdog->deadline) || turn % TURNS_BETWEEN_CHECKS == 0)
+        if (now >= MIN(watchdog->next_check, watchdog->deadline) ||
+            turn % TURNS_BETWEEN_CHECKS == 0)
             watchdog_check(engine, now);
         bool more = dispatch_turn(engine, now);
         if (playback->phase == PHASE_OVER)
             break;
-        if (!backend->owner.is_measuring && playback->phase >= PHASE_MEASURING && playback->play.leeway == LEEWAY_MEASURED) {
+        if (!backend->owner.is_measuring && playback->phase >= PHASE_MEASURING &&
+            playback->play.leeway == LEEWAY_MEASURED) {
             backend->owner.is_measuring = true;
             backend->status.spun = 0;
             start = thread_cpu_now();
@@ -140,7 +142,9 @@ static void complete_result(const Engine *engine, Result *result)
     const Dispatcher *dispatcher = &engine->dispatcher;
     const Schedule *schedule = &engine->playback.play.schedule;
     if (dispatcher->stopped_counting)
-        count_estimate_cut_off(result, (double)schedule->duration / (double)MAX(dispatcher->last_admitted, 1), schedule->calls);
+        count_estimate_cut_off(
+            result, (double)schedule->duration / (double)MAX(dispatcher->last_admitted, 1),
+            schedule->calls);
     count_sum_up(&engine->counter);
     result->scheduled = dispatcher->beyond_duration || result->skips[SKIP_CUT_OFF]
                             ? MAX(schedule->duration, dispatcher->last_due)
@@ -187,7 +191,8 @@ bool engine_play(Engine *engine, const Play *play, Result *result, Error *error)
         return error_set(error, "%s does not answer", backend->host);
     engine->scratch->timeline = (Timeline){0};
     begin_play(engine, play, result ? result : engine->scratch, error);
-    if (!intake_begin(&engine->intake, &engine->playback.play.schedule, &engine->queue, backend, error))
+    if (!intake_begin(&engine->intake, &engine->playback.play.schedule, &engine->queue, backend,
+                      error))
         return false;
     peers_begin(engine);
     backend->owner.events = engine->counter.result->events;

@@ -84,7 +84,8 @@ void queue_keep(const Queue *queue, Pending *pending)
     pending->effect = EFFECT_NONE;
     pending->waited_since = 0;
     if (queue->rules.by_locks || (record->flags & RECORD_UNDOES))
-        pending->claim_count = record_claims(record, queue->rules.strict ? CLAIM_STRICTLY : CLAIM_AS_MARKED, pending->claims);
+        pending->claim_count = record_claims(
+            record, queue->rules.strict ? CLAIM_STRICTLY : CLAIM_AS_MARKED, pending->claims);
     if (!queue->rules.by_dependencies)
         record->dependency_count = 0;
 

@@ -8,13 +8,11 @@
 
 #include "base/memory.h"
 #include "base/sparse.h"
-#include "traceformat/conflict.h"
 #include "replay/schedule/schedule.h"
+#include "traceformat/conflict.h"
 
-enum {  CHAIN_LIMIT = 64, PENDING_INLINE_BYTES = 40 };
+enum { CHAIN_LIMIT = 64, PENDING_INLINE_BYTES = 40 };
 enum { PREFETCH_AHEAD = 8 };
-
-
 
 /* What a record did on the server, for the other engines that play its copy. */
 typedef enum Effect { EFFECT_UNHEARD, EFFECT_NONE, EFFECT_MADE, EFFECT_UNKNOWN } Effect;

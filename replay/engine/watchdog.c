@@ -21,7 +21,6 @@ PlayProgress play_progress_of(const Result *result)
     return progress;
 }
 
-
 static void show_progress(const Engine *engine, Nanos now)
 {
     const Play *play = &engine->playback.play;
@@ -44,7 +43,8 @@ static Nanos progress_at(const Engine *engine)
 static void give_up_on_server(Engine *engine, Nanos now)
 {
     Error *error = engine_fail(engine, now);
-    error_set(error, "%s has not answered for %s", engine->backend->host, units_time(now - server_heard_at(engine)).text);
+    error_set(error, "%s has not answered for %s", engine->backend->host,
+              units_time(now - server_heard_at(engine)).text);
     if (engine->backend->status.connection_error) {
         const Error silence = *error;
         errno = engine->backend->status.connection_error;
@@ -58,9 +58,11 @@ static void give_up_on_server(Engine *engine, Nanos now)
 static void give_up_on_progress(Engine *engine, Nanos now)
 {
     Error *error = engine_fail(engine, now);
-    error_set(error, "the run has made no progress for %s: %s", units_time(now - progress_at(engine)).text,
-              engine_shares(engine) ? "it waits for another engine or rank, which gives no sign of life"
-                                    : "its calls wait for each other");
+    error_set(error, "the run has made no progress for %s: %s",
+              units_time(now - progress_at(engine)).text,
+              engine_shares(engine)
+                  ? "it waits for another engine or rank, which gives no sign of life"
+                  : "its calls wait for each other");
     error_hint(error, "If a host is only slow, raise --timeout.");
 }
 
@@ -81,7 +83,8 @@ void watchdog_check(Engine *engine, Nanos now)
         give_up_on_progress(engine, now);
     if (now >= watchdog->give_up_at)
         engine->backend->cancel(engine->backend);
-    if (watchdog->heartbeat.object && now >= watchdog->next_heartbeat && !watchdog->heartbeat_is_out && playback->phase < PHASE_CUTTING) {
+    if (watchdog->heartbeat.object && now >= watchdog->next_heartbeat &&
+        !watchdog->heartbeat_is_out && playback->phase < PHASE_CUTTING) {
         watchdog->next_heartbeat = now + HEARTBEAT;
         call_start_heartbeat(engine);
     }
@@ -96,7 +99,8 @@ void watchdog_note_turn(Engine *engine, bool more, Nanos now)
     const Dispatcher *dispatcher = &engine->dispatcher;
     Nanos timeout = engine->options.timeout;
     bool at_gate = engine->playback.gates_reached > engine->gates_open;
-    bool is_active = more || engine->pool.in_flight > 0 || dispatcher->next_due < NO_DEADLINE || dispatcher->supply == SUPPLY_READING;
+    bool is_active = more || engine->pool.in_flight > 0 || dispatcher->next_due < NO_DEADLINE ||
+                     dispatcher->supply == SUPPLY_READING;
     if (!watchdog->is_stalled || is_active)
         watchdog->active_at = now;
     watchdog->is_stalled = !is_active && !at_gate;

@@ -2,8 +2,8 @@
 
 #include "base/heap.h"
 #include "base/random.h"
-#include "traceformat/summary.h"
 #include "replay/load/round.h"
+#include "traceformat/summary.h"
 
 typedef struct Input {
     Source *source;

@@ -15,4 +15,3 @@ typedef struct Round {
     size_t mark_count;
     Undo undo;
 } Round;
-

@@ -178,7 +178,8 @@ void count_estimate_cut_off(Result *result, double factor, uint64_t most)
         OpCounts *counts = &result->by_op[op].counts;
         uint64_t skipped = (uint64_t)round(more * (double)op_counts_total(counts));
         counts->skipped += skipped;
-        *(op_is_side(op) ? &result->fidelity.side_calls_cut_off : &result->skips[SKIP_CUT_OFF]) += skipped;
+        *(op_is_side(op) ? &result->fidelity.side_calls_cut_off : &result->skips[SKIP_CUT_OFF]) +=
+            skipped;
     }
     result->cut_off_is_estimated = true;
 }

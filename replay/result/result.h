@@ -266,8 +266,8 @@ typedef struct Result {
     uint64_t image_objects;
     uint64_t image_bytes;
     Nanos image_elapsed;
- double compressible; /* of the data, like the next; an image decides them for its runs */
- double duplicate;
+    double compressible; /* of the data, like the next; an image decides them for its runs */
+    double duplicate;
     uint64_t warmup_ops;
     uint64_t touched_objects;
     uint64_t touched_bytes; /* in distinct 4 KiB pages, estimated to about 1% */

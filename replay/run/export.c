@@ -2,12 +2,10 @@
 
 #include <unistd.h>
 
-#include "base/units.h"
 #include "base/console/wrap.h"
+#include "base/units.h"
 
 enum { BYTES_PER_OBJECT = 1024 };
-
-
 
 static void become(Export *export, const Credential *who)
 {
@@ -22,7 +20,9 @@ bool export_open(Export *export, const RunOptions *options, Error *error)
     Backend *backend = options->open_backend(options, &export->payload, error);
     if (!backend)
         return false;
-    export->engine = engine_open(backend, &(EngineOptions){(uint32_t)options->depth, (uint32_t)options->window, options->timeout});
+    export->engine =
+        engine_open(backend, &(EngineOptions){(uint32_t)options->depth, (uint32_t)options->window,
+                                              options->timeout});
     export->is_built_in = backend->traits.is_built_in;
     export->name = export->is_built_in ? "the built-in server" : backend->name;
     if (export->is_built_in) /* it is not probed */
@@ -41,7 +41,7 @@ bool export_open(Export *export, const RunOptions *options, Error *error)
 void export_close(Export *export)
 {
     engine_close(export->engine);
-    }
+}
 
 bool export_free_room(Export *export, Room *room, Error *error)
 {
@@ -63,14 +63,12 @@ bool export_check_space(Export *export, uint64_t objects, uint64_t bytes, Error 
     if (!export_free_room(export, &room, error))
         return false;
     if (needed > room.bytes)
-        error_set(error, "%s is too small: the run needs %s of space, and %s is free",
-                  export->name,
+        error_set(error, "%s is too small: the run needs %s of space, and %s is free", export->name,
                   units_size(needed).text, units_size(room.bytes).text);
     else if (objects > room.objects)
         error_set(error,
                   "%s is too small: the run needs space for %s files, and there is room for %s",
-                  export->name, units_count(objects).text,
-                  units_count(room.objects).text);
+                  export->name, units_count(objects).text, units_count(room.objects).text);
     else
         return true;
     return error_hint(error, "Use a larger export, or scale the run down. If the export grows or "

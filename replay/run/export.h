@@ -5,14 +5,14 @@
 #include "replay/run/options.h"
 
 typedef struct Room {
- uint64_t bytes;
- uint64_t objects;
+    uint64_t bytes;
+    uint64_t objects;
 } Room;
 
 typedef struct Export {
     Engine *engine;
- const char *name; /* safe to show */
- bool is_built_in;
+    const char *name; /* safe to show */
+    bool is_built_in;
     Payload payload; /* set before anything is written */
     bool quiet;
 } Export;

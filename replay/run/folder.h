@@ -3,9 +3,9 @@
 
 #include <limits.h>
 
+#include "replay/load/plan.h"
 #include "replay/run/export.h"
 #include "replay/run/marker.h"
-#include "replay/load/plan.h"
 
 enum { RUN_FOLDER = EXPORT_OBJECT + 1, MARKER_OBJECT };
 
@@ -13,11 +13,11 @@ typedef struct RunFolder {
     Export *export;
     char name[NAME_MAX + 1];
     ImageNote note;
-    bool made;    /* it is this run's own */
-    bool adopted; /* it is an image that this run uses */
-    bool is_used; /* it is an image that a run has changed */
- bool by_names; /* it was built from a capture in trace format 1, so only its names can match */
- uint32_t data_epoch; /* of the last measured play */
+    bool made;     /* it is this run's own */
+    bool adopted;  /* it is an image that this run uses */
+    bool is_used;  /* it is an image that a run has changed */
+    bool by_names; /* it was built from a capture in trace format 1, so only its names can match */
+    uint32_t data_epoch; /* of the last measured play */
 } RunFolder;
 
 /* Makes the folder, or with --existing adopts it, and marks it as in use. Does so only once. */

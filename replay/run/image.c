@@ -94,7 +94,9 @@ EntrySource *image_open_map(const Stream *stream, Error *error)
 {
     Load *load = stream->load;
     EntrySource *map = load->open_map(load, stream->copy, error);
-    return map && stream->padding > 0 ? padding_open(map, load->last_object + 1, stream->padding, load->identity) : map;
+    return map && stream->padding > 0
+               ? padding_open(map, load->last_object + 1, stream->padding, load->identity)
+               : map;
 }
 
 static Source *open_builder(const Stream *stream, const void *context, Error *error)
@@ -104,8 +106,9 @@ static Source *open_builder(const Stream *stream, const void *context, Error *er
     if (!map)
         return NULL;
     ObjectId first_filler = stream->load->last_object + 1 + (ObjectId)stream->padding;
-    return recipe->aged ? aging_open(map, hash_pair(recipe->seed, stream->copy), first_filler, SPARE_OBJECTS)
-                        : builder_open(map);
+    return recipe->aged
+               ? aging_open(map, hash_pair(recipe->seed, stream->copy), first_filler, SPARE_OBJECTS)
+               : builder_open(map);
 }
 
 Source *image_open(const Streams *streams, bool aged, uint64_t seed, Error *error)

@@ -5,10 +5,10 @@
 
 #include "base/common.h"
 
-#define MARKER_LIVE ".nfsplay-live" /* a process is using the folder, or was when it was killed */
-#define MARKER_KEPT ".nfsplay-kept" /* the folder was left on purpose */
+#define MARKER_LIVE ".nfsplay-live"   /* a process is using the folder, or was when it was killed */
+#define MARKER_KEPT ".nfsplay-kept"   /* the folder was left on purpose */
 #define MARKER_IMAGE ".nfsplay-image" /* a whole initial image was built in it */
-#define MARKER_USED ".nfsplay-used" /* a run has changed that, so the next must put it back */
+#define MARKER_USED ".nfsplay-used"   /* a run has changed that, so the next must put it back */
 
 typedef struct MarkerText {
     char text[512];

@@ -6,18 +6,19 @@
 
 typedef struct RunOptions {
     /* Reaches the target that the rest names. The payload stays the caller's. */
-    Backend *(*open_backend)(const struct RunOptions *options, const Payload *payload, Error *error);
+    Backend *(*open_backend)(const struct RunOptions *options, const Payload *payload,
+                             Error *error);
     TextList targets;           /* addresses of one server, spread over the ranks */
     const char *target;         /* in place of `targets`; read both through run_target */
     const char *target_options; /* as if at the end of the URL; may be NULL */
     const char *dir;            /* NULL: a new name */
     const char *before_measure; /* a shell command; may be NULL */
     bool keep;
-    bool existing;   /* adopt the image in `dir` instead of building one */
+    bool existing;    /* adopt the image in `dir` instead of building one */
     bool adds_copies; /* with `existing`: those that the image lacks are built, for this run only */
     bool offers_existing; /* the command has that option, so advice may name it */
-    bool reads_only; /* with `existing` and `verify`: check the image, and change nothing */
-    bool image_only; /* build an image for --existing, and keep it */
+    bool reads_only;      /* with `existing` and `verify`: check the image, and change nothing */
+    bool image_only;      /* build an image for --existing, and keep it */
     bool age;
     bool no_space_check;
     bool verify;
@@ -40,4 +41,3 @@ static inline const char *run_target(const RunOptions *options)
         return options->target;
     return options->targets.items[ranks->own % options->targets.count];
 }
-

@@ -42,7 +42,8 @@ static bool declines(Status got)
 static bool tolerate_declined(void *context, const Fault *fault, Error *error)
 {
     const Trees *trees = ((Pass *)context)->trees;
-    if (fault->was_sent ? !declines(fault->got) : fault->reason != SKIP_MISSING_OBJECT || !goes_without_some(trees))
+    if (fault->was_sent ? !declines(fault->got)
+                        : fault->reason != SKIP_MISSING_OBJECT || !goes_without_some(trees))
         return tolerate_nothing(context, fault, error);
     engine_capabilities(engine_of(trees))->needs |= adaptation_bit(ADAPT_UNBUILT);
     engine_adaptations(engine_of(trees))[ADAPT_UNBUILT]++;
@@ -64,7 +65,8 @@ static bool report_missing(void *context, const Fault *fault, Error *error)
     Record lookup = *fault->record;
     lookup.op = OP_LOOKUP;
     if (fault->was_sent && !status_is_refusal(fault->got))
-        verify_report_status(pass->trees->verifier, &lookup, fault->got, &pass->result->wrong_answers);
+        verify_report_status(pass->trees->verifier, &lookup, fault->got,
+                             &pass->result->wrong_answers);
     return tolerate_missing(context, fault, error);
 }
 
@@ -104,12 +106,14 @@ static bool pass_play(Pass *pass, Play play, Error *error)
 /* The verifier needs sizes to stand still while it checks them. */
 static Play making(const Trees *trees, Source *records, FaultPolicy *tolerate)
 {
-    Play play = {schedule_in_order(records), LEEWAY_FRESH, .verifier = trees->verifier, .tolerate = tolerate};
+    Play play = {schedule_in_order(records), LEEWAY_FRESH, .verifier = trees->verifier,
+                 .tolerate = tolerate};
     play.schedule.rules.strict = trees->verifier != NULL;
     return play;
 }
 
-static bool play_tops(Trees *trees, const Streams *streams, const char *prefix, uint32_t flags, Error *error)
+static bool play_tops(Trees *trees, const Streams *streams, const char *prefix, uint32_t flags,
+                      Error *error)
 {
     Record *records = memory_alloc(streams->count, sizeof *records);
     char(*names)[32] = memory_alloc(streams->count, sizeof *names);
@@ -117,7 +121,8 @@ static bool play_tops(Trees *trees, const Streams *streams, const char *prefix, 
         records[i] = image_top_record(&streams->items[i], prefix, RUN_FOLDER, names[i]);
         records[i].flags |= flags;
     }
-    bool played = engine_play_list(engine_of(trees), making(trees, NULL, tolerate_nothing), records, streams->count, error);
+    bool played = engine_play_list(engine_of(trees), making(trees, NULL, tolerate_nothing), records,
+                                   streams->count, error);
     trees->tops += streams->count;
     free(records);
     free(names);
@@ -157,7 +162,6 @@ static bool is_mostly_built(const Result *result, Error *error)
            error_set(error, "the server refused most of it");
 }
 
-
 static bool blame_build(const Streams *streams, Findings *mismatches, Error *error)
 {
     if (interrupted())
@@ -174,14 +178,19 @@ static bool blame_build(const Streams *streams, Findings *mismatches, Error *err
     return error_prefix(error, "cannot build the initial image");
 }
 
-static bool build(Trees *trees, const Streams *streams, const Streams *new_tops, uint64_t seed, Error *error)
+static bool build(Trees *trees, const Streams *streams, const Streams *new_tops, uint64_t seed,
+                  Error *error)
 {
     const ImageSize size = image_size(streams);
     Pass pass = pass_begin(trees, "Building", size.objects * 2);
     pass.meter.bytes = size.bytes;
-    bool built = play_tops(trees, new_tops, trees->has_spares ? SPARE_COPY_PREFIX : COPY_PREFIX, 0, error) &&
-                 pass_play(&pass, making(trees, image_open(streams, trees->options->age, seed, error), tolerate_declined), error) &&
-                 is_mostly_built(pass.result, error);
+    bool built =
+        play_tops(trees, new_tops, trees->has_spares ? SPARE_COPY_PREFIX : COPY_PREFIX, 0, error) &&
+        pass_play(
+            &pass,
+            making(trees, image_open(streams, trees->options->age, seed, error), tolerate_declined),
+            error) &&
+        is_mostly_built(pass.result, error);
     built = built || blame_build(streams, &pass.result->mismatches, error);
     free(pass.result);
     return built;
@@ -190,7 +199,8 @@ static bool build(Trees *trees, const Streams *streams, const Streams *new_tops,
 bool trees_build(Trees *trees, const Streams *streams, uint64_t seed, Error *error)
 {
     const Streams new_tops = streams_from(*streams, trees->tops);
-    if (trees->folder->adopted && image_size(streams).objects > 0 && !folder_mark_used(trees->folder, error))
+    if (trees->folder->adopted && image_size(streams).objects > 0 &&
+        !folder_mark_used(trees->folder, error))
         return false;
     return build(trees, streams, &new_tops, seed, error);
 }
@@ -212,11 +222,13 @@ static bool look_up(Trees *trees, const Streams *streams, Survey *survey, Error 
     const RunFolder *folder = trees->folder;
     bool is_used_set = folder->is_used && streams->items->load->kind == LOAD_WORKLOAD;
     FaultPolicy *tolerate = is_used_set || goes_without_some(trees) ? tolerate_missing
-                            : trees->options->reads_only ? report_missing : tolerate_nothing;
+                            : trees->options->reads_only            ? report_missing
+                                                                    : tolerate_nothing;
     Pass pass = pass_begin(trees, "Finding", image_size(streams).objects * 2);
     pass.survey = is_used_set || folder->by_names ? survey : NULL;
-    bool found = play_tops(trees, streams, COPY_PREFIX, RECORD_DONE_BEFORE, error) &&
-                 pass_play(&pass, making(trees, survey_open_lookups(survey, error), tolerate), error);
+    bool found =
+        play_tops(trees, streams, COPY_PREFIX, RECORD_DONE_BEFORE, error) &&
+        pass_play(&pass, making(trees, survey_open_lookups(survey, error), tolerate), error);
     free(pass.result);
     return found || blame_image(trees, streams, error);
 }
@@ -225,12 +237,16 @@ static bool look_up(Trees *trees, const Streams *streams, Survey *survey, Error 
 static bool accept_older_image(const Trees *trees, size_t differing, Error *error)
 {
     if (!trees->options->quiet)
-        console_say("an earlier release built this image, and it has all the names that the capture needs%s",
-            trees->verifier ? "; the data that it starts with cannot be verified" : "");
+        console_say("an earlier release built this image, and it has all the names that the "
+                    "capture needs%s",
+                    trees->verifier ? "; the data that it starts with cannot be verified" : "");
     if (differing > 0 && trees->options->reads_only)
-        return error_set(error, "the capture now needs %s of another type or size than in the image", plural(differing, "object").text);
+        return error_set(error,
+                         "the capture now needs %s of another type or size than in the image",
+                         plural(differing, "object").text);
     if (differing > 0 && !trees->options->quiet && !trees->folder->is_used)
-        console_say("building %s again, for another type or size", plural(differing, "object").text);
+        console_say("building %s again, for another type or size",
+                    plural(differing, "object").text);
     return true;
 }
 
@@ -241,10 +257,12 @@ static bool put_back(Trees *trees, Survey *survey, Error *error)
         return true;
     Pass pass = pass_begin(trees, "Putting back", 0);
     FaultPolicy *tolerate = goes_without_some(trees) ? tolerate_declined : tolerate_nothing;
-    bool done = (!is_used || survey_remove_strays(survey, engine_of(trees), error)) &&
-                pass_play(&pass, making(trees, survey_open_repairs(survey, error), tolerate), error);
+    bool done =
+        (!is_used || survey_remove_strays(survey, engine_of(trees), error)) &&
+        pass_play(&pass, making(trees, survey_open_repairs(survey, error), tolerate), error);
     free(pass.result);
-    return done || error_prefix(error, is_used ? "cannot undo what the last run did to the image" : "cannot bring the image up to date");
+    return done || error_prefix(error, is_used ? "cannot undo what the last run did to the image"
+                                               : "cannot bring the image up to date");
 }
 
 /* Before a replay can overwrite or remove what is damaged. */
@@ -255,16 +273,19 @@ static bool check_image(Trees *trees, const Streams *streams, Error *error)
         shadow_forget_data(&trees->verifier->shadow);
     if (!folder->note.has_access)
         shadow_forget_access(&trees->verifier->shadow);
-    return trees_read_back(trees, trees->options->reads_only ? LARGEST_VERIFIED_WHOLE : LARGEST_CHECKED_WHOLE, error);
+    return trees_read_back(
+        trees, trees->options->reads_only ? LARGEST_VERIFIED_WHOLE : LARGEST_CHECKED_WHOLE, error);
 }
 
 static bool adopt(Trees *trees, const Streams *streams, Error *error)
 {
     const RunFolder *folder = trees->folder;
-    Survey *survey = survey_open(streams, folder->is_used, engine_capabilities(engine_of(trees))->name_limit, error);
-    bool adopted = survey && look_up(trees, streams, survey, error) &&
-                   (!folder->by_names || accept_older_image(trees, survey_differing(survey), error)) &&
-                   put_back(trees, survey, error);
+    Survey *survey = survey_open(streams, folder->is_used,
+                                 engine_capabilities(engine_of(trees))->name_limit, error);
+    bool adopted =
+        survey && look_up(trees, streams, survey, error) &&
+        (!folder->by_names || accept_older_image(trees, survey_differing(survey), error)) &&
+        put_back(trees, survey, error);
     survey_close(survey);
     return adopted && (!trees->verifier || trees->is_guest || check_image(trees, streams, error));
 }
@@ -281,7 +302,8 @@ bool trees_remove_spares(Trees *trees, ObjectId first_spare, Error *error)
 {
     const Removal removal = {&(ObjectId){RUN_FOLDER}, 1, EXPORT_OBJECT, first_spare, is_spare};
     Error complaint;
-    return (removal_run(engine_of(trees), &removal, &complaint, error) && (!complaint.what[0] || error_set(error, "%s", complaint.what))) ||
+    return (removal_run(engine_of(trees), &removal, &complaint, error) &&
+            (!complaint.what[0] || error_set(error, "%s", complaint.what))) ||
            error_prefix(error, "cannot remove the copies that were added to the image");
 }
 
@@ -292,7 +314,9 @@ static bool count_tops(const Trees *trees, const Streams *streams, uint32_t *cou
         char name[32];
         Answer answer;
         const Record top = image_top_record(&streams->items[*count], COPY_PREFIX, RUN_FOLDER, name);
-        if (!engine_ask(engine_of(trees), (Record){.op = OP_LOOKUP, .object = RUN_FOLDER, .name = top.name}, &answer, error))
+        if (!engine_ask(engine_of(trees),
+                        (Record){.op = OP_LOOKUP, .object = RUN_FOLDER, .name = top.name}, &answer,
+                        error))
             return false;
         if (answer.status == NFSERR_NOENT)
             break;
@@ -306,7 +330,9 @@ static bool add_spares(Trees *trees, const Streams *spares, Error *error)
     const ImageSize size = image_size(spares);
     trees->has_spares = true;
     return trees_remove_spares(trees, spares->first_unused, error) &&
-           (trees->options->no_space_check || export_check_space(trees->folder->export, size.objects, add_saturating(size.bytes, size.growth), error)) &&
+           (trees->options->no_space_check ||
+            export_check_space(trees->folder->export, size.objects,
+                               add_saturating(size.bytes, size.growth), error)) &&
            build(trees, spares, spares, 0, error);
 }
 
@@ -316,5 +342,6 @@ bool trees_adopt(Trees *trees, const Streams *streams, Error *error)
     if (trees->options->adds_copies && !count_tops(trees, streams, &there.count, error))
         return false;
     const Streams spares = streams_from(*streams, there.count);
-    return (there.count == 0 || adopt(trees, &there, error)) && (spares.count == 0 || add_spares(trees, &spares, error));
+    return (there.count == 0 || adopt(trees, &there, error)) &&
+           (spares.count == 0 || add_spares(trees, &spares, error));
 }

@@ -21,5 +21,6 @@ bool trees_build(Trees *trees, const Streams *streams, uint64_t seed, Error *err
 bool trees_adopt(Trees *trees, const Streams *streams, Error *error);
 /* Reads everything back, and of holes all in files of up to that size. */
 bool trees_read_back(Trees *trees, uint64_t whole_up_to, Error *error);
-/* Removes the copies that were added to an image. The engine's numbers are free from `first_spare`. */
+/* Removes the copies that were added to an image. The engine's numbers are free from `first_spare`.
+ */
 bool trees_remove_spares(Trees *trees, ObjectId first_spare, Error *error);

@@ -8,12 +8,12 @@
 #include "base/shell.h"
 #include "base/text.h"
 #include "base/units.h"
+#include "replay/cluster/engine_count.h"
 #include "replay/cluster/ranks_share.h"
 #include "replay/cluster/shared_copy.h"
 #include "replay/result/steadiness.h"
 #include "replay/run/probe.h"
 #include "replay/run/trees.h"
-#include "replay/cluster/engine_count.h"
 
 struct Workspace {
     RunOptions options;
@@ -40,19 +40,22 @@ Workspace *workspace_open(const RunOptions *options, Error *error)
         return NULL;
     }
     if (options->verify)
-        workspace->trees.verifier = verify_open(&export->payload, engine_backend(export->engine)->traits.hides_owners);
+        workspace->trees.verifier =
+            verify_open(&export->payload, engine_backend(export->engine)->traits.hides_owners);
     return workspace;
 }
 
 static Plan own_plan(const Workspace *workspace, const Plan *whole)
 {
-    return ranks_share_plan(whole, workspace->trees.is_guest ? workspace->shared.first_rank : ranks->own);
+    return ranks_share_plan(whole,
+                            workspace->trees.is_guest ? workspace->shared.first_rank : ranks->own);
 }
 
 Room workspace_free_room(Workspace *workspace)
 {
     Room room;
-    export_free_room(&workspace->export, &room, &(Error){0}); /* the build will meet any failure too */
+    export_free_room(&workspace->export, &room,
+                     &(Error){0}); /* the build will meet any failure too */
     ranks_meet(&(Barrier){STEP_CLOCK, true, &room, sizeof room}, &(Error){0});
     return room;
 }
@@ -60,12 +63,14 @@ Room workspace_free_room(Workspace *workspace)
 bool workspace_find_set(Workspace *workspace, const Plan *whole, SetOrigin *origin, Error *error)
 {
     bool found = folder_enter(&workspace->folder, whole, &workspace->options, error);
-    *origin = (SetOrigin){.seed = workspace->folder.note.set_seed, .rate = workspace->folder.note.set_rate};
+    *origin = (SetOrigin){.seed = workspace->folder.note.set_seed,
+                          .rate = workspace->folder.note.set_rate};
     return ranks_agree(STEP_OPEN, found, error);
 }
 
 /* No rank writes before all have seen room for the whole run. */
-static bool check_space(Workspace *workspace, const Plan *whole, bool placed, ImageSize own, Error *error)
+static bool check_space(Workspace *workspace, const Plan *whole, bool placed, ImageSize own,
+                        Error *error)
 {
     ImageSize size = own;
     if (!ranks_sum_size(whole, placed, &size, error))
@@ -80,8 +85,7 @@ static bool check_space(Workspace *workspace, const Plan *whole, bool placed, Im
         return false;
     if (!workspace->options.quiet && needed.objects > 0)
         console_say("building %s with %s of data on %s", plural(size.objects, "object").text,
-                    units_size(size.bytes).text,
-                    workspace->export.name);
+                    units_size(size.bytes).text, workspace->export.name);
     return true;
 }
 
@@ -97,7 +101,6 @@ static bool probe_target(Workspace *workspace, const Plan *plan, Error *error)
     return probed;
 }
 
-
 /* What is added to an adopted file set is built. */
 static bool ensure_streams(Workspace *workspace, const Plan *plan, Streams *streams, Error *error)
 {
@@ -105,14 +108,16 @@ static bool ensure_streams(Workspace *workspace, const Plan *plan, Streams *stre
     Trees *trees = &workspace->trees;
     if (plan->loads[0]->summary && !workspace->export.is_built_in)
         engine_keep_names(workspace->export.engine);
-    if (!trees->is_guest && (!folder_enter(&workspace->folder, plan, options, error) || !probe_target(workspace, plan, error)))
+    if (!trees->is_guest && (!folder_enter(&workspace->folder, plan, options, error) ||
+                             !probe_target(workspace, plan, error)))
         return false;
     bool unpadded = workspace->folder.by_names || (trees->is_guest && !options->verify);
     for (uint32_t i = 0; unpadded && i < streams->count; i++)
         streams->items[i].padding = 0;
     Nanos start = clock_now();
     bool adopts = (options->existing && !workspace->built) || trees->is_guest;
-    if (!(adopts ? trees_adopt(trees, streams, error) : trees_build(trees, streams, plan->seed, error)))
+    if (!(adopts ? trees_adopt(trees, streams, error)
+                 : trees_build(trees, streams, plan->seed, error)))
         return false;
     if (!trees->is_guest) {
         const ImageSize size = image_size(streams);
@@ -127,22 +132,23 @@ static bool mark_image(Workspace *workspace, Error *error)
 {
     const Capabilities *can = engine_capabilities(workspace->export.engine);
     ImageNote *note = &workspace->folder.note;
-        note->adaptations = can->needs;
-        note->name_limit = can->name_limit;
-        note->has_access = !can->one_identity;
+    note->adaptations = can->needs;
+    note->name_limit = can->name_limit;
+    note->has_access = !can->one_identity;
     MarkerText image = marker_of_image(note);
     return folder_write_marker(&workspace->folder, MARKER_IMAGE, &image, error);
 }
 
-
 static bool share_copies(Workspace *workspace, const Plan *whole, Error *error)
 {
-    bool shared = shared_copy_arrange(&workspace->folder, &workspace->options, whole, &workspace->shared, error);
+    bool shared = shared_copy_arrange(&workspace->folder, &workspace->options, whole,
+                                      &workspace->shared, error);
     workspace->trees.is_guest = workspace->shared.member > 0;
     if (shared && workspace->trees.is_guest) {
         const Plan plan = own_plan(workspace, whole);
         Streams streams;
-        shared = mixer_place(&plan, &streams, error) && ensure_streams(workspace, &plan, &streams, error);
+        shared = mixer_place(&plan, &streams, error) &&
+                 ensure_streams(workspace, &plan, &streams, error);
         free(streams.items);
     }
     return ranks_agree(STEP_VISIT, shared, error);
@@ -158,7 +164,8 @@ bool workspace_ensure(Workspace *workspace, const Plan *whole, Error *error)
         ranks_alarm(error);
     free(streams.items);
     built = ranks_agree(STEP_BUILD, built, error);
-    if (built && whole->copies < ranks->count && !workspace->built && !workspace->options.image_only)
+    if (built && whole->copies < ranks->count && !workspace->built &&
+        !workspace->options.image_only)
         built = share_copies(workspace, whole, error);
     if (built && workspace->folder.made && workspace->options.image_only)
         built = mark_image(workspace, error);
@@ -166,14 +173,14 @@ bool workspace_ensure(Workspace *workspace, const Plan *whole, Error *error)
     return built;
 }
 
-
 static bool get_ready(Workspace *workspace, const Plan *plan, Error *error)
 {
     bool modifies = false;
     for (size_t i = 0; i < plan->load_count; i++) {
         modifies |= plan->loads[i]->modifies;
         if (plan->order != ORDER_OBJECT && !plan->loads[i]->has_dependencies)
-            return error_set(error, "%s can only be played with --order object", text_safe(plan->loads[i]->name).text);
+            return error_set(error, "%s can only be played with --order object",
+                             text_safe(plan->loads[i]->name).text);
     }
     return !workspace->folder.adopted || !modifies || folder_mark_used(&workspace->folder, error);
 }
@@ -191,7 +198,6 @@ static bool run_before_measure(const Workspace *workspace, bool ready, Error *er
         error_set(error, "interrupted");
     return ranks_agree(STEP_BEFORE_MEASURE, ran, error);
 }
-
 
 static void complete_result(Workspace *workspace, const Streams *streams, Result *result)
 {
@@ -215,16 +221,20 @@ static void complete_result(Workspace *workspace, const Streams *streams, Result
     result->image_elapsed = workspace->image_elapsed;
     result->compressible = (double)workspace->folder.note.compressible / MILLION;
     result->duplicate = (double)workspace->folder.note.duplicate / MILLION;
-    result->kept = workspace->folder.adopted || (options->keep && workspace->built && !workspace->export.is_built_in);
+    result->kept = workspace->folder.adopted ||
+                   (options->keep && workspace->built && !workspace->export.is_built_in);
     memcpy(result->folder, workspace->folder.name, sizeof result->folder);
 }
 
-static EngineGroup *open_group(Workspace *workspace, const Plan *plan, const Streams *streams, Error *error)
+static EngineGroup *open_group(Workspace *workspace, const Plan *plan, const Streams *streams,
+                               Error *error)
 {
     Placement placement = workspace->shared;
     if (placement.engines == 0)
-        placement = (Placement){engine_count_choose(&workspace->export, &workspace->options, plan, 1), .members = 1};
-    return engine_group_open(&workspace->export, &workspace->options, plan, streams, placement, error);
+        placement = (Placement){
+            engine_count_choose(&workspace->export, &workspace->options, plan, 1), .members = 1};
+    return engine_group_open(&workspace->export, &workspace->options, plan, streams, placement,
+                             error);
 }
 
 bool workspace_play(Workspace *workspace, const Plan *whole, Result *result, Error *error)
@@ -236,10 +246,13 @@ bool workspace_play(Workspace *workspace, const Plan *whole, Result *result, Err
     bool was_used = folder->is_used;
     Streams streams = {0};
     EngineGroup *group = NULL;
-    bool ready = idle || (mixer_place(&plan, &streams, error) && get_ready(workspace, &plan, error) &&
-                          (group = open_group(workspace, &plan, &streams, error)));
-    ready = run_before_measure(workspace, ready, error) && (idle || engine_group_connect(group, error));
-    bool played = ready && (idle || engine_group_play(group, trees->verifier, ++folder->data_epoch, result, error));
+    bool ready =
+        idle || (mixer_place(&plan, &streams, error) && get_ready(workspace, &plan, error) &&
+                 (group = open_group(workspace, &plan, &streams, error)));
+    ready =
+        run_before_measure(workspace, ready, error) && (idle || engine_group_connect(group, error));
+    bool played = ready && (idle || engine_group_play(group, trees->verifier, ++folder->data_epoch,
+                                                      result, error));
     engine_group_close(group);
     if (!ready && folder->is_used && !was_used)
         folder_unmark_used(folder);
@@ -272,7 +285,8 @@ bool workspace_close(Workspace *workspace, bool succeeded, Error *error)
     Error later = {0};
     Error *own = succeeded ? error : &later;
     bool keep = workspace->built && (workspace->options.keep || workspace->options.image_only);
-    bool left = !workspace->trees.has_spares || trees_remove_spares(&workspace->trees, FIRST_MIXED_OBJECT, own);
+    bool left = !workspace->trees.has_spares ||
+                trees_remove_spares(&workspace->trees, FIRST_MIXED_OBJECT, own);
     left = folder_leave(&workspace->folder, keep, left ? own : &(Error){0}) && left;
     if (!left) {
         ranks_alarm(own);
@@ -291,4 +305,3 @@ bool workspace_close(Workspace *workspace, bool succeeded, Error *error)
     free(workspace);
     return succeeded && left;
 }
-

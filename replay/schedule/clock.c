@@ -35,13 +35,14 @@ static Source *open_if_read(const Stream *stream, const void *context, Error *er
     return empty;
 }
 
-
 /* The shard's filter comes after the mixer, so that all shards see their records in one order. With
  * two orders, each of two shards could fill its window with what waits for the other. */
 bool clock_schedule(Schedule *schedule, const Plan *plan, const Streams *streams, Error *error)
 {
     Source *mixed = mixer_open(streams, open_if_read, &(Opening){schedule->shard, plan}, error);
-    schedule->records = mixed && shard_shares(schedule->shard) ? filter_shard(mixed, schedule->shard, streams->count) : mixed;
+    schedule->records = mixed && shard_shares(schedule->shard)
+                            ? filter_shard(mixed, schedule->shard, streams->count)
+                            : mixed;
     schedule->rules.by_locks |= plan->order == ORDER_OBJECT;
     schedule->rules.by_dependencies = plan->order != ORDER_OBJECT || plan->twins;
     schedule->timed_warmup = plan->paces_warmup;

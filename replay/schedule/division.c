@@ -4,8 +4,6 @@
 #include "base/interrupt.h"
 #include "traceformat/conflict.h"
 
-
-
 typedef struct ObjectUsers {
     uint64_t users; /* a bit for each shard, as in an audience */
     uint64_t changers;
@@ -41,14 +39,14 @@ static void deal(Division *division, Lot *lots, size_t count, uint32_t clients)
         for (uint32_t i = 0; i < lot->clients; i++)
             division->shard_of[lot->first_client + i] = (uint32_t)loads.items[0].value;
         division->call_counts[loads.items[0].value] += lot->weight;
- heap_rekey_first(&loads, MAX(loads.items[0].key, 0) +
+        heap_rekey_first(&loads, MAX(loads.items[0].key, 0) +
                                      (int64_t)MIN(lot->weight, UINT32_MAX * UINT64_C(256)) + 1);
     }
     ARRAY_FREE(&loads);
     uint32_t *lanes = memory_alloc(division->shards, sizeof *lanes);
- for (uint32_t client = 0; client < clients; client++)
- division->lane_of[client] = lanes[division->shard_of[client]]++;
- free(lanes);
+    for (uint32_t client = 0; client < clients; client++)
+        division->lane_of[client] = lanes[division->shard_of[client]]++;
+    free(lanes);
 }
 
 void division_by_copies(Division *division, const Streams *streams, uint32_t shards)
@@ -138,4 +136,3 @@ uint64_t division_audience(const Division *division, const Record *record)
     }
     return audience;
 }
-

@@ -10,11 +10,11 @@
 typedef struct Division {
     uint32_t shards;
     bool splits_copies;
-    bool tells_all;          /* every shard hears of every record */
-    uint32_t *shard_of;      /* by client, like the next */
-    uint32_t *lane_of;       /* its place among its shard's clients */
+    bool tells_all;        /* every shard hears of every record */
+    uint32_t *shard_of;    /* by client, like the next */
+    uint32_t *lane_of;     /* its place among its shard's clients */
     uint64_t *call_counts; /* by shard; of records, where copies are split */
-    Sparse objects;          /* of ObjectUsers */
+    Sparse objects;        /* of ObjectUsers */
 } Division;
 
 typedef struct Shard {

@@ -1,7 +1,5 @@
 #include "replay/schedule/filters.h"
 
-
-
 /* How many of a stream's records had been kept when each of the latest was read. */
 typedef struct KeptCounts {
     uint32_t *by_number; /* a ring that reaches a little past the horizon */
@@ -75,4 +73,3 @@ Source *filter_shard(Source *mixed, Shard shard, uint32_t streams)
         own->streams[i].by_number = memory_alloc(RING_SIZE, sizeof(uint32_t));
     return &own->filter.source;
 }
-

@@ -4,8 +4,8 @@
  * Every reply must decode, and the tree must stay in one piece with true link counts. */
 #include <stdlib.h>
 
-#include "tools/server/service.h"
 #include "rpc/framing.h"
+#include "tools/server/service.h"
 
 enum { PREFIX_SIZE = 5, NODE_LIMIT = 256 /* more than fit in the capacity */ };
 

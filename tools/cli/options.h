@@ -4,8 +4,6 @@
 #include "base/error.h"
 #include "base/memory.h"
 
-
-
 /* Each names the C type of its field. */
 typedef enum OptionType {
     OPTION_FLAG,       /* bool */

@@ -1,13 +1,12 @@
 /* One port for both TCP and UDP. */
-#include "tools/server/loop.h"
-#include "rpc/address.h"
 #include "base/text.h"
+#include "rpc/address.h"
+#include "tools/server/loop.h"
 
 #include <errno.h>
 #include <netdb.h>
 #include <stdio.h>
 #include <unistd.h>
-
 
 #define LOOPBACK "127.0.0.1"
 

@@ -1,6 +1,6 @@
 /* TCP connections. One that does not read its replies is not read from, which bounds its memory. */
-#include "tools/server/loop.h"
 #include "rpc/framing.h"
+#include "tools/server/loop.h"
 
 #include <errno.h>
 #include <netinet/in.h>

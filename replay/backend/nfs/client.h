@@ -22,19 +22,19 @@ typedef struct NfsClient {
     NfsOptions options;
     Protocol *protocol;
     SafeText name;
- void (*stop_server)(void *server); /* NULL unless that is its own */
- void *server;
- Endpoint nfs;
+    void (*stop_server)(void *server); /* NULL unless that is its own */
+    void *server;
+    Endpoint nfs;
     Connections connections;
     int wake;  /* an eventfd in the poller */
     Nanos now; /* as the clock was last read */
     Nanos next_check;
     bool can_write; /* a task waits on a connection that has room */
 
-    RpcTask *tasks;      /* by the index of their requests; the last are for `upkeep` */
+    RpcTask *tasks; /* by the index of their requests; the last are for `upkeep` */
     uint32_t task_count;
-    uint32_t xid_step;   /* an xid's bits below this are the index of its task */
-    uint32_t under_way;  /* tasks that have not ended */
+    uint32_t xid_step;  /* an xid's bits below this are the index of its task */
+    uint32_t under_way; /* tasks that have not ended */
     uint64_t weight;
     Sparse without_slot; /* by client: a TaskList of those that wait for a slot of its session */
     TaskList ended;

@@ -21,8 +21,8 @@ bool connection_start(Connection *connection)
     if (!transport_connect(&connection->transport, connection->endpoint))
         return false;
     /* A reset leaves no TIME_WAIT, which would use up the few reserved ports in a search. */
-    setsockopt(connection->transport.channel->socket, SOL_SOCKET, SO_LINGER, &(struct linger){.l_onoff = 1},
-               sizeof(struct linger));
+    setsockopt(connection->transport.channel->socket, SOL_SOCKET, SO_LINGER,
+               &(struct linger){.l_onoff = 1}, sizeof(struct linger));
     connection->state = CONNECTION_STARTING;
     connection->heard_at = clock_now();
     watch(connection, EPOLL_CTL_ADD, true);
@@ -61,7 +61,8 @@ bool connections_add(Connections *all, Port *port, const Endpoint *endpoint, Nan
     Connection *connection = &all->items[all->count];
     port->connections[port->count++] = all->count;
     *connection = (Connection){transport_new(), endpoint, all->count++, all->poller};
-    if (!connection_start(connection) || !rpc_await_connection(&connection->transport, clock_now() + timeout))
+    if (!connection_start(connection) ||
+        !rpc_await_connection(&connection->transport, clock_now() + timeout))
         return false;
     connection->state = CONNECTION_UP;
     watch(connection, EPOLL_CTL_MOD, false);
@@ -79,7 +80,8 @@ void connections_free(Connections *all)
     sender_free(&all->sender);
 }
 
-void connections_end_call(Connections *all, Connection *connection, uint32_t procedure, OutgoingCall *call)
+void connections_end_call(Connections *all, Connection *connection, uint32_t procedure,
+                          OutgoingCall *call)
 {
     all->unflushed_bytes += transport_end_call(&connection->transport, procedure, call);
     if (!connection->unflushed) {
@@ -99,7 +101,10 @@ static bool needs_sender(const Connection *connection)
 static void hand_to_sender(Connections *all, Connection *connection, bool is_measured)
 {
     Buffer *out = &connection->transport.out;
-    const WrittenCalls calls = {{out->bytes + out->start, out->end - out->start}, &connection->gaps, &connection->unstamped, is_measured};
+    const WrittenCalls calls = {{out->bytes + out->start, out->end - out->start},
+                                &connection->gaps,
+                                &connection->unstamped,
+                                is_measured};
     sender_add(&all->sender, &connection->send_queue, connection->transport.channel, &calls);
     out->start = out->end = connection->gaps.count = 0;
 }

@@ -57,12 +57,14 @@ typedef struct Connections {
 bool connections_add(Connections *all, Port *port, const Endpoint *endpoint, Nanos timeout);
 void connections_free(Connections *all);
 /* Queues the call that was begun on the connection's transport. */
-void connections_end_call(Connections *all, Connection *connection, uint32_t procedure, OutgoingCall *call);
+void connections_end_call(Connections *all, Connection *connection, uint32_t procedure,
+                          OutgoingCall *call);
 /* Sends what was written, and stamps it. Returns the time at the end. */
 Nanos connections_flush(Connections *all, bool is_measured);
 void connections_drop(Connections *all, Connection *connection);
 
-/* Each fails with errno. A connection that was started goes on whenever it polls, until it is up. */
+/* Each fails with errno. A connection that was started goes on whenever it polls, until it is up.
+ */
 bool connection_start(Connection *connection);
 bool connection_go_on_starting(Connection *connection);
 void connection_flush(Connection *connection);

@@ -35,7 +35,7 @@ static bool try_address(const Target *target, Nanos deadline, ServerAddress *add
     *address = address_with_port(address, port ? port : NFS_PORT);
     RpcClient ping = {.call = {.program = PROGRAM_NFS, .version = target->version / 10}};
     const Endpoint nfs = target_endpoint(target, address);
- bool accepted = rpc_client_ask(&ping, &nfs, (Bytes){0}, deadline, error);
+    bool accepted = rpc_client_ask(&ping, &nfs, (Bytes){0}, deadline, error);
     rpc_client_close(&ping);
     /* A server that dislikes our credentials is there, and a later call will tell more. */
     return accepted || (ping.answered && ping.reply.outcome == RPC_AUTH_REFUSED) ||
@@ -64,15 +64,16 @@ bool target_locate(const Target *target, Nanos timeout, ServerAddress *address, 
 static bool answers_ping(const Endpoint *endpoint, RpcCall program)
 {
     RpcClient ping = {.call = program};
-    bool accepted = rpc_client_ask(&ping, endpoint, (Bytes){0}, clock_now() + RPCBIND_PATIENCE,
-                                   &(Error){0});
+    bool accepted =
+        rpc_client_ask(&ping, endpoint, (Bytes){0}, clock_now() + RPCBIND_PATIENCE, &(Error){0});
     rpc_client_close(&ping);
     return accepted;
 }
 
 /* rpcbind may speak for another server on that host: it is believed only if it lists ours. A server
  * with MOUNT on its NFS port has everything there. */
-bool target_find_service(const Target *target, const Mounted *mounted, RpcCall program, Endpoint *own_port)
+bool target_find_service(const Target *target, const Mounted *mounted, RpcCall program,
+                         Endpoint *own_port)
 {
     const ServerAddress *nfs = &mounted->address;
     Nanos deadline = clock_now() + 4 * RPCBIND_PATIENCE;
@@ -80,11 +81,11 @@ bool target_find_service(const Target *target, const Mounted *mounted, RpcCall p
     if (own_port && mounted->mount_port != address_port(nfs) &&
         rpcbind_port(nfs, target->udp, nfs3, deadline) == address_port(nfs))
         port = rpcbind_port(nfs, target->udp, program, deadline);
-    const Endpoint found = port ? (Endpoint){address_with_port(nfs, port), target->udp} : target_endpoint(target, nfs);
+    const Endpoint found =
+        port ? (Endpoint){address_with_port(nfs, port), target->udp} : target_endpoint(target, nfs);
     if (!answers_ping(&found, program))
         return false;
     if (own_port)
         *own_port = found;
     return true;
 }
-

@@ -147,7 +147,8 @@ static bool send_mnt(RpcClient *client, const Target *target, Nanos deadline, Mo
         if (target->mount_port || found_service(client) || interrupt_count() != interrupts)
             return accepted;
     }
-    uint16_t listed = rpcbind_port(&mounted->address, target->udp, (RpcCall){0, PROGRAM_MOUNT, MOUNT_VERSION}, deadline);
+    uint16_t listed = rpcbind_port(&mounted->address, target->udp,
+                                   (RpcCall){0, PROGRAM_MOUNT, MOUNT_VERSION}, deadline);
     if (interrupt_count() != interrupts)
         return error_set(error, "interrupted");
     if (!listed && target->nfs_port)

@@ -45,8 +45,8 @@ static void allow_descriptors(uint32_t sockets)
     setrlimit(RLIMIT_NOFILE, &files);
 }
 
-
-static bool connect_port(NfsClient *client, Port *port, const Endpoint *endpoint, uint32_t wanted, Error *error)
+static bool connect_port(NfsClient *client, Port *port, const Endpoint *endpoint, uint32_t wanted,
+                         Error *error)
 {
     while (port->count < wanted)
         if (!connections_add(&client->connections, port, endpoint, client->options.timeout))
@@ -113,9 +113,9 @@ static void close_backend(Backend *backend, bool reachable)
     close(client->wake);
     sparse_free(&client->without_slot);
     if (client->stop_server)
- client->stop_server(client->server);
- free(client->tasks);
- free(client);
+        client->stop_server(client->server);
+    free(client->tasks);
+    free(client);
 }
 
 static Traits traits_of(const Target *target, Version version)
@@ -149,22 +149,37 @@ static bool open_poller(NfsClient *client, Error *error)
     client->wake = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
     sender_init(&all->sender, client->options.payload, client->wake);
     all->sender.stamp = stamp;
-    return epoll_ctl(all->poller, EPOLL_CTL_ADD, client->wake, &(struct epoll_event){.events = EPOLLIN}) == 0 ||
+    return epoll_ctl(all->poller, EPOLL_CTL_ADD, client->wake,
+                     &(struct epoll_event){.events = EPOLLIN}) == 0 ||
            error_system(error, "cannot start the engine");
 }
 
 Backend *nfs_backend_open(const Target *target, const NfsOptions *options, Error *error)
 {
-    uint32_t tasks = backend_request_limit(options->depth, target->version != VERSION_3) + UPKEEP_REQUESTS;
+    uint32_t tasks =
+        backend_request_limit(options->depth, target->version != VERSION_3) + UPKEEP_REQUESTS;
     Protocol *protocol = protocol_open(target, tasks, options->timeout, error);
     if (!protocol)
         return NULL;
     NfsClient *client = NEW(NfsClient);
-    client->backend = (Backend){task_submit, tasks_flush, replies_reap, wake, now, cancel,
-                                connect_clients, begin_play, end_play, fork_backend, close_backend,
-                                traits_of(target, protocol->version), client->target.host, client->name.text, {protocol->mounted.root, protocol->mounted.root_size},
-                                target->has_identity ? &client->target.identity : NULL, .status.slots = protocol->slots};
- client->name = target_name(target);
+    client->backend = (Backend){task_submit,
+                                tasks_flush,
+                                replies_reap,
+                                wake,
+                                now,
+                                cancel,
+                                connect_clients,
+                                begin_play,
+                                end_play,
+                                fork_backend,
+                                close_backend,
+                                traits_of(target, protocol->version),
+                                client->target.host,
+                                client->name.text,
+                                {protocol->mounted.root, protocol->mounted.root_size},
+                                target->has_identity ? &client->target.identity : NULL,
+                                .status.slots = protocol->slots};
+    client->name = target_name(target);
     client->target = *target;
     client->options = *options;
     client->protocol = protocol;

@@ -9,7 +9,7 @@ enum { CLIENT_CONNECTION_LIMIT = 128 }; /* unless nconnect= asks for more */
 typedef struct NfsOptions {
     uint32_t depth;
     Nanos timeout;
-    uint32_t connections; /* more clients than this share them, unless the target has nconnect= */
+    uint32_t connections;   /* more clients than this share them, unless the target has nconnect= */
     const Payload *payload; /* stays the caller's */
 } NfsOptions;
 

@@ -6,8 +6,8 @@
 
 #include "nfs/nfsacl.h"
 #include "nfs/nlm.h"
-#include "replay/backend/nfs/target.h"
 #include "replay/backend/backend.h"
+#include "replay/backend/nfs/target.h"
 #include "rpc/message.h"
 
 /* A grace period lasts for a lease or a little longer: 90 seconds, on most servers. */
@@ -33,10 +33,12 @@ typedef struct Encoding {
 } Encoding;
 
 /* `at` may be NULL, for a call without data. */
-static inline void encoding_add_room(Encoding *encoding, const Request *request, uint8_t *at, const Record *sent)
+static inline void encoding_add_room(Encoding *encoding, const Request *request, uint8_t *at,
+                                     const Record *sent)
 {
     if (at)
-        encoding->rooms[encoding->room_count++] = (DataRoom){request, at, sent->offset, (size_t)sent->length};
+        encoding->rooms[encoding->room_count++] =
+            (DataRoom){request, at, sent->offset, (size_t)sent->length};
 }
 
 typedef enum Encoded {
@@ -73,7 +75,7 @@ typedef struct Protocol {
     Mounted mounted;
     bool offers[SERVICE_COUNT]; /* which of the side services are in reach */
     Endpoint nlm;
-    uint32_t slots; /* that the latest reply allowed its session */
+    uint32_t slots;   /* that the latest reply allowed its session */
     uint64_t *events; /* the back end points it at its owner's */
 } Protocol;
 

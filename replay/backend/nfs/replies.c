@@ -26,7 +26,8 @@ static Decoded take_rejection(NfsClient *client, Request *request, const RpcRepl
         protocol->offers[service] = false;
         return DECODED_AGAIN;
     }
-    if (header->outcome == RPC_AUTH_REFUSED && request->record.who == &client->backend.owner.can->identity) {
+    if (header->outcome == RPC_AUTH_REFUSED &&
+        request->record.who == &client->backend.owner.can->identity) {
         Error *error = fail(client);
         error_set(error, "%s refuses our calls: %s", client->target.host, rpc_outcome_text(header));
         error_hint(error,
@@ -34,15 +35,15 @@ static Decoded take_rejection(NfsClient *client, Request *request, const RpcRepl
                    "export it with \"insecure\" and sec=sys.");
     } else if (service == SERVICE_NFS &&
                (header->outcome == RPC_NO_PROGRAM || header->outcome == RPC_WRONG_VERSION)) {
-        error_set(fail(client), "%s does not serve NFS version %d here: %s",
-                  client->target.host, protocol->version / 10, rpc_outcome_text(header));
+        error_set(fail(client), "%s does not serve NFS version %d here: %s", client->target.host,
+                  protocol->version / 10, rpc_outcome_text(header));
     }
     reply_clear(&request->reply);
     /* No standard has NFSACL, and Ganesha cannot decode a SETACL as Linux sends it. */
     bool lacks = header->outcome == RPC_NO_PROCEDURE || service == SERVICE_NFSACL;
     request->reply.status = header->outcome == RPC_AUTH_REFUSED ? NFSERR_ACCES
-                                 : lacks                             ? NFSERR_NOTSUPP
-                                                                     : NFSERR_SERVERFAULT;
+                            : lacks                             ? NFSERR_NOTSUPP
+                                                                : NFSERR_SERVERFAULT;
     return DECODED_DONE;
 }
 
@@ -58,7 +59,6 @@ static bool wrote_nothing(const Request *request)
     return request->record.op == OP_WRITE && request->reply.status == NFS_OK &&
            request->reply.count == 0 && request->record.length > 0;
 }
-
 
 static void take_decoded(NfsClient *client, RpcTask *task, Decoded decoded, Nanos now)
 {
@@ -121,8 +121,10 @@ static void take_message(NfsClient *client, Connection *connection, Bytes messag
 static void pass_over_data(NfsClient *client, Connection *connection)
 {
     uint32_t xid;
-    const RpcTask *task = transport_peek_long(&connection->transport, &xid) ? task_on(client, connection, xid) : NULL;
-    if (task && task->request->record.op == OP_READ && !task->request->keeps_data && !task->request->chained)
+    const RpcTask *task =
+        transport_peek_long(&connection->transport, &xid) ? task_on(client, connection, xid) : NULL;
+    if (task && task->request->record.op == OP_READ && !task->request->keeps_data &&
+        !task->request->chained)
         transport_pass_over_middle(&connection->transport);
 }
 
@@ -159,7 +161,6 @@ static int await_events(int poller, struct epoll_event *events, Nanos wait, bool
                       exactly ? 0 : (int)((wait + MILLISECOND - 1) / MILLISECOND));
 }
 
-
 static void read_connection(NfsClient *client, Connection *connection, uint32_t events)
 {
     bool works = true;
@@ -169,7 +170,8 @@ static void read_connection(NfsClient *client, Connection *connection, uint32_t 
         works = transport_fill(&connection->transport) || connection->endpoint->udp;
     int failure = works ? 0 : errno;
     client->now = clock_now();
-    client->polled[client->polled_count++] = (Polled){connection, events & EPOLLOUT, failure, client->now};
+    client->polled[client->polled_count++] =
+        (Polled){connection, events & EPOLLOUT, failure, client->now};
 }
 
 /* Only a connection that was just read can hold bytes which its socket does not show. */
@@ -227,7 +229,8 @@ size_t replies_reap(Backend *backend, Request **ended, size_t most, Nanos deadli
     while (client->ended_count < most && client->polled_taken < client->polled_count)
         client->polled_taken += !take_polled(client, &client->polled[client->polled_taken]);
     size_t count = 0;
-    for (RpcTask *task; count < most && (task = client->ended.first); client->ended.first = task->next) {
+    for (RpcTask *task; count < most && (task = client->ended.first);
+         client->ended.first = task->next) {
         task->state = TASK_IDLE;
         ended[count++] = task->request;
     }

@@ -95,4 +95,3 @@ void retransmit_check(NfsClient *client, Nanos now)
         keepalive_check(client, now);
     send_upkeep(client, now);
 }
-

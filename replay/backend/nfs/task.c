@@ -99,10 +99,11 @@ static void fill_room(NfsClient *client, Connection *connection, const DataRoom 
         memcpy(room->at, request->wire.data.data + room->offset, room->size);
     else if (room->size >= LATE_DATA_SIZE && transport_ignores_data(&connection->transport) &&
              sender_start(&client->connections.sender))
-        ARRAY_PUSH(&connection->gaps, (DataGap){(size_t)(room->at - out->bytes) - out->start, room->size,
-                                                request->data_version, room->offset});
+        ARRAY_PUSH(&connection->gaps, (DataGap){(size_t)(room->at - out->bytes) - out->start,
+                                                room->size, request->data_version, room->offset});
     else
-        payload_fill(client->options.payload, request->data_version, room->offset, room->at, room->size);
+        payload_fill(client->options.payload, request->data_version, room->offset, room->at,
+                     room->size);
 }
 
 /* Even over TCP a server may drop a call. One that changes nothing is safe to send again, but
@@ -129,7 +130,8 @@ static void mark_sent(NfsClient *client, RpcTask *task, Connection *connection)
     client->backend.status.wants_flush = client->connections.unflushed_bytes >= TURN_BYTES;
 }
 
-static void write_message(NfsClient *client, RpcTask *task, Connection *connection, OutgoingCall *call)
+static void write_message(NfsClient *client, RpcTask *task, Connection *connection,
+                          OutgoingCall *call)
 {
     Encoding encoding; /* too large to clear for each call */
     encoding.out = &call->out;
@@ -187,7 +189,9 @@ void task_submit(Backend *backend, Request *request)
     task->connection = choose_connection(client, &request->record);
     task->tries = 0;
     task->began = client->now;
-    task->weight = client->target.udp ? DATAGRAM_WEIGHT + (uint32_t)MIN(request->record.length, UDP_TRANSFER_LIMIT) : 0;
+    task->weight = client->target.udp
+                       ? DATAGRAM_WEIGHT + (uint32_t)MIN(request->record.length, UDP_TRANSFER_LIMIT)
+                       : 0;
     add_weight(client, task->weight);
     client->under_way++;
     task_enqueue(client, task, false);
@@ -196,7 +200,8 @@ void task_submit(Backend *backend, Request *request)
 
 static bool any_can_write(const Connections *all)
 {
-    for (const Connection *connection = all->items; connection < all->items + all->count; connection++)
+    for (const Connection *connection = all->items; connection < all->items + all->count;
+         connection++)
         if (connection->waiting.first && connection_has_room(connection))
             return true;
     return false;

@@ -56,4 +56,3 @@ static inline void task_list_remove(TaskList *list, const RpcTask *task)
     *(before ? &before->next : &list->first) = task->next;
     list->last = list->last == task ? before : list->last;
 }
-

@@ -81,7 +81,8 @@ static bool unlock(RpcClient *client, const NlmLocks *locks, const Held *held, N
         .object = {key.data + offsetof(HeldKey, handle), key.size - offsetof(HeldKey, handle)}};
     XdrOut out = rpc_client_arguments(client);
     client->call.procedure = nlm_put_arguments(&out, &record, &wire, bytes_of(locks->caller));
-    return rpc_client_call(client, &held->who, &out, clock_now() + timeout, &(Error){0}) || client->answered;
+    return rpc_client_call(client, &held->who, &out, clock_now() + timeout, &(Error){0}) ||
+           client->answered;
 }
 
 void nlm_locks_release(NlmLocks *locks, const Endpoint *nlm, Nanos timeout)

@@ -10,9 +10,9 @@
 
 #include "base/interrupt.h"
 #include "replay/backend/nfs/target.h"
+#include "rpc/framing.h"
 #include "rpc/message.h"
 #include "tools/server/server.h"
-#include "rpc/framing.h"
 
 #define PATIENT (20 * SECOND)
 

@@ -7,9 +7,9 @@
 #include "nfs/nfs3.h"
 #include "preprocess/net/capture.h"
 #include "preprocess/net/packet.h"
+#include "rpc/framing.h"
 #include "rpc/message.h"
 #include "tests/unit/support/recorder.h"
-#include "rpc/framing.h"
 
 /* ---- Bytes ---- */
 

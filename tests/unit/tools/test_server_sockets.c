@@ -7,10 +7,10 @@
 
 #include "nfs/nfs3.h"
 #include "replay/backend/nfs/target.h"
+#include "rpc/framing.h"
 #include "rpc/message.h"
 #include "tools/server/server.h"
 #include "tools/server/workers.h"
-#include "rpc/framing.h"
 
 static Server *server;
 static Mounted mounted;

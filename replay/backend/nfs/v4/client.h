@@ -32,7 +32,7 @@ typedef struct V4Job {
 typedef struct V4Client {
     Protocol protocol;
     Endpoint endpoint;
- Abilities abilities;
+    Abilities abilities;
     uint64_t run;        /* makes the clients' names unique */
     Credential identity; /* for mounting and leaving */
     Nanos timeout;

@@ -5,7 +5,8 @@
 bool control_exchange(Control *control, const XdrOut *out, Error *error)
 {
     RpcClient *rpc = &control->rpc;
-    return rpc_client_call(rpc, &control->v4->identity, out, clock_now() + control->v4->timeout, error) ||
+    return rpc_client_call(rpc, &control->v4->identity, out, clock_now() + control->v4->timeout,
+                           error) ||
            (rpc->answered && rpc->reply.outcome == RPC_AUTH_REFUSED &&
             error_hint(error, ACCESS_HINT));
 }
@@ -16,10 +17,10 @@ bool control_run(Control *control, const Record *record, Bytes handle, Error *er
     Nanos deadline = clock_now() + control->v4->timeout;
     control->request =
         (Request){.record = *record, .wire.object = handle, .index = control->v4->depth};
- v4_drop(protocol, &control->request); /* the one before */
- while (clock_now() < deadline) {
+    v4_drop(protocol, &control->request); /* the one before */
+    while (clock_now() < deadline) {
         XdrOut out = rpc_client_arguments(&control->rpc);
- if (v4_encode(protocol, &control->request, &(Encoding){&out}) != ENCODED_CALL)
+        if (v4_encode(protocol, &control->request, &(Encoding){&out}) != ENCODED_CALL)
             return true;
         if (!control_exchange(control, &out, error))
             return false;
@@ -37,8 +38,7 @@ bool control_open(Control *control, V4Client *v4, Error *error)
     control->v4 = v4;
     control->rpc = (RpcClient){
         .call = {.program = PROGRAM_NFS, .version = 4, .procedure = NFS4_PROCEDURE_COMPOUND}};
-    if (rpc_client_open(&control->rpc, &v4->endpoint,
-                        clock_now() + v4->timeout, error))
+    if (rpc_client_open(&control->rpc, &v4->endpoint, clock_now() + v4->timeout, error))
         return true;
     rpc_client_close(&control->rpc);
     return false;

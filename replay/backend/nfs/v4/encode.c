@@ -21,7 +21,7 @@ static void begin_job(V4Client *v4, V4Job *job, const Record *record)
     while (v4->sessions.count <= record->client)
         ARRAY_PUSH(&v4->sessions, NEW(Session));
     job->session = v4->sessions.items[record->client];
-    }
+}
 
 static bool reply_is_long(const Record *record)
 {
@@ -176,8 +176,8 @@ static bool asks_for_caching(V4Client *v4, const V4Job *job, const Request *part
 
 static uint32_t put_calls(V4Client *v4, const V4Job *job, Request *part, Encoding *encoding)
 {
- XdrOut *out = encoding->out;
- uint32_t operations = 1;
+    XdrOut *out = encoding->out;
+    uint32_t operations = 1;
     session_put_sequence(out, job->session, job->ticket, asks_for_caching(v4, job, part));
     for (uint32_t i = 0; part && i < job->part_count; i++, part = part->chained) {
         V4Call *call = &v4_job(v4, part)->call;
@@ -197,14 +197,14 @@ static bool can_repeat(const V4Job *job)
 
 Encoded v4_encode(Protocol *protocol, Request *request, Encoding *encoding)
 {
- V4Client *v4 = v4_of(protocol);
- XdrOut *out = encoding->out;
+    V4Client *v4 = v4_of(protocol);
+    XdrOut *out = encoding->out;
     V4Job *job = v4_job(v4, request);
     encoding->procedure = call_is_ping(&request->record) ? OP_NULL : NFS4_PROCEDURE_COMPOUND;
     if (encoding->procedure == OP_NULL)
         return ENCODED_CALL;
     if (!job->session)
- begin_job(v4, job, &request->record);
+        begin_job(v4, job, &request->record);
     job->resent |= encoding->resending;
     if (!((encoding->resending || job->repeats) && can_repeat(job))) {
         request->may_have_run |= job->resent; /* and only its old slot would have known */

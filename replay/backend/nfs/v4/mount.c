@@ -142,8 +142,8 @@ Protocol *protocol4_open(const Target *target, uint32_t depth, Nanos timeout, Er
         return NULL;
     }
     v4->endpoint = target_endpoint(target, &protocol->mounted.address);
- Control control;
- bool answered = false;
+    Control control;
+    bool answered = false;
     if (control_open(&control, v4, error)) {
         bool mounted = start_session(&control, target, error) &&
                        walk_to_export(&control, target->export, error);
