@@ -1,5 +1,5 @@
-/* Makes a tree what its map says, entry by entry. It is the one way in which a tree is put back,
- * whether the differences were foreseen from a trace or found on the server. */
+/* Makes a tree what its map says, entry by entry. A loop uses it between rounds, and so does
+ * a run that finds its image used. */
 #pragma once
 
 #include "fsimage/builder.h"

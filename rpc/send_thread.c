@@ -25,9 +25,9 @@ typedef struct SendBatch {
 
 typedef ARRAY(struct pollfd) Blocked;
 
-void sender_init(Sender *sender, const Payload *payload, int wake_receiver)
+void sender_init(Sender *sender, const Payload *payload, int wake_engine)
 {
-    *sender = (Sender){payload, wake_receiver, .wake = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK),
+    *sender = (Sender){payload, wake_engine, .wake = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK),
                        .mutex = PTHREAD_MUTEX_INITIALIZER, .let_go = PTHREAD_COND_INITIALIZER};
 }
 
@@ -49,7 +49,7 @@ static bool send_piece(const Payload *payload, Channel *channel, SendBatch *batc
     bool more = gap->size > PIECE_SIZE || gap->at < batch->frame.count;
     ssize_t sent = channel->write(channel, parts, COUNT_OF(parts), more);
     if (sent < 0 && errno != EAGAIN && errno != EINTR) {
-        /* The receive thread sees that, and sends the calls again. */
+        /* The engine's thread sees that, and sends the calls again. */
         shutdown(channel->socket, SHUT_RDWR);
         batch->frame_sent = batch->frame.count;
         batch->gaps_sent = batch->gaps.count;
@@ -84,7 +84,7 @@ static bool serve(Sender *sender, SendQueue *queue, uint8_t *piece)
     queue->first = batch->next;
     ARRAY_PUSH(&sender->done, batch);
     if (sender->room_wanted)
-        eventfd_write(sender->wake_receiver, 1);
+        eventfd_write(sender->wake_engine, 1);
     sender->room_wanted = false;
     return true;
 }

@@ -1,5 +1,5 @@
 /* The send thread. It makes the data of large writes and gives it to the channel, so that replies
- * are not left waiting behind that work. The receive thread hands it batches: all that one turn
+ * are not left waiting behind that work. The engine's thread hands it batches: all that one turn
  * has written to one transport, with the data left out. */
 #pragma once
 
@@ -26,7 +26,7 @@ typedef ARRAY(uint32_t) Xids;
 
 /* One channel's batches. All zeros is none. */
 typedef struct SendQueue {
-    size_t bytes; /* as the receive thread last knew */
+    size_t bytes; /* as the engine's thread last knew */
     /* The rest is under the sender's mutex. */
     struct SendBatch *first;
     struct SendBatch *last;
@@ -38,10 +38,10 @@ typedef struct SendQueue {
 /* Start it with sender_init. */
 typedef struct Sender {
     const Payload *payload;
-    int wake_receiver; /* an eventfd */
-    /* Hears, on the receive thread, when a call began to go out. */
+    int wake_engine; /* an eventfd */
+    /* Hears, on the engine's thread, when a call began to go out. */
     void (*stamp)(struct Sender *sender, uint32_t xid, Nanos time);
-    uint32_t outstanding; /* batches that the receive thread has not collected */
+    uint32_t outstanding; /* batches that the engine's thread has not collected */
     bool started;
     pthread_t thread;
     int wake;
@@ -61,7 +61,7 @@ typedef struct Sender {
 } Sender;
 
 /* Leaves `stamp` to the caller. */
-void sender_init(Sender *sender, const Payload *payload, int wake_receiver);
+void sender_init(Sender *sender, const Payload *payload, int wake_engine);
 /* Whether the thread runs; if it cannot, the caller is to make the data itself. */
 bool sender_start(Sender *sender);
 /* Ends the thread, and gives the time that it has used since the first measured batch. What has not

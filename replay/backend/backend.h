@@ -9,7 +9,8 @@
 #include "replay/result/result.h"
 #include "traceformat/reply.h"
 
-/* As deadlines: only what has been read already is wanted; nothing but a reply or a wake-up is. */
+/* Deadlines for `reap`. AT_HAND gives only the replies that have been read already, and NO_DEADLINE
+ * waits for a reply or a wake-up. */
 #define AT_HAND INT64_C(0)
 #define NO_DEADLINE (2 * NEVER)
 
@@ -62,12 +63,14 @@ typedef struct Traits {
     bool is_verbatim;  /* it holds no files, and answers each record as it stands */
 } Traits;
 
-/* The engine's, which sets it. */
+/* What the engine shows the back end of its own state. */
 typedef struct BackendOwner {
     Capabilities *can;
     uint64_t *events;      /* by Event */
     uint64_t *adaptations; /* by Adaptation */
+    const uint32_t *lanes; /* by the run's number: a client's place in the ClientSet; may be NULL */
     bool is_measuring;
+    bool has_failed; /* the play only waits for what is in flight */
 } BackendOwner;
 
 /* What the back end keeps up to date for the engine. */
@@ -88,11 +91,9 @@ typedef struct BackendStatus {
     Error error;
 } BackendStatus;
 
-/* Those that a play has. */
+/* The clients of one play. */
 typedef struct ClientSet {
     uint32_t count;
-    const uint32_t
-        *lanes; /* by the run's number: a client's place among them; NULL if that is it */
     SideServices uses;
 } ClientSet;
 

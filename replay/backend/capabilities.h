@@ -2,6 +2,7 @@
  * calls, --verify and clean-up all go by this one value. */
 #pragma once
 
+#include "base/hash.h"
 #include "replay/result/adaptation.h"
 #include "traceformat/record.h"
 
@@ -25,4 +26,12 @@ typedef struct Capabilities {
 static inline bool capabilities_need(const Capabilities *can, Adaptation adaptation)
 {
     return can->needs & adaptation_bit(adaptation);
+}
+
+static inline bool capabilities_own_name(const Capabilities *can, Bytes name)
+{
+    bool is_own = false;
+    for (size_t i = 0; i < OWN_NAME_LIMIT; i++)
+        is_own |= can->own_names[i] && can->own_names[i] == hash_bytes(name, 0);
+    return is_own;
 }

@@ -105,9 +105,7 @@ void engine_group_close(EngineGroup *group)
 {
     if (!group)
         return;
-    Backend *backend = engine_backend(group->export->engine);
-    if (group->placement.engines == 1 && group->division.lane_of) /* which are freed below */
-        backend->connect(backend, &(ClientSet){1}, &(Error){0});
+    engine_backend(group->export->engine)->owner.lanes = NULL;
     MEMBER_EACH(own, group)
         if (own->engine && own->engine != group->export->engine)
             engine_join(group->export->engine, own->engine);
@@ -117,8 +115,8 @@ void engine_group_close(EngineGroup *group)
 
 /* A protocol with state sets each client up at its first call, and a server that was restarted
  * has dropped its connections. Neither may be put right while the clock runs. */
-static bool introduce(const EngineGroup *group, const GroupMember *own, SideServices uses,
-                      Error *error)
+static bool connect_and_ping(const EngineGroup *group, const GroupMember *own, SideServices uses,
+                             Error *error)
 {
     ARRAY(Record) pings = {0};
     for (uint32_t client = 0; client < group->streams->clients; client++)
@@ -126,14 +124,13 @@ static bool introduce(const EngineGroup *group, const GroupMember *own, SideServ
             ARRAY_PUSH(&pings,
                        (Record){.op = OP_NULL, .flags = RECORD_UNMEASURED, .client = client});
     Backend *backend = engine_backend(own->engine);
+    backend->owner.lanes = group->division.lane_of;
     const Play play = {.leeway = LEEWAY_FRESH, .tolerate = tolerate_nothing};
-    bool introduced =
-        backend->connect(
-            backend, &(ClientSet){(uint32_t)pings.count, group->division.lane_of, uses}, error) &&
-        ((!backend->traits.sets_clients_up && !group->options->before_measure) ||
-         engine_play_list(own->engine, play, pings.items, pings.count, error));
+    bool answered = backend->connect(backend, &(ClientSet){(uint32_t)pings.count, uses}, error) &&
+                    ((!backend->traits.sets_clients_up && !group->options->before_measure) ||
+                     engine_play_list(own->engine, play, pings.items, pings.count, error));
     ARRAY_FREE(&pings);
-    return introduced;
+    return answered;
 }
 
 bool engine_group_connect(EngineGroup *group, Error *error)
@@ -144,7 +141,7 @@ bool engine_group_connect(EngineGroup *group, Error *error)
         uses.locks |= group->plan->loads[i]->uses.locks;
     }
     MEMBER_EACH(own, group)
-        if (!introduce(group, own, uses, error))
+        if (!connect_and_ping(group, own, uses, error))
             return false;
     return true;
 }

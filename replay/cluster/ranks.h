@@ -13,8 +13,8 @@ typedef enum BarrierStep {
     STEP_SIZE,
     STEP_SPACE,
     STEP_BUILD,
-    STEP_INVITE,
-    STEP_VISIT,
+    STEP_PUBLISH,
+    STEP_JOIN,
     STEP_READY,
     STEP_BEFORE_MEASURE,
     STEP_START, /* a rank with nothing to play may go straight to STEP_RESULT */

@@ -6,8 +6,8 @@
 #include "replay/cluster/ranks.h"
 #include "replay/cluster/ranks_share.h"
 
-/* From a rank that has a copy, to its guests. */
-typedef struct Invitation {
+/* From a rank that has a copy, to those that join it. */
+typedef struct SharedCopy {
     uint32_t engines; /* 0: it plays alone */
     uint32_t members;
     char folder[NAME_MAX + 1];
@@ -15,24 +15,24 @@ typedef struct Invitation {
     ImageNote note;
     uint32_t data_epoch;
     Capabilities can;
-} Invitation;
+} SharedCopy;
 
-typedef struct Invitations {
+typedef struct SharedCopies {
     uint32_t count;
-    Invitation by_rank[];
-} Invitations;
+    SharedCopy by_rank[];
+} SharedCopies;
 
-static void add_invitations(void *sum, const void *more)
+static void merge_copies(void *sum, const void *more)
 {
-    Invitations *into = sum;
-    const Invitations *from = more;
+    SharedCopies *into = sum;
+    const SharedCopies *from = more;
     for (uint32_t rank = 0; rank < into->count; rank++)
         if (from->by_rank[rank].engines > 0)
             into->by_rank[rank] = from->by_rank[rank];
 }
 
-static void invite(RunFolder *folder, const RunOptions *options, const Plan *whole,
-                   Invitation *invitation)
+static void publish(RunFolder *folder, const RunOptions *options, const Plan *whole,
+                    SharedCopy *copy)
 {
     const Plan plan = ranks_share_plan(whole, ranks->own);
     uint64_t clients = 0;
@@ -50,33 +50,33 @@ static void invite(RunFolder *folder, const RunOptions *options, const Plan *who
                     ranks->count, obstacle ? obstacle : "there are no more clients");
     if (obstacle || members == 1)
         return;
-    *invitation = (Invitation){engine_count_choose(folder->export, options, &plan, members),
-                               members,
-                               .live = marker_of_owner(folder->name),
-                               .note = folder->note,
-                               .data_epoch = folder->data_epoch,
-                               .can = *engine_capabilities(folder->export->engine)};
-    memcpy(invitation->folder, folder->name, sizeof folder->name);
+    *copy = (SharedCopy){engine_count_choose(folder->export, options, &plan, members),
+                         members,
+                         .live = marker_of_owner(folder->name),
+                         .note = folder->note,
+                         .data_epoch = folder->data_epoch,
+                         .can = *engine_capabilities(folder->export->engine)};
+    memcpy(copy->folder, folder->name, sizeof folder->name);
 }
 
 /* Another server may have a folder of the same name, so only the host's own marker will do. */
-static bool visit(RunFolder *folder, const Invitation *invitation, uint32_t host, Error *error)
+static bool join(RunFolder *folder, const SharedCopy *copy, uint32_t host, Error *error)
 {
     Capabilities *can = engine_capabilities(folder->export->engine);
     const Capabilities own = *can;
-    *can = invitation->can;
+    *can = copy->can;
     can->read_limit = own.read_limit;
     can->write_limit = own.write_limit;
-    memcpy(folder->name, invitation->folder, sizeof folder->name);
-    folder->note = invitation->note;
-    folder->data_epoch = invitation->data_epoch;
+    memcpy(folder->name, copy->folder, sizeof folder->name);
+    folder->note = copy->note;
+    folder->data_epoch = copy->data_epoch;
     image_payload(&folder->note, &folder->export->payload);
     Attributes found;
     MarkerText live = {""};
     if (!folder_look_up(folder, &found, error) ||
         (found.known && !folder_read_marker(folder, MARKER_LIVE, &live, error)))
         return false;
-    if (strcmp(live.text, invitation->live.text) == 0)
+    if (strcmp(live.text, copy->live.text) == 0)
         return true;
     error_set(error, "%s does not show the folder %s that rank %u has made", folder->export->name,
               text_safe(folder->name).text, host);
@@ -88,20 +88,20 @@ static bool visit(RunFolder *folder, const Invitation *invitation, uint32_t host
 bool shared_copy_arrange(RunFolder *folder, const RunOptions *options, const Plan *whole,
                          Placement *placement, Error *error)
 {
-    size_t size = sizeof(Invitations) + whole->copies * sizeof(Invitation);
-    Invitations *all = memory_alloc(1, size);
+    size_t size = sizeof(SharedCopies) + whole->copies * sizeof(SharedCopy);
+    SharedCopies *all = memory_alloc(1, size);
     uint32_t host = ranks->own % whole->copies;
-    const Invitation *invitation = &all->by_rank[host];
+    const SharedCopy *copy = &all->by_rank[host];
     all->count = whole->copies;
     if (host == ranks->own)
-        invite(folder, options, whole, &all->by_rank[host]);
-    bool gathered = ranks_meet(&(Barrier){STEP_INVITE, true, all, size, add_invitations}, error);
-    *placement = (Placement){invitation->engines, invitation->members, ranks->own / whole->copies,
-                             host, whole->copies};
+        publish(folder, options, whole, &all->by_rank[host]);
+    bool gathered = ranks_meet(&(Barrier){STEP_PUBLISH, true, all, size, merge_copies}, error);
+    *placement =
+        (Placement){copy->engines, copy->members, ranks->own / whole->copies, host, whole->copies};
     if (!gathered || placement->member >= placement->members)
         *placement = (Placement){0};
     else if (placement->member > 0)
-        gathered = visit(folder, invitation, host, error);
+        gathered = join(folder, copy, host, error);
     free(all);
     return gathered;
 }

@@ -1,4 +1,4 @@
-/* With fewer copies than ranks, the spare ranks are guests in the others' folders, and each plays
+/* With fewer copies than ranks, the further ranks join the others' folders, and each plays
  * some of a copy's clients there. */
 #pragma once
 
@@ -6,7 +6,8 @@
 #include "replay/run/folder.h"
 
 /* All ranks call it once the images are built. Gives this rank's placement; its `engines` is 0 if
- * the rank shares no copy. A guest has then entered the folder, and has yet to look up its files.
+ * the rank shares no copy. One that joins has then entered the folder, and has yet to look up its
+ * files.
  */
 bool shared_copy_arrange(RunFolder *folder, const RunOptions *options, const Plan *whole,
                          Placement *placement, Error *error);

@@ -9,12 +9,13 @@
 /* The round trips that one record can take. */
 typedef enum Stage {
     STAGE_MAIN,
-    STAGE_VERBATIM,  /* the record as it stands, to a back end that holds no files */
-    STAGE_SURVEY,    /* GETATTR first: for a guard's ctime, or for the size that ALLOCATE finds */
-    STAGE_COPY_READ, /* READ before each WRITE of a COPY that the server cannot do */
-    STAGE_FIND,      /* LOOKUP after a create that gave no handle */
-    STAGE_INSPECT,   /* LOOKUP before a create that may meet a link */
-    STAGE_SET_LATE,  /* SETATTR after a create that could not set all */
+    STAGE_VERBATIM,      /* the record as it stands, to a back end that holds no files */
+    STAGE_GETATTR_FIRST, /* GETATTR first: for a guard's ctime, or for the size that ALLOCATE finds
+                          */
+    STAGE_COPY_READ,     /* READ before each WRITE of a COPY that the server cannot do */
+    STAGE_FIND,          /* LOOKUP after a create that gave no handle */
+    STAGE_INSPECT,       /* LOOKUP before a create that may meet a link */
+    STAGE_SET_LATE,      /* SETATTR after a create that could not set all */
     STAGE_RESCUE, /* RENAME of the file that a RENAME would replace: see replay/engine/adapt/links.h
                    */
     STAGE_REFIND, /* LOOKUP of an object whose handle went stale */

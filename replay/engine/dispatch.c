@@ -12,6 +12,8 @@ enum {
 /* Records that were due in time may still go out for this long after it is up. */
 #define CUT_OFF_GRACE (100 * MILLISECOND)
 
+#define NOT_HINDERED WAIT_COUNT
+
 static const Schedule *schedule_of(const Engine *engine)
 {
     return &engine->playback.play.schedule;
@@ -65,7 +67,7 @@ static bool is_due(Engine *engine, Nanos time, Nanos now)
     return due <= now;
 }
 
-/* WAIT_COUNT when the next record may be admitted. */
+/* NOT_HINDERED when the next record may be admitted. */
 static Wait hindrance(Engine *engine, Nanos now)
 {
     const Playback *playback = &engine->playback;
@@ -91,7 +93,7 @@ static Wait hindrance(Engine *engine, Nanos now)
         return idle;
     if (queue_window_is_full(queue))
         return has_capacity(engine) ? WAIT_WINDOW : WAIT_SERVER;
-    return playback->phase >= PHASE_CUTTING || has_capacity(engine) ? WAIT_COUNT : WAIT_SERVER;
+    return playback->phase >= PHASE_CUTTING || has_capacity(engine) ? NOT_HINDERED : WAIT_SERVER;
 }
 
 /* False if the window has no room for the whole of a COMPOUND. */
@@ -154,14 +156,14 @@ static void start(Engine *engine, Pending *pending, Nanos now)
     call_start(engine, pending, now);
 }
 
-/* Returns what stopped it; WAIT_COUNT if only the end of its turn did. */
+/* Returns what stopped it; NOT_HINDERED if only the end of its turn did. */
 static Wait dispatch(Engine *engine, Nanos now)
 {
     for (unsigned step = 0; step < TURN_STEPS && !engine->backend->status.wants_flush; step++) {
         const Pending *next = queue_peek(&engine->queue);
         if (!next) {
             Wait wait = hindrance(engine, now);
-            if (wait != WAIT_COUNT)
+            if (wait != NOT_HINDERED)
                 return wait;
             if (!admit(engine, now))
                 return WAIT_WINDOW;
@@ -175,7 +177,7 @@ static Wait dispatch(Engine *engine, Nanos now)
             return WAIT_SERVER;
         }
     }
-    return WAIT_COUNT;
+    return NOT_HINDERED;
 }
 
 static void flush(Engine *engine)
@@ -264,7 +266,7 @@ bool dispatch_turn(Engine *engine, Nanos now)
     if (engine_shares(engine))
         peers_flush(engine);
     flush(engine);
-    note_wait(engine, wait == WAIT_COUNT ? dispatcher->wait : wait, now);
+    note_wait(engine, wait == NOT_HINDERED ? dispatcher->wait : wait, now);
     end_if_exhausted(engine, now);
-    return wait == WAIT_COUNT;
+    return wait == NOT_HINDERED;
 }

@@ -134,3 +134,17 @@ bool engine_server_answers(const Engine *engine)
 {
     return !engine->watchdog.silent;
 }
+
+PlayProgress play_progress_of(const Result *result)
+{
+    PlayProgress progress = {.bytes = result->bytes_read + result->bytes_written,
+                             .errors = result->mismatches.count + result->wrong_answers.count,
+                             .lateness = result->lateness.sum,
+                             .elapsed = result->elapsed};
+    for (Op op = OP_NULL; op < OP_COUNT; op++) {
+        const Histogram *latency = &result->by_op[op].latency;
+        progress.answered += op_is_side(op) ? 0 : latency->count;
+        progress.latency += op_is_side(op) ? 0 : latency->sum;
+    }
+    return progress;
+}

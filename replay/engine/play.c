@@ -32,7 +32,7 @@ Error *engine_fail(Engine *engine, Nanos now)
     Playback *playback = &engine->playback;
     if (playback->failed)
         return &playback->later_error;
-    playback->failed = true;
+    playback->failed = engine->backend->owner.has_failed = true;
     engine->watchdog.give_up_at = now + DRAIN_AFTER_FAILURE;
     engine_enter(engine, PHASE_DRAINING, now);
     return playback->error;
@@ -56,16 +56,22 @@ void engine_open_gate(Engine *engine)
     engine->backend->wake(engine->backend);
 }
 
-/* After the replies of the same batch, which the server gave before its trouble. */
-static void take_trouble(Engine *engine)
+/* Before the replies of the same batch, since it names the cause of their errors. */
+static void take_failure(Engine *engine)
 {
     Backend *backend = engine->backend;
-    BackendStatus *status = &backend->status;
+    if (backend->status.failed)
+        *engine_fail(engine, backend->now(backend)) = backend->status.error;
+    backend->status.failed = false;
+}
+
+/* After the replies of the same batch, which the server gave before it. */
+static void take_restart(Engine *engine)
+{
+    BackendStatus *status = &engine->backend->status;
     if (status->may_have_restarted && engine->playback.play.verifier)
         verify_note_restart(engine->playback.play.verifier);
-    if (status->failed)
-        *engine_fail(engine, backend->now(backend)) = status->error;
-    status->may_have_restarted = status->failed = false;
+    status->may_have_restarted = false;
 }
 
 static void take_replies(Engine *engine, Nanos deadline)
@@ -81,11 +87,12 @@ static void take_replies(Engine *engine, Nanos deadline)
         if (dispatcher->replies_since_turn >= MAX(engine->options.depth / 2, LEAST_TURN))
             dispatch_turn(engine, backend->now(backend));
         count = backend->reap(backend, ended, REAP_BATCH, batch == 0 ? deadline : AT_HAND);
+        take_failure(engine);
         first = first || count == 0 ? first : ended[0]->ended_at;
         for (size_t i = 0; i < count; i++)
             call_take_request(engine, ended[i]);
         dispatcher->replies_since_turn += (uint32_t)count;
-        take_trouble(engine);
+        take_restart(engine);
     }
     if (engine->pool.in_flight <= in_flight / 8)
         dispatcher->starved_since = first;
@@ -170,6 +177,7 @@ static void begin_play(Engine *engine, const Play *play, Result *result, Error *
 {
     engine->playback = (Playback){.play = *play, .error = error};
     engine->gates_open = 0;
+    engine->backend->owner.has_failed = false;
     engine->counter = (Counter){.result = result,
                                 .version = engine->backend->traits.version,
                                 .timed = play->schedule.timed,

@@ -7,20 +7,6 @@
 
 #define CHECK_EVERY (50 * MILLISECOND)
 
-PlayProgress play_progress_of(const Result *result)
-{
-    PlayProgress progress = {.bytes = result->bytes_read + result->bytes_written,
-                             .errors = result->mismatches.count + result->wrong_answers.count,
-                             .lateness = result->lateness.sum,
-                             .elapsed = result->elapsed};
-    for (Op op = OP_NULL; op < OP_COUNT; op++) {
-        const Histogram *latency = &result->by_op[op].latency;
-        progress.answered += op_is_side(op) ? 0 : latency->count;
-        progress.latency += op_is_side(op) ? 0 : latency->sum;
-    }
-    return progress;
-}
-
 static void show_progress(const Engine *engine, Nanos now)
 {
     const Play *play = &engine->playback.play;
@@ -99,8 +85,9 @@ void watchdog_note_turn(Engine *engine, bool more, Nanos now)
     const Dispatcher *dispatcher = &engine->dispatcher;
     Nanos timeout = engine->options.timeout;
     bool at_gate = engine->playback.gates_reached > engine->gates_open;
+    bool awaits_end = dispatcher->beyond_duration && dispatch_end_time(engine) < NO_DEADLINE;
     bool is_active = more || engine->pool.in_flight > 0 || dispatcher->next_due < NO_DEADLINE ||
-                     dispatcher->supply == SUPPLY_READING;
+                     dispatcher->supply == SUPPLY_READING || awaits_end;
     if (!watchdog->is_stalled || is_active)
         watchdog->active_at = now;
     watchdog->is_stalled = !is_active && !at_gate;

@@ -5,7 +5,7 @@
 #include "base/console/wrap.h"
 #include "base/units.h"
 
-enum { BYTES_PER_OBJECT = 1024 };
+enum { LEAST_BYTES_PER_OBJECT = 1024 };
 
 static void become(Export *export, const Credential *who)
 {
@@ -59,7 +59,7 @@ bool export_free_room(Export *export, Room *room, Error *error)
 bool export_check_space(Export *export, uint64_t objects, uint64_t bytes, Error *error)
 {
     Room room;
-    uint64_t needed = add_saturating(bytes, MIN(objects, UINT32_MAX) * BYTES_PER_OBJECT);
+    uint64_t needed = add_saturating(bytes, MIN(objects, UINT32_MAX) * LEAST_BYTES_PER_OBJECT);
     if (!export_free_room(export, &room, error))
         return false;
     if (needed > room.bytes)

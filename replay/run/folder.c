@@ -151,7 +151,7 @@ bool folder_write_marker(RunFolder *folder, const char *name, const MarkerText *
                           .flags = RECORD_LITERAL,
                           .stability = WRITE_FILE_SYNC,
                           .object = MARKER_OBJECT,
-                          .name2 = forms[0].name2,
+                          .data = forms[0].link_target,
                           .length = forms[0].link_target.size};
     Answer answer;
     size_t form;
@@ -182,13 +182,8 @@ static bool is_no_marker(const void *context, const ListedBelow *listed)
 bool folder_delete(RunFolder *folder, Error *error)
 {
     Progress progress = progress_start("Cleaning up", folder->export->quiet);
-    const Removal removal = {&(ObjectId){RUN_FOLDER},
-                             1,
-                             EXPORT_OBJECT,
-                             FIRST_MIXED_OBJECT,
-                             is_no_marker,
-                             NULL,
-                             &progress};
+    const Removal removal = {
+        &(ObjectId){RUN_FOLDER}, 1, FIRST_MIXED_OBJECT, is_no_marker, NULL, &progress, true};
     Error complaint;
     bool emptied = removal_run(folder->export->engine, &removal, &complaint, error);
     progress_end(&progress);

@@ -75,12 +75,13 @@ void image_folder_name(const Plan *plan, const RunOptions *options, bool lasting
         snprintf(name + strlen(name), NAME_MAX + 1 - strlen(name), "-rank%" PRIu32, ranks->own);
 }
 
-Record image_top_record(const Stream *stream, const char *prefix, ObjectId parent, char name[32])
+Record image_top_record(const Stream *stream, const char *prefix, ObjectId parent,
+                        char name[TOP_NAME_SIZE])
 {
     if (stream->load_index == 0)
-        snprintf(name, 32, "%s%" PRIu32, prefix, stream->copy + 1);
+        snprintf(name, TOP_NAME_SIZE, "%s%" PRIu32, prefix, stream->copy + 1);
     else
-        snprintf(name, 32, "%s%" PRIu32 "-%" PRIu32, prefix, stream->copy + 1,
+        snprintf(name, TOP_NAME_SIZE, "%s%" PRIu32 "-%" PRIu32, prefix, stream->copy + 1,
                  (uint32_t)stream->load_index + 1);
     return (Record){.op = OP_MKDIR,
                     .flags = RECORD_LOOSE,

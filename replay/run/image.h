@@ -24,12 +24,14 @@ void image_payload(const ImageNote *note, Payload *payload);
 void image_folder_name(const Plan *plan, const RunOptions *options, bool lasting,
                        char name[NAME_MAX + 1]);
 
-/* What the top folders' names start with. A spare copy is one that a run adds to an image. */
+/* What the top folders' names start with. An extra copy is one that a search adds to an image. */
+enum { TOP_NAME_SIZE = 40 };
 #define COPY_PREFIX "copy-"
-#define SPARE_COPY_PREFIX "spare-"
+#define EXTRA_COPY_PREFIX ".nfsplay-extra-"
 
 /* Makes a stream's top folder in `parent`. The record points into `name`. */
-Record image_top_record(const Stream *stream, const char *prefix, ObjectId parent, char name[32]);
+Record image_top_record(const Stream *stream, const char *prefix, ObjectId parent,
+                        char name[TOP_NAME_SIZE]);
 /* The stream's map, with its padding. */
 EntrySource *image_open_map(const Stream *stream, Error *error);
 /* The records that fill the top folders. */

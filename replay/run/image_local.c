@@ -53,7 +53,7 @@ static bool fill(int folder, const char *name, const RunOptions *options, const 
     bool built = symlinkat(marker_of_owner(name).text, folder, MARKER_KEPT) == 0 ||
                  error_system(error, "symlink");
     for (uint32_t i = 0; built && i < streams->count; i++) {
-        char top_name[32];
+        char top_name[TOP_NAME_SIZE];
         Record top = image_top_record(&streams->items[i], COPY_PREFIX, LOCAL_FOLDER, top_name);
         built = local_apply(&tree, &top, error);
     }

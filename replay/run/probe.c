@@ -28,7 +28,7 @@ typedef struct Probe {
     Capabilities *can;
     ObjectId folder;
     bool for_trace;
-    ARRAY(Record) greetings; /* one from each user but root */
+    ARRAY(Record) user_getattrs; /* one from each user but root */
     Error *error;
 } Probe;
 
@@ -107,7 +107,7 @@ static bool probe_path_checks(const Probe *probe)
     const ProbeName name = new_name("-closed");
     Record folder = about(OP_MKDIR, probe->folder, name.text, CLOSED_FOLDER);
     const Record read = {
-        .op = OP_READ, .who = probe->greetings.items[0].who, .object = OPEN_FILE, .length = 1};
+        .op = OP_READ, .who = probe->user_getattrs.items[0].who, .object = OPEN_FILE, .length = 1};
     Answer answer;
     folder.set.mode = S_IRWXU;
     if (!ask(probe, folder, &answer))
@@ -132,14 +132,14 @@ static bool probe_users(const Probe *probe)
 {
     bool refused = false;
     const Play play = {.outlasts_interrupt = true, .observe = note_refusal, .context = &refused};
-    if (!engine_play_list(probe->export->engine, play, probe->greetings.items,
-                          probe->greetings.count, probe->error))
+    if (!engine_play_list(probe->export->engine, play, probe->user_getattrs.items,
+                          probe->user_getattrs.count, probe->error))
         return false;
     bool gives = true;
-    for (size_t i = 0; i < MIN(MAX(probe->greetings.count, 1), OWNER_LIMIT) && gives && !refused;
-         i++) {
+    for (size_t i = 0;
+         i < MIN(MAX(probe->user_getattrs.count, 1), OWNER_LIMIT) && gives && !refused; i++) {
         const Credential *who =
-            probe->greetings.count ? probe->greetings.items[i].who : &(Credential){1, 1};
+            probe->user_getattrs.count ? probe->user_getattrs.items[i].who : &(Credential){1, 1};
         if (!try_setting(probe,
                          (Settings){.which = SET_UID | SET_GID, .uid = who->uid, .gid = who->gid},
                          &gives))
@@ -147,7 +147,7 @@ static bool probe_users(const Probe *probe)
     }
     if (refused || !gives)
         export_use_one_identity(probe->export, refused ? ADAPT_UNKNOWN_USERS : ADAPT_NO_CHOWN);
-    return probe->can->one_identity || probe->greetings.count == 0 || probe_path_checks(probe);
+    return probe->can->one_identity || probe->user_getattrs.count == 0 || probe_path_checks(probe);
 }
 
 static bool probe_attributes(const Probe *probe)
@@ -251,10 +251,10 @@ static bool run_probe(const Probe *probe)
 static void add_user(Probe *probe, Table *seen, const Credential *who)
 {
     bool is_new = false;
-    if (who->uid != 0 && probe->greetings.count < USER_LIMIT)
+    if (who->uid != 0 && probe->user_getattrs.count < USER_LIMIT)
         table_get(seen, KEY_OF(who->uid), &is_new);
     if (is_new)
-        ARRAY_PUSH(&probe->greetings,
+        ARRAY_PUSH(&probe->user_getattrs,
                    (Record){.op = OP_GETATTR, .who = who, .object = probe->folder});
 }
 
@@ -270,7 +270,7 @@ static bool probe_for_users(Probe probe, const Plan *plan, const Credential *use
             add_user(&probe, &seen, who);
     }
     bool probed = run_probe(&probe);
-    ARRAY_FREE(&probe.greetings);
+    ARRAY_FREE(&probe.user_getattrs);
     table_free(&seen);
     return probed;
 }

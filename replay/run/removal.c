@@ -14,6 +14,7 @@
 #include "base/text.h"
 #include "base/units.h"
 #include "replay/engine/ask.h"
+#include "replay/run/folder.h"
 #include <stdio.h>
 
 enum {
@@ -92,7 +93,7 @@ static DoomedFolder *add_folder(Remover *remover, DoomedFolder *parent, Bytes na
     return folder;
 }
 
-/* `done` has no use in such a call, and says which folder it is about. */
+/* The `tag` says which folder the call is about. */
 static void ask_about(Remover *remover, Op op, const DoomedFolder *folder)
 {
     ARRAY_PUSH(&remover->next,
@@ -227,6 +228,9 @@ static void observe(void *context, const Record *record, const Reply *reply)
     remover->removed += status == NFS_OK && record_modifies(record);
     if (op_lists(record->op)) {
         take_page(remover, folder, reply);
+    } else if (record->op == OP_GETATTR) {
+        folder->fileid = fileid_of(&reply->object);
+        ARRAY_PUSH(&remover->stack, folder);
     } else if (record->op == OP_RMDIR) {
         take_rmdir(remover, folder, status);
     } else if (record->op == OP_LOOKUP) {
@@ -284,7 +288,7 @@ static bool play_round(Engine *engine, Remover *remover, Error *error)
     Arena names = remover->names;
     remover->next = (Records){0};
     remover->names = (Arena){0};
-    const Play play = {.outlasts_interrupt = remover->removal->parent != NO_OBJECT,
+    const Play play = {.outlasts_interrupt = remover->removal->outlasts_interrupt,
                        .observe = observe,
                        .context = remover};
     bool played = engine_play_list(engine, play, records.items, records.count, error);
@@ -296,19 +300,16 @@ static bool play_round(Engine *engine, Remover *remover, Error *error)
     return played;
 }
 
-/* A server whose ".." does not lead from the top to its parent says nothing by any other. */
-static bool survey_top(Engine *engine, Remover *remover, DoomedFolder *top, Error *error)
+/* A server whose ".." does not lead from the run's folder to the export says nothing by any other.
+ */
+static bool try_dots(Engine *engine, Remover *remover, Error *error)
 {
-    Answer own;
     Answer parent;
     Answer dots;
-    if (!engine_ask(engine, (Record){.op = OP_GETATTR, .object = top->id}, &own, error) ||
-        !engine_ask(engine, (Record){.op = OP_GETATTR, .object = remover->removal->parent}, &parent,
-                    error) ||
-        !engine_ask(engine, (Record){.op = OP_LOOKUP, .object = top->id, .name = bytes_of("..")},
+    if (!engine_ask(engine, (Record){.op = OP_GETATTR, .object = EXPORT_OBJECT}, &parent, error) ||
+        !engine_ask(engine, (Record){.op = OP_LOOKUP, .object = RUN_FOLDER, .name = bytes_of("..")},
                     &dots, error))
         return false;
-    top->fileid = fileid_of(&own.object);
     remover->trusts_dots =
         dots.status == NFS_OK && fileid_of(&dots.subject) == fileid_of(&parent.object);
     return true;
@@ -319,14 +320,13 @@ bool removal_run(Engine *engine, const Removal *removal, Error *complaint, Error
     Remover remover = {.removal = removal,
                        .by_id = SPARSE_OF(DoomedFolder *),
                        .given_up = TABLE_OF(bool),
-                       .next_id = removal->first_spare};
+                       .next_id = removal->first_free_id};
     for (; remover.tops_left < removal->top_count; remover.tops_left++) {
         DoomedFolder *top =
             add_folder(&remover, NULL, (Bytes){0}, removal->tops[remover.tops_left]);
-        ARRAY_PUSH(&remover.stack, top);
+        ARRAY_PUSH(&remover.next, (Record){.op = OP_GETATTR, .object = top->id});
     }
-    bool going = !removal->parent ||
-                 survey_top(engine, &remover, *place_of(&remover, removal->tops[0]), error);
+    bool going = try_dots(engine, &remover, error);
     while (going && remover.tops_left > 0)
         going = (remover.next.count > 0 || plan_listings(&remover, error)) &&
                 play_round(engine, &remover, error);
@@ -334,7 +334,7 @@ bool removal_run(Engine *engine, const Removal *removal, Error *complaint, Error
         remover.is_stuck || table_count(&remover.given_up) > 0 ? remover.complaint : (Error){0};
     for (size_t i = 0; i < removal->top_count; i++)
         free(*place_of(&remover, removal->tops[i]));
-    for (ObjectId id = removal->first_spare; id < remover.next_id; id++)
+    for (ObjectId id = removal->first_free_id; id < remover.next_id; id++)
         free(*place_of(&remover, id));
     sparse_free(&remover.by_id);
     table_free(&remover.given_up);

@@ -14,13 +14,11 @@ typedef struct ListedBelow {
 typedef struct Removal {
     const ObjectId *tops; /* the folders, which stay */
     size_t top_count;
-    /* Of the one top, and only looked at. NO_OBJECT where `is_doomed` admits only names that a run
-     * made, which cannot lead elsewhere. */
-    ObjectId parent;
-    ObjectId first_spare; /* it may use this number and all above */
+    ObjectId first_free_id; /* it may use this number and all above */
     bool (*is_doomed)(const void *context, const ListedBelow *listed);
     const void *context;
     Progress *progress; /* may be NULL */
+    bool outlasts_interrupt;
 } Removal;
 
 /* Works by handles, and only on plain names, so it follows no link and cannot leave the folders.

@@ -50,7 +50,7 @@ static Nanos ideal_latency(SimulatedTarget *target, const Request *request)
     return latency;
 }
 
-bool simulate(Load *load, Simulation *simulation, Error *error)
+bool simulation_max_rate(Load *load, Simulation *simulation, Error *error)
 {
     IdealServer server = {{ideal_latency}, simulation};
     const Plan plan = {
@@ -81,7 +81,8 @@ static Nanos traced_latency(SimulatedTarget *target, const Request *request)
     return MIN(MAX(latency, 0), LONGEST_LATENCY);
 }
 
-bool predict(Load *load, Nanos added_latency, Result *result, uint64_t *too_quick, Error *error)
+bool simulation_run_time(Load *load, Nanos added_latency, Result *result, uint64_t *too_quick,
+                         Error *error)
 {
     TracedServer server = {{traced_latency}, added_latency, GUESSED_LATENCY};
     const Plan plan = {&load,

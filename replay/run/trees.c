@@ -3,9 +3,9 @@
 #include "base/console/plural.h"
 #include "base/console/wrap.h"
 #include "base/interrupt.h"
+#include "replay/run/image_diff.h"
 #include "replay/run/meter.h"
 #include "replay/run/removal.h"
-#include "replay/run/survey.h"
 
 /* Of an image's files, with their holes: by "verify", and before a replay. */
 #define LARGEST_VERIFIED_WHOLE (64 * GIB)
@@ -15,7 +15,7 @@
 typedef struct Pass {
     Meter meter; /* first, for meter_show */
     Trees *trees;
-    Survey *survey; /* hears the answers; may be NULL */
+    ImageDiff *diff; /* hears the answers; may be NULL */
     Result *result;
 } Pass;
 
@@ -81,7 +81,7 @@ static Pass pass_begin(Trees *trees, const char *title, uint64_t records)
 
 static void compare_with_map(void *context, const Record *record, const Reply *reply)
 {
-    survey_compare(((Pass *)context)->survey, record, reply);
+    image_diff_compare(((Pass *)context)->diff, record, reply);
 }
 
 /* Closes the source, and keeps what --verify found. The result is the caller's to free. */
@@ -91,7 +91,7 @@ static bool pass_play(Pass *pass, Play play, Error *error)
     if (!play.schedule.records)
         return false;
     play.verifier = pass->trees->verifier;
-    play.observe = pass->survey ? compare_with_map : NULL;
+    play.observe = pass->diff ? compare_with_map : NULL;
     play.progress = meter_show;
     play.context = pass;
     bool played = engine_play(engine_of(pass->trees), &play, pass->result, error);
@@ -104,7 +104,7 @@ static bool pass_play(Pass *pass, Play play, Error *error)
 }
 
 /* The verifier needs sizes to stand still while it checks them. */
-static Play making(const Trees *trees, Source *records, FaultPolicy *tolerate)
+static Play build_play(const Trees *trees, Source *records, FaultPolicy *tolerate)
 {
     Play play = {schedule_in_order(records), LEEWAY_FRESH, .verifier = trees->verifier,
                  .tolerate = tolerate};
@@ -116,13 +116,13 @@ static bool play_tops(Trees *trees, const Streams *streams, const char *prefix, 
                       Error *error)
 {
     Record *records = memory_alloc(streams->count, sizeof *records);
-    char(*names)[32] = memory_alloc(streams->count, sizeof *names);
+    char(*names)[TOP_NAME_SIZE] = memory_alloc(streams->count, sizeof *names);
     for (size_t i = 0; i < streams->count; i++) {
         records[i] = image_top_record(&streams->items[i], prefix, RUN_FOLDER, names[i]);
         records[i].flags |= flags;
     }
-    bool played = engine_play_list(engine_of(trees), making(trees, NULL, tolerate_nothing), records,
-                                   streams->count, error);
+    bool played = engine_play_list(engine_of(trees), build_play(trees, NULL, tolerate_nothing),
+                                   records, streams->count, error);
     trees->tops += streams->count;
     free(records);
     free(names);
@@ -184,13 +184,13 @@ static bool build(Trees *trees, const Streams *streams, const Streams *new_tops,
     const ImageSize size = image_size(streams);
     Pass pass = pass_begin(trees, "Building", size.objects * 2);
     pass.meter.bytes = size.bytes;
-    bool built =
-        play_tops(trees, new_tops, trees->has_spares ? SPARE_COPY_PREFIX : COPY_PREFIX, 0, error) &&
-        pass_play(
-            &pass,
-            making(trees, image_open(streams, trees->options->age, seed, error), tolerate_declined),
-            error) &&
-        is_mostly_built(pass.result, error);
+    bool built = play_tops(trees, new_tops,
+                           trees->has_extra_copies ? EXTRA_COPY_PREFIX : COPY_PREFIX, 0, error) &&
+                 pass_play(&pass,
+                           build_play(trees, image_open(streams, trees->options->age, seed, error),
+                                      tolerate_declined),
+                           error) &&
+                 is_mostly_built(pass.result, error);
     built = built || blame_build(streams, &pass.result->mismatches, error);
     free(pass.result);
     return built;
@@ -211,13 +211,13 @@ static bool blame_image(const Trees *trees, const Streams *streams, Error *error
 {
     if (interrupted())
         return false;
-    if (!trees->is_guest && !error->hint[0])
+    if (!trees->uses_peer_tree && !error->hint[0])
         error_hint(error, "It may have fewer --copies than this run%s, or have lost files since.",
                    streams->items[0].round ? " needs, which for --loop is twice its own" : "");
     return error_prefix(error, "the image is not whole");
 }
 
-static bool look_up(Trees *trees, const Streams *streams, Survey *survey, Error *error)
+static bool look_up(Trees *trees, const Streams *streams, ImageDiff *diff, Error *error)
 {
     const RunFolder *folder = trees->folder;
     bool is_used_set = folder->is_used && streams->items->load->kind == LOAD_WORKLOAD;
@@ -225,10 +225,10 @@ static bool look_up(Trees *trees, const Streams *streams, Survey *survey, Error 
                             : trees->options->reads_only            ? report_missing
                                                                     : tolerate_nothing;
     Pass pass = pass_begin(trees, "Finding", image_size(streams).objects * 2);
-    pass.survey = is_used_set || folder->by_names ? survey : NULL;
+    pass.diff = is_used_set || folder->by_names ? diff : NULL;
     bool found =
         play_tops(trees, streams, COPY_PREFIX, RECORD_DONE_BEFORE, error) &&
-        pass_play(&pass, making(trees, survey_open_lookups(survey, error), tolerate), error);
+        pass_play(&pass, build_play(trees, image_diff_open_lookups(diff, error), tolerate), error);
     free(pass.result);
     return found || blame_image(trees, streams, error);
 }
@@ -250,16 +250,16 @@ static bool accept_older_image(const Trees *trees, size_t differing, Error *erro
     return true;
 }
 
-static bool put_back(Trees *trees, Survey *survey, Error *error)
+static bool put_back(Trees *trees, ImageDiff *diff, Error *error)
 {
     bool is_used = trees->folder->is_used;
-    if (!is_used && survey_differing(survey) == 0)
+    if (!is_used && image_diff_differing(diff) == 0)
         return true;
     Pass pass = pass_begin(trees, "Putting back", 0);
     FaultPolicy *tolerate = goes_without_some(trees) ? tolerate_declined : tolerate_nothing;
     bool done =
-        (!is_used || survey_remove_strays(survey, engine_of(trees), error)) &&
-        pass_play(&pass, making(trees, survey_open_repairs(survey, error), tolerate), error);
+        (!is_used || image_diff_remove_strays(diff, engine_of(trees), error)) &&
+        pass_play(&pass, build_play(trees, image_diff_open_repairs(diff, error), tolerate), error);
     free(pass.result);
     return done || error_prefix(error, is_used ? "cannot undo what the last run did to the image"
                                                : "cannot bring the image up to date");
@@ -280,38 +280,39 @@ static bool check_image(Trees *trees, const Streams *streams, Error *error)
 static bool adopt(Trees *trees, const Streams *streams, Error *error)
 {
     const RunFolder *folder = trees->folder;
-    Survey *survey = survey_open(streams, folder->is_used,
-                                 engine_capabilities(engine_of(trees))->name_limit, error);
+    ImageDiff *diff =
+        image_diff_open(streams, folder->is_used, engine_capabilities(engine_of(trees)), error);
     bool adopted =
-        survey && look_up(trees, streams, survey, error) &&
-        (!folder->by_names || accept_older_image(trees, survey_differing(survey), error)) &&
-        put_back(trees, survey, error);
-    survey_close(survey);
-    return adopted && (!trees->verifier || trees->is_guest || check_image(trees, streams, error));
+        diff && look_up(trees, streams, diff, error) &&
+        (!folder->by_names || accept_older_image(trees, image_diff_differing(diff), error)) &&
+        put_back(trees, diff, error);
+    image_diff_close(diff);
+    return adopted &&
+           (!trees->verifier || trees->uses_peer_tree || check_image(trees, streams, error));
 }
 
-/* ---- Spare copies ---- */
+/* ---- Extra copies ---- */
 
-static bool is_spare(const void *context, const ListedBelow *listed)
+static bool is_extra_copy(const void *context, const ListedBelow *listed)
 {
     (void)context;
-    return listed->is_deep || bytes_start_with(listed->name, bytes_of(SPARE_COPY_PREFIX));
+    return listed->is_deep || bytes_start_with(listed->name, bytes_of(EXTRA_COPY_PREFIX));
 }
 
-bool trees_remove_spares(Trees *trees, ObjectId first_spare, Error *error)
+bool trees_remove_extra_copies(Trees *trees, ObjectId first_free_id, Error *error)
 {
-    const Removal removal = {&(ObjectId){RUN_FOLDER}, 1, EXPORT_OBJECT, first_spare, is_spare};
+    const Removal removal = {&(ObjectId){RUN_FOLDER}, 1, first_free_id, is_extra_copy,
+                             .outlasts_interrupt = true};
     Error complaint;
     return (removal_run(engine_of(trees), &removal, &complaint, error) &&
             (!complaint.what[0] || error_set(error, "%s", complaint.what))) ||
            error_prefix(error, "cannot remove the copies that were added to the image");
 }
 
-/* How many of the streams, from the first on, the image has a top folder for. */
-static bool count_tops(const Trees *trees, const Streams *streams, uint32_t *count, Error *error)
+bool trees_count_built(const Trees *trees, const Streams *streams, uint32_t *count, Error *error)
 {
     for (*count = 0; *count < streams->count; ++*count) {
-        char name[32];
+        char name[TOP_NAME_SIZE];
         Answer answer;
         const Record top = image_top_record(&streams->items[*count], COPY_PREFIX, RUN_FOLDER, name);
         if (!engine_ask(engine_of(trees),
@@ -324,24 +325,24 @@ static bool count_tops(const Trees *trees, const Streams *streams, uint32_t *cou
     return true;
 }
 
-/* A run that was killed may have left spares. */
-static bool add_spares(Trees *trees, const Streams *spares, Error *error)
+/* A run that was killed may have left some. */
+static bool add_extra_copies(Trees *trees, const Streams *extra, Error *error)
 {
-    const ImageSize size = image_size(spares);
-    trees->has_spares = true;
-    return trees_remove_spares(trees, spares->first_unused, error) &&
+    const ImageSize size = image_size(extra);
+    trees->has_extra_copies = true;
+    return trees_remove_extra_copies(trees, extra->first_unused, error) &&
            (trees->options->no_space_check ||
             export_check_space(trees->folder->export, size.objects,
                                add_saturating(size.bytes, size.growth), error)) &&
-           build(trees, spares, spares, 0, error);
+           build(trees, extra, extra, 0, error);
 }
 
 bool trees_adopt(Trees *trees, const Streams *streams, Error *error)
 {
     Streams there = *streams;
-    if (trees->options->adds_copies && !count_tops(trees, streams, &there.count, error))
+    if (trees->options->adds_copies && !trees_count_built(trees, streams, &there.count, error))
         return false;
-    const Streams spares = streams_from(*streams, there.count);
+    const Streams extra = streams_from(*streams, there.count);
     return (there.count == 0 || adopt(trees, &there, error)) &&
-           (spares.count == 0 || add_spares(trees, &spares, error));
+           (extra.count == 0 || add_extra_copies(trees, &extra, error));
 }

@@ -47,8 +47,8 @@ Workspace *workspace_open(const RunOptions *options, Error *error)
 
 static Plan own_plan(const Workspace *workspace, const Plan *whole)
 {
-    return ranks_share_plan(whole,
-                            workspace->trees.is_guest ? workspace->shared.first_rank : ranks->own);
+    return ranks_share_plan(whole, workspace->trees.uses_peer_tree ? workspace->shared.first_rank
+                                                                   : ranks->own);
 }
 
 Room workspace_free_room(Workspace *workspace)
@@ -58,6 +58,24 @@ Room workspace_free_room(Workspace *workspace)
                      &(Error){0}); /* the build will meet any failure too */
     ranks_meet(&(Barrier){STEP_CLOCK, true, &room, sizeof room}, &(Error){0});
     return room;
+}
+
+ImageSize workspace_size_to_build(Workspace *workspace, const Plan *whole)
+{
+    Streams streams;
+    uint32_t built = 0;
+    Error unused; /* the build will meet any failure too */
+    mixer_place(whole, &streams, &unused);
+    ImageSize size = image_size(&streams);
+    if (workspace->options.existing && workspace->options.adds_copies && ranks->count == 1 &&
+        folder_enter(&workspace->folder, whole, &workspace->options, &unused) &&
+        trees_count_built(&workspace->trees, &streams, &built, &unused)) {
+        const ImageSize there = image_size(&(Streams){streams.items, built});
+        size.objects -= there.objects;
+        size.bytes -= there.bytes;
+    }
+    free(streams.items);
+    return size;
 }
 
 bool workspace_find_set(Workspace *workspace, const Plan *whole, SetOrigin *origin, Error *error)
@@ -108,18 +126,18 @@ static bool ensure_streams(Workspace *workspace, const Plan *plan, Streams *stre
     Trees *trees = &workspace->trees;
     if (plan->loads[0]->summary && !workspace->export.is_built_in)
         engine_keep_names(workspace->export.engine);
-    if (!trees->is_guest && (!folder_enter(&workspace->folder, plan, options, error) ||
-                             !probe_target(workspace, plan, error)))
+    if (!trees->uses_peer_tree && (!folder_enter(&workspace->folder, plan, options, error) ||
+                                   !probe_target(workspace, plan, error)))
         return false;
-    bool unpadded = workspace->folder.by_names || (trees->is_guest && !options->verify);
+    bool unpadded = workspace->folder.by_names || (trees->uses_peer_tree && !options->verify);
     for (uint32_t i = 0; unpadded && i < streams->count; i++)
         streams->items[i].padding = 0;
     Nanos start = clock_now();
-    bool adopts = (options->existing && !workspace->built) || trees->is_guest;
+    bool adopts = (options->existing && !workspace->built) || trees->uses_peer_tree;
     if (!(adopts ? trees_adopt(trees, streams, error)
                  : trees_build(trees, streams, plan->seed, error)))
         return false;
-    if (!trees->is_guest) {
+    if (!trees->uses_peer_tree) {
         const ImageSize size = image_size(streams);
         workspace->image.objects += size.objects;
         workspace->image.bytes += size.bytes;
@@ -143,15 +161,15 @@ static bool share_copies(Workspace *workspace, const Plan *whole, Error *error)
 {
     bool shared = shared_copy_arrange(&workspace->folder, &workspace->options, whole,
                                       &workspace->shared, error);
-    workspace->trees.is_guest = workspace->shared.member > 0;
-    if (shared && workspace->trees.is_guest) {
+    workspace->trees.uses_peer_tree = workspace->shared.member > 0;
+    if (shared && workspace->trees.uses_peer_tree) {
         const Plan plan = own_plan(workspace, whole);
         Streams streams;
         shared = mixer_place(&plan, &streams, error) &&
                  ensure_streams(workspace, &plan, &streams, error);
         free(streams.items);
     }
-    return ranks_agree(STEP_VISIT, shared, error);
+    return ranks_agree(STEP_JOIN, shared, error);
 }
 
 bool workspace_ensure(Workspace *workspace, const Plan *whole, Error *error)
@@ -215,7 +233,7 @@ static void complete_result(Workspace *workspace, const Streams *streams, Result
         result->unverified_holes = trees->verifier->unread_holes;
         trees->verifier->bytes = trees->verifier->unread_holes = 0;
     }
-    result->clients = trees->is_guest ? 0 : streams->clients;
+    result->clients = trees->uses_peer_tree ? 0 : streams->clients;
     result->image_objects = workspace->image.objects;
     result->image_bytes = workspace->image.bytes;
     result->image_elapsed = workspace->image_elapsed;
@@ -256,7 +274,7 @@ bool workspace_play(Workspace *workspace, const Plan *whole, Result *result, Err
     engine_group_close(group);
     if (!ready && folder->is_used && !was_used)
         folder_unmark_used(folder);
-    if (played && !idle && trees->verifier && !trees->is_guest)
+    if (played && !idle && trees->verifier && !trees->uses_peer_tree)
         played = result->complete = trees_read_back(trees, 0, error);
     if (!idle)
         complete_result(workspace, &streams, result);
@@ -285,8 +303,8 @@ bool workspace_close(Workspace *workspace, bool succeeded, Error *error)
     Error later = {0};
     Error *own = succeeded ? error : &later;
     bool keep = workspace->built && (workspace->options.keep || workspace->options.image_only);
-    bool left = !workspace->trees.has_spares ||
-                trees_remove_spares(&workspace->trees, FIRST_MIXED_OBJECT, own);
+    bool left = !workspace->trees.has_extra_copies ||
+                trees_remove_extra_copies(&workspace->trees, FIRST_MIXED_OBJECT, own);
     left = folder_leave(&workspace->folder, keep, left ? own : &(Error){0}) && left;
     if (!left) {
         ranks_alarm(own);

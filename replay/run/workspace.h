@@ -4,6 +4,7 @@
 #pragma once
 
 #include "replay/run/export.h"
+#include "replay/run/image.h"
 
 typedef struct Workspace Workspace;
 
@@ -24,5 +25,7 @@ bool workspace_close(Workspace *workspace, bool succeeded, Error *error);
 void workspace_describe(Workspace *workspace, const Plan *whole, Result *result);
 /* What the export has free, as the leader sees it; UINT64_MAX where the server does not count. */
 Room workspace_free_room(Workspace *workspace);
+/* What workspace_ensure would add on all ranks, and how much the plan may then grow. */
+ImageSize workspace_size_to_build(Workspace *workspace, const Plan *whole);
 /* With `existing`: takes the folder of a workload's file set, and tells what it was laid out by. */
 bool workspace_find_set(Workspace *workspace, const Plan *whole, SetOrigin *origin, Error *error);

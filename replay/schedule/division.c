@@ -10,23 +10,23 @@ typedef struct ObjectUsers {
 } ObjectUsers;
 
 /* Clients that go to one shard together. */
-typedef struct Lot {
+typedef struct ClientGroup {
     uint64_t weight;
     uint32_t first_client;
     uint32_t clients;
-} Lot;
+} ClientGroup;
 
 static int heaviest_first(const void *a, const void *b)
 {
-    const Lot *first = a;
-    const Lot *second = b;
+    const ClientGroup *first = a;
+    const ClientGroup *second = b;
     if (first->weight != second->weight)
         return first->weight > second->weight ? -1 : 1;
     return first->first_client < second->first_client ? -1 : 1;
 }
 
 /* Each lot goes to the shard that has the least so far. */
-static void deal(Division *division, Lot *lots, size_t count, uint32_t clients)
+static void assign(Division *division, ClientGroup *lots, size_t count, uint32_t clients)
 {
     division->shard_of = memory_alloc(clients, sizeof(uint32_t));
     division->lane_of = memory_alloc(clients, sizeof(uint32_t));
@@ -35,7 +35,7 @@ static void deal(Division *division, Lot *lots, size_t count, uint32_t clients)
     Heap loads = {0};
     for (uint32_t shard = 0; shard < division->shards; shard++)
         heap_push(&loads, (int64_t)shard - division->shards, shard);
-    for (const Lot *lot = lots; lot < lots + count && loads.count > 0; lot++) {
+    for (const ClientGroup *lot = lots; lot < lots + count && loads.count > 0; lot++) {
         for (uint32_t i = 0; i < lot->clients; i++)
             division->shard_of[lot->first_client + i] = (uint32_t)loads.items[0].value;
         division->call_counts[loads.items[0].value] += lot->weight;
@@ -52,14 +52,15 @@ static void deal(Division *division, Lot *lots, size_t count, uint32_t clients)
 void division_by_copies(Division *division, const Streams *streams, uint32_t shards)
 {
     *division = (Division){shards};
-    Lot *lots = memory_alloc(streams->count, sizeof *lots);
+    ClientGroup *lots = memory_alloc(streams->count, sizeof *lots);
     size_t count = 0;
     for (uint32_t i = 0; i < streams->count; i++) {
         const Stream *stream = &streams->items[i];
         if (!stream->is_twin)
-            lots[count++] = (Lot){stream->load->calls, stream->client_base, stream->load->clients};
+            lots[count++] =
+                (ClientGroup){stream->load->calls, stream->client_base, stream->load->clients};
     }
-    deal(division, lots, count, streams->clients);
+    assign(division, lots, count, streams->clients);
     free(lots);
 }
 
@@ -92,9 +93,9 @@ bool division_by_clients(Division *division, const Streams *streams, uint32_t sh
                          Error *error)
 {
     *division = (Division){shards, true, tells_all, .objects = SPARSE_OF(ObjectUsers)};
-    Lot *lots = memory_alloc(streams->clients, sizeof *lots);
+    ClientGroup *lots = memory_alloc(streams->clients, sizeof *lots);
     for (uint32_t client = 0; client < streams->clients; client++)
-        lots[client] = (Lot){0, client, 1};
+        lots[client] = (ClientGroup){0, client, 1};
     Next next = NEXT_END;
     for (int pass = 0; pass < (tells_all ? 1 : 2) && next == NEXT_END; pass++) {
         Source *source = mixer_open(streams, open_as_is, NULL, error);
@@ -110,7 +111,7 @@ bool division_by_clients(Division *division, const Streams *streams, uint32_t sh
         if (source)
             source->close(source);
         if (pass == 0)
-            deal(division, lots, streams->clients, streams->clients);
+            assign(division, lots, streams->clients, streams->clients);
     }
     free(lots);
     return next == NEXT_END;

@@ -113,3 +113,11 @@ test_an_option_without_effect_gets_a_note_and_is_not_recorded() {
     expect_message '--keep-bursts is ignored'
     expect_json result.json '.settings.keep_bursts | not'
 }
+
+test_the_copies_of_an_image_do_not_count_against_the_space() {
+    serve --capacity 24M
+    local on=("$(capture spool-v3)" --no-padding --target "$SERVER_URL" --dir image -q)
+    nfsplay image "${on[@]}" --copies 8 >stdout
+    nfsplay sweep "${on[@]}" --existing --max-space 8% --rates 5000 --duration 100ms --threshold 10m --json result.json >stdout
+    expect_json result.json '.points[0] | .copies == 2 and .verdict != "space"'
+}

@@ -117,6 +117,8 @@ bool run_options_complete(RunOptions *options, bool quiet, Error *error)
         run_options_say_ignored(options, "compressible", "the image decides what its data is like");
     if (options->existing && options->duplicate > 0)
         run_options_say_ignored(options, "duplicate", "the image decides what its data is like");
+    if (options->existing)
+        options->compressible = options->duplicate = 0;
     if (options->keep && !run_target(options) && !options->image_only)
         run_options_say_ignored(options, "keep",
                                 "the built-in server ends with the run: give a --target");

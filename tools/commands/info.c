@@ -6,7 +6,7 @@
 #include "tools/input/trace_stats.h"
 #include "tools/report/pages/page.h"
 #include "tools/report/result_json.h"
-#include "tools/report/result_summary.h"
+#include "tools/report/trace_summary.h"
 
 typedef struct InfoSettings {
     OutputOptions output;
@@ -64,7 +64,7 @@ static void add_lists(json_t *document, const Summary *summary, const TraceStats
 static json_t *document_of(const Trace *trace, const TraceStats *stats)
 {
     json_t *document = output_document("info");
-    result_summary_add(document, &trace->summary);
+    trace_summary_add(document, &trace->summary);
     json_object_update_new(
         document,
         json_pack("{s:[o], s:o, s:o, s:o, s:o, s:o, s:{s:o}}", "loads",
@@ -101,7 +101,7 @@ static bool add_prediction(json_t *document, Trace *trace, Nanos added_latency, 
 {
     Result *result = NEW(Result);
     uint64_t too_quick;
-    bool predicted = predict(&trace->load, added_latency, result, &too_quick, error);
+    bool predicted = simulation_run_time(&trace->load, added_latency, result, &too_quick, error);
     if (predicted) {
         json_t *prediction = json_pack(
             "{s:f, s:f, s:o}", "added_latency_s", clock_seconds(added_latency), "elapsed_s",

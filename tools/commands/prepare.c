@@ -11,7 +11,7 @@
 #include "tools/cli/file_kind.h"
 #include "tools/cli/output.h"
 #include "tools/input/trace_input.h"
-#include "tools/report/result_summary.h"
+#include "tools/report/trace_summary.h"
 
 typedef struct PrepareSettings {
     const char *path;
@@ -205,7 +205,7 @@ static bool report(const PrepareSettings *settings, const Trace *trace, Error *e
     if (!settings->output.quiet)
         trace_input_print_account(stderr, summary);
     json_t *document = output_document("prepare");
-    result_summary_add(document, summary);
+    trace_summary_add(document, summary);
     json_object_set_new(document, "file_bytes", json_count(trace->file_size));
     return output_write(&settings->output, document, error);
 }

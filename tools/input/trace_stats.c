@@ -52,7 +52,7 @@ bool trace_stats_simulate(TraceStats *stats, Trace *trace, uint32_t window, Nano
         for (size_t i = 0; i < (window ? 1 : COUNT_OF(usual_windows)); i++) {
             Simulation simulation = {order, window ? window : usual_windows[i], latency,
                                      median ? median : MILLISECOND};
-            if (!simulate(&trace->load, &simulation, error))
+            if (!simulation_max_rate(&trace->load, &simulation, error))
                 return false;
             ARRAY_PUSH(&stats->simulations, simulation);
         }

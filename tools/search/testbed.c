@@ -14,7 +14,7 @@
  * how long an overloaded server may take over them before they are cut off. */
 #define OVERRUN 1.25
 /* Most file systems give each object a block, and round its data up to one. */
-enum { BYTES_PER_OBJECT = 4096 };
+enum { USUAL_BYTES_PER_OBJECT = 4096 };
 
 static double first_copy_rate(const SearchLoad *search_load)
 {
@@ -149,10 +149,7 @@ static void find_room(Testbed *testbed)
 static bool fits_room(Testbed *testbed)
 {
     const SearchLoad *search_load = testbed->search_load;
-    Streams streams;
-    mixer_place(&testbed->plan, &streams, &(Error){0});
-    const ImageSize size = image_size(&streams);
-    free(streams.items);
+    const ImageSize size = workspace_size_to_build(testbed->workspace, &testbed->plan);
     if (testbed->room.bytes == 0)
         find_room(testbed);
     bool is_fixed = !search_load->workload ? testbed->plan.copies == search_load->options->copies
@@ -161,7 +158,7 @@ static bool fits_room(Testbed *testbed)
     if (!is_fixed) {
         taken->objects = add_saturating(taken->objects, size.objects);
         taken->bytes = add_saturating(add_saturating(taken->bytes, size.bytes),
-                                      MIN(size.objects, UINT32_MAX) * BYTES_PER_OBJECT);
+                                      MIN(size.objects, UINT32_MAX) * USUAL_BYTES_PER_OBJECT);
     }
     uint64_t growth = is_fixed && !search_load->workload ? 0 : size.growth;
     return !testbed->rises || (add_saturating(taken->bytes, growth) <= testbed->room.bytes &&

@@ -75,7 +75,7 @@ void task_pass_slot_on(NfsClient *client, const RpcTask *task);
 void task_end(NfsClient *client, RpcTask *task, RequestEnding ending, Nanos now);
 void tasks_flush(Backend *backend);
 
-/* replies.c */
+/* receive.c */
 size_t replies_reap(Backend *backend, Request **ended, size_t most, Nanos deadline);
 
 /* keepalive.c: pings connections that are silent, and replaces those that stay so. */

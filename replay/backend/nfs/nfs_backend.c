@@ -31,7 +31,7 @@ static void stamp(Sender *sender, uint32_t xid, Nanos time)
     const RpcTask *task = task_find(client, xid);
     if (task) {
         task->request->sent = time;
-        task->request->alone = client->under_way <= 2;
+        task->request->alone &= client->under_way <= 2;
     }
 }
 
@@ -64,7 +64,6 @@ static bool connect_clients(Backend *backend, const ClientSet *set, Error *error
     uint32_t clients = MAX(set->count, 1);
     uint32_t nconnect = client->target.nconnect;
     uint32_t wanted = nconnect ? nconnect : MIN(clients, client->options.connections);
-    all->lanes = set->lanes;
     all->clients_each = MAX(all->clients_each, (clients + wanted - 1) / wanted);
     if (!nconnect)
         wanted = (clients + all->clients_each - 1) / all->clients_each;
@@ -80,6 +79,7 @@ static void begin_play(Backend *backend)
 {
     NfsClient *client = nfs_client_of(backend);
     client->protocol->events = backend->owner.events;
+    client->connections.lanes = backend->owner.lanes;
     if (client->connections.sender.outstanding > 0)
         sender_start(&client->connections.sender);
 }
@@ -89,8 +89,8 @@ static ThreadCpu end_play(Backend *backend, bool reachable)
     NfsClient *client = nfs_client_of(backend);
     const ThreadCpu used = sender_stop(&client->connections.sender);
     client->protocol->events = backend->owner.events;
-    if (client->protocol->rest && reachable)
-        client->protocol->rest(client->protocol);
+    if (client->protocol->release_state && reachable)
+        client->protocol->release_state(client->protocol);
     return used;
 }
 

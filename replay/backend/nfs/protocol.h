@@ -66,7 +66,7 @@ typedef struct Protocol {
     /* Looks for the services that are wanted, and sets `offers`. May block. May be NULL. */
     void (*find_services)(struct Protocol *protocol, SideServices wanted);
     /* After a play, gives up what its records left open or locked. May block. May be NULL. */
-    void (*rest)(struct Protocol *protocol);
+    void (*release_state)(struct Protocol *protocol);
     /* Undoes `open` and frees the protocol. May block, and may talk to the server if `reachable`.
      */
     void (*close)(struct Protocol *protocol, bool reachable);

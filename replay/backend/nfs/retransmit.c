@@ -91,7 +91,7 @@ void retransmit_check(NfsClient *client, Nanos now)
         reconnect(client, &client->connections.items[i], now);
     TASK_EACH(task, client)
         check_task(client, task, now);
-    if (!client->target.udp)
+    if (!client->target.udp && !client->backend.owner.has_failed)
         keepalive_check(client, now);
     send_upkeep(client, now);
 }

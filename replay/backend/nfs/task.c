@@ -124,6 +124,7 @@ static void mark_sent(NfsClient *client, RpcTask *task, Connection *connection)
         task->written = client->now;
     if (task->request->sent == 0) {
         task->request->sent = client->now;
+        task->request->alone = client->under_way <= 2;
         ARRAY_PUSH(&connection->unstamped, task->xid);
     }
     client->backend.status.has_unflushed = true;

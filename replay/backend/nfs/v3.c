@@ -80,7 +80,7 @@ static void find_services(Protocol *protocol, SideServices wanted)
         find_service(v3_of(protocol), SERVICE_NLM, &protocol->nlm);
 }
 
-static void rest(Protocol *protocol)
+static void release_state(Protocol *protocol)
 {
     Protocol3 *own = v3_of(protocol);
     nlm_locks_release(&own->locks, &protocol->nlm, own->timeout);
@@ -90,7 +90,7 @@ static void close_protocol(Protocol *protocol, bool reachable)
 {
     Protocol3 *own = v3_of(protocol);
     if (reachable) {
-        rest(protocol);
+        release_state(protocol);
         mount_release(&own->target, &protocol->mounted);
     }
     nlm_locks_free(&own->locks);
@@ -105,7 +105,7 @@ Protocol *protocol3_open(const Target *target, Nanos timeout, Error *error)
     own->protocol = (Protocol){.encode = encode,
                                .decode = decode,
                                .find_services = find_services,
-                               .rest = rest,
+                               .release_state = release_state,
                                .close = close_protocol,
                                .version = VERSION_3};
     nlm_locks_init(&own->locks);

@@ -2,8 +2,6 @@
 
 #include <sys/stat.h>
 
-#include "base/hash.h"
-
 enum {
     OWNER = SET_UID | SET_GID,
     NOW = SET_ATIME_NOW | SET_MTIME_NOW,
@@ -391,6 +389,7 @@ bool adapter_try_again(Adapter *adapter, Attempt *attempt, const Record *record,
     if (says_cannot(status) || status == NFS_OK || attempt->repeated_after || attempt->trying)
         return try_next(adapter, attempt, record, sent, status);
     Attempt other = *attempt;
+    attempt->applied_at_refusal = attempt->applied;
     attempt->repeated_after = try_next(adapter, &other, record, sent, status) ? status : NFS_OK;
     return attempt->repeated_after != NFS_OK;
 }
@@ -412,7 +411,7 @@ bool adapter_learn(Adapter *adapter, Attempt *attempt, const Record *record, con
 {
     if (attempt->trying)
         learn_need(adapter, attempt, record);
-    else if (attempt->repeated_after)
+    else if (attempt->repeated_after && attempt->applied == attempt->applied_at_refusal)
         attempt->applied |= adaptation_bit(ADAPT_PASSING_REFUSAL);
     if (record->status == NFS_OK && (makes_name(sent) || sent->op == OP_SETATTR)) {
         adapter->can.spares |= adaptation_bit(lack_that_stops(sent));
@@ -473,9 +472,7 @@ bool adapter_defeats(const Adapter *adapter, const Record *record)
 
 bool adapter_excuses_entry(Adapter *adapter, ObjectId folder, Bytes name)
 {
-    bool may_be_own = name_looks_reserved(name);
-    for (size_t i = 0; i < OWN_NAME_LIMIT; i++)
-        may_be_own |= adapter->can.own_names[i] == hash_bytes(name, 0);
+    bool may_be_own = name_looks_reserved(name) || capabilities_own_name(&adapter->can, name);
     bool is_own = may_be_own && (!name_book_was_made(&adapter->names, folder, name) ||
                                  name_book_is_refused(&adapter->names, folder, name));
     adapter->counts[ADAPT_OWN_ENTRIES] += is_own;

@@ -30,9 +30,10 @@ typedef struct Attempt {
     AdaptationSet trying; /* beyond those that the target is known to need */
     AdaptationSet tried;
     AdaptationSet applied;
-    Status repeated_after; /* a refusal that the same call was sent again for */
-    uint32_t withheld;     /* SettingBit */
-    Settings late;         /* for a SETATTR after the create */
+    Status repeated_after;            /* a refusal that the same call was sent again for */
+    AdaptationSet applied_at_refusal; /* if the repeat has more, another call has shown the need */
+    uint32_t withheld;                /* SettingBit */
+    Settings late;                    /* for a SETATTR after the create */
     StandIn names[2];
 } Attempt;
 

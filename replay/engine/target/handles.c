@@ -3,7 +3,7 @@
 void handles_init(Handles *handles)
 {
     handles->table = SPARSE_OF(TargetObject);
-    handles->places = SPARSE_OF(ObjectPlace);
+    handles->places = SPARSE_OF(ObjectName);
 }
 
 void handles_free(Handles *handles)
@@ -26,9 +26,9 @@ void handles_bind(Handles *handles, ObjectId id, Bytes handle, bool is_folder)
     object->is_bound = true;
 }
 
-const ObjectPlace *handles_place(const Handles *handles, ObjectId id)
+const ObjectName *handles_name(const Handles *handles, ObjectId id)
 {
-    const ObjectPlace *place = sparse_find(&handles->places, id);
+    const ObjectName *place = sparse_find(&handles->places, id);
     if (!place || !place->is_set)
         place = handles->base ? sparse_find(&handles->base->places, id) : NULL;
     return place && place->folder ? place : NULL;
@@ -38,7 +38,7 @@ static void give_name(Handles *handles, ObjectId id, ObjectId folder, Bytes name
 {
     if (id == NO_OBJECT || name.size > UINT8_MAX || !name_is_plain(name))
         return;
-    ObjectPlace *place = sparse_at(&handles->places, id);
+    ObjectName *place = sparse_at(&handles->places, id);
     if (name.size > place->room) {
         place->name = arena_alloc(&handles->handles, name.size);
         place->room = (uint8_t)name.size;
@@ -51,14 +51,14 @@ static void give_name(Handles *handles, ObjectId id, ObjectId folder, Bytes name
 
 static void forget_name(Handles *handles, ObjectId id)
 {
-    ObjectPlace *place = sparse_at(&handles->places, id);
+    ObjectName *place = sparse_at(&handles->places, id);
     place->folder = NO_OBJECT;
     place->is_set = true;
 }
 
 static void take_name(Handles *handles, ObjectId id, ObjectId folder, Bytes name)
 {
-    const ObjectPlace *place = handles_place(handles, id);
+    const ObjectName *place = handles_name(handles, id);
     if (place && place->folder == folder && bytes_equal(name, (Bytes){place->name, place->size}))
         forget_name(handles, id);
 }
@@ -70,7 +70,7 @@ void handles_merge(Handles *base, const Handles *from)
          id <= UINT32_MAX;
          id++) {
         const TargetObject *object = sparse_find(&from->table, (ObjectId)id);
-        const ObjectPlace *place = sparse_find(&from->places, (ObjectId)id);
+        const ObjectName *place = sparse_find(&from->places, (ObjectId)id);
         if (object && object->is_bound)
             handles_bind(base, (ObjectId)id, (Bytes){object->handle, object->size},
                          object->is_folder);
@@ -90,7 +90,7 @@ void handles_note_names(Handles *handles, const Record *sent)
     } else if (sent->op == OP_REMOVE || sent->op == OP_RMDIR) {
         take_name(handles, sent->subject, sent->object, sent->name);
     } else if (handles->keeps_names &&
-               (sent->op != OP_LOOKUP || !handles_place(handles, sent->subject))) {
+               (sent->op != OP_LOOKUP || !handles_name(handles, sent->subject))) {
         give_name(handles, sent->subject, sent->object, sent->name);
     }
 }

@@ -14,13 +14,13 @@ typedef struct TargetObject {
 } TargetObject;
 
 /* The name that an object was last given. */
-typedef struct ObjectPlace {
+typedef struct ObjectName {
     uint8_t *name;
     ObjectId folder; /* NO_OBJECT: not known, or gone */
     uint8_t size;
     uint8_t room;
     bool is_set; /* like `is_bound` */
-} ObjectPlace;
+} ObjectName;
 
 typedef struct Handles {
     const struct Handles *base; /* knows the objects that this one does not; may be NULL */
@@ -37,7 +37,7 @@ void handles_bind(Handles *handles, ObjectId id, Bytes handle, bool is_folder);
 /* Takes in a call that succeeded. */
 void handles_note_names(Handles *handles, const Record *sent);
 /* NULL if it is not known. */
-const ObjectPlace *handles_place(const Handles *handles, ObjectId id);
+const ObjectName *handles_name(const Handles *handles, ObjectId id);
 /* Whether the record uses an object that has no handle. */
 bool handles_lack(Handles *handles, const Record *record);
 

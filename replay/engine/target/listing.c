@@ -6,29 +6,29 @@ enum {
     LARGEST_PAGE_COUNT = 1 << 20, /* of one record: a server that never ends one cannot hang us */
     OWED_PART = 20,               /* of a page */
     GENERATION_BYTES = 32 << 20,
-    PLACE_BYTES = 256,      /* about what a place costs without its cookies */
+    CURSOR_BYTES = 256,     /* about what a cursor costs without its cookies */
     COOKIES_KEPT = 1 << 21, /* of one folder: no page goes back to an entry after these */
 };
 
-typedef struct Place {
+typedef struct ListingCursor {
     ARRAY(uint64_t) cookies; /* of the folder's entries, in order */
     uint64_t cookie;         /* at which the last page ended, like `verifier` and `position` */
     uint64_t verifier;
     uint64_t position;
     uint64_t end; /* how many entries the folder has; 0 when not known */
     int64_t owed; /* entries that earlier pages lacked; negative for a surplus */
-} Place;
+} ListingCursor;
 
 void listings_init(Listings *listings)
 {
-    *listings = (Listings){TABLE_OF(Place), TABLE_OF(Place)};
+    *listings = (Listings){TABLE_OF(ListingCursor), TABLE_OF(ListingCursor)};
 }
 
-static void forget(Table *places)
+static void forget(Table *cursors)
 {
-    TABLE_EACH(Place, place, places)
-        ARRAY_FREE(&place->cookies);
-    table_free(places);
+    TABLE_EACH(ListingCursor, cursor, cursors)
+        ARRAY_FREE(&cursor->cookies);
+    table_free(cursors);
 }
 
 void listings_free(Listings *listings)
@@ -37,24 +37,24 @@ void listings_free(Listings *listings)
     forget(&listings->older);
 }
 
-static Place *place_of(Listings *listings, const Record *record)
+static ListingCursor *cursor_of(Listings *listings, const Record *record)
 {
     if (listings->recent_bytes > GENERATION_BYTES) {
         forget(&listings->older);
-        *listings = (Listings){.recent = TABLE_OF(Place), .older = listings->recent};
+        *listings = (Listings){.recent = TABLE_OF(ListingCursor), .older = listings->recent};
     }
     const uint32_t key[] = {record->object, record->client};
     bool added;
-    Place *place = table_get(&listings->recent, KEY_OF(key), &added);
+    ListingCursor *cursor = table_get(&listings->recent, KEY_OF(key), &added);
     if (!added)
-        return place;
-    Place *old = table_find(&listings->older, KEY_OF(key));
+        return cursor;
+    ListingCursor *old = table_find(&listings->older, KEY_OF(key));
     if (old) {
-        *place = *old;
+        *cursor = *old;
         table_remove(&listings->older, old);
     }
-    listings->recent_bytes += PLACE_BYTES + place->cookies.count * sizeof(uint64_t);
-    return place;
+    listings->recent_bytes += CURSOR_BYTES + cursor->cookies.count * sizeof(uint64_t);
+    return cursor;
 }
 
 /* A listing that was made up has no entries to live up to, and nothing continues it. */
@@ -66,15 +66,15 @@ static bool is_traced(const Record *record)
 
 /* Moves to where as many entries are left as the record lacks. After a listing that ended, a page
  * that did not end its own belongs to another listing, which gets the whole folder again. */
-static void seek(const Place *place, const Record *record, ListingTrip *trip)
+static void seek(const ListingCursor *cursor, const Record *record, ListingTrip *trip)
 {
-    bool anew = trip->position >= place->end && !(record->flags & RECORD_EOF);
-    uint64_t position = place->end - MIN((uint64_t)MAX(trip->lacking, 0), place->end);
-    if (!anew && position > place->cookies.count)
+    bool anew = trip->position >= cursor->end && !(record->flags & RECORD_EOF);
+    uint64_t position = cursor->end - MIN((uint64_t)MAX(trip->lacking, 0), cursor->end);
+    if (!anew && position > cursor->cookies.count)
         return;
     trip->position = anew ? 0 : position;
-    trip->cookie = trip->position > 0 ? place->cookies.items[trip->position - 1] : 0;
-    trip->verifier = trip->position > 0 ? place->verifier : 0;
+    trip->cookie = trip->position > 0 ? cursor->cookies.items[trip->position - 1] : 0;
+    trip->verifier = trip->position > 0 ? cursor->verifier : 0;
 }
 
 bool listing_begin(Listings *listings, const Record *record, Version target, ListingTrip *trip)
@@ -82,29 +82,30 @@ bool listing_begin(Listings *listings, const Record *record, Version target, Lis
     *trip = (ListingTrip){0};
     if (!is_traced(record))
         return true;
-    Place *place = place_of(listings, record);
-    trip->lacking = (int64_t)record_entries_listed(record, target) + place->owed;
-    place->owed = 0;
+    ListingCursor *cursor = cursor_of(listings, record);
+    trip->lacking = (int64_t)record_entries_listed(record, target) + cursor->owed;
+    cursor->owed = 0;
     if (!(record->flags & RECORD_CONTINUES))
         return true;
-    trip->cookie = place->cookie;
-    trip->verifier = place->verifier;
-    trip->position = place->position;
-    bool too_few_left = (int64_t)trip->position + trip->lacking > (int64_t)place->end;
-    if (place->end > 0 && (too_few_left || (record->flags & RECORD_EOF)))
-        seek(place, record, trip);
-    return place->cookie != 0;
+    trip->cookie = cursor->cookie;
+    trip->verifier = cursor->verifier;
+    trip->position = cursor->position;
+    bool too_few_left = (int64_t)trip->position + trip->lacking > (int64_t)cursor->end;
+    if (cursor->end > 0 && (too_few_left || (record->flags & RECORD_EOF)))
+        seek(cursor, record, trip);
+    return cursor->cookie != 0;
 }
 
-static void keep_cookies(Listings *listings, Place *place, uint64_t position, Listing entries)
+static void keep_cookies(Listings *listings, ListingCursor *cursor, uint64_t position,
+                         Listing entries)
 {
-    for (ListedName entry; position <= place->cookies.count && position < COOKIES_KEPT &&
+    for (ListedName entry; position <= cursor->cookies.count && position < COOKIES_KEPT &&
                            listing_next(&entries, &entry);
          position++) {
-        if (position < place->cookies.count) {
-            place->cookies.items[position] = entry.cookie;
+        if (position < cursor->cookies.count) {
+            cursor->cookies.items[position] = entry.cookie;
         } else {
-            ARRAY_PUSH(&place->cookies, entry.cookie);
+            ARRAY_PUSH(&cursor->cookies, entry.cookie);
             listings->recent_bytes += sizeof entry.cookie;
         }
     }
@@ -113,28 +114,28 @@ static void keep_cookies(Listings *listings, Place *place, uint64_t position, Li
 static bool advance_traced(Listings *listings, const Record *record, const Reply *reply,
                            ListingTrip *trip)
 {
-    Place *place = place_of(listings, record);
-    keep_cookies(listings, place, trip->position - reply->count, reply->listing);
-    place->cookie = trip->cookie;
-    place->verifier = trip->verifier;
-    place->position = trip->position;
+    ListingCursor *cursor = cursor_of(listings, record);
+    keep_cookies(listings, cursor, trip->position - reply->count, reply->listing);
+    cursor->cookie = trip->cookie;
+    cursor->verifier = trip->verifier;
+    cursor->position = trip->position;
     if (reply->eof)
-        place->end = trip->position;
-    else if (trip->position >= place->end)
-        place->end = 0; /* the folder has grown */
+        cursor->end = trip->position;
+    else if (trip->position >= cursor->end)
+        cursor->end = 0; /* the folder has grown */
 
     /* A few entries are not worth a round trip, if a later page can make up for them. */
     bool can_wait = !reply->eof && !(record->flags & RECORD_EOF) &&
                     trip->lacking <= (int64_t)reply->count / OWED_PART;
     if (trip->lacking <= 0 || can_wait) {
-        place->owed += trip->lacking;
+        cursor->owed += trip->lacking;
         return true;
     }
     if (!reply->eof)
         return reply->count == 0;
-    if (trip->went_back || place->end == 0 || !(record->flags & RECORD_CONTINUES))
+    if (trip->went_back || cursor->end == 0 || !(record->flags & RECORD_CONTINUES))
         return true;
-    seek(place, record, trip);
+    seek(cursor, record, trip);
     trip->went_back = true;
     return false;
 }

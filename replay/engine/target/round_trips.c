@@ -45,7 +45,7 @@ static Stage first_stage(TargetView *view, Call *call)
     if (record->flags & RECORD_MAY_MEET_LINK)
         return STAGE_INSPECT;
     if (record->op == OP_SETATTR && (record->flags & RECORD_GUARDED))
-        return STAGE_SURVEY;
+        return STAGE_GETATTR_FIRST;
     Record rescue;
     rescue.client = record->client;
     return needs_rescue(view, call, &rescue) ? STAGE_RESCUE : STAGE_MAIN;
@@ -108,7 +108,7 @@ bool round_trips_translate(const TargetView *view, Call *call)
         break;
     case OP_ALLOCATE:
         call->trip.op = OP_SETATTR;
-        call->trip.stage = STAGE_SURVEY;
+        call->trip.stage = STAGE_GETATTR_FIRST;
         break;
     case OP_COPY:
     case OP_CLONE:
@@ -480,7 +480,7 @@ bool round_trips_advance(TargetView *view, Call *call)
         return advance_extra_stage(view, call);
     if (reply->status != NFS_OK)
         return advance_after_error(view, call);
-    if (stage == STAGE_SURVEY || stage == STAGE_COPY_READ)
+    if (stage == STAGE_GETATTR_FIRST || stage == STAGE_COPY_READ)
         return advance_side_stage(call);
     if (op_reads(op) || op == OP_WRITE)
         return advance_transfer(view, call);

@@ -23,8 +23,8 @@ bool stale_begin(TargetView *view, Call *call)
         return false;
     /* The reply does not say which of two handles it was, so they take turns. */
     ObjectId other = sent->op == OP_LINK ? sent->subject : sent->other;
-    bool has_other = other && handles_place(&view->handles, other);
-    bool has_object = handles_place(&view->handles, sent->object);
+    bool has_other = other && handles_name(&view->handles, other);
+    bool has_object = handles_name(&view->handles, sent->object);
     if (!has_other && !has_object)
         return false;
     *refinding =
@@ -37,7 +37,7 @@ bool stale_begin(TargetView *view, Call *call)
 Record stale_lookup(const TargetView *view, const Call *call)
 {
     ObjectId object = call->trip.refinding.object;
-    const ObjectPlace *place = handles_place(&view->handles, object);
+    const ObjectName *place = handles_name(&view->handles, object);
     Record lookup = {.op = OP_GETATTR, .client = call->record->client, .object = object};
     if (place) { /* else it has been removed in the meantime */
         lookup.op = OP_LOOKUP;
@@ -53,14 +53,14 @@ bool stale_advance(TargetView *view, Call *call)
     const Record *lookup = &call->request.record;
     Reply *reply = &call->request.reply;
     Refinding *refinding = &call->trip.refinding;
-    const ObjectPlace *place = handles_place(&view->handles, lookup->subject);
+    const ObjectName *place = handles_name(&view->handles, lookup->subject);
     refinding->lookups++;
     if (!place || refinding->lookups >= LOOKUP_LIMIT + RETRY_COST) {
         reply_clear(reply);
         reply->status = NFSERR_STALE;
         return true;
     }
-    if (is_stale(reply->status) && handles_place(&view->handles, lookup->object)) {
+    if (is_stale(reply->status) && handles_name(&view->handles, lookup->object)) {
         refinding->object = lookup->object;
         return false;
     }

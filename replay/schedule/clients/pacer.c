@@ -4,7 +4,7 @@
 #include "replay/schedule/loop.h"
 
 /* Of the time that a round took: its tree is put back within this, in case the next is quicker. */
-#define UNDO_SHARE 0.5
+#define PACED_UNDO_SHARE 0.5
 
 /* Where one copy of a looped trace has got to. Its rounds take turns on its trees. */
 typedef struct Looping {
@@ -117,7 +117,7 @@ static void end_round(Pacer *pacer, Looping *loop, uint32_t stream, uint64_t bas
         round_times_add(&pacer->rounds,
                         &(RoundTimes){1, (double)took, (double)graph->traced_length});
     pacer->loops[stream].undo_step =
-        (Nanos)(UNDO_SHARE * (double)took / (double)MAX(undo_count, 1));
+        (Nanos)(PACED_UNDO_SHARE * (double)took / (double)MAX(undo_count, 1));
     set_off_undo(pacer, stream, base, base + graph->records + 1, now);
     loop->round++;
     loop->is_playing = false;

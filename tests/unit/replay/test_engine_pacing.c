@@ -22,6 +22,8 @@ static const Entry tree[] = {
     {SECOND_FILE, TOP_OBJECT, NAME("b"), .type = TYPE_FILE, .mode = 0666},
 };
 
+static uint64_t engines = 1;
+
 static Trace *trace_of(const Record *records, size_t count)
 {
     return trace_open(made_trace_of_clients(tree, COUNT_OF(tree), records, count, 2), "t",
@@ -32,7 +34,8 @@ static Result *predicted(const Record *records, size_t count, Nanos added_latenc
 {
     Trace *trace = trace_of(records, count);
     Result *result = NEW(Result);
-    assert_true(predict(&trace->load, added_latency, result, &(uint64_t){0}, &(Error){0}));
+    assert_true(
+        simulation_run_time(&trace->load, added_latency, result, &(uint64_t){0}, &(Error){0}));
     trace_close(trace);
     return result;
 }
@@ -47,7 +50,8 @@ static Result *played_so(const Record *records, size_t count, Nanos service_time
     plan.load_count = 1;
     plan.copies = MAX(plan.copies, 1);
     plan.pace = PACE_CLIENTS;
-    const RunOptions options = virtual_server_options();
+    RunOptions options = virtual_server_options();
+    options.engines = engines;
     Result *result = NEW(Result);
     if ((loops && !loop_plan(&plan, &error)) || !run_once(&options, &plan, result, &error))
         fail_msg("%s", error.what);
@@ -202,6 +206,21 @@ static void a_run_cut_off_at_full_speed_gives_no_slowdown(void **state)
     free(result);
 }
 
+static void waiting_for_the_end_of_the_run_is_no_lack_of_progress(void **state)
+{
+    (void)state;
+    const Record records[] = {call_at(OP_GETATTR, FIRST_FILE, 0, 0, MS),
+                              call_at(OP_SETATTR, FIRST_FILE, 1, 10 * MS, MS),
+                              call_at(OP_GETATTR, FIRST_FILE, 0, 60 * MINUTE, MS),
+                              call_at(OP_GETATTR, FIRST_FILE, 1, 60 * MINUTE, MS)};
+    engines = 2;
+    Result *result =
+        played(records, COUNT_OF(records), MS, (Plan){.speed = 1, .duration = 10 * MINUTE});
+    engines = 1;
+    assert_true(result->complete && result->engines == 2 && result->ops.matched == 2);
+    free(result);
+}
+
 static void a_loop_gives_the_time_of_a_round(void **state)
 {
     (void)state;
@@ -252,6 +271,7 @@ int main(void)
         cmocka_unit_test(a_skipped_call_keeps_its_place_and_speed_divides_the_thinking),
         cmocka_unit_test(the_warm_up_takes_no_think_time),
         cmocka_unit_test(a_run_cut_off_at_full_speed_gives_no_slowdown),
+        cmocka_unit_test(waiting_for_the_end_of_the_run_is_no_lack_of_progress),
         cmocka_unit_test(a_loop_gives_the_time_of_a_round),
         cmocka_unit_test(more_calls_in_flight_than_strands_still_follow_the_server),
         cmocka_unit_test(scratch_keeps_more_than_its_cache),

@@ -16,7 +16,7 @@ static const Column operation_columns[] = {
     {"p90", "latency_us.p90", FORMAT_US, SHOW_IF_WIDE},
     {"p99", "latency_us.p99", FORMAT_US},
     {NULL, "latency_us.p999", FORMAT_US},
-    {"Slowest", "latency_us.max", FORMAT_US, SHOW_IF_WIDE},
+    {"Slowest", "latency_us.max", FORMAT_US, SHOW_IF_NOT_ZERO},
     {"Traced mean", "traced_latency_us.mean", FORMAT_US, SHOW_IF_WIDE},
     {NULL, "matched", FORMAT_NUMBER},
     {"Mismatched", "mismatched", FORMAT_NUMBER, SHOW_IF_NOT_ZERO},

@@ -14,6 +14,7 @@
 #define KIND "surface-state"
 #define NAME_START "nfsplay-surface-"
 #define NAME_END ".state"
+#define FOUR_DIGITS "[0-9a-f][0-9a-f][0-9a-f][0-9a-f]"
 
 /* What decides a search's trials. The release, the budget and the outputs do not. A setting that a
  * later release adds must be zero or false by default, since older files lack it. */
@@ -98,7 +99,7 @@ char *journal_usual_path(const json_t *search)
 {
     char *path = NULL;
     glob_t found = {0};
-    glob(NAME_START "*" NAME_END, 0, NULL, &found);
+    glob(NAME_START FOUR_DIGITS FOUR_DIGITS NAME_END, 0, NULL, &found);
     for (size_t i = 0; !path && i < found.gl_pathc; i++)
         path = holds(found.gl_pathv[i], search) ? memory_strdup(found.gl_pathv[i]) : NULL;
     globfree(&found);

@@ -71,7 +71,7 @@ static bool release_all(Control *control)
     return true;
 }
 
-static void rest(Protocol *protocol)
+static void release_state(Protocol *protocol)
 {
     V4Client *v4 = v4_of(protocol);
     Control control;
@@ -143,7 +143,7 @@ V4Client *v4_new(Version version, uint32_t depth, Nanos timeout)
                               .decode = v4_decode,
                               .drop = v4_drop,
                               .upkeep = renew_lease,
-                              .rest = rest,
+                              .release_state = release_state,
                               .close = close_client,
 
                               .events = v4->unseen_events};

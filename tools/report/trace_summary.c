@@ -1,6 +1,6 @@
-#include "tools/report/result_summary.h"
+#include "tools/report/trace_summary.h"
 
-void result_summary_add(json_t *document, const Summary *summary)
+void trace_summary_add(json_t *document, const Summary *summary)
 {
     json_t *by_op = json_object();
     json_t *side_by_op = json_object();

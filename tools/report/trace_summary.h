@@ -4,4 +4,4 @@
 #include "tools/report/document.h"
 #include "traceformat/summary.h"
 
-void result_summary_add(json_t *document, const Summary *summary);
+void trace_summary_add(json_t *document, const Summary *summary);

@@ -8,22 +8,23 @@
 #include "replay/engine/engine.h"
 #include "replay/load/mixer.h"
 
-typedef struct Survey Survey;
+typedef struct ImageDiff ImageDiff;
 
 /* With `is_used`, a run has changed the image, and the traces are read. The streams must outlive
  * it. */
-Survey *survey_open(const Streams *streams, bool is_used, uint32_t name_limit, Error *error);
+ImageDiff *image_diff_open(const Streams *streams, bool is_used, const Capabilities *can,
+                           Error *error);
 /* Takes NULL. */
-void survey_close(Survey *survey);
+void image_diff_close(ImageDiff *diff);
 
 /* The builder's records for all that should have stayed in place, as RECORD_DONE_BEFORE. */
-Source *survey_open_lookups(const Survey *survey, Error *error);
+Source *image_diff_open_lookups(const ImageDiff *diff, Error *error);
 /* Takes in an answer to one of those. */
-void survey_compare(Survey *survey, const Record *record, const Reply *reply);
+void image_diff_compare(ImageDiff *diff, const Record *record, const Reply *reply);
 /* How many objects were found to differ. */
-size_t survey_differing(const Survey *survey);
+size_t image_diff_differing(const ImageDiff *diff);
 
 /* After the lookups: removes what runs have added. Names that no run makes are left alone. */
-bool survey_remove_strays(Survey *survey, Engine *engine, Error *error);
+bool image_diff_remove_strays(ImageDiff *diff, Engine *engine, Error *error);
 /* After that: the records that put the rest right. */
-Source *survey_open_repairs(const Survey *survey, Error *error);
+Source *image_diff_open_repairs(const ImageDiff *diff, Error *error);

@@ -50,7 +50,7 @@ void findings_spell_paths(Findings *findings, const Streams *streams)
                            stream_of(streams, &findings->first[i]));
     for (size_t i = 0; i < count && (streams->count > 1 || ranks->count > 1); i++) {
         Finding *finding = &findings->first[i];
-        char top[32];
+        char top[TOP_NAME_SIZE];
         char path[sizeof finding->path];
         image_top_record(stream_of(streams, finding), COPY_PREFIX, NO_OBJECT, top);
         snprintf(path, sizeof path, "%s%.*s", top, (int)(sizeof path - sizeof top), finding->path);
