@@ -18,7 +18,12 @@ LDLIBS += $(shell pkg-config --libs $(LIBRARIES) 2>/dev/null) -pthread -lm
 LIBRARY_FOLDERS := base traceformat rpc nfs fsimage preprocess replay \
 	$(addprefix tools/,cli input report search server)
 LIBRARY_SOURCES := $(sort $(shell find $(LIBRARY_FOLDERS) -name '*.c'))
-LIBRARY_OBJECTS := $(LIBRARY_SOURCES:%.c=$(BUILD)/%.o)
+# A call passes many small functions in these files. An optimizing GCC compiles them as one object,
+# which makes calls a sixth faster. Doing so for all files would slow the linking of every test.
+CALL_PATH := $(if $(and $(TUNING),$(filter -O2 -O3,$(CFLAGS))),$(filter replay/engine/% rpc/% nfs/nfs3% \
+	$(wildcard replay/backend/nfs/*.c) replay/result/count.c replay/check/expected.c,$(LIBRARY_SOURCES)))
+LIBRARY_OBJECTS := $(patsubst %.c,$(BUILD)/%.o,$(filter-out $(CALL_PATH),$(LIBRARY_SOURCES))) \
+	$(if $(CALL_PATH),$(BUILD)/call_path.o)
 COMMAND_OBJECTS := $(patsubst %.c,$(BUILD)/%.o,$(wildcard tools/commands/*.c))
 
 .PHONY: all clean
@@ -30,6 +35,10 @@ $(BUILD)/nfsplay: $(BUILD)/tools/main.o $(COMMAND_OBJECTS) $(BUILD)/libnfsplay.a
 $(BUILD)/libnfsplay.a: $(LIBRARY_OBJECTS)
 	$(RM) $@
 	$(AR) qcs $@ $^
+
+$(CALL_PATH:%.c=$(BUILD)/%.o): TUNING += -flto
+$(BUILD)/call_path.o: $(CALL_PATH:%.c=$(BUILD)/%.o)
+	$(CC) $(TUNING) $(CFLAGS) -r -flto=auto -flinker-output=nolto-rel -o $@ $^
 
 $(BUILD)/%.o: %.c | $(BUILD)/packages-checked
 	@mkdir -p $(@D)

@@ -46,9 +46,7 @@ static inline bool bytes_start_with(Bytes bytes, Bytes prefix)
 /* Unlike memcpy, takes an empty view with no data. Returns the end of the copy. */
 static inline uint8_t *bytes_copy(uint8_t *to, Bytes from)
 {
-    if (from.size > 0)
-        memcpy(to, from.data, from.size);
-    return to + from.size;
+    return from.size > 0 ? mempcpy(to, from.data, from.size) : to;
 }
 
 static inline uint64_t add_saturating(uint64_t a, uint64_t b)

@@ -8,14 +8,14 @@
 #include "traceformat/trace.h"
 
 /* Reads the items of all sections with one tag. */
-typedef struct Reader {
+typedef struct SectionCursor {
     Source records;
     EntrySource entries;
     const Trace *trace;
     SectionReader sections;
     ItemContext context;
     uint64_t left;
-} Reader;
+} SectionCursor;
 
 static bool blame(const char *name, Error *error)
 {
@@ -25,7 +25,7 @@ static bool blame(const char *name, Error *error)
                : error_hint(error, "Copy it again, or prepare it again from the capture.");
 }
 
-static Next reader_fail(const Reader *reader, const char *what, Error *error)
+static Next reader_fail(const SectionCursor *reader, const char *what, Error *error)
 {
     if (what)
         error_set(error, "the trace is damaged (%s)", what);
@@ -43,7 +43,8 @@ static bool holds_records(const SectionReader *sections)
     return section_is(sections, TAG_RECORDS) || section_is(sections, TAG_RECORD_ROWS);
 }
 
-static Next reach_item(Reader *reader, bool (*is_wanted)(const SectionReader *), Error *error)
+static Next reach_item(SectionCursor *reader, bool (*is_wanted)(const SectionReader *),
+                       Error *error)
 {
     SectionReader *sections = &reader->sections;
     if (reader->left == 0)
@@ -62,7 +63,7 @@ static Next reach_item(Reader *reader, bool (*is_wanted)(const SectionReader *),
 
 static Next next_record(Source *source, Record *record, Error *error)
 {
-    Reader *reader = CONTAINER_OF(source, Reader, records);
+    SectionCursor *reader = CONTAINER_OF(source, SectionCursor, records);
     Next next = reach_item(reader, holds_records, error);
     if (next == NEXT_ITEM &&
         !record_unpack(&reader->sections, &reader->context, &reader->trace->summary, record))
@@ -72,7 +73,7 @@ static Next next_record(Source *source, Record *record, Error *error)
 
 static Next next_entry(EntrySource *source, Entry *entry, Error *error)
 {
-    Reader *reader = CONTAINER_OF(source, Reader, entries);
+    SectionCursor *reader = CONTAINER_OF(source, SectionCursor, entries);
     Next next = reach_item(reader, holds_map, error);
     if (next == NEXT_ITEM &&
         !entry_unpack(&reader->sections, &reader->context, &reader->trace->summary, entry))
@@ -80,7 +81,7 @@ static Next next_entry(EntrySource *source, Entry *entry, Error *error)
     return next;
 }
 
-static void reader_close(Reader *reader)
+static void reader_close(SectionCursor *reader)
 {
     section_reader_free(&reader->sections);
     free(reader);
@@ -88,18 +89,19 @@ static void reader_close(Reader *reader)
 
 static void close_records(Source *source)
 {
-    reader_close(CONTAINER_OF(source, Reader, records));
+    reader_close(CONTAINER_OF(source, SectionCursor, records));
 }
 
 static void close_entries(EntrySource *source)
 {
-    reader_close(CONTAINER_OF(source, Reader, entries));
+    reader_close(CONTAINER_OF(source, SectionCursor, entries));
 }
 
-static Reader *reader_open(const Trace *trace, uint64_t offset, uint32_t checksum, uint64_t items)
+static SectionCursor *reader_open(const Trace *trace, uint64_t offset, uint32_t checksum,
+                                  uint64_t items)
 {
-    Reader *reader = NEW(Reader);
-    *reader = (Reader){
+    SectionCursor *reader = NEW(SectionCursor);
+    *reader = (SectionCursor){
         .records = {next_record, close_records},
         .entries = {next_entry, close_entries},
         .trace = trace,

@@ -128,8 +128,9 @@ void dispatch_release(Engine *engine, Pending *pending, bool answered, Nanos now
     while (schedule->finish && last->followers > 0)
         last = queue_after(&engine->queue, last);
     Error error;
-    if (last->ticket && !schedule->finish(schedule->records, last->ticket,
-                                          engine_elapsed(engine, now), answered, &error))
+    if (schedule->finish && last->ticket &&
+        !schedule->finish(schedule->records, last->ticket, engine_elapsed(engine, now), answered,
+                          &error))
         *engine_fail(engine, now) = error;
     queue_finish(&engine->queue, pending);
 }

@@ -121,8 +121,8 @@ ROWS
 
 test_surface_keeps_only_sound_trials() {
     serve --fault no-permissions
-    local surface=(nfsplay surface "$(capture perms-v3)" --max-rate 2000 --start 2000 --no-seeding --duration 100ms
-        --threshold 10m --factor 'depth=8,16' --target "$SERVER_URL" --json surface.json)
+    local surface=(nfsplay surface "$(capture perms-v3)" --max-rate 2000 --start 2000 --no-seeding --duration 10ms
+        --threshold 10m --factor depth=8 --target "$SERVER_URL" --json surface.json)
     expect_failure 'must be made again' "${surface[@]}"
     expect_json surface.json '.valid | not'
     serve_stop

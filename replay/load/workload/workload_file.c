@@ -18,13 +18,13 @@
 #include "replay/load/workload/parameters.h"
 #include "replay/load/workload/weighted_list.h"
 
-typedef struct Reader {
+typedef struct WorkloadReader {
     Workload *workload;
     const char *folder;
     char *at;    /* the start of a line */
     size_t line; /* its number; after a failure, that of the line at fault */
     ARRAY(const Parameter *) seen;
-} Reader;
+} WorkloadReader;
 
 /* A comment starts a line or follows a blank, so that "#" can stand in a file's name. */
 static void blank_comments(char *text)
@@ -52,7 +52,7 @@ static bool is_blank(const char *line)
 }
 
 /* Ends the entry that starts at the reader's line, and returns the number of its lines. */
-static size_t cut_entry(Reader *reader, const Parameter *parameter)
+static size_t cut_entry(WorkloadReader *reader, const Parameter *parameter)
 {
     for (size_t lines = 1;; lines++) {
         char *end = reader->at + strcspn(reader->at, "\n");
@@ -78,7 +78,8 @@ static bool check_format(char *value, Error *error)
     return error_hint(error, "The file needs a newer nfsplay.");
 }
 
-static bool set_once(Reader *reader, const Parameter *parameter, const char *value, Error *error)
+static bool set_once(WorkloadReader *reader, const Parameter *parameter, const char *value,
+                     Error *error)
 {
     ARRAY_EACH(seen, &reader->seen)
         if (*seen == parameter)
@@ -91,7 +92,7 @@ static bool set_once(Reader *reader, const Parameter *parameter, const char *val
     return error_prefix(error, "%s", parameter->name);
 }
 
-static bool refuse_name(const Reader *reader, const char *name, Error *error)
+static bool refuse_name(const WorkloadReader *reader, const char *name, Error *error)
 {
     const Parameter *last = reader->seen.count ? reader->seen.items[reader->seen.count - 1] : NULL;
     bool in_list = last && last->type >= PARAMETER_SHARES;
@@ -104,7 +105,7 @@ static bool refuse_name(const Reader *reader, const char *name, Error *error)
     return nearest_hint(&nearest, "", error);
 }
 
-static bool read_entry(Reader *reader, Error *error)
+static bool read_entry(WorkloadReader *reader, Error *error)
 {
     bool blank = is_blank(reader->at);
     ListWord name = first_word(reader->at);
@@ -128,7 +129,8 @@ static bool read_entry(Reader *reader, Error *error)
 
 Workload *workload_parse(const char *name, char *text, const char *folder, Error *error)
 {
-    Reader reader = {.workload = workload_new(name), .folder = folder, .at = text, .line = 1};
+    WorkloadReader reader = {
+        .workload = workload_new(name), .folder = folder, .at = text, .line = 1};
     blank_comments(text);
     bool read = true;
     while (read && *reader.at)
