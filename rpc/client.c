@@ -7,6 +7,7 @@
 
 #include "base/interrupt.h"
 #include "base/random.h"
+#include "rpc/socket.h"
 
 #define UDP_RETRY (500 * MILLISECOND)
 
@@ -52,9 +53,7 @@ bool rpc_client_open(RpcClient *client, const Endpoint *endpoint, Nanos deadline
     if (endpoint->udp) /* so that a host which is out of reach is not waited for */
         setsockopt(socket, ipv6 ? IPPROTO_IPV6 : IPPROTO_IP, ipv6 ? IPV6_RECVERR : IP_RECVERR,
                    &(int){1}, sizeof(int));
-    ServerAddress local = {.size = sizeof local.socket};
-    getsockname(socket, (struct sockaddr *)&local.socket, &local.size);
-    client->from_reserved_port = address_port(&local) < IPPORT_RESERVED;
+    client->from_reserved_port = socket_has_reserved_port(socket);
     return rpc_await_connection(&client->transport, deadline) ||
            (may_go_on(client, deadline, error) && error_system(error, "cannot connect"));
 }

@@ -9,26 +9,18 @@
 #include "base/memory.h"
 #include "base/random.h"
 
-enum { RESERVED_PORT_TRIES = 64 };
+/* As in Linux. Lower ports belong to services, and a management controller may take 623 or 664. */
+enum { LOWEST_PORT = 665, RESERVED_PORTS = IPPORT_RESERVED - LOWEST_PORT };
 
-/* Each socket takes the next port. If the one just closed were used again, a
- * firewall that still remembers that connection would drop the new one's packets. */
-static void bind_reserved_port(int fd, const ServerAddress *server)
+static bool bind_port(int fd, const ServerAddress *server, uint16_t port)
 {
-    enum { LOWEST_PORT = 665, PORTS = IPPORT_RESERVED - LOWEST_PORT };
-    static atomic_uint taken;
-    atomic_compare_exchange_strong(&taken, &(unsigned){0}, (unsigned)random_unique() % PORTS + 1);
-    for (int tries = 0; tries < PORTS; tries++) {
-        /* The port lies at the same place in both families' addresses. */
-        struct sockaddr_in6 own = {.sin6_family = server->socket.ss_family,
-                                   .sin6_port = htons((uint16_t)(LOWEST_PORT + taken++ % PORTS))};
-        /* Without the privilege, connect picks an ordinary port. */
-        if (bind(fd, (const struct sockaddr *)&own, server->size) == 0 || errno != EADDRINUSE)
-            return;
-    }
+    /* The port lies at the same place in both families' addresses. */
+    struct sockaddr_in6 own = {.sin6_family = server->socket.ss_family, .sin6_port = htons(port)};
+    return bind(fd, (const struct sockaddr *)&own, server->size) == 0;
 }
 
-static int start_connecting(const ServerAddress *address, bool udp, bool reserved)
+/* From any port, if `own_port` is 0. */
+static int start_connecting(const ServerAddress *address, bool udp, uint16_t own_port)
 {
     const int on = 1;
     int type = (udp ? SOCK_DGRAM : SOCK_STREAM) | SOCK_NONBLOCK | SOCK_CLOEXEC;
@@ -37,13 +29,12 @@ static int start_connecting(const ServerAddress *address, bool udp, bool reserve
         return -1;
     if (!udp)
         setsockopt(fd, IPPROTO_TCP, TCP_NODELAY, &on, sizeof on);
-    /* There are only a few hundred reserved ports, and each run leaves some in TIME_WAIT. */
-    if (!udp && reserved)
+    /* A reserved port can serve one connection to each address and port, and one in TIME_WAIT. */
+    if (!udp && own_port)
         setsockopt(fd, SOL_SOCKET, SO_REUSEADDR, &on, sizeof on);
-    if (reserved)
-        bind_reserved_port(fd, address);
-    if (connect(fd, (const struct sockaddr *)&address->socket, address->size) == 0 ||
-        errno == EINPROGRESS)
+    if ((!own_port || bind_port(fd, address, own_port)) &&
+        (connect(fd, (const struct sockaddr *)&address->socket, address->size) == 0 ||
+         errno == EINPROGRESS))
         return fd;
     int failure = errno;
     close(fd);
@@ -51,14 +42,31 @@ static int start_connecting(const ServerAddress *address, bool udp, bool reserve
     return -1;
 }
 
+/* Each socket takes the next reserved port. If the one just closed were used again, a firewall that
+ * still remembers that connection would drop the new one's packets. */
 static int open_socket(const ServerAddress *address, bool udp)
 {
-    for (int tries = 0; tries < RESERVED_PORT_TRIES; tries++) {
-        int fd = start_connecting(address, udp, true);
-        if (fd >= 0 || errno != EADDRNOTAVAIL) /* that port already talks to this server */
+    static atomic_uint taken;
+    atomic_compare_exchange_strong(&taken, &(unsigned){0},
+                                   (unsigned)random_unique() % RESERVED_PORTS + 1);
+    for (unsigned first = taken++, tries = 0; tries < RESERVED_PORTS; tries++) {
+        int fd = start_connecting(address, udp,
+                                  (uint16_t)(LOWEST_PORT + (first + tries) % RESERVED_PORTS));
+        if (fd >= 0) {
+            taken += tries;
             return fd;
+        }
+        if (errno != EADDRINUSE && errno != EADDRNOTAVAIL) /* such as a lack of privilege */
+            break;
     }
-    return start_connecting(address, udp, false);
+    return start_connecting(address, udp, 0);
+}
+
+bool socket_has_reserved_port(int socket)
+{
+    ServerAddress own = {.size = sizeof own.socket};
+    return getsockname(socket, (struct sockaddr *)&own.socket, &own.size) == 0 &&
+           address_port(&own) < IPPORT_RESERVED;
 }
 
 static Connecting confirm(Channel *channel)

@@ -5,3 +5,5 @@
 
 /* A channel with all but `write` and `read`, whose socket is connecting. NULL with errno. */
 Channel *socket_channel_open(const ServerAddress *address, bool udp);
+/* It has none if the process lacks the privilege, or if all are taken. */
+bool socket_has_reserved_port(int socket);

@@ -2,6 +2,7 @@
 #include <stdarg.h>
 #include <stdio.h>
 
+#include "base/console/plural.h"
 #include "base/units.h"
 #include "replay/result/result.h"
 
@@ -99,11 +100,10 @@ static void judge_hindered(Result *result)
     double slower = slowdown(result);
     double on_each = in_flight / MAX(result->connections, 1);
     if (share(result, result->short_of_slots) > SLOT_BOUND_SHARE && slower < SURE_SLOWDOWN)
-        conclude(
-            result, LIMIT_UNKNOWN,
-            "The session's slots limited the rate: the server lets each client have %u calls in "
-            "flight, and may have room for more clients. Raise --copies.",
-            result->slots);
+        conclude(result, LIMIT_UNKNOWN,
+                 "The session's slots limited the rate: the server lets each client have %s in "
+                 "flight, and may have room for more clients. Raise --copies.",
+                 plural(result->slots, "call").text);
     else if (by_order && (slower < SURE_SLOWDOWN || in_flight < SURE_SLOWDOWN))
         judge_ordered(result, in_flight);
     else if (slower < SOME_SLOWDOWN && in_flight > 0.5 * result->depth)
@@ -197,10 +197,10 @@ static void judge(Result *result)
     else if (waited_for_peers(result))
         conclude(
             result, LIMIT_DEPENDENCIES,
-            "Dependencies between engines or ranks limited the rate: %s calls waited for a call "
+            "Dependencies between engines or ranks limited the rate: %s waited for a call "
             "of another, %s on average. Clients that share so much are best played by one "
             "engine; to press harder, raise --copies.",
-            units_count(result->peers.calls).text,
+            plural(result->peers.calls, "call").text,
             units_time((Nanos)(result->peers.waited / (double)MAX(result->peers.calls, 1))).text);
     else if (result->paced && share(result, result->busy + result->queued) <= OVERWORKED_SHARE)
         judge_paced(result);

@@ -21,6 +21,15 @@ static uint64_t needless_calls(const Result *result)
     return result->skips[SKIP_UPKEEP] + (result->version == VERSION_3 ? closes : 0);
 }
 
+Version validity_version_needed(const Result *result)
+{
+    Version needed = VERSION_ANY;
+    for (Op op = OP_UNKNOWN + 1; op < OP_COUNT && result->skips[SKIP_NO_EQUIVALENT] > 0; op++)
+        if (result->by_op[op].counts.skipped > 0 && !op_is_upkeep(op))
+            needed = op >= OP_ALLOCATE ? VERSION_4_2 : VERSION_4_1;
+    return needed > result->version ? needed : VERSION_ANY;
+}
+
 static double share_of_calls(const Result *result, uint64_t count)
 {
     uint64_t all = op_counts_total(&result->ops) + op_counts_total(&result->side_ops);

@@ -18,3 +18,5 @@ typedef struct Doubts {
 Doubts validity_doubts(const Result *result);
 /* The share of the calls that got an unexpected answer, or were skipped for one before. */
 double validity_wrong_share(const Result *result);
+/* The version that would have sent calls which the run's own could not; else VERSION_ANY. */
+Version validity_version_needed(const Result *result);

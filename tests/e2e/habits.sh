@@ -144,7 +144,9 @@ test_a_replay_says_faster_or_slower_than_the_traced_server() {
     expect_output '^This server was slower than the traced one'
     expect_output "class='conclusion'>This server was slower" page.html
     expect_equal "$(grep ^Operation stdout | xargs -n 1 | sort | uniq -d)" ''
-    nfsplay replay "$(capture purge-v3)" -q --json - | jq '.traced_latency_us.mean = 1e6' >result.json
+    expect_status 0 nfsplay replay "$(capture purge-v3)" --speed max
+    expect_output '^With only 8 calls, this run cannot tell whether'
+    nfsplay replay "$(capture perms-v3)" --speed max -q --json - | jq '.traced_latency_us.mean = 1e6 | .settings.speed = 1' >result.json
     nfsplay report result.json -o page.html
     expect_output 'This server was faster' page.html
     jq '.traced_latency_us.mean = 1e-3 | .limited_by = "generator"' result.json >held.json

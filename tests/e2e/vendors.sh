@@ -188,3 +188,52 @@ test_more_connections_than_clients_ever_get() {
     expect_status 0 nfsplay run --mix getattr --files 5 --rate max --duration 50ms --target "$SERVER_URL?nconnect=200" --json result.json
     expect_json result.json '.connections == 200 and .ops.failed == 0'
 }
+
+test_reserved_ports_are_reused_and_a_lack_of_them_stops_the_run_at_once() {
+    ganesha --secure
+    local version load=(run --mix getattr --files 5 --rate max --duration 50ms)
+    for version in 3 4.1; do
+        expect_failure 'wants reserved source ports' nfsplay "${load[@]}" --target "$NFS_URL?nconnect=512&version=$version"
+    done
+    expect_status 0 nfsplay "${load[@]}" --copies 2 --engines 2 --target "$NFS_URL?nconnect=340" --json result.json
+    expect_json result.json '.connections == 340 and .ops.matched == .ops.total'
+    expect_nothing_left
+}
+
+test_ordinary_ports_serve_where_the_export_takes_them() {
+    ganesha
+    expect_status 0 nfsplay run --mix getattr --files 5 --rate max --duration 50ms --target "$NFS_URL?nconnect=400&version=4.1" --json result.json
+    expect_json result.json '.connections == 400 and .ops.matched == .ops.total'
+}
+
+test_refused_credentials() {
+    ganesha
+    odd 1 wants-kerberos replay "$(capture purge-v3)"
+    tr -s '\n ' ' ' <stderr >message
+    expect_output 'refuses our calls.*came from a reserved source port.*add sec=krb5' message
+    expect_no_output 'Run as root' message
+    odd 0 refuses-a-user replay "$(capture build-v3)" --speed max
+    expect_json result.json "[.mismatches.by_kind[] | [.op, .got, .count]] == [[\"getattr\", \"acces\", $(jq .denied relay.json)]]"
+    expect_nothing_left
+}
+
+test_garbage_costs_a_connection_and_a_cut_reply_is_a_mismatch() {
+    ganesha
+    odd 0 garbage run --mix write --files 1 --file-size 0 --rate 200 --duration 100ms --arrivals even
+    expect_json result.json '.ops.matched == .ops.total and .events.malformed_replies == 1 and .events.reconnects == 1'
+    odd 0 cut-replies run --mix readlink --files 1 --rate 20 --duration 100ms --arrivals even
+    expect_json result.json '.ops.mismatched == 2 and .events.malformed_replies == 6 and .mismatches.by_kind[0].got == "badxdr"'
+    expect_nothing_left
+}
+
+test_the_version_is_named_where_it_is_the_cause() {
+    ganesha
+    URL_OPTIONS='&version=4.1' odd 1 only-version-3 replay "$(capture purge-v3)"
+    expect_message 'does not offer NFS'
+    expect_status 0 nfsplay replay "$(capture held-v41)" --speed max --target "$NFS_URL" --json result.json
+    expect_json result.json 'any(.fidelity.notes[]; test("NFSv3 does not have.*add version=4.1"))'
+    expect_status 0 nfsplay replay "$(capture held-v41)" --speed max --target "$NFS_URL?version=4.1" --json result.json
+    expect_json result.json 'all(.fidelity.notes[]; test("version=") | not)'
+    expect_status 0 nfsplay sweep "$(capture held-v41)" --rates 100 --duration 200ms --threshold 10s --target "$NFS_URL" --json result.json
+    expect_json result.json 'any(.notes[]; test("add version=4.1"))'
+}

@@ -1,4 +1,5 @@
 #include "replay/load/workload/fit.h"
+#include "base/console/plural.h"
 #include "base/outfile.h"
 #include "base/text.h"
 #include "base/units.h"
@@ -25,8 +26,9 @@ static void tell(const Fit *fit, const char *path)
     for (Op op = 0; op < OP_COUNT; op++)
         left_out += fit->left_out[op];
     if (strcmp(path, "-") != 0)
-        console_say("wrote %s, fitted to %s calls on %s files at %.1f op/s", text_safe(path).text,
-                    units_count(fit->calls).text, units_count(fit->files).text, fit_rate(fit));
+        console_say("wrote %s, fitted to %s on %s at %.1f op/s", text_safe(path).text,
+                    plural(fit->calls, "call").text, plural(fit->files, "file").text,
+                    fit_rate(fit));
     if (left_out > 0)
         console_say(
             "the mix leaves out %s operations that a workload cannot make; the file lists them",

@@ -2,6 +2,7 @@
 
 #include "base/console/wrap.h"
 #include "base/units.h"
+#include "tools/report/pages/page.h"
 
 json_t *adaptations_json(const uint64_t counts[ADAPTATION_COUNT])
 {
@@ -52,8 +53,8 @@ void adaptations_print(FILE *out, const char *heading, const json_t *list, bool 
 void adaptations_note(json_t *document)
 {
     JSON_EACH(item, field(document, "adaptations"))
-        document_note(document, "The run adapted%s%s, since %s: %s (%s times).",
+        document_note(document, "The run adapted%s%s, since %s: %s (%s).",
                       field(item, "target") ? " to " : "", field_text(item, "target"),
                       field_text(item, "cause"), field_text(item, "effect"),
-                      units_count((uint64_t)field_number(item, "count")).text);
+                      field_plural(item, "count", "time").text);
 }

@@ -2,6 +2,7 @@
 
 #include "base/console/plural.h"
 #include "base/units.h"
+#include "replay/result/validity.h"
 #include "tools/report/format.h"
 
 /* Below this share of the traced work, the result has a shortfall. */
@@ -74,6 +75,16 @@ static void add_side_calls(json_t *fidelity, const Result *result)
                       plural(counts->side_calls_left_out, "NFSACL or NLM call").text);
 }
 
+static void add_version(json_t *fidelity, const Result *result)
+{
+    Version needed = validity_version_needed(result);
+    if (needed != VERSION_ANY)
+        document_note(fidelity,
+                      "The replay skipped calls that NFSv%s does not have. To send them, add "
+                      "version=%s to the target.",
+                      version_name(result->version), version_name(needed));
+}
+
 static void add_guesses(json_t *fidelity, const Fidelity *counts)
 {
     const struct {
@@ -114,6 +125,7 @@ json_t *fidelity_json(const Result *result)
         add_work(fidelity, result, work);
     json_object_set_new(fidelity, "repair_bytes", json_count(result->fidelity.repair_bytes));
     json_object_set_new(fidelity, "shortfalls", json_copy(field(fidelity, "notes")));
+    add_version(fidelity, result);
     add_side_calls(fidelity, result);
     add_guesses(fidelity, &result->fidelity);
     return fidelity;

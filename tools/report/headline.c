@@ -3,10 +3,12 @@
 #include <math.h>
 
 #include "tools/report/format.h"
+#include "tools/report/pages/page.h"
 
 #define NOTABLE_REPAIRS 0.05
 #define KEPT_UP 0.95
-#define ALIKE 1.1 /* latencies within this ratio */
+#define ALIKE 1.1       /* latencies within this ratio */
+#define FEWEST_CALLS 30 /* whose mean says more about the server than about chance */
 
 static Figure figure(const json_t *run, const char *path, Format format)
 {
@@ -26,6 +28,13 @@ static void compare_with_traced(json_t *to, const json_t *run)
         field_number(run, "latency_us.mean") / field_number(run, "traced_latency_us.mean");
     if (!(ratio > 0 && isfinite(ratio)) || json_is_false(field(run, "valid")))
         return;
+    if (field_number(run, "ops.matched") < FEWEST_CALLS) {
+        document_conclude(to,
+                          "With only %s, this run cannot tell whether the server is faster or "
+                          "slower than the traced one.",
+                          field_plural(run, "ops.matched", "call").text);
+        return;
+    }
     /* Replies that wait for nfsplay make a server look slow, though never fast. */
     if (ratio >= 1 / ALIKE && field_is(run, "limited_by", "generator")) {
         document_conclude(to, "This run cannot tell whether the server is slower than the traced "
@@ -84,7 +93,8 @@ void headline_settled(json_t *to, const json_t *run)
 {
     const json_t *settled = field(run, "settled");
     if (field(run, "rounds"))
-        document_conclude(to, "It played %s rounds.", figure(run, "rounds", FORMAT_NUMBER).text);
+        document_conclude(to, "It played %s round%s.", figure(run, "rounds", FORMAT_NUMBER).text,
+                          field_number(run, "rounds") == 1 ? "" : "s");
     if (json_is_null(settled))
         document_conclude(to, "The run was too short to tell whether it had settled.");
     else if (json_is_true(settled))

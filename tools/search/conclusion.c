@@ -54,10 +54,15 @@ static void note_doubts(json_t *document, const Trial *trial)
 {
     if (trial && trial->skipped > 0.01)
         document_note(document,
-                      "%s of the calls were skipped, since this server cannot take them. They "
-                      "count in the offered "
-                      "loads, but not in the result.",
-                      SHARE(trial->skipped));
+                      "%s of the calls were skipped. They count in the offered loads, but not in "
+                      "the result.%s",
+                      SHARE(trial->skipped),
+                      trial->version_needed ? "" : " A replay of the trace lists the reasons.");
+    if (trial && trial->version_needed)
+        document_note(document,
+                      "The trace has calls that the target's version of NFS lacks. To send them, "
+                      "add version=%s to the target.",
+                      version_name(trial->version_needed));
     if (trial && trial->played < 1)
         document_note(document,
                       "An earlier release saved trials that played only the first %s of the trace.",

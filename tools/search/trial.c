@@ -58,6 +58,7 @@ Trial trial_judge(const Result *result, double rate, Nanos duration, Criterion c
         .cut_off = (double)result->skips[SKIP_CUT_OFF] / due,
         .mismatched = (double)result->ops.mismatched / due,
         .skipped = (double)(result->ops.skipped - result->skips[SKIP_CUT_OFF]) / due,
+        .version_needed = validity_version_needed(result),
         .copies = 1,
         .played = 1,
         .was_wrong = result->wrong_answers.count > 0,

@@ -39,7 +39,8 @@ typedef struct Trial {
     double failed;     /* shares of the calls that were due */
     double cut_off;    /* skipped, since the time was up */
     double mismatched;
-    double skipped; /* could not be sent to this server at any rate */
+    double skipped;         /* could not be sent to this server at any rate */
+    Version version_needed; /* to send them, if the version was the cause */
     double copies;
     double played;  /* the share of a trace: 1, unless an earlier release saved the trial */
     bool was_wrong; /* by --verify */

@@ -40,6 +40,9 @@ json_t *trial_json(const Trial *trial)
     document_set(object, "cut_off_share", trial->cut_off);
     document_set(object, "unanswered_share",
                  trial->failed + trial->cut_off); /* as it was released */
+    if (trial->version_needed != VERSION_ANY)
+        json_object_set_new(object, "version_needed",
+                            json_string(version_name(trial->version_needed)));
     json_object_set_new(object, "verdict", json_string(verdict_name(trial->verdict)));
     return object;
 }
@@ -63,6 +66,9 @@ bool trial_from_json(const json_t *object, Trial *trial)
     trial->failed = json_number_value(field(object, "failed_share"));
     trial->cut_off = json_number_value(
         field(object, field(object, "cut_off_share") ? "cut_off_share" : "unanswered_share"));
+    trial->version_needed = !field(object, "version_needed")            ? VERSION_ANY
+                            : field_is(object, "version_needed", "4.1") ? VERSION_4_1
+                                                                        : VERSION_4_2;
     const char *verdict = json_string_value(json_object_get(object, "verdict"));
     for (trial->verdict = 0; verdict && trial->verdict < VERDICT_COUNT; trial->verdict++)
         if (strcmp(verdict, verdict_name(trial->verdict)) == 0)

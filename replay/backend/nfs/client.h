@@ -29,7 +29,8 @@ typedef struct NfsClient {
     int wake;  /* an eventfd in the poller */
     Nanos now; /* as the clock was last read */
     Nanos next_check;
-    bool can_write; /* a task waits on a connection that has room */
+    bool takes_any_port; /* the server has answered a call from an ordinary source port */
+    bool can_write;      /* a task waits on a connection that has room */
 
     RpcTask *tasks; /* by the index of their requests; the last are for `upkeep` */
     uint32_t task_count;

@@ -69,14 +69,28 @@ bool connections_add(Connections *all, Port *port, const Endpoint *endpoint, Nan
     return true;
 }
 
-void connections_free(Connections *all)
+static void close_from(Connections *all, uint32_t first)
 {
-    for (Connection *connection = all->items; connection < all->items + all->count; connection++) {
+    for (; all->count > first; all->count--) {
+        Connection *connection = &all->items[all->count - 1];
         sender_withdraw(&all->sender, &connection->send_queue);
         transport_free(&connection->transport);
         ARRAY_FREE(&connection->gaps);
         ARRAY_FREE(&connection->unstamped);
     }
+}
+
+void connections_keep_one(Connections *all)
+{
+    connections_flush(all, false);
+    close_from(all, 1);
+    all->nfs.count = 1;
+    all->nlm.count = 0;
+}
+
+void connections_free(Connections *all)
+{
+    close_from(all, 0);
     sender_free(&all->sender);
 }
 

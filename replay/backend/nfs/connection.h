@@ -4,6 +4,7 @@
 #include "replay/backend/nfs/target.h"
 #include "replay/backend/nfs/task.h"
 #include "rpc/send_thread.h"
+#include "rpc/socket.h"
 
 typedef enum ConnectionState {
     CONNECTION_DOWN,
@@ -55,6 +56,8 @@ typedef struct Connections {
 
 /* Opens one more, and waits until it is up. Fails with errno. The endpoint must outlive it. */
 bool connections_add(Connections *all, Port *port, const Endpoint *endpoint, Nanos timeout);
+/* Closes all but the first. No call may be under way. */
+void connections_keep_one(Connections *all);
 void connections_free(Connections *all);
 /* Queues the call that was begun on the connection's transport. */
 void connections_end_call(Connections *all, Connection *connection, uint32_t procedure,
@@ -68,6 +71,12 @@ void connections_drop(Connections *all, Connection *connection);
 bool connection_start(Connection *connection);
 bool connection_go_on_starting(Connection *connection);
 void connection_flush(Connection *connection);
+
+static inline bool connection_has_reserved_port(const Connection *connection)
+{
+    const Channel *channel = connection->transport.channel;
+    return channel && socket_has_reserved_port(channel->socket);
+}
 
 static inline bool connection_has_room(const Connection *connection)
 {

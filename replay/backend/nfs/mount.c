@@ -61,14 +61,21 @@ static bool hint_at_exports(RpcClient *client, const Target *target, const Mount
     return true;
 }
 
-static bool hint_at_access(bool from_reserved_port, Error *error)
+bool target_hint_at_access(bool from_reserved_port, Error *error)
 {
-    if (from_reserved_port)
-        return error_hint(error,
-                          "The call came from a reserved source port, so check that the "
-                          "folder exists and that its export admits this host with sec=sys.");
-    return error_hint(error, "The export may want a reserved source port. Run as root, or export "
-                             "it with \"insecure\".");
+    return error_hint(error, "%s If it wants Kerberos, add sec=krb5, krb5i or krb5p to the target.",
+                      from_reserved_port
+                          ? "The call came from a reserved source port, so check that the folder "
+                            "exists and that its export admits this host."
+                          : "The export may want a reserved source port. Run as root, or export it "
+                            "with \"insecure\".");
+}
+
+bool target_explain_security(Error *error)
+{
+    error_set(error, "the export admits only Kerberos or other strong security");
+    return error_hint(error, "Add sec=krb5, krb5i or krb5p to the target, whichever it is "
+                             "exported with, and get a ticket with kinit.");
 }
 
 static void describe_status(Status status, Error *error)
@@ -112,16 +119,14 @@ static bool take_root(RpcClient *client, const Target *target, Nanos deadline, M
         bool from_reserved_port = client->from_reserved_port;
         describe_status(status, error);
         if (!hint_at_exports(client, target, mounted, deadline, error) && status_is_refusal(status))
-            hint_at_access(from_reserved_port, error);
+            target_hint_at_access(from_reserved_port, error);
         return false;
     }
     Bytes root;
     if (!mount_get_handle(&client->results, MOUNT_VERSION, &root) || root.size == 0)
         return error_set(error, "the server's answer is malformed");
-    if (!admits_auth_sys(&client->results)) {
-        error_set(error, "the export admits only Kerberos or other strong security");
-        return error_hint(error, "nfsplay sends AUTH_SYS credentials. Export it with sec=sys.");
-    }
+    if (!admits_auth_sys(&client->results))
+        return target_explain_security(error);
     bytes_copy(mounted->root, root);
     mounted->root_size = root.size;
     return true;
@@ -163,7 +168,7 @@ static bool mount_located(RpcClient *client, const Target *target, Nanos deadlin
     if (send_mnt(client, target, deadline, mounted, error))
         return take_root(client, target, deadline, mounted, error);
     if (found_service(client))
-        return hint_at_access(client->from_reserved_port, error);
+        return target_hint_at_access(client->from_reserved_port, error);
     error_prefix(error, "no MOUNT service on port %u", mounted->mount_port);
     return error_hint(error, "Give its port as ?mountport=N, or use ?version=4, which needs none.");
 }

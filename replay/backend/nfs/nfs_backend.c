@@ -6,6 +6,7 @@
 
 #include "base/random.h"
 #include "replay/backend/nfs/client.h"
+#include "rpc/client.h"
 
 static void wake(Backend *backend)
 {
@@ -45,13 +46,55 @@ static void allow_descriptors(uint32_t sockets)
     setrlimit(RLIMIT_NOFILE, &files);
 }
 
+/* Asks for the root's attributes over one more connection. */
+static bool refuses_next_connection(NfsClient *client)
+{
+    Protocol *protocol = client->protocol;
+    Nanos deadline = clock_now() + client->options.timeout;
+    RpcClient rpc = {.call = protocol_header(protocol, SERVICE_NFS)};
+    Request request = {.record.op = OP_GETATTR,
+                       .wire.object = client->backend.root,
+                       .index = client->task_count - 1};
+    XdrOut out = rpc_client_arguments(&rpc);
+    Encoding encoding = {&out};
+    if (rpc_client_open(&rpc, &client->nfs, deadline, &(Error){0}) &&
+        protocol->encode(protocol, &request, &encoding) == ENCODED_CALL) {
+        rpc.call.procedure = encoding.procedure;
+        if (rpc_client_call(&rpc, client->backend.identity, &out, deadline, &(Error){0}))
+            protocol->decode(protocol, &request, &rpc.results);
+    }
+    if (protocol->drop)
+        protocol->drop(protocol, &request);
+    rpc_client_close(&rpc);
+    return status_is_refusal(request.reply.status) ||
+           (rpc.answered && rpc.reply.outcome == RPC_AUTH_REFUSED);
+}
+
+/* The mount shows that the server takes our first port, but not that it takes an ordinary one. */
+static bool check_source_port(NfsClient *client, const Connection *connection, Error *error)
+{
+    if (client->takes_any_port || connection_has_reserved_port(connection))
+        return true;
+    client->takes_any_port = !refuses_next_connection(client);
+    if (client->takes_any_port)
+        return true;
+    error_set(error, "%s wants reserved source ports, and this host has no more of them",
+              client->name.text);
+    return error_hint(error, "There are about 350 for each server. Lower nconnect= or "
+                             "--connections, or export it with \"insecure\".");
+}
+
 static bool connect_port(NfsClient *client, Port *port, const Endpoint *endpoint, uint32_t wanted,
                          Error *error)
 {
-    while (port->count < wanted)
-        if (!connections_add(&client->connections, port, endpoint, client->options.timeout))
-            return error_system(error, "cannot open connection %u to %s", client->connections.count,
+    Connections *all = &client->connections;
+    while (port->count < wanted) {
+        if (!connections_add(all, port, endpoint, client->options.timeout))
+            return error_system(error, "cannot open connection %u to %s", all->count,
                                 client->target.host);
+        if (all->count > 1 && !check_source_port(client, &all->items[all->count - 1], error))
+            return false;
+    }
     client->backend.status.connections = client->connections.nfs.count;
     return true;
 }
@@ -96,8 +139,12 @@ static ThreadCpu end_play(Backend *backend, bool reachable)
 
 static Backend *fork_backend(const Backend *backend, uint32_t index, uint32_t count, Error *error)
 {
-    Target target = nfs_client_of(backend)->target;
-    NfsOptions options = nfs_client_of(backend)->options;
+    NfsClient *parent = nfs_client_of(backend);
+    Target target = parent->target;
+    NfsOptions options = parent->options;
+    /* The forks need its reserved ports. */
+    connections_keep_one(&parent->connections);
+    parent->polled_count = parent->polled_taken = 0;
     options.depth = backend_share(options.depth, index, count);
     options.connections = backend_share(options.connections, index, count);
     target.nconnect = target.nconnect ? backend_share(target.nconnect, index, count) : 0;

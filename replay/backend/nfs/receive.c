@@ -18,7 +18,8 @@ static Error *fail(NfsClient *client)
     return &client->backend.status.error;
 }
 
-static Decoded take_rejection(NfsClient *client, Request *request, const RpcReply *header)
+static Decoded take_rejection(NfsClient *client, const Connection *connection, Request *request,
+                              const RpcReply *header)
 {
     Protocol *protocol = client->protocol;
     NfsService service = protocol_service(protocol, request->record.op);
@@ -30,9 +31,7 @@ static Decoded take_rejection(NfsClient *client, Request *request, const RpcRepl
         request->record.who == &client->backend.owner.can->identity) {
         Error *error = fail(client);
         error_set(error, "%s refuses our calls: %s", client->target.host, rpc_outcome_text(header));
-        error_hint(error,
-                   "The export may want a reserved source port, or Kerberos. Run as root, or "
-                   "export it with \"insecure\" and sec=sys.");
+        target_hint_at_access(connection_has_reserved_port(connection), error);
     } else if (service == SERVICE_NFS &&
                (header->outcome == RPC_NO_PROGRAM || header->outcome == RPC_WRONG_VERSION)) {
         error_set(fail(client), "%s does not serve NFS version %d here: %s", client->target.host,
@@ -111,7 +110,7 @@ static void take_message(NfsClient *client, Connection *connection, Bytes messag
     if (transport_open_reply(&connection->transport, task->tag, &in, &header))
         decoded = header.outcome == RPC_ACCEPTED
                       ? client->protocol->decode(client->protocol, task->request, &in)
-                      : take_rejection(client, task->request, &header);
+                      : take_rejection(client, connection, task->request, &header);
     client->backend.status.slots = client->protocol->slots;
     task_pass_slot_on(client, task);
     take_decoded(client, task, decoded, now);

@@ -44,6 +44,11 @@ SafeText target_name(const Target *target);
 /* The first of the host's addresses on which NFS is in reach, with its port. */
 bool target_locate(const Target *target, Nanos timeout, ServerAddress *address, Error *error);
 
+/* For a server that refuses our calls, and one that names the kind of credential as the cause.
+ * Both return false. */
+bool target_hint_at_access(bool from_reserved_port, Error *error);
+bool target_explain_security(Error *error);
+
 /* Locates the server and mounts the export with MOUNT version 3. */
 bool mount_export(const Target *target, Nanos timeout, Mounted *mounted, Error *error);
 /* Whether the server answers for the program: on its NFS port, if `own_port` is NULL. */

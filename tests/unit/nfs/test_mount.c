@@ -146,7 +146,7 @@ static void each_refusal_is_explained(void **state)
         {{.header = {0, RPC_NO_PROGRAM}}, "/home", "no MOUNT service on port", "mountport="},
         {{.words = {NFS_OK, 65}, 2}, "/home", "malformed", ""},
         {{.word_count = 0}, "/home", "malformed", ""},
-        {{.words = {NFS_OK, 4, 1, 1, 390003}, 5}, "/home", "Kerberos", "sec=sys"},
+        {{.words = {NFS_OK, 4, 1, 1, 390003}, 5}, "/home", "Kerberos", "sec=krb5"},
     };
     for (size_t i = 0; i < COUNT_OF(cases); i++)
         expect_from_script(cases[i].script, cases[i].path, PATIENT, cases[i].what, cases[i].hint);

@@ -45,12 +45,12 @@ static void conclude(json_t *document)
         run_time_conclude(document, field(document, "prediction"), "would take");
     }
     document_conclude(document,
-                      "The trace holds %s calls from %zu client%s over %s. A replay starts "
-                      "from %s objects with %s of data.",
-                      field_figure(document, "calls", FORMAT_NUMBER).text, clients,
+                      "The trace holds %s from %zu client%s over %s. A replay starts "
+                      "from %s with %s of data.",
+                      field_plural(document, "calls", "call").text, clients,
                       clients == 1 ? "" : "s",
                       field_figure(document, "duration_s", FORMAT_SECONDS).text,
-                      field_figure(document, "image.objects", FORMAT_NUMBER).text,
+                      field_plural(document, "image.objects", "object").text,
                       field_figure(document, "image.bytes", FORMAT_BYTES).text);
     if (field_number(document, "unanswered") > 0)
         document_note(document, "Calls whose reply was not captured: %s.",

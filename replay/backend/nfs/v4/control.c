@@ -8,7 +8,7 @@ bool control_exchange(Control *control, const XdrOut *out, Error *error)
     return rpc_client_call(rpc, &control->v4->identity, out, clock_now() + control->v4->timeout,
                            error) ||
            (rpc->answered && rpc->reply.outcome == RPC_AUTH_REFUSED &&
-            error_hint(error, ACCESS_HINT));
+            target_hint_at_access(rpc->from_reserved_port, error));
 }
 
 bool control_run(Control *control, const Record *record, Bytes handle, Error *error)

@@ -4,10 +4,6 @@
 #include "replay/backend/nfs/v4/client.h"
 #include "rpc/client.h"
 
-#define ACCESS_HINT                                                                            \
-    "Check that the export admits this host with sec=sys. It may also want a reserved source " \
-    "port: run as root, or export it with \"insecure\"."
-
 typedef struct Control {
     V4Client *v4;
     RpcClient rpc;

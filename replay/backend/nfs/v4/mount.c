@@ -3,13 +3,11 @@
 
 #include "replay/backend/nfs/v4/control.h"
 
-static bool explain_refusal(Status status, Error *error)
+static bool explain_refusal(const Control *control, Status status, Error *error)
 {
     error_set(error, "refused (%s)", status_name(status).text);
-    if (status == NFS4ERR_WRONGSEC) {
-        error_set(error, "the export admits only Kerberos or other strong security");
-        return error_hint(error, "nfsplay sends AUTH_SYS credentials. Export it with sec=sys.");
-    }
+    if (status == NFS4ERR_WRONGSEC)
+        return target_explain_security(error);
     if (status == NFSERR_NOENT) {
         error_set(error, "no such folder");
         return error_hint(error, "NFSv4 paths start at the server's pseudo root (fsid=0 on Linux), "
@@ -20,7 +18,7 @@ static bool explain_refusal(Status status, Error *error)
         return error_set(error, "not a folder");
     if (status_is_refusal(status)) {
         error_set(error, "access denied");
-        return error_hint(error, ACCESS_HINT);
+        return target_hint_at_access(control->rpc.from_reserved_port, error);
     }
     return false;
 }
@@ -44,13 +42,26 @@ static bool lacks_version(Status status)
            status == NFSERR_NOTSUPP;
 }
 
+/* A server that ignores the version in a call's header answers the ping, and takes a COMPOUND for
+ * NFSv3's procedure of that number. */
+static bool explain_first_reply(const Control *control, Error *error)
+{
+    const RpcClient *rpc = &control->rpc;
+    bool is_garbled = rpc->reply.outcome == RPC_ACCEPTED && rpc->results.failed;
+    if (!rpc->answered || !(is_garbled || (rpc->reply.outcome >= RPC_NO_PROGRAM &&
+                                           rpc->reply.outcome <= RPC_SERVER_ERROR)))
+        return false;
+    error_set(error, "the server does not offer NFS version 4");
+    return error_hint(error, "Leave version= out of the target, to use version 3.");
+}
+
 static bool start_session(Control *control, const Target *target, Error *error)
 {
     V4Client *v4 = control->v4;
     const Record greeting = {.op = OP_SEQUENCE};
     const Status *status = &control->request.reply.status;
     if (!control_run(control, &greeting, (Bytes){0}, error))
-        return false;
+        return explain_first_reply(control, error);
     if (lacks_version(*status) && target->any_minor) {
         v4_set_version(v4, VERSION_4_1);
         if (!control_run(control, &greeting, (Bytes){0}, error))
@@ -58,7 +69,7 @@ static bool start_session(Control *control, const Target *target, Error *error)
     }
     if (lacks_version(*status))
         return explain_version(v4, target, error);
-    return *status == NFS_OK || explain_refusal(*status, error) ||
+    return *status == NFS_OK || explain_refusal(control, *status, error) ||
            error_prefix(error, "no session");
 }
 
@@ -106,13 +117,13 @@ static bool step(Control *control, Record record, Error *error)
         (reply->status == NFSERR_MOVED || (reply->status == NFS_OK && reply->handle.size == 0)))
         return explain_referral(control, record, error);
     if (reply->status != NFS_OK)
-        return explain_refusal(reply->status, error);
+        return explain_refusal(control, reply->status, error);
     if (record.op == OP_FSINFO)
         return true;
     if (reply->handle.size == 0)
         return error_set(error, "the server gave no file handle");
     if ((reply->subject.known & HAS_TYPE) && reply->subject.type != TYPE_FOLDER)
-        return explain_refusal(NFSERR_NOTDIR, error);
+        return explain_refusal(control, NFSERR_NOTDIR, error);
     bytes_copy(mounted->root, reply->handle);
     mounted->root_size = reply->handle.size;
     return true;
