@@ -199,6 +199,16 @@ void history_mount(History *history, uint32_t server, Bytes path, Bytes handle)
                       &(MountedPath){server, path, handle});
 }
 
+void history_keep_order(History *history)
+{
+    sequencer_keep_order(history->sequencer);
+}
+
+void history_declare(History *history, const Entry *entry)
+{
+    sequencer_declare(history->sequencer, entry);
+}
+
 void history_add(History *history, const Exchange *exchange)
 {
     bool is_call = !exchange->evidence_only && record_is_call(exchange->record);

@@ -6,6 +6,7 @@
 #include "base/error.h"
 #include "preprocess/state/checkpoint.h"
 #include "preprocess/state/state_file.h"
+#include "traceformat/entry.h"
 #include "traceformat/reply.h"
 #include "traceformat/summary.h"
 
@@ -62,6 +63,10 @@ void history_list_only_used_servers(History *history);
 uint32_t history_client(History *history, const Host *host);
 uint32_t history_server(History *history, const Host *host);
 void history_mount(History *history, uint32_t server, Bytes path, Bytes handle);
+/* Before anything is added: the calls ran in the order of their numbers, whatever their times. */
+void history_keep_order(History *history);
+/* For an initial name that evidence shows too. Its folder must have been declared before it. */
+void history_declare(History *history, const Entry *entry);
 /* In any order. */
 void history_add(History *history, const Exchange *exchange);
 /* Promises that every call below `sequence` has been added. */

@@ -284,6 +284,8 @@ void model_apply(Model *model, const Step *step)
         observe_listing(model, record.object);
     if (record.op == OP_FREE_STATEID)
         locks_forget_state(model, &record);
+    if (record.flags & RECORD_REPAIR)
+        repair_count_given(model, &record);
     if (!step->evidence_only)
         model_emit(model, &record, step->credential);
     if (effective)

@@ -8,6 +8,7 @@
 #pragma once
 
 #include "fsimage/layout.h"
+#include "preprocess/infer/declared.h"
 #include "preprocess/infer/step.h"
 #include "traceformat/codec.h"
 
@@ -48,6 +49,7 @@ typedef struct Model {
     Table xattrs; /* by object and key */
     Locks locks;
     BlockUsage usage;
+    Declared declared;
     Summary *summary;
     SectionWriter spill;
     ItemContext spill_context;
@@ -152,6 +154,8 @@ void repair_adjust(Model *model, Record record);
 /* An open, a lock or an unlock, by the record's own client. */
 void repair_state(Model *model, Record record);
 void repair_size(Model *model, ObjectId id, uint64_t size);
+/* For one that came with the input, as in a script. */
+void repair_count_given(Model *model, const Record *record);
 /* A free name in the orphanage. */
 Slot *repair_shelter(Model *model, ObjectId id);
 

@@ -110,6 +110,16 @@ void repair_state(Model *model, Record record)
     emit_as(model, record, TALLY_UNSEEN_STATE);
 }
 
+void repair_count_given(Model *model, const Record *record)
+{
+    bool adjusts =
+        record->op >= OP_GETXATTR || (record->op == OP_SETATTR && !(record->set.which & SET_SIZE));
+    Tally tally = op_changes_state(record->op) ? TALLY_UNSEEN_STATE
+                  : adjusts                    ? TALLY_ADJUSTMENTS
+                                               : TALLY_REPAIRS;
+    model->summary->tallies[tally] += !model_on_trial(model);
+}
+
 void repair_size(Model *model, ObjectId id, uint64_t size)
 {
     uint64_t old = model_node(model, id)->now.size;

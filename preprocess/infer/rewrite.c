@@ -15,9 +15,12 @@ typedef struct Rewrite {
     unsigned interrupts; /* before this pass: one is how a live capture ends */
 } Rewrite;
 
-static void write_entry(void *writer, const Entry *entry)
+static void write_entry(void *context, const Entry *inferred)
 {
-    trace_write_entry(writer, entry);
+    Rewrite *rewrite = context;
+    Entry entry = *inferred;
+    declared_complete(&rewrite->model->declared, &entry);
+    trace_write_entry(rewrite->writer, &entry);
 }
 
 /* The name had not been touched yet, so it was as it had been from the start. */
@@ -89,7 +92,7 @@ bool rewrite_trace(Model *model, FILE *stream, const Watch *watch, Error *error)
     export.size = MIN(export.size, sizeof summary->export - 1);
     if (export.data)
         *bytes_copy((uint8_t *)summary->export, export) = '\0';
-    layout_list(&rewrite.layout, write_entry, rewrite.writer);
+    layout_list(&rewrite.layout, write_entry, &rewrite);
     bool written = rewrite_records(&rewrite, error) && tree_check(&model->tree, error);
     written = trace_writer_finish(rewrite.writer, written ? error : &(Error){0}) && written;
     dependencies_close(rewrite.dependencies);

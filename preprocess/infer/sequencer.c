@@ -20,6 +20,7 @@ struct Sequencer {
     uint64_t renamed;
     uint64_t reordered;
     bool started;
+    bool keeps_order;
 
     Parked *unsettled[HISTORY_SPAN]; /* by sequence number */
     uint64_t settled;
@@ -38,6 +39,16 @@ Sequencer *sequencer_open(Summary *summary, Error *error)
         return sequencer;
     sequencer_close(sequencer);
     return NULL;
+}
+
+void sequencer_keep_order(Sequencer *sequencer)
+{
+    sequencer->keeps_order = true;
+}
+
+void sequencer_declare(Sequencer *sequencer, const Entry *entry)
+{
+    declared_add(&sequencer->model.declared, entry);
 }
 
 static uint32_t number_credential(Sequencer *sequencer, const Credential *who)
@@ -104,7 +115,7 @@ static void apply_next(Sequencer *sequencer)
     Model *model = &sequencer->model;
     Step **waiting = sequencer->queue + sequencer->queue_start++;
     size_t count = sequencer->queue_end - sequencer->queue_start + 1;
-    size_t chosen = race_choose(model, waiting, count);
+    size_t chosen = sequencer->keeps_order ? 0 : race_choose(model, waiting, count);
     Step *step = waiting[chosen];
     memmove(waiting + 1, waiting, chosen * sizeof(Step *));
     sequencer->reordered += chosen > 0;

@@ -12,6 +12,7 @@ bool model_init(Model *model, Summary *summary, Error *error)
         .summary = summary, .xattrs = TABLE_OF(XattrState), .next_sweep = LEAST_BETWEEN_SWEEPS};
     locks_init(&model->locks);
     usage_init(&model->usage);
+    declared_init(&model->declared);
     return tree_init(&model->tree, error) && (model->spill.stream = outfile_scratch(error));
 }
 
@@ -23,6 +24,7 @@ void model_free(Model *model)
     }
     locks_free(&model->locks);
     usage_free(&model->usage);
+    declared_free(&model->declared);
     tree_free(&model->tree);
     identity_free(&model->identities);
     table_free(&model->xattrs);

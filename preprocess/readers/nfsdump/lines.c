@@ -39,8 +39,11 @@ static void split(Lines *lines, Bytes text)
         size_t size = span_before((Bytes){text.data, reach}, '\n');
         size = span_before((Bytes){text.data, size}, '\r');
         append(lines, (Bytes){text.data, size});
+        lines->after_return &= size == 0;
         if (size < reach) {
             end_line(lines);
+            lines->passed += !(lines->after_return && text.data[size] == '\n');
+            lines->after_return = text.data[size] == '\r';
             size++;
         }
         text = (Bytes){text.data + size, text.size - size};

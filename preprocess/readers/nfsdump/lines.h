@@ -17,6 +17,8 @@ typedef struct Lines {
 
     ARRAY(uint8_t) line; /* as far as it has come */
     bool too_long;
+    uint64_t passed; /* lines before that one, with the empty ones */
+    bool after_return;
 
     uint8_t unit_size; /* of the encoding; 0 until the first four bytes have shown it */
     bool big_endian;
