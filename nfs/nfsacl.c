@@ -6,11 +6,6 @@
 #include "nfs/nfs3_types.h"
 
 enum {
-    ENTRY_OWNER = 0x01,
-    ENTRY_USER = 0x02,
-    ENTRY_GROUP = 0x04,
-    ENTRY_MASK = 0x10,
-    ENTRY_OTHERS = 0x20,
     ENTRY_IS_DEFAULT = 0x1000,
     ALL_RIGHTS = 7,
 };
@@ -23,18 +18,18 @@ Op nfsacl_op(uint32_t procedure)
 /* Returns the number of entries. */
 static uint32_t get_acl(XdrIn *in, uint32_t *mode)
 {
-    uint32_t rights[ENTRY_OTHERS + 1] = {0};
+    uint32_t rights[TAG_OF_OTHERS + 1] = {0};
     bool masked = false;
     xdr_get32(in); /* the count, which the array has again */
     uint32_t count = xdr_get_upto(in, ACL_ENTRY_LIMIT);
     for (uint32_t i = 0; i < count; i++) {
         uint32_t type = xdr_get32(in) & ~(uint32_t)ENTRY_IS_DEFAULT;
         xdr_get32(in);
-        rights[type <= ENTRY_OTHERS ? type : 0] = xdr_get32(in) & ALL_RIGHTS;
-        masked |= type == ENTRY_MASK;
+        rights[type <= TAG_OF_OTHERS ? type : 0] = xdr_get32(in) & ALL_RIGHTS;
+        masked |= type == TAG_OF_MASK;
     }
-    *mode = rights[ENTRY_OWNER] << 6 | rights[masked ? ENTRY_MASK : ENTRY_GROUP] << 3 |
-            rights[ENTRY_OTHERS];
+    *mode = rights[TAG_OF_OWNER] << 6 | rights[masked ? TAG_OF_MASK : TAG_OF_GROUP] << 3 |
+            rights[TAG_OF_OTHERS];
     return count;
 }
 
@@ -67,28 +62,17 @@ bool nfsacl_get_results(XdrIn *in, const Record *call, Reply *reply)
     return has_status;
 }
 
-static void put_entry(XdrOut *out, uint32_t type, uint32_t id, uint32_t rights)
-{
-    xdr_put32(out, type);
-    xdr_put32(out, id);
-    xdr_put32(out, rights & ALL_RIGHTS);
-}
-
-/* Where there is a mask, that alone limits the group, so that a later chmod has its full effect. */
 static void put_acl(XdrOut *out, uint64_t entries, uint32_t mode, uint32_t kind)
 {
-    uint32_t named = acl_named_entries(entries);
-    uint32_t count = entries > 0 ? ACL_PLAIN_ENTRIES + named : 0;
+    uint32_t count = acl_entry_count(entries);
     xdr_put32(out, count);
     xdr_put32(out, count);
-    if (count == 0)
-        return;
-    put_entry(out, kind | ENTRY_OWNER, 0, mode >> 6);
-    for (uint32_t i = 0; i < named; i++)
-        put_entry(out, kind | ENTRY_USER, ACL_FIRST_NAMED_ID + i, 0);
-    put_entry(out, kind | ENTRY_GROUP, 0, named > 0 ? ALL_RIGHTS : mode >> 3);
-    put_entry(out, kind | ENTRY_MASK, 0, mode >> 3);
-    put_entry(out, kind | ENTRY_OTHERS, 0, mode);
+    for (uint32_t i = 0; i < count; i++) {
+        const AclEntry entry = acl_entry(i, count, mode);
+        xdr_put32(out, kind | entry.tag);
+        xdr_put32(out, entry.id);
+        xdr_put32(out, entry.rights);
+    }
 }
 
 uint32_t nfsacl_put_arguments(XdrOut *out, const Record *record, const WireArguments *wire)

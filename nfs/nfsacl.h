@@ -5,18 +5,10 @@
 #pragma once
 
 #include "rpc/xdr_cursor.h"
+#include "traceformat/acl.h"
 #include "traceformat/reply.h"
 
-enum {
-    NFSACL_VERSION = 3,
-    ACL_FIRST_NAMED_ID = 2000000 /* of the users that a replayed ACL names */
-};
-
-/* How many users the ACL of a SETACL names. */
-static inline uint32_t acl_named_entries(uint64_t entries)
-{
-    return (uint32_t)(MIN(MAX(entries, ACL_PLAIN_ENTRIES), ACL_ENTRY_LIMIT) - ACL_PLAIN_ENTRIES);
-}
+enum { NFSACL_VERSION = 3 };
 
 /* OP_UNKNOWN for a procedure that a trace does not hold. */
 Op nfsacl_op(uint32_t procedure);

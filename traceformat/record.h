@@ -105,7 +105,8 @@ typedef enum RecordFlag {
     RECORD_ELSEWHERE = 1 << 24,     /* another engine sends it */
     RECORD_UNDOES = 1 << 25, /* puts a looped tree back; keeps the object order in any case */
     RECORD_DONE_BEFORE =
-        1 << 26, /* the target shows its effect already: only its name is looked up */
+        1 << 26,               /* the target shows its effect already: only its name is looked up */
+    RECORD_AT_CLOSE = 1 << 30, /* a stable WRITE or a COMMIT that stands for a program's close */
 } RecordFlag;
 
 /* What only NFSv4 says. An NLM call has a `state` too, which stands for its owner on that file. */

@@ -61,6 +61,9 @@ typedef struct Traits {
     bool is_built_in;  /* it can do all, and it ends with the run, so nothing is left to clean up */
     bool is_simulated; /* its time is virtual, so no other thread may keep the engine waiting */
     bool is_verbatim;  /* it holds no files, and answers each record as it stands */
+    /* Its files lie on this host, within its users' reach, and its handles hold in this process
+     * only. */
+    bool is_mount;
 } Traits;
 
 /* What the engine shows the back end of its own state. */
@@ -126,6 +129,8 @@ struct Backend {
     const char *name;           /* of the export */
     Bytes root;                 /* its handle */
     const Credential *identity; /* as whom the user wants every call made; else NULL */
+    /* After a play, where it `is_mount`. */
+    void (*describe)(Backend *backend, MountFacts *facts);
     BackendOwner owner;
     BackendStatus status;
 };

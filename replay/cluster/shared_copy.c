@@ -41,9 +41,11 @@ static void publish(RunFolder *folder, const RunOptions *options, const Plan *wh
     uint32_t members =
         (uint32_t)MIN((ranks->count - ranks->own + whole->copies - 1) / whole->copies, clients);
     const char *obstacle = folder->export->is_built_in ? "each has a built-in server of its own"
-                           : folder->by_names          ? "an earlier release built the image"
-                           : clients == 1              ? "there is only one client"
-                                          : engine_count_obstacle(folder->export, options);
+                           : engine_backend(folder->export->engine)->traits.is_mount
+                               ? "each works in a mount of its own"
+                           : folder->by_names ? "an earlier release built the image"
+                           : clients == 1     ? "there is only one client"
+                                              : engine_count_obstacle(folder->export, options);
     uint32_t busy = obstacle ? whole->copies : (uint32_t)MIN(ranks->count, whole->copies * clients);
     if (busy < ranks->count && !options->quiet)
         console_say("only %u of the %u ranks will play, since %s: raise --copies", busy,

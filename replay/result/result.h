@@ -5,6 +5,7 @@
 #include "base/error.h"
 #include "base/histogram.h"
 #include "replay/result/adaptation.h"
+#include "replay/result/mount_facts.h"
 #include "traceformat/source.h"
 #include "traceformat/summary.h"
 
@@ -255,6 +256,7 @@ typedef struct Result {
     char limit_advice[400]; /* a sentence: what limited the rate, and what would lift it */
 
     Version version;
+    MountFacts mount;
     uint32_t engines; /* in one process; the most of any rank */
     uint32_t depth;
     uint32_t window;

@@ -10,7 +10,7 @@
 #include "replay/run/removal.h"
 #include "traceformat/trace.h"
 
-enum { FOLDER_MODE = 0755, USED_EPOCHS = 1 << 19 };
+enum { FOLDER_MODE = 0755, PRIVATE_MODE = 0700, USED_EPOCHS = 1 << 19 };
 
 /* A run on another host touches its folder every HEARTBEAT. */
 #define ABANDONED_AFTER (10 * HEARTBEAT)
@@ -28,15 +28,30 @@ static bool refused(const RunFolder *folder, const char *action, Status status, 
                      folder->export->name, cause, status_name(status).text);
 }
 
+static bool is_on_this_host(const RunFolder *folder)
+{
+    return engine_backend(folder->export->engine)->traits.is_mount;
+}
+
+bool folder_share(RunFolder *folder, bool is_shared, Error *error)
+{
+    const Record record = {.op = OP_SETATTR,
+                           .object = RUN_FOLDER,
+                           .set = {SET_MODE, is_shared ? FOLDER_MODE : PRIVATE_MODE}};
+    return !is_on_this_host(folder) ||
+           engine_ask(folder->export->engine, record, &(Answer){0}, error);
+}
+
 /* If the name is `unique` to this run, a folder that a repeated call finds is the first call's. */
 static bool make_folder(RunFolder *folder, bool unique, bool offers_existing, Error *error)
 {
-    const Record record = {.op = OP_MKDIR,
-                           .object = EXPORT_OBJECT,
-                           .name = bytes_of(folder->name),
-                           .subject = RUN_FOLDER,
-                           .flags = unique ? 0 : RECORD_MUST_BE_NEW,
-                           .set = {.which = SET_MODE, .mode = FOLDER_MODE}};
+    const Record record = {
+        .op = OP_MKDIR,
+        .object = EXPORT_OBJECT,
+        .name = bytes_of(folder->name),
+        .subject = RUN_FOLDER,
+        .flags = unique ? 0 : RECORD_MUST_BE_NEW,
+        .set = {.which = SET_MODE, .mode = is_on_this_host(folder) ? PRIVATE_MODE : FOLDER_MODE}};
     Record forms[] = {record, record};
     forms[1].set.which = 0;
     Answer answer;
@@ -299,7 +314,8 @@ static bool adopt_image(RunFolder *folder, const Plan *plan, bool reads_only, Er
         (!live.text[0] || folder_remove_marker(folder, MARKER_LIVE, error)) && claim(folder, error);
     if (folder->adopted)
         export_act_as_builder(folder->export, &found);
-    return folder->adopted;
+    folder->was_shared = found.mode != PRIVATE_MODE;
+    return folder->adopted && folder_share(folder, false, error);
 }
 
 bool folder_enter(RunFolder *folder, const Plan *plan, const RunOptions *options, Error *error)
@@ -331,7 +347,8 @@ bool folder_leave(RunFolder *folder, bool keep, Error *error)
 {
     engine_set_heartbeat(folder->export->engine, NO_OBJECT);
     if (folder->adopted)
-        return folder_remove_marker(folder, MARKER_LIVE, error);
+        return folder_share(folder, folder->was_shared, error) &&
+               folder_remove_marker(folder, MARKER_LIVE, error);
     if (!folder->made || folder->export->is_built_in)
         return true;
     if (!keep)

@@ -13,15 +13,18 @@ typedef struct RunFolder {
     Export *export;
     char name[NAME_MAX + 1];
     ImageNote note;
-    bool made;     /* it is this run's own */
-    bool adopted;  /* it is an image that this run uses */
-    bool is_used;  /* it is an image that a run has changed */
+    bool made;       /* it is this run's own */
+    bool adopted;    /* it is an image that this run uses */
+    bool was_shared; /* as folder_share has it */
+    bool is_used;    /* it is an image that a run has changed */
     bool by_names; /* it was built from a capture in trace format 1, so only its names can match */
     uint32_t data_epoch; /* of the last measured play */
 } RunFolder;
 
 /* Makes the folder, or with --existing adopts it, and marks it as in use. Does so only once. */
 bool folder_enter(RunFolder *folder, const Plan *plan, const RunOptions *options, Error *error);
+/* In a mount, the folder is closed to this host's other users, but for an image that is at rest. */
+bool folder_share(RunFolder *folder, bool is_shared, Error *error);
 /* Before anything in an adopted image is changed; and if nothing was after all. */
 bool folder_mark_used(RunFolder *folder, Error *error);
 void folder_unmark_used(RunFolder *folder);

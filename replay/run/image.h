@@ -37,9 +37,5 @@ EntrySource *image_open_map(const Stream *stream, Error *error);
 /* The records that fill the top folders. */
 Source *image_open(const Streams *streams, bool aged, uint64_t seed, Error *error);
 
-/* Builds the images in a new folder in a local one, as a run would in an export. */
-bool image_build_local(const char *path, const RunOptions *options, const Plan *plan,
-                       char name[NAME_MAX + 1], Error *error);
-
 /* Fills in the findings' paths from the loads' maps, under each copy's folder if there are many. */
 void findings_spell_paths(Findings *findings, const Streams *streams);

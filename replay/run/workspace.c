@@ -154,7 +154,8 @@ static bool mark_image(Workspace *workspace, Error *error)
     note->name_limit = can->name_limit;
     note->has_access = !can->one_identity;
     MarkerText image = marker_of_image(note);
-    return folder_write_marker(&workspace->folder, MARKER_IMAGE, &image, error);
+    return folder_write_marker(&workspace->folder, MARKER_IMAGE, &image, error) &&
+           folder_share(&workspace->folder, true, error);
 }
 
 static bool share_copies(Workspace *workspace, const Plan *whole, Error *error)
@@ -217,6 +218,15 @@ static bool run_before_measure(const Workspace *workspace, bool ready, Error *er
     return ranks_agree(STEP_BEFORE_MEASURE, ran, error);
 }
 
+/* Ranks on one host would each count the others' calls too. */
+static void describe_mount(const Workspace *workspace, Result *result)
+{
+    Backend *backend = engine_backend(workspace->export.engine);
+    if (backend->traits.is_mount)
+        backend->describe(backend, &result->mount);
+    result->mount.sent.count = ranks->count > 1 ? 0 : result->mount.sent.count;
+}
+
 static void complete_result(Workspace *workspace, const Streams *streams, Result *result)
 {
     Trees *trees = &workspace->trees;
@@ -272,6 +282,7 @@ bool workspace_play(Workspace *workspace, const Plan *whole, Result *result, Err
     bool played = ready && (idle || engine_group_play(group, trees->verifier, ++folder->data_epoch,
                                                       result, error));
     engine_group_close(group);
+    describe_mount(workspace, result);
     if (!ready && folder->is_used && !was_used)
         folder_unmark_used(folder);
     if (played && !idle && trees->verifier && !trees->uses_peer_tree)
@@ -292,6 +303,7 @@ void workspace_describe(Workspace *workspace, const Plan *whole, Result *result)
     const Plan plan = own_plan(workspace, whole);
     Streams streams;
     mixer_place(&plan, &streams, &(Error){0});
+    describe_mount(workspace, result);
     complete_result(workspace, &streams, result);
     free(streams.items);
 }

@@ -5,6 +5,7 @@
 #include <stdarg.h>
 
 #include "base/console/wrap.h"
+#include "base/detach.h"
 #include "base/interrupt.h"
 #include "base/nearest.h"
 #include "base/text.h"
@@ -162,5 +163,6 @@ Exit command_main(int count, char *const *arguments)
         status = EXIT_UNMET;
     if (error.what[0])
         console_say("%s%s%s", error.what, error.hint[0] ? "\n  " : "", error.hint);
+    detach_end_if_stuck(status);
     return status;
 }

@@ -2,7 +2,9 @@
 
 #include <limits.h>
 
+#include "base/detach.h"
 #include "base/text.h"
+#include "replay/backend/folder/folder_backend.h"
 #include "replay/backend/nfs/nfs_backend.h"
 #include "replay/engine/engine.h"
 #include "tools/cli/command.h"
@@ -15,7 +17,8 @@ enum { BUILT_IN_CONNECTIONS = 4 };
 
 const Option run_target_options[] = {
     {"target", OPTION_LIST, FIELD(targets), "URL",
-     "the server: nfs://host[:port]/export?version=4.1&nconnect=4, or host:/export; "
+     "the server: nfs://host[:port]/export?version=4.1&nconnect=4, host:/export, or a mounted "
+     "/folder; "
      "without it, the built-in one. nfsplay-mpi spreads several over its ranks"},
     {0},
 };
@@ -70,16 +73,24 @@ const Option run_verify_options[] = {
     {0},
 };
 
+bool run_check_target(const char *text, Error *error)
+{
+    if (!folder_target_recognize(text))
+        return target_parse(text, &(Target){0}, error);
+    if (!ranks->meet) /* a rank has a supervisor already */
+        detach_start();
+    return folder_target_parse(text, &(FolderTarget){0}, error);
+}
+
 static bool check_targets(const RunOptions *options, Error *error)
 {
-    Target target;
     ARRAY_EACH(text, &options->targets)
-        if (!target_parse(*text, &target, error))
+        if (!run_check_target(*text, error))
             return false;
     if (options->targets.count > ranks->count)
         return error_set(error, "%zu --target addresses need as many ranks of nfsplay-mpi",
                          options->targets.count);
-    return !options->target || target_parse(options->target, &target, error);
+    return !options->target || run_check_target(options->target, error);
 }
 
 static bool check_options(const RunOptions *options, Error *error)
@@ -133,6 +144,12 @@ static void stop_server(void *server)
 Backend *run_open_backend(const RunOptions *options, const Payload *payload, Error *error)
 {
     const char *url = run_target(options);
+    FolderTarget folder;
+    if (folder_target_recognize(url))
+        return folder_target_parse(url, &folder, error)
+                   ? folder_backend_open(&folder, (uint32_t)options->depth, options->timeout,
+                                         payload, error)
+                   : NULL;
     Server *server = url ? NULL : server_start_private(error);
     if (!url && !server)
         return NULL;

@@ -18,7 +18,10 @@ extern const Option run_verify_options[];   /* --verify */
 /* Completes them after parsing. Fails on wrong usage, such as a malformed target or folder name.
  * Takes back, with a note, an option that the others leave without effect. */
 bool run_options_complete(RunOptions *options, bool quiet, Error *error);
+/* Fails if it is malformed. For a folder, the command goes on in a child process: see detach.h. */
+bool run_check_target(const char *text, Error *error);
 /* The note for such an option. */
 void run_options_say_ignored(const RunOptions *options, const char *option, const char *reason);
-/* The usual `open_backend`: NFS, on a built-in server of its own if no target is named. */
+/* The usual `open_backend`: a folder, or NFS, on a built-in server of its own if no target is
+ * named. */
 Backend *run_open_backend(const RunOptions *options, const Payload *payload, Error *error);

@@ -3,9 +3,9 @@
 #include "base/console/plural.h"
 #include "base/console/wrap.h"
 #include "base/text.h"
-#include "replay/backend/nfs/target.h"
 #include "replay/result/validity.h"
 #include "tools/report/format.h"
+#include "tools/report/mount_report.h"
 #include "tools/report/result_json.h"
 #include "tools/search/comparison_json.h"
 #include "tools/search/saved_comparison.h"
@@ -196,6 +196,7 @@ static void add_server(json_t *document, Contest *contest, size_t server)
     double wrong = contender->wrong / fmax(contender->calls, 1);
     comparison_add_server(document, &contest->comparison, server,
                           text_safe(contest->settings->targets.items[server]).text);
+    mount_report_add(json_array_get(field(document, "servers"), server), contender->testbed.result);
     contest->comparison.unsound |=
         (uint32_t)(wrong > MOST_WRONG_SHARE || contender->wrong_answers > 0) << server;
     if (contest->settings->search.run.verify)
@@ -236,6 +237,7 @@ static Exit report(Contest *contest, bool completed, Error *error)
     for (size_t server = 0; server < contest->comparison.servers; server++)
         add_server(document, contest, server);
     comparison_conclude(document, &contest->comparison);
+    mount_report_note_unlike(document);
     json_object_set(document, "trials", contest->trials);
     note_what_was_played(document, contest);
     if (contest->comparison.rounds < contest->settings->rounds)
@@ -284,9 +286,8 @@ static bool check_settings(const CompareSettings *settings, const char *load, Er
         return error_set(error, "give --rate or --speed, not both");
     if (settings->request.speed != SPEED_MAX && (!load || workload_recognize(load)))
         return error_set(error, "--speed is for traces; a workload takes --rate");
-    Target target;
     for (size_t i = 0; i < settings->targets.count; i++)
-        if (!target_parse(settings->targets.items[i], &target, error))
+        if (!run_check_target(settings->targets.items[i], error))
             return false;
     return true;
 }

@@ -4,7 +4,7 @@
 #include "base/console/wrap.h"
 #include "base/text.h"
 #include "base/units.h"
-#include "replay/cluster/ranks.h"
+#include "replay/backend/folder/target.h"
 #include "tools/cli/job.h"
 #include "tools/input/image_input.h"
 #include "tools/report/adaptations.h"
@@ -16,6 +16,7 @@ typedef struct ImageSettings {
     OutputOptions output;
     ImageLoad load;
     const char *local;
+    char spelled[FOLDER_URL_SIZE]; /* as a target */
     char folder[NAME_MAX + 1];
     uint64_t adaptations[ADAPTATION_COUNT];
 } ImageSettings;
@@ -24,7 +25,7 @@ typedef struct ImageSettings {
 
 static const Option options[] = {
     {"local", OPTION_FILE, FIELD(local), "DIR",
-     "build in a new folder in this local one, not on a server"},
+     "the same as --target 'DIR?direct=0', for a local disk"},
     {"dir", OPTION_TEXT, FIELD(run.dir), "NAME",
      "the image's new folder; without it, a name that the load decides"},
     {"copies", OPTION_COUNT, FIELD(load.copies), "N", "build N copies", "1", 1, COPY_LIMIT},
@@ -85,9 +86,7 @@ static bool build(ImageSettings *settings, Error *error)
 {
     Nanos start = clock_now();
     settings->job = (Job){&settings->run, &settings->load.plan, .report = remember};
-    return (settings->local ? image_build_local(settings->local, &settings->run,
-                                                &settings->load.plan, settings->folder, error)
-                            : job_run(&settings->job, error) == EXIT_DONE) &&
+    return job_run(&settings->job, error) == EXIT_DONE &&
            report(settings, clock_now() - start, error);
 }
 
@@ -96,12 +95,15 @@ static Exit run(void *context, const TextList *operands, Error *error)
     ImageSettings *settings = context;
     settings->load.options.leaves_sizes = true; /* no request is made */
     settings->run.image_only = true;
-    if (settings->local && run_target(&settings->run))
+    if (settings->local && run_target(&settings->run)) {
         error_set(error, "give either --target or --local, not both");
-    if (settings->local && ranks->count > 1)
-        error_set(error, "--local builds on one host: run it with nfsplay");
-    if (error->what[0] || !run_options_complete(&settings->run, settings->output.quiet, error))
         return EXIT_USAGE;
+    }
+    if (settings->local)
+        settings->run.target = folder_target_spell(settings->local, "direct=0", settings->spelled);
+    if (!run_options_complete(&settings->run, settings->output.quiet, error))
+        return EXIT_USAGE;
+
     Exit status = output_check(&settings->output, operands, error)
                       ? image_load_open(&settings->load, &settings->run, operands, error)
                       : EXIT_FAILED;

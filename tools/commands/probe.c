@@ -5,6 +5,7 @@
 #include "tools/cli/output.h"
 #include "tools/cli/run_options.h"
 #include "tools/report/adaptations.h"
+#include "tools/report/mount_report.h"
 
 typedef struct ProbeSettings {
     RunOptions run;
@@ -69,6 +70,15 @@ static void add_versions(json_t *document, const Export *export, const RunOption
     json_object_set_new(document, "slots", slots ? json_count(slots) : json_null());
 }
 
+static void add_mount(json_t *document, Backend *backend)
+{
+    MountFacts facts;
+    backend->describe(backend, &facts);
+    json_object_update_new(document,
+                           json_pack("{s:o, s:n, s:[], s:n}", "mount", mount_report_facts(&facts),
+                                     "nfs_version", "versions", "slots"));
+}
+
 static bool add_space(json_t *document, Export *export, Error *error)
 {
     Room room;
@@ -121,12 +131,23 @@ static void print_figure(FILE *out, const json_t *document, const char *label, c
                 is_size ? units_size(figure).text : units_count(figure).text);
 }
 
-static void print(FILE *out, const json_t *document)
+static void print_way(FILE *out, const json_t *document)
 {
+    if (field(document, "mount")) {
+        char *mount = mount_report_describe(field(document, "mount"));
+        wrap_line(out, 19, "%-19s%s", "Mount", mount);
+        free(mount);
+        return;
+    }
     fprintf(out, "%-18s", "Versions");
     JSON_EACH(version, field(document, "versions"))
         fprintf(out, "%s %s", version_index ? "," : "", field_text(version, ""));
     fprintf(out, " (examined over NFSv%s)\n", field_text(document, "nfs_version"));
+}
+
+static void print(FILE *out, const json_t *document)
+{
+    print_way(out, document);
     print_figure(out, document, "Largest read", "read_limit", true);
     print_figure(out, document, "Largest write", "write_limit", true);
     print_figure(out, document, "Slots of a session", "slots", false);
@@ -152,7 +173,11 @@ static bool probe_export(Export *export, const ProbeSettings *settings, Error *e
                   "nfs_version", version_name(engine_backend(export->engine)->traits.version),
                   "read_limit", json_count(can->read_limit), "write_limit",
                   json_count(can->write_limit)));
-    add_versions(document, export, &settings->run);
+    Backend *backend = engine_backend(export->engine);
+    if (backend->traits.is_mount)
+        add_mount(document, backend);
+    else
+        add_versions(document, export, &settings->run);
     bool probed = add_space(document, export, error) && examine(export, &settings->run, error);
     if (probed)
         add_abilities(document, export);

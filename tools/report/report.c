@@ -4,6 +4,7 @@
 #include "base/outfile.h"
 #include "base/text.h"
 #include "replay/result/validity.h"
+#include "tools/report/mount_report.h"
 #include "tools/report/pages/page.h"
 #include "tools/report/result_text.h"
 
@@ -122,6 +123,11 @@ void report_text(FILE *out, const json_t *document)
         wrap_line(out, 2, "Note: %s", field_text(note, ""));
     if (field(document, "client"))
         wrap_line(out, 2, "Client: %s", report_client(document).text);
+    if (field(document, "mount")) {
+        char *mount = mount_report_describe(field(document, "mount"));
+        wrap_line(out, 2, "Mount: %s", mount);
+        free(mount);
+    }
     if (field(document, "verify")) {
         result_text_verified(out, document);
         result_text_wrong_answers(out, document);
@@ -199,6 +205,7 @@ static void put_repeat(FILE *out, const json_t *document)
     }
     html(out, "<h2>To repeat this</h2>\n<pre>%s</pre>\n", field_text(document, "command"));
     html_facts(out, "Run", facts, false);
+    html_facts(out, "Mount", field(document, "mount"), false);
     html_facts(out, "Settings", field(document, "settings"), true);
     html_facts(out, "Workload", field(document, "workload.parameters"), true);
     json_decref(facts);

@@ -8,6 +8,7 @@
 #include "replay/result/validity.h"
 #include "tools/report/adaptations.h"
 #include "tools/report/fidelity.h"
+#include "tools/report/mount_report.h"
 
 static json_t *microseconds(double nanoseconds)
 {
@@ -220,7 +221,10 @@ static void add_latencies(json_t *document, const Result *result)
 
 static void add_circumstances(json_t *document, const Result *result)
 {
-    json_object_set_new(document, "nfs_version", json_string(version_name(result->version)));
+    json_object_set_new(document, "nfs_version",
+                        result->mount.file_system[0] ? json_null()
+                                                     : json_string(version_name(result->version)));
+    mount_report_add(document, result);
     json_object_set_new(document, "clients", json_count(result->clients));
     json_object_set_new(document, "engines", json_count(result->engines));
     if (result->peers.shared)

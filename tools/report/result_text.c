@@ -3,6 +3,7 @@
 #include <math.h>
 
 #include "tools/report/headline.h"
+#include "tools/report/mount_report.h"
 #include "tools/report/pages/page.h"
 #include "tools/report/report.h"
 #include "tools/report/result_hosts.h"
@@ -97,15 +98,32 @@ static void print_peers(FILE *out, const json_t *peers)
              field_plural(peers, "calls_that_waited", "call").text, average);
 }
 
+void result_text_mount(FILE *out, const json_t *mount)
+{
+    char *text = mount_report_describe(mount);
+    TEXT_ROW(out, "Mount", "%s", text);
+    free(text);
+    if (field(mount, "sent_calls"))
+        TEXT_ROW(out, "Reached it", "%s by the kernel's count",
+                 field_plural(mount, "sent_calls", "call").text);
+    JSON_EACH(note, field(mount, "notes"))
+        TEXT_ROW(out,
+                 note_index < json_array_size(field(mount, "shortfalls")) ? "Shortfall" : "Note",
+                 "%s", field_text(note, ""));
+}
+
 static void print_outcomes(FILE *out, const json_t *run)
 {
-    TEXT_ROW(out, "Calls", "%s in %s over NFSv%s, from %s%s", COUNT(run, "ops.total"),
-             field_figure(run, "elapsed_s", FORMAT_SECONDS).text, field_text(run, "nfs_version"),
+    TEXT_ROW(out, "Calls", "%s in %s %s%s, from %s%s", COUNT(run, "ops.total"),
+             field_figure(run, "elapsed_s", FORMAT_SECONDS).text,
+             field(run, "mount") ? "as system calls" : "over NFSv", field_text(run, "nfs_version"),
              field_plural(run, "engines", "engine").text,
              json_is_true(field(run, "complete")) ? "" : " (cut short: a partial result)");
     print_counts(out, "Outcomes", field(run, "ops"), "");
     if (field_number(run, "side_ops.total") > 0)
         print_counts(out, "Side calls", field(run, "side_ops"), " (NFSACL, NLM)");
+    if (field(run, "mount"))
+        result_text_mount(out, field(run, "mount"));
     if (field(run, "between_engines"))
         print_peers(out, field(run, "between_engines"));
     JSON_EACH(note, field(run, "fidelity.notes"))

@@ -19,6 +19,7 @@ void result_text(FILE *out, const json_t *run);
 void result_text_validity(FILE *out, const json_t *run);
 /* The headline figures, and what limited the rate. */
 void result_text_overview(FILE *out, const json_t *run);
+void result_text_mount(FILE *out, const json_t *mount);
 void result_text_verified(FILE *out, const json_t *run);
 void result_text_wrong_answers(FILE *out, const json_t *run);
 /* Mismatches, wrong answers, skips and trouble with the server; nothing when there were none. */

@@ -8,6 +8,7 @@
 #include "base/text.h"
 #include "replay/result/steadiness.h"
 #include "tools/cli/requirements.h"
+#include "tools/report/mount_report.h"
 #include "tools/report/report.h"
 #include "tools/report/result_json.h"
 #include "tools/search/comparison_json.h"
@@ -302,6 +303,7 @@ static void note_differences(json_t *document, const Saved *saved)
                                                 "seed",        "client",      "nfsplay_version"};
     for (size_t i = 0; i < COUNT_OF(circumstances); i++)
         note_difference(document, saved, circumstances[i]);
+    mount_report_note_unlike(document);
     json_t *settings = json_object();
     for (size_t server = 0; server < saved->comparison.servers; server++)
         JSON_EACH(run, saved->runs[server])
@@ -318,6 +320,8 @@ static void add_server(json_t *document, Saved *saved, size_t server)
 {
     const json_t *runs = saved->runs[server];
     comparison_add_server(document, &saved->comparison, server, field_text(runs, "0.target"));
+    json_object_set(json_array_get(field(document, "servers"), server), "mount",
+                    field(runs, "0.mount"));
     for (size_t round = 0; round < json_array_size(runs); round++)
         add_run(document, saved, server, round);
 }

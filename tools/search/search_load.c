@@ -252,6 +252,8 @@ Exit search_load_report(const SearchLoad *search_load, json_t *document, bool co
     json_object_set(document, "excused", search_load->excused);
     json_object_set(document, "adaptations", search_load->adaptations);
     adaptations_note(document);
+    JSON_EACH(note, field(document, "mount.notes"))
+        document_note(document, "%s", field_text(note, ""));
     result_hosts_add(document);
     if (text) {
         report_text(text, document);

@@ -53,7 +53,7 @@ typedef struct SearchLoad {
     TraceScale scale;
     json_t *adaptations; /* of all trials, like the next two */
     json_t *excused;
-    json_t *counts;       /* `ops`, `side_ops` and `verify` */
+    json_t *counts;       /* `ops`, `side_ops`, `verify`, and the last trial's `mount` */
     uint64_t space_limit; /* the least of any server's; 0 if there is none */
     Nanos began;
     unsigned runs; /* opened so far, on all servers */

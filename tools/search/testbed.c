@@ -8,6 +8,7 @@
 #include "replay/run/image.h"
 #include "tools/input/image_input.h"
 #include "tools/report/adaptations.h"
+#include "tools/report/mount_report.h"
 #include "tools/report/result_json.h"
 
 /* A workload's records end by themselves, which leaves its file set fit for another trial. This is
@@ -216,6 +217,8 @@ static TrialStatus run_trial(Testbed *testbed, TrialRequest request, Error *erro
     result_json_add_excused(search_load->excused, testbed->result);
     add_counts(search_load->counts, "ops", &testbed->result->ops);
     add_counts(search_load->counts, "side_ops", &testbed->result->side_ops);
+    if (!testbed->takes_turns)
+        mount_report_add(search_load->counts, testbed->result);
     if (testbed->result->verified)
         add_verified(search_load->counts, testbed->result);
     if (!played && (interrupted() || request.rate == 0 || testbed->result->ops.failed == 0))

@@ -125,6 +125,8 @@ static Next next_call(Source *source, Record *record, Error *error)
         make_block(postmark->config, &calls->deed, step - 1, record);
     else
         record->op = OP_COMMIT;
+    if (record->op == OP_COMMIT || (record->op == OP_WRITE && record->stability == WRITE_FILE_SYNC))
+        record->flags |= RECORD_AT_CLOSE;
     return NEXT_ITEM;
 }
 

@@ -59,6 +59,8 @@ static void note_problems(json_t *document)
     };
     JSON_EACH(note, field(document, "fidelity.notes"))
         document_note(document, "%s", field_text(note, ""));
+    JSON_EACH(note, field(document, "mount.notes"))
+        document_note(document, "%s", field_text(note, ""));
     adaptations_note(document);
     for (size_t i = 0; i < COUNT_OF(problems); i++)
         if (field_number(document, problems[i][0]) > 0)

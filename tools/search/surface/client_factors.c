@@ -4,6 +4,7 @@
 
 #include "base/text.h"
 #include "base/units.h"
+#include "replay/backend/folder/target.h"
 #include "replay/backend/nfs/target.h"
 #include "replay/engine/engine.h"
 
@@ -22,6 +23,9 @@ static bool check_level(const Factor *factor, const char *value, const char *url
                error_set(error, "depth must be a number from 1 to %d", DEPTH_LIMIT);
     if (strlen(value) > LONGEST_VALUE || value[strspn(value, "0123456789.")] != '\0')
         return error_set(error, "\"%s\" is not a number", text_safe(value).text);
+    if (folder_target_recognize(url))
+        return error_set(
+            error, "a folder has that from its mount: give a --configure command that mounts it");
     Target target = {.version = VERSION_3};
     char option[32];
     snprintf(option, sizeof option, "%s=%s", factor->name, value);
