@@ -141,6 +141,15 @@ Credential credential_unpack(Unpacker *in)
     return who;
 }
 
+/* Later tallies are left off while they are zero, so that a new one changes no trace's checksum. */
+static size_t tallies_to_pack(const uint64_t tallies[TALLY_COUNT])
+{
+    size_t count = TALLY_COUNT;
+    while (count > TALLY_OTHER_TCP_PORT + 1 && tallies[count - 1] == 0)
+        count--;
+    return count;
+}
+
 void summary_pack(Packer *packer, const Summary *summary)
 {
     const uint64_t facts[FACT_COUNT] = {
@@ -161,7 +170,7 @@ void summary_pack(Packer *packer, const Summary *summary)
     };
     pack_numbers(packer, facts, FACT_COUNT);
     pack_numbers(packer, summary->calls_by_op, OP_COUNT);
-    pack_numbers(packer, summary->tallies, TALLY_COUNT);
+    pack_numbers(packer, summary->tallies, tallies_to_pack(summary->tallies));
     pack_bytes(packer, bytes_of(summary->export));
     pack_hosts(packer, &summary->clients);
     pack_hosts(packer, &summary->servers);
