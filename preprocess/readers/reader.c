@@ -2,7 +2,7 @@
 
 #include "base/hash.h"
 
-static const Reader *const readers[] = {&capture_reader, &nfsdump_reader};
+static const Reader *const readers[] = {&capture_reader, &nfsdump_reader, &script_reader};
 
 const Reader *reader_at(size_t place)
 {

@@ -25,7 +25,7 @@ typedef struct Reader {
     bool (*read)(Reading *reading, Error *error);
 } Reader;
 
-extern const Reader capture_reader, nfsdump_reader;
+extern const Reader capture_reader, nfsdump_reader, script_reader;
 
 /* A state names its reader by its place here, so a new one goes last. NULL past the end. */
 const Reader *reader_at(size_t place);

@@ -155,15 +155,50 @@ static void start(Extraction *extraction)
     extraction->started = true;
 }
 
+void extract_entry(Extraction *extraction, const Entry *entry)
+{
+    LiveName *name = live_tree_add(extraction->live_tree, entry);
+    if (name)
+        ARRAY_PUSH(&extraction->declared, name);
+    if (entry->type != TYPE_UNKNOWN)
+        history_declare(extraction->history, entry);
+}
+
+/* Not as each comes, since a file's link count must include its later names. */
+static void reveal_declared(Extraction *extraction, bool chained)
+{
+    ARRAY_EACH(name, &extraction->declared) {
+        if (!chained)
+            next_sequence(extraction);
+        reveal_name(extraction, *name, 0);
+    }
+    extraction->declared.count = 0;
+}
+
+/* The inference inserts this repair by itself, after an exclusive create that is sent as root. */
+static bool is_handing_over(Extraction *extraction, const Record *record)
+{
+    bool hands_over = record->op == OP_SETATTR && (record->flags & RECORD_REPAIR) &&
+                      record->object == extraction->made_by_root;
+    bool is_exclusive = record_creates(record) && record_created_type(record) == TYPE_FILE &&
+                        record->create_mode >= CREATE_EXCLUSIVE && record->status == NFS_OK;
+    extraction->made_by_root =
+        is_exclusive && (record->flags & RECORD_PRIVILEGED) ? record->subject : NO_OBJECT;
+    return hands_over;
+}
+
 void extract_record(Extraction *extraction, const Record *record, bool chained)
 {
     const Summary *source = extraction->source;
     if (record->client < source->clients.count)
         extraction->client =
             history_client(extraction->history, &source->clients.items[record->client]);
-    extraction->time = source->start + record->time;
-    if (!extraction->started)
+    if (!extraction->started) {
+        extraction->time = source->start + (extraction->starts_at_zero ? 0 : record->time);
         start(extraction);
+    }
+    extraction->time = source->start + record->time;
+    reveal_declared(extraction, chained);
     if (!chained)
         next_sequence(extraction);
     reveal_what_is_used(extraction, record);
@@ -178,5 +213,6 @@ void extract_record(Extraction *extraction, const Record *record, bool chained)
     note_new_name(extraction->live_tree, record);
     Record call = *record;
     call.flags &= chained ? UINT32_MAX : ~(uint32_t)RECORD_CHAINED;
-    tell(extraction, call, record->flags & RECORD_UNANSWERED ? NULL : &reply, false);
+    if (!is_handing_over(extraction, record))
+        tell(extraction, call, record->flags & RECORD_UNANSWERED ? NULL : &reply, false);
 }

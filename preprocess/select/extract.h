@@ -13,9 +13,15 @@ typedef struct Extraction {
     Nanos time; /* of the record in hand, since 1970 */
     uint32_t client;
     ObjectId padded; /* if it is a folder, it keeps its size: the names left out become padding */
+    LiveNameList declared; /* since the last record */
+    ObjectId made_by_root; /* for its caller, by the last record */
     bool started;
+    bool starts_at_zero; /* and not with the first record */
 } Extraction;
 
+/* Adds to the live tree a name that was there from the start. The trace will have it even if no
+ * record uses it. Free `declared` at the end. */
+void extract_entry(Extraction *extraction, const Entry *entry);
 /* Plays the record on the live tree too. `chained` is whether it goes on with the COMPOUND last
  * extracted.
  */

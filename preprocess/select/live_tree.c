@@ -1,5 +1,6 @@
 #include "preprocess/select/live_tree.h"
 
+#include <ctype.h>
 #include <sys/stat.h>
 #include <utlist.h>
 
@@ -10,18 +11,20 @@ typedef struct Place {
     uint8_t text[NAME_LIMIT];
 } Place;
 
-static Bytes place_key(Place *place, ObjectId folder, Bytes text)
+static Bytes place_key(const LiveTree *live_tree, Place *place, ObjectId folder, Bytes text)
 {
     text.size = MIN(text.size, sizeof place->text);
     place->folder = folder;
     bytes_copy(place->text, text);
+    for (size_t i = 0; live_tree->ignores_case && i < text.size; i++)
+        place->text[i] = (uint8_t)tolower(place->text[i]);
     return (Bytes){(const uint8_t *)place, offsetof(Place, text) + text.size};
 }
 
 static LiveName **find_place(const LiveTree *live_tree, ObjectId folder, Bytes text)
 {
     Place place;
-    return table_find(&live_tree->places, place_key(&place, folder, text));
+    return table_find(&live_tree->places, place_key(live_tree, &place, folder, text));
 }
 
 LiveName *live_tree_find(const LiveTree *live_tree, ObjectId folder, Bytes text)
@@ -33,11 +36,11 @@ LiveName *live_tree_find(const LiveTree *live_tree, ObjectId folder, Bytes text)
 static void add_name(LiveTree *live_tree, LiveName *name)
 {
     Place place;
-    *(LiveName **)table_get(&live_tree->places, place_key(&place, name->folder, name->text), NULL) =
-        name;
+    *(LiveName **)table_get(&live_tree->places,
+                            place_key(live_tree, &place, name->folder, name->text), NULL) = name;
     LiveObject *object = live_tree_object(live_tree, name->object);
     LiveObject *folder = live_tree_object(live_tree, name->folder);
-    object->folder = name->folder;
+    object->latest = name;
     object->attributes.links++;
     folder->children++;
     folder->subfolders += object->attributes.type == TYPE_FOLDER;
@@ -54,7 +57,7 @@ static void unhide(LiveTree *live_tree, LiveName *name)
     name->hidden = false;
 }
 
-static void drop_name(LiveTree *live_tree, LiveName *name)
+void live_tree_drop(LiveTree *live_tree, LiveName *name)
 {
     LiveName **place = find_place(live_tree, name->folder, name->text);
     if (place && *place == name)
@@ -76,6 +79,9 @@ void live_tree_reveal(LiveTree *live_tree, LiveName *name)
 
 static void describe_initial(LiveTree *live_tree, LiveObject *object, const Entry *entry)
 {
+    object->is_initial = true;
+    if (entry->type == TYPE_UNKNOWN)
+        return;
     object->target = arena_copy(&live_tree->arena, entry->target);
     object->size_unseen = entry->size_unseen;
     object->children += (uint64_t)entry->padding_files + entry->padding_folders;
@@ -93,14 +99,14 @@ static void describe_initial(LiveTree *live_tree, LiveObject *object, const Entr
     };
 }
 
-static void take_entry(LiveTree *live_tree, const Entry *entry)
+LiveName *live_tree_add(LiveTree *live_tree, const Entry *entry)
 {
     LiveObject *object = live_tree_object(live_tree, entry->object);
     if (entry->born == FROM_THE_START && !entry->is_link)
         describe_initial(live_tree, object, entry);
     object->attributes.type = entry->type;
     if (entry->folder == NO_OBJECT || (entry->died != TO_THE_END && entry->died <= entry->born))
-        return;
+        return NULL;
     LiveName *name = arena_alloc(&live_tree->arena, sizeof *name);
     *name = (LiveName){entry->object, entry->folder, arena_copy(&live_tree->arena, entry->name),
                        entry->born, entry->died};
@@ -110,6 +116,7 @@ static void take_entry(LiveTree *live_tree, const Entry *entry)
         ARRAY_PUSH(&live_tree->births, name);
     if (name->died != TO_THE_END)
         ARRAY_PUSH(&live_tree->deaths, name);
+    return name;
 }
 
 static int by_birth(const void *a, const void *b)
@@ -132,15 +139,21 @@ static void sort(LiveNameList *names, int (*compare)(const void *, const void *)
         qsort(names->items, names->count, sizeof(LiveName *), compare);
 }
 
-bool live_tree_load(LiveTree *live_tree, Trace *trace, Error *error)
+void live_tree_init(LiveTree *live_tree)
 {
     *live_tree = (LiveTree){.objects = SPARSE_OF(LiveObject), .places = TABLE_OF(LiveName *)};
-    EntrySource *map = trace->load.open_map(&trace->load, 0, error);
+}
+
+bool live_tree_load(LiveTree *live_tree, Load *load, Error *error)
+{
+    live_tree_init(live_tree);
+    live_tree->has_map = load->kind == LOAD_TRACE;
+    EntrySource *map = load->open_map(load, 0, error);
     if (!map)
         return false;
     Next next;
     for (Entry entry; (next = map->next(map, &entry, error)) == NEXT_ITEM;)
-        take_entry(live_tree, &entry);
+        live_tree_add(live_tree, &entry);
     map->close(map);
     sort(&live_tree->births, by_birth);
     sort(&live_tree->deaths, by_death);
@@ -159,6 +172,7 @@ void live_tree_free(LiveTree *live_tree)
 static void apply_settings(Attributes *attributes, const Settings *set)
 {
     attributes->known |= set->which & SET_MODE ? HAS_MODE : 0;
+    attributes->known |= set->which & SET_SIZE ? HAS_SIZE : 0;
     attributes->mode = set->which & SET_MODE ? set->mode : attributes->mode;
     attributes->uid = set->which & SET_UID ? set->uid : attributes->uid;
     attributes->gid = set->which & SET_GID ? set->gid : attributes->gid;
@@ -171,7 +185,7 @@ static void apply_create(LiveTree *live_tree, const Record *record)
 {
     LiveObject *made = live_tree_object(live_tree, record->subject);
     Attributes *attributes = &made->attributes;
-    if (attributes->known) {
+    if (attributes->known || made->is_initial) {
         apply_settings(attributes, &(Settings){.which = record->set.which & SET_SIZE,
                                                .size = record->set.size});
         return;
@@ -187,6 +201,8 @@ static void apply_create(LiveTree *live_tree, const Record *record)
     if (attributes->type == TYPE_FILE && record->create_mode == CREATE_EXCLUSIVE)
         apply_settings(attributes, &(Settings){.which = SET_MODE, .mode = S_IRUSR | S_IWUSR});
     apply_settings(attributes, &record->set);
+    if (attributes->type == TYPE_FOLDER) /* it takes this bit from its parent */
+        attributes->mode = (attributes->mode & ~(uint32_t)S_ISGID) | (folder->mode & S_ISGID);
 }
 
 static void apply_write(LiveTree *live_tree, const Record *record)
@@ -207,10 +223,37 @@ static void move_names(LiveTree *live_tree)
 {
     while (live_tree->next_death < live_tree->deaths.count &&
            live_tree->deaths.items[live_tree->next_death]->died <= live_tree->record)
-        drop_name(live_tree, live_tree->deaths.items[live_tree->next_death++]);
+        live_tree_drop(live_tree, live_tree->deaths.items[live_tree->next_death++]);
     while (live_tree->next_birth < live_tree->births.count &&
            live_tree->births.items[live_tree->next_birth]->born <= live_tree->record)
         add_name(live_tree, live_tree->births.items[live_tree->next_birth++]);
+}
+
+static void give_name(LiveTree *live_tree, ObjectId id, ObjectId folder, Bytes text)
+{
+    LiveName *old = live_tree_find(live_tree, folder, text);
+    if (old)
+        live_tree_drop(live_tree, old);
+    LiveName *name = arena_alloc(&live_tree->arena, sizeof *name);
+    *name = (LiveName){id, folder, arena_copy(&live_tree->arena, text), live_tree->record};
+    add_name(live_tree, name);
+}
+
+/* A workload gives the number of a removed object to a new one. */
+static void follow_names(LiveTree *live_tree, const Record *record)
+{
+    LiveName *name = live_tree_find(live_tree, record->object, record->name);
+    LiveObject *subject = live_tree_object(live_tree, record->subject);
+    bool is_new = record_creates(record) && !subject->names;
+    bool moves = record->op == OP_RENAME && record->replaced != record->subject;
+    if (is_new)
+        *subject = (LiveObject){.attributes.type = record_created_type(record)};
+    if (is_new || record->op == OP_LINK)
+        give_name(live_tree, record->subject, record->object, record->name);
+    if (name && (moves || record->op == OP_REMOVE || record->op == OP_RMDIR))
+        live_tree_drop(live_tree, name);
+    if (moves)
+        give_name(live_tree, record->subject, record->other, record->new_name);
 }
 
 void live_tree_play(LiveTree *live_tree, const Record *record)
@@ -219,6 +262,8 @@ void live_tree_play(LiveTree *live_tree, const Record *record)
     move_names(live_tree);
     if (record->status != NFS_OK || (record->flags & RECORD_UNDECODED))
         return;
+    if (!live_tree->has_map && record->subject && record_has_name(record))
+        follow_names(live_tree, record);
     if (record_creates(record) && record->subject)
         apply_create(live_tree, record);
     else if (op_writes(record->op))
@@ -227,10 +272,32 @@ void live_tree_play(LiveTree *live_tree, const Record *record)
         apply_settings(&live_tree_object(live_tree, record->object)->attributes, &record->set);
 }
 
+void live_tree_expect_transfer(LiveTree *live_tree, Record *record)
+{
+    const LiveObject *file = live_tree_object(live_tree, record->object);
+    bool is_known = (file->attributes.known & HAS_SIZE) && !file->size_unseen;
+    uint64_t left = file->attributes.size - MIN(record->offset, file->attributes.size);
+    if (record->status != NFS_OK)
+        return;
+    if (op_reads(record->op) || record->op == OP_WRITE || record->op == OP_COPY)
+        record->done = record->length;
+    if (op_reads(record->op) && is_known) {
+        record->done = MIN(record->length, left);
+        record->flags &= ~(uint32_t)RECORD_EOF;
+        record->flags |= record->done == left ? RECORD_EOF : 0;
+    }
+}
+
+static ObjectId last_folder(LiveTree *live_tree, ObjectId id)
+{
+    const LiveName *latest = live_tree_object(live_tree, id)->latest;
+    return latest ? latest->folder : NO_OBJECT;
+}
+
 static bool is_or_is_below(LiveTree *live_tree, ObjectId id, ObjectId folder)
 {
     for (int depth = 0; id != NO_OBJECT && id != folder && depth < TREE_DEPTH_LIMIT; depth++)
-        id = live_tree_object(live_tree, id)->folder;
+        id = last_folder(live_tree, id);
     return id != NO_OBJECT && id == folder;
 }
 
@@ -240,5 +307,5 @@ bool live_tree_is_below(LiveTree *live_tree, ObjectId id, ObjectId folder)
     for (const LiveName *name = object->names; name; name = name->next)
         if (is_or_is_below(live_tree, name->folder, folder))
             return true;
-    return !object->names && is_or_is_below(live_tree, object->folder, folder);
+    return !object->names && is_or_is_below(live_tree, last_folder(live_tree, id), folder);
 }

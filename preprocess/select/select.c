@@ -207,7 +207,7 @@ bool select_trace(Trace *trace, const Selection *selection, FILE *stream, Error 
         return false;
     cut.extraction =
         (Extraction){.history = history, .source = source, .live_tree = &cut.live_tree};
-    bool done = live_tree_load(&cut.live_tree, trace, error) && walk(&cut, trace, error) &&
+    bool done = live_tree_load(&cut.live_tree, &trace->load, error) && walk(&cut, trace, error) &&
                 count_the_rest(&cut, error);
     ARRAY_FREE(&cut.subtrees);
     live_tree_free(&cut.live_tree);

@@ -1,18 +1,22 @@
-
 #include "base/interrupt.h"
 #include "fsimage/paths.h"
+#include "preprocess/readers/script/script.h"
 #include "tools/cli/command.h"
 #include "tools/input/trace_input.h"
 #include "traceformat/record_text.h"
 
 typedef struct DumpSettings {
     bool tree;
+    bool script;
     bool quiet;
 } DumpSettings;
 
 static const Option options[] = {
     {"tree", OPTION_FLAG, offsetof(DumpSettings, tree),
      .help = "print the hierarchy map instead: a line for each name that an object had"},
+    {"script", OPTION_FLAG, offsetof(DumpSettings, script),
+     .help = "print the initial files and the calls as a script, which can be edited and used in "
+             "place of the trace"},
     {"quiet", OPTION_FLAG, offsetof(DumpSettings, quiet), .letter = 'q',
      .help = "show no progress and no notes"},
     {0},
@@ -67,19 +71,29 @@ static Next dump_records(Trace *trace, const Paths *paths, Error *error)
     return next;
 }
 
+static bool dump_lines(Trace *trace, bool tree, Error *error)
+{
+    Paths paths;
+    bool dumped = paths_load(&paths, &trace->load, 0, NULL, 0, error) &&
+                  (tree ? dump_map : dump_records)(trace, &paths, error) != NEXT_FAILED;
+    paths_free(&paths);
+    return dumped;
+}
+
 static Exit run(void *context, const TextList *operands, Error *error)
 {
     const DumpSettings *settings = context;
+    if (settings->tree && settings->script) {
+        error_set(error, "give either --tree or --script: a script has the initial tree in it");
+        return EXIT_USAGE;
+    }
     Trace *trace = trace_input_open(operands->items[0], settings->quiet, error);
     if (!trace)
         return EXIT_FAILED;
-    Paths paths;
-    bool dumped = paths_load(&paths, &trace->load, 0, NULL, 0, error) &&
-                  (settings->tree ? dump_map : dump_records)(trace, &paths, error) != NEXT_FAILED &&
-                  !interrupted();
-    paths_free(&paths);
+    bool dumped = settings->script ? script_write(trace, stdout, error)
+                                   : dump_lines(trace, settings->tree, error);
     trace_close(trace);
-    return dumped ? EXIT_DONE : EXIT_FAILED;
+    return dumped && !interrupted() ? EXIT_DONE : EXIT_FAILED;
 }
 
 static const Command dump = {
@@ -88,7 +102,7 @@ static const Command dump = {
     .operands = "TRACE",
     .least_operands = 1,
     .most_operands = 1,
-    .summary = "print a trace's records, or its hierarchy map",
+    .summary = "print a trace's records, its hierarchy map, or a script",
     .description =
         "Prints a line for each record: its number, time, client, operation, path, outcome, and "
         "then its other fields as name=value. Bytes that are not safe to show are written as "
