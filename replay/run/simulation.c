@@ -24,11 +24,12 @@ static bool play(SimulatedTarget *target, const Plan *plan, uint32_t window, Res
                  Error *error)
 {
     Streams streams;
+    bool placed = mixer_place(plan, &streams, error);
     Play play = {.leeway = LEEWAY_MEASURED,
-                 .clients = memory_alloc(plan->loads[0]->clients, sizeof(ClientSpan))};
+                 .clients = memory_alloc(streams.clients, sizeof(ClientSpan))};
     Engine *engine =
         engine_open(simulated_open(target), &(EngineOptions){window, window, NO_DEADLINE});
-    bool played = mixer_place(plan, &streams, error) &&
+    bool played = placed &&
                   schedule_open(&play.schedule, plan, &streams, (Shard){0}, false, error) &&
                   engine_play(engine, &play, result, error);
     if (played)
@@ -50,14 +51,14 @@ static Nanos ideal_latency(SimulatedTarget *target, const Request *request)
     return latency;
 }
 
-bool simulation_max_rate(Load *load, Simulation *simulation, Error *error)
+bool simulation_max_rate(const Plan *traces, Simulation *simulation, Error *error)
 {
     IdealServer server = {{ideal_latency}, simulation};
-    const Plan plan = {
-        &load, 1, .copies = 1, .speed = SPEED_MAX, .no_padding = true, .order = simulation->order};
+    const Plan plan = {traces->loads,      traces->load_count, .copies = 1,
+                       .speed = SPEED_MAX, .no_padding = true, .order = simulation->order};
     Result *result = NEW(Result);
     bool played = play(&server.target, &plan, simulation->window, result, error);
-    simulation->ops_per_s = (double)load->calls / clock_seconds(MAX(result->elapsed, 1));
+    simulation->ops_per_s = (double)plan_calls(&plan) / clock_seconds(MAX(result->elapsed, 1));
     simulation->mean_in_flight = server.latency_sum / (double)MAX(result->elapsed, 1);
     simulation->most_in_flight = server.target.most_in_flight;
     free(result);
@@ -81,17 +82,12 @@ static Nanos traced_latency(SimulatedTarget *target, const Request *request)
     return MIN(MAX(latency, 0), LONGEST_LATENCY);
 }
 
-bool simulation_run_time(Load *load, Nanos added_latency, Result *result, uint64_t *too_quick,
-                         Error *error)
+bool simulation_run_time(const Plan *traces, Nanos added_latency, Result *result,
+                         uint64_t *too_quick, Error *error)
 {
     TracedServer server = {{traced_latency}, added_latency, GUESSED_LATENCY};
-    const Plan plan = {&load,
-                       1,
-                       .copies = 1,
-                       .speed = 1,
-                       .no_padding = true,
-                       .order = ORDER_FINE,
-                       .pace = PACE_CLIENTS};
+    const Plan plan = {traces->loads,      traces->load_count,  .copies = 1,         .speed = 1,
+                       .no_padding = true, .order = ORDER_FINE, .pace = PACE_CLIENTS};
     bool played = play(&server.target, &plan, DEPTH_LIMIT, result, error);
     *too_quick = server.too_quick;
     return played;

@@ -16,11 +16,11 @@ typedef struct Simulation {
     uint64_t most_in_flight;
 } Simulation;
 
-/* Fills in the second half. */
-bool simulation_max_rate(Load *load, Simulation *simulation, Error *error);
+/* Fills in the second half. Of `traces`, these functions take only the loads. */
+bool simulation_max_rate(const Plan *traces, Simulation *simulation, Error *error);
 
 /* What --pace clients would measure if every call took as long as in the capture, and some more.
  * `added_latency` may be negative, and `too_quick` counts the calls that took less than it takes
  * away, and so take no time. `result` starts zeroed. */
-bool simulation_run_time(Load *load, Nanos added_latency, Result *result, uint64_t *too_quick,
-                         Error *error);
+bool simulation_run_time(const Plan *traces, Nanos added_latency, Result *result,
+                         uint64_t *too_quick, Error *error);

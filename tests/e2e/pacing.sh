@@ -37,6 +37,7 @@ test_the_result_leads_with_the_answer() {
     expect_output 'The work took .*against 20.2 s in the capture' page.html
     expect_json result.json '(.slowdown * .traced_elapsed_s / .elapsed_s - 1 | fabs) < 1e-6'
     expect_json result.json '.critical_path | (.waiting_s / ([.by_op[].waiting_s] | add) - 1 | fabs) < 1e-6'
+    expect_json result.json '.elapsed_range_s[0] < .elapsed_s and .elapsed_s < .elapsed_range_s[1]'
     expect_json result.json '.critical_path.waiting_s > 0.2 and .critical_path.waiting_s < .elapsed_s'
 }
 
@@ -56,6 +57,30 @@ test_added_latency_predicts_the_recorded_jobs() {
     done
     expect_status 2 nfsplay info "$DATA/version-1.feut" --added-latency 10
     expect_message 'takes a time with its unit'
+}
+
+test_the_range_holds_the_recorded_jobs() {
+    local job move
+    while read -r job; do
+        for move in 0:40 10:40 40:10; do
+            nfsplay info "$RECORDED/$job.${move%:*}ms.feut" --added-latency "$((${move#*:} - ${move%:*}))ms" --json - |
+                jq -c --arg job "$job" --arg move "$move" --argjson truth "$(awk -v job="$job" -v to="${move#*:}" \
+                    '$2 == job && $3 == to { print ($4 + $NF) / 2 }' "$RECORDED/times.tsv")" \
+                    '.predicted_elapsed_s as $time | .elapsed_range_s as [$low, $high] | .prediction.range_causes +
+                    {$job, $move, holds: ($low <= $truth and $truth <= $high), error: ($time / $truth - 1),
+                    width: ([$high / $time - 1, 1 - $low / $time] | max)}'
+        done
+    done < <(cut -f 2 "$RECORDED/times.tsv" | uniq) | jq -s . >moves.json
+    expect_json moves.json 'length == 42 and (map(select(.holds)) | length) >= 38 and (map(.width) | sort[21]) <= 0.12'
+    expect_json moves.json 'map(select(.job == "make-v3")) | all(.queue[1] - .queue[0] > 0.1 and .error < 0.3)'
+    expect_json moves.json 'map(select(.job == "untar-v3")) | all(.queue == [0, 0])'
+}
+
+test_several_traces_are_told_apart() {
+    nfsplay info "$RECORDED"/{pair,bulk}-v3.40ms.feut "$RECORDED/parallel-v3.0ms.feut" --added-latency 40ms \
+        --json info.json | tr '\n' ' ' >stdout
+    expect_json info.json '[.prediction.by_client[].load[:4]] == ["pair", "pair", "bulk", "para"]'
+    expect_output 'It is worst for 192.0.2.11 in parallel-v3.0ms.feut'
 }
 
 test_compare_keeps_run_time_and_capacity_apart() {

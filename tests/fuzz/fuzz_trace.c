@@ -58,7 +58,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
         print_all(builder_open(load->open_map(load, 0, &error)), &paths);
         paths_free(&paths);
         for (Order order = ORDER_OBJECT; order <= ORDER_CAPTURED; order++)
-            simulation_max_rate(load, &(Simulation){order, 8, .usual_latency = 1}, &error);
+            simulation_max_rate(&(Plan){&load, 1}, &(Simulation){order, 8, .usual_latency = 1},
+                                &error);
     }
     trace_close(trace);
     return 0;

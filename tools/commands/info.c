@@ -2,10 +2,12 @@
 #include "base/units.h"
 #include "replay/run/simulation.h"
 #include "tools/cli/output.h"
+#include "tools/input/profile.h"
 #include "tools/input/trace_input.h"
 #include "tools/input/trace_stats.h"
 #include "tools/report/pages/page.h"
 #include "tools/report/result_json.h"
+#include "tools/report/run_time.h"
 #include "tools/report/trace_summary.h"
 
 typedef struct InfoSettings {
@@ -61,20 +63,29 @@ static void add_lists(json_t *document, const Summary *summary, const TraceStats
                                                "servers", servers, "calls_by_version", versions));
 }
 
-static json_t *document_of(const Trace *trace, const TraceStats *stats)
+static json_t *document_of(const Plan *traces, const TraceStats *stats)
 {
     json_t *document = output_document("info");
-    trace_summary_add(document, &trace->summary);
+    json_t *loads = json_array();
+    Summary summary = {0};
+    uint64_t file_size = 0;
+    for (size_t i = 0; i < traces->load_count; i++) {
+        json_array_append_new(loads, result_json_load(traces->loads[i]));
+        trace_summary_join(&summary, traces->loads[i]->summary, i == 0);
+        file_size += CONTAINER_OF(traces->loads[i], Trace, load)->file_size;
+    }
+    trace_summary_add(document, &summary);
     json_object_update_new(
         document,
-        json_pack("{s:[o], s:o, s:o, s:o, s:o, s:o, s:{s:o}}", "loads",
-                  result_json_load(&trace->load), "trace_bytes", json_count(trace->file_size),
-                  "bytes_read", json_count(stats->bytes_read), "bytes_written",
-                  json_count(stats->bytes_written), "traced_latency_us",
+        json_pack("{s:o, s:o, s:o, s:o, s:o, s:o, s:{s:o}}", "loads", loads, "trace_bytes",
+                  json_count(file_size), "bytes_read", json_count(stats->bytes_read),
+                  "bytes_written", json_count(stats->bytes_written), "traced_latency_us",
                   result_json_spread(&stats->latency), "timeline",
-                  result_json_timeline(&stats->timeline, trace->summary.duration), "buckets",
+                  result_json_timeline(&stats->timeline, summary.duration), "buckets",
                   "traced_latency_us", result_json_buckets(&stats->latency)));
-    add_lists(document, &trace->summary, stats);
+    add_lists(document, &summary, stats);
+    run_time_name_loads(field(document, "clients"), traces);
+    summary_free(&summary);
     if (stats->simulations.count > 0)
         json_object_set_new(document, "concurrency", json_array());
     ARRAY_EACH(simulation, &stats->simulations)
@@ -97,11 +108,11 @@ static bool parse_added_latency(const char *text, Nanos *time, Error *error)
     return true;
 }
 
-static bool add_prediction(json_t *document, Trace *trace, Nanos added_latency, Error *error)
+static bool add_prediction(json_t *document, const Plan *traces, Nanos added_latency, Error *error)
 {
     Result *result = NEW(Result);
     uint64_t too_quick;
-    bool predicted = simulation_run_time(&trace->load, added_latency, result, &too_quick, error);
+    bool predicted = simulation_run_time(traces, added_latency, result, &too_quick, error);
     if (predicted) {
         json_t *prediction = json_pack(
             "{s:f, s:f, s:o}", "added_latency_s", clock_seconds(added_latency), "elapsed_s",
@@ -109,26 +120,33 @@ static bool add_prediction(json_t *document, Trace *trace, Nanos added_latency, 
         result_json_add_run_time(prediction, result);
         document_set(document, "predicted_elapsed_s", clock_seconds(result->elapsed));
         json_object_set_new(document, "prediction", prediction);
+        run_time_name_loads(field(prediction, "by_client"), traces);
+        predicted = run_time_add_range(prediction, traces, added_latency, error);
+        json_object_set(document, "elapsed_range_s", field(prediction, "elapsed_range_s"));
     }
     free(result);
     return predicted;
 }
 
-static bool report(const InfoSettings *settings, Trace *trace, const TraceStats *stats,
+static bool report(const InfoSettings *settings, const Plan *traces, const TraceStats *stats,
                    Nanos added_latency, Error *error)
 {
     FILE *out = output_text_stream(&settings->output);
-    json_t *document = document_of(trace, stats);
+    json_t *document = document_of(traces, stats);
     if (settings->latency)
         document_set(document, "simulated_latency_s", clock_seconds(settings->latency));
-    if (settings->added_latency && !add_prediction(document, trace, added_latency, error)) {
+    if (!profile_add(document, traces, error) ||
+        (settings->added_latency && !add_prediction(document, traces, added_latency, error))) {
         json_decref(document);
         return false;
     }
-    if (out) {
+    if (out)
         info_text(out, document);
+    for (size_t i = 0; out && i < traces->load_count; i++) {
         fputc('\n', out);
-        trace_input_print_account(out, &trace->summary);
+        if (traces->load_count > 1)
+            fprintf(out, "%s:\n", text_safe(traces->loads[i]->name).text);
+        trace_input_print_account(out, traces->loads[i]->summary);
     }
     return output_write(&settings->output, document, error);
 }
@@ -141,29 +159,31 @@ static Exit run(void *context, const TextList *operands, Error *error)
     if (settings->added_latency &&
         !parse_added_latency(settings->added_latency, &added_latency, error))
         return EXIT_USAGE;
-    Trace *trace = output_check(&settings->output, operands, error)
-                       ? trace_input_open(operands->items[0], settings->output.quiet, error)
-                       : NULL;
-    TraceStats *stats = trace ? trace_stats_take(trace, error) : NULL;
+    Plan traces = {0};
+    bool opened = output_check(&settings->output, operands, error) &&
+                  trace_set_open(&traces, operands, settings->output.quiet, error);
+    TraceStats *stats = opened ? trace_stats_take(&traces, error) : NULL;
     bool done = stats &&
-                (!simulates || trace_stats_simulate(stats, trace, (uint32_t)settings->window,
+                (!simulates || trace_stats_simulate(stats, &traces, (uint32_t)settings->window,
                                                     settings->latency, error)) &&
-                report(settings, trace, stats, added_latency, error);
+                report(settings, &traces, stats, added_latency, error);
     trace_stats_free(stats);
-    trace_close(trace);
+    trace_set_close(&traces);
     return done ? EXIT_DONE : EXIT_FAILED;
 }
 
 static const Command info = {
     .name = "info",
     .rank = 20,
-    .operands = "TRACE",
+    .operands = "TRACE...",
     .least_operands = 1,
-    .most_operands = 1,
+    .most_operands = ANY_NUMBER,
     .summary = "show what a trace holds",
     .description =
-        "Shows a trace's operation mix, clients, rate over time and traced latencies, the size of "
-        "the initial image that it needs, and how good its capture was.",
+        "Shows what kind of load a trace is: its rate over time, its sizes, its heaviest files, "
+        "users and clients, and what a cache would serve. Also shows its operations and traced "
+        "latencies, the initial image that it needs, and how good its capture was. Several traces "
+        "count as one load, in which they all start together.",
     .example = "nfsplay info site.feut --concurrency",
     .groups = groups,
     .settings_size = sizeof(InfoSettings),

@@ -5,6 +5,7 @@
 #include "replay/schedule/loop.h"
 #include "tools/cli/job.h"
 #include "tools/input/trace_input.h"
+#include "tools/report/run_time.h"
 
 typedef struct ReplaySettings {
     Job job;
@@ -120,7 +121,17 @@ static bool report(Job *job, const Result *result, bool succeeded, Error *error)
 {
     (void)succeeded;
     const ReplaySettings *settings = CONTAINER_OF(job, ReplaySettings, job);
-    return job_publish(&settings->output, job_document(job, "replay", result), error);
+    json_t *document = job_document(job, "replay", result);
+    run_time_name_loads(field(document, "by_client"), job->plan);
+    if (result->paced)
+        json_object_set_new(document, "elapsed_range_s", json_null());
+    /* What was measured is worth writing even if its range cannot be found. */
+    Error no_range = {0};
+    double added = histogram_mean(&result->latency) - histogram_mean(&result->traced_latency);
+    if (result->paced && !result->cut_off && ranks_is_leader() &&
+        !run_time_add_range(document, job->plan, (Nanos)added, &no_range))
+        console_say("the run time has no range: %s", no_range.what);
+    return job_publish(&settings->output, document, error);
 }
 
 static Exit run(void *context, const TextList *operands, Error *error)

@@ -2,8 +2,9 @@
 
 #include "base/interrupt.h"
 
-static void count(TraceStats *stats, const Record *record)
+static void count(void *context, const Record *record)
 {
+    TraceStats *stats = context;
     TimelinePoint *point = timeline_at(&stats->timeline, record->time);
     uint64_t bytes = op_reads(record->op) || record->op == OP_WRITE ? record->done : 0;
     *(record->op == OP_WRITE ? &stats->bytes_written : &stats->bytes_read) += bytes;
@@ -24,26 +25,48 @@ static void count(TraceStats *stats, const Record *record)
         histogram_add(&stats->latency, record->latency);
 }
 
-TraceStats *trace_stats_take(Trace *trace, Error *error)
+bool trace_stats_place(const Plan *traces, Streams *streams, Error *error)
 {
-    TraceStats *stats = NEW(TraceStats);
-    stats->by_client = memory_alloc(trace->load.clients, sizeof *stats->by_client);
-    Source *source = trace->load.open_records(&trace->load, 0, error);
+    const Plan plan = {traces->loads, traces->load_count, .copies = 1, .no_padding = true};
+    return mixer_place(&plan, streams, error);
+}
+
+static Source *open_stream(const Stream *stream, const void *context, Error *error)
+{
+    (void)context;
+    return stream->load->open_records(stream->load, 0, error);
+}
+
+bool trace_stats_visit(const Streams *streams, void (*visit)(void *context, const Record *record),
+                       void *context, Error *error)
+{
+    Source *source = mixer_open(streams, open_stream, NULL, error);
+    if (!source)
+        return false;
     Next next;
     for (Record record;
          (next = source->next(source, &record, error)) == NEXT_ITEM && !interrupted();)
         if (!(record.flags & RECORD_REPAIR))
-            count(stats, &record);
+            visit(context, &record);
     source->close(source);
-    if (next == NEXT_END)
+    return next == NEXT_END || (next == NEXT_ITEM && error_set(error, "interrupted"));
+}
+
+TraceStats *trace_stats_take(const Plan *traces, Error *error)
+{
+    TraceStats *stats = NEW(TraceStats);
+    Streams streams;
+    bool placed = trace_stats_place(traces, &streams, error);
+    stats->by_client = memory_alloc(streams.clients, sizeof *stats->by_client);
+    bool taken = placed && trace_stats_visit(&streams, count, stats, error);
+    free(streams.items);
+    if (taken)
         return stats;
-    if (next == NEXT_ITEM)
-        error_set(error, "interrupted");
     trace_stats_free(stats);
     return NULL;
 }
 
-bool trace_stats_simulate(TraceStats *stats, Trace *trace, uint32_t window, Nanos latency,
+bool trace_stats_simulate(TraceStats *stats, const Plan *traces, uint32_t window, Nanos latency,
                           Error *error)
 {
     static const uint32_t usual_windows[] = {16, 64, 256, 1024, 4096, 16384};
@@ -52,7 +75,7 @@ bool trace_stats_simulate(TraceStats *stats, Trace *trace, uint32_t window, Nano
         for (size_t i = 0; i < (window ? 1 : COUNT_OF(usual_windows)); i++) {
             Simulation simulation = {order, window ? window : usual_windows[i], latency,
                                      median ? median : MILLISECOND};
-            if (!simulation_max_rate(&trace->load, &simulation, error))
+            if (!simulation_max_rate(traces, &simulation, error))
                 return false;
             ARRAY_PUSH(&stats->simulations, simulation);
         }

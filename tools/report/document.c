@@ -4,6 +4,7 @@
 #include <stdarg.h>
 #include <stdlib.h>
 
+#include "base/memory.h"
 #include "base/outfile.h"
 #include "base/text.h"
 #include "base/textfile.h"
@@ -114,6 +115,50 @@ void document_note(json_t *document, const char *format, ...)
     va_start(arguments, format);
     json_array_append_new(field(document, "notes"), json_vsprintf(format, arguments));
     va_end(arguments);
+}
+
+void document_advise(json_t *document, const char *format, ...)
+{
+    if (!json_is_array(field(document, "advice")))
+        json_object_set_new(document, "advice", json_array());
+    va_list arguments;
+    va_start(arguments, format);
+    json_t *sentence = json_vsprintf(format, arguments);
+    va_end(arguments);
+    bool is_new = true;
+    JSON_EACH(earlier, field(document, "advice"))
+        is_new &= !json_equal(earlier, sentence);
+    if (is_new)
+        json_array_append(field(document, "advice"), sentence);
+    json_decref(sentence);
+}
+
+typedef struct Ranked {
+    json_t *item;
+    double figure;
+    size_t place;
+} Ranked;
+
+static int by_falling(const void *a, const void *b)
+{
+    const Ranked *first = a;
+    const Ranked *second = b;
+    if (first->figure != second->figure)
+        return first->figure < second->figure ? 1 : -1;
+    return first->place < second->place ? -1 : 1;
+}
+
+void document_sort(json_t *list, const char *key)
+{
+    size_t count = json_array_size(list);
+    Ranked *ranked = memory_alloc(count, sizeof *ranked);
+    JSON_EACH(item, list)
+        ranked[item_index] = (Ranked){json_incref(field(item, "")),
+                                      fmax(field_number(item, key), -INFINITY), item_index};
+    qsort(ranked, count, sizeof *ranked, by_falling);
+    for (size_t i = 0; i < count; i++)
+        json_array_set_new(list, i, ranked[i].item);
+    free(ranked);
 }
 
 json_t *field(const json_t *root, const char *path)

@@ -17,9 +17,13 @@ json_t *figure_json(double value);
 void document_set(json_t *object, const char *key, double value);
 /* Adds each number of `counts`, which may be NULL, to that of the object under `key`. */
 void document_add_counts(json_t *document, const char *key, json_t *counts);
-/* Each adds a sentence: to `conclusion`, and to the list `notes`. */
+/* Puts the objects with the highest figure under `key` first, and keeps the order of equals. */
+void document_sort(json_t *list, const char *key);
+/* Each adds a sentence: to `conclusion`, to the list `notes`, and unless it is there to the list
+ * `advice`, which is about options. */
 void document_conclude(json_t *document, const char *format, ...) PRINTF_LIKE(2);
 void document_note(json_t *document, const char *format, ...) PRINTF_LIKE(2);
+void document_advise(json_t *document, const char *format, ...) PRINTF_LIKE(2);
 /* Sets `valid`, unless it is there. Each doubt then clears it, and adds to `invalid_because`. */
 void document_start_valid(json_t *document);
 void document_doubt(json_t *document, const char *format, ...) PRINTF_LIKE(2);

@@ -64,11 +64,14 @@ Figure format_tick(double value, Format format)
     static const char *const counts[] = {"", "k", "M", "G"};
     if (value <= 0 || format == FORMAT_SHARE || format == FORMAT_CHANGE)
         return format_figure(value, format);
+    static const char *const sizes[] = {" B", " kB", " MB", " GB", " TB"};
+    const char *const *units = format == FORMAT_BYTES ? sizes : is_time(format) ? times : counts;
     size_t unit = 0;
     value *= is_time(format) ? nanoseconds_in(format) : 1;
-    for (; value >= 999.5 && unit + 1 < COUNT_OF(times); unit++)
+    for (; value >= 999.5 && unit + 1 < (units == sizes ? COUNT_OF(sizes) : COUNT_OF(times));
+         unit++)
         value /= 1000;
-    return print_figure("", magnitude(value).text, is_time(format) ? times[unit] : counts[unit]);
+    return print_figure("", magnitude(value).text, units[unit]);
 }
 
 Figure format_statistic(double percentile)

@@ -52,26 +52,11 @@ ReportTable report_table_of_operations(const Column *columns, const json_t *docu
     return table;
 }
 
-static int by_falling(const void *a, const void *b, void *key)
-{
-    double first = field_number(*(json_t *const *)a, key);
-    double second = field_number(*(json_t *const *)b, key);
-    return (first < second) - (first > second);
-}
-
 ReportTable report_table_top(ReportTable table, const char *key, size_t most)
 {
-    size_t count = json_array_size(table.rows);
-    json_t **rows = memory_alloc(count, sizeof(json_t *));
-    for (size_t i = 0; i < count; i++)
-        rows[i] = json_array_get(table.rows, i);
-    qsort_r(rows, count, sizeof(json_t *), by_falling, (void *)key);
-    json_t *kept = json_array();
-    for (size_t i = 0; i < MIN(count, most); i++)
-        json_array_append(kept, rows[i]);
-    free(rows);
-    json_decref(table.rows);
-    table.rows = kept;
+    document_sort(table.rows, key);
+    while (json_array_size(table.rows) > most)
+        json_array_remove(table.rows, json_array_size(table.rows) - 1);
     return table;
 }
 

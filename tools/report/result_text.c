@@ -64,6 +64,19 @@ void result_text_timeline(FILE *out, const json_t *timeline, bool with_lateness)
                 format_figure(print_spark(out, "", lateness, count), FORMAT_US).text);
 }
 
+void result_text_rates(FILE *out, const json_t *timeline, const char *key)
+{
+    double rates[SPARK_WIDTH] = {0};
+    size_t count = MIN(json_array_size(timeline), SPARK_WIDTH);
+    JSON_EACH(point, timeline) {
+        double *rate = &rates[point_index * count / json_array_size(timeline)];
+        *rate = fmax(*rate, field_number(point, key));
+    }
+    if (count > 1)
+        fprintf(out, " up to %s op/s\n",
+                format_figure(print_spark(out, "Over time", rates, count), FORMAT_NUMBER).text);
+}
+
 void result_text_validity(FILE *out, const json_t *run)
 {
     JSON_EACH(reason, field(run, "invalid_because"))

@@ -26,5 +26,7 @@ void result_text_wrong_answers(FILE *out, const json_t *run);
 void result_text_problems(FILE *out, const json_t *run);
 /* Of what result_json_spread wrote. */
 void result_text_spread(FILE *out, const char *label, const json_t *spread);
+/* As a line of bars, each for the highest figure under `key` in its part of the timeline. */
+void result_text_rates(FILE *out, const json_t *timeline, const char *key);
 /* The rate over time, as a line of bars. */
 void result_text_timeline(FILE *out, const json_t *timeline, bool with_lateness);

@@ -3,17 +3,34 @@
 #include <math.h>
 
 #include "base/console/wrap.h"
+#include "replay/schedule/clients/range.h"
 #include "tools/report/headline.h"
 #include "tools/report/html/html.h"
 
 #define NOTABLE_SHARE 0.02
+/* A client that changes by this much more than the whole is named. */
+#define NOTABLE_CLIENT_CHANGE 0.1
 
 enum { CLIENTS_IN_TEXT = 10, OPERATIONS_IN_TEXT = 6 };
 
+static const struct {
+    const char *name;
+    const char *phrase;
+} uncertainties[UNCERTAINTY_COUNT] = {
+    [UNCERTAIN_REPEAT] = {"repeat", "chance"},
+    [UNCERTAIN_TRIGGERS] = {"triggers", "calls that may belong to another process"},
+    [UNCERTAIN_QUEUE] = {"queue", "signs of a queue of jobs"},
+    [UNCERTAIN_CACHES] = {"caches", "calls that the clients' caches would add or save"},
+};
+
 static const Column client_columns[] = {
-    {"Client", "address", FORMAT_TEXT},       {"Calls", "calls", FORMAT_NUMBER, SHOW_IF_WIDE},
-    {"Captured", "traced_s", FORMAT_SECONDS}, {"Time", "elapsed_s", FORMAT_SECONDS},
-    {"Change", "change", FORMAT_CHANGE},      {0},
+    {"Trace", "load", FORMAT_TEXT},
+    {"Client", "address", FORMAT_TEXT},
+    {"Calls", "calls", FORMAT_NUMBER, SHOW_IF_WIDE},
+    {"Captured", "traced_s", FORMAT_SECONDS},
+    {"Time", "elapsed_s", FORMAT_SECONDS},
+    {"Change", "change", FORMAT_CHANGE},
+    {0},
 };
 
 static const Column waiting_columns[] = {
@@ -22,6 +39,33 @@ static const Column waiting_columns[] = {
     {"Share", "share", FORMAT_SHARE},
     {0},
 };
+
+bool run_time_add_range(json_t *run, const Plan *traces, Nanos added_latency, Error *error)
+{
+    RunTimeRange range;
+    if (!range_find(&range, traces, added_latency, error))
+        return false;
+    double elapsed = field_number(run, "elapsed_s");
+    json_t *causes = json_object();
+    for (Uncertainty cause = 0; cause < UNCERTAINTY_COUNT; cause++)
+        json_object_set_new(causes, uncertainties[cause].name,
+                            json_pack("[o, o]", figure_json(-range.by_cause[cause].below),
+                                      figure_json(range.by_cause[cause].above)));
+    json_object_set_new(run, "elapsed_range_s",
+                        json_pack("[o, o]", figure_json(elapsed * (1 - range.whole.below)),
+                                  figure_json(elapsed * (1 + range.whole.above))));
+    json_object_set_new(run, "range_causes", causes);
+    return true;
+}
+
+void run_time_name_loads(json_t *clients, const Plan *traces)
+{
+    size_t row = 0;
+    for (size_t i = 0; traces->load_count > 1 && i < traces->load_count; i++)
+        for (uint32_t client = 0; client < traces->loads[i]->clients; client++)
+            json_object_set_new(json_array_get(clients, row++), "load",
+                                json_safe(basename(traces->loads[i]->name)));
+}
 
 static Figure seconds(const json_t *run, const char *path)
 {
@@ -35,6 +79,43 @@ static const char *rescaling_option(const json_t *settings)
     if (field_number(settings, "max_gap_s") > 0)
         return "--max-gap";
     return field_number(settings, "stagger_s") > 0 ? "--stagger" : NULL;
+}
+
+void run_time_conclude_range(json_t *to, const json_t *run, const char *subject)
+{
+    char causes[256] = "";
+    if (!json_is_array(field(run, "elapsed_range_s")))
+        return;
+    for (Uncertainty cause = UNCERTAIN_REPEAT + 1; cause < UNCERTAINTY_COUNT; cause++) {
+        const json_t *margins = field(field(run, "range_causes"), uncertainties[cause].name);
+        size_t length = strlen(causes);
+        if (field_number(margins, "1") - field_number(margins, "0") > NOTABLE_SHARE)
+            snprintf(causes + length, sizeof causes - length, "%s by %s",
+                     length > 0 ? ", and" : " That range is widened", uncertainties[cause].phrase);
+    }
+    document_conclude(to, "%s is likely to take between %s and %s.%s%s", subject,
+                      seconds(run, "elapsed_range_s.0").text,
+                      seconds(run, "elapsed_range_s.1").text, causes, *causes ? "." : "");
+}
+
+/* The whole ends with its last client, which can hide a short job that takes far longer. */
+static void name_worst_client(json_t *to, const json_t *run)
+{
+    const json_t *worst = NULL;
+    double most = field_number(run, "slowdown") + NOTABLE_CLIENT_CHANGE;
+    JSON_EACH(client, field(run, "by_client")) {
+        double ratio = field_number(client, "elapsed_s") / field_number(client, "traced_s");
+        if (ratio > most && isfinite(ratio) && field_number(client, "calls") > 1) {
+            worst = client;
+            most = ratio;
+        }
+    }
+    if (worst && json_array_size(field(run, "by_client")) > 1)
+        document_conclude(to, "It is worst for %s%s%s, at %s against %s (%s).",
+                          field_text(worst, "address"), field(worst, "load") ? " in " : "",
+                          field_text(worst, "load"), seconds(worst, "elapsed_s").text,
+                          seconds(worst, "traced_s").text,
+                          format_figure(most - 1, FORMAT_CHANGE).text);
 }
 
 void run_time_conclude(json_t *to, const json_t *run, const char *verb)
@@ -72,6 +153,8 @@ void run_time_conclude(json_t *to, const json_t *run, const char *verb)
     if (field_number(run, "critical_path.elsewhere_s") > 0)
         document_conclude(to, "For %s, calls waited for those of another engine or rank.",
                           seconds(run, "critical_path.elsewhere_s").text);
+    name_worst_client(to, run);
+    run_time_conclude_range(to, run, "The real work");
     const char *option = rescaling_option(field(run, "settings"));
     if (option)
         document_conclude(

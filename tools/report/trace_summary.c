@@ -32,3 +32,37 @@ void trace_summary_add(json_t *document, const Summary *summary)
                                   json_count(summary->growth_bytes)));
     json_object_set_new(document, "quality", quality);
 }
+
+void trace_summary_join(Summary *into, const Summary *from, bool is_first)
+{
+    if (is_first)
+        memcpy(into->export, from->export, sizeof into->export);
+    else if (strcmp(into->export, from->export) != 0)
+        into->export[0] = '\0';
+    into->start = is_first ? from->start : MIN(into->start, from->start);
+    into->duration = MAX(into->duration, from->duration);
+    into->anonymized = (is_first || into->anonymized) && from->anonymized;
+    into->calls += from->calls;
+    into->objects += from->objects;
+    into->image_objects += from->image_objects;
+    into->image_bytes = add_saturating(into->image_bytes, from->image_bytes);
+    into->image_apparent = add_saturating(into->image_apparent, from->image_apparent);
+    into->growth_bytes = add_saturating(into->growth_bytes, from->growth_bytes);
+    into->padding += from->padding;
+    for (Op op = OP_NULL; op < OP_COUNT; op++)
+        into->calls_by_op[op] += from->calls_by_op[op];
+    for (Tally tally = 0; tally < TALLY_COUNT; tally++) {
+        bool is_count = tally < TALLY_SNAP_LENGTH || tally > TALLY_OTHER_TCP_PORT;
+        into->tallies[tally] += is_count || !into->tallies[tally] ? from->tallies[tally] : 0;
+    }
+    ARRAY_EACH(client, &from->clients)
+        ARRAY_PUSH(&into->clients, *client);
+    size_t known = into->servers.count;
+    ARRAY_EACH(server, &from->servers) {
+        size_t at = 0;
+        while (at < known && strcmp(into->servers.items[at].text, server->text) != 0)
+            at++;
+        if (at == known)
+            ARRAY_PUSH(&into->servers, *server);
+    }
+}

@@ -4,6 +4,7 @@
 
 #include "base/interrupt.h"
 #include "base/sparse.h"
+#include "replay/load/workload/transfer_pattern.h"
 
 /* Gaps between calls deviate by 0 of their mean when even, and by 1 when Poisson. */
 #define BURSTY_VARIATION 0.5
@@ -11,10 +12,9 @@
 
 typedef struct Seen {
     uint64_t size;
-    uint64_t data;     /* without holes */
-    uint64_t largest;  /* of `data` */
-    uint64_t read_end; /* of the last read */
-    uint64_t write_end;
+    uint64_t data;    /* without holes */
+    uint64_t largest; /* of `data` */
+    TransferEnds ends;
     uint64_t uses;
     uint64_t born; /* by which change in the number of files */
     uint64_t died;
@@ -121,29 +121,21 @@ static void follow_changes(LoadProfile *profile, const Record *record)
                record->length);
 }
 
-static uint64_t bytes_moved(const Record *record)
-{
-    return record->flags & RECORD_UNANSWERED ? record->length : record->done;
-}
-
 static void note_read(Fit *fit, Seen *file, const Record *record)
 {
-    bool sequential = record->offset == 0 || record->offset == file->read_end;
-    fit->reads[sequential ? PATTERN_SEQUENTIAL : PATTERN_RANDOM]++;
-    file->read_end = record->offset + record->length;
-    value_counts_add(&fit->read_size, MIN(bytes_moved(record), SIZE_LIMIT));
+    fit->reads[transfer_follow(&file->ends, record) ? PATTERN_SEQUENTIAL : PATTERN_RANDOM]++;
+    value_counts_add(&fit->read_size, MIN(transfer_size(record), SIZE_LIMIT));
 }
 
 static void note_write(Fit *fit, Seen *file, const Record *record)
 {
-    bool goes_on = record->offset == 0 || record->offset == file->write_end;
+    bool goes_on = transfer_follow(&file->ends, record);
     /* A client appends by writing the last page again. */
     bool extends = record->offset <= file->size && file->size - record->offset < record->length;
     bool appends = extends && !(file->started_empty && goes_on);
     fit->writes[appends ? PATTERN_APPEND : goes_on ? PATTERN_SEQUENTIAL : PATTERN_RANDOM]++;
-    file->write_end = record->offset + record->length;
     fit->stability[MIN(record->stability, WRITE_FILE_SYNC)]++;
-    value_counts_add(&fit->write_size, MIN(bytes_moved(record), SIZE_LIMIT));
+    value_counts_add(&fit->write_size, MIN(transfer_size(record), SIZE_LIMIT));
 }
 
 /* OP_UNKNOWN if a mix has nothing like it. */
@@ -170,9 +162,9 @@ static OpenKind kind_of_open(LoadProfile *profile, const Record *record)
 /* A file that is read or written in many calls is picked only once for them. */
 static bool picks_anew(const Seen *file, const Record *record)
 {
-    uint64_t end = op_reads(record->op) ? file->read_end : file->write_end;
-    bool transfers = op_reads(record->op) || record->op == OP_WRITE;
-    return record->op != OP_COMMIT && !(transfers && record->offset > 0 && record->offset == end);
+    bool goes_on =
+        op_transfers(record->op) && record->offset > 0 && transfer_goes_on(&file->ends, record);
+    return record->op != OP_COMMIT && !goes_on;
 }
 
 static void note_time(LoadProfile *profile, Nanos time)

@@ -8,6 +8,7 @@
 #include "traceformat/dependencies.h"
 #include "traceformat/summary.h"
 
+enum { FORERUNNER_LIMIT = 16, FORERUNNER_SEARCH = 1 << 16 /* records */ };
 enum { RECORD_WORDS = sizeof(Record) / sizeof(uint32_t) };
 static_assert(RECORD_WORDS <= 64, "a record's words must fit the mask");
 
@@ -23,9 +24,21 @@ typedef struct Link {
     uint32_t need_count;
     uint32_t join_count;
     uint32_t part_count;
+    uint32_t client;
+    Nanos answered; /* in the capture; 0 for a call that a pacer may skip */
 } Link;
 
+/* What a client that begins late waits for before it does, since it shares files with another. */
+typedef struct Forerunner {
+    uint32_t client;
+    uint64_t record;
+    Nanos lead; /* how long before the client's first call that was answered; 0 for no matter */
+} Forerunner;
+
 typedef struct ClientTail {
+    RecordNumbers first_calls; /* that no reply sets off */
+    Nanos began;
+    ARRAY(Forerunner) forerunners;
     uint64_t call;
     uint64_t repair;
     uint64_t repair_strand;
@@ -104,6 +117,106 @@ static void list_under_trigger(GraphBuilder *builder)
     *first = builder->number;
 }
 
+/* Of the call that holds the record, whose number this becomes. */
+static Link read_link(const CallGraph *graph, uint64_t *number)
+{
+    for (Link link;; --*number) {
+        scratch_read(graph->links, *number * sizeof link, &link, sizeof link);
+        if (link.part_count > 0 || *number <= 1)
+            return link;
+    }
+}
+
+/* The other client's last call that was answered when this one began. */
+static void find_pace_setter(const GraphBuilder *builder, const ClientTail *late,
+                             Forerunner *forerunner)
+{
+    uint64_t first = late->first_calls.items[0];
+    uint64_t earliest = MAX(first - MIN(first, FORERUNNER_SEARCH), builder->first_measured_record);
+    forerunner->lead = 1; /* it is looked for only once */
+    for (uint64_t number = first - 1; number >= earliest; number--) {
+        const Link link = read_link(builder->graph, &number);
+        if (link.client == forerunner->client && link.answered > 0 && link.answered < late->began) {
+            *forerunner = (Forerunner){link.client, number, late->began - link.answered};
+            return;
+        }
+    }
+}
+
+/* A client that began on time would stop at the first call that needs a delayed client, and be
+ * charged with all of that one's delay. So it waits at its start instead: for what it needs from
+ * before then, and where the two work side by side, until the other is as far as it was. */
+static void note_forerunner(const GraphBuilder *builder, ClientTail *late, uint64_t needed)
+{
+    uint64_t call = needed;
+    uint32_t client = read_link(builder->graph, &call).client;
+    if (&builder->tails[client] == late)
+        return;
+    size_t at = 0;
+    while (at < late->forerunners.count && late->forerunners.items[at].client != client)
+        at++;
+    if (at == FORERUNNER_LIMIT)
+        return;
+    if (at == late->forerunners.count)
+        ARRAY_PUSH(&late->forerunners, (Forerunner){client});
+    Forerunner *forerunner = &late->forerunners.items[at];
+    if (forerunner->lead == 0 && needed < late->first_calls.items[0])
+        forerunner->record = MAX(forerunner->record, needed);
+    else if (forerunner->lead == 0)
+        find_pace_setter(builder, late, forerunner);
+}
+
+static void note_start(GraphBuilder *builder, const Record *record)
+{
+    ClientTail *tail = &builder->tails[record->client];
+    bool is_late =
+        builder->first_measured_record && builder->number > builder->first_measured_record;
+    if (record->flags & RECORD_REPAIR)
+        return;
+    if (tail->began == 0)
+        tail->began = is_late ? MAX(record->time, 1) : -1;
+    if (tail->began > 0 && !builder->cause.trigger && tail->first_calls.count < JOIN_LIMIT)
+        ARRAY_PUSH(&tail->first_calls, builder->number);
+}
+
+/* Writes the call's body anew, with the forerunners in front of its needs as joins. */
+static void start_after(GraphBuilder *builder, const ClientTail *late, uint64_t number)
+{
+    CallGraph *graph = builder->graph;
+    Link link = read_link(graph, &number);
+    RecordNumbers *body = &builder->needs;
+    Nanos lead = NEVER;
+    body->count = 0;
+    for (int is_join = 1; is_join >= 0; is_join--) {
+        ARRAY_EACH(forerunner, &late->forerunners) {
+            if (!forerunner->record || (forerunner->lead > 1) != is_join)
+                continue;
+            ARRAY_PUSH(body, forerunner->record);
+            link.join_count += (uint32_t)is_join;
+            lead = is_join ? MIN(lead, forerunner->lead) : lead;
+        }
+    }
+    link.join_think = builder->plan->max_gap > 0 ? MIN(lead, builder->plan->max_gap) : lead;
+    ARRAY_RESERVE(body, body->count + link.body_words);
+    scratch_read(graph->bodies, link.body_at, body->items + body->count,
+                 link.body_words * sizeof(uint64_t));
+    link.need_count += (uint32_t)body->count;
+    link.body_words += (uint32_t)body->count;
+    link.body_at = builder->body_end;
+    builder->body_end += link.body_words * sizeof(uint64_t);
+    scratch_write(graph->bodies, link.body_at, body->items, link.body_words * sizeof(uint64_t));
+    scratch_write(graph->links, number * sizeof link, &link, sizeof link);
+}
+
+static void finish_client(GraphBuilder *builder, ClientTail *tail)
+{
+    ARRAY_EACH(number, &tail->first_calls)
+        if (tail->forerunners.count > 0)
+            start_after(builder, tail, *number);
+    ARRAY_FREE(&tail->first_calls);
+    ARRAY_FREE(&tail->forerunners);
+}
+
 static void write_call(GraphBuilder *builder)
 {
     Link *link = &builder->link;
@@ -111,6 +224,9 @@ static void write_call(GraphBuilder *builder)
     if (link->part_count == 0)
         return;
     list_under_trigger(builder);
+    ClientTail *tail = &builder->tails[link->client];
+    for (size_t i = link->join_count; tail->first_calls.count > 0 && i < builder->needs.count; i++)
+        note_forerunner(builder, tail, builder->needs.items[i]);
     link->need_count = (uint32_t)builder->needs.count;
     link->body_at = builder->body_end;
     link->body_words = (uint32_t)(link->need_count + (builder->packed.count + 7) / 8);
@@ -157,6 +273,11 @@ static bool begin_call(GraphBuilder *builder, const Record *record, Error *error
         cause->trigger = 0;
         cause->think = record->flags & RECORD_REPAIR ? 0 : MAX(record->time - plan->warmup, 0);
     }
+    note_start(builder, record);
+    bool may_be_skipped = (record->flags & RECORD_REPAIR) || strands_is_timed(record->op);
+    builder->link.client = record->client;
+    builder->link.answered =
+        may_be_skipped ? 0 : MIN(record->time, NEVER) + MIN(record->latency, NEVER);
     builder->link.think = plan->max_gap > 0 ? MIN(cause->think, plan->max_gap) : cause->think;
     builder->link.join_think = MIN(cause->join_think, builder->link.think);
     builder->link.join_count = cause->join_count;
@@ -231,6 +352,8 @@ bool call_graph_build(CallGraph *graph, Load *load, const Plan *plan, bool stric
         continue;
     if (next == NEXT_END)
         write_call(&builder);
+    for (uint32_t i = 0; i < load->clients; i++)
+        finish_client(&builder, &builder.tails[i]);
     strands_close(builder.strands);
     last_uses_free(&builder.last_uses);
     free(builder.tails);
@@ -249,12 +372,7 @@ void call_graph_close(CallGraph *graph)
 
 bool call_graph_read(const CallGraph *graph, uint64_t number, GraphCall *call, Error *error)
 {
-    Link link;
-    for (;; number--) {
-        scratch_read(graph->links, number * sizeof link, &link, sizeof link);
-        if (link.part_count > 0 || number <= 1)
-            break;
-    }
+    const Link link = read_link(graph, &number);
     if (!scratch_check(graph->links, error))
         return false;
     *call = (GraphCall){number,          link.first_child, link.next_sibling, link.think,

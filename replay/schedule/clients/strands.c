@@ -11,6 +11,11 @@ enum {
     LEARNING_PASSES = 3,
     PAGE_BYTES = 4096,
     READ_AHEAD_CALLS = 8,
+    /* In calls of its client. A file that is left for longer is on a second pass, and one that is
+     * in use for longer is a log or a database. */
+    LONGEST_JOB_PAUSE = 48,
+    LONGEST_JOB = 4 * LONGEST_JOB_PAUSE,
+    PAUSE_LATENCIES = 4, /* a call that comes this long after a reply shows no link to it */
 };
 
 /* Where an object is: its first place in the map. */
@@ -32,6 +37,11 @@ typedef struct Usage {
 typedef struct Treatment {
     uint32_t stem;
     uint32_t kinds;
+    uint32_t client;
+    uint64_t first_place;
+    JobCall last;
+    ObjectId last_folder;
+    uint32_t last_name;
 } Treatment;
 
 struct Strands {
@@ -40,6 +50,7 @@ struct Strands {
     Habits *learning; /* `habits` itself in the last pass */
     Sparse objects;   /* of Whereabouts */
 
+    bool finds_rivals;
     Source *source;
     Sparse usage;
     bool source_ended;
@@ -144,13 +155,29 @@ static bool reads_on(Strands *strands, const Record *record)
     return near;
 }
 
-static uint32_t *treatment_of(Strands *strands, const TracedCall *call)
+static Treatment *treatment_of(Strands *strands, const TracedCall *call)
 {
     Treatment *treatment =
         &strands->treatments[hash_pair(call->client, call->print.stem) % RING_SIZE];
-    if (treatment->stem != call->print.stem)
-        *treatment = (Treatment){call->print.stem};
-    return &treatment->kinds;
+    if (treatment->stem != call->print.stem || treatment->client != call->client)
+        *treatment = (Treatment){call->print.stem, .client = call->client};
+    return treatment;
+}
+
+static void note_stem(Treatment *treatment, TracedCall *call)
+{
+    treatment->kinds |= footprint_kind_bit(&call->print);
+    treatment->first_place = treatment->first_place ? treatment->first_place : call->place;
+    bool is_namesake =
+        treatment->last_name == call->print.name && treatment->last_folder != call->print.folder;
+    if (!call->print.is_folder && !is_namesake &&
+        call->place - treatment->first_place <= LONGEST_JOB &&
+        call->place - treatment->last.place <= LONGEST_JOB_PAUSE &&
+        treatment->last.answered <= call->print.sent)
+        call->job_before = treatment->last;
+    treatment->last_folder = call->print.folder;
+    treatment->last_name = call->print.name;
+    treatment->last = (JobCall){call->number, call->place, call->print.answered};
 }
 
 static void add_call(Strands *strands, const Record *record)
@@ -167,7 +194,9 @@ static void add_call(Strands *strands, const Record *record)
         client->usual_latency = record->latency;
     Nanos latency = client->usual_latency ? client->usual_latency : GUESSED_LATENCY;
     call->print.answered = MIN(record->time, NEVER) + MIN(latency, NEVER);
-    *treatment_of(strands, call) |= footprint_kind_bit(&call->print);
+    call->place = ++client->calls;
+    note_stem(treatment_of(strands, call), call);
+    call->creates = record_creates(record);
     triggers_note(client, call);
     strands->ring[strands->read++ % RING_SIZE] = call;
 }
@@ -175,10 +204,10 @@ static void add_call(Strands *strands, const Record *record)
 static void match_call(Strands *strands, TracedCall *call)
 {
     Usage *object = sparse_at(&strands->usage, call->print.object);
-    call->print.treatment = *treatment_of(strands, call);
+    call->print.treatment = treatment_of(strands, call)->kinds;
     call->print.process = call->number;
     call->print.last_user = call->print.object ? object->last_user : 0;
-    triggers_match(&strands->clients[call->client], strands->habits, call);
+    triggers_match(&strands->clients[call->client], strands->habits, call, strands->finds_rivals);
     object->last_user = call->print.process;
 }
 
@@ -217,6 +246,21 @@ static void let_go(TracedCall *call)
     traced_release(call);
 }
 
+/* Jobs that mostly compute, as those of make -j, seldom overlap on the wire. They look like one
+ * process that goes back and forth among files, with a pause each time. So a call goes on from its
+ * own job's last, if another job has come back since then. */
+static bool resumes_job(TracedClient *client, const TracedCall *call)
+{
+    const CallFootprint *before = &call->trigger->print;
+    if (!call->job_before.number || call->is_lane || call->is_timed ||
+        before->stem == call->print.stem ||
+        (call->print.sent - before->answered) / PAUSE_LATENCIES < before->answered - before->sent)
+        return false;
+    bool is_interleaved = client->last_return > call->job_before.place;
+    client->last_return = call->place;
+    return is_interleaved;
+}
+
 Next strands_next(Strands *strands, Cause *cause, Error *error)
 {
     if (!read_ahead(strands, error))
@@ -233,10 +277,61 @@ Next strands_next(Strands *strands, Cause *cause, Error *error)
     cause->strand = call->strand;
     cause->join_count = 0;
     stages_join(&strands->clients[call->client], strands->habits, call, cause);
+    if (trigger && cause->join_count == 0 && resumes_job(&strands->clients[call->client], call)) {
+        cause->trigger = call->job_before.number;
+        cause->think = call->print.sent - call->job_before.answered;
+        cause->strand = call->strand = call->number;
+    }
     if (continues)
         habits_learn(strands->learning, &trigger->print, &call->print);
     let_go(call);
     return NEXT_ITEM;
+}
+
+static bool ends_job_pause(TracedClient *client, const TracedCall *call)
+{
+    const CallFootprint *print = &call->print;
+    if (!call->job_before.number ||
+        (print->sent - call->job_before.answered) / PAUSE_LATENCIES < print->answered - print->sent)
+        return false;
+    bool has_company =
+        client->last_job_pause > call->job_before.place && client->last_job_folder == print->folder;
+    client->last_job_pause = call->place;
+    client->last_job_folder = print->folder;
+    return has_company;
+}
+
+static Alternatives alternatives_of(const Strands *strands, const TracedCall *call)
+{
+    const CallFootprint *print = &call->print;
+    const TracedCall *trigger = call->trigger;
+    Alternatives found = {call->number,   call->client,
+                          print->sent,    print->answered,
+                          call->is_timed, print->object && !print->last_user && !call->creates};
+    if (!trigger || call->is_timed || call->is_lane)
+        return found;
+    const Rival *rival = &call->rivals[call->rivals[0].number == trigger->number];
+    double chosen = triggers_likelihood(strands->habits, trigger, call);
+    found.ends_job_pause = ends_job_pause(&strands->clients[call->client], call);
+    found.rival = rival->number;
+    found.rival_chance = rival->number ? rival->likelihood / (rival->likelihood + chosen) : 0;
+    return found;
+}
+
+Next strands_next_with_alternatives(Strands *strands, Cause *cause, Alternatives *alternatives,
+                                    Error *error)
+{
+    strands->finds_rivals = true;
+    if (!read_ahead(strands, error))
+        return NEXT_FAILED;
+    if (strands->given == strands->read)
+        return NEXT_END;
+    const TracedCall *call = strands->ring[strands->given % RING_SIZE];
+    uint64_t matched = call->trigger ? call->trigger->number : 0;
+    *alternatives = alternatives_of(strands, call);
+    Next next = strands_next(strands, cause, error);
+    alternatives->interrupted = next == NEXT_ITEM && cause->trigger != matched ? matched : 0;
+    return next;
 }
 
 static bool begin_pass(Strands *strands, uint64_t call_limit, Error *error)
@@ -245,6 +340,9 @@ static bool begin_pass(Strands *strands, uint64_t call_limit, Error *error)
     strands->read = strands->matched = strands->staged = strands->given = strands->records = 0;
     strands->call_limit = call_limit;
     strands->source_ended = false;
+    for (Treatment *at = strands->treatments; at < strands->treatments + RING_SIZE; at++)
+        if (at->first_place)
+            *at = (Treatment){at->stem, at->kinds, at->client};
     strands->usage = SPARSE_OF(Usage);
     strands->source = strands->load->open_records(strands->load, 0, error);
     return strands->source != NULL;

@@ -19,12 +19,29 @@ typedef struct Cause {
     uint64_t joins[JOIN_LIMIT]; /* the last calls of other strands, which it also waited for */
 } Cause;
 
+/* A call as it was captured, and what else could explain it. */
+typedef struct Alternatives {
+    uint64_t number;
+    uint32_t client;
+    Nanos sent;
+    Nanos answered;
+    bool is_timed;
+    bool meets_input; /* it is the first on a file or folder that it does not make */
+    uint64_t rival;   /* another call whose reply may have set it off instead; 0 if none */
+    double rival_chance;
+    bool ends_job_pause;  /* its job has computed, beside another job in the same folder */
+    uint64_t interrupted; /* if it is taken to resume a job: its trigger if there are no jobs */
+} Alternatives;
+
 typedef struct Strands Strands;
 
 /* Learns the clients' habits from the start of the load. */
 Strands *strands_open(Load *load, Error *error);
 /* The cause of the next call. Repairs are no calls. */
 Next strands_next(Strands *strands, Cause *cause, Error *error);
+/* The same, but slower. Use only one of the two on a Strands. */
+Next strands_next_with_alternatives(Strands *strands, Cause *cause, Alternatives *alternatives,
+                                    Error *error);
 void strands_close(Strands *strands);
 
 /* Whether the record starts a call, and so has a cause. */

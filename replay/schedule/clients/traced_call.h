@@ -11,6 +11,17 @@
 
 typedef struct TracedCall TracedCall;
 
+typedef struct JobCall {
+    uint64_t number; /* 0 for none */
+    uint64_t place;
+    Nanos answered;
+} JobCall;
+
+typedef struct Rival {
+    uint64_t number;
+    double likelihood;
+} Rival;
+
 struct TracedCall {
     CallFootprint print;
     uint64_t number;
@@ -21,9 +32,12 @@ struct TracedCall {
     TracedCall *next;   /* of its client; not held, and valid only until this one is matched */
     TracedCall *latest; /* its client's latest reply when it was sent; held until it is given out */
     uint32_t overtaken; /* how many calls were sent and answered after its reply */
-    bool is_timed;      /* a timer sent it, so no process waits for it */
-    bool may_be_lane;   /* it looks like read-ahead or write-behind */
-    bool overlaps;      /* another call of its client was in flight beside it */
+    uint64_t place;     /* among its client's calls, from 1 */
+    JobCall job_before; /* its client's last call on a name of that stem, if both are of one job */
+    bool creates;
+    bool is_timed;    /* a timer sent it, so no process waits for it */
+    bool may_be_lane; /* it looks like read-ahead or write-behind */
+    bool overlaps;    /* another call of its client was in flight beside it */
 
     /* What triggers.c infers. */
     TracedCall *trigger;     /* held until its cause is given out */
@@ -35,6 +49,8 @@ struct TracedCall {
     bool is_lane;            /* it runs beside its process's own strand */
     bool is_moving;          /* a search for a better match is passing through it */
     bool forks_process;      /* its reply set off a new process */
+
+    Rival rivals[2]; /* the likeliest replies, whether or not other calls have taken them */
 
     /* What stages.c infers. */
     bool is_matched;    /* its trigger is final */
@@ -60,6 +76,10 @@ typedef struct TracedClient {
     uint32_t calls_alone; /* since two last overlapped */
     uint32_t processes;   /* that have started so far */
     Nanos usual_latency;
+    uint64_t calls;
+    uint64_t last_job_pause; /* the place of the last call that ended one */
+    ObjectId last_job_folder;
+    uint64_t last_return;  /* the place of the last call that went back to a job after a pause */
     uint64_t joined_after; /* the trigger whose calls wait for `joins` too */
     Nanos joined_at;       /* when the last of `joins` was answered */
     ARRAY(uint64_t) joins;
@@ -95,7 +115,10 @@ void traced_admit(TracedCalls *calls, TracedCall *call,
                   bool (*is_done)(const TracedCall *old, size_t later));
 
 void triggers_note(TracedClient *client, TracedCall *call);
-void triggers_match(TracedClient *client, const Habits *habits, TracedCall *call);
+void triggers_match(TracedClient *client, const Habits *habits, TracedCall *call,
+                    bool finds_rivals);
+/* That the reply set off the call, which is being matched or has been. */
+double triggers_likelihood(const Habits *habits, const TracedCall *reply, const TracedCall *call);
 /* Counts the call's pause in `learning`. */
 void stages_find(TracedClient *client, Habits *habits, Habits *learning, TracedCall *call);
 void stages_join(TracedClient *client, const Habits *habits, TracedCall *call, Cause *cause);

@@ -48,6 +48,15 @@ static bool overlap(const TracedCall *a, const TracedCall *b)
     return a->print.sent < b->print.answered && b->print.sent < a->print.answered;
 }
 
+/* If a whole other call lies between the two, a second process must be at work. */
+double triggers_likelihood(const Habits *habits, const TracedCall *reply, const TracedCall *call)
+{
+    double likelihood = habits_likelihood(habits, &reply->print, &call->print);
+    bool needs_company =
+        !call->may_be_lane && call->latest && reply->print.answered <= call->latest->print.sent;
+    return needs_company ? likelihood * sqrt(call->company) : likelihood;
+}
+
 /* The best move for a call. `rival` is the call that wants this one's trigger, or NULL. */
 // NOLINTNEXTLINE(misc-no-recursion): SEARCH_DEPTH bounds it.
 static Choice choose(const Matcher *matcher, TracedCall *call, const TracedCall *rival,
@@ -68,9 +77,7 @@ static Choice choose(const Matcher *matcher, TracedCall *call, const TracedCall 
         if (reply->is_followed || (taker && !may_displace && !may_fork) ||
             !may_trigger(reply, call))
             continue;
-        double likelihood = habits_likelihood(matcher->habits, &reply->print, &call->print);
-        if (!call->may_be_lane && reply->print.answered <= call->latest->print.sent)
-            likelihood *= sqrt(call->company);
+        double likelihood = triggers_likelihood(matcher->habits, reply, call);
         double worth = !taker ? likelihood : may_fork ? likelihood * LANE_FORK : 0;
         if (worth > best.worth)
             best = (Choice){taker ? MOVE_FORK : MOVE_CONTINUE, reply, likelihood, worth};
@@ -231,7 +238,26 @@ static double company_of(const TracedCall *call, const TracedCall *latest)
     return fmax(pow(fmax(1 - (double)busy / (double)(to - from), 0), 2 * count), LEAST_COMPANY);
 }
 
-void triggers_match(TracedClient *client, const Habits *habits, TracedCall *call)
+static void find_rivals(const TracedClient *client, const Habits *habits, TracedCall *call)
+{
+    Rival *rivals = call->rivals;
+    ARRAY_EACH(item, &client->candidates) {
+        const TracedCall *reply = *item;
+        const TracedCall *taker = reply->successor;
+        if (reply->is_followed || !may_trigger(reply, call))
+            continue;
+        double likelihood = triggers_likelihood(habits, reply, call);
+        /* The call that has this reply would have to be a new process's first. */
+        likelihood *= taker ? fmin(taker->start_likelihood / taker->likelihood, 1) : 1;
+        if (likelihood > rivals[1].likelihood) {
+            bool first = likelihood > rivals[0].likelihood;
+            rivals[1] = rivals[0];
+            rivals[!first] = (Rival){reply->number, likelihood};
+        }
+    }
+}
+
+void triggers_match(TracedClient *client, const Habits *habits, TracedCall *call, bool finds_rivals)
 {
     TracedCalls *candidates = &client->candidates;
     TracedCall *latest = latest_reply(candidates, call);
@@ -252,6 +278,8 @@ void triggers_match(TracedClient *client, const Habits *habits, TracedCall *call
     /* So many are in flight that all the answered ones are forgotten: the oldest must make room. */
     if (!latest && candidates->count == JOIN_LIMIT)
         call->latest = latest = traced_hold(candidates->items[0]);
+    if (finds_rivals)
+        find_rivals(client, habits, call);
     if (call->is_timed && latest)
         traced_link(call, latest, false);
     if (!call->is_timed && !(traced_is_transfer(call) && match_transfer(candidates, habits, call)))

@@ -34,8 +34,8 @@ static Result *predicted(const Record *records, size_t count, Nanos added_latenc
 {
     Trace *trace = trace_of(records, count);
     Result *result = NEW(Result);
-    assert_true(
-        simulation_run_time(&trace->load, added_latency, result, &(uint64_t){0}, &(Error){0}));
+    assert_true(simulation_run_time(&(Plan){&(Load *){&trace->load}, 1}, added_latency, result,
+                                    &(uint64_t){0}, &(Error){0}));
     trace_close(trace);
     return result;
 }
@@ -116,6 +116,28 @@ static void a_barrier_holds_only_those_who_share_its_object(void **state)
     assert_int_equal(shared->by_client[1].elapsed, 2119 * MS);
     free(apart);
     free(shared);
+}
+
+/* Client 1 begins when client 0 has made 90 calls, and then needs one from before or after that. */
+static void a_late_client_is_not_charged_with_earlier_delays(void **state)
+{
+    (void)state;
+    for (uint32_t distance = 1; distance <= 3; distance += 2) {
+        Record records[93];
+        for (Nanos i = 0; i < 90; i++)
+            records[i] = call_at(OP_GETATTR, FIRST_FILE, 0, i * 11 * MS, 10 * MS);
+        records[90] = call_at(OP_GETATTR, SECOND_FILE, 1, 990 * MS, 10 * MS);
+        records[91] = call_at(OP_SETATTR, FIRST_FILE, 0, 990 * MS, 10 * MS);
+        records[92] = call_at(OP_GETATTR, FIRST_FILE, 1, 1001 * MS, 10 * MS);
+        records[92].dependencies = &distance;
+        records[92].dependency_count = 1;
+        Result *slower = predicted(records, COUNT_OF(records), 10 * MS);
+        assert_int_equal(slower->by_client[1].elapsed, 41 * MS);
+        Result *same = predicted(records, COUNT_OF(records), 0);
+        assert_int_equal(same->elapsed, 1011 * MS);
+        free(slower);
+        free(same);
+    }
 }
 
 static void dependencies_hold_across_clients(void **state)
@@ -265,6 +287,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(each_client_takes_its_own_time),
         cmocka_unit_test(a_barrier_holds_only_those_who_share_its_object),
+        cmocka_unit_test(a_late_client_is_not_charged_with_earlier_delays),
         cmocka_unit_test(dependencies_hold_across_clients),
         cmocka_unit_test(unstable_writes_stay_a_burst),
         cmocka_unit_test(a_client_ahead_is_not_held_by_the_window),

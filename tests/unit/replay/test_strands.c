@@ -44,8 +44,8 @@ static void score_links(SimulatedJob *job, Score *score)
 static double predicted(SimulatedJob *job, Nanos added_latency)
 {
     Result *result = NEW(Result);
-    assert_true(
-        simulation_run_time(&job->load, added_latency, result, &(uint64_t){0}, &(Error){0}));
+    assert_true(simulation_run_time(&(Plan){&(Load *){&job->load}, 1}, added_latency, result,
+                                    &(uint64_t){0}, &(Error){0}));
     double elapsed = (double)result->elapsed;
     free(result);
     return elapsed;

@@ -1,10 +1,9 @@
 #include <math.h>
 
 #include "tools/report/pages/page.h"
+#include "tools/report/profile_report.h"
 #include "tools/report/result_text.h"
 #include "tools/report/run_time.h"
-
-enum { CLIENTS_IN_TEXT = 10 };
 
 static const Column operation_columns[] = {
     {"Operation", "op", FORMAT_TEXT},
@@ -19,6 +18,7 @@ static const Column operation_columns[] = {
 };
 
 static const Column client_columns[] = {
+    {"Trace", "load", FORMAT_TEXT},
     {"Client", "address", FORMAT_TEXT},
     {"Calls", "calls", FORMAT_NUMBER},
     {"Share", "share", FORMAT_SHARE},
@@ -44,12 +44,13 @@ static void conclude(json_t *document)
                           added < 0 ? "less" : "more");
         run_time_conclude(document, field(document, "prediction"), "would take");
     }
-    document_conclude(document,
-                      "The trace holds %s from %zu client%s over %s. A replay starts "
-                      "from %s with %s of data.",
-                      field_plural(document, "calls", "call").text, clients,
-                      clients == 1 ? "" : "s",
-                      field_figure(document, "duration_s", FORMAT_SECONDS).text,
+    profile_conclude(document, field(document, "profile"));
+    if (!field(document, "profile"))
+        document_conclude(document, "The trace holds %s from %s over %s.",
+                          field_plural(document, "calls", "call").text,
+                          plural(clients, "client").text,
+                          field_figure(document, "duration_s", FORMAT_SECONDS).text);
+    document_conclude(document, "A replay starts from %s with %s of data.",
                       field_plural(document, "image.objects", "object").text,
                       field_figure(document, "image.bytes", FORMAT_BYTES).text);
     if (field_number(document, "unanswered") > 0)
@@ -71,13 +72,13 @@ static ReportTable operation_table(const json_t *document)
     return table;
 }
 
-static ReportTable client_table(const json_t *document, size_t most)
+static ReportTable client_table(const json_t *document)
 {
     ReportTable table = report_table_new(client_columns);
     JSON_EACH(client, field(document, "clients"))
         document_set(report_table_add_row(&table, client), "share",
                      field_number(client, "calls") / field_number(document, "calls"));
-    return report_table_top(table, "calls", most);
+    return report_table_top(table, "calls", SIZE_MAX);
 }
 
 static void draw_mix(FILE *out, const json_t *document)
@@ -104,6 +105,8 @@ static void body(FILE *out, const json_t *document)
         run_time_html(out, field(document, "prediction"));
         html(out, "<h2>The trace</h2>\n");
     }
+    profile_html(out, field(document, "profile"));
+    html(out, "<h2>Its calls</h2>\n");
     html_tiles(out, tiles, COUNT_OF(tiles));
     draw_mix(out, document);
     plots_timeline(out, document);
@@ -111,7 +114,7 @@ static void body(FILE *out, const json_t *document)
     report_table_html(out, "By operation", operation_table(document));
     report_table_html(out, "The most that dependencies allow",
                       report_table_of(concurrency_columns, field(document, "concurrency")));
-    report_table_html(out, "Clients", client_table(document, SIZE_MAX));
+    report_table_html(out, "All clients", client_table(document));
     html_facts(out, "Initial image", field(document, "image"), true);
     html_facts(out, "The capture", field(document, "quality"), true);
 }
@@ -148,26 +151,33 @@ static void print_overview(FILE *out, const json_t *document)
     if (field_number(image, "padding") > 0)
         fprintf(rows, ", and %s as padding", field_plural(image, "padding", "name").text);
     fprintf(rows, "; grows by up to %s\n", field_figure(image, "growth_bytes", FORMAT_BYTES).text);
-    fprintf(rows, "Trace       %s in all; %.1f bytes a call; checksum %s\n",
+    fprintf(rows, "Trace       %s in all; %.1f bytes a call; checksum",
             field_plural(document, "objects", "object").text,
-            field_number(document, "trace_bytes") / fmax(calls, 1),
-            field_text(document, "loads.0.checksum"));
+            field_number(document, "trace_bytes") / fmax(calls, 1));
+    JSON_EACH(load, field(document, "loads"))
+        fprintf(rows, " %s", field_text(load, "checksum"));
+    fputc('\n', rows);
     if (*field_text(document, "export"))
         fprintf(rows, "Export      %s\n", field_text(document, "export"));
     wrap_end(&wrapping, out, LABEL_WIDTH);
     result_text_spread(out, "Latency", field(document, "traced_latency_us"));
-    result_text_timeline(out, field(document, "timeline"), false);
+    result_text_rates(out, field(document, "profile.timeline"), "busiest_second_calls");
+    profile_text_rows(out, field(document, "profile"));
 }
 
 void info_text(FILE *out, const json_t *document)
 {
     if (field(document, "prediction"))
         print_prediction(out, field(document, "prediction"));
+    json_t *opening = json_object();
+    profile_conclude(opening, field(document, "profile"));
+    wrap_line(out, 0, "%s", field_text(opening, "conclusion"));
+    json_decref(opening);
+    fputc('\n', out);
     print_overview(out, document);
     fputc('\n', out);
     report_table_text(out, operation_table(document));
-    report_table_text_of(out, client_table(document, CLIENTS_IN_TEXT),
-                         (double)json_array_size(field(document, "clients")));
+    profile_text_tables(out, field(document, "profile"));
     if (!field(document, "concurrency"))
         return;
     fprintf(out, "\nThe most that one copy allows, if each call takes %s\n",

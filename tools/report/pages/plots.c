@@ -30,7 +30,8 @@ void plots_timeline(FILE *out, const json_t *document)
     html(out, "<h2>Over time</h2>\n<div class='charts'>\n");
     Chart rate = {"Throughput", .x = time, .y = {"Calls a second", FORMAT_NUMBER}};
     chart_series(&rate, NULL, INK_BLUE, DRAW_LINE);
-    plot_items(&rate, timeline, "time_s", "ops_per_s");
+    if (!field(document, "profile")) /* which shows the rate by whole seconds */
+        plot_items(&rate, timeline, "time_s", "ops_per_s");
     chart_draw(out, &rate);
 
     Chart latency = {"Latency", .x = time, .y = {"Latency (log scale)", FORMAT_US, SCALE_LOG}};
