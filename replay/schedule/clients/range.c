@@ -15,12 +15,12 @@
 
 enum { REMEMBERED_CALLS = 1 << 16 };
 
-typedef enum Reading {
+typedef enum ChainReading {
     READING_INFERRED,
     READING_NO_QUEUE, /* what looks like jobs side by side is one process */
     READING_DRAWN,    /* in this and the rest, each call's trigger is drawn by its likelihood */
     READING_COUNT = READING_DRAWN + 19,
-} Reading;
+} ChainReading;
 
 typedef struct DelayedReply {
     uint64_t number;
@@ -28,7 +28,7 @@ typedef struct DelayedReply {
     double delays[READING_COUNT]; /* against the capture */
 } DelayedReply;
 
-typedef struct Readings {
+typedef struct ChainReadings {
     Nanos added_latency;
     DelayedReply *latest; /* by client */
     DelayedReply replies[REMEMBERED_CALLS];
@@ -39,9 +39,9 @@ typedef struct Readings {
     double inputs;
     double thinking;
     double thinking_in_jobs;
-} Readings;
+} ChainReadings;
 
-static const DelayedReply *reply_of(const Readings *readings, uint32_t client, uint64_t number)
+static const DelayedReply *reply_of(const ChainReadings *readings, uint32_t client, uint64_t number)
 {
     static const DelayedReply start = {0};
     const DelayedReply *reply = &readings->replies[number % REMEMBERED_CALLS];
@@ -49,12 +49,13 @@ static const DelayedReply *reply_of(const Readings *readings, uint32_t client, u
 }
 
 /* The delays with which the call is sent. */
-static DelayedReply delay_call(Readings *readings, const Cause *cause, const Alternatives *call)
+static DelayedReply delay_call(ChainReadings *readings, const Cause *cause,
+                               const Alternatives *call)
 {
     DelayedReply sent = *reply_of(readings, call->client, cause->trigger);
     double *delays = sent.delays;
     const DelayedReply *rival = reply_of(readings, call->client, call->rival);
-    for (Reading reading = READING_DRAWN; call->rival && reading < READING_COUNT; reading++)
+    for (ChainReading reading = READING_DRAWN; call->rival && reading < READING_COUNT; reading++)
         if ((double)hash_pair(call->number, reading) < call->rival_chance * 0x1p64)
             delays[reading] = rival->delays[reading];
     if (call->interrupted)
@@ -63,19 +64,19 @@ static DelayedReply delay_call(Readings *readings, const Cause *cause, const Alt
     for (uint32_t i = 0; i < cause->join_count; i++) {
         const DelayedReply *join = reply_of(readings, call->client, cause->joins[i]);
         double slack = (double)(call->sent - cause->join_think) - (double)join->answered;
-        for (Reading reading = 0; reading < READING_COUNT; reading++)
+        for (ChainReading reading = 0; reading < READING_COUNT; reading++)
             delays[reading] = fmax(delays[reading], join->delays[reading] - slack);
     }
     return sent;
 }
 
-static void add_call(Readings *readings, const Cause *cause, const Alternatives *call)
+static void add_call(ChainReadings *readings, const Cause *cause, const Alternatives *call)
 {
     DelayedReply reply = delay_call(readings, cause, call);
     double latency = fmax((double)call->answered - (double)call->sent, 0);
     reply.number = call->number;
     reply.answered = call->answered;
-    for (Reading reading = 0; reading < READING_COUNT; reading++) {
+    for (ChainReading reading = 0; reading < READING_COUNT; reading++) {
         reply.delays[reading] += fmax((double)readings->added_latency, -latency);
         readings->ends[reading] =
             fmax(readings->ends[reading], (double)call->answered + reply.delays[reading]);
@@ -90,7 +91,7 @@ static void add_call(Readings *readings, const Cause *cause, const Alternatives 
     readings->inputs += call->meets_input;
 }
 
-static bool read_load(Readings *readings, Load *load, Error *error)
+static bool read_load(ChainReadings *readings, Load *load, Error *error)
 {
     Strands *strands = strands_open(load, error);
     if (!strands)
@@ -118,7 +119,7 @@ static Margins margins_of(double change)
 static double change_by_triggers(const double changes[READING_COUNT])
 {
     double largest[2] = {0, 0};
-    for (Reading reading = READING_DRAWN; reading < READING_COUNT; reading++) {
+    for (ChainReading reading = READING_DRAWN; reading < READING_COUNT; reading++) {
         if (fabs(changes[reading]) <= fabs(largest[1]))
             continue;
         bool first = fabs(changes[reading]) > fabs(largest[0]);
@@ -131,7 +132,7 @@ static double change_by_triggers(const double changes[READING_COUNT])
 /* A client asks again about an object that it comes back to after its cache time, and the capture
  * does not show the visits that the cache served. So each of its inputs may cost one more call in
  * the part of the run that the stretch adds, or one fewer in the part that it takes away. */
-static double change_by_caches(const Readings *readings)
+static double change_by_caches(const ChainReadings *readings)
 {
     double end = readings->ends[READING_INFERRED];
     double longer = fmax(end, readings->traced_end);
@@ -147,7 +148,7 @@ static double change_by_caches(const Readings *readings)
 
 /* A queue runs as many jobs as keep the processors busy, so one job may use the time that another
  * waits. To that extent the work takes as long as it did, on any server. */
-static Margins margins_by_queue(const Readings *readings, const double changes[READING_COUNT])
+static Margins margins_by_queue(const ChainReadings *readings, const double changes[READING_COUNT])
 {
     Margins margins = margins_of(changes[READING_NO_QUEUE]);
     double change = readings->thinking_in_jobs / readings->thinking *
@@ -157,13 +158,13 @@ static Margins margins_by_queue(const Readings *readings, const double changes[R
 
 bool range_find(RunTimeRange *range, const Plan *traces, Nanos added_latency, Error *error)
 {
-    Readings *readings = NEW(Readings);
+    ChainReadings *readings = NEW(ChainReadings);
     readings->added_latency = added_latency;
     bool read = true;
     for (size_t i = 0; read && i < traces->load_count; i++)
         read = read_load(readings, traces->loads[i], error);
     double changes[READING_COUNT] = {0};
-    for (Reading reading = 0; readings->ends[READING_INFERRED] > 0 && reading < READING_COUNT;
+    for (ChainReading reading = 0; readings->ends[READING_INFERRED] > 0 && reading < READING_COUNT;
          reading++)
         changes[reading] = readings->ends[reading] / readings->ends[READING_INFERRED] - 1;
     double by_caches = change_by_caches(readings);
