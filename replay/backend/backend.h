@@ -42,6 +42,7 @@ typedef struct Request {
     bool may_have_run;  /* that message was not safe from running twice */
     bool lost_state;    /* it was sent again under a new stateid */
     bool translated;    /* it was not sent as the operation that it is */
+    Status later_error; /* of an operation that followed the main one in its COMPOUND */
 
     RequestEnding ending;
     Nanos ended_at;

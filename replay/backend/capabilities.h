@@ -20,12 +20,20 @@ typedef struct Capabilities {
     AdaptationSet spares;
     uint32_t takes_settings[2];         /* SettingBit: in a SETATTR, and in a create */
     uint64_t own_names[OWN_NAME_LIMIT]; /* hashes of what it lists in a new folder */
+    bool omits_dots;                    /* from its listings */
+    bool delays_writes;                 /* it has answered a WRITE as unstable */
     bool lacks[OP_COUNT]; /* operations that it has refused, and that have a stand-in */
 } Capabilities;
 
 static inline bool capabilities_need(const Capabilities *can, Adaptation adaptation)
 {
     return can->needs & adaptation_bit(adaptation);
+}
+
+/* The version whose listings hold the same entries as the target's. */
+static inline Version capabilities_lists_as(const Capabilities *can, Version version)
+{
+    return can->omits_dots ? MAX(version, VERSION_4_0) : version;
 }
 
 static inline bool capabilities_own_name(const Capabilities *can, Bytes name)

@@ -2,7 +2,11 @@
  * replies as it does any others. Since no record changes anything, the shadow stands still. */
 #include "replay/check/verify.h"
 
-enum { READ_SIZE = 1024 * 1024, LISTING_SIZE = 32 * 1024 };
+enum {
+    READ_SIZE = 1024 * 1024,
+    LISTING_SIZE = 32 * 1024,
+    SPARE_ENTRIES = 1024, /* that a listing is followed for, beyond those that its folder has */
+};
 
 typedef struct ReadBack {
     Source source;
@@ -110,6 +114,7 @@ static Next next(Source *source, Record *record, Error *error)
         record->op = node->type == TYPE_FOLDER ? OP_READDIR : OP_READLINK;
         record->flags = RECORD_WHOLE;
         record->length = LISTING_SIZE;
+        record->entry_limit = node->names + SPARE_ENTRIES;
         return NEXT_ITEM;
     }
     return NEXT_END;

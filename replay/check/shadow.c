@@ -297,6 +297,16 @@ void shadow_forget(Shadow *shadow, const Record *record)
         shadow_node(shadow, ids[i])->type = TYPE_UNKNOWN;
 }
 
+void shadow_forget_settings(Shadow *shadow, const Record *record)
+{
+    ShadowNode *node = shadow_node(shadow, record->object);
+    uint32_t which = record->set.which;
+    if ((which & SET_SIZE) && record->set.size != node->size)
+        node->type = TYPE_UNKNOWN;
+    node->known &= ~(uint32_t)((which & SET_MODE ? HAS_MODE : 0) | (which & SET_UID ? HAS_UID : 0) |
+                               (which & SET_GID ? HAS_GID : 0));
+}
+
 void shadow_forget_data(Shadow *shadow)
 {
     ARRAY_EACH(id, &shadow->used) {

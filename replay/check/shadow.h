@@ -27,12 +27,14 @@ typedef struct ShadowListing {
     uint64_t serial; /* 0: none is under way */
     uint64_t cookie;
     uint64_t names;
+    uint64_t strangers; /* names that the folder should not have */
 } ShadowListing;
 
 typedef struct ShadowNode {
     FileType type;      /* TYPE_UNKNOWN: nothing about it is checked */
     bool may_be_larger; /* than `size` */
     bool is_used;
+    bool lists_endlessly;    /* which has been reported, and is not checked again */
     bool has_unstable_holes; /* from a COPY: a restart may bring their old data back */
     bool has_acl;            /* which may decide the modes of what is made in it */
     uint32_t links;
@@ -74,6 +76,8 @@ size_t shadow_extent_after(const ShadowNode *node, uint64_t offset);
 void shadow_apply(Shadow *shadow, const Record *record, uint64_t generation);
 /* Stops checking what a record with an unknown outcome may have changed. */
 void shadow_forget(Shadow *shadow, const Record *record);
+/* For a SETATTR that failed, and so may have set a part (RFC 1813, 3.3.2). */
+void shadow_forget_settings(Shadow *shadow, const Record *record);
 /* Stops checking the bytes that the files hold now. */
 void shadow_forget_data(Shadow *shadow);
 /* Stops checking the modes and owners that the objects have now. */

@@ -7,6 +7,9 @@
 
 #include "base/path.h"
 #include "base/text.h"
+#include "replay/check/expected.h"
+
+enum { STRANGER_LIMIT = 16 }; /* that are reported of one listing */
 
 typedef struct Check {
     Verifier *verifier;
@@ -182,8 +185,8 @@ static void check_status(const Check *check)
     ObjectId second = sent->op == OP_LINK ? sent->subject : sent->other;
     Status got = check->reply->status;
     Status expected = got;
-    if (got == NFSERR_IO || got == NFSERR_SERVERFAULT || got == NFSERR_BADXDR ||
-        is_undefined(got) || (got == NFS_OK && let_in_wrongly(check, node)))
+    if (status_is_vague(got) || got == NFSERR_BADXDR || is_undefined(got) ||
+        (got == NFS_OK && let_in_wrongly(check, node)))
         expected = check->record->status;
     else if (!is_checked(node) || (second && !is_checked(shadow_node(check->shadow, second))))
         return;
@@ -305,14 +308,16 @@ static void report_missing_name(const Check *check, const ShadowListing *listing
     report(check, "listing", missing, phrase("%" PRIu64 " names without it", listing->names));
 }
 
-static void check_listed(const Check *check, ShadowListing *listing, const ListedName *entry)
+static void check_listed(const Check *check, ShadowNode *folder, const ListedName *entry)
 {
+    ShadowListing *listing = &folder->listing;
     ShadowName *name = shadow_find(check->shadow, check->sent->object, entry->name);
     if (!name && adapter_excuses_entry(check->adapter, check->sent->object, entry->name))
         return;
     if (!name || (listing->serial && name->listed_in == listing->serial)) {
         report(check, "listing", phrase(name ? "the name once" : "no such name"),
                quoted(entry->name));
+        folder->lists_endlessly = name || ++listing->strangers == STRANGER_LIMIT;
         return;
     }
     name->listed_in = listing->serial;
@@ -334,14 +339,17 @@ static void check_listing(const Check *check, ShadowNode *folder)
     /* After a change, or among another client's pages, a server may go on from an old snapshot. */
     if (listing->serial == 0 || listing->cookie != cookie)
         return;
-    Listing entries = check->reply->listing;
-    for (ListedName entry; listing_next(&entries, &entry);)
+    const Reply *reply = check->reply;
+    Listing entries = reply->listing;
+    for (ListedName entry; !folder->lists_endlessly && listing_next(&entries, &entry);)
         if (!name_is_dots(entry.name))
-            check_listed(check, listing, &entry);
-    listing->cookie = check->reply->cookie;
-    if (check->reply->eof && listing->names < folder->names)
+            check_listed(check, folder, &entry);
+    /* Nothing can follow a page that does not move the cookie. */
+    bool ends = reply->eof || reply->count == 0 || reply->cookie == cookie;
+    listing->cookie = reply->cookie;
+    if (ends && listing->names < folder->names && !folder->lists_endlessly)
         report_missing_name(check, listing);
-    if (check->reply->eof)
+    if (ends)
         listing->serial = 0;
 }
 
@@ -364,11 +372,39 @@ static void check_contents(const Check *check)
         report(check, "link target", quoted(bytes_of(node->target)), quoted(check->reply->data));
 }
 
-void verify_report_status(Verifier *verifier, const Record *record, Status got, Findings *findings)
+static void report_status(Verifier *verifier, const Record *record, Status got, Findings *findings)
 {
     const Check check = {verifier, &verifier->shadow, record, .findings = findings};
     report(&check, "status", phrase("%s", status_name(record->status).text),
            phrase("%s", status_name(got).text));
+}
+
+void verify_report_status(Verifier *verifier, const Record *record, Status got, Findings *findings)
+{
+    pthread_mutex_lock(&verifier->mutex);
+    report_status(verifier, record, got, findings);
+    pthread_mutex_unlock(&verifier->mutex);
+}
+
+void verify_report_stale(Verifier *verifier, const Record *record, ObjectId id, Findings *findings)
+{
+    pthread_mutex_lock(&verifier->mutex);
+    if (is_checked(shadow_node(&verifier->shadow, id)))
+        report_status(verifier, record, NFSERR_STALE, findings);
+    pthread_mutex_unlock(&verifier->mutex);
+}
+
+/* A change that failed may have been made all the same, or a part of it. */
+static void take_failure(const Check *check)
+{
+    const Record *sent = check->sent;
+    Status status = check->reply->status;
+    bool has_parts = sent->op == OP_SETATTR && (sent->set.which & (sent->set.which - 1));
+    if (record_modifies(check->record) &&
+        (status == NFSERR_BADXDR || (status_is_vague(status) && check->record->status == NFS_OK)))
+        shadow_forget(check->shadow, check->record);
+    else if (has_parts && status != NFSERR_NOT_SYNC)
+        shadow_forget_settings(check->shadow, sent);
 }
 
 static void check_reply(Verifier *verifier, const RoundTrip *trip, uint32_t epoch,
@@ -380,10 +416,10 @@ static void check_reply(Verifier *verifier, const RoundTrip *trip, uint32_t epoc
                          reply,    trip->adapter,     trip->match, findings};
     Status status = reply->status;
     check_status(&check);
-    if (status == NFSERR_BADXDR && record_modifies(record))
-        shadow_forget(check.shadow, record);
-    if (status != NFS_OK)
+    if (status != NFS_OK) {
+        take_failure(&check);
         return;
+    }
     Record done = *trip->sent;
     if (done.op == OP_WRITE || done.op == OP_COPY) {
         done.length = done.op == OP_COPY ? reply->count : MIN(done.length, reply->count);

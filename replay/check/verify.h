@@ -50,6 +50,8 @@ void verify_note_restart(Verifier *verifier);
 
 /* For a status that is wrong by what the verifier does not see. */
 void verify_report_status(Verifier *verifier, const Record *record, Status got, Findings *findings);
+/* For a handle that was called stale. That is wrong only while its object lives. */
+void verify_report_stale(Verifier *verifier, const Record *record, ObjectId id, Findings *findings);
 
 /* Records that look at every name, attribute and written byte of the tree, and into its holes: at
  * their ends, or in a file of up to `whole_up_to` bytes at all of them. */

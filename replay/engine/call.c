@@ -11,6 +11,7 @@ static void prepare(Engine *engine, Call *call, const Record *record)
     Request *request = &call->request;
     call->record = record;
     request->sent = 0;
+    request->later_error = NFS_OK;
     request->retransmitted = request->translated = request->may_have_run = request->lost_state =
         false;
     round_trips_begin(&engine->view, call);

@@ -22,21 +22,43 @@ typedef enum Stage {
 } Stage;
 
 typedef struct Refinding {
-    ObjectId object; /* that is being looked up */
+    ObjectId wanted;
+    ObjectId object; /* that is being looked up: the wanted one, or a folder above it */
     uint32_t lookups;
     Stage resumes;
-    uint32_t tries; /* of the call itself */
+    uint32_t tries;     /* of the call itself */
+    bool seeks_witness; /* in the `candidate` for the object */
+    bool is_explained;  /* the server was free to let the handle go stale */
 } Refinding;
+
+/* A handle from a reply, which is not bound to an object. */
+typedef struct KeptHandle {
+    size_t size;
+    uint8_t bytes[HANDLE_LIMIT];
+} KeptHandle;
+
+static inline void handle_keep(KeptHandle *kept, Bytes handle)
+{
+    kept->size = handle.size;
+    bytes_copy(kept->bytes, handle);
+}
+
+static inline Bytes handle_kept(const KeptHandle *kept)
+{
+    return (Bytes){kept->bytes, kept->size};
+}
 
 /* How far a record has got through its round trips. Only round_trips.c changes it. */
 typedef struct TripState {
     Stage stage;
-    Op op;           /* the record's, or the one that stands in for it */
-    bool ran_twice;  /* the error of a retransmitted change was taken for success */
-    bool met_link;   /* its name is a link's or a special file's, so the create was not sent */
-    uint64_t moved;  /* bytes so far */
-    uint64_t copied; /* bytes that a copy has read and is about to write */
-    Nanos ctime;     /* of the object, for a guard */
+    Op op;            /* the record's, or the one that stands in for it */
+    bool ran_twice;   /* the error of a retransmitted change was taken for success */
+    bool met_link;    /* its name is a link's or a special file's, so the create was not sent */
+    bool describes;   /* a GETATTR of `found` is out, since its LOOKUP gave no attributes */
+    bool ends_source; /* the bytes in `copied` are the last */
+    uint64_t moved;   /* bytes so far */
+    uint64_t copied;  /* bytes that a copy has read and is about to write */
+    Nanos ctime;      /* of the object, for a guard */
     ListingTrip listing;
     Refinding refinding;
 } TripState;
@@ -49,6 +71,8 @@ typedef struct Call {
     TripState trip;
     Request request;
     Attempt attempt;
+    KeptHandle found;
+    KeptHandle candidate;
 } Call;
 
 /* A call is made when it is first needed, and is then used again and again. */

@@ -50,7 +50,9 @@ static Effect effect_of(const Call *call)
 {
     Status status = call->request.reply.status;
     if (status != NFS_OK)
-        return status == NFSERR_BADXDR || call->trip.moved > 0 ? EFFECT_UNKNOWN : EFFECT_NONE;
+        return status == NFSERR_BADXDR || status_is_vague(status) || call->trip.moved > 0
+                   ? EFFECT_UNKNOWN
+                   : EFFECT_NONE;
     return call->trip.op == call->record->op || record_has_name(call->record) ? EFFECT_MADE
                                                                               : EFFECT_UNKNOWN;
 }
@@ -71,11 +73,10 @@ void complete_answered(Engine *engine, const Call *call, Nanos now)
     Match match = round_trips_match(&engine->view, call);
     if (match == MATCH_NONE)
         report_fault(engine, &(Fault){record, true, reply->status}, now);
-    Status passing =
-        play->leeway == LEEWAY_MEASURED ? adapter_passing_refusal(&call->attempt) : NFS_OK;
+    Status fault = play->leeway == LEEWAY_MEASURED ? call->attempt.fault : NFS_OK;
     count_answered(&engine->counter,
-                   &(Outcome){record, passing ? passing : reply->status,
-                              passing ? MATCH_NONE : match, call->trip.op, call->request.translated,
-                              call->request.retransmitted, call->request.alone, call->request.sent,
-                              now, call->trip.moved, call->trip.listing.listed});
+                   &(Outcome){record, fault ? fault : reply->status, fault ? MATCH_NONE : match,
+                              call->trip.op, call->request.translated, call->request.retransmitted,
+                              call->request.alone, call->request.sent, now, call->trip.moved,
+                              call->trip.listing.listed});
 }

@@ -19,6 +19,7 @@ Engine *engine_open(Backend *backend, const EngineOptions *options)
     adapter_init(&view->adapter);
     listings_init(&view->listings);
     handles_init(&view->handles);
+    view->handles.keeps_names = !view->traits.is_built_in && !view->traits.is_verbatim;
     handles_bind(&view->handles, EXPORT_OBJECT, backend->root, true);
     engine_set_limits(engine, &(FileSystemFacts){0});
     backend->owner =
@@ -58,7 +59,8 @@ Engine *engine_fork(const Engine *engine, uint32_t index, uint32_t count, Error 
     view->adapter.can = engine->view.adapter.can;
     name_book_merge(&view->adapter.names, &engine->view.adapter.names);
     view->handles.base = &engine->view.handles;
-    view->handles.keeps_names = engine->view.handles.keeps_names;
+    view->witness = engine->view.witness;
+    view->replaces_handles = engine->view.replaces_handles;
     view->write_verifier = engine->view.write_verifier;
     view->write_verifier_seen = engine->view.write_verifier_seen;
     fork->intake.guard = engine->intake.guard;
@@ -96,9 +98,10 @@ Capabilities *engine_capabilities(Engine *engine)
     return &engine->view.adapter.can;
 }
 
-void engine_keep_names(Engine *engine)
+void engine_set_witness(Engine *engine, const char *name, const Attributes *attributes)
 {
-    engine->view.handles.keeps_names = true;
+    if (attributes->known & HAS_MTIME)
+        engine->view.witness = (Witness){name, attributes->mtime};
 }
 
 uint64_t *engine_adaptations(Engine *engine)

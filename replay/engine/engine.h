@@ -108,9 +108,9 @@ Capabilities *engine_capabilities(Engine *engine);
 uint64_t *engine_adaptations(Engine *engine);
 /* Moves them into `counts`. */
 void engine_take_adaptations(Engine *engine, uint64_t counts[ADAPTATION_COUNT]);
-/* From now on, remembers each object's name, to find it again if its handle goes stale. Without
- * this, that is done only for what is renamed. */
-void engine_keep_names(Engine *engine);
+/* Names an entry that never changes, in the one folder of the export that is in use. Should that
+ * folder's handle go stale, the entry tells it from another with its name. `name` must last. */
+void engine_set_witness(Engine *engine, const char *name, const Attributes *attributes);
 void engine_set_limits(Engine *engine, const FileSystemFacts *facts);
 /* While playing, touches the object's mtime every HEARTBEAT. */
 void engine_set_heartbeat(Engine *engine, ObjectId object);

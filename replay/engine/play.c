@@ -179,7 +179,8 @@ static void begin_play(Engine *engine, const Play *play, Result *result, Error *
     engine->gates_open = 0;
     engine->backend->owner.has_failed = false;
     engine->counter = (Counter){.result = result,
-                                .version = engine->backend->traits.version,
+                                .version = capabilities_lists_as(&engine->view.adapter.can,
+                                                                 engine->backend->traits.version),
                                 .timed = play->schedule.timed,
                                 .first_copy = play->first_copy,
                                 .touched = SPARSE_OF(uint64_t),

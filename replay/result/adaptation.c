@@ -1,6 +1,7 @@
 #include "replay/result/adaptation.h"
 
 #define AS_ONE_IDENTITY "calls are made as one identity"
+#define AS_A_FAULT "the run goes on, and counts that as a fault"
 
 static const char *const texts[ADAPTATION_COUNT][2] = {
     [ADAPT_SQUASHED] = {"the export squashes root", AS_ONE_IDENTITY},
@@ -19,7 +20,7 @@ static const char *const texts[ADAPTATION_COUNT][2] = {
                            "files stand in for them, and GETATTR for READLINK"},
     [ADAPT_NO_LINKS] = {"the server refuses hard links", "empty files hold the further names"},
     [ADAPT_NO_SPECIAL_FILES] = {"the server refuses special files", "plain files stand in"},
-    [ADAPT_FOLDS_CASE] = {"the server ignores letter case, or how accents are spelled",
+    [ADAPT_FOLDS_CASE] = {"the server ignores letter case",
                           "names with capitals or accents get stand-ins"},
     [ADAPT_REFUSED_NAME] = {"the server refuses some names, or keeps them for itself",
                             "other names stand in"},
@@ -32,9 +33,16 @@ static const char *const texts[ADAPTATION_COUNT][2] = {
     [ADAPT_DEAD_CONNECTIONS] = {"a connection died in silence",
                                 "it is replaced, and idle ones are kept alive"},
     [ADAPT_PASSING_REFUSAL] = {"the server refused a call, and then took the same call",
-                               "the run goes on, and counts that as a fault"},
+                               AS_A_FAULT},
     [ADAPT_UNBUILT] = {"the server refused a part of the image",
                        "the run goes on without it, and skips the calls that need it"},
+    [ADAPT_FOLDS_ACCENTS] = {"the server ignores how accents are spelled",
+                             "names with accents get stand-ins"},
+    [ADAPT_NO_COMMIT] = {"the server makes every write stable, and has no COMMIT",
+                         "GETATTR stands in"},
+    [ADAPT_ERROR_AFTER_CHANGE] = {"the server made a change, and answered with an error",
+                                  AS_A_FAULT},
+    [ADAPT_LATER_PART_FAILED] = {"a COMPOUND failed after its main operation", AS_A_FAULT},
 };
 
 const char *adaptation_cause(Adaptation adaptation)

@@ -43,16 +43,22 @@ void export_close(Export *export)
     engine_close(export->engine);
 }
 
+/* A server that does not count gives zeros, and so does one that is read-only. If it is truly full,
+ * the first change says so. */
+static uint64_t room_of(uint64_t total, uint64_t available)
+{
+    return total > 0 && available > 0 ? available : UINT64_MAX;
+}
+
 bool export_free_room(Export *export, Room *room, Error *error)
 {
     Answer answer;
     bool asked = engine_ask(export->engine, (Record){.op = OP_FSSTAT, .object = EXPORT_OBJECT},
                             &answer, error);
     bool told = asked && answer.status == NFS_OK;
-    /* A server that does not count gives zeros for its totals. */
-    *room =
-        (Room){told && answer.facts.total_bytes > 0 ? answer.facts.available_bytes : UINT64_MAX,
-               told && answer.facts.total_files > 0 ? answer.facts.available_files : UINT64_MAX};
+    const FileSystemFacts *facts = told ? &answer.facts : &(FileSystemFacts){0};
+    *room = (Room){room_of(facts->total_bytes, facts->available_bytes),
+                   room_of(facts->total_files, facts->available_files)};
     return asked;
 }
 
@@ -139,16 +145,10 @@ bool export_ask_to_write(Export *export, const Record *forms, size_t count, size
     return true;
 }
 
-bool export_detect_squashing(Export *export, ObjectId made, Error *error)
+void export_detect_squashing(Export *export, const Attributes *made)
 {
-    Answer answer;
-    if (is_one_identity(export))
-        return true;
-    if (!engine_ask(export->engine, (Record){.op = OP_GETATTR, .object = made}, &answer, error))
-        return false;
-    if (answer.status == NFS_OK && (answer.object.known & HAS_UID) && answer.object.uid != 0)
-        fall_back(export, ADAPT_SQUASHED, answer.object.uid);
-    return true;
+    if (!is_one_identity(export) && (made->known & HAS_UID) && made->uid != 0)
+        fall_back(export, ADAPT_SQUASHED, made->uid);
 }
 
 void export_act_as_builder(Export *export, const Attributes *folder)

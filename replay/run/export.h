@@ -33,6 +33,6 @@ void export_use_one_identity(Export *export, Adaptation cause);
 bool export_ask_to_write(Export *export, const Record *forms, size_t count, size_t *form,
                          Answer *answer, Error *error);
 /* Learns who the server takes root for, from the owner of something that we have just made. */
-bool export_detect_squashing(Export *export, ObjectId made, Error *error);
+void export_detect_squashing(Export *export, const Attributes *made);
 /* Only root can give files to the traced users: another's image must be used as its builder. */
 void export_act_as_builder(Export *export, const Attributes *folder);

@@ -143,6 +143,7 @@ bool folder_read_marker(RunFolder *folder, const char *name, MarkerText *text, E
     text->text[0] = '\0';
     if (!engine_ask(folder->export->engine, lookup, &answer, error))
         return false;
+    engine_set_witness(folder->export->engine, name, &answer.subject);
     Record read = {.op = OP_READLINK, .object = MARKER_OBJECT};
     if ((answer.subject.known & HAS_TYPE) && answer.subject.type == TYPE_FILE) {
         read.op = OP_READ;
@@ -174,8 +175,14 @@ bool folder_write_marker(RunFolder *folder, const char *name, const MarkerText *
         (answer.status == NFS_OK && forms[form].op == OP_CREATE &&
          !engine_ask(folder->export->engine, write, &answer, error)))
         return false;
-    return answer.status == NFS_OK ? export_detect_squashing(folder->export, MARKER_OBJECT, error)
-                                   : refused(folder, "write to", answer.status, error);
+    if (answer.status != NFS_OK)
+        return refused(folder, "write to", answer.status, error);
+    if (!engine_ask(folder->export->engine, (Record){.op = OP_GETATTR, .object = MARKER_OBJECT},
+                    &answer, error))
+        return false;
+    engine_set_witness(folder->export->engine, name, &answer.object);
+    export_detect_squashing(folder->export, &answer.object);
+    return true;
 }
 
 bool folder_remove_marker(RunFolder *folder, const char *name, Error *error)
@@ -261,7 +268,7 @@ static void take_over_adaptations(RunFolder *folder, bool reads_only)
 {
     const AdaptationSet lasting = 1 << ADAPT_NO_SYMLINKS | 1 << ADAPT_NO_LINKS |
                                   1 << ADAPT_NO_SPECIAL_FILES | 1 << ADAPT_FOLDS_CASE |
-                                  1 << ADAPT_REFUSED_NAME;
+                                  1 << ADAPT_FOLDS_ACCENTS | 1 << ADAPT_REFUSED_NAME;
     Capabilities *can = engine_capabilities(folder->export->engine);
     can->needs |=
         folder->note.adaptations & (lasting | (reads_only ? 0 : adaptation_bit(ADAPT_UNBUILT)));

@@ -176,19 +176,25 @@ static bool probe_accents(const Probe *probe)
         return true;
     if (!ask(probe, about(OP_LOOKUP, probe->folder, decomposed.text, NO_OBJECT), &answer))
         return false;
-    probe->can->needs |= answer.status == NFS_OK ? adaptation_bit(ADAPT_FOLDS_CASE) : 0;
+    probe->can->needs |= answer.status == NFS_OK ? adaptation_bit(ADAPT_FOLDS_ACCENTS) : 0;
     return ask(probe, about(OP_REMOVE, probe->folder, composed.text, NO_OBJECT), &answer);
 }
 
 static void note_own_names(void *context, const Record *record, const Reply *reply)
 {
+    enum { DOTS = 2 };
     Capabilities *can = context;
     Listing listing = reply->listing;
     size_t count = 0;
-    for (ListedName entry;
-         op_lists(record->op) && count < OWN_NAME_LIMIT && listing_next(&listing, &entry);)
-        if (!name_is_dots(entry.name))
+    size_t dots = 0;
+    if (!op_lists(record->op) || reply->status != NFS_OK)
+        return;
+    for (ListedName entry; listing_next(&listing, &entry);)
+        if (name_is_dots(entry.name))
+            dots++;
+        else if (count < OWN_NAME_LIMIT)
             can->own_names[count++] = hash_bytes(entry.name, 0);
+    can->omits_dots = dots < DOTS;
 }
 
 /* Whatever a new folder holds is the server's own. */

@@ -22,6 +22,9 @@ enum {
     PAGE_BYTES = 256 * 1024,
     LISTED_AT_ONCE = 2048,
     STUCK_ROUNDS = 3,
+    IDLE_ROUNDS = 16,
+    ENDING_LIMIT = 1024,
+    FOREIGN_NAMES = 1 << 16, /* that a top may list beside the run's own */
     DEEPEST_FOLDER = 1 << 16
 };
 
@@ -33,7 +36,9 @@ typedef struct DoomedFolder {
     uint64_t fileid; /* 0 if the server does not say */
     uint32_t depth;
     uint32_t open_children;
-    uint32_t stuck; /* rounds in which its listing did not change */
+    uint32_t stuck;   /* rounds in which its listing did not change */
+    uint32_t idle;    /* rounds since something in it was removed */
+    uint32_t endings; /* of its listing: one is enough, unless names keep coming */
     uint64_t listing_hash;
     uint64_t last_listing_hash;
     bool opened; /* or else it is only being tried with RMDIR */
@@ -148,6 +153,7 @@ static void take_page(Remover *remover, DoomedFolder *folder, const Reply *reply
     Listing listing = reply->listing;
     folder->listing_hash += reply->status;
     folder->listed_whole = reply->eof || reply->count == 0;
+    folder->endings += reply->status == NFS_OK && folder->listed_whole;
     folder->was_empty &= reply->status == NFS_OK;
     for (ListedName entry; listing_next(&listing, &entry);) {
         uint64_t key = hash_bytes(entry.name, folder->serial);
@@ -226,6 +232,9 @@ static void observe(void *context, const Record *record, const Reply *reply)
         *place_of(remover, is_about_child ? (ObjectId)record->tag : record->object);
     note_complaint(remover, record, status);
     remover->removed += status == NFS_OK && record_modifies(record);
+    DoomedFolder *holder = *place_of(remover, record->object);
+    if (status == NFS_OK && record_modifies(record))
+        holder->idle = 0;
     if (op_lists(record->op)) {
         take_page(remover, folder, reply);
     } else if (record->op == OP_GETATTR) {
@@ -252,13 +261,15 @@ static bool plan_listings(Remover *remover, Error *error)
         folder->open_children = 1; /* so that it is not finished while its children are counted */
         folder->listing_hash = 1;
         folder->was_empty = true;
+        uint64_t most = folder->parent ? LISTED_AT_ONCE
+                                       : (uint64_t)remover->removal->first_free_id + FOREIGN_NAMES;
         ARRAY_PUSH(&remover->listed, folder);
         ARRAY_PUSH(&remover->next, (Record){.op = OP_READDIRPLUS,
                                             .flags = RECORD_WHOLE,
                                             .object = folder->id,
                                             .length = PAGE_BYTES,
                                             .dircount = PAGE_BYTES,
-                                            .entry_limit = folder->parent ? LISTED_AT_ONCE : 0});
+                                            .entry_limit = most});
     }
     return remover->next.count > 0 || error_set(error, "the server gave no handle for a folder");
 }
@@ -269,6 +280,12 @@ static void finish_listings(Remover *remover)
         DoomedFolder *folder = *listed;
         folder->stuck = folder->listing_hash == folder->last_listing_hash ? folder->stuck + 1 : 0;
         folder->last_listing_hash = folder->listing_hash;
+        bool hides_rest = !folder->parent && folder->was_empty && !folder->listed_whole;
+        if (++folder->idle > IDLE_ROUNDS || folder->endings > ENDING_LIMIT || hides_rest) {
+            error_set(&remover->complaint, "the server's listing of a folder has no end");
+            folder->stuck = STUCK_ROUNDS;
+            folder->was_empty = false;
+        }
         finish_child(remover, folder);
     }
     remover->listed.count = 0;

@@ -124,8 +124,6 @@ static bool ensure_streams(Workspace *workspace, const Plan *plan, Streams *stre
 {
     const RunOptions *options = &workspace->options;
     Trees *trees = &workspace->trees;
-    if (plan->loads[0]->summary && !workspace->export.is_built_in)
-        engine_keep_names(workspace->export.engine);
     if (!trees->uses_peer_tree && (!folder_enter(&workspace->folder, plan, options, error) ||
                                    !probe_target(workspace, plan, error)))
         return false;

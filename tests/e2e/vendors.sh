@@ -80,14 +80,9 @@ test_an_image_with_stand_ins_is_found_again_and_cleaned() {
     expect_nothing_left
 }
 
-test_a_handle_that_goes_stale_is_found_again_and_is_a_finding() {
+test_a_handle_may_go_stale_at_a_rename() {
     ganesha
-    odd 0 stale-after-rename replay "$(capture mail-v3)" --speed max
-    expect_json result.json '.ops.matched == .ops.total'
-    expect_adapted 'went stale'
-    odd 3 stale-after-rename replay "$(capture mail-v3)" --speed max --verify
-    expect_json result.json '.ops.matched == .ops.total and all(.verify.first[]; .got == "stale")'
-    expect_nothing_left
+    replays_cleanly stale-after-rename mail-v3 4469 'went stale'
 }
 
 test_any_lasting_error_is_a_refusal_and_a_passing_one_is_a_fault() {
@@ -171,7 +166,7 @@ test_an_open_is_closed_though_its_getattr_failed() {
     URL_OPTIONS='&version=4.1' odd 0 failing-getattr replay "$(capture held-v41)" --speed max
     record_stop
     expect_json relay.json '.failed > 0'
-    expect_json result.json '.ops.matched == 50'
+    expect_json result.json '.ops.mismatched > 0 and .ops.matched + .ops.mismatched == 50 and all(.mismatches.by_kind[]; .got == "serverfault")'
     expect_equal "$(dissect wire.pcap -Y 'tcp.srcport == 2049 && nfs.opcode == 57' -T fields -e nfs.nfsstat4 | sort -u)" 0,0
 }
 
@@ -236,4 +231,41 @@ test_the_version_is_named_where_it_is_the_cause() {
     expect_json result.json 'all(.fidelity.notes[]; test("version=") | not)'
     expect_status 0 nfsplay sweep "$(capture held-v41)" --rates 100 --duration 200ms --threshold 10s --target "$NFS_URL" --json result.json
     expect_json result.json 'any(.notes[]; test("add version=4.1"))'
+}
+
+test_commit_is_needless_only_where_writes_are_stable() {
+    ganesha
+    replays_cleanly no-commit,stable-writes corners-v3 401 'has no COMMIT'
+    odd 0 no-commit run --mix write:1,commit:1 --files 1 --file-size 0 --rate 400 --duration 100ms
+    expect_json result.json '.valid == false and .mismatches.by_kind[0].got == "notsupp"'
+}
+
+test_a_listing_without_an_end_is_one_wrong_answer() {
+    ganesha
+    odd 3 first-page,small-pages run --mix getattr --files 100 --files-per-folder 100 --file-size 0 --rate 100 --duration 10ms --verify
+    expect_json result.json '.verify.wrong_answers == 1 and .verify.first[0].expected == "the name once"'
+    expect_json relay.json '.pages < 100'
+    expect_nothing_left
+}
+
+test_a_change_that_got_an_error_may_have_been_made() {
+    ganesha
+    odd 0 link-then-error run --mix symlink:1 --files 1 --rate 30 --duration 100ms --arrivals even
+    expect_json result.json '.mismatches.by_kind == [{op: "symlink", expected: "ok", got: "io", count: 3}]'
+    expect_adapted 'made a change'
+    expect_nothing_left
+}
+
+test_a_failure_after_the_main_operation_is_a_mismatch() {
+    ganesha
+    URL_OPTIONS='&version=4.1' odd 3 last-part-fails run --mix create:1 --files 1 --rate 30 --duration 100ms --arrivals even --verify
+    expect_json result.json '.mismatches.by_kind == [{op: "create", expected: "ok", got: "bad_stateid", count: 3}]'
+    expect_nothing_left
+}
+
+test_a_server_that_puts_off_every_call_ends_the_run() {
+    ganesha
+    odd 1 always-busy run --mix read --files 1 --file-size 4k --rate max --depth 1 --duration 60s --timeout 1s
+    expect_message 'has put off every call'
+    expect_nothing_left
 }

@@ -29,6 +29,7 @@ typedef struct NfsClient {
     int wake;  /* an eventfd in the poller */
     Nanos now; /* as the clock was last read */
     Nanos next_check;
+    Nanos put_off_since; /* the server has asked for time ever since; 0 if it has served a call */
     bool takes_any_port; /* the server has answered a call from an ordinary source port */
     bool can_write;      /* a task waits on a connection that has room */
 

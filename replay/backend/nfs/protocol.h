@@ -13,6 +13,20 @@
 /* A grace period lasts for a lease or a little longer: 90 seconds, on most servers. */
 #define LONGEST_GRACE (5 * MINUTE)
 
+/* When the server was first and last heard to be in a grace period. All calls share one. */
+typedef struct Grace {
+    Nanos since;
+    Nanos last;
+} Grace;
+
+/* After a GRACE reply: whether waiting may still help. */
+static inline bool grace_may_end(Grace *grace, Nanos now)
+{
+    grace->since = grace->since && now - grace->last < LONGEST_GRACE ? grace->since : now;
+    grace->last = now;
+    return now - grace->since < LONGEST_GRACE;
+}
+
 enum { DATA_ROOM_LIMIT = 64 };
 
 /* Where a message has room for a request's file data, which the back end fills in. */

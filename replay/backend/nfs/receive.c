@@ -4,9 +4,10 @@
 #include <sys/epoll.h>
 #include <sys/eventfd.h>
 
+#include "base/units.h"
 #include "replay/backend/nfs/client.h"
 
-enum { MALFORMED_TRIES = 3 };
+enum { MALFORMED_TRIES = 3, TIMEOUTS_PUT_OFF = 3 };
 
 /* Waking takes about this long, so the thread wakes early for a deadline, and polls until then. */
 #define WAKE_UP_LEAD (25 * MICROSECOND)
@@ -59,6 +60,23 @@ static bool wrote_nothing(const Request *request)
            request->reply.count == 0 && request->record.length > 0;
 }
 
+/* Each call is given up after the timeout, but a run in which all of them wait so long would take
+ * days. */
+static void put_off(NfsClient *client, RpcTask *task, Nanos now)
+{
+    client->put_off_since = client->put_off_since ? client->put_off_since : now;
+    if (now - client->put_off_since <= TIMEOUTS_PUT_OFF * client->options.timeout) {
+        retransmit_pause(client, task, now);
+        return;
+    }
+    Error *error = fail(client);
+    error_set(error, "%s has put off every call for %s", client->target.host,
+              units_time(now - client->put_off_since).text);
+    error_hint(error, "If it is only busy, raise --timeout.");
+    client->put_off_since = 0;
+    end_as(client, task, NFSERR_JUKEBOX, now);
+}
+
 static void take_decoded(NfsClient *client, RpcTask *task, Decoded decoded, Nanos now)
 {
     if (decoded == DECODED_AGAIN || decoded == DECODED_GRACE)
@@ -66,8 +84,10 @@ static void take_decoded(NfsClient *client, RpcTask *task, Decoded decoded, Nano
     bool overdue = now - task->began > client->options.timeout;
     if (decoded == DECODED_DONE && wrote_nothing(task->request) && !overdue) {
         client->backend.owner.adaptations[ADAPT_EMPTY_WRITES]++;
-        retransmit_pause(client, task, now);
+        put_off(client, task, now);
     } else if (decoded == DECODED_DONE) {
+        if (task->request->record.op != OP_SEQUENCE && !wrote_nothing(task->request))
+            client->put_off_since = 0;
         task_end(client, task, ENDED_WITH_REPLY, now);
     } else if (decoded == DECODED_MALFORMED) {
         count_client_event(client, EVENT_MALFORMED_REPLY);
@@ -81,7 +101,7 @@ static void take_decoded(NfsClient *client, RpcTask *task, Decoded decoded, Nano
         task_enqueue(client, task, false);
     } else {
         count_client_event(client, EVENT_JUKEBOX);
-        retransmit_pause(client, task, now);
+        (decoded == DECODED_GRACE ? retransmit_pause : put_off)(client, task, now);
     }
 }
 

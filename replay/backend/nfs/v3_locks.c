@@ -64,12 +64,8 @@ Decoded nlm_locks_get(NlmLocks *locks, Request *request, XdrIn *in)
     Held *held = table_find(&locks->held, key_of(&key, request));
     if (held && leaves_nothing(held, &request->record, request->reply.status))
         table_remove(&locks->held, held);
-    if (request->reply.status != NFSERR_GRACE) {
-        locks->grace_since = 0;
-        return DECODED_DONE;
-    }
-    locks->grace_since = locks->grace_since ? locks->grace_since : clock_now();
-    return clock_now() - locks->grace_since < LONGEST_GRACE ? DECODED_GRACE : DECODED_DONE;
+    bool waits = request->reply.status == NFSERR_GRACE && grace_may_end(&locks->grace, clock_now());
+    return waits ? DECODED_GRACE : DECODED_DONE;
 }
 
 static bool unlock(RpcClient *client, const NlmLocks *locks, const Held *held, Nanos timeout)

@@ -7,7 +7,7 @@
 typedef struct NlmLocks {
     char caller[32]; /* the host's name, as the server hears it; no other run has it */
     Table held;      /* by owner and file: those who may hold a lock */
-    Nanos grace_since;
+    Grace grace;
 } NlmLocks;
 
 void nlm_locks_init(NlmLocks *locks);

@@ -2,6 +2,8 @@
 
 #include <sys/stat.h>
 
+#include "replay/check/expected.h"
+
 enum {
     OWNER = SET_UID | SET_GID,
     NOW = SET_ATIME_NOW | SET_MTIME_NOW,
@@ -199,6 +201,15 @@ static void apply_to_links(const Adapter *adapter, Attempt *attempt, Record *sen
     attempt->applied |= adaptation_bit(ADAPT_NO_LINKS);
 }
 
+/* Whether the server may take another name for this one. */
+static bool may_be_folded(const Adapter *adapter, Attempt *attempt, Bytes name)
+{
+    if (name_is_ascii(name))
+        return name_has_capitals(name) && calls_for(adapter, attempt, ADAPT_FOLDS_CASE);
+    return calls_for(adapter, attempt, ADAPT_FOLDS_CASE) ||
+           calls_for(adapter, attempt, ADAPT_FOLDS_ACCENTS);
+}
+
 /* A name that no server takes stays, so that it fails as it did. */
 static Bytes name_to_send(const Adapter *adapter, Attempt *attempt, ObjectId folder, Bytes name,
                           bool in_question, StandIn *room)
@@ -211,7 +222,7 @@ static Bytes name_to_send(const Adapter *adapter, Attempt *attempt, ObjectId fol
         (capabilities_need(can, ADAPT_REFUSED_NAME) &&
          name_book_is_refused(&adapter->names, folder, name)))
         attempt->applied |= adaptation_bit(ADAPT_REFUSED_NAME);
-    else if (!name_can_be_folded(name) || !calls_for(adapter, attempt, ADAPT_FOLDS_CASE))
+    else if (!may_be_folded(adapter, attempt, name))
         return name;
     return name_stand_in(room, name, can->name_limit);
 }
@@ -263,7 +274,7 @@ static bool says_cannot(Status status)
 /* Servers give these too for what they cannot do. */
 static bool may_say_cannot(Status status)
 {
-    return status_is_refusal(status) || status == NFSERR_IO || status == NFSERR_SERVERFAULT;
+    return status_is_refusal(status) || status_is_vague(status);
 }
 
 /* The attributes that the refusal may be about. */
@@ -341,8 +352,8 @@ static bool try_other_object(const Adapter *adapter, Attempt *attempt, const Rec
         lack == ADAPT_NO_SPECIAL_FILES || !(adapter->can.spares & adaptation_bit(lack));
     bool refused = status == NFSERR_MLINK || status == NFSERR_XDEV || status == NFSERR_INVAL ||
                    (is_untried && may_say_cannot(status));
-    if (lack == ADAPTATION_COUNT ||
-        !(says_unsupported(status) || (refused && record->status == NFS_OK)) ||
+    bool is_fair_test = record->status == NFS_OK || (is_untried && record->status == NFSERR_EXIST);
+    if (lack == ADAPTATION_COUNT || !(says_unsupported(status) || (refused && is_fair_test)) ||
         !begin_trying(attempt, lack))
         return false;
     /* What was tried so far did not help, and may not be needed. */
@@ -382,24 +393,52 @@ static bool try_next(const Adapter *adapter, Attempt *attempt, const Record *rec
     return false;
 }
 
-/* A server that cannot do a thing says so again. One that then does it had a fault. */
+/* A server that cannot do a thing says so again. One that then does it had a fault. After a vague
+ * error, only a repeat shows whether a name has changed. */
 bool adapter_try_again(Adapter *adapter, Attempt *attempt, const Record *record, const Record *sent,
                        Status status)
 {
+    attempt->first_error = attempt->first_error ? attempt->first_error : status;
     if (says_cannot(status) || status == NFS_OK || attempt->repeated_after || attempt->trying)
         return try_next(adapter, attempt, record, sent, status);
     Attempt other = *attempt;
+    bool is_in_doubt = status_is_vague(status) && record->status == NFS_OK &&
+                       record_has_name(record) && record_modifies(record);
     attempt->applied_at_refusal = attempt->applied;
-    attempt->repeated_after = try_next(adapter, &other, record, sent, status) ? status : NFS_OK;
+    attempt->repeated_after =
+        is_in_doubt || try_next(adapter, &other, record, sent, status) ? status : NFS_OK;
     return attempt->repeated_after != NFS_OK;
 }
 
-/* One refused SETATTR says little of the next. */
+/* A server may make an object and then fail to set its attributes, so those are set afterwards. A
+ * name that looks reserved may be the server's own, and is never taken for ours. */
+bool adapter_finds_change_made(Attempt *attempt, const Record *record, Status status)
+{
+    Status first = attempt->first_error;
+    bool is_vague = status_is_vague(first);
+    bool may_be_half_made = record_creates(record) && record->set.which &&
+                            !says_unsupported(first) && !name_looks_reserved(record->name);
+    if (first == NFS_OK || first == status || !(is_vague || may_be_half_made) ||
+        !record_has_name(record) || !expected_of_repeat(record, status) ||
+        (attempt->trying & adaptation_bit(ADAPT_REFUSED_NAME)))
+        return false;
+    attempt->trying = adaptation_bit(is_vague ? ADAPT_ERROR_AFTER_CHANGE : ADAPT_LATE_SETTINGS);
+    attempt->withheld = record_creates(record) ? record->set.which : 0;
+    attempt->applied = 0;
+    if (is_vague)
+        adapter_note_fault(attempt, ADAPT_ERROR_AFTER_CHANGE, first);
+    return true;
+}
+
+/* One refused SETATTR says little of the next, and nor does a call that was meant to fail. */
 static void learn_need(Adapter *adapter, const Attempt *attempt, const Record *record)
 {
     ObjectId folder;
     Bytes name = name_in_question(record, &folder);
-    AdaptationSet learnt = attempt->trying & ~adaptation_bit(ADAPT_REFUSED_SETTINGS);
+    AdaptationSet learnt = attempt->trying & ~(adaptation_bit(ADAPT_REFUSED_SETTINGS) |
+                                               adaptation_bit(ADAPT_ERROR_AFTER_CHANGE));
+    if (record->status == NFSERR_EXIST)
+        learnt &= ~adaptation_bit(lack_that_stops(record));
     if (learnt & adaptation_bit(ADAPT_REFUSED_NAME))
         name_book_note_refused(&adapter->names, folder, name);
     if (learnt & adaptation_bit(ADAPT_LATE_SETTINGS))
@@ -412,7 +451,7 @@ bool adapter_learn(Adapter *adapter, Attempt *attempt, const Record *record, con
     if (attempt->trying)
         learn_need(adapter, attempt, record);
     else if (attempt->repeated_after && attempt->applied == attempt->applied_at_refusal)
-        attempt->applied |= adaptation_bit(ADAPT_PASSING_REFUSAL);
+        adapter_note_fault(attempt, ADAPT_PASSING_REFUSAL, attempt->repeated_after);
     if (record->status == NFS_OK && (makes_name(sent) || sent->op == OP_SETATTR)) {
         adapter->can.spares |= adaptation_bit(lack_that_stops(sent));
         adapter->can.takes_settings[record_creates(sent)] |= sent->set.which;
@@ -441,8 +480,9 @@ bool adapter_may_have_met_placeholder(const Adapter *adapter, const Attempt *att
 
 void adapter_count(Adapter *adapter, const Attempt *attempt)
 {
-    for (AdaptationSet left = attempt->leeway == LEEWAY_NONE ? 0 : attempt->applied; left;
-         left &= left - 1)
+    AdaptationSet left = attempt->leeway == LEEWAY_NONE ? 0 : attempt->applied;
+    left &= attempt->was_set_late ? UINT32_MAX : ~adaptation_bit(ADAPT_LATE_SETTINGS);
+    for (; left; left &= left - 1)
         adapter->counts[__builtin_ctz(left)]++;
 }
 

@@ -26,10 +26,13 @@ typedef struct Adapter {
 /* One record's way to an answer. Start it with adapter_begin. */
 typedef struct Attempt {
     Leeway leeway;
+    bool was_set_late;    /* the SETATTR for `late` went out */
     bool first_use;       /* of the name that it makes */
     AdaptationSet trying; /* beyond those that the target is known to need */
     AdaptationSet tried;
     AdaptationSet applied;
+    Status first_error; /* that something else was sent for */
+    Status fault; /* an error that the call overcame, and that still counts against the server */
     Status repeated_after;            /* a refusal that the same call was sent again for */
     AdaptationSet applied_at_refusal; /* if the repeat has more, another call has shown the need */
     uint32_t withheld;                /* SettingBit */
@@ -55,12 +58,16 @@ bool adapter_learn(Adapter *adapter, Attempt *attempt, const Record *record, con
 /* Whether the handle in the reply may be an empty file's that holds a name of the subject. */
 bool adapter_may_have_met_placeholder(const Adapter *adapter, const Attempt *attempt,
                                       const Record *record);
-/* The refusal that did not last, and so was a fault; or NFS_OK. */
-static inline Status adapter_passing_refusal(const Attempt *attempt)
+/* After an error that a second run of the change would get. True if an earlier try, which failed,
+ * is taken to have made it. The record must then be applied again. */
+bool adapter_finds_change_made(Attempt *attempt, const Record *record, Status status);
+
+static inline void adapter_note_fault(Attempt *attempt, Adaptation kind, Status status)
 {
-    return attempt->applied & adaptation_bit(ADAPT_PASSING_REFUSAL) ? attempt->repeated_after
-                                                                    : NFS_OK;
+    attempt->applied |= adaptation_bit(kind);
+    attempt->fault = status;
 }
+
 /* When the record is over. */
 void adapter_count(Adapter *adapter, const Attempt *attempt);
 

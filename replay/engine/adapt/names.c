@@ -71,12 +71,20 @@ Bytes name_stand_in(StandIn *room, Bytes name, uint32_t limit)
     return (Bytes){room->text, size};
 }
 
-bool name_can_be_folded(Bytes name)
+bool name_has_capitals(Bytes name)
 {
     for (size_t i = 0; i < name.size; i++)
-        if (name.data[i] >= 0x80 || isupper(name.data[i]))
+        if (name.data[i] < 0x80 && isupper(name.data[i]))
             return true;
     return false;
+}
+
+bool name_is_ascii(Bytes name)
+{
+    for (size_t i = 0; i < name.size; i++)
+        if (name.data[i] >= 0x80)
+            return false;
+    return true;
 }
 
 bool name_is_unusual(Bytes name)

@@ -28,7 +28,7 @@ bool name_book_is_refused(const NameBook *book, ObjectId folder, Bytes name);
 
 /* The same for each run, in lower case, and of at most `limit` bytes if that leaves room. */
 Bytes name_stand_in(StandIn *room, Bytes name, uint32_t limit);
-/* Whether a server that ignores case may take another name for it. */
-bool name_can_be_folded(Bytes name);
+bool name_has_capitals(Bytes name);
+bool name_is_ascii(Bytes name);
 /* Whether some server may dislike it. */
 bool name_is_unusual(Bytes name);

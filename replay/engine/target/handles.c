@@ -34,7 +34,7 @@ const ObjectName *handles_name(const Handles *handles, ObjectId id)
     return place && place->folder ? place : NULL;
 }
 
-static void give_name(Handles *handles, ObjectId id, ObjectId folder, Bytes name)
+static void give_name(Handles *handles, ObjectId id, ObjectId folder, Bytes name, bool renames)
 {
     if (id == NO_OBJECT || name.size > UINT8_MAX || !name_is_plain(name))
         return;
@@ -46,6 +46,7 @@ static void give_name(Handles *handles, ObjectId id, ObjectId folder, Bytes name
     bytes_copy(place->name, name);
     place->size = (uint8_t)name.size;
     place->folder = folder;
+    place->was_renamed = renames;
     place->is_set = true;
 }
 
@@ -75,7 +76,8 @@ void handles_merge(Handles *base, const Handles *from)
             handles_bind(base, (ObjectId)id, (Bytes){object->handle, object->size},
                          object->is_folder);
         if (place && place->folder)
-            give_name(base, (ObjectId)id, place->folder, (Bytes){place->name, place->size});
+            give_name(base, (ObjectId)id, place->folder, (Bytes){place->name, place->size},
+                      place->was_renamed);
         else if (place && place->is_set)
             forget_name(base, (ObjectId)id);
         id |= object || place ? 0 : SPARSE_PAGE_ITEMS - 1;
@@ -86,12 +88,14 @@ void handles_note_names(Handles *handles, const Record *sent)
 {
     if (sent->op == OP_RENAME) {
         take_name(handles, sent->replaced, sent->other, sent->new_name);
-        give_name(handles, sent->subject, sent->other, sent->new_name);
+        give_name(handles, sent->subject, sent->other, sent->new_name, true);
     } else if (sent->op == OP_REMOVE || sent->op == OP_RMDIR) {
         take_name(handles, sent->subject, sent->object, sent->name);
-    } else if (handles->keeps_names &&
-               (sent->op != OP_LOOKUP || !handles_name(handles, sent->subject))) {
-        give_name(handles, sent->subject, sent->object, sent->name);
+    } else if (handles->keeps_names) {
+        const ObjectName *place = handles_name(handles, sent->subject);
+        if (!place || sent->op != OP_LOOKUP || (sent->flags & RECORD_BINDS))
+            give_name(handles, sent->subject, sent->object, sent->name,
+                      place && place->was_renamed);
     }
 }
 

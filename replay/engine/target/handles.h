@@ -20,6 +20,7 @@ typedef struct ObjectName {
     uint8_t size;
     uint8_t room;
     bool is_set; /* like `is_bound` */
+    bool was_renamed;
 } ObjectName;
 
 typedef struct Handles {

@@ -4,7 +4,9 @@
 
 enum {
     LARGEST_PAGE_COUNT = 1 << 20, /* of one record: a server that never ends one cannot hang us */
-    OWED_PART = 20,               /* of a page */
+    RESTART_LIMIT = 3,
+    LARGEST_PAGE = 32 * 1024, /* that is asked for unless the record does */
+    OWED_PART = 20,           /* of a page */
     GENERATION_BYTES = 32 << 20,
     CURSOR_BYTES = 256,     /* about what a cursor costs without its cookies */
     COOKIES_KEPT = 1 << 21, /* of one folder: no page goes back to an entry after these */
@@ -140,6 +142,17 @@ static bool advance_traced(Listings *listings, const Record *record, const Reply
     return false;
 }
 
+/* Compares with the cookie of the last page whose number is a power of two, which finds a circle of
+ * any length. */
+static bool has_come_round(ListingTrip *trip)
+{
+    if (trip->cookie == 0 || trip->cookie == trip->earlier_cookie)
+        return true;
+    if ((trip->pages & (trip->pages - 1)) == 0)
+        trip->earlier_cookie = trip->cookie;
+    return false;
+}
+
 bool listing_advance(Listings *listings, const Record *record, const Reply *reply,
                      ListingTrip *trip)
 {
@@ -153,12 +166,21 @@ bool listing_advance(Listings *listings, const Record *record, const Reply *repl
     if (++trip->pages == LARGEST_PAGE_COUNT)
         return true;
     if (record->flags & RECORD_WHOLE)
-        return reply->eof || reply->count == 0 ||
-               (record->entry_limit && trip->listed >= record->entry_limit);
+        return reply->eof || reply->count == 0 || has_come_round(trip) ||
+               (record->entry_limit && trip->position >= record->entry_limit);
     return !is_traced(record) || advance_traced(listings, record, reply, trip);
 }
 
-void listing_restart(ListingTrip *trip)
+/* A traced page needs no limit, since what it lists before each restart counts towards its end. */
+bool listing_restart(ListingTrip *trip, const Record *record)
 {
-    trip->cookie = trip->verifier = trip->position = 0;
+    trip->cookie = trip->earlier_cookie = trip->verifier = trip->position = 0;
+    return !(record->flags & RECORD_WHOLE) || trip->restarts++ < RESTART_LIMIT;
+}
+
+bool listing_enlarge(ListingTrip *trip, uint64_t refused_size)
+{
+    uint64_t size = MAX(refused_size, trip->least_size);
+    trip->least_size = (uint32_t)MIN(2 * MIN(size, LARGEST_PAGE) + 1024, LARGEST_PAGE);
+    return size < LARGEST_PAGE;
 }

@@ -14,7 +14,10 @@ typedef struct ListingTrip {
     uint64_t verifier;
     uint64_t position; /* how many of the folder's entries lie before `cookie` */
     uint64_t listed;
-    int64_t lacking; /* entries still to list; negative for a surplus */
+    int64_t lacking;         /* entries still to list; negative for a surplus */
+    uint64_t earlier_cookie; /* if it comes again, the listing goes in a circle */
+    uint32_t least_size;     /* of a page, after the server found one too small */
+    uint32_t restarts;
     uint32_t pages;
     bool went_back; /* after it met the end, which it does only once */
 } ListingTrip;
@@ -35,5 +38,7 @@ bool listing_begin(Listings *listings, const Record *record, Version target, Lis
 /* Takes in a page. Returns whether it was the record's last. */
 bool listing_advance(Listings *listings, const Record *record, const Reply *reply,
                      ListingTrip *trip);
-/* After the target refused the cookie. */
-void listing_restart(ListingTrip *trip);
+/* After the target refused the cookie, or found the page too small. False if it has been tried
+ * enough. */
+bool listing_restart(ListingTrip *trip, const Record *record);
+bool listing_enlarge(ListingTrip *trip, uint64_t refused_size);

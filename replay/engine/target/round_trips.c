@@ -59,7 +59,9 @@ void round_trips_begin(TargetView *view, Call *call)
     if (view->adapter.can.lacks[record->op] && record->status != NFSERR_NOTSUPP)
         round_trips_translate(view, call);
     if (op_lists(record->op) && !view->traits.is_verbatim &&
-        !listing_begin(&view->listings, record, view->traits.version, &call->trip.listing))
+        !listing_begin(&view->listings, record,
+                       capabilities_lists_as(&view->adapter.can, view->traits.version),
+                       &call->trip.listing))
         view->result->events[EVENT_LISTING_RESTART]++;
 }
 
@@ -85,6 +87,12 @@ bool round_trips_translate(const TargetView *view, Call *call)
     case OP_READDIRPLUS:
         call->trip.op = OP_READDIR;
         call->attempt.applied |= adaptation_bit(ADAPT_NO_READDIRPLUS);
+        break;
+    case OP_COMMIT:
+        if (view->adapter.can.delays_writes)
+            return false;
+        call->trip.op = OP_GETATTR;
+        call->attempt.applied |= adaptation_bit(ADAPT_NO_COMMIT);
         break;
     case OP_SEEK:
     case OP_GETACL:
@@ -187,7 +195,9 @@ static void prepare_main(TargetView *view, Call *call)
     } else if (op_lists(sent->op)) {
         wire->cookie = call->trip.listing.cookie;
         wire->verifier = call->trip.listing.verifier;
-        sent->length = MIN(sent->length, view->adapter.can.read_limit);
+        sent->length =
+            MIN(MAX(sent->length, call->trip.listing.least_size), view->adapter.can.read_limit);
+        sent->dircount = MAX(sent->dircount, call->trip.listing.least_size);
     } else if (record_creates(sent)) {
         wire->verifier = hash_pair(view->nonce, record->subject) + (record->status != NFS_OK) +
                          (record->flags & RECORD_LOOSE ? record->number : 0);
@@ -229,6 +239,11 @@ void round_trips_prepare(TargetView *view, Call *call)
     Record *sent = &request->record;
     request->wire = (WireArguments){0};
     request->chained = NULL;
+    if (call->trip.describes) {
+        sent->op = OP_GETATTR;
+        request->wire.object = handle_kept(&call->found);
+        return;
+    }
     request->keeps_data = view->play->verifier != NULL;
     if (call->trip.stage == STAGE_MAIN)
         prepare_main(view, call);
@@ -240,6 +255,8 @@ void round_trips_prepare(TargetView *view, Call *call)
     request->wire.object = handles_get(&view->handles, sent->object);
     if (other)
         request->wire.other = handles_get(&view->handles, other);
+    if (call->trip.refinding.seeks_witness)
+        request->wire.object = handle_kept(&call->candidate);
 }
 
 static void note_write_verifier(TargetView *view, uint64_t verifier)
@@ -262,7 +279,8 @@ static bool advance_transfer(TargetView *view, Call *call)
     if (call->trip.moved == 0 && sent->length < bytes_left(call) && !reply->eof && !is_copy(call))
         view->result->events[EVENT_SPLIT]++;
     call->trip.moved += count;
-    if (reply->eof || bytes_left(call) == 0)
+    if (reply->eof || bytes_left(call) == 0 ||
+        (call->trip.ends_source && count == call->trip.copied))
         return true;
     if (count < sent->length)
         view->result->events[writes ? EVENT_SHORT_WRITE : EVENT_SHORT_READ]++;
@@ -314,6 +332,21 @@ static bool bind_subject(TargetView *view, Call *call)
     return !call->attempt.late.which || (record->flags & RECORD_DONE_BEFORE);
 }
 
+/* A server may withdraw its cookies at any time, and may want more room for an entry. Whoever has
+ * seen the pages so far must not get them twice. */
+static bool lists_again(TargetView *view, Call *call, Status status)
+{
+    ListingTrip *listing = &call->trip.listing;
+    if (status == NFSERR_TOOSMALL && call->record->status != status)
+        return listing_enlarge(listing, call->request.record.length);
+    if ((status != NFSERR_BAD_COOKIE && status != NFSERR_NOT_SAME) || listing->cookie == 0 ||
+        ((call->record->flags & RECORD_WHOLE) && view->play->observe) ||
+        !listing_restart(listing, call->record))
+        return false;
+    view->result->events[EVENT_LISTING_RESTART]++;
+    return true;
+}
+
 static bool advance_after_error(TargetView *view, Call *call)
 {
     Status status = call->request.reply.status;
@@ -327,13 +360,8 @@ static bool advance_after_error(TargetView *view, Call *call)
             refused < OP_V4_BASE; /* the others' protocol knows best */
         return false;
     }
-    if (op_lists(call->trip.op) && call->request.wire.cookie != 0 &&
-        (status == NFSERR_BAD_COOKIE || status == NFSERR_NOT_SAME) &&
-        !(call->record->flags & RECORD_WHOLE)) {
-        view->result->events[EVENT_LISTING_RESTART]++;
-        listing_restart(&call->trip.listing);
+    if (op_lists(call->trip.op) && lists_again(view, call, status))
         return false;
-    }
     /* The number may have been another object's, whose handle must not serve for this one. */
     if (record_creates(call->record) && call->record->status == NFS_OK && call->record->subject)
         handles_bind(&view->handles, call->record->subject, (Bytes){0}, false);
@@ -347,7 +375,11 @@ static bool advance_side_stage(Call *call)
     bool copying = call->trip.stage == STAGE_COPY_READ;
     call->trip.stage = STAGE_MAIN;
     if (copying) {
-        call->trip.copied = MIN(reply->count, call->request.record.length);
+        const Record *read = &call->request.record;
+        call->trip.copied = MIN(reply->count, read->length);
+        call->trip.ends_source =
+            reply->eof || ((reply->object.known & HAS_SIZE) &&
+                           read->offset + call->trip.copied >= reply->object.size);
         return call->trip.copied == 0;
     }
     call->trip.ctime = reply->object.ctime;
@@ -434,6 +466,7 @@ static bool advance_extra_stage(TargetView *view, Call *call)
     if (call->trip.stage == STAGE_SET_LATE) {
         call->attempt.applied |=
             reply->status == NFS_OK ? 0 : adaptation_bit(ADAPT_REFUSED_SETTINGS);
+        call->attempt.was_set_late = true;
         reply->status = NFS_OK; /* the object is made */
         return true;
     }
@@ -443,39 +476,73 @@ static bool advance_extra_stage(TargetView *view, Call *call)
     return false;
 }
 
-bool round_trips_advance(TargetView *view, Call *call)
+/* A LOOKUP need not bring attributes (RFC 1813, 2.5), but the run's own lookups go by them. Returns
+ * whether a GETATTR must come first, whose answer then completes the LOOKUP's. */
+static bool awaits_attributes(Call *call)
 {
     Request *request = &call->request;
     Reply *reply = &request->reply;
-    Op op = request->record.op;
-    Stage stage = call->trip.stage;
-    if (stage == STAGE_VERBATIM)
-        return true;
-    if ((call->record->flags & RECORD_DONE_BEFORE) && stage == STAGE_FIND)
-        return advance_adoption(view, call);
-    if (stage == STAGE_REFIND)
-        return stale_advance(view, call);
-    if (reply->status != NFS_OK && request->may_have_run && stage == STAGE_MAIN &&
-        expected_of_repeat(call->record, reply->status)) {
+    if (call->trip.describes) {
+        const Attributes found = reply->status == NFS_OK ? reply->object : (Attributes){0};
+        reply_clear(reply);
+        reply->subject = found;
+        reply->handle = handle_kept(&call->found);
+        request->record.op = OP_LOOKUP;
+        return call->trip.describes = false;
+    }
+    bool is_wanted = call->attempt.leeway != LEEWAY_MEASURED || call->trip.stage == STAGE_INSPECT ||
+                     call->trip.refinding.seeks_witness;
+    if (request->record.op != OP_LOOKUP || reply->subject.known || reply->handle.size == 0 ||
+        !is_wanted)
+        return false;
+    handle_keep(&call->found, reply->handle);
+    return call->trip.describes = true;
+}
+
+/* An error is not the outcome where it shows that an earlier message made the change. */
+static void correct_status(TargetView *view, Call *call)
+{
+    Request *request = &call->request;
+    Reply *reply = &request->reply;
+    if (ignored_acl(&request->record, reply)) {
+        reply->status = NFSERR_NOTSUPP;
+    } else if (reply->status == NFS_OK || call->trip.stage != STAGE_MAIN) {
+        return;
+    } else if (request->may_have_run && expected_of_repeat(call->record, reply->status)) {
         reply_clear(reply);
         call->trip.ran_twice = true;
+    } else if (adapter_finds_change_made(&call->attempt, call->record, reply->status)) {
+        round_trips_prepare(view, call);
+        reply_clear(reply);
     }
-    if (ignored_acl(&request->record, reply))
-        reply->status = NFSERR_NOTSUPP;
+}
+
+static bool advance(TargetView *view, Call *call)
+{
+    Request *request = &call->request;
+    Reply *reply = &request->reply;
+    Stage stage = call->trip.stage;
+    if (awaits_attributes(call))
+        return false;
+    if (stage == STAGE_REFIND)
+        return stale_advance(view, call);
+    if (reply->status != NFS_OK && stale_begin(view, call))
+        return false;
+    if ((call->record->flags & RECORD_DONE_BEFORE) && stage == STAGE_FIND)
+        return advance_adoption(view, call);
+    correct_status(view, call);
     if (tries_otherwise(view, call))
         return false;
+    Op op = request->record.op;
     if (reply->status == NFS_OK && (op == OP_WRITE || op == OP_COMMIT))
         note_write_verifier(view, reply->verifier);
+    if (reply->status == NFS_OK && op == OP_WRITE)
+        view->adapter.can.delays_writes |= reply->committed == WRITE_UNSTABLE;
     if (view->play->verifier && call->pending && !stale_again(call))
         verify(view, call);
     if (stage == STAGE_MAIN && reply->status == call->record->status)
         note_success(view, call, &request->record);
-    if (stage == STAGE_MAIN && view->play->verifier && adapter_passing_refusal(&call->attempt))
-        verify_report_status(view->play->verifier, call->record, call->attempt.repeated_after,
-                             &view->result->wrong_answers);
 
-    if (reply->status != NFS_OK && stale_begin(view, call))
-        return false;
     if (stage == STAGE_INSPECT || stage == STAGE_SET_LATE || stage == STAGE_RESCUE)
         return advance_extra_stage(view, call);
     if (reply->status != NFS_OK)
@@ -491,4 +558,32 @@ bool round_trips_advance(TargetView *view, Call *call)
     if (record_creates(call->record) || (call->record->flags & RECORD_BINDS))
         return bind_subject(view, call);
     return true;
+}
+
+/* The faults that the last reply does not show. A COMPOUND's later parts may fail where its object
+ * is gone, or where the server asks for time. */
+static void note_faults(TargetView *view, Call *call)
+{
+    const Record *record = call->record;
+    Status later = call->request.later_error;
+    Verifier *verifier = view->play->verifier;
+    Findings *wrong = &view->result->wrong_answers;
+    if (later && later != NFSERR_JUKEBOX && !(record->flags & RECORD_MAYBE_STALE))
+        adapter_note_fault(&call->attempt, ADAPT_LATER_PART_FAILED, later);
+    if (!verifier || !call->pending)
+        return;
+    if (call->attempt.fault)
+        verify_report_status(verifier, record, call->attempt.fault, wrong);
+    else if (stale_was_wrong(call))
+        verify_report_stale(verifier, record, call->trip.refinding.wanted, wrong);
+}
+
+bool round_trips_advance(TargetView *view, Call *call)
+{
+    if (call->trip.stage == STAGE_VERBATIM)
+        return true;
+    bool is_over = advance(view, call);
+    if (is_over)
+        note_faults(view, call);
+    return is_over;
 }

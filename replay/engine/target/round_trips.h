@@ -6,6 +6,12 @@
 #include "replay/engine/engine.h"
 #include "replay/engine/target/handles.h"
 
+/* See engine_set_witness. */
+typedef struct Witness {
+    const char *name; /* NULL if there is none */
+    Nanos mtime;
+} Witness;
+
 /* What is known of the target, and the play that uses it now. */
 typedef struct TargetView {
     Adapter adapter;
@@ -15,6 +21,8 @@ typedef struct TargetView {
     uint64_t nonce; /* makes exclusive creates differ from other runs' */
     uint64_t write_verifier;
     bool write_verifier_seen;
+    bool replaces_handles; /* it has given a living object a new one */
+    Witness witness;
     const Play *play;
     Result *result;
 } TargetView;

@@ -18,8 +18,7 @@ bool stale_begin(TargetView *view, Call *call)
     const Record *sent = &call->request.record;
     Refinding *refinding = &call->trip.refinding;
     if (!is_stale(call->request.reply.status) || is_stale(call->record->status) ||
-        (call->record->flags & RECORD_MAYBE_STALE) || call->attempt.leeway == LEEWAY_NONE ||
-        refinding->lookups >= LOOKUP_LIMIT)
+        (call->record->flags & RECORD_MAYBE_STALE) || refinding->lookups >= LOOKUP_LIMIT)
         return false;
     /* The reply does not say which of two handles it was, so they take turns. */
     ObjectId other = sent->op == OP_LINK ? sent->subject : sent->other;
@@ -27,9 +26,11 @@ bool stale_begin(TargetView *view, Call *call)
     bool has_object = handles_name(&view->handles, sent->object);
     if (!has_other && !has_object)
         return false;
-    *refinding =
-        (Refinding){has_other && (refinding->tries % 2 || !has_object) ? other : sent->object,
-                    refinding->lookups + RETRY_COST, call->trip.stage, refinding->tries + 1};
+    refinding->wanted = refinding->object =
+        has_other && (refinding->tries % 2 || !has_object) ? other : sent->object;
+    refinding->lookups += RETRY_COST;
+    refinding->resumes = call->trip.stage;
+    refinding->tries++;
     call->trip.stage = STAGE_REFIND;
     return true;
 }
@@ -42,38 +43,96 @@ Record stale_lookup(const TargetView *view, const Call *call)
     if (place) { /* else it has been removed in the meantime */
         lookup.op = OP_LOOKUP;
         lookup.object = place->folder;
-        lookup.name = (Bytes){place->name, place->size};
+        lookup.name = call->trip.refinding.seeks_witness ? bytes_of(view->witness.name)
+                                                         : (Bytes){place->name, place->size};
         lookup.subject = object;
     }
     return lookup;
 }
 
-bool stale_advance(TargetView *view, Call *call)
+/* The object on the way from `wanted` up that lies in the folder; NO_OBJECT if there is none. */
+static ObjectId next_below(const Handles *handles, ObjectId folder, ObjectId wanted)
 {
-    const Record *lookup = &call->request.record;
-    Reply *reply = &call->request.reply;
+    const ObjectName *place;
+    for (int up = 0; up < LOOKUP_LIMIT && (place = handles_name(handles, wanted)); up++) {
+        if (place->folder == folder)
+            return wanted;
+        wanted = place->folder;
+    }
+    return NO_OBJECT;
+}
+
+static bool has_moved(const Handles *handles, ObjectId id)
+{
+    const ObjectName *place = handles_name(handles, id);
+    for (int up = 0; up < LOOKUP_LIMIT && place && !place->was_renamed; up++)
+        place = handles_name(handles, place->folder);
+    return place && place->was_renamed;
+}
+
+static void take_handle(TargetView *view, Call *call, ObjectId id, Bytes handle)
+{
     Refinding *refinding = &call->trip.refinding;
-    const ObjectName *place = handles_name(&view->handles, lookup->subject);
-    refinding->lookups++;
-    if (!place || refinding->lookups >= LOOKUP_LIMIT + RETRY_COST) {
-        reply_clear(reply);
-        reply->status = NFSERR_STALE;
-        return true;
-    }
-    if (is_stale(reply->status) && handles_name(&view->handles, lookup->object)) {
-        refinding->object = lookup->object;
-        return false;
-    }
-    if (reply->status != NFS_OK || reply->handle.size == 0 || place->folder != lookup->object) {
-        refinding->lookups += RETRY_COST;
-        return false;
-    }
-    bool is_same = bytes_equal(reply->handle, handles_get(&view->handles, lookup->subject));
-    handles_bind(&view->handles, lookup->subject, reply->handle,
-                 handles_at(&view->handles, lookup->subject)->is_folder);
+    bool is_same = bytes_equal(handle, handles_get(&view->handles, id));
+    handles_bind(&view->handles, id, handle, handles_at(&view->handles, id)->is_folder);
+    view->replaces_handles |= !is_same;
+    refinding->is_explained |= view->replaces_handles || has_moved(&view->handles, id);
+    refinding->seeks_witness = false;
+    refinding->object = next_below(&view->handles, id, refinding->wanted);
+    if (refinding->object != NO_OBJECT)
+        return;
     if (is_same && refinding->tries > 1)
         adapter_try_as_root(&view->adapter, &call->attempt, call->record);
     call->attempt.applied |= adaptation_bit(ADAPT_STALE_HANDLES);
     call->trip.stage = refinding->resumes;
+}
+
+static bool give_up(Call *call)
+{
+    reply_clear(&call->request.reply);
+    call->request.reply.status = NFSERR_STALE;
+    return true;
+}
+
+/* The run's folder may have been removed, and somebody else's made under its name. */
+static bool advance_at_top(TargetView *view, Call *call)
+{
+    const Reply *reply = &call->request.reply;
+    Refinding *refinding = &call->trip.refinding;
+    if (reply->status != NFS_OK || !view->witness.name)
+        return give_up(call);
+    if (!refinding->seeks_witness) {
+        handle_keep(&call->candidate, reply->handle);
+        refinding->seeks_witness = true;
+        return false;
+    }
+    if (!(reply->subject.known & HAS_MTIME) || reply->subject.mtime != view->witness.mtime)
+        return give_up(call);
+    take_handle(view, call, refinding->object, handle_kept(&call->candidate));
     return false;
+}
+
+bool stale_advance(TargetView *view, Call *call)
+{
+    const Record *lookup = &call->request.record;
+    const Reply *reply = &call->request.reply;
+    Refinding *refinding = &call->trip.refinding;
+    const ObjectName *place = handles_name(&view->handles, lookup->subject);
+    if (!place || ++refinding->lookups >= LOOKUP_LIMIT + RETRY_COST)
+        return give_up(call);
+    if (lookup->object == EXPORT_OBJECT)
+        return advance_at_top(view, call);
+    if (is_stale(reply->status) && handles_name(&view->handles, lookup->object))
+        refinding->object = lookup->object;
+    else if (reply->status != NFS_OK || reply->handle.size == 0 || place->folder != lookup->object)
+        refinding->lookups += RETRY_COST;
+    else
+        take_handle(view, call, lookup->subject, reply->handle);
+    return false;
+}
+
+bool stale_was_wrong(const Call *call)
+{
+    const Refinding *refinding = &call->trip.refinding;
+    return refinding->tries > 0 && (!refinding->is_explained || stale_again(call));
 }

@@ -1,5 +1,6 @@
-/* Some servers' handles go stale when the object, or a folder above it, is renamed. A client then
- * looks the path up again, and so does this. */
+/* A handle may go stale when its object, or a folder above it, is renamed (RFC 1813, 3.3.14), and
+ * some servers forget those that have not been used for long. A client then looks the path up
+ * again, and so does this. */
 #pragma once
 
 #include "replay/engine/target/round_trips.h"
@@ -11,3 +12,5 @@ bool stale_begin(TargetView *view, Call *call);
 Record stale_lookup(const TargetView *view, const Call *call);
 /* As round_trips_advance. If the object is not found, the outcome is STALE. */
 bool stale_advance(TargetView *view, Call *call);
+/* Of a call that is over: whether it was told STALE for no such reason. */
+bool stale_was_wrong(const Call *call);

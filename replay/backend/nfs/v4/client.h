@@ -25,7 +25,6 @@ typedef struct V4Job {
     bool resent;  /* a message of it went unanswered */
     bool opened;  /* an OPEN has been tried */
     uint32_t setbacks;
-    Nanos grace_since;
     V4Call call;
 } V4Job;
 
@@ -37,6 +36,7 @@ typedef struct V4Client {
     Credential identity; /* for mounting and leaving */
     Nanos timeout;
     Nanos lease;
+    Grace grace;
     uint32_t depth;            /* of `jobs` */
     V4Job *jobs;               /* by Request.index, and one more for the Control */
     ARRAY(Session *) sessions; /* by client */

@@ -11,15 +11,13 @@ static Decoded end_with(Request *request, Status status)
     return DECODED_DONE;
 }
 
-static Decoded try_again(V4Job *job, Request *request, Status status)
+static Decoded try_again(V4Client *v4, V4Job *job, Request *request, Status status)
 {
     if (status == NFSERR_JUKEBOX)
         return DECODED_DELAY;
     if (status != NFSERR_GRACE)
         return job->setbacks++ < SETBACK_LIMIT ? DECODED_AGAIN : end_with(request, status);
-    job->grace_since = job->grace_since ? job->grace_since : clock_now();
-    return clock_now() - job->grace_since < LONGEST_GRACE ? DECODED_GRACE
-                                                          : end_with(request, status);
+    return grace_may_end(&v4->grace, clock_now()) ? DECODED_GRACE : end_with(request, status);
 }
 
 static bool ends_client_id(Status status)
@@ -50,9 +48,10 @@ static Decoded sequence_failed(V4Client *v4, V4Job *job, Request *request, Statu
         return DECODED_DELAY;
     }
     bool is_news = session_honours(session, job->ticket);
+    bool is_mended = is_news && session_mend_slot(session, job->ticket.slot, status);
     session_return_slot(session, &job->ticket, status == NFS4ERR_RETRY_UNCACHED_REP);
-    if (status == NFS4ERR_RETRY_UNCACHED_REP)
-        return try_again(job, request, status);
+    if (status == NFS4ERR_RETRY_UNCACHED_REP || is_mended)
+        return try_again(v4, job, request, status);
     if (!ends_session(status) && !ends_client_id(status))
         return end_with(request, status);
     if (is_news) {
@@ -60,10 +59,10 @@ static Decoded sequence_failed(V4Client *v4, V4Job *job, Request *request, Statu
         session->lost_state = true;
         v4->protocol.events[EVENT_SESSION_RECOVERY]++;
     }
-    return try_again(job, request, status);
+    return try_again(v4, job, request, status);
 }
 
-static Decoded set_up_failed(V4Job *job, Request *request, Status status)
+static Decoded set_up_failed(V4Client *v4, V4Job *job, Request *request, Status status)
 {
     Session *session = job->session;
     bool name_refused = status == NFS4ERR_CLID_INUSE || status == NFS4ERR_WRONG_CRED;
@@ -73,14 +72,14 @@ static Decoded set_up_failed(V4Job *job, Request *request, Status status)
     else if (status != NFSERR_JUKEBOX && status != NFSERR_GRACE &&
              status != NFS4ERR_RETRY_UNCACHED_REP)
         return end_with(request, status);
-    return try_again(job, request, status);
+    return try_again(v4, job, request, status);
 }
 
-static Decoded get_set_up(V4Job *job, Request *request, Status status, XdrIn *in)
+static Decoded get_set_up(V4Client *v4, V4Job *job, Request *request, Status status, XdrIn *in)
 {
     Session *session = job->session;
     if (status != NFS_OK && status != NFS4ERR_COMPLETE_ALREADY)
-        return set_up_failed(job, request, status);
+        return set_up_failed(v4, job, request, status);
     if (job->phase == NEEDS_CLIENT_ID) {
         session_get_exchange_id(in, session);
     } else if (job->phase == NEEDS_SESSION) {
@@ -129,6 +128,7 @@ static bool get_call(V4Client *v4, const V4Job *job, Request *part, XdrIn *in)
     call_get(in, call, &part->reply, &outcome);
     if (in->failed || part->reply.status != NFS_OK)
         return false;
+    part->later_error = outcome.stopped;
     stateids_note(v4, job, call, &part->reply, &outcome);
     if (call->record.op == OP_FSINFO)
         v4_note_limits(v4, job->session, &outcome.extras, &part->reply.facts);
@@ -152,7 +152,7 @@ static Decoded get_calls(V4Client *v4, V4Job *job, Request *request, XdrIn *in)
     if (in->failed)
         return DECODED_MALFORMED;
     if (can_overcome(v4, job, request))
-        return try_again(job, request, request->reply.status);
+        return try_again(v4, job, request, request->reply.status);
     if (job->purpose == FOR_OPEN) {
         job->opened = true;
         return DECODED_AGAIN;
@@ -182,7 +182,7 @@ static Decoded get_compound(V4Client *v4, V4Job *job, Request *request, XdrIn *i
     if (in->failed)
         return DECODED_MALFORMED;
     if (!has_sequence)
-        return get_set_up(job, request, status, in);
+        return get_set_up(v4, job, request, status, in);
     if (status != NFS_OK)
         return sequence_failed(v4, job, request, status);
 
@@ -191,7 +191,7 @@ static Decoded get_compound(V4Client *v4, V4Job *job, Request *request, XdrIn *i
     if (job->purpose != FOR_SET_UP)
         return get_calls(v4, job, request, in);
     status = get_status(in, OP4_RECLAIM_COMPLETE);
-    return in->failed ? DECODED_MALFORMED : get_set_up(job, request, status, in);
+    return in->failed ? DECODED_MALFORMED : get_set_up(v4, job, request, status, in);
 }
 
 Decoded v4_decode(Protocol *protocol, Request *request, XdrIn *in)

@@ -24,7 +24,8 @@ bool session_take_slot(Session *session, SlotTicket *ticket)
         if (slot >= session->slots_allowed)
             break;
         session->busy[word] |= UINT64_C(1) << slot % 64;
-        *ticket = (SlotTicket){session->generation, slot};
+        *ticket = (SlotTicket){session->generation, slot, ++session->turns};
+        session->highest_used = MAX(session->highest_used, slot);
         return true;
     }
     return false;
@@ -34,9 +35,23 @@ void session_return_slot(Session *session, SlotTicket *ticket, bool used)
 {
     if (session_honours(session, *ticket)) {
         session->busy[ticket->slot / 64] &= ~(UINT64_C(1) << ticket->slot % 64);
-        session->sequences[ticket->slot] += used;
+        SessionSlot *slot = &session->slots[ticket->slot];
+        slot->sequence += used;
+        slot->freed_at = session->turns;
     }
     *ticket = (SlotTicket){0};
+}
+
+bool session_mend_slot(Session *session, uint32_t slot, Status status)
+{
+    if (status == NFS4ERR_BADSLOT && slot > 0) {
+        session->slots_allowed = MIN(session->slots_allowed, slot);
+        session->sized_at = session->turns;
+    } else if (status != NFS4ERR_SEQ_MISORDERED || !session->slots[slot].may_be_retired) {
+        return false;
+    }
+    session->slots[slot] = (SessionSlot){0};
+    return true;
 }
 
 static uint32_t highest_busy_slot(const Session *session)
@@ -120,9 +135,9 @@ void session_get_create(XdrIn *in, Session *session)
     session->cached_limit = cached_limit;
     session->operation_limit = operations;
     session->slot_count = session->slots_allowed = MIN(slots, SLOT_LIMIT);
-    session->highest_slot = session->slot_count - 1;
-    free(session->sequences);
-    session->sequences = memory_alloc(session->slot_count, sizeof *session->sequences);
+    session->highest_used = 0;
+    free(session->slots);
+    session->slots = memory_alloc(session->slot_count, sizeof(SessionSlot));
     memset(session->busy, 0, sizeof session->busy);
     session->create_sequence++;
     session->generation++;
@@ -133,7 +148,7 @@ void session_put_sequence(XdrOut *out, const Session *session, SlotTicket ticket
 {
     xdr_put32(out, OP4_SEQUENCE);
     xdr_put_fixed(out, (Bytes){session->id, sizeof session->id});
-    xdr_put32(out, session->sequences[ticket.slot] + 1);
+    xdr_put32(out, session->slots[ticket.slot].sequence + 1);
     xdr_put32(out, ticket.slot);
     xdr_put32(out, highest_busy_slot(session));
     xdr_put32(out, cache_reply);
@@ -144,10 +159,24 @@ enum { STATE_REVOKED = 0x1f8 };
 
 static void add_slots(Session *session, uint32_t count)
 {
-    uint32_t *sequences = memory_resize(session->sequences, count, sizeof *sequences);
-    memset(sequences + session->slot_count, 0, (count - session->slot_count) * sizeof *sequences);
-    session->sequences = sequences;
+    session->slots = memory_resize(session->slots, count, sizeof(SessionSlot));
+    memset(session->slots + session->slot_count, 0,
+           (count - session->slot_count) * sizeof(SessionSlot));
     session->slot_count = count;
+}
+
+/* The server has let go of the slots above its highest, which start afresh if they return (RFC
+ * 8881, 2.10.6.1). But replies overtake each other, so that is sure only for a slot that was last
+ * used before this call went out. A sequence that is too high is refused, and can be mended. One
+ * that is too low may be answered from the server's cache. */
+static void retire_slots(Session *session, uint32_t highest, uint64_t turn)
+{
+    for (uint32_t index = session->highest_used; index > highest; index--) {
+        SessionSlot *slot = &session->slots[index];
+        bool is_sure = !(session->busy[index / 64] >> index % 64 & 1) && slot->freed_at < turn;
+        *slot = is_sure ? (SessionSlot){0} : (SessionSlot){slot->sequence, true, slot->freed_at};
+        session->highest_used -= is_sure && index == session->highest_used;
+    }
 }
 
 void session_get_sequence(XdrIn *in, Session *session, SlotTicket ticket)
@@ -158,19 +187,19 @@ void session_get_sequence(XdrIn *in, Session *session, SlotTicket ticket)
     session->lost_state |= (xdr_get32(in) & STATE_REVOKED) != 0; /* which, shows at its next use */
     if (in->failed || !session_honours(session, ticket))
         return;
+    session->renewed = clock_now();
+    session->slots[ticket.slot].may_be_retired = false;
+    retire_slots(session, highest, ticket.turn);
+    if (ticket.turn <= session->sized_at)
+        return;
+    session->sized_at = ticket.turn;
     session->slots_allowed = MIN(MIN(highest, target), SLOT_LIMIT - 1) + 1;
     if (session->slots_allowed > session->slot_count)
         add_slots(session, session->slots_allowed);
-    session->renewed = clock_now();
-    /* The server has let go of the slots above its highest, which start afresh if they return. */
-    for (uint32_t slot = session->highest_slot; slot > highest; slot--)
-        if (!(session->busy[slot / 64] >> slot % 64 & 1))
-            session->sequences[slot] = 0;
-    session->highest_slot = MIN(highest, session->slot_count - 1);
 }
 
 void session_free(Session *session)
 {
-    free(session->sequences);
+    free(session->slots);
     free(session);
 }

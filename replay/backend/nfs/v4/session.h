@@ -16,6 +16,12 @@ typedef enum SessionPhase {
     READY
 } SessionPhase;
 
+typedef struct SessionSlot {
+    uint32_t sequence;   /* the last that the server has seen */
+    bool may_be_retired; /* a reply that may be outdated has said so */
+    uint64_t freed_at;   /* by the session's `turns` */
+} SessionSlot;
+
 typedef struct Session {
     SessionPhase phase;
     bool being_set_up; /* some request is taking it through the phases */
@@ -34,10 +40,12 @@ typedef struct Session {
     uint32_t cached_limit;
     uint32_t operation_limit;
     uint32_t slot_count;
-    uint32_t highest_slot; /* follows the server's replies, as `slots_allowed` does */
-    uint32_t slots_allowed;
+    uint32_t slots_allowed; /* follows the server's replies */
 
-    uint32_t *sequences; /* by slot: the last that the server has seen */
+    uint64_t turns;        /* counts the slots that were taken */
+    uint64_t sized_at;     /* the turn whose reply set `slots_allowed` */
+    uint32_t highest_used; /* no slot above it has a sequence */
+    SessionSlot *slots;
     uint64_t busy[SLOT_LIMIT / 64];
 } Session;
 
@@ -45,6 +53,7 @@ typedef struct Session {
 typedef struct SlotTicket {
     uint32_t generation;
     uint32_t slot;
+    uint64_t turn;
 } SlotTicket;
 
 static inline bool session_honours(const Session *session, SlotTicket ticket)
@@ -55,6 +64,10 @@ static inline bool session_honours(const Session *session, SlotTicket ticket)
 bool session_take_slot(Session *session, SlotTicket *ticket);
 /* `used`: the server has moved the slot's sequence on. */
 void session_return_slot(Session *session, SlotTicket *ticket, bool used);
+
+/* After SEQUENCE failed. True if the cause was a change in the server's slots that has now been
+ * followed, so that the session is still good. */
+bool session_mend_slot(Session *session, uint32_t slot, Status status);
 
 /* Each puts an operation with its number, or gets the results that follow an OK status. */
 void session_put_exchange_id(XdrOut *out, const Session *session, uint64_t run, uint32_t client);
