@@ -76,7 +76,8 @@ static void place_the_rest(Tree *tree, Layout *layout)
                           tree_add_node(tree, TYPE_FILE, true));
         if (id != layout->top)
             place_orphan(tree, id);
-        layout->orphans += tree_node(tree, id)->initial_folder == ORPHANAGE;
+        layout->orphans += tree_node(tree, id)->initial_folder == ORPHANAGE &&
+                           !tree_node(tree, id)->holds_attributes;
     }
     if (tree_node(tree, ORPHANAGE)->has_had_child)
         tree_discover(tree, tree_invent_slot(tree, layout->top, "orphans"), ORPHANAGE);

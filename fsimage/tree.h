@@ -68,7 +68,10 @@ typedef struct Node {
     bool looks_like_folder : 1; /* its type is a guess, and a client treated it as one */
     bool listed_start : 1;      /* a listing's first page was seen; `listed_end`: a last page */
     bool listed_end : 1;
-    bool has_real_handle : 1; /* this and the next three are the tree's user's */
+    bool holds_attributes : 1; /* the named ones of a file, so it lies in the orphanage by design */
+    bool has_real_handle : 1;  /* this and the next five are the tree's user's */
+    bool moved : 1;            /* it was renamed, and its handle has not been seen to work since */
+    bool size_lags : 1;        /* a pNFS data server has written more than replies have shown */
     uint64_t inode;
     uint32_t handle; /* 0 while it is known only by name */
     uint32_t locks;

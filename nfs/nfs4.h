@@ -68,6 +68,7 @@ typedef struct Nfs4Compound {
     bool answered;     /* the parts' replies are filled in */
     bool over_limit;   /* further operations were left out */
     bool cut;          /* the last part is undecoded because the call ends, or is malformed */
+    Bytes session;     /* its ID, from version 4.1 on */
     Bytes root;        /* the pseudo root's made-up handle, if the call starts from there */
     Bytes root_handle; /* its real one, if the reply shows it */
 } Nfs4Compound;

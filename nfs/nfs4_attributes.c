@@ -19,7 +19,7 @@ static const char *const spellings[ATTR_COUNT] = {
     /* 50 */ "hw", "hw", "hw", "hw", "<|hw>", "h", "hw", "hw", "w[wwwo]", "w[wwwo]",
     /* 60 */ "hh", "wwoowhw", "[w]", "wo", "[w]", "w", "w", NULL, "[wbo]", "h<|hw>",
     /* 70 */ "w<|h>", "h<|hw>", "w<|h>", "h", "ww", "b", "w", "w", "h", "w",
-    /* 80 */ "wwo", "ww", "w",
+    /* 80 */ "wwo", "ww", "w", "w", "hw", "hw", "bbbbb",
 };
 /* clang-format on */
 
@@ -152,13 +152,22 @@ static void get_extra(XdrIn *in, Attribute attribute, Nfs4Extras *extras)
     }
 }
 
+static FileType get_type(XdrIn *in)
+{
+    enum { ATTRIBUTE_FOLDER = 8, NAMED_ATTRIBUTE = 9 };
+    uint32_t type = xdr_get32(in);
+    return type == ATTRIBUTE_FOLDER  ? TYPE_FOLDER
+           : type == NAMED_ATTRIBUTE ? TYPE_FILE
+                                     : (FileType)type;
+}
+
 /* Returns the AttributeBit that it read, if any. */
 static uint32_t get_attribute(XdrIn *in, Attribute attribute, Nfs4Names *names, Attributes *to,
                               Nfs4Extras *extras)
 {
     switch (attribute) {
     case ATTR_TYPE:
-        to->type = (FileType)xdr_get32(in);
+        to->type = get_type(in);
         return to->type > TYPE_UNKNOWN && to->type < TYPE_COUNT ? HAS_TYPE : 0;
     case ATTR_SIZE:
         to->size = xdr_get64(in);
@@ -247,6 +256,12 @@ static uint32_t get_setting(XdrIn *in, Attribute attribute, Nfs4Names *names, Se
         return get_time_setting(in, &set->atime, SET_ATIME, SET_ATIME_NOW);
     case ATTR_MTIME_SET:
         return get_time_setting(in, &set->mtime, SET_MTIME, SET_MTIME_NOW);
+    case ATTR_ATIME_DELEGATED:
+        set->atime = get_time(in);
+        return SET_ATIME;
+    case ATTR_MTIME_DELEGATED:
+        set->mtime = get_time(in);
+        return SET_MTIME;
     default:
         nfs4_skip(in, spellings[attribute]);
         return 0;

@@ -41,7 +41,9 @@ typedef enum Attribute {
     ATTR_MTIME_SET = 54,
     ATTR_MOUNTED_ON_FILEID = 55,
     ATTR_MODE_UMASK = 81,
-    ATTR_COUNT = 83,
+    ATTR_ATIME_DELEGATED = 84,
+    ATTR_MTIME_DELEGATED = 85,
+    ATTR_COUNT = 87,
 } Attribute;
 
 /* Sets of the first 64 attributes, which are all that have a twin in NFSv3. */

@@ -21,7 +21,8 @@ typedef struct Walk {
 
     Bytes current;
     Bytes saved;
-    Bytes stateid;    /* the current one */
+    Bytes stateid; /* the current one */
+    Bytes saved_stateid;
     Nfs4Part *finder; /* the part whose subject `current` is, while its handle is made up */
     bool put;         /* the current handle was set since the last part began */
 
@@ -174,22 +175,25 @@ static bool place_handles(Walk *walk, Opcode opcode, Nfs4Part *part)
         wire->other = opcode == OP4_RENAME ? walk->current : walk->saved;
         return wire->object.size > 0 && wire->other.size > 0;
     }
-    if (nfs4_moves_to_subject(&part->record) || opcode == OP4_OPENATTR) {
+    if (nfs4_moves_to_subject(&part->record)) {
         walk->current = make_up_handle(part);
-        walk->finder = opcode == OP4_OPENATTR ? NULL : part;
+        walk->finder = part;
     }
     return wire->object.size > 0;
 }
 
+/* RFC 8881, 16.2.3.1.2. The source of a copy goes with the saved handle. */
 static void follow_stateid(Walk *walk, Nfs4Part *part)
 {
     Nfs4State *state = &part->state;
     if (state->used.data == nfs4_current_stateid)
         state->used = walk->stateid;
     if (state->second.data == nfs4_current_stateid)
-        state->second = (Bytes){0};
+        state->second = walk->saved_stateid;
     if (part->record.op == OP_OPEN || part->record.op == OP_LOCK)
         walk->stateid = state->second;
+    else if (part->record.op == OP_OPEN_DOWNGRADE || part->record.op == OP_LOCKU)
+        walk->stateid = state->used;
 }
 
 static void walk_main(Walk *walk, uint32_t opcode)
@@ -251,19 +255,31 @@ static bool begin_provisional(Walk *walk, Opcode opcode)
     return walk->provisional = walk->part != NULL;
 }
 
+static void replace_handle(Bytes *place, Bytes made_up, Bytes real)
+{
+    if (place->data == made_up.data)
+        *place = real;
+}
+
+/* A real handle replaces the made-up one wherever that has been used or saved. */
 static void learn_handle(Walk *walk, Bytes handle)
 {
-    if (handle.size == 0 || walk->restored)
+    Nfs4Compound *compound = walk->compound;
+    if (handle.size == 0)
         return;
-    Nfs4Part *part = walk->part;
-    if (walk->current.data == root_handle)
-        walk->compound->root_handle = handle;
-    if (nfs4_moves_to_subject(&part->record))
-        part->reply.handle = handle;
-    else if (walk->finder)
-        walk->finder->reply.handle = handle;
+    const Bytes known_as = take_current(walk);
+    if (known_as.data == root_handle) {
+        compound->root_handle = handle;
+    } else if (nfs4_handle_is_made_up(known_as)) {
+        replace_handle(&walk->saved, known_as, handle);
+        for (Nfs4Part *part = compound->parts; part < compound->parts + compound->count; part++) {
+            replace_handle(&part->wire.object, known_as, handle);
+            replace_handle(&part->wire.other, known_as, handle);
+            replace_handle(&part->reply.handle, known_as, handle);
+        }
+    }
     if (walk->provisional)
-        part->wire.object = handle;
+        walk->part->wire.object = handle;
     walk->current = handle;
     walk->finder = NULL;
 }
@@ -324,9 +340,11 @@ static void walk_restorefh(Walk *walk)
     if (!walk->restored)
         finish_part(walk);
     set_current(walk, walk->saved);
+    walk->stateid = walk->saved_stateid;
 }
 
-/* The operations that only prepare for a main one. */
+/* The operations that only prepare for a main one. A folder's delegation is asked for in passing.
+ */
 static void walk_preparation(Walk *walk, Opcode opcode)
 {
     if (walk->status != NFS_OK)
@@ -337,11 +355,16 @@ static void walk_preparation(Walk *walk, Opcode opcode)
     }
     finish_part(walk);
     if (opcode == OP4_SEQUENCE) {
+        XdrIn ahead = walk->call.xdr;
+        walk->compound->session = xdr_get_fixed(&ahead, SESSION_ID_SIZE);
+    }
+    if (opcode == OP4_SEQUENCE || opcode == OP4_GET_DIR_DELEGATION) {
         nfs4_skip(&walk->call.xdr, nfs4_layout(opcode)->arguments);
         if (walk->readable)
             nfs4_skip(&walk->reply.xdr, nfs4_layout(opcode)->results);
     } else if (opcode == OP4_SAVEFH) {
         walk->saved = take_current(walk);
+        walk->saved_stateid = walk->stateid;
         walk->abandoned = walk->finder && !walk->compound->answered;
     } else if (opcode == OP4_PUTFH) {
         set_current(walk, xdr_get_opaque(&walk->call.xdr, HANDLE_LIMIT));
@@ -356,6 +379,7 @@ static void walk_operation(Walk *walk, uint32_t opcode)
 {
     begin_result(walk, opcode);
     switch (opcode) {
+    case OP4_GET_DIR_DELEGATION:
     case OP4_PUTFH:
     case OP4_PUTPUBFH:
     case OP4_PUTROOTFH:
@@ -416,7 +440,7 @@ bool nfs4_read_compound(const Excerpt *call, const Excerpt *reply, Nfs4Names *na
     Walk walk = {.call = nfs4_reader(call), .names = names, .compound = compound};
     compound->count = 0;
     compound->answered = compound->over_limit = compound->cut = false;
-    compound->root = compound->root_handle = (Bytes){0};
+    compound->session = compound->root = compound->root_handle = (Bytes){0};
     walk.reply = nfs4_reader(reply ? reply : &(Excerpt){0});
     read_reply_head(&walk);
 

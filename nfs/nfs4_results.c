@@ -2,16 +2,23 @@
 #include "nfs/nfs4_attributes.h"
 
 enum { CONTENT_DATA, CONTENT_HOLE };
+enum { RESULT_NO_OPEN_STATEID = 0x10 };
 enum { DELEGATION_NONE = 0, DELEGATION_NONE_WITH_REASON = 3 };
 
+/* A delegation that comes without an open (RFC 9754, section 4) stands for one. That gets an owner
+ * of its own, since it outlasts any CLOSE by the traced owner. */
 static void get_open(XdrIn *in, Nfs4State *state)
 {
     state->second = nfs4_get_stateid(in);
     XdrIn ahead = *in;
-    nfs4_skip(&ahead, "whhwb");
+    nfs4_skip(&ahead, "whh");
+    bool has_open = !(xdr_get32(&ahead) & RESULT_NO_OPEN_STATEID);
+    nfs4_skip(&ahead, "b");
     uint32_t delegation = xdr_get32(&ahead);
     if (delegation != DELEGATION_NONE && delegation != DELEGATION_NONE_WITH_REASON)
         state->delegation = nfs4_get_stateid(&ahead);
+    if (!has_open && state->delegation.size > 0)
+        state->second = state->owner = state->delegation;
     nfs4_skip(in, nfs4_layout(OP4_OPEN)->results);
 }
 

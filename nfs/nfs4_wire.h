@@ -81,31 +81,6 @@ typedef enum Opcode {
     OP4_COUNT,
 } Opcode;
 
-enum {
-    NFS4ERR_EXPIRED = 10011,
-    NFS4ERR_WRONGSEC = 10016,
-    NFS4ERR_CLID_INUSE = 10017,
-    NFS4ERR_MINOR_VERS_MISMATCH = 10021,
-    NFS4ERR_STALE_CLIENTID = 10022,
-    NFS4ERR_STALE_STATEID = 10023,
-    NFS4ERR_OLD_STATEID = 10024,
-    NFS4ERR_BAD_STATEID = 10025,
-    NFS4ERR_OPENMODE = 10038,
-    NFS4ERR_OP_ILLEGAL = 10044,
-    NFS4ERR_ADMIN_REVOKED = 10047,
-    NFS4ERR_BADSESSION = 10052,
-    NFS4ERR_BADSLOT = 10053,
-    NFS4ERR_COMPLETE_ALREADY = 10054,
-    NFS4ERR_CONN_NOT_BOUND_TO_SESSION = 10055,
-    NFS4ERR_SEQ_MISORDERED = 10063,
-    NFS4ERR_RETRY_UNCACHED_REP = 10068,
-    NFS4ERR_SEQ_FALSE_RETRY = 10076,
-    NFS4ERR_BAD_HIGH_SLOT = 10077,
-    NFS4ERR_DEADSESSION = 10078,
-    NFS4ERR_WRONG_CRED = 10082,
-    NFS4ERR_OFFLOAD_NO_REQS = 10094,
-};
-
 enum { SHARE_READ = 1, SHARE_WRITE = 2, SHARE_BOTH = 3, SHARE_DENY_SHIFT = 4 };
 enum { CURRENT_STATEID_SEQUENCE = 1 };
 enum { CREATE_EXCLUSIVE_4_1 = 3 }; /* createmode4's addition to CreateMode */
@@ -163,8 +138,8 @@ void nfs4_put_bitmap(XdrOut *out, const uint32_t bitmap[BITMAP_WORDS]);
 /* Whether the operation leaves its subject as the current handle. */
 static inline bool nfs4_moves_to_subject(const Record *record)
 {
-    return record->op == OP_LOOKUP || record->op == OP_LOOKUPP || record_creates(record) ||
-           (record->op == OP_OPEN && record->name.size > 0);
+    return record->op == OP_LOOKUP || record->op == OP_LOOKUPP || record->op == OP_OPENATTR ||
+           record_creates(record) || (record->op == OP_OPEN && record->name.size > 0);
 }
 
 /* Whether it takes two handles, the first of them saved. */

@@ -10,26 +10,48 @@ enum {
     NLM_CANCEL,
     NLM_UNLOCK,
     NLM_GRANTED,
-    NLM_TEST_MSG,
-    NLM_UNLOCK_MSG = 9,
-    NLM_GRANTED_MSG,
+    NLM_TEST_MSG, /* the same five as messages, and then their results */
+    NLM_TEST_RES = 11,
     NLM_SM_NOTIFY = 16,
     NLM_NM_LOCK = 22,
 };
-enum { NETOBJ_LIMIT = 1024 };
+enum { NETOBJ_LIMIT = 1024, NLM_BLOCKED = 3 };
+
+NlmForm nlm_form(uint32_t procedure)
+{
+    if (procedure < NLM_TEST_MSG || procedure >= NLM_SM_NOTIFY)
+        return NLM_PLAIN;
+    return procedure < NLM_TEST_RES ? NLM_MESSAGE : NLM_RESULT;
+}
+
+uint32_t nlm_plain_procedure(uint32_t procedure)
+{
+    return procedure - nlm_form(procedure) * (NLM_TEST_MSG - NLM_TEST);
+}
+
+bool nlm_grants(uint32_t procedure)
+{
+    return nlm_plain_procedure(procedure) == NLM_GRANTED;
+}
 
 Op nlm_op(uint32_t procedure)
 {
-    if (procedure == NLM_NM_LOCK)
+    if (nlm_form(procedure) == NLM_RESULT)
+        return OP_UNKNOWN;
+    if (procedure == NLM_NM_LOCK || nlm_grants(procedure))
         return OP_NLM_LOCK;
-    if (procedure >= NLM_TEST_MSG && procedure <= NLM_UNLOCK_MSG)
-        procedure -= NLM_TEST_MSG - NLM_TEST;
+    procedure = nlm_plain_procedure(procedure);
     return procedure <= NLM_UNLOCK ? (Op)(OP_NLM_NULL + procedure) : OP_UNKNOWN;
 }
 
 bool nlm_is_callback(uint32_t procedure)
 {
-    return procedure == NLM_GRANTED || (procedure >= NLM_GRANTED_MSG && procedure <= NLM_SM_NOTIFY);
+    return nlm_grants(procedure) || nlm_form(procedure) == NLM_RESULT || procedure == NLM_SM_NOTIFY;
+}
+
+Bytes nlm_get_cookie(XdrIn *in)
+{
+    return xdr_get_opaque(in, NETOBJ_LIMIT);
 }
 
 static bool may_wait(Op op)
@@ -38,13 +60,13 @@ static bool may_wait(Op op)
 }
 
 bool nlm_get_arguments(XdrIn *in, uint32_t procedure, Record *record, WireArguments *wire,
-                       uint64_t *owner)
+                       NlmOwner *owner)
 {
     record->op = nlm_op(procedure);
     if (record->op == OP_NLM_NULL)
         return true;
-    xdr_get_opaque(in, NETOBJ_LIMIT); /* the cookie */
-    bool waits = may_wait(record->op) && xdr_get32(in);
+    nlm_get_cookie(in);
+    bool waits = nlm_grants(procedure) || (may_wait(record->op) && xdr_get32(in));
     bool writes = record->op == OP_NLM_UNLOCK || xdr_get32(in);
     record->lock_type =
         writes ? (waits ? WRITE_LOCK_WAIT : WRITE_LOCK) : (waits ? READ_LOCK_WAIT : READ_LOCK);
@@ -53,7 +75,8 @@ bool nlm_get_arguments(XdrIn *in, uint32_t procedure, Record *record, WireArgume
     /* A server goes by the process's number: some clients vary the owner's handle for one process.
      */
     xdr_get_opaque(in, NETOBJ_LIMIT);
-    *owner = hash_bytes(caller, hash_bytes(wire->object, xdr_get32(in)));
+    owner->process = hash_bytes(wire->object, xdr_get32(in));
+    owner->whole = hash_bytes(caller, owner->process);
     bool narrow = record->version == VERSION_2;
     record->offset = narrow ? xdr_get32(in) : xdr_get64(in);
     record->length = narrow ? xdr_get32(in) : xdr_get64(in);
@@ -71,10 +94,16 @@ bool nlm_get_results(XdrIn *in, Op op, Reply *reply)
     reply_clear(reply);
     if (op == OP_NLM_NULL)
         return true;
-    xdr_get_opaque(in, NETOBJ_LIMIT);
+    nlm_get_cookie(in);
     uint32_t status = xdr_get32(in);
     reply->status = statuses[MIN(status, COUNT_OF(statuses) - 1)];
     return !in->failed;
+}
+
+bool nlm_is_blocked(XdrIn results)
+{
+    nlm_get_cookie(&results);
+    return xdr_get32(&results) == NLM_BLOCKED;
 }
 
 uint32_t nlm_put_arguments(XdrOut *out, const Record *record, const WireArguments *wire,

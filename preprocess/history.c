@@ -9,7 +9,9 @@
 #include "preprocess/packed_exchange.h"
 #include "preprocess/select/select.h"
 
-enum { BATCH_SIZE = 128 * 1024 };
+enum { BATCH_SIZE = 128 * 1024, HOLD_BACK_CALLS = 4096 };
+
+typedef enum ServerUse { SERVER_IS_USED = 1, SERVER_GIVES_LAYOUTS = 2 } ServerUse;
 
 typedef ARRAY(uint32_t) NumberList;
 
@@ -32,8 +34,14 @@ struct History {
     Table caller_numbers; /* like `servers`, gives 1 + the index in its list */
     Table servers;
     NumberList client_of_caller; /* 1 + the index in the summary, or 0 */
-    NumberList server_is_used;
+    NumberList server_is_used;   /* ServerUse bits */
     bool only_used_servers;
+
+    /* A metadata server may call a data server before any layout shows what it is. So the first
+     * calls of a host that is also a server are held back for a while. */
+    Packer held;
+    uint64_t held_from; /* the lowest sequence number there */
+    bool saw_layouts;
 };
 
 History *history_open(Summary *summary, Error *error)
@@ -154,8 +162,78 @@ static Packer *batch_with_room(History *history)
     return &history->filling;
 }
 
+/* The server that the caller is too, plus 1; or 0. */
+static uint32_t server_of_caller(const History *history, uint32_t caller)
+{
+    const uint32_t *server =
+        caller < history->callers.count
+            ? table_find(&history->servers, KEY_OF(history->callers.items[caller]))
+            : NULL;
+    return server ? *server : 0;
+}
+
+static uint64_t settled_for_batch(const History *history)
+{
+    return history->held.count > 0 ? MIN(history->settled, history->held_from) : history->settled;
+}
+
+static void hold_back(History *history, const Exchange *exchange)
+{
+    if (history->held.count == 0 || exchange->sequence < history->held_from)
+        history->held_from = exchange->sequence;
+    exchange_pack(&history->held, 0, exchange);
+}
+
+/* Returns whether the call was left out or held back. A client on the server's own host calls that
+ * server, and not only its data servers. */
+static bool sift_servers_call(History *history, const Exchange *exchange, bool may_hold)
+{
+    bool is_client = *number_at(&history->client_of_caller, exchange->client) > 0;
+    uint32_t own =
+        is_client && !history->saw_layouts ? 0 : server_of_caller(history, exchange->client);
+    if (own == 0 || (own - 1 == exchange->server && (is_client || !exchange->at_data_server)))
+        return false;
+    if (*number_at(&history->server_is_used, own - 1) & SERVER_GIVES_LAYOUTS)
+        history->summary->tallies[TALLY_PNFS_LEFT_OUT]++;
+    else if (may_hold && !is_client)
+        hold_back(history, exchange);
+    else
+        return false;
+    return true;
+}
+
+static void pass_on(History *history, const Exchange *exchange, bool may_hold)
+{
+    if (sift_servers_call(history, exchange, may_hold))
+        return;
+    bool is_call = !exchange->evidence_only && record_is_call(exchange->record);
+    history->calls += is_call;
+    history->summary->tallies[TALLY_UNANSWERED] += is_call && !exchange->reply;
+    Exchange kept = *exchange;
+    kept.client = admit_client(history, exchange->client);
+    *number_at(&history->server_is_used, exchange->server) |= SERVER_IS_USED;
+    exchange_pack(batch_with_room(history), settled_for_batch(history), &kept);
+}
+
+static void release_held(History *history)
+{
+    if (history->held.count == 0)
+        return;
+    Unpacker in = {history->held.items, history->held.items + history->held.count};
+    for (PackedItem item; packed_item_next(&in, &item);) {
+        UnpackedExchange opened;
+        bool is_sound = exchange_unpack(item.content, &opened);
+        opened.exchange.sequence = item.sequence;
+        if (is_sound)
+            pass_on(history, &opened.exchange, false);
+        history->summary->tallies[TALLY_OVER_LIMIT] += !is_sound;
+    }
+    history->held.count = 0;
+}
+
 static void flush(History *history)
 {
+    release_held(history);
     if (history->filling.count > 0)
         send_batch(history);
     relay_wait(&history->relay);
@@ -194,8 +272,8 @@ void history_mount(History *history, uint32_t server, Bytes path, Bytes handle)
 {
     if (!is_kept(history, server))
         return;
-    *number_at(&history->server_is_used, server) = true;
-    mounted_path_pack(batch_with_room(history), history->settled,
+    *number_at(&history->server_is_used, server) |= SERVER_IS_USED;
+    mounted_path_pack(batch_with_room(history), settled_for_batch(history),
                       &(MountedPath){server, path, handle});
 }
 
@@ -211,17 +289,19 @@ void history_declare(History *history, const Entry *entry)
 
 void history_add(History *history, const Exchange *exchange)
 {
-    bool is_call = !exchange->evidence_only && record_is_call(exchange->record);
     if (!is_kept(history, exchange->server)) {
-        history->summary->tallies[TALLY_DESELECTED] += is_call;
+        history->summary->tallies[TALLY_DESELECTED] +=
+            !exchange->evidence_only && record_is_call(exchange->record);
         return;
     }
-    history->calls += is_call;
-    history->summary->tallies[TALLY_UNANSWERED] += is_call && !exchange->reply;
-    Exchange kept = *exchange;
-    kept.client = admit_client(history, exchange->client);
-    *number_at(&history->server_is_used, exchange->server) = true;
-    exchange_pack(batch_with_room(history), history->settled, &kept);
+    if (exchange->at_data_server || (exchange->record->op == OP_LAYOUTGET && exchange->reply &&
+                                     exchange->reply->status == NFS_OK)) {
+        *number_at(&history->server_is_used, exchange->server) |= SERVER_GIVES_LAYOUTS;
+        history->saw_layouts = true;
+    }
+    if (exchange->sequence > history->held_from + HOLD_BACK_CALLS)
+        release_held(history);
+    pass_on(history, exchange, true);
 }
 
 void history_settle(History *history, uint64_t sequence)
@@ -229,8 +309,9 @@ void history_settle(History *history, uint64_t sequence)
     history->settled = MAX(history->settled, sequence);
 }
 
-uint64_t history_calls(const History *history)
+uint64_t history_calls(History *history)
 {
+    release_held(history);
     return history->calls;
 }
 
@@ -261,6 +342,7 @@ void history_close(History *history)
     relay_finish(&history->relay);
     ARRAY_FREE(&history->filling);
     ARRAY_FREE(&history->sent);
+    ARRAY_FREE(&history->held);
     sequencer_close(history->sequencer);
     table_free(&history->servers);
     table_free(&history->caller_numbers);

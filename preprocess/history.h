@@ -27,6 +27,8 @@ typedef struct Exchange {
     const Reply *reply; /* NULL when none was captured */
     /* Teaches the model what it shows, but becomes no record: a LOOKUP, GETATTR or READLINK. */
     bool evidence_only;
+    bool at_data_server; /* of pNFS; `server` is then the metadata server */
+    uint64_t context;    /* a hash of its RPCSEC_GSS context, which stands for a user; or 0 */
 } Exchange;
 
 typedef enum PrepareWork { WORK_READING, WORK_INFERRING, WORK_WRITING } PrepareWork;
@@ -67,12 +69,12 @@ void history_mount(History *history, uint32_t server, Bytes path, Bytes handle);
 void history_keep_order(History *history);
 /* For an initial name that evidence shows too. Its folder must have been declared before it. */
 void history_declare(History *history, const Entry *entry);
-/* In any order. */
+/* In any order. A pNFS metadata server's own calls are only counted. */
 void history_add(History *history, const Exchange *exchange);
 /* Promises that every call below `sequence` has been added. */
 void history_settle(History *history, uint64_t sequence);
-/* How many calls were added. */
-uint64_t history_calls(const History *history);
+/* How many calls were added. Ask only once all have been. */
+uint64_t history_calls(History *history);
 /* Settles the rest and writes the trace. */
 bool history_write(History *history, FILE *stream, Error *error);
 void history_close(History *history);

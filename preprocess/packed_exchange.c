@@ -12,6 +12,8 @@ typedef enum ExchangeBit {
     HAS_REPLY = 1 << 2,
     AT_EOF = 1 << 3,
     MET_DATA = 1 << 4,
+    HAS_CONTEXT = 1 << 5,
+    AT_DATA_SERVER = 1 << 6,
 } ExchangeBit;
 
 /* Returns where the content starts. Its size goes in front of it, once that is known. */
@@ -156,6 +158,8 @@ void exchange_pack(Packer *batch, uint64_t settled, const Exchange *exchange)
     pack_end(batch, put_long(pack_room(batch, sizeof(uint64_t)), (uint64_t)record->time));
     pack_number(batch, (uint64_t)record->latency);
     pack_number(batch, (exchange->evidence_only ? IS_EVIDENCE : 0) |
+                           (exchange->context ? HAS_CONTEXT : 0) |
+                           (exchange->at_data_server ? AT_DATA_SERVER : 0) |
                            (record->who ? HAS_CALLER : 0) | (reply ? HAS_REPLY : 0) |
                            (reply && reply->eof ? AT_EOF : 0) |
                            (reply && met_data(record->op, reply) ? MET_DATA : 0));
@@ -163,6 +167,8 @@ void exchange_pack(Packer *batch, uint64_t settled, const Exchange *exchange)
     pack_number(batch, exchange->server);
     if (record->who)
         credential_pack(batch, record->who);
+    if (exchange->context)
+        pack_number(batch, exchange->context);
     record_pack_call(batch, record);
     pack_bytes(batch, exchange->wire->other);
     pack_bytes(batch, exchange->wire->object);
@@ -182,13 +188,16 @@ bool exchange_unpack(Bytes content, UnpackedExchange *opened)
     opened->exchange = (Exchange){.record = record,
                                   .wire = &opened->wire,
                                   .reply = bits & HAS_REPLY ? &opened->reply : NULL,
-                                  .evidence_only = bits & IS_EVIDENCE};
+                                  .evidence_only = bits & IS_EVIDENCE,
+                                  .at_data_server = bits & AT_DATA_SERVER};
     opened->exchange.client = (uint32_t)unpack_upto(in, SUMMARY_LIST_LIMIT);
     opened->exchange.server = (uint32_t)unpack_upto(in, SUMMARY_LIST_LIMIT);
     if (bits & HAS_CALLER) {
         opened->who = credential_unpack(in);
         record->who = &opened->who;
     }
+    if (bits & HAS_CONTEXT)
+        opened->exchange.context = unpack_number(in);
     record_unpack_call(in, record);
     opened->wire.other = unpack_bytes(in, SIZE_MAX);
     opened->wire.object = unpack_bytes(in, SIZE_MAX);

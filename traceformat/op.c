@@ -67,6 +67,14 @@ bool op_parse(const char *name, Op *op)
     return false;
 }
 
+static bool is_among(Status status, const Status *statuses, size_t count)
+{
+    for (size_t i = 0; i < count; i++)
+        if (status == statuses[i])
+            return true;
+    return false;
+}
+
 bool status_is_circumstantial(Status status)
 {
     static const Status repeatable[] = {
@@ -75,10 +83,31 @@ bool status_is_circumstantial(Status status)
         NFSERR_NOTEMPTY, NFSERR_STALE,  NFSERR_BADHANDLE, NFSERR_NOT_SYNC,   NFSERR_TOOSMALL,
         NFSERR_BADTYPE,  NFSERR_DENIED, NFSERR_SYMLINK,   NFSERR_WRONG_TYPE, NFSERR_NOXATTR,
     };
-    for (size_t i = 0; i < COUNT_OF(repeatable); i++)
-        if (status == repeatable[i])
-            return false;
-    return true;
+    return !is_among(status, repeatable, COUNT_OF(repeatable));
+}
+
+bool status_loses_state(Status status)
+{
+    static const Status lost[] = {NFS4ERR_EXPIRED, NFS4ERR_STALE_STATEID, NFS4ERR_BAD_STATEID,
+                                  NFS4ERR_ADMIN_REVOKED, NFS4ERR_DELEG_REVOKED};
+    return is_among(status, lost, COUNT_OF(lost));
+}
+
+bool status_is_retried(Status status)
+{
+    static const Status retried[] = {
+        NFSERR_JUKEBOX,           NFSERR_GRACE,
+        NFSERR_FHEXPIRED,         NFS4ERR_WRONGSEC,
+        NFS4ERR_STALE_CLIENTID,   NFS4ERR_OLD_STATEID,
+        NFS4ERR_BAD_SEQID,        NFS4ERR_LEASE_MOVED,
+        NFS4ERR_NO_GRACE,         NFS4ERR_RECLAIM_BAD,
+        NFS4ERR_RECLAIM_CONFLICT, NFS4ERR_BADSESSION,
+        NFS4ERR_BADSLOT,          NFS4ERR_CONN_NOT_BOUND_TO_SESSION,
+        NFS4ERR_SEQ_MISORDERED,   NFS4ERR_RETRY_UNCACHED_REP,
+        NFS4ERR_SEQ_FALSE_RETRY,  NFS4ERR_BAD_HIGH_SLOT,
+        NFS4ERR_DEADSESSION,
+    };
+    return status_loses_state(status) || is_among(status, retried, COUNT_OF(retried));
 }
 
 StatusName status_name(Status status)
@@ -100,7 +129,6 @@ bool op_is_upkeep(Op op)
 {
     return op == OP_DELEGPURGE || op == OP_DELEGRETURN || op == OP_OPEN_CONFIRM || op == OP_RENEW ||
            op == OP_SETCLIENTID || op == OP_SETCLIENTID_CONFIRM ||
-           (op >= OP_RELEASE_LOCKOWNER && op <= OP_FREE_STATEID) ||
-           (op >= OP_GETDEVICEINFO && op <= OP_LAYOUTRETURN) || op == OP_LAYOUTERROR ||
+           (op >= OP_RELEASE_LOCKOWNER && op <= OP_LAYOUTRETURN) || op == OP_LAYOUTERROR ||
            op == OP_LAYOUTSTATS || (op >= OP_SEQUENCE && op <= OP_RECLAIM_COMPLETE);
 }

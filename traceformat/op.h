@@ -48,6 +48,7 @@ typedef enum Op {
     OP_LOCKU = OP_V4_BASE + 14,
     OP_LOOKUPP = OP_V4_BASE + 16,
     OP_OPEN = OP_V4_BASE + 18,
+    OP_OPENATTR = OP_V4_BASE + 19,
     OP_OPEN_CONFIRM = OP_V4_BASE + 20,
     OP_OPEN_DOWNGRADE = OP_V4_BASE + 21,
     OP_RENEW = OP_V4_BASE + 30,
@@ -57,6 +58,7 @@ typedef enum Op {
     OP_RELEASE_LOCKOWNER = OP_V4_BASE + 39,
     OP_FREE_STATEID = OP_V4_BASE + 45,
     OP_GETDEVICEINFO = OP_V4_BASE + 47,
+    OP_LAYOUTGET = OP_V4_BASE + 50,
     OP_LAYOUTRETURN = OP_V4_BASE + 51,
     OP_SEQUENCE = OP_V4_BASE + 53,
     OP_RECLAIM_COMPLETE = OP_V4_BASE + 58,
@@ -147,9 +149,45 @@ enum {
     NFSERR_NOXATTR = 10095,
 };
 
+/* Those about NFSv4's clients, sessions and state. */
+enum {
+    NFS4ERR_EXPIRED = 10011,
+    NFS4ERR_WRONGSEC = 10016,
+    NFS4ERR_CLID_INUSE = 10017,
+    NFS4ERR_MINOR_VERS_MISMATCH = 10021,
+    NFS4ERR_STALE_CLIENTID = 10022,
+    NFS4ERR_STALE_STATEID = 10023,
+    NFS4ERR_OLD_STATEID = 10024,
+    NFS4ERR_BAD_STATEID = 10025,
+    NFS4ERR_BAD_SEQID = 10026,
+    NFS4ERR_LEASE_MOVED = 10031,
+    NFS4ERR_NO_GRACE = 10033,
+    NFS4ERR_RECLAIM_BAD = 10034,
+    NFS4ERR_RECLAIM_CONFLICT = 10035,
+    NFS4ERR_OPENMODE = 10038,
+    NFS4ERR_OP_ILLEGAL = 10044,
+    NFS4ERR_ADMIN_REVOKED = 10047,
+    NFS4ERR_BADSESSION = 10052,
+    NFS4ERR_BADSLOT = 10053,
+    NFS4ERR_COMPLETE_ALREADY = 10054,
+    NFS4ERR_CONN_NOT_BOUND_TO_SESSION = 10055,
+    NFS4ERR_SEQ_MISORDERED = 10063,
+    NFS4ERR_RETRY_UNCACHED_REP = 10068,
+    NFS4ERR_SEQ_FALSE_RETRY = 10076,
+    NFS4ERR_BAD_HIGH_SLOT = 10077,
+    NFS4ERR_DEADSESSION = 10078,
+    NFS4ERR_WRONG_CRED = 10082,
+    NFS4ERR_DELEG_REVOKED = 10087,
+    NFS4ERR_OFFLOAD_NO_REQS = 10094,
+};
+
 /* Whether it tells of the server's own condition (full, busy, a lost session), so that no replay
  * can be expected to meet it again. */
 bool status_is_circumstantial(Status status);
+/* Whether it says that the server no longer has the open, lock or delegation that was presented. */
+bool status_loses_state(Status status);
+/* Whether a client answers it by waiting or recovering, and then sends the call again. */
+bool status_is_retried(Status status);
 
 static inline bool status_is_refusal(Status status)
 {

@@ -176,6 +176,7 @@ typedef struct Record {
         uint64_t offset2;         /* where a COPY or CLONE reads its source */
         uint64_t device;          /* that a MKNOD makes: major << 32 | minor */
         uint64_t default_entries; /* of a SETACL */
+        uint64_t waited;          /* nanoseconds for which an NLM lock was blocked, up to `time` */
     };
     union {
         uint64_t done;        /* traced bytes moved, entries listed or ACCESS bits granted */

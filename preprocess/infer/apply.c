@@ -55,15 +55,28 @@ static size_t resolve_arguments(Model *model, Record *record, Argument arguments
     return 2;
 }
 
-/* STALE does not say which handle was: blame one that no reply has shown alive. */
-static void explain_stale(Model *model, const Argument *arguments, size_t count)
+/* STALE does not say which handle was: blame one that no reply has shown alive. If a rename may
+ * have changed that handle, the object lives on, and the status becomes NFSv4's word for that. */
+static void explain_stale(Model *model, Record *record, const Argument *arguments, size_t count)
 {
     const Argument *last = &arguments[count - 1];
     if (!tree_is_alive(&model->tree, *arguments[0].id) || !tree_is_alive(&model->tree, *last->id))
         return;
     bool blame_last = arguments[0].seen->attributes.known || model->step->record.op == OP_LINK ||
                       !model_node(model, *last->id)->now.known;
-    expect_dead(model, blame_last ? *last->id : *arguments[0].id);
+    ObjectId blamed = blame_last ? *last->id : *arguments[0].id;
+    if (expect_handle_may_change(model, blamed))
+        record->status = NFSERR_FHEXPIRED;
+    else
+        expect_dead(model, blamed);
+}
+
+static void note_working_handle(Model *model, const Argument *argument)
+{
+    const Node *node = model_node(model, *argument->id);
+    if (node->moved && node->handle == argument->seen->handle->serial &&
+        node->changing_until < model->step->called && model->step->record.status == NFS_OK)
+        tree_edit_node(&model->tree, *argument->id)->moved = false;
 }
 
 /* A server may still answer for a removed object that it has cached or open. Only some replies
@@ -81,11 +94,14 @@ static bool proves_alive(const Step *step, const SeenObject *seen)
 static bool settle_liveness(Model *model, Record *record, const Argument *arguments, size_t count)
 {
     if (is_stale(record->status))
-        explain_stale(model, arguments, count);
+        explain_stale(model, record, arguments, count);
+    if (record->status == NFSERR_FHEXPIRED)
+        return false;
     bool alive = true;
     for (size_t i = 0; i < count; i++) {
         if (!is_stale(record->status) && proves_alive(model->step, arguments[i].seen))
             expect_alive(model, arguments[i].seen, arguments[i].id);
+        note_working_handle(model, &arguments[i]);
         alive = alive && tree_is_alive(&model->tree, *arguments[i].id);
     }
     if (alive)
@@ -132,6 +148,23 @@ static void note_access(Model *model, const Record *record)
         tree_edit_node(&model->tree, record->object)->looks_like_folder = true;
 }
 
+/* What a COMPOUND does after LOOKUPP, it does to the folder above. */
+static void note_parent(Model *model, const Record *record)
+{
+    const SeenObject *above = &model->step->subject;
+    const Slot *name = tree_name_of(&model->tree, record->object);
+    if (above->handle && above->handle->made_up && name && name->folder != ORPHANAGE)
+        identity_bind(&model->identities, &model->tree, above->handle, name->folder,
+                      &above->attributes);
+}
+
+static void note_write(Model *model, const Record *record)
+{
+    model_write(model, record);
+    if (model->step->at_data_server)
+        tree_edit_node(&model->tree, record->object)->size_lags = true;
+}
+
 static void apply_to_object(Model *model, const Record *record)
 {
     const Step *step = model->step;
@@ -144,7 +177,9 @@ static void apply_to_object(Model *model, const Record *record)
     else if (record->op == OP_READLINK && step->name2)
         tree_learn_target(&model->tree, record->object, step->name2->text);
     else if (op_writes(record->op))
-        model_write(model, record);
+        note_write(model, record);
+    else if (record->op == OP_LOOKUPP)
+        note_parent(model, record);
     else if (step->modifies)
         model_set(model, record->object, &record->set);
 }
@@ -267,6 +302,20 @@ static void take_effect(Model *model, Record *record)
         record->flags |= RECORD_UNEXPLAINED;
 }
 
+/* Few servers have named attributes, so a plain folder stands for a file's. OPENATTR becomes a
+ * GETATTR of that folder, or of the file if it has none. */
+static void stand_in_for_openattr(Model *model, Record *record)
+{
+    const SeenObject *folder = &model->step->subject;
+    if (record->status == NFS_OK && record->object) {
+        record->object = expect_attribute_folder(model, record->object, *folder);
+        attributes_observe(model, record->object, &folder->attributes, OWNERSHIP);
+    }
+    record->op = OP_GETATTR;
+    record->status = record->status == NFSERR_NOENT ? NFS_OK : record->status;
+    record->compound.companions = 0;
+}
+
 void model_apply(Model *model, const Step *step)
 {
     model->step = step;
@@ -284,6 +333,10 @@ void model_apply(Model *model, const Step *step)
         observe_listing(model, record.object);
     if (record.op == OP_FREE_STATEID)
         locks_forget_state(model, &record);
+    else if (record.op == OP_OPENATTR)
+        stand_in_for_openattr(model, &record);
+    else if (!effective && status_loses_state(record.status))
+        locks_lose_state(model, &record);
     if (record.flags & RECORD_REPAIR)
         repair_count_given(model, &record);
     if (!step->evidence_only)

@@ -66,7 +66,10 @@ static void observe_size(Model *model, ObjectId id, uint64_t size)
         edited->now.known |= SET_SIZE;
         edited->size_seen = true;
     }
-    if (size == node->now.size || node->type != TYPE_FILE)
+    /* A metadata server need not know of writes to data servers until LAYOUTCOMMIT. */
+    if (node->size_lags && size >= node->now.size)
+        tree_edit_node(&model->tree, id)->size_lags = false;
+    if (size == node->now.size || node->type != TYPE_FILE || node->size_lags)
         return;
     model->cost += COST_CONTRADICTION;
     if (!is_contested(model, id))

@@ -1,4 +1,6 @@
 /* What replies prove about names and objects. */
+#include <stdio.h>
+
 #include "preprocess/infer/model.h"
 
 #define LOST_HANDLE_MEMORY SECOND
@@ -55,6 +57,39 @@ static ObjectId owner_of_lost_handle(const Model *model, FileType type)
     return NO_OBJECT;
 }
 
+/* In a trial it costs as much as a repair, so that any order which needs neither wins. */
+bool expect_handle_may_change(Model *model, ObjectId id)
+{
+    for (unsigned depth = 0; depth < TREE_DEPTH_LIMIT && model_node(model, id)->names; depth++) {
+        if (model_node(model, id)->moved) {
+            model->cost += COST_REPAIR;
+            return true;
+        }
+        id = tree_name_of(&model->tree, id)->folder;
+    }
+    return false;
+}
+
+/* A fileid may be made from the path too, and then only the type and the size are left to go by. */
+bool expect_is_new_handle(Model *model, ObjectId id, const SeenObject *seen)
+{
+    const Node *node = model_node(model, id);
+    const Attributes *attributes = &seen->attributes;
+    bool is_alike = (attributes->known & HAS_TYPE) && attributes->type == node->type &&
+                    (node->type != TYPE_FILE || !(node->now.known & SET_SIZE) ||
+                     ((attributes->known & HAS_SIZE) && attributes->size == node->now.size));
+    ObjectId twin = identity_twin(&model->identities, &model->tree, seen->handle, attributes);
+    return (twin ? twin == id : is_alike) && expect_handle_may_change(model, id);
+}
+
+/* The handle of a name passes to the object that is renamed over it, where handles go by paths. */
+static ObjectId heir_of_handle(Model *model, const SeenObject *seen, ObjectId dead)
+{
+    ObjectId twin =
+        identity_twin(&model->identities, &model->tree, seen->handle, &seen->attributes);
+    return twin && expect_handle_may_change(model, twin) ? bind(model, seen, twin) : dead;
+}
+
 ObjectId expect_object(Model *model, const SeenObject *seen, FileType type)
 {
     type = type_seen(seen, type);
@@ -62,6 +97,8 @@ ObjectId expect_object(Model *model, const SeenObject *seen, FileType type)
     const Record *record = &model->step->record;
     bool proven = !(record->flags & RECORD_UNANSWERED) && record->status != NFSERR_STALE &&
                   record->status != NFSERR_NOTDIR;
+    if (id && proven && !tree_is_alive(&model->tree, id))
+        id = heir_of_handle(model, seen, id);
     if (id && proven && !can_be(model_node(model, id), type))
         id = NO_OBJECT; /* a server without generation numbers used the handle again */
     if (id && proven && record->op == OP_LINK && record->status == NFS_OK &&
@@ -194,12 +231,15 @@ static ObjectId recognize(Model *model, const Slot *slot, const SeenObject *seen
     return NO_OBJECT;
 }
 
-/* The name's object was known only by name. Can it be `id`, or take the unknown handle? */
+/* Can the name's object, if it was known only by name, be `id`? Can it take the unknown handle? */
 static bool identify_stand_in(Model *model, const Slot *slot, const SeenObject *seen, ObjectId id)
 {
     const Node *stand_in = model_node(model, slot->object);
     FileType type = id ? model_node(model, id)->type : type_seen(seen, TYPE_UNKNOWN);
-    if (stand_in->has_real_handle || !can_be(stand_in, type))
+    if (stand_in->has_real_handle)
+        return !id && expect_is_new_handle(model, slot->object, seen) &&
+               bind(model, seen, slot->object);
+    if (!can_be(stand_in, type))
         return false;
     if (id == NO_OBJECT)
         return bind(model, seen, slot->object);
@@ -265,4 +305,16 @@ ObjectId expect_named(Model *model, Slot *slot, const SeenObject *seen)
         return bind(model, seen, repair_create(model, slot, type, &seen->attributes));
     bring(model, id, slot, &seen->attributes);
     return id;
+}
+
+ObjectId expect_attribute_folder(Model *model, ObjectId id, SeenObject seen)
+{
+    char name[sizeof INVENTED_PREFIX "attributes-4294967295"];
+    snprintf(name, sizeof name, INVENTED_PREFIX "attributes-%u", id);
+    const Word word = word_of(bytes_of(name));
+    seen.attributes.known |= HAS_TYPE;
+    seen.attributes.type = TYPE_FOLDER;
+    ObjectId folder = expect_named(model, tree_slot(&model->tree, ORPHANAGE, &word), &seen);
+    tree_edit_node(&model->tree, folder)->holds_attributes = true;
+    return folder;
 }

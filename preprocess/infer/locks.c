@@ -269,17 +269,42 @@ static void apply_unlock(Model *model, const Record *record, const Range *range)
     release(model, record->object, range);
 }
 
-/* Of all holders with the same open or the same owner. */
+/* Of all holders with the same state, the same open or the same owner. */
 static void unlock_all(Model *model, ObjectId file, const Holder *like)
 {
     for (bool again = true; again;) {
         again = false;
         RANGES_EACH(range, model, file) {
-            if ((again = (like->open && range->holder.open == like->open) ||
+            if ((again = (like->state && range->holder.state == like->state) ||
+                         (like->open && range->holder.open == like->open) ||
                          (like->owner && range->holder.owner == like->owner))) {
                 insert(model, OP_NLM_UNLOCK, file, *range);
                 break;
             }
+        }
+    }
+}
+
+void locks_lose_state(Model *model, const Record *record)
+{
+    uint32_t state = record->compound.state;
+    if (record->object && tree_is_alive(&model->tree, record->object))
+        unlock_all(model, record->object, &(Holder){.state = state, .open = state});
+}
+
+/* An owner has one open on a file. If it gets another, as after a restart, then the server has lost
+ * the first, with its locks. Those that the client reclaims follow as new ones. */
+static void lose_earlier_open(Model *model, const Record *record)
+{
+    ObjectId file = record->name.size > 0 ? record->subject : record->object;
+    const Compound *open = &record->compound;
+    if (!file || !open->state2)
+        return;
+    RANGES_EACH(range, model, file) {
+        const Holder *earlier = find_granted(model, range->holder.open);
+        if (earlier && earlier->owner == open->owner && earlier->state != open->state2) {
+            unlock_all(model, file, &(Holder){.open = earlier->state});
+            return;
         }
     }
 }
@@ -347,8 +372,31 @@ void locks_apply(Model *model, Record *record)
         apply_lock(model, record);
     if (record->status != NFS_OK)
         return;
-    if (record->op == OP_OPEN)
+    if (record->op == OP_OPEN) {
+        lose_earlier_open(model, record);
         note_open(model, &record->compound);
-    else if (record->op == OP_CLOSE || record->op == OP_OPEN_DOWNGRADE)
+    } else if (record->op == OP_CLOSE || record->op == OP_OPEN_DOWNGRADE) {
         apply_close_or_downgrade(model, record);
+    }
+}
+
+/* A lock that waited is sent once, when it can be had. That took no longer than the time from the
+ * grant to its client's next call. */
+bool locks_join_wait(const Model *model, Step *step)
+{
+    Record *lock = &step->record;
+    bool is_blocked = lock->status == NFSERR_DENIED && lock->lock_type >= READ_LOCK_WAIT;
+    for (size_t i = 0; (is_blocked || lock->waited) && i < model->upcoming_count; i++) {
+        const Record *next = &model->upcoming[i]->record;
+        if (next->client != lock->client)
+            continue;
+        if (!is_blocked) {
+            lock->latency = MIN(lock->latency, MAX(next->time - lock->time, MICROSECOND));
+            break;
+        }
+        if (next->op == OP_NLM_LOCK && next->compound.state == lock->compound.state &&
+            next->waited > 0 && next->waited >= (uint64_t)(next->time - lock->time))
+            return true;
+    }
+    return false;
 }

@@ -121,13 +121,24 @@ void locks_free(Locks *locks);
 bool locks_stand_in_way(Model *model, const Record *record);
 /* For a record that changes open or lock state. */
 void locks_apply(Model *model, Record *record);
+/* Whether the step only begins a wait whose grant is in view. Shortens the latency of a grant. */
+bool locks_join_wait(const Model *model, Step *step);
 void locks_forget_state(Model *model, const Record *record);
+/* For a record whose stateid the server no longer has. */
+void locks_lose_state(Model *model, const Record *record);
 void locks_forget_file(Model *model, ObjectId file);
 
 /* expect.c: what a reply proves, learnt where that was unknown and repaired where it was not so. */
 ObjectId expect_object(Model *model, const SeenObject *seen, FileType type);
 void expect_alive(Model *model, const SeenObject *seen, ObjectId *id);
 void expect_dead(Model *model, ObjectId id);
+/* Some servers make a handle from a path, so that a rename of the object, or of a folder above it,
+ * changes it. Whether that can have happened; and whether `seen` is then the object's new handle.
+ */
+bool expect_handle_may_change(Model *model, ObjectId id);
+bool expect_is_new_handle(Model *model, ObjectId id, const SeenObject *seen);
+/* The folder that stands for the object's named attributes, which OPENATTR found as `seen`. */
+ObjectId expect_attribute_folder(Model *model, ObjectId id, SeenObject seen);
 ObjectId expect_present(Model *model, Slot *slot, FileType type);
 ObjectId expect_named(Model *model, Slot *slot, const SeenObject *seen);
 ObjectId expect_present_other_than(Model *model, Slot *slot, FileType type);

@@ -1,4 +1,6 @@
 /* Operations on a name: what each outcome proves, and what success changes. */
+#include <ctype.h>
+#include <strings.h>
 #include <sys/stat.h>
 
 #include "preprocess/infer/model.h"
@@ -78,7 +80,10 @@ static bool found_existing(Model *model, const Record *record, const Slot *slot)
     if (!slot->object)
         return !tree_slot_is_known(&model->tree, slot) && looks_old(model, record);
     const Node *node = model_node(model, slot->object);
-    return node->type == TYPE_FILE && (!handle || handle->made_up || !node->handle);
+    return node->type == TYPE_FILE &&
+           (!handle || handle->made_up || !node->handle ||
+            (!(record->set.which & SET_SIZE) &&
+             expect_is_new_handle(model, slot->object, &model->step->subject)));
 }
 
 static void open_existing(Model *model, Record *record, Slot *slot)
@@ -278,6 +283,7 @@ static void apply_rename(Model *model, Record *record, Slot *from)
             tree_is_alive(&model->tree, record->replaced);
     }
     tree_link(&model->tree, to, from->object);
+    tree_edit_node(&model->tree, from->object)->moved = true;
     drop_name(model, from);
     stamp(model, from, &step->object.attributes, true);
     stamp(model, to, &step->other.attributes, true);
@@ -296,9 +302,50 @@ static void apply_link(Model *model, Record *record, Slot *slot)
     stamp(model, slot, &model->step->object.attributes, true);
 }
 
+/* A hash of what is left without letter case, and without the characters that Unicode can spell in
+ * two ways. Sets `has_marks` if the name has UTF-8's combining accents. */
+static uint64_t hash_of_plain_letters(Bytes name, bool *has_marks)
+{
+    uint64_t hash = 0;
+    for (size_t i = 0; i < name.size; i++) {
+        bool is_marked = i + 1 < name.size && (name.data[i + 1] & 0xfe) == 0xcc;
+        *has_marks |= is_marked;
+        if (isascii(name.data[i]) && !is_marked)
+            hash = hash_pair(hash, (uint64_t)tolower(name.data[i]));
+    }
+    return hash;
+}
+
+/* A server that ignores case or normalizes names finds an object under another spelling of its only
+ * name. The target may not, so the call gets the spelling that the object has. */
+static Slot *respell(Model *model, Record *record, Slot *slot)
+{
+    const SeenObject *found = &model->step->subject;
+    if (slot->object || !found->handle || found->handle->made_up ||
+        ((found->attributes.known & HAS_LINKS) && found->attributes.links > 1 &&
+         found->attributes.type != TYPE_FOLDER))
+        return slot;
+    ObjectId id = found->handle->object;
+    id = id ? id
+            : identity_twin(&model->identities, &model->tree, found->handle, &found->attributes);
+    Slot *known = id ? tree_name_of(&model->tree, id) : NULL;
+    bool has_marks = false;
+    if (!known || known->folder != slot->folder ||
+        hash_of_plain_letters(slot_name(known), &has_marks) !=
+            hash_of_plain_letters(record->name, &has_marks) ||
+        !(has_marks ||
+          (known->name_size == slot->name_size &&
+           strncasecmp((char *)known->name, (char *)slot->name, slot->name_size) == 0)))
+        return slot;
+    record->name = slot_name(known);
+    return known;
+}
+
 void model_apply_name(Model *model, Record *record)
 {
     Slot *slot = tree_slot(&model->tree, record->object, model->step->name);
+    if (!model->step->modifies)
+        slot = respell(model, record, slot);
     if (record_creates(record))
         apply_create(model, record, slot);
     else if (record->op == OP_REMOVE || record->op == OP_RMDIR)

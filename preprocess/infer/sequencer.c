@@ -1,9 +1,9 @@
 #include "preprocess/infer/sequencer.h"
 
-#include "preprocess/infer/model.h"
+#include "preprocess/infer/callers.h"
 #include "preprocess/packed_exchange.h"
 
-enum { NOBODY = 65534, QUEUE_SIZE = 4 * RACE_LOOK_AHEAD };
+enum { QUEUE_SIZE = 4 * RACE_LOOK_AHEAD };
 
 /* The content of a packed item whose turn has not come. */
 typedef struct Parked {
@@ -14,7 +14,7 @@ typedef struct Parked {
 
 struct Sequencer {
     Model model;
-    Table credentials; /* gives 1 + the index in the summary */
+    Callers callers;
     /* Kept apart from the tallies until the end, since the readers' thread writes those. */
     uint64_t over_limit;
     uint64_t renamed;
@@ -34,7 +34,7 @@ struct Sequencer {
 Sequencer *sequencer_open(Summary *summary, Error *error)
 {
     Sequencer *sequencer = NEW(Sequencer);
-    sequencer->credentials = TABLE_OF(uint32_t);
+    callers_init(&sequencer->callers, summary);
     if (model_init(&sequencer->model, summary, error))
         return sequencer;
     sequencer_close(sequencer);
@@ -49,35 +49,6 @@ void sequencer_keep_order(Sequencer *sequencer)
 void sequencer_declare(Sequencer *sequencer, const Entry *entry)
 {
     declared_add(&sequencer->model.declared, entry);
-}
-
-static uint32_t number_credential(Sequencer *sequencer, const Credential *who)
-{
-    if (!who)
-        return 0;
-    Summary *summary = sequencer->model.summary;
-    Bytes key = {(const uint8_t *)who,
-                 offsetof(Credential, groups) + who->group_count * sizeof *who->groups};
-    uint32_t *number = table_find(&sequencer->credentials, key);
-    if (!number && summary->credentials.count == SUMMARY_LIST_LIMIT) {
-        sequencer->over_limit++;
-        return 0;
-    }
-    if (!number) {
-        ARRAY_PUSH(&summary->credentials, *who);
-        number = table_get(&sequencer->credentials, key, NULL);
-        *number = (uint32_t)summary->credentials.count;
-    }
-    return *number;
-}
-
-/* For a call of root's: it was refused, or what it made is nobody's. */
-static bool shows_squashing(const Step *step)
-{
-    const Attributes *made = &step->subject.attributes;
-    return status_is_refusal(step->record.status) ||
-           (record_creates(&step->record) && !(step->record.set.which & SET_UID) &&
-            (made->known & HAS_UID) && made->uid == NOBODY);
 }
 
 static void recycle(Sequencer *sequencer, Step *step)
@@ -100,13 +71,9 @@ static Step *open_step(Sequencer *sequencer, Parked *parked)
         recycle(sequencer, step);
         return NULL;
     }
-    const Credential *who = opened.record.who;
     sequencer->renamed += step_fill(step, &opened.exchange, &sequencer->model.identities);
     step->touches = race_filter(step);
-    step->credential = number_credential(sequencer, who);
-    if (who && who->uid == 0 && shows_squashing(step))
-        step->credential =
-            number_credential(sequencer, &(Credential){.uid = NOBODY, .gid = NOBODY});
+    step->credential = callers_number(&sequencer->callers, step, opened.record.who);
     return step;
 }
 
@@ -121,7 +88,10 @@ static void apply_next(Sequencer *sequencer)
     sequencer->reordered += chosen > 0;
     model->upcoming = waiting + 1;
     model->upcoming_count = count - 1;
-    model_apply(model, step);
+    if (step->context)
+        step->credential = callers_number_context(&sequencer->callers, model, step);
+    if (step->record.op != OP_NLM_LOCK || !locks_join_wait(model, step))
+        model_apply(model, step);
     recycle(sequencer, step);
     model_sweep_if_due(model);
 }
@@ -197,7 +167,7 @@ bool sequencer_write(Sequencer *sequencer, FILE *stream, const Watch *watch, Err
     while (sequencer->queue_start < sequencer->queue_end)
         apply_next(sequencer);
     uint64_t *tallies = sequencer->model.summary->tallies;
-    tallies[TALLY_OVER_LIMIT] += sequencer->over_limit;
+    tallies[TALLY_OVER_LIMIT] += sequencer->over_limit + sequencer->callers.over_limit;
     tallies[TALLY_RENAMED] += sequencer->renamed;
     tallies[TALLY_REORDERED] += sequencer->reordered;
     return rewrite_trace(&sequencer->model, stream, watch, error);
@@ -218,6 +188,6 @@ void sequencer_close(Sequencer *sequencer)
         ARRAY_FREE(&step->listed);
     }
     model_free(&sequencer->model);
-    table_free(&sequencer->credentials);
+    callers_free(&sequencer->callers);
     free(sequencer);
 }

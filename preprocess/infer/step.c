@@ -95,6 +95,8 @@ unsigned step_fill(Step *step, const Exchange *exchange, Identities *identities)
         record->offset = 0;
     take_outcome(step, reply);
     step->evidence_only = exchange->evidence_only;
+    step->at_data_server = exchange->at_data_server;
+    step->context = exchange->context;
     step->modifies = record_modifies(record);
 
     Handle *second = identity_handle(identities, exchange->server, exchange->wire->other);

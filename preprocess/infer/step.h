@@ -25,6 +25,8 @@ typedef struct Step {
     bool evidence_only;
     bool modifies;
     bool met_data;
+    bool at_data_server;
+    uint64_t context;    /* as in Exchange */
     uint32_t credential; /* as record_pack takes it */
     const Word *name;
     const Word *name2; /* RENAME's new name, or a link's target, also from READLINK's reply */

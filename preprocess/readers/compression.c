@@ -3,6 +3,8 @@
 #include <archive.h>
 #include <archive_entry.h>
 #include <zlib.h>
+#include <zstd.h>
+#include <zstd_errors.h>
 
 #include "base/memory.h"
 
@@ -88,6 +90,66 @@ static ByteStream *gzip_open(ByteStream *below)
     if (inflateInit2(&gzip->zlib, GZIP_WRAPPER + MAX_WBITS) != Z_OK)
         memory_exhausted();
     return &gzip->stream;
+}
+
+/* ---- zstd, through its own library, because libarchive refuses the windows of --long ---- */
+
+typedef struct Zstd {
+    ByteStream stream;
+    ZSTD_DCtx *context;
+    ZSTD_inBuffer in;
+    bool between_frames;
+    uint8_t chunk[CHUNK_SIZE];
+} Zstd;
+
+static bool zstd_refill(Zstd *zstd)
+{
+    ZSTD_inBuffer *in = &zstd->in;
+    while (in->pos == in->size ||
+           (zstd->between_frames && is_padding(zstd->chunk + in->pos, in->size - in->pos))) {
+        *in =
+            (ZSTD_inBuffer){zstd->chunk, stream_read(zstd->stream.below, zstd->chunk, CHUNK_SIZE)};
+        if (in->size == 0)
+            return false;
+    }
+    return true;
+}
+
+static size_t zstd_pull(ByteStream *stream, uint8_t *to, size_t size)
+{
+    Zstd *zstd = CONTAINER_OF(stream, Zstd, stream);
+    ZSTD_outBuffer out = {.size = size};
+    out.dst = to;
+    for (bool has_input = true; out.pos == 0 && has_input;) {
+        has_input = zstd_refill(zstd);
+        if (!has_input && zstd->between_frames)
+            return 0;
+        size_t wanted = ZSTD_decompressStream(zstd->context, &out, &zstd->in);
+        if (ZSTD_getErrorCode(wanted) == ZSTD_error_memory_allocation)
+            memory_exhausted();
+        if (ZSTD_isError(wanted))
+            return fail_damaged(stream, ZSTD_getErrorName(wanted));
+        zstd->between_frames = wanted == 0;
+    }
+    stream->ending->cut |= out.pos == 0 && !zstd->between_frames;
+    return out.pos;
+}
+
+static void zstd_release(ByteStream *stream)
+{
+    ZSTD_freeDCtx(CONTAINER_OF(stream, Zstd, stream)->context);
+}
+
+static ByteStream *zstd_open(ByteStream *below)
+{
+    Zstd *zstd = NEW(Zstd);
+    zstd->stream = (ByteStream){
+        .pull = zstd_pull, .release = zstd_release, .below = below, .ending = below->ending};
+    if (!(zstd->context = ZSTD_createDCtx()))
+        memory_exhausted();
+    ZSTD_DCtx_setParameter(zstd->context, ZSTD_d_windowLogMax,
+                           ZSTD_dParam_getBounds(ZSTD_d_windowLogMax).upperBound);
+    return &zstd->stream;
 }
 
 /* ---- The rest, through libarchive ---- */
@@ -186,17 +248,18 @@ static size_t filter_pull(ByteStream *stream, uint8_t *to, size_t size)
 
 typedef struct Compression {
     Bytes magic;
-    int (*support)(struct archive *archive); /* NULL for gzip */
+    int (*support)(struct archive *archive); /* NULL where there is an `open` */
+    ByteStream *(*open)(ByteStream *below);
 } Compression;
 
 static const Compression *compression_of(Bytes start)
 {
     static const Compression compressions[] = {
-        {MAGIC("\x1f\x8b\x08"), NULL},
+        {MAGIC("\x1f\x8b\x08"), NULL, gzip_open},
         {MAGIC("BZh"), archive_read_support_filter_bzip2},
         {MAGIC("\xfd\x37zXZ\0"), archive_read_support_filter_xz},
-        {MAGIC("\x28\xb5\x2f\xfd"), archive_read_support_filter_zstd},
-        {MAGIC("\x50\x2a\x4d\x18"), archive_read_support_filter_zstd}, /* as pzstd starts */
+        {MAGIC("\x28\xb5\x2f\xfd"), NULL, zstd_open},
+        {MAGIC("\x50\x2a\x4d\x18"), NULL, zstd_open}, /* as pzstd starts */
         {MAGIC("\x04\x22\x4d\x18"), archive_read_support_filter_lz4},
     };
     for (size_t i = 0; i < COUNT_OF(compressions); i++)
@@ -237,7 +300,8 @@ ByteStream *compression_open(ByteStream *stream)
         const Compression *compression = compression_of(stream_peek(stream));
         if (!compression)
             return stream;
-        stream = compression->support ? filter_open(stream, compression) : gzip_open(stream);
+        stream =
+            compression->support ? filter_open(stream, compression) : compression->open(stream);
     }
     if (compression_recognize(stream_peek(stream)))
         stream_fail(stream, "over a limit", "it is compressed too many times over");

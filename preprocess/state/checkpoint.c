@@ -78,6 +78,15 @@ void checkpoint_uint32(Checkpoint *checkpoint, void *number)
     CHECKPOINT(checkpoint, 4, *(uint32_t *)number);
 }
 
+void checkpoint_credential(Checkpoint *checkpoint, Credential *who)
+{
+    CHECKPOINT(checkpoint, 4, who->uid);
+    CHECKPOINT(checkpoint, 4, who->gid);
+    CHECKPOINT_UPTO(checkpoint, 4, who->group_count, GROUP_LIMIT);
+    for (size_t i = 0; i < GROUP_LIMIT; i++)
+        CHECKPOINT(checkpoint, 4, who->groups[i]);
+}
+
 void checkpoint_octets(Checkpoint *checkpoint, void *octets, size_t size)
 {
     bool is_alone = !checkpoint->in_group;

@@ -9,6 +9,7 @@
 #include "base/table.h"
 #include "nfs/excerpt.h"
 #include "traceformat/pack.h"
+#include "traceformat/record.h"
 
 typedef struct Checkpoint {
     bool loading;
@@ -44,6 +45,7 @@ void checkpoint_octets(Checkpoint *checkpoint, void *octets, size_t size);
 void checkpoint_gap(Checkpoint *checkpoint, size_t alignment, size_t size);
 /* A CheckpointPart. */
 void checkpoint_uint32(Checkpoint *checkpoint, void *number);
+void checkpoint_credential(Checkpoint *checkpoint, Credential *who);
 
 /* Outside groups, like the rest. Loaded bytes last as long as the checkpoint. */
 void checkpoint_bytes(Checkpoint *checkpoint, Bytes *bytes);

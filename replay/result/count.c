@@ -31,7 +31,7 @@ void count_skipped(Counter *counter, const Record *record, SkipReason reason)
 {
     if (reason != SKIP_CUT_OFF)
         count_work(counter, record, 0);
-    if (reason != SKIP_CUT_OFF && op_is_upkeep(record->op))
+    if (reason != SKIP_CUT_OFF && (op_is_upkeep(record->op) || status_is_retried(record->status)))
         reason = SKIP_UPKEEP;
     counter->finished++;
     counter->result->by_op[record->op].counts.skipped += is_measured(record);
@@ -39,6 +39,8 @@ void count_skipped(Counter *counter, const Record *record, SkipReason reason)
         counter->result->skips[reason] += is_measured(record);
     else if (reason == SKIP_CUT_OFF)
         counter->result->fidelity.side_calls_cut_off += is_measured(record);
+    else if (reason == SKIP_UPKEEP)
+        counter->result->fidelity.side_calls_retried += is_measured(record);
 }
 
 void count_unanswered(Counter *counter, const Record *record)

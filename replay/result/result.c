@@ -152,6 +152,7 @@ static void merge_fidelity(Fidelity *into, const Fidelity *from)
     into->side_calls_left_out =
         add_saturating(into->side_calls_left_out, from->side_calls_left_out);
     into->side_calls_cut_off += from->side_calls_cut_off;
+    into->side_calls_retried += from->side_calls_retried;
     into->repair_bytes += from->repair_bytes;
     into->acl_stand_ins += from->acl_stand_ins;
 }

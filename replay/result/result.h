@@ -59,7 +59,7 @@ typedef enum SkipReason {
     SKIP_TRACED_TROUBLE, /* a change that the traced server put off or could not make */
     SKIP_UNDECODED,
     SKIP_CUT_OFF, /* due, but still waiting its turn when the run ended */
-    SKIP_UPKEEP,  /* of sessions and delegations, which is the engine's own business */
+    SKIP_UPKEEP,  /* of sessions and delegations, or a try in vain: the engine's own business */
     SKIP_REASON_COUNT,
 } SkipReason;
 
@@ -187,6 +187,7 @@ typedef struct Fidelity {
     uint64_t replayed[WORK_COUNT];
     uint64_t side_calls_left_out; /* that went with them, and that the traces do not hold */
     uint64_t side_calls_cut_off;
+    uint64_t side_calls_retried;   /* skipped, since the trace also has the try that worked */
     uint64_t repair_bytes;         /* written beside the traced ones */
     uint64_t acl_stand_ins;        /* ACL calls that went as GETATTR or SETATTR */
     uint64_t tallies[TALLY_COUNT]; /* of one copy of each trace, like `padding` */

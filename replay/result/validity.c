@@ -18,7 +18,8 @@ static uint64_t needless_calls(const Result *result)
 {
     uint64_t closes =
         result->by_op[OP_CLOSE].counts.skipped + result->by_op[OP_OPEN_DOWNGRADE].counts.skipped;
-    return result->skips[SKIP_UPKEEP] + (result->version == VERSION_3 ? closes : 0);
+    return result->skips[SKIP_UPKEEP] + result->fidelity.side_calls_retried +
+           (result->version == VERSION_3 ? closes : 0);
 }
 
 Version validity_version_needed(const Result *result)

@@ -6,7 +6,7 @@
 
 static bool get_call(XdrIn *in, bool locks, uint32_t procedure, Record *record, WireArguments *wire)
 {
-    return locks ? nlm_get_arguments(in, procedure, record, wire, &(uint64_t){0})
+    return locks ? nlm_get_arguments(in, procedure, record, wire, &(NlmOwner){0})
                  : nfsacl_get_arguments(in, procedure, record, wire);
 }
 

@@ -11,6 +11,15 @@
 
 enum { START_SIZE = 64 * 1024 };
 
+static const char *const kind_names[] = {[KIND_CAPTURE] =
+                                             "a capture, or an archive that may hold one",
+                                         [KIND_TRACE] = "a trace",
+                                         [KIND_WORKLOAD] = "a workload",
+                                         [KIND_POSTMARK] = "commands for PostMark",
+                                         [KIND_RESULT] = "a result",
+                                         [KIND_SAVED_SEARCH] = "a saved search",
+                                         [KIND_PREPARE_STATE] = "a saved state of prepare"};
+
 static FileKind kind_of_json(const char *path)
 {
     json_t *document = json_load_file(path, JSON_ALLOW_NUL, NULL);
@@ -60,19 +69,27 @@ static FileKind kind_of(const char *path)
 
 bool file_kind_check_output(const char *path, FileKind own, const TextList *inputs, Error *error)
 {
-    static const char *const names[] = {[KIND_CAPTURE] =
-                                            "a capture, or an archive that may hold one",
-                                        [KIND_TRACE] = "a trace",
-                                        [KIND_WORKLOAD] = "a workload",
-                                        [KIND_POSTMARK] = "commands for PostMark",
-                                        [KIND_RESULT] = "a result",
-                                        [KIND_SAVED_SEARCH] = "a saved search",
-                                        [KIND_PREPARE_STATE] = "a saved state of prepare"};
     if (!outfile_check(path, inputs->items, inputs->count, error))
         return false;
     FileKind found = path && strcmp(path, "-") != 0 ? kind_of(path) : KIND_OTHER;
     if (found == KIND_OTHER || found == own)
         return true;
-    error_set(error, "will not write %s: it holds %s", text_safe(path).text, names[found]);
+    error_set(error, "will not write %s: it holds %s", text_safe(path).text, kind_names[found]);
     return error_hint(error, "Choose another name for the output, or delete that file first.");
+}
+
+void file_kind_explain_input(const char *path, Error *error)
+{
+    static const char *const uses[COUNT_OF(kind_names)] = {
+        [KIND_WORKLOAD] = "Give it to `nfsplay run`.",
+        [KIND_POSTMARK] = "Give it to `nfsplay postmark`.",
+        [KIND_RESULT] = "Give it to `nfsplay report`.",
+        [KIND_SAVED_SEARCH] = "Give it to the search that saved it, with --state.",
+        [KIND_PREPARE_STATE] = "Give it to `nfsplay prepare`, with --state."};
+    FileKind found = kind_of(path);
+    if (!uses[found])
+        return;
+    error_set(error, "%s is not a capture or a trace: it holds %s", text_safe(path).text,
+              kind_names[found]);
+    error_hint(error, "%s", uses[found]);
 }

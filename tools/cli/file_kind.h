@@ -16,3 +16,6 @@ typedef enum FileKind {
 
 /* As outfile_check. Fails too if the path holds a file of a known kind that is not `own`. */
 bool file_kind_check_output(const char *path, FileKind own, const TextList *inputs, Error *error);
+/* For a path that could not be read as a capture: replaces the error if it is another known kind.
+ */
+void file_kind_explain_input(const char *path, Error *error);

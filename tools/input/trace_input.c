@@ -10,6 +10,7 @@
 #include "base/units.h"
 #include "preprocess/account.h"
 #include "preprocess/select/select.h"
+#include "tools/cli/file_kind.h"
 
 /* NULL for anything else. A pipe is not even opened, since that would use it up. */
 static FILE *open_if_trace_file(const char *path)
@@ -58,7 +59,11 @@ static bool read_into(History *history, Summary *summary, Inputs inputs, const H
         inputs.servers += hash_bytes(KEY_OF(*server), 0);
     inputs.watch = (Watch){show_progress, display};
     history_watch(history, inputs.watch);
-    return input_read(&inputs, history, summary->tallies, error);
+    if (input_read(&inputs, history, summary->tallies, error))
+        return true;
+    for (size_t i = 0; i < inputs.count; i++)
+        file_kind_explain_input(inputs.paths[i], error);
+    return false;
 }
 
 static FILE *write_history(History *history, Error *error)

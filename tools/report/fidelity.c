@@ -29,9 +29,10 @@ static void add_calls(json_t *fidelity, const Result *result)
     uint64_t side = op_counts_total(&result->side_ops);
     uint64_t sent =
         op_counts_total(&result->ops) - result->ops.skipped + side - result->side_ops.skipped;
-    uint64_t traced = add_saturating(result_calls_played(result) - result->skips[SKIP_UPKEEP] +
-                                         side - counts->side_calls_cut_off,
-                                     counts->side_calls_left_out);
+    uint64_t traced =
+        add_saturating(result_calls_played(result) - result->skips[SKIP_UPKEEP] + side -
+                           counts->side_calls_cut_off - counts->side_calls_retried,
+                       counts->side_calls_left_out);
     double share = share_of(sent, traced);
     document_set(fidelity, "calls_share", share);
     if (share < FAITHFUL_SHARE)

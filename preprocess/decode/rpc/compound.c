@@ -12,9 +12,16 @@ enum {
     FIRST_STAND_IN = 1000000,
     STAND_IN_COUNT = 1000000,
 };
+#define NO_SERVER UINT32_MAX
+
+typedef struct Numbered {
+    uint32_t number;
+    uint32_t server; /* of a stateid or a session: the address at which it was first seen */
+    uint32_t file;   /* of a stateid: a hash of the handle, or 0 */
+} Numbered;
 
 typedef struct Numbering {
-    Table numbers; /* uint32_t by NumberingKey, least recently used first */
+    Table numbers; /* Numbered by NumberingKey, least recently used first */
     uint32_t last;
 } Numbering;
 
@@ -31,7 +38,7 @@ struct Compounds {
     Numbering states;
     Numbering owners;
     Numbering ids;   /* of users and groups that go by name */
-    Numbering roots; /* the handles that have been reported as a server's root */
+    Numbering roots; /* the handles that have been reported as a server's root, and sessions */
     DataServers *data_servers;
     Nfs4Compound compound;
 };
@@ -44,38 +51,56 @@ static Bytes make_key(NumberingKey *key, uint32_t first, uint32_t second, Bytes 
     return (Bytes){(const uint8_t *)key, sizeof key->scope + bytes.size};
 }
 
-/* Returns the number that it had, or 0. */
-static uint32_t forget(Numbering *numbering, Bytes key)
+static uint32_t remember(Numbering *numbering, Bytes key, Numbered numbered)
 {
-    uint32_t *found = table_find(&numbering->numbers, key);
-    uint32_t number = found ? *found : 0;
+    *(Numbered *)table_get_bounded(&numbering->numbers, REMEMBERED_LIMIT, key, NULL) = numbered;
+    return numbered.number;
+}
+
+/* `unseen` is for a key that has no number yet. `ends`: the call gives it up. */
+static uint32_t number_of(Numbering *numbering, Bytes key, Numbered unseen, bool ends)
+{
+    Numbered *found = table_find(&numbering->numbers, key);
+    Numbered numbered = found ? *found : unseen;
     if (found)
         table_remove(&numbering->numbers, found);
-    return number;
+    else
+        numbered.number = numbering->last = numbering->last % UINT32_MAX + 1;
+    return ends ? numbered.number : remember(numbering, key, numbered);
 }
 
-static uint32_t remember(Numbering *numbering, Bytes key, uint32_t number)
+/* A server may have many addresses, so a client's stateid is the same at all of them. Only if two
+ * addresses give it for different files are they two servers, and the second gets its own scope. */
+static Bytes state_key(const Compounds *compounds, NumberingKey *room, Bytes stateid, uint32_t file)
 {
-    *(uint32_t *)table_get_bounded(&numbering->numbers, REMEMBERED_LIMIT, key, NULL) = number;
-    return number;
+    const Exchange *frame = compounds->frame;
+    const Table *states = &compounds->states.numbers;
+    Bytes key = make_key(room, frame->client, 0, stateid);
+    const Numbered *first = table_find(states, key);
+    if (first && first->server == frame->server)
+        return key;
+    room->scope[1] = frame->server ? frame->server : NO_SERVER;
+    bool differs = first && first->file && file && first->file != file;
+    if (!differs && !table_find(states, key))
+        room->scope[1] = 0;
+    return key;
 }
 
-static Bytes client_key(const Compounds *compounds, NumberingKey *key, Bytes bytes)
+static Numbered state_on(const Compounds *compounds, Bytes handle)
 {
-    return make_key(key, compounds->frame->client, compounds->frame->server, bytes);
+    bool is_real = handle.size > 0 && !nfs4_handle_is_made_up(handle);
+    return (Numbered){0, compounds->frame->server, is_real ? (uint32_t)hash_bytes(handle, 0) : 0};
 }
 
-/* 0 for no bytes. `ends`: the call gives it up. */
-static uint32_t number_of(Compounds *compounds, Numbering *numbering, Bytes bytes, bool ends)
+/* 0 for no stateid. */
+static uint32_t number_stateid(Compounds *compounds, Bytes stateid, Bytes handle, bool ends)
 {
-    if (bytes.size == 0)
+    if (stateid.size == 0)
         return 0;
     NumberingKey room;
-    Bytes key = client_key(compounds, &room, bytes);
-    uint32_t number = forget(numbering, key);
-    if (number == 0)
-        number = numbering->last = numbering->last % UINT32_MAX + 1;
-    return ends ? number : remember(numbering, key, number);
+    const Numbered unseen = state_on(compounds, handle);
+    return number_of(&compounds->states, state_key(compounds, &room, stateid, unseen.file), unseen,
+                     ends);
 }
 
 /* A delegation takes the number of the open that brought it, since a replay asks for none: what
@@ -87,13 +112,21 @@ static void number_state(Compounds *compounds, Nfs4Part *part)
     Op op = part->record.op;
     bool ends = part->reply.status == NFS_OK &&
                 (op == OP_CLOSE || op == OP_DELEGRETURN || op == OP_FREE_STATEID);
-    numbers->owner = number_of(compounds, &compounds->owners, state->owner, false);
-    numbers->state = number_of(compounds, &compounds->states, state->used, ends);
-    numbers->state2 = number_of(compounds, &compounds->states, state->second, false);
+    Bytes second_file = nfs4_uses_saved(op)          ? part->wire.other
+                        : part->record.name.size > 0 ? part->reply.handle
+                                                     : part->wire.object;
     NumberingKey room;
-    if (state->delegation.size > 0)
-        remember(&compounds->states, client_key(compounds, &room, state->delegation),
-                 numbers->state2);
+    if (state->owner.size > 0)
+        numbers->owner = number_of(&compounds->owners,
+                                   make_key(&room, compounds->frame->client, 0, state->owner),
+                                   (Numbered){0}, false);
+    numbers->state = number_stateid(compounds, state->used, part->wire.object, ends);
+    numbers->state2 = number_stateid(compounds, state->second, second_file, false);
+    if (state->delegation.size == 0 || numbers->state2 == 0)
+        return;
+    Numbered open = state_on(compounds, second_file);
+    open.number = numbers->state2;
+    remember(&compounds->states, state_key(compounds, &room, state->delegation, open.file), open);
 }
 
 static bool number_name(Nfs4Names *names, Bytes name, bool is_group, bool needed, uint32_t *id)
@@ -101,14 +134,15 @@ static bool number_name(Nfs4Names *names, Bytes name, bool is_group, bool needed
     Compounds *compounds = CONTAINER_OF(names, Compounds, names);
     NumberingKey room;
     Bytes key = make_key(&room, is_group, 0, name);
-    const uint32_t *known = table_find(&compounds->ids.numbers, key);
+    const Numbered *known = table_find(&compounds->ids.numbers, key);
     if (nfs4_well_known_id(name, id))
         return true;
     if (known)
-        *id = *known;
+        *id = known->number;
     else if (needed)
-        *id = remember(&compounds->ids, key,
-                       FIRST_STAND_IN + (uint32_t)(hash_bytes(name, 0) % STAND_IN_COUNT));
+        *id =
+            remember(&compounds->ids, key,
+                     (Numbered){FIRST_STAND_IN + (uint32_t)(hash_bytes(name, 0) % STAND_IN_COUNT)});
     else
         return false;
     return true;
@@ -118,10 +152,17 @@ static void learn_name(Compounds *compounds, Bytes name, bool is_group, uint32_t
 {
     NumberingKey room;
     if (name.size > 0)
-        remember(&compounds->ids, make_key(&room, is_group, 0, name), id);
+        remember(&compounds->ids, make_key(&room, is_group, 0, name), (Numbered){id});
 }
 
-/* A new object belongs to whoever made it, which ties a name to the number in a credential. */
+static uint32_t stand_in_bit(Compounds *compounds, Bytes name, AttributeBit bit, uint32_t *id)
+{
+    return name.size > 0 && number_name(&compounds->names, name, bit == HAS_GID, true, id) ? bit
+                                                                                           : 0;
+}
+
+/* A new object belongs to whoever made it, which ties a name to the number in a credential. Under
+ * Kerberos there is no such number, and the name's stand-in will be the user's. */
 static void learn_names(Compounds *compounds, Nfs4Part *part)
 {
     const Record *record = &part->record;
@@ -129,7 +170,13 @@ static void learn_names(Compounds *compounds, Nfs4Part *part)
     Attributes *made = &part->reply.subject;
     bool may_be_old = record->op == OP_OPEN && record->create_mode == CREATE_UNCHECKED &&
                       !((made->known & HAS_SIZE) && made->size == 0);
-    if (!who || who->uid == 0 || !record_creates(record) || may_be_old)
+    if (!record_creates(record) || may_be_old)
+        return;
+    if (compounds->frame->context && !(made->known & HAS_UID))
+        made->known |= stand_in_bit(compounds, part->state.user, HAS_UID, &made->uid);
+    if (compounds->frame->context && !(made->known & HAS_GID))
+        made->known |= stand_in_bit(compounds, part->state.group, HAS_GID, &made->gid);
+    if (!who || who->uid == 0)
         return;
     if (!(made->known & HAS_UID))
         learn_name(compounds, part->state.user, false, who->uid);
@@ -144,7 +191,7 @@ static void report_root(Compounds *compounds, Bytes handle)
     Bytes key = make_key(&room, server, 0, handle);
     if (handle.size == 0 || table_find(&compounds->roots.numbers, key))
         return;
-    remember(&compounds->roots, key, 1);
+    remember(&compounds->roots, key, (Numbered){1});
     history_mount(compounds->history, server, bytes_of("/"), handle);
 }
 
@@ -177,6 +224,22 @@ static bool add_part(Compounds *compounds, const Exchange *frame, Nfs4Part *part
     return true;
 }
 
+/* A session that is trunked over two networks shows one client under two addresses. Two clients
+ * that use one ID at the same address show instead that the ID tells nothing. */
+static uint32_t client_of_session(Compounds *compounds, const Exchange *frame, Bytes session)
+{
+    enum { OF_SESSION = 1 };
+    NumberingKey room;
+    bool added;
+    Numbered *first = table_get_bounded(&compounds->roots.numbers, REMEMBERED_LIMIT,
+                                        make_key(&room, 0, OF_SESSION, session), &added);
+    if (added)
+        *first = (Numbered){frame->client, frame->server};
+    if (first->number != frame->client && first->server == frame->server)
+        first->server = NO_SERVER;
+    return first->server == NO_SERVER ? frame->client : first->number;
+}
+
 bool compounds_add(Compounds *compounds, const Exchange *frame, const Excerpt *call,
                    const Excerpt *reply)
 {
@@ -191,9 +254,12 @@ bool compounds_add(Compounds *compounds, const Exchange *frame, const Excerpt *c
     compounds->tallies[TALLY_OVER_LIMIT] += compound->over_limit;
     report_root(compounds, compound->root);
     report_root(compounds, compound->root_handle);
+    Exchange trunked = *frame;
+    if (compound->session.size > 0)
+        trunked.client = client_of_session(compounds, frame, compound->session);
     bool added = false;
     for (size_t i = 0; i < whole; i++)
-        added |= add_part(compounds, frame, &compound->parts[i], !added);
+        added |= add_part(compounds, &trunked, &compound->parts[i], !added);
     return added;
 }
 
@@ -204,8 +270,9 @@ const Nfs4Compound *compounds_latest(const Compounds *compounds)
 
 uint32_t compounds_number_state(Compounds *compounds, const Exchange *frame, Bytes identity)
 {
-    compounds->frame = frame;
-    return number_of(compounds, &compounds->states, identity, false);
+    NumberingKey room;
+    return number_of(&compounds->states, make_key(&room, frame->client, 0, identity), (Numbered){0},
+                     false);
 }
 
 Compounds *compounds_open(History *history, uint64_t tallies[TALLY_COUNT],
@@ -216,8 +283,8 @@ Compounds *compounds_open(History *history, uint64_t tallies[TALLY_COUNT],
     compounds->tallies = tallies;
     compounds->data_servers = data_servers;
     compounds->names.number = number_name;
-    compounds->states.numbers = compounds->owners.numbers = TABLE_OF(uint32_t);
-    compounds->ids.numbers = compounds->roots.numbers = TABLE_OF(uint32_t);
+    compounds->states.numbers = compounds->owners.numbers = TABLE_OF(Numbered);
+    compounds->ids.numbers = compounds->roots.numbers = TABLE_OF(Numbered);
     return compounds;
 }
 
@@ -228,12 +295,20 @@ static void checkpoint_scope(Checkpoint *checkpoint, void *thing)
     CHECKPOINT(checkpoint, 4, scope[1]);
 }
 
+static void checkpoint_numbered(Checkpoint *checkpoint, void *thing)
+{
+    Numbered *numbered = thing;
+    CHECKPOINT(checkpoint, 4, numbered->number);
+    CHECKPOINT(checkpoint, 4, numbered->server);
+    CHECKPOINT(checkpoint, 4, numbered->file);
+}
+
 void compounds_checkpoint(Compounds *compounds, Checkpoint *checkpoint)
 {
     Numbering *all[] = {&compounds->states, &compounds->owners, &compounds->ids, &compounds->roots};
     for (size_t i = 0; i < COUNT_OF(all); i++) {
         checkpoint_table(checkpoint, &all[i]->numbers, checkpoint_scope, sizeof(uint32_t[2]),
-                         checkpoint_uint32);
+                         checkpoint_numbered);
         CHECKPOINT(checkpoint, 4, all[i]->last);
     }
 }

@@ -91,7 +91,8 @@ static void note_open(DataServers *servers, const Exchange *exchange, Bytes stat
     bool added;
     ServedFile *file = table_get_bounded(&servers->opens, DATA_TABLE_LIMIT,
                                          client_key(&key, exchange->client, stateid), &added);
-    if (added || (file->size > 0 && file->server == exchange->server))
+    if (added || (file->size > 0 &&
+                  (file->server == exchange->server || bytes_equal(handle_of(file), handle))))
         *file = served_file(exchange->server, handle);
     else
         file->size = 0;
@@ -197,6 +198,7 @@ static void rewrite(DataServers *servers, const DataCall *call, const DataFile *
     bytes_copy(servers->handle, handle_of(&data->file));
     call->wire->object = (Bytes){servers->handle, data->file.size};
     call->exchange->server = data->file.server;
+    call->exchange->at_data_server = true;
     record->version = data->version;
     if (record->op != OP_COMMIT)
         record->offset = striping_file_offset(striping, record->offset);
@@ -268,11 +270,7 @@ static void checkpoint_data_file(Checkpoint *checkpoint, void *thing)
     checkpoint_gap(checkpoint, 8, 0);
     CHECKPOINT(checkpoint, 4, data->version);
     CHECKPOINT(checkpoint, 1, data->has_who);
-    CHECKPOINT(checkpoint, 4, data->who.uid);
-    CHECKPOINT(checkpoint, 4, data->who.gid);
-    CHECKPOINT_UPTO(checkpoint, 4, data->who.group_count, GROUP_LIMIT);
-    for (size_t i = 0; i < GROUP_LIMIT; i++)
-        CHECKPOINT(checkpoint, 4, data->who.groups[i]);
+    checkpoint_credential(checkpoint, &data->who);
 }
 
 static void checkpoint_mirror_key(Checkpoint *checkpoint, void *thing)

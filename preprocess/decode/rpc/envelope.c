@@ -33,8 +33,9 @@ bool envelope_is_likely(const uint8_t *start)
 }
 
 /* rpc_gss_cred_t of RFC 2203. The calls that set up a context are not wrapped. */
-static Protection protection_of(const RpcCall *call)
+static Protection read_gss_credential(const RpcCall *call, Bytes *context)
 {
+    *context = (Bytes){0};
     if (call->flavor != FLAVOR_GSS)
         return PROTECTION_NONE;
     XdrIn in = xdr_reader(call->credential);
@@ -44,6 +45,7 @@ static Protection protection_of(const RpcCall *call)
     uint32_t service = xdr_get32(&in);
     if (procedure != GSS_DATA)
         return PROTECTION_NONE;
+    *context = xdr_get_opaque(&in, RPC_AUTH_LIMIT);
     if (service == GSS_INTEGRITY)
         return PROTECTION_INTEGRITY;
     return service == GSS_PRIVACY ? PROTECTION_PRIVACY : PROTECTION_NONE;
@@ -67,7 +69,7 @@ bool envelope_open_call(const Excerpt *message, CallEnvelope *call)
     XdrIn in = xdr_reader(message->head);
     if (!rpc_get_call(&in, &call->rpc))
         return false;
-    call->protection = protection_of(&call->rpc);
+    call->protection = read_gss_credential(&call->rpc, &call->context);
     call->arguments = body_of(message, &in, call->protection);
     call->header_size = message->head.size - xdr_left(&in);
     return !in.failed || call->rpc.procedure == 0;

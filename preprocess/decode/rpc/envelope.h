@@ -12,6 +12,7 @@ typedef enum Protection { PROTECTION_NONE, PROTECTION_INTEGRITY, PROTECTION_PRIV
 typedef struct CallEnvelope {
     RpcCall rpc;
     Protection protection;
+    Bytes context; /* RPCSEC_GSS's handle, unless the call only sets that up or ends it */
     size_t header_size;
     Excerpt arguments;
 } CallEnvelope;

@@ -1,5 +1,6 @@
 #include "preprocess/decode/rpc/exchanges.h"
 
+#include "base/hash.h"
 #include "base/table.h"
 #include "nfs/mount.h"
 #include "nfs/nfs2.h"
@@ -103,57 +104,61 @@ static bool add_procedure(Exchanges *exchanges, const Opened *opened, Record *re
     return !exchange.reply || reply.status != NFSERR_JUKEBOX;
 }
 
-static bool get_acl_call(const Opened *opened, Record *record, WireArguments *wire, Reply *reply,
-                         bool *answered)
+static bool add_acl_call(Exchanges *exchanges, const Opened *opened, Record *record,
+                         Exchange exchange)
 {
     const RpcCall *rpc = &opened->call.rpc;
     XdrIn in = xdr_reader(opened->call.arguments.head);
+    WireArguments wire = {0};
+    Reply reply;
     record->version = rpc->version == NFSACL_VERSION ? VERSION_3 : VERSION_2;
-    if (!nfsacl_get_arguments(&in, rpc->procedure, record, wire))
-        return false;
+    if (!nfsacl_get_arguments(&in, rpc->procedure, record, &wire)) {
+        exchanges->tallies[TALLY_SIDE_LEFT_OUT]++;
+        return true;
+    }
     in = xdr_reader(opened->results ? opened->results->head : (Bytes){0});
-    *answered = opened->results && nfsacl_get_results(&in, record, reply);
+    exchange.wire = &wire;
+    exchange.reply = opened->results && nfsacl_get_results(&in, record, &reply) ? &reply : NULL;
     /* An ACL does not show the set-id and sticky bits. */
-    if (*answered && record->op == OP_SETACL && reply->status == NFS_OK &&
-        (reply->object.known & HAS_MODE))
-        record->set = (Settings){.which = SET_MODE, .mode = reply->object.mode};
-    return true;
+    if (exchange.reply && record->op == OP_SETACL && reply.status == NFS_OK &&
+        (reply.object.known & HAS_MODE))
+        record->set = (Settings){.which = SET_MODE, .mode = reply.object.mode};
+    history_add(exchanges->history, &exchange);
+    return !exchange.reply || reply.status != NFSERR_JUKEBOX;
 }
 
-static bool get_lock_call(Exchanges *exchanges, const Opened *opened, const Exchange *frame,
-                          Record *record, WireArguments *wire)
-{
-    const RpcCall *rpc = &opened->call.rpc;
-    XdrIn in = xdr_reader(opened->call.arguments.head);
-    uint64_t owner;
-    record->version = rpc->version == NLM_VERSION ? VERSION_3 : VERSION_2;
-    if (!nlm_get_arguments(&in, rpc->procedure, record, wire, &owner))
-        return false;
-    if (record->op != OP_NLM_NULL)
-        record->compound.state = compounds_number_state(exchanges->compounds, frame, KEY_OF(owner));
-    return true;
-}
-
-static bool add_side_call(Exchanges *exchanges, const Opened *opened, Record *record,
+static void add_lock_call(Exchanges *exchanges, const Opened *opened, Record *record,
                           Exchange exchange)
 {
     const RpcCall *rpc = &opened->call.rpc;
+    XdrIn in = xdr_reader(opened->call.arguments.head);
     WireArguments wire = {0};
     Reply reply;
-    bool answered = false;
-    bool read = rpc->program == PROGRAM_NFSACL
-                    ? get_acl_call(opened, record, &wire, &reply, &answered)
-                    : get_lock_call(exchanges, opened, &exchange, record, &wire);
-    if (read && rpc->program == PROGRAM_NLM && opened->results) {
-        XdrIn in = xdr_reader(opened->results->head);
-        answered = nlm_get_results(&in, record->op, &reply);
+    NlmOwner owner = {0};
+    record->version = rpc->version == NLM_VERSION ? VERSION_3 : VERSION_2;
+    if (!nlm_get_arguments(&in, rpc->procedure, record, &wire, &owner)) {
+        exchanges->tallies[TALLY_SIDE_LEFT_OUT]++;
+        return;
     }
-    exchanges->tallies[TALLY_SIDE_LEFT_OUT] += !read;
+    in = xdr_reader(opened->results ? opened->results->head : (Bytes){0});
+    LockNews news = nlm_grants(rpc->procedure)                        ? LOCK_GRANTED
+                    : record->op == OP_NLM_LOCK && nlm_is_blocked(in) ? LOCK_BLOCKED
+                                                                      : LOCK_PLAIN;
     exchange.wire = &wire;
-    exchange.reply = answered ? &reply : NULL;
-    if (read)
-        history_add(exchanges->history, &exchange);
-    return !answered || reply.status != NFSERR_JUKEBOX;
+    exchange.reply = opened->results && nlm_get_results(&in, record->op, &reply) ? &reply : NULL;
+    if (record->op != OP_NLM_NULL && news != LOCK_GRANTED)
+        record->compound.state =
+            compounds_number_state(exchanges->compounds, &exchange, KEY_OF(owner.whole));
+    lock_waits_add(&exchanges->lock_waits, &exchange, owner.process, news);
+}
+
+/* A context's handle means something only between one client and one server. */
+static uint64_t context_of(const Opened *opened)
+{
+    const Pair *pair = opened->pair;
+    if (opened->call.context.size == 0)
+        return 0;
+    return hash_bytes(opened->call.context, hash_pair(pair->client, pair->server)) | 1;
 }
 
 static bool add_call(Exchanges *exchanges, const Opened *opened)
@@ -167,9 +172,14 @@ static bool add_call(Exchanges *exchanges, const Opened *opened)
     const Exchange frame = {.sequence = pair->sequence,
                             .client = pair->client,
                             .server = pair->server,
+                            .context = context_of(opened),
                             .record = &record};
-    if (rpc->program != PROGRAM_NFS)
-        return add_side_call(exchanges, opened, &record, frame);
+    if (rpc->program == PROGRAM_NFSACL)
+        return add_acl_call(exchanges, opened, &record, frame);
+    if (rpc->program == PROGRAM_NLM) {
+        add_lock_call(exchanges, opened, &record, frame);
+        return true;
+    }
     record.version = (Version)(rpc->version * 10);
     if (rpc->version == 4 && rpc->procedure == NFS4_PROCEDURE_COMPOUND)
         return add_compound(exchanges, opened, &frame);
@@ -185,6 +195,18 @@ bool exchanges_learn_from(const RpcCall *call)
     return call->program == PROGRAM_MOUNT && call->procedure == MOUNT_PROCEDURE_MNT;
 }
 
+/* NLM's asynchronous calls are answered by calls. */
+static bool open_reply(const Opened *opened, RpcReply *reply, Excerpt *results)
+{
+    const RpcCall *rpc = &opened->call.rpc;
+    if (rpc->program != PROGRAM_NLM || nlm_form(rpc->procedure) != NLM_MESSAGE)
+        return envelope_open_reply(opened->pair->reply, opened->call.protection, reply, results);
+    CallEnvelope result;
+    bool is_call = envelope_open_call(opened->pair->reply, &result);
+    *results = is_call && !nlm_grants(rpc->procedure) ? result.arguments : (Excerpt){0};
+    return true;
+}
+
 bool exchanges_add(void *context, const Pair *pair)
 {
     Exchanges *exchanges = context;
@@ -192,7 +214,7 @@ bool exchanges_add(void *context, const Pair *pair)
     envelope_open_call(&pair->call, &opened.call); /* it opened before it was kept */
     RpcReply reply = {.outcome = RPC_ACCEPTED};
     Excerpt results;
-    if (pair->reply && envelope_open_reply(pair->reply, opened.call.protection, &reply, &results))
+    if (pair->reply && open_reply(&opened, &reply, &results))
         opened.results = &results;
     else if (pair->reply)
         exchanges->tallies[TALLY_UNREADABLE_REPLIES]++;
@@ -211,6 +233,7 @@ void exchanges_open(Exchanges *exchanges, History *history, uint64_t tallies[TAL
 {
     *exchanges = (Exchanges){history, tallies};
     data_servers_init(&exchanges->data_servers, tallies);
+    lock_waits_init(&exchanges->lock_waits, history, tallies);
     exchanges->compounds = compounds_open(history, tallies, &exchanges->data_servers);
 }
 
@@ -218,4 +241,5 @@ void exchanges_close(Exchanges *exchanges)
 {
     compounds_close(exchanges->compounds);
     data_servers_free(&exchanges->data_servers);
+    lock_waits_free(&exchanges->lock_waits);
 }

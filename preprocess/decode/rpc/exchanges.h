@@ -2,6 +2,7 @@
 #pragma once
 
 #include "preprocess/decode/rpc/compound.h"
+#include "preprocess/decode/rpc/lock_waits.h"
 #include "preprocess/decode/rpc/pairing.h"
 #include "rpc/message.h"
 
@@ -10,6 +11,7 @@ typedef struct Exchanges {
     uint64_t *tallies;
     Compounds *compounds;
     DataServers data_servers;
+    LockWaits lock_waits;
     uint64_t calls;   /* added, other than NULL */
     size_t shortfall; /* as in CaptureFacts */
 } Exchanges;

@@ -189,6 +189,50 @@ static Passage passage_of(const Route *route, const CallEnvelope *call)
                      .hops_left = route->hops_left};
 }
 
+/* A grant goes from the server to the client. */
+static void describe_call(Messages *messages, Route *route, const CallEnvelope *call,
+                          Excerpt message, Sighting *sighting)
+{
+    Route back;
+    if (call->rpc.program == PROGRAM_NLM && nlm_grants(call->rpc.procedure)) {
+        back = *route;
+        back.flow = flow_reversed(&route->flow);
+        back.numbered = false;
+        route = &back;
+    }
+    if (!route->numbered)
+        number_route(messages, route);
+    sighting->message = trim_call(message, call);
+    sighting->digest = digest_of(call);
+    sighting->client = route->client;
+    sighting->server = route->server;
+    sighting->passage = passage_of(route, call);
+    sighting->is_ping = call->rpc.procedure == 0;
+}
+
+/* An asynchronous NLM call pairs with its result by their cookie, whatever their ports and xids. A
+ * grant counts at once, so it serves as its own result. */
+static void take_asynchronous(Messages *messages, Route *route, const Message *message,
+                              const CallEnvelope *call)
+{
+    uint32_t procedure = call->rpc.procedure;
+    bool is_result = nlm_form(procedure) == NLM_RESULT;
+    const Address *asker = is_result ? &route->flow.to : &route->flow.from;
+    XdrIn in = xdr_reader(call->arguments.head);
+    Sighting sighting = {.time = message->last_seen,
+                         .channel = hash_bytes(KEY_OF(*asker), nlm_plain_procedure(procedure)),
+                         .xid = (uint32_t)hash_bytes(nlm_get_cookie(&in), 0),
+                         .message = message->bytes,
+                         .doubtful = message->doubtful};
+    if (!is_result) {
+        describe_call(messages, route, call, message->bytes, &sighting);
+        sighting.digest = hash_pair(sighting.digest, call->rpc.xid); /* cookies may repeat */
+        pairing_call(messages->pairing, &sighting);
+    }
+    if (is_result != nlm_grants(procedure))
+        pairing_reply(messages->pairing, &sighting);
+}
+
 static void take_call(Messages *messages, Route *route, const Message *message)
 {
     const uint8_t *start = message->bytes.head.data;
@@ -201,18 +245,15 @@ static void take_call(Messages *messages, Route *route, const Message *message)
     CallEnvelope call;
     bool opened = envelope_open_call(&message->bytes, &call);
     bool decoded = opened && is_decoded(&call);
-    if (decoded) {
-        if (!route->numbered)
-            number_route(messages, route);
-        sighting.message = trim_call(message->bytes, &call);
-        sighting.digest = digest_of(&call);
-        sighting.client = route->client;
-        sighting.server = route->server;
-        sighting.passage = passage_of(route, &call);
-        sighting.is_ping = call.rpc.procedure == 0;
-    }
+    bool is_nlm =
+        opened && call.rpc.program == PROGRAM_NLM && call.protection != PROTECTION_PRIVACY;
+    bool is_asynchronous = is_nlm && nlm_form(call.rpc.procedure) != NLM_PLAIN;
+    if (decoded && !is_asynchronous)
+        describe_call(messages, route, &call, message->bytes, &sighting);
     if (pairing_call(messages->pairing, &sighting))
         count_call(messages, start, opened, decoded);
+    if (is_asynchronous)
+        take_asynchronous(messages, route, message, &call);
 }
 
 static bool is_rpc(Bytes head)
@@ -254,10 +295,14 @@ Messages *messages_open(History *history, uint64_t tallies[TALLY_COUNT])
 void messages_checkpoint(Messages *messages, Checkpoint *checkpoint)
 {
     Exchanges *exchanges = &messages->exchanges;
+    bool has_lock_waits = true; /* which older states lack */
     checkpoint_begin(checkpoint);
     CHECKPOINT(checkpoint, 8, exchanges->calls);
     CHECKPOINT(checkpoint, 8, exchanges->shortfall);
+    CHECKPOINT(checkpoint, 1, has_lock_waits);
     checkpoint_end(checkpoint);
+    if (has_lock_waits)
+        lock_waits_checkpoint(&exchanges->lock_waits, checkpoint);
     compounds_checkpoint(exchanges->compounds, checkpoint);
     data_servers_checkpoint(&exchanges->data_servers, checkpoint);
     pairing_checkpoint(messages->pairing, checkpoint);

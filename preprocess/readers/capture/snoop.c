@@ -14,8 +14,10 @@ static int link_of(uint32_t medium)
         return DLT_IPOIB;
     case 0x80000001: /* the tunnels: IPv4, IPv6 and 6to4 */
     case 0x80000002:
-    case 0x80000004:
+    case 0x80000007:
         return DLT_RAW;
+    case 0x80000004:
+        return DLT_IEEE802_11;
     case 0x80000005:
         return DLT_IPNET;
     default:

@@ -1,4 +1,5 @@
 /* Pairing, duplicates, Kerberos, and the programs beside NFS. */
+#include "nfs/nlm.h"
 #include "preprocess/decode/rpc/pairing.h"
 #include "tests/unit/support/tapped.h"
 
@@ -156,7 +157,10 @@ static void add_lock(Blob *message, uint32_t xid, uint32_t version, uint32_t pro
 {
     ADD_WORDS(message, xid, RPC_KIND_CALL, RPC_VERSION, PROGRAM_NLM, version, procedure, 0, 0, 0,
               0);
-    ADD_WORDS(message, 0, true, true, 0, 8, 0xf00d, 0xf00d, 0, process);
+    ADD_WORDS(message, 0, true);
+    if (!nlm_grants(procedure))
+        ADD_WORDS(message, true);
+    ADD_WORDS(message, 0, 8, 0xf00d, 0xf00d, 0, process);
     if (version == 4)
         ADD_WORDS(message, 1, 5, 0, 0, 0, 0);
     else
@@ -182,8 +186,8 @@ static void a_lock_is_kept_in_each_of_its_forms(void **state)
     tap_close(tap);
 
     const Noted *calls = tap->history.calls.items;
-    assert_true(tap->history.calls.count == 3 && tap->history.clients.count == 1);
-    for (size_t i = 0; i < 3; i++)
+    assert_true(tap->history.calls.count == 4 && tap->history.clients.count == 1);
+    for (size_t i = 0; i < 4; i++)
         assert_true(calls[i].record.op == OP_NLM_LOCK && calls[i].record.how == WRITE_LOCK_WAIT);
     assert_int_equal(calls[0].reply.status, NFSERR_DENIED);
     assert_true(calls[0].record.offset == (UINT64_C(1) << 32) + 5 &&
@@ -191,6 +195,8 @@ static void a_lock_is_kept_in_each_of_its_forms(void **state)
     assert_true(calls[1].record.offset == 5 && calls[1].record.length == 6);
     assert_int_equal(calls[0].record.compound.state, calls[1].record.compound.state);
     assert_int_not_equal(calls[0].record.compound.state, calls[2].record.compound.state);
+    assert_int_equal(calls[3].record.compound.state, calls[0].record.compound.state);
+    assert_true(calls[3].reply.status == NFS_OK && calls[3].record.waited == 40 * MICROSECOND);
     EXPECT_TALLIES(tap, [TALLY_NLM_CALLS] = 4);
 }
 

@@ -109,7 +109,7 @@ static inline void recorder_finish(History *history)
     if (history->calls.count > 1)
         qsort(history->calls.items, history->calls.count, sizeof *calls, recorder_compare);
     for (size_t i = 1; i < history->calls.count; i++)
-        REQUIRE(calls[i - 1].sequence < calls[i].sequence &&
+        REQUIRE(calls[i - 1].sequence < calls[i].sequence + op_is_side(calls[i].record.op) &&
                 calls[i - 1].record.time <= calls[i].record.time);
 }
 

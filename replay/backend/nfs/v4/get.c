@@ -7,6 +7,7 @@ typedef struct ResultReader {
     Reply *reply;
     V4Results *outcome;
     Attributes *attributes; /* where the next GETATTR's belong */
+    bool restored;          /* the current handle is no longer the one that was found */
 } ResultReader;
 
 /* Enough to tell whether root is squashed, where owners come back as names. */
@@ -24,12 +25,13 @@ static void get_companion(ResultReader *reading, uint32_t opcode)
     switch (opcode) {
     case OP4_GETATTR:
         nfs4_get_attributes(in, &(Nfs4Names){number_of_account}, reading->attributes,
-                            &reading->outcome->extras);
+                            reading->restored ? &(Nfs4Extras){0} : &reading->outcome->extras);
         break;
     case OP4_GETFH:
         reading->outcome->extras.handle = xdr_get_opaque(in, HANDLE_LIMIT);
         break;
     case OP4_RESTOREFH:
+        reading->restored = true;
         reading->attributes = nfs4_saved_attributes(record, reading->reply);
         break;
     case OP4_ACCESS:

@@ -94,7 +94,6 @@ static void adapt_lock(V4Call *call, uint32_t state)
 {
     Record *record = &call->record;
     record->op = (Op)(OP_V4_BASE + call->opcode);
-    record->lock_type = record_locks_to_write(record) ? WRITE_LOCK : READ_LOCK;
     record->compound.state = state;
     if (record->op == OP_LOCKT) {
         record->compound.owner = state;
@@ -172,6 +171,8 @@ bool call_adapt(V4Call *call, const Record *record, const WireArguments *wire,
         own->compound.companions |= WITH_GETFH;
     if (own->op == OP_OPEN) /* without the handle, it could not be closed after a later failure */
         own->compound.companions &= ~(uint32_t)WITH_GETFH_LAST;
+    if (op_concerns_locks(own->op)) /* a server may keep a lock for a client that says it waits */
+        own->lock_type = record_locks_to_write(own) ? WRITE_LOCK : READ_LOCK;
     call->closes = own->op == OP_OPEN && own->compound.state2 == 0 && own->status == NFS_OK;
     call->closes |= record->op == OP_CREATE;
     fit_to_target(own, abilities);
