@@ -66,9 +66,10 @@ void record_print_arguments(FILE *out, const Record *record, bool exact)
                       record->offset || op_reads(record->op) || op_writes(record->op));
     text_print_number(out, "length", record->length, record->length);
     text_print_number(out,
-                      record->op == OP_MKNOD    ? "device"
-                      : record->op == OP_SETACL ? "default_entries"
-                                                : "from_offset",
+                      record->op == OP_MKNOD      ? "device"
+                      : record->op == OP_SETACL   ? "default_entries"
+                      : record->op == OP_NLM_LOCK ? "waited_ns"
+                                                  : "from_offset",
                       record->offset2, record->offset2);
     text_print_number(out, "done", record->done, record->done);
     print_settings(out, &record->set, exact);

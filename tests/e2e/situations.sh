@@ -41,7 +41,7 @@ replays() {
 # takes ADDED LOW HIGH: the predicted seconds.
 takes() {
     nfsplay info trace.feut --added-latency="$1" --quiet --json time.json >/dev/null
-    expect_json time.json ".added_latency.elapsed_s | . > $2 and . < $3"
+    expect_json time.json ".predicted_elapsed_s | . > $2 and . < $3"
 }
 
 # NFSv4's operations, and their results.
@@ -100,6 +100,9 @@ test_a_granted_lock_is_held() {
     nothing_inserted
     count 'nlm_lock' 20
     count 'nlm_lock "/f0" ok' 20
+    takes 0 4.45 4.49
+    takes 30ms 17.7 17.9
+    takes -9ms 0.47 0.50 # the 20 ms for which each host waits for the other at the start stay
     replays 3 4.1
     mv trace.feut whole.feut
     editcap -F pcap -c 40 "$(capture nlm-granted)" part.pcap
@@ -136,6 +139,31 @@ END
 12 nlm_test denied"
     expect_no_output 'unanswered|repair' dump
     expect_json info.json '.clients | length == 2'
+}
+
+# polls_without HOST: a lock is held for 5 s, and the client that waits for it sleeps for 8 s.
+polls_without() {
+    local try="12 1 nfs4 1 : 22 +f; 12 4 0 L0 L9 1 0 @B 0 L0 'second = 22 0; 12"
+    grep -v "^$1" <<END | spell-capture >polls.pcap
+12 1 nfs4 1 : 22 +top; $(open4 you f) = 22 0; $(opened4 @B +f)
+11 1 nfs4 1 : 22 +top; $(open4 me f) = 22 0; $(opened4 @A +f)
+11 1 nfs4 1 : 22 +f; $(lock4 @A first) = 22 0; 12 0 @L
+$try 10010
+wait 4
+$try 10010
+wait 1
+11 1 nfs4 1 : 22 +f; 14 2 0 @L L0 L9 = 22 0; 14 0 @L
+wait 3
+$try 0 @M
+END
+    prepared polls
+}
+
+test_polling_for_a_lock_is_no_think_time() {
+    polls_without nobody
+    takes 0 5.0 5.1
+    polls_without 11
+    takes 0 8.0 8.1
 }
 
 test_a_lock_never_says_that_it_waits() {

@@ -281,6 +281,7 @@ static const Field fields[] = {
     OF_RECORD("from_offset", a_size, offset2),
     OF_RECORD("device", a_size, device),
     OF_RECORD("default_entries", a_size, default_entries),
+    OF_RECORD("waited_ns", a_size, waited),
     OF_RECORD("mode", a_mode, set.mode, SET_MODE),
     OF_RECORD("owner", a_number, set.uid, SET_UID),
     OF_RECORD("group", a_number, set.gid, SET_GID),

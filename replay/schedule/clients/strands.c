@@ -2,6 +2,7 @@
 #include "base/hash.h"
 #include "base/interrupt.h"
 #include "base/sparse.h"
+#include "replay/schedule/clients/lock_turns.h"
 #include "replay/schedule/clients/traced_call.h"
 
 enum {
@@ -53,6 +54,7 @@ struct Strands {
     bool finds_rivals;
     Source *source;
     Sparse usage;
+    LockTurns lock_turns;
     bool source_ended;
     uint64_t call_limit;
     uint64_t records;
@@ -185,6 +187,8 @@ static void add_call(Strands *strands, const Record *record)
     TracedClient *client = &strands->clients[record->client];
     TracedCall *call = traced_hold(NEW(TracedCall));
     call->print = footprint_of(strands, record);
+    if (op_concerns_locks(record->op))
+        call->print.sent = lock_turns_ready_at(&strands->lock_turns, record);
     call->number = strands->records;
     call->client = record->client;
     call->is_timed = strands_is_timed(record->op);
@@ -344,6 +348,7 @@ static bool begin_pass(Strands *strands, uint64_t call_limit, Error *error)
         if (at->first_place)
             *at = (Treatment){at->stem, at->kinds, at->client};
     strands->usage = SPARSE_OF(Usage);
+    strands->lock_turns = lock_turns_new();
     strands->source = strands->load->open_records(strands->load, 0, error);
     return strands->source != NULL;
 }
@@ -369,6 +374,7 @@ static void end_pass(Strands *strands)
         ARRAY_FREE(&strands->clients[i].joined_strands);
     }
     sparse_free(&strands->usage);
+    lock_turns_free(&strands->lock_turns);
     free(strands->clients);
     strands->clients = NULL;
     if (strands->source)
