@@ -38,7 +38,7 @@ static double engines_for_load(const Plan *plan)
         const Load *load = plan->loads[i];
         double calls = (double)load->calls * plan->copies;
         if (plan->speed != SPEED_MAX)
-            needed += calls * plan->speed / clock_seconds(MAX(load->duration, SECOND)) /
+            needed += calls * plan_speed_of(plan, i) / clock_seconds(MAX(load->duration, SECOND)) /
                       CALLS_A_SECOND_EACH;
         else
             needed += load->calls > 0 && !plan->rounds ? calls / LEAST_CALLS_EACH : INFINITY;

@@ -222,7 +222,7 @@ static bool prepare_play(GroupMember *own, struct Verifier *verifier, uint32_t d
         .post = post,
         .context = own,
     };
-    if (plan->loads[0]->client_hosts)
+    if (plan_has(plan, LOAD_TRACE))
         own->play.clients = memory_alloc(group->streams->clients, sizeof *own->play.clients);
     return schedule_open(&own->play.schedule, plan, group->streams, own->shard, verifier != NULL,
                          error);
@@ -313,7 +313,9 @@ static LiveFigures start_live_figures(const EngineGroup *group)
     for (uint32_t i = 0; i < group->streams->count && !plan->rounds; i++) {
         const Load *load = group->streams->items[i].load;
         live.meter.records += load->calls / group->placement.members;
-        double length = by_clock ? (double)(load->duration - plan->warmup) / plan->speed : 0;
+        double length = by_clock ? (double)(load->duration - plan->warmup) /
+                                       plan_speed_of(plan, group->streams->items[i].load_index)
+                                 : 0;
         live.planned = MAX(live.planned, (Nanos)MIN(length, (double)NEVER));
     }
     return live;
@@ -341,7 +343,7 @@ bool engine_group_play(EngineGroup *group, struct Verifier *verifier, uint32_t d
         sum_up(group, own, result);
     const PlayProgress end = play_progress_of(result);
     live_end(&group->live, &end);
-    result->load_kind = plan->loads[0]->kind;
+    result->load_kind = plan_has(plan, LOAD_WORKLOAD) ? LOAD_WORKLOAD : plan->loads[0]->kind;
     if (result->depth > 0) {
         result->depth = (uint32_t)group->options->depth;
         result->engines = group->placement.engines;

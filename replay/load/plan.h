@@ -21,7 +21,7 @@ typedef struct Plan {
     size_t load_count;
     uint32_t copies;           /* of each load, each in a folder of its own */
     uint32_t first_copy;       /* the number of the first, when other hosts play the rest */
-    double speed;              /* records' times are divided by it; SPEED_MAX ignores them */
+    double speed;              /* traces' times are divided by it; SPEED_MAX ignores all times */
     const double *load_speeds; /* by load: a further factor of the speed; may be NULL */
     Nanos stagger;             /* each copy but the first starts at a random time up to this */
     Nanos max_gap;           /* longer idle stretches shrink to this, before scaling; 0: none do */
@@ -45,6 +45,22 @@ static inline uint64_t plan_calls(const Plan *plan)
     for (size_t i = 0; i < plan->load_count; i++)
         calls += plan->loads[i]->calls * plan->copies;
     return calls;
+}
+
+static inline bool plan_has(const Plan *plan, LoadKind kind)
+{
+    for (size_t i = 0; i < plan->load_count; i++)
+        if (plan->loads[i]->kind == kind)
+            return true;
+    return false;
+}
+
+/* What the load's times are divided by. A workload makes them for the clock in the first place. */
+static inline double plan_speed_of(const Plan *plan, size_t load)
+{
+    if (plan->speed == SPEED_MAX || (plan->loads && plan->loads[load]->kind == LOAD_WORKLOAD))
+        return 1;
+    return plan->speed * (plan->load_speeds ? plan->load_speeds[load] : 1);
 }
 
 /* When the measurement is cut off; 0 for never. */

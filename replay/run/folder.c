@@ -289,12 +289,13 @@ static bool adopt_image(RunFolder *folder, const Plan *plan, bool reads_only, Er
                          !folder_in_use(folder, &found, &live, &in_use, error))))
         return false;
     bool is_image = marker_read_image(image.text, &folder->note);
-    bool is_set = plan->loads[0]->kind == LOAD_WORKLOAD;
+    bool is_set = plan_has(plan, LOAD_WORKLOAD);
     MarkerText used = {""};
     if (is_image && !folder_read_marker(folder, MARKER_USED, &used, error))
         return false;
     folder->is_used = used.text[0] != '\0';
-    folder->by_names = folder->note.trace_format < TRACE_FORMAT_VERSION && has_capture(plan);
+    folder->by_names =
+        folder->note.trace_format < TRACE_FORMAT_VERSION && has_capture(plan) && !is_set;
     bool fits = folder->note.identity == wanted || folder->by_names;
     const char *problem =
         !found.known      ? "there is no such folder"

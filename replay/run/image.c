@@ -29,11 +29,12 @@ ImageSize image_size(const Streams *streams)
 
 static uint64_t identity_of(const Plan *plan)
 {
-    if (plan->load_count > 0 && plan->loads[0]->kind == LOAD_WORKLOAD)
-        return plan->loads[0]->set.shape;
-    uint64_t identity = plan->load_count ? plan->loads[0]->identity : 0;
-    for (size_t i = 1; i < plan->load_count; i++)
-        identity = hash_pair(identity, plan->loads[i]->identity);
+    uint64_t identity = 0;
+    for (size_t i = 0; i < plan->load_count; i++) {
+        const Load *load = plan->loads[i];
+        uint64_t own = load->kind == LOAD_WORKLOAD ? load->set.shape : load->identity;
+        identity = i == 0 ? own : hash_pair(identity, own);
+    }
     bool lacks_padding = false;
     for (size_t i = 0; i < plan->load_count && plan->no_padding; i++)
         lacks_padding |= plan->loads[i]->summary && plan->loads[i]->summary->padding > 0;
@@ -42,7 +43,9 @@ static uint64_t identity_of(const Plan *plan)
 
 ImageNote image_note(const Plan *plan, const RunOptions *options)
 {
-    const SetOrigin set = plan->load_count > 0 ? plan->loads[0]->set : (SetOrigin){0};
+    SetOrigin set = {0}; /* of the first workload, from which the others' follow */
+    for (size_t i = plan->load_count; i-- > 0;)
+        set = plan->loads[i]->kind == LOAD_WORKLOAD ? plan->loads[i]->set : set;
     return (ImageNote){identity_of(plan),
                        random_unique(),
                        (uint32_t)lround(options->compressible * MILLION),

@@ -19,9 +19,8 @@ typedef struct PossibleChanges {
 
 struct ImageDiff {
     const Streams *streams;
-    bool is_file_set;
     const Capabilities *can;
-    ARRAY(PossibleChanges) by_load; /* by load; empty unless it is a used image of traces */
+    ARRAY(PossibleChanges) by_load; /* by load; empty unless the image is used */
     Table found;                    /* of TreeDifference, by object */
     /* Of a used file set: */
     Table names; /* that belong to it, by their hash */
@@ -43,9 +42,16 @@ typedef struct StreamRepairs {
     const Stream *stream;
 } StreamRepairs;
 
+static bool is_file_set(const Stream *stream)
+{
+    return stream->load->kind == LOAD_WORKLOAD;
+}
+
 static const PossibleChanges *changes_of(const ImageDiff *diff, const Stream *stream)
 {
-    return diff->by_load.count > 0 ? &diff->by_load.items[stream->load_index] : NULL;
+    return diff->by_load.count > 0 && !is_file_set(stream)
+               ? &diff->by_load.items[stream->load_index]
+               : NULL;
 }
 
 static bool is_rebuilt(const PossibleChanges *possible, ObjectId object)
@@ -167,16 +173,14 @@ ImageDiff *image_diff_open(const Streams *streams, bool is_used, const Capabilit
                            Error *error)
 {
     ImageDiff *diff = NEW(ImageDiff);
-    *diff = (ImageDiff){streams, streams->items->load->kind == LOAD_WORKLOAD, can,
-                        .found = TABLE_OF(TreeDifference), .names = TABLE_OF(bool)};
-    for (uint32_t i = 0;
-         is_used && !diff->is_file_set && i < streams->count && streams->items[i].load_index == i;
-         i++) {
+    *diff = (ImageDiff){streams, can, .found = TABLE_OF(TreeDifference), .names = TABLE_OF(bool)};
+    for (uint32_t i = 0; is_used && i < streams->count && streams->items[i].load_index == i; i++) {
         ARRAY_PUSH(&diff->by_load, (PossibleChanges){changes_new(), TABLE_OF(bool), TABLE_OF(bool),
                                                      TABLE_OF(bool)});
         PossibleChanges *possible = &diff->by_load.items[i];
-        if (!read_records(diff, possible, streams->items[i].load, error) ||
-            !read_map(diff, possible, &streams->items[i], error)) {
+        if (!is_file_set(&streams->items[i]) &&
+            (!read_records(diff, possible, streams->items[i].load, error) ||
+             !read_map(diff, possible, &streams->items[i], error))) {
             image_diff_close(diff);
             return NULL;
         }
@@ -268,11 +272,12 @@ void image_diff_compare(ImageDiff *diff, const Record *record, const Reply *repl
     const Attributes *found = &reply->subject;
     if (!record_creates(record))
         return;
-    if (diff->is_file_set)
+    bool of_file_set = is_file_set(mixer_stream_of(diff->streams, record->subject));
+    if (of_file_set)
         note_member(diff, record, reply->status);
     if (reply->status != NFS_OK || !(found->known & HAS_TYPE))
         return;
-    bool has_grown = diff->is_file_set && found->size > record->mapped_size;
+    bool has_grown = of_file_set && found->size > record->mapped_size;
     if (found->type != record_created_type(record))
         note_difference(diff, record->subject, (TreeDifference){true, found->type});
     else if (found->type == TYPE_FILE && (found->known & HAS_SIZE) &&
@@ -293,12 +298,12 @@ static bool is_stray(const void *context, const ListedBelow *listed)
     const ImageDiff *diff = context;
     if (capabilities_own_name(diff->can, listed->name))
         return false;
-    if (diff->is_file_set) {
+    const Stream *stream = mixer_stream_of(diff->streams, listed->top);
+    if (is_file_set(stream)) {
         uint64_t name = hash_bytes(listed->name, listed->top);
         return !listed->is_deep && synthetic_type_of_name(listed->name) != TYPE_UNKNOWN &&
                !table_find(&diff->names, KEY_OF(name));
     }
-    const Stream *stream = mixer_stream_of(diff->streams, listed->top);
     ObjectId folder = listed->is_deep ? NO_OBJECT : listed->top - stream->object_base;
     uint64_t name = hash_bytes(listed->name, folder);
     return table_find(&changes_of(diff, stream)->strays, KEY_OF(name)) ||
@@ -312,7 +317,7 @@ bool image_diff_remove_strays(ImageDiff *diff, Engine *engine, Error *error)
         return error_set(error, "a folder is missing");
     for (const Stream *stream = streams->items; stream < streams->items + streams->count;
          stream++) {
-        if (diff->is_file_set)
+        if (is_file_set(stream))
             ARRAY_PUSH(&diff->folders, stream->object_base + TOP_OBJECT);
         else
             ARRAY_EACH(folder, &changes_of(diff, stream)->folders)

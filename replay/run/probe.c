@@ -270,7 +270,9 @@ static bool probe_for_users(Probe probe, const Plan *plan, const Credential *use
     probe.can = engine_capabilities(probe.export->engine);
     if (user)
         add_user(&probe, &seen, user);
-    for (size_t i = 0; i < plan->load_count && plan->loads[i]->summary; i++) {
+    for (size_t i = 0; i < plan->load_count; i++) {
+        if (!plan->loads[i]->summary)
+            continue;
         probe.for_trace = true;
         ARRAY_EACH(who, &plan->loads[i]->summary->credentials)
             add_user(&probe, &seen, who);

@@ -217,10 +217,18 @@ static bool blame_image(const Trees *trees, const Streams *streams, Error *error
     return error_prefix(error, "the image is not whole");
 }
 
+static bool has_used_file_set(const Trees *trees, const Streams *streams)
+{
+    for (uint32_t i = 0; trees->folder->is_used && i < streams->count; i++)
+        if (streams->items[i].load->kind == LOAD_WORKLOAD)
+            return true;
+    return false;
+}
+
 static bool look_up(Trees *trees, const Streams *streams, ImageDiff *diff, Error *error)
 {
     const RunFolder *folder = trees->folder;
-    bool is_used_set = folder->is_used && streams->items->load->kind == LOAD_WORKLOAD;
+    bool is_used_set = has_used_file_set(trees, streams);
     FaultPolicy *tolerate = is_used_set || goes_without_some(trees) ? tolerate_missing
                             : trees->options->reads_only            ? report_missing
                                                                     : tolerate_nothing;
@@ -269,7 +277,7 @@ static bool put_back(Trees *trees, ImageDiff *diff, Error *error)
 static bool check_image(Trees *trees, const Streams *streams, Error *error)
 {
     const RunFolder *folder = trees->folder;
-    if (folder->by_names || (folder->is_used && streams->items->load->kind == LOAD_WORKLOAD))
+    if (folder->by_names || has_used_file_set(trees, streams))
         shadow_forget_data(&trees->verifier->shadow);
     if (!folder->note.has_access)
         shadow_forget_access(&trees->verifier->shadow);

@@ -6,6 +6,7 @@ typedef struct Timing {
     Nanos max_gap; /* 0 for a loop, whose rounds have been through this already */
     double speed;
     Nanos delay;
+    Nanos end;      /* of a trace that is played beside workloads, which end by themselves */
     Nanos previous; /* in the load's own time */
     Nanos left_out; /* the warm-up, and what gaps were shortened by */
     bool measuring;
@@ -31,18 +32,18 @@ static Next next(Source *source, Record *record, Error *error)
     timing->previous = time;
     double scaled = (double)(time - timing->left_out) / timing->speed;
     record->time = (Nanos)MIN(scaled + (double)timing->delay, (double)NEVER);
-    return NEXT_ITEM;
+    return !warms && record->time > timing->end ? NEXT_END : NEXT_ITEM;
 }
 
 Source *filter_timing(Source *source, const Plan *plan, const Stream *stream)
 {
-    double speed = (plan->speed > 0 ? plan->speed : 1) *
-                   (plan->load_speeds ? plan->load_speeds[stream->load_index] : 1);
+    bool is_workload = stream->load->kind == LOAD_WORKLOAD;
     Timing *timing = NEW(Timing);
     *timing = (Timing){{{next, filter_close}, source},
                        plan,
-                       plan->rounds ? 0 : plan->max_gap,
-                       speed,
-                       mixer_stagger(stream, plan)};
+                       plan->rounds || is_workload ? 0 : plan->max_gap,
+                       plan_speed_of(plan, stream->load_index),
+                       mixer_stagger(stream, plan),
+                       plan->grace > 0 && !is_workload ? plan->duration : NEVER};
     return &timing->filter.source;
 }
