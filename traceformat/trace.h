@@ -36,6 +36,11 @@ bool trace_recognize(Bytes start);
  * Takes over the stream, which must be seekable, even when it fails. */
 Trace *trace_open(FILE *stream, const char *name, Error *error);
 
+/* The same for a scratch file, which may be NULL. Unless it `is_written`, it is only closed. */
+Trace *trace_open_scratch(FILE *stream, bool is_written, Error *error);
+/* Copies the trace to a file, or with "-" to standard output. */
+bool trace_save(const Trace *trace, const char *path, Error *error);
+
 static inline void trace_close(Trace *trace)
 {
     if (trace)

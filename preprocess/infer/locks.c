@@ -346,7 +346,7 @@ static void apply_lock(Model *model, Record *record)
     clear_the_way(model, record->object, &range);
     if (op_takes_lock(record->op))
         take(model, record->object, &range);
-    if (record->op == OP_LOCK)
+    if (record->op == OP_LOCK || (record->flags & RECORD_REPAIR)) /* as apply_unlock inserts it */
         note_granted(model, range.holder);
 }
 

@@ -1,6 +1,7 @@
 #include "preprocess/select/alias.h"
 
 #include <arpa/inet.h>
+#include <limits.h>
 #include <sodium.h>
 
 /* Keeps a name ours, so that it is still told from those that the traced server had. */
@@ -15,8 +16,8 @@ enum {
 
 typedef enum Kind { KIND_NAME, KIND_ID, KIND_HOST } Kind;
 
-/* Turns random bytes, as many as the value has, into a stand-in. */
-typedef void Shaper(uint8_t *bytes, Bytes value, uint64_t attempt);
+/* Turns random bytes into a stand-in. */
+typedef void Shaper(uint8_t *bytes, size_t size, Bytes value, uint64_t attempt);
 
 typedef struct Tagged {
     uint8_t kind;
@@ -51,32 +52,44 @@ static bool take(Aliases *aliases, Kind kind, Bytes stand_in)
     return added;
 }
 
+/* A name that is too long for a server must stay so. */
+static size_t stand_in_size(const Aliases *aliases, Kind kind, Bytes value)
+{
+    if (kind != KIND_NAME || !aliases->hides_lengths)
+        return value.size;
+    size_t prefix = bytes_start_with(value, bytes_of(OWN_PREFIX)) ? strlen(OWN_PREFIX) : 0;
+    return value.size > NAME_MAX ? NAME_MAX + 1 : prefix + HIDDEN_NAME_SIZE;
+}
+
 /* Without a shaper, the value stands for itself. */
-static const uint8_t *alias(Aliases *aliases, Kind kind, Bytes value, Shaper *shape)
+static Bytes alias(Aliases *aliases, Kind kind, Bytes value, Shaper *shape)
 {
     Tagged tagged;
     Bytes key = tag(&tagged, kind, value);
-    uint8_t **given = table_get(&aliases->given, key, NULL);
-    if (*given)
+    Bytes *given = table_get(&aliases->given, key, NULL);
+    if (given->data)
         return *given;
-    *given = arena_alloc(&aliases->arena, value.size);
-    bytes_copy(*given, value);
+    size_t size = shape ? stand_in_size(aliases, kind, value) : value.size;
+    uint8_t *bytes = arena_alloc(&aliases->arena, size);
+    *given = (Bytes){bytes, size};
+    if (!shape)
+        bytes_copy(bytes, value);
     uint64_t attempt = 0;
     do {
         if (shape) {
-            draw(aliases, key, attempt, *given, value.size);
-            shape(*given, value, attempt++);
+            draw(aliases, key, attempt, bytes, size);
+            shape(bytes, size, value, attempt++);
         }
-    } while (!take(aliases, kind, (Bytes){*given, value.size}));
+    } while (!take(aliases, kind, *given));
     return *given;
 }
 
 /* Lower case and digits suit every server. Only very short names can use them up, and the last
  * range is as large as that of the names themselves. */
-static void shape_name(uint8_t *bytes, Bytes name, uint64_t attempt)
+static void shape_name(uint8_t *bytes, size_t size, Bytes name, uint64_t attempt)
 {
     static const char portable[] = "abcdefghijklmnopqrstuvwxyz0123456789";
-    for (size_t i = 0; i < name.size; i++) {
+    for (size_t i = 0; i < size; i++) {
         if (attempt >= 8 * PATIENCE)
             bytes[i] = bytes[i] ? bytes[i] : 'a';
         else if (attempt >= PATIENCE)
@@ -89,23 +102,24 @@ static void shape_name(uint8_t *bytes, Bytes name, uint64_t attempt)
         bytes_copy(bytes, bytes_of(OWN_PREFIX));
 }
 
-static void shape_id(uint8_t *bytes, Bytes id, uint64_t attempt)
+static void shape_id(uint8_t *bytes, size_t size, Bytes id, uint64_t attempt)
 {
+    (void)id;
     uint32_t number;
-    memcpy(&number, bytes, id.size);
+    memcpy(&number, bytes, size);
     number = htole32(FIRST_ID + le32toh(number) % (attempt < PATIENCE ? SHORT_IDS : LONG_IDS));
-    memcpy(bytes, &number, id.size);
+    memcpy(bytes, &number, size);
 }
 
 /* An address in 10.0.0.0/8 or fd00::/8, which are private. */
-static void shape_host(uint8_t *bytes, Bytes host, uint64_t attempt)
+static void shape_host(uint8_t *bytes, size_t size, Bytes host, uint64_t attempt)
 {
     (void)attempt;
     bool is_v6 = memchr(host.data, ':', host.size);
     Host shaped = {0};
     bytes[0] = is_v6 ? 0xfd : 10;
     inet_ntop(is_v6 ? AF_INET6 : AF_INET, bytes, shaped.text, sizeof shaped.text);
-    memcpy(bytes, &shaped, sizeof shaped);
+    memcpy(bytes, &shaped, size);
 }
 
 void aliases_init(Aliases *aliases, const Secret *secret)
@@ -113,7 +127,7 @@ void aliases_init(Aliases *aliases, const Secret *secret)
     static const char *const kept_names[] = {".", "..", OWN_PREFIX, OWN_PREFIX "-orphans"};
     static const uint32_t kept_ids[] = {0, 65534, 65535, UINT32_MAX - 1,
                                         UINT32_MAX}; /* root, nobody */
-    *aliases = (Aliases){.secret = *secret, .given = TABLE_OF(uint8_t *)};
+    *aliases = (Aliases){.secret = *secret, .given = TABLE_OF(Bytes)};
     for (size_t i = 0; i < COUNT_OF(kept_names); i++)
         alias(aliases, KIND_NAME, bytes_of(kept_names[i]), NULL);
     for (size_t i = 0; i < COUNT_OF(kept_ids); i++) {
@@ -131,33 +145,36 @@ void aliases_free(Aliases *aliases)
 }
 
 /* Slashes and NULs stay, so that a link leads where it did and an illegal name stays illegal. */
-Bytes alias_path(Aliases *aliases, Bytes path, uint8_t *out)
+Bytes alias_path(Aliases *aliases, Bytes path, uint8_t *out, size_t room)
 {
     size_t start = 0;
+    size_t size = 0;
     for (size_t end = 0; end <= path.size; end++) {
         if (end < path.size && path.data[end] != '/' && path.data[end] != '\0')
             continue;
-        if (end > start) {
-            Bytes name = {path.data + start, end - start};
-            memcpy(out + start, alias(aliases, KIND_NAME, name, shape_name), name.size);
-        }
+        Bytes step = {0};
+        if (end > start)
+            step = alias(aliases, KIND_NAME, (Bytes){path.data + start, end - start}, shape_name);
+        if (size + step.size + (end < path.size) > room)
+            break;
+        size = (size_t)(bytes_copy(out + size, step) - out);
         if (end < path.size)
-            out[end] = path.data[end];
+            out[size++] = path.data[end];
         start = end + 1;
     }
-    return (Bytes){out, path.size};
+    return (Bytes){out, size};
 }
 
 uint32_t alias_id(Aliases *aliases, uint32_t id)
 {
     id = htole32(id);
-    memcpy(&id, alias(aliases, KIND_ID, KEY_OF(id), shape_id), sizeof id);
+    memcpy(&id, alias(aliases, KIND_ID, KEY_OF(id), shape_id).data, sizeof id);
     return le32toh(id);
 }
 
 Host alias_host(Aliases *aliases, const Host *host)
 {
     Host given;
-    memcpy(&given, alias(aliases, KIND_HOST, KEY_OF(*host), shape_host), sizeof given);
+    memcpy(&given, alias(aliases, KIND_HOST, KEY_OF(*host), shape_host).data, sizeof given);
     return given;
 }

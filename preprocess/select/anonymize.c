@@ -5,6 +5,8 @@
 #include "base/text.h"
 
 enum { SHORTEST_KEY = 16, LONGEST_KEY = 64 * 1024 };
+/* For the times that calls set. It is in the year 2000: some servers take 0 for "not set". */
+#define HIDDEN_DATE (946684800 * SECOND)
 
 typedef struct Disguise {
     Aliases aliases;
@@ -55,13 +57,14 @@ static Credential disguise_credential(Aliases *aliases, Credential who)
 /* Field by field, so that one added later is left out until someone has judged it harmless. */
 static void disguise_summary(Aliases *aliases, const Summary *source, Summary *summary)
 {
-    *summary = (Summary){.start = source->start,
+    *summary = (Summary){.start = aliases->hides_lengths ? 0 : source->start,
                          .objects = source->objects,
                          .growth_bytes = source->growth_bytes,
                          .from_format_1 = source->from_format_1,
                          .anonymized = true};
     memcpy(summary->tallies, source->tallies, sizeof summary->tallies);
-    alias_path(aliases, bytes_of(source->export), (uint8_t *)summary->export);
+    alias_path(aliases, bytes_of(source->export), (uint8_t *)summary->export,
+               sizeof summary->export - 1);
     ARRAY_EACH(client, &source->clients)
         ARRAY_PUSH(&summary->clients, alias_host(aliases, client));
     ARRAY_EACH(server, &source->servers)
@@ -78,8 +81,10 @@ static bool disguise_map(Disguise *disguise, Error *error)
         return false;
     Next next;
     for (Entry entry; (next = map->next(map, &entry, error)) == NEXT_ITEM;) {
-        entry.name = alias_path(aliases, entry.name, disguise->names[0]);
-        entry.target = alias_path(aliases, entry.target, disguise->names[1]);
+        entry.name = alias_path(aliases, entry.name, disguise->names[0], NAME_LIMIT);
+        entry.target = alias_path(aliases, entry.target, disguise->names[1], LINK_TARGET_LIMIT);
+        if (aliases->hides_lengths && entry.padding_name_size)
+            entry.padding_name_size = HIDDEN_NAME_SIZE;
         entry.uid = alias_id(aliases, entry.uid);
         entry.gid = alias_id(aliases, entry.gid);
         trace_write_entry(disguise->writer, &entry);
@@ -97,8 +102,13 @@ static bool disguise_records(Disguise *disguise, Error *error)
         return false;
     Next next;
     for (Record record; (next = records->next(records, &record, error)) == NEXT_ITEM;) {
-        record.name = alias_path(aliases, record.name, disguise->names[0]);
-        record.name2 = alias_path(aliases, record.name2, disguise->names[1]);
+        record.name = alias_path(aliases, record.name, disguise->names[0], NAME_LIMIT);
+        record.name2 = alias_path(aliases, record.name2, disguise->names[1],
+                                  record.op == OP_RENAME ? NAME_LIMIT : LINK_TARGET_LIMIT);
+        if (aliases->hides_lengths) {
+            record.set.atime = record.set.which & SET_ATIME ? HIDDEN_DATE : 0;
+            record.set.mtime = record.set.which & SET_MTIME ? HIDDEN_DATE : 0;
+        }
         record.set.uid = alias_id(aliases, record.set.uid);
         record.set.gid = alias_id(aliases, record.set.gid);
         if (record.who)
@@ -109,10 +119,11 @@ static bool disguise_records(Disguise *disguise, Error *error)
     return next == NEXT_END;
 }
 
-bool anonymize_trace(Trace *trace, const Secret *secret, FILE *stream, Error *error)
+bool anonymize_trace(Trace *trace, const Secret *secret, bool strictly, FILE *stream, Error *error)
 {
     Disguise disguise = {.trace = trace};
     aliases_init(&disguise.aliases, secret);
+    disguise.aliases.hides_lengths = strictly;
     disguise_summary(&disguise.aliases, &trace->summary, &disguise.summary);
     disguise.writer = trace_writer_open(stream, &disguise.summary);
     bool done = disguise_map(&disguise, error) && disguise_records(&disguise, error);

@@ -11,11 +11,15 @@ typedef struct Subtree {
     const char *path;
 } Subtree;
 
+typedef ARRAY(Subtree) Subtrees;
+
 typedef struct Cut {
     const Selection *selection;
     const Summary *source;
     LiveTree live_tree;
-    ARRAY(Subtree) subtrees;
+    Subtrees kept;
+    Subtrees excluded;
+    Sparse followed; /* of bool, by object */
     Extraction extraction;
     Summary summary;
 } Cut;
@@ -76,7 +80,7 @@ static bool lies_in(LiveTree *live_tree, const Record *record, Subtree subtree)
 }
 
 /* Of several exports, each is a folder in the top that is named after its path. */
-static void add_subtrees_in_exports(Cut *cut, const char *path)
+static void add_subtrees_in_exports(Cut *cut, const char *path, Subtrees *subtrees)
 {
     ARRAY(uint8_t) start = {0};
     for (Bytes step; (step = next_step(&path)).size > 0;) {
@@ -88,63 +92,131 @@ static void add_subtrees_in_exports(Cut *cut, const char *path)
                  layout_mount_stem((Bytes){start.items, start.count}).text);
         const LiveName *export = live_tree_find(&cut->live_tree, TOP_OBJECT, bytes_of(name));
         if (export)
-            ARRAY_PUSH(&cut->subtrees, ((Subtree){export->object, path}));
+            ARRAY_PUSH(subtrees, ((Subtree){export->object, path}));
     }
     ARRAY_FREE(&start);
 }
 
-static void add_subtrees(Cut *cut)
+static void add_subtrees(Cut *cut, const TextList *paths, Subtrees *subtrees)
 {
-    for (size_t i = 0; i < cut->selection->path_count; i++) {
-        const char *path = cut->selection->paths[i];
-        ARRAY_PUSH(&cut->subtrees,
-                   ((Subtree){TOP_OBJECT, without_export(path, cut->source->export)}));
-        if (*path == '/')
-            add_subtrees_in_exports(cut, path);
+    ARRAY_EACH(path, paths) {
+        ARRAY_PUSH(subtrees, ((Subtree){TOP_OBJECT, without_export(*path, cut->source->export)}));
+        if (**path == '/')
+            add_subtrees_in_exports(cut, *path, subtrees);
     }
+}
+
+static bool lies_in_any(Cut *cut, const Record *record, const Subtrees *subtrees)
+{
+    ARRAY_EACH(subtree, subtrees)
+        if (lies_in(&cut->live_tree, record, *subtree))
+            return true;
+    return false;
+}
+
+static bool *is_followed(Cut *cut, ObjectId id)
+{
+    return sparse_at(&cut->followed, id);
+}
+
+static void follow_file_at(Cut *cut, Subtree subtree)
+{
+    ObjectId id = subtree.top;
+    for (Bytes step; id && (step = next_step(&subtree.path)).size > 0;) {
+        const LiveName *name = live_tree_find(&cut->live_tree, id, step);
+        id = name ? name->object : NO_OBJECT;
+    }
+    if (id && live_tree_object(&cut->live_tree, id)->attributes.type != TYPE_FOLDER)
+        *is_followed(cut, id) = true;
+}
+
+/* A path that names a file means that file under all its names, since its data may have come to
+ * it under another. */
+static bool find_followed(Cut *cut, Trace *trace, Error *error)
+{
+    Source *records = trace->load.open_records(&trace->load, 0, error);
+    if (!records)
+        return false;
+    Next next;
+    for (Record record; (next = records->next(records, &record, error)) == NEXT_ITEM;) {
+        bool names = record.status == NFS_OK && (record.op == OP_RENAME || record.op == OP_LINK);
+        for (size_t i = 0; names && i < cut->kept.count; i++)
+            follow_file_at(cut, cut->kept.items[i]);
+        if (names && record.subject && cut->selection->follows &&
+            lies_in_any(cut, &record, &cut->kept))
+            *is_followed(cut, record.subject) = true;
+        live_tree_play(&cut->live_tree, &record);
+        for (size_t i = 0; names && i < cut->kept.count; i++)
+            follow_file_at(cut, cut->kept.items[i]);
+    }
+    records->close(records);
+    live_tree_free(&cut->live_tree);
+    return next == NEXT_END && live_tree_load(&cut->live_tree, &trace->load, error);
+}
+
+static bool is_in_followed(Cut *cut, ObjectId id)
+{
+    for (unsigned depth = 0; id && !*is_followed(cut, id) && depth < TREE_DEPTH_LIMIT; depth++) {
+        const LiveName *name = live_tree_object(&cut->live_tree, id)->latest;
+        id = name && cut->selection->follows ? name->folder : NO_OBJECT;
+    }
+    return *is_followed(cut, id);
 }
 
 static bool passes_paths(Cut *cut, const Record *record)
 {
-    ARRAY_EACH(subtree, &cut->subtrees)
-        if (lies_in(&cut->live_tree, record, *subtree))
-            return true;
-    return cut->subtrees.count == 0;
+    return (cut->kept.count == 0 || lies_in_any(cut, record, &cut->kept) ||
+            is_in_followed(cut, record->object) || is_in_followed(cut, record->other) ||
+            *is_followed(cut, record->subject)) &&
+           !lies_in_any(cut, record, &cut->excluded);
 }
 
-static bool passes_ids(const IdList *ids, const uint32_t *id)
+static bool ids_contain(const IdList *ids, const uint32_t *id)
 {
     ARRAY_EACH(member, ids)
         if (id && *member == *id)
             return true;
-    return ids->count == 0;
+    return false;
+}
+
+static bool passes_ids(const IdList *kept, const IdList *excluded, const uint32_t *id)
+{
+    return (kept->count == 0 || ids_contain(kept, id)) && !ids_contain(excluded, id);
 }
 
 static bool passes_clients(const Cut *cut, uint32_t client)
 {
     const HostList *all = &cut->source->clients;
-    const HostList *wanted = &cut->selection->clients;
-    return wanted->count == 0 ||
-           (client < all->count && hosts_contain(wanted, &all->items[client]));
+    const HostList *kept = &cut->selection->kept.clients;
+    const Host *host = client < all->count ? &all->items[client] : &(Host){0};
+    return (kept->count == 0 || hosts_contain(kept, host)) &&
+           !hosts_contain(&cut->selection->excluded.clients, host);
 }
 
 static bool is_selected(Cut *cut, const Record *record)
 {
     const Selection *selection = cut->selection;
+    const Criteria *kept = &selection->kept;
+    const Criteria *excluded = &selection->excluded;
     const Credential *who = record->who;
     return !(record->flags & RECORD_REPAIR) && record->time >= selection->from &&
            (selection->to == 0 || record->time < selection->to) &&
            passes_clients(cut, record->client) &&
-           passes_ids(&selection->uids, who ? &who->uid : NULL) &&
-           passes_ids(&selection->gids, who ? &who->gid : NULL) && passes_paths(cut, record);
+           passes_ids(&kept->uids, &excluded->uids, who ? &who->uid : NULL) &&
+           passes_ids(&kept->gids, &excluded->gids, who ? &who->gid : NULL) &&
+           passes_ids(&kept->ops, &excluded->ops, &(uint32_t){record->op}) &&
+           passes_paths(cut, record);
 }
 
 static bool walk(Cut *cut, Trace *trace, Error *error)
 {
+    add_subtrees(cut, &cut->selection->kept.paths, &cut->kept);
+    add_subtrees(cut, &cut->selection->excluded.paths, &cut->excluded);
+    if (cut->kept.count > 0 && !find_followed(cut, trace, error))
+        return false;
     Source *records = trace->load.open_records(&trace->load, 0, error);
     if (!records)
         return false;
-    add_subtrees(cut);
     unsigned interrupts = interrupt_count(); /* one is how a live capture ends */
     bool in_compound = false;
     Next next;
@@ -183,21 +255,30 @@ static bool count_the_rest(Cut *cut, Error *error)
                              "--tree\" the paths.");
 }
 
+static bool is_empty(const Criteria *criteria)
+{
+    return criteria->clients.count + criteria->uids.count + criteria->gids.count +
+               criteria->ops.count + criteria->paths.count ==
+           0;
+}
+
 bool selection_is_everything(const Selection *selection)
 {
-    return selection->clients.count + selection->uids.count + selection->gids.count +
-                   selection->path_count ==
-               0 &&
-           selection->from == 0 && selection->to == 0;
+    return is_empty(&selection->kept) && is_empty(&selection->excluded) && selection->from == 0 &&
+           selection->to == 0;
 }
 
 bool select_trace(Trace *trace, const Selection *selection, FILE *stream, Error *error)
 {
     const Summary *source = &trace->summary;
-    if (!hosts_check(&source->clients, &selection->clients, "client", error))
+    if (!hosts_check(&source->clients, &selection->kept.clients, "client", error) ||
+        !hosts_check(&source->clients, &selection->excluded.clients, "client", error))
         return false;
     /* What the capture suffered stays on the account; what inference found is found anew. */
-    Cut cut = {.selection = selection, .source = source, .summary.anonymized = source->anonymized};
+    Cut cut = {.selection = selection,
+               .source = source,
+               .followed = SPARSE_OF(bool),
+               .summary.anonymized = source->anonymized};
     memcpy(cut.summary.tallies, source->tallies, sizeof source->tallies);
     cut.summary.tallies[TALLY_UNANSWERED] = cut.summary.tallies[TALLY_REPAIRS] = 0;
     cut.summary.tallies[TALLY_ADJUSTMENTS] = cut.summary.tallies[TALLY_UNSEEN_STATE] = 0;
@@ -209,7 +290,9 @@ bool select_trace(Trace *trace, const Selection *selection, FILE *stream, Error 
         (Extraction){.history = history, .source = source, .live_tree = &cut.live_tree};
     bool done = live_tree_load(&cut.live_tree, &trace->load, error) && walk(&cut, trace, error) &&
                 count_the_rest(&cut, error);
-    ARRAY_FREE(&cut.subtrees);
+    ARRAY_FREE(&cut.kept);
+    ARRAY_FREE(&cut.excluded);
+    sparse_free(&cut.followed);
     live_tree_free(&cut.live_tree);
     done = done && history_write(history, stream, error);
     history_close(history);

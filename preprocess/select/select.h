@@ -1,4 +1,4 @@
-/* Cuts a part out of a trace, and makes it a trace that replays on its own. */
+/* Makes traces from traces: a part that replays on its own, a merger, or one that is anonymized. */
 #pragma once
 
 #include "base/error.h"
@@ -8,25 +8,36 @@
 
 typedef ARRAY(uint32_t) IdList;
 
-/* A call must pass every list that is not empty, by matching any item of it. */
-typedef struct Selection {
+typedef struct Criteria {
     HostList clients;
     IdList uids;
     IdList gids;
-    const char *const *paths; /* from the top, or from the traced server's root */
-    size_t path_count;
-    Nanos from; /* since the start of the trace */
-    Nanos to;   /* the first moment left out; 0 for the end */
+    IdList ops;
+    TextList paths; /* from the top, or from the traced server's root */
+} Criteria;
+
+typedef struct Selection {
+    Criteria kept;     /* a call must match an item of every list that is not empty */
+    Criteria excluded; /* and no item of these */
+    bool follows;      /* what is ever moved or linked into or out of a kept path is always kept */
+    Nanos from;        /* since the start of the trace */
+    Nanos to;          /* the first moment left out; 0 for the end */
 } Selection;
 
 bool selection_is_everything(const Selection *selection);
 /* Fails if no call is selected. */
 bool select_trace(Trace *trace, const Selection *selection, FILE *stream, Error *error);
 
+/* Whether it is a regular file that holds a trace or a script. */
+bool merge_takes(const char *path);
+/* Gives each a folder in the top, which is named after its file. All start together. */
+bool merge_traces(Trace *const *traces, size_t count, FILE *stream, Error *error);
+
 /* Derives the secret from all the bytes of a file, or at random if the path is NULL. */
 bool anonymize_get_secret(const char *path, Secret *secret, Error *error);
-/* Replaces the names, link targets, attribute keys, ids and addresses of a trace. */
-bool anonymize_trace(Trace *trace, const Secret *secret, FILE *stream, Error *error);
+/* Replaces the names, link targets, attribute keys, ids and addresses of a trace; `strictly`, also
+ * the lengths of names, and all dates. */
+bool anonymize_trace(Trace *trace, const Secret *secret, bool strictly, FILE *stream, Error *error);
 
 /* Turns an IP address into a trace's spelling of it; any other text is taken as a label. */
 bool host_parse(const char *text, Host *host);

@@ -172,3 +172,52 @@ test_nfsdump_text_replays() {
     nfsplay replay "$SAMPLES/build-v3.nfsdump.xz" --target "$NFS_URL" --speed max --json result.json
     expect_json result.json '.ops.total == 2435 and .ops.matched == 2435'
 }
+
+operations_in() {
+    nfsplay dump "$1" --quiet | awk '$NF != "repair" { printf "%s ", $4 }'
+}
+
+test_a_file_is_followed_through_its_renames() {
+    printf '%s\n' 'create /tmp/f' 'write /tmp/f' 'create /tmp/other' 'rename /tmp/f to=/new/g' \
+        'read /new/g' 'rename /new/g to=/old/h' 'commit /old/h' >script.txt
+    cut_to file script.txt --path /new/g
+    expect_equal "$(operations_in file.feut)" 'create write rename read rename commit '
+    cut_to folder script.txt --path /new
+    expect_equal "$(operations_in folder.feut)" 'rename read rename '
+    cut_to followed script.txt --path /new --follow
+    expect_equal "$(operations_in followed.feut)" "$(operations_in file.feut)"
+}
+
+test_calls_are_left_out_by_client_user_path_and_operation() {
+    printf '%s\n' 'getattr /a/f client=x uid=1' 'access /a/f client=y uid=1' \
+        'read /b/f client=y uid=2' 'commit /b/f client=y uid=3' >script.txt
+    cut_to part script.txt --exclude-client x --exclude-uid 2
+    expect_equal "$(operations_in part.feut)" 'access commit '
+    cut_to part script.txt --exclude-path /a --exclude-op COMMIT
+    expect_equal "$(operations_in part.feut)" 'read '
+    cut_to part script.txt --op read --op access
+    expect_equal "$(operations_in part.feut)" 'access read '
+}
+
+test_merged_traces_keep_their_own_folders_and_locks() {
+    ganesha
+    cut_to one "$(capture held-v41)"
+    cut_to two "$(capture corners-v42)"
+    cut_to all one.feut two.feut one.feut
+    expect_json all.json '.calls == 60 + 479 + 60'
+    nfsplay dump all.feut --tree >tree.txt
+    expect_equal "$(awk '$4 == "folder=1" { print $3 }' tree.txt | xargs)" '/one /two /one-2'
+    expect_equal "$(nfsplay dump all.feut | awk '$2 == 0 { print $3 }' | sort -u | wc -l)" 3
+    NFS_URL+='?version=4.2' expect_clean_replay all.feut --verify
+}
+
+test_a_strictly_anonymized_trace_shows_no_length_and_no_date() {
+    cut_to hidden "$(capture corners-v3)" --anonymize-strictly
+    nfsplay dump hidden.feut --script >script.txt
+    expect_output '^trace start=0\.0+ export=/[a-z0-9]{12}/[a-z0-9]{12}$' script.txt
+    expect_equal "$(grep -Eo ' [am]time=[0-9.]+' script.txt | cut -d = -f 2 | sort -u)" 946684800
+    expect_equal "$(nfsplay dump hidden.feut --tree | cut -d '"' -f 2 | tr / '\n' |
+        awk 'length && !/^\.nfsplay/ { print length }' | sort -u)" 12
+    nfsplay replay hidden.feut --speed max --verify --quiet --json result.json >&2
+    expect_json result.json '.ops.matched == 401'
+}

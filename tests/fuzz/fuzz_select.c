@@ -57,9 +57,10 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     if (calls_selected(trace, (Selection){.to = middle}) +
                 calls_selected(trace, (Selection){.from = middle}) !=
             calls ||
-        calls_selected(trace, (Selection){.paths = (const char *[]){"a/b"}, .path_count = 1}) >
-            calls ||
-        calls_in(must_open(stream, anonymize_trace(trace, &secret, stream, &error))) != calls)
+        calls_selected(trace, (Selection){.kept.paths = {(const char *[]){"a/b"}, 1},
+                                          .follows = true}) > calls ||
+        calls_in(must_open(stream, anonymize_trace(trace, &secret, size % 2, stream, &error))) !=
+            calls)
         abort();
     trace_close(trace);
     return 0;

@@ -13,17 +13,25 @@
 #include "tools/input/trace_input.h"
 #include "tools/report/trace_summary.h"
 
+typedef struct CriteriaOptions {
+    TextList clients;
+    TextList uids;
+    TextList gids;
+    TextList ops;
+    TextList paths;
+} CriteriaOptions;
+
 typedef struct PrepareSettings {
     const char *path;
     const char *state;
-    TextList clients;
     TextList servers;
-    TextList uids;
-    TextList gids;
-    TextList paths;
+    CriteriaOptions kept;
+    CriteriaOptions excluded;
+    bool follows;
     Nanos from;
     Nanos to;
     bool anonymize;
+    bool strictly;
     const char *key_file;
     Inputs live;
     OutputOptions output;
@@ -37,18 +45,35 @@ static const Option prepare_options[] = {
     {"state", OPTION_FILE, FIELD(state), "FILE",
      .help = "add the inputs to what this file holds, so that they can be deleted; -o writes the "
              "trace of all"},
-    {"client", OPTION_LIST, FIELD(clients), "ADDR", .help = "keep the calls from this client"},
+    {"client", OPTION_LIST, FIELD(kept.clients), "ADDR", .help = "keep the calls from this client"},
     {"server", OPTION_LIST, FIELD(servers), "ADDR", .help = "keep the calls to this server"},
-    {"uid", OPTION_LIST, FIELD(uids), "N", .help = "keep the calls of this user"},
-    {"gid", OPTION_LIST, FIELD(gids), "N", .help = "keep the calls made with this primary group"},
-    {"path", OPTION_LIST, FIELD(paths), "DIR",
+    {"uid", OPTION_LIST, FIELD(kept.uids), "N", .help = "keep the calls of this user"},
+    {"gid", OPTION_LIST, FIELD(kept.gids), "N",
+     .help = "keep the calls made with this primary group"},
+    {"path", OPTION_LIST, FIELD(kept.paths), "DIR",
      .help = "keep the calls on this path and below it, counted from the top of the export"},
+    {"follow", OPTION_FLAG, FIELD(follows),
+     .help = "with a folder as --path, also keep the calls on what is renamed or linked into it or "
+             "out of it, under its other names; a file is always followed"},
+    {"op", OPTION_LIST, FIELD(kept.ops), "NAME", .help = "keep the calls of this operation"},
+    {"exclude-client", OPTION_LIST, FIELD(excluded.clients), "ADDR",
+     .help = "leave out the calls from this client"},
+    {"exclude-uid", OPTION_LIST, FIELD(excluded.uids), "N",
+     .help = "leave out the calls of this user"},
+    {"exclude-gid", OPTION_LIST, FIELD(excluded.gids), "N",
+     .help = "leave out the calls made with this primary group"},
+    {"exclude-path", OPTION_LIST, FIELD(excluded.paths), "DIR",
+     .help = "leave out the calls on this path and below it"},
+    {"exclude-op", OPTION_LIST, FIELD(excluded.ops), "NAME",
+     .help = "leave out the calls of this operation"},
     {"from", OPTION_TIME, FIELD(from), "T",
      .help = "keep the calls from this long after the start"},
     {"to", OPTION_TIME, FIELD(to), "T", .least = 1,
      .help = "keep the calls until this long after the start"},
     {"anonymize", OPTION_FLAG, FIELD(anonymize),
      .help = "replace names, link targets, ids and addresses"},
+    {"anonymize-strictly", OPTION_FLAG, FIELD(strictly),
+     .help = "as --anonymize, and also hide the lengths of names, and all dates"},
     {"key-file", OPTION_FILE, FIELD(key_file), "FILE",
      .help = "the secret for --anonymize; without it, a random one that is thrown away"},
     {"interface", OPTION_TEXT, FIELD(live.interface), "NAME", .letter = 'i',
@@ -65,25 +90,22 @@ typedef struct Preparation {
     HostList servers;
     Selection selection;
     Secret secret;
+    bool strictly;
 } Preparation;
 
-static bool shapes_trace(const PrepareSettings *settings)
-{
-    return settings->clients.count + settings->uids.count + settings->gids.count +
-                   settings->paths.count >
-               0 ||
-           settings->from || settings->to || settings->anonymize;
-}
-
-static bool check_usage(const PrepareSettings *settings, const TextList *inputs, Error *error)
+static bool check_usage(const PrepareSettings *settings, const Selection *selection,
+                        const TextList *inputs, Error *error)
 {
     if (settings->state && settings->live.interface)
         return error_set(error, "--state is for files: let tcpdump rotate them, with -C or -G");
     if (settings->state && strcmp(settings->state, "-") == 0)
         return error_set(error, "--state takes a file, not standard output");
-    if (settings->state && !settings->path && shapes_trace(settings))
+    if (settings->state && !settings->path &&
+        (settings->anonymize || !selection_is_everything(selection)))
         return error_set(error,
                          "a state holds all calls: select and anonymize when -o writes the trace");
+    if (settings->follows && settings->kept.paths.count == 0)
+        return error_set(error, "--follow is for --path");
     if (inputs->count == 0 && !settings->live.interface && !(settings->state && settings->path))
         return error_set(error, "prepare needs INPUT... or --interface");
     if (inputs->count > 0 && settings->live.interface)
@@ -125,25 +147,53 @@ static bool parse_ids(const char *option, const TextList *texts, IdList *ids, Er
     return true;
 }
 
+static bool parse_ops(const char *option, const TextList *texts, IdList *ops, Error *error)
+{
+    ARRAY_EACH(text, texts) {
+        Op op;
+        if (!op_parse(*text, &op))
+            return error_set(error, "--%s takes an operation such as getattr, not \"%s\"", option,
+                             text_safe(*text).text);
+        ARRAY_PUSH(ops, op);
+    }
+    return true;
+}
+
+static bool parse_criteria(const CriteriaOptions *given, bool excludes, Criteria *criteria,
+                           Error *error)
+{
+    criteria->paths = given->paths;
+    return parse_hosts(excludes ? "exclude-client" : "client", &given->clients, &criteria->clients,
+                       error) &&
+           parse_ids(excludes ? "exclude-uid" : "uid", &given->uids, &criteria->uids, error) &&
+           parse_ids(excludes ? "exclude-gid" : "gid", &given->gids, &criteria->gids, error) &&
+           parse_ops(excludes ? "exclude-op" : "op", &given->ops, &criteria->ops, error);
+}
+
 static bool parse_request(const PrepareSettings *settings, Preparation *request, Error *error)
 {
     Selection *selection = &request->selection;
-    *selection = (Selection){.paths = settings->paths.items,
-                             .path_count = settings->paths.count,
-                             .from = settings->from,
-                             .to = settings->to};
+    *selection =
+        (Selection){.follows = settings->follows, .from = settings->from, .to = settings->to};
+    request->strictly = settings->strictly;
     return parse_hosts("server", &settings->servers, &request->servers, error) &&
-           parse_hosts("client", &settings->clients, &selection->clients, error) &&
-           parse_ids("uid", &settings->uids, &selection->uids, error) &&
-           parse_ids("gid", &settings->gids, &selection->gids, error);
+           parse_criteria(&settings->kept, false, &selection->kept, error) &&
+           parse_criteria(&settings->excluded, true, &selection->excluded, error);
+}
+
+static void criteria_free(Criteria *criteria)
+{
+    ARRAY_FREE(&criteria->clients);
+    ARRAY_FREE(&criteria->uids);
+    ARRAY_FREE(&criteria->gids);
+    ARRAY_FREE(&criteria->ops);
 }
 
 static void request_free(Preparation *request)
 {
     ARRAY_FREE(&request->servers);
-    ARRAY_FREE(&request->selection.clients);
-    ARRAY_FREE(&request->selection.uids);
-    ARRAY_FREE(&request->selection.gids);
+    criteria_free(&request->selection.kept);
+    criteria_free(&request->selection.excluded);
     explicit_bzero(&request->secret, sizeof request->secret);
 }
 
@@ -165,30 +215,40 @@ typedef enum Pass { PASS_SELECT, PASS_ANONYMIZE } Pass;
 static Trace *run_pass(Pass pass, Trace *trace, const Preparation *request, Error *error)
 {
     FILE *stream = outfile_scratch(error);
-    Trace *successor = NULL;
-    if (stream && (pass == PASS_SELECT ? select_trace(trace, &request->selection, stream, error)
-                                       : anonymize_trace(trace, &request->secret, stream, error)))
-        successor = trace_open(stream, "the temporary file", error);
-    else if (stream)
-        fclose(stream);
+    bool written =
+        stream && (pass == PASS_SELECT ? select_trace(trace, &request->selection, stream, error)
+                                       : anonymize_trace(trace, &request->secret, request->strictly,
+                                                         stream, error));
+    Trace *successor = trace_open_scratch(stream, written, error);
     trace_close(trace);
     return successor;
 }
 
-static bool save(const Trace *trace, const char *path, Error *error)
+static bool are_traces(Inputs inputs)
 {
-    Outfile file;
-    if (!outfile_open(&file, path, error))
-        return false;
-    uint8_t block[64 * KIB];
-    rewind(trace->stream);
-    for (size_t size; (size = fread(block, 1, sizeof block, trace->stream)) > 0;)
-        fwrite(block, 1, size, file.stream);
-    if (!ferror(trace->stream))
-        return outfile_commit(&file, error);
-    error_system(error, "cannot read %s", text_safe(trace->load.name).text);
-    outfile_discard(&file);
-    return false;
+    for (size_t i = 0; i < inputs.count; i++)
+        if (!merge_takes(inputs.paths[i]))
+            return false;
+    return inputs.count > 1 && !inputs.state;
+}
+
+static Trace *read_merged(Inputs inputs, const Preparation *request, bool quiet, Error *error)
+{
+    ARRAY(Trace *) traces = {0};
+    bool read = true;
+    for (size_t i = 0; read && i < inputs.count; i++) {
+        Inputs one = inputs;
+        one.paths += i;
+        one.count = 1;
+        read = ARRAY_PUSH(&traces, trace_input_read(one, &request->servers, quiet, error)) != NULL;
+    }
+    FILE *stream = read ? outfile_scratch(error) : NULL;
+    Trace *merged = trace_open_scratch(
+        stream, stream && merge_traces(traces.items, traces.count, stream, error), error);
+    ARRAY_EACH(trace, &traces)
+        trace_close(*trace);
+    ARRAY_FREE(&traces);
+    return merged;
 }
 
 static bool report(const PrepareSettings *settings, const Trace *trace, Error *error)
@@ -227,12 +287,14 @@ static bool save_state(const PrepareSettings *settings, Inputs inputs, const Pre
 static bool write_trace(const PrepareSettings *settings, Inputs inputs, const Preparation *request,
                         Error *error)
 {
-    Trace *trace = trace_input_read(inputs, &request->servers, settings->output.quiet, error);
+    Trace *trace = are_traces(inputs)
+                       ? read_merged(inputs, request, settings->output.quiet, error)
+                       : trace_input_read(inputs, &request->servers, settings->output.quiet, error);
     if (trace && !selection_is_everything(&request->selection))
         trace = run_pass(PASS_SELECT, trace, request, error);
     if (trace && settings->anonymize)
         trace = run_pass(PASS_ANONYMIZE, trace, request, error);
-    bool done = trace && save(trace, settings->path, error) && report(settings, trace, error);
+    bool done = trace && trace_save(trace, settings->path, error) && report(settings, trace, error);
     trace_close(trace);
     return done;
 }
@@ -254,11 +316,14 @@ static bool prepare(const PrepareSettings *settings, const TextList *paths, Prep
     return done;
 }
 
-static Exit run_prepare(void *settings, const TextList *operands, Error *error)
+static Exit run_prepare(void *context, const TextList *operands, Error *error)
 {
+    PrepareSettings *settings = context;
+    settings->anonymize |= settings->strictly;
     Preparation request = {0};
     Exit status = EXIT_USAGE;
-    if (check_usage(settings, operands, error) && parse_request(settings, &request, error))
+    if (parse_request(settings, &request, error) &&
+        check_usage(settings, &request.selection, operands, error))
         status = prepare(settings, operands, &request, error) ? EXIT_DONE : EXIT_FAILED;
     request_free(&request);
     return status;
@@ -269,12 +334,14 @@ static const Command prepare_command = {
     .rank = 10,
     .operands = "INPUT... -o TRACE",
     .most_operands = ANY_NUMBER,
-    .summary = "turn captures into a trace, or cut or anonymize one",
+    .summary = "turn captures into a trace, or merge, cut or anonymize traces",
     .description =
         "Reads packet captures or nfsdump text, plain, compressed or in an archive (- is standard "
         "input), works out the files that the calls need, repairs what the capture lost, and "
         "writes "
-        "a trace. The input may be a trace too. A call is kept if it passes every kind of "
+        "a trace. The input may be a trace or a script too, and several of those are merged: each "
+        "gets a folder of its own, and all start together. A call is kept if it passes every kind "
+        "of "
         "selection "
         "given; repeat an option to allow several values. The part replays on its own.",
     .example = "nfsplay prepare site.pcap --client 192.0.2.11 --anonymize -o site.feut",

@@ -17,7 +17,7 @@ static Aliases keyed(uint8_t key)
 static SafeText disguise(Aliases *aliases, const char *path)
 {
     SafeText out = {0};
-    alias_path(aliases, bytes_of(path), (uint8_t *)out.text);
+    alias_path(aliases, bytes_of(path), (uint8_t *)out.text, sizeof out.text - 1);
     return out;
 }
 
@@ -40,7 +40,7 @@ static void test_short_names_stay_plain_and_apart(void **state)
         uint8_t out[2];
         if (!name_is_plain(name))
             continue;
-        Bytes given = alias_path(&aliases, name, out);
+        Bytes given = alias_path(&aliases, name, out, name.size);
         assert_true(name_is_plain(given));
         expect_new(&seen, given);
     }
