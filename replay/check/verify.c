@@ -5,6 +5,7 @@
 #include <stdio.h>
 #include <sys/stat.h>
 
+#include "base/hash.h"
 #include "base/path.h"
 #include "base/text.h"
 #include "replay/check/expected.h"
@@ -21,6 +22,10 @@ typedef struct Check {
     Adapter *adapter;
     Match match;
     Findings *findings;
+    /* What is being checked, where the record does not say it all. */
+    ObjectId about;
+    Bytes listed;
+    uint64_t offset;
 } Check;
 
 typedef struct Phrase {
@@ -85,6 +90,9 @@ static void report(const Check *check, const char *aspect, Phrase expected, Phra
     snprintf(finding->aspect, sizeof finding->aspect, "%s", aspect);
     memcpy(finding->expected, expected.text, sizeof expected.text);
     memcpy(finding->got, got.text, sizeof got.text);
+    finding->subject = check->about ? check->about : finding->subject;
+    finding->name_hash = check->listed.data ? hash_bytes(check->listed, 0) : finding->name_hash;
+    finding->offset = check->offset;
     spell_path(check->shadow, check->record->object, finding);
 }
 
@@ -257,7 +265,9 @@ static bool check_stretch(const Check *check, const Extent *extent, uint64_t off
     size_t at = 0;
     while (expected[at] == got.data[at])
         at++;
-    report(check, "data", some_bytes(expected + at, got.size - at, offset + at),
+    Check at_byte = *check;
+    at_byte.offset = offset + at;
+    report(&at_byte, "data", some_bytes(expected + at, got.size - at, offset + at),
            some_bytes(got.data + at, got.size - at, offset + at));
     return false;
 }
@@ -299,13 +309,14 @@ static void check_read(const Check *check, const ShadowNode *node)
 
 static void report_missing_name(const Check *check, const ShadowListing *listing)
 {
-    Phrase missing = phrase("more names");
+    Check of_name = *check;
     if (check->findings->count < FINDING_LIMIT) {
         TABLE_EACH(const ShadowName, name, &check->shadow->names)
             if (name->folder == check->sent->object && name->listed_in != listing->serial)
-                missing = quoted(shadow_name_text(name));
+                of_name.listed = shadow_name_text(name);
     }
-    report(check, "listing", missing, phrase("%" PRIu64 " names without it", listing->names));
+    report(&of_name, "listing", of_name.listed.data ? quoted(of_name.listed) : phrase("more names"),
+           phrase("%" PRIu64 " names without it", listing->names));
 }
 
 static void check_listed(const Check *check, ShadowNode *folder, const ListedName *entry)
@@ -341,9 +352,12 @@ static void check_listing(const Check *check, ShadowNode *folder)
         return;
     const Reply *reply = check->reply;
     Listing entries = reply->listing;
-    for (ListedName entry; !folder->lists_endlessly && listing_next(&entries, &entry);)
+    Check of_entry = *check;
+    for (ListedName entry; !folder->lists_endlessly && listing_next(&entries, &entry);) {
+        of_entry.listed = entry.name;
         if (!name_is_dots(entry.name))
-            check_listed(check, folder, &entry);
+            check_listed(&of_entry, folder, &entry);
+    }
     /* Nothing can follow a page that does not move the cookie. */
     bool ends = reply->eof || reply->count == 0 || reply->cookie == cookie;
     listing->cookie = reply->cookie;
@@ -412,8 +426,8 @@ static void check_reply(Verifier *verifier, const RoundTrip *trip, uint32_t epoc
 {
     const Record *record = trip->record;
     const Reply *reply = trip->reply;
-    const Check check = {verifier, &verifier->shadow, record,      trip->sent, trip->cookie,
-                         reply,    trip->adapter,     trip->match, findings};
+    Check check = {verifier, &verifier->shadow, record,      trip->sent, trip->cookie,
+                   reply,    trip->adapter,     trip->match, findings};
     Status status = reply->status;
     check_status(&check);
     if (status != NFS_OK) {
@@ -427,9 +441,11 @@ static void check_reply(Verifier *verifier, const RoundTrip *trip, uint32_t epoc
     }
     shadow_apply(check.shadow, &done, verify_generation(record, epoch));
     check_contents(&check);
+    check.about = done.object;
     check_attributes(&check, done.object, &reply->object);
     const ShadowName *name =
         record_has_name(&done) ? shadow_find(check.shadow, done.object, done.name) : NULL;
+    check.about = done.subject;
     if (name && name->object == done.subject)
         check_attributes(&check, done.subject, &reply->subject);
 }

@@ -2,20 +2,45 @@
 
 #include <math.h>
 
+#include "base/hash.h"
 #include "base/text.h"
+
+Finding finding_of(const Record *record)
+{
+    Finding finding = {.record = record->number,
+                       .op = record->op,
+                       .stream = record->stream,
+                       .object = record->object,
+                       .subject = record->subject,
+                       .name_hash = hash_bytes(record->name, 0)};
+    if (record_has_name(record))
+        text_escape_into(finding.name, sizeof finding.name, record->name);
+    return finding;
+}
 
 Finding *findings_add(Findings *findings, const Record *record)
 {
     if (findings->count++ >= FINDING_LIMIT)
         return NULL;
-    Finding *finding = &findings->first[findings->count - 1];
-    *finding = (Finding){.record = record->number,
-                         .op = record->op,
-                         .stream = record->stream,
-                         .object = record->object};
-    if (record_has_name(record))
-        text_escape_into(finding->name, sizeof finding->name, record->name);
-    return finding;
+    findings->first[findings->count - 1] = finding_of(record);
+    return &findings->first[findings->count - 1];
+}
+
+static Finding *fastest_of(Findings *calls)
+{
+    Finding *fastest = calls->first;
+    for (Finding *call = calls->first; call < calls->first + calls->count; call++)
+        fastest = call->latency < fastest->latency ? call : fastest;
+    return fastest;
+}
+
+void result_note_slow(Result *result, const Finding *call)
+{
+    Findings *slowest = &result->slowest;
+    *(slowest->count < SLOWEST_LIMIT ? &slowest->first[slowest->count++] : fastest_of(slowest)) =
+        *call;
+    if (slowest->count == SLOWEST_LIMIT)
+        result->slow_above = fastest_of(slowest)->latency;
 }
 
 void result_count_mismatches(Result *result, MismatchKind kind)
@@ -174,6 +199,11 @@ static void merge_counts(Result *into, const Result *from)
         result_count_mismatches(into, from->mismatch_kinds[i]);
     findings_merge(&into->mismatches, &from->mismatches);
     findings_merge(&into->wrong_answers, &from->wrong_answers);
+    findings_merge(&into->unanswered, &from->unanswered);
+    for (uint64_t i = 0; i < from->slowest.count; i++)
+        if (from->slowest.first[i].latency > into->slow_above)
+            result_note_slow(into, &from->slowest.first[i]);
+    into->stopped_at_finding |= from->stopped_at_finding;
     into->bytes_read += from->bytes_read;
     into->bytes_written += from->bytes_written;
     into->delayed += from->delayed;

@@ -11,7 +11,7 @@
 
 enum { TIMELINE_POINTS = 240, FINDING_LIMIT = 20, MISMATCH_KIND_LIMIT = 64, CLIENT_LIMIT = 4096 };
 
-enum { PAGE_SIZE_BITS = 12 };
+enum { PAGE_SIZE_BITS = 12, SLOWEST_LIMIT = 10 };
 
 /* A call sent later than this after its planned time counts as delayed. */
 #define DELAYED_AFTER MILLISECOND
@@ -109,7 +109,15 @@ typedef struct MismatchKind {
     uint64_t count;
 } MismatchKind;
 
-/* One mismatch, or one wrong answer that --verify found, spelled out. Texts are safe to print. */
+/* The last call before a finding that decided what was expected there. */
+typedef struct EarlierCall {
+    uint64_t record; /* 0 if none is known: the initial image decided it, or the load is no trace */
+    Op op;
+    char path[2048];
+} EarlierCall;
+
+/* A mismatch, a wrong answer that --verify found, or a slow or unanswered call, spelled out. Texts
+ * are safe to print. */
 typedef struct Finding {
     uint64_t record; /* its number in its own load, from 1; 0 while the tree is built or checked */
     Op op;
@@ -120,6 +128,15 @@ typedef struct Finding {
     char aspect[24]; /* "status", "size", "data"... */
     char expected[320];
     char got[320];
+    Nanos sent; /* of a slow or unanswered call, since the start */
+    Nanos latency;
+
+    /* What was wrong, for finding the earlier call. */
+    ObjectId subject;   /* if that is not `object` */
+    uint64_t name_hash; /* of the record's name, or of the listed one */
+    uint64_t offset;    /* of the first wrong byte */
+    bool follows_all;   /* it is from reading the tree back after all of the load's records */
+    EarlierCall earlier;
 } Finding;
 
 typedef struct Findings {
@@ -243,6 +260,10 @@ typedef struct Result {
     uint64_t verified_bytes;
     uint64_t unverified_holes; /* bytes of an image */
     Findings wrong_answers;
+    bool stopped_at_finding;
+    Findings unanswered;
+    Findings slowest; /* SLOWEST_LIMIT of them, in no order */
+    Nanos slow_above; /* the least latency among those, once there are so many */
 
     PeerWaits peers;
     Nanos waits[WAIT_COUNT];
@@ -288,9 +309,12 @@ static inline uint64_t op_counts_total(const OpCounts *counts)
 }
 
 void op_counts_add(OpCounts *into, const OpCounts *from);
+Finding finding_of(const Record *record);
 /* Room for one more finding about the record, zeroed; NULL when it is only counted. */
 Finding *findings_add(Findings *findings, const Record *record);
 void findings_merge(Findings *into, const Findings *from);
+/* Keeps it among the slowest, in place of a faster one. Its latency must be above `slow_above`. */
+void result_note_slow(Result *result, const Finding *call);
 void result_count_mismatches(Result *result, MismatchKind kind);
 /* The point that holds a time, counted from the start. */
 TimelinePoint *timeline_at(Timeline *timeline, Nanos time);

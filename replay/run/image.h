@@ -39,3 +39,5 @@ Source *image_open(const Streams *streams, bool aged, uint64_t seed, Error *erro
 
 /* Fills in the findings' paths from the loads' maps, under each copy's folder if there are many. */
 void findings_spell_paths(Findings *findings, const Streams *streams);
+/* After that: fills in their earlier calls, where the load is a trace. */
+void findings_find_causes(Findings *findings, const Streams *streams);

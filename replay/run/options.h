@@ -22,10 +22,11 @@ typedef struct RunOptions {
     bool age;
     bool no_space_check;
     bool verify;
-    bool may_overload;  /* unanswered calls are a result, so the other ranks play on */
-    bool splits_copies; /* among engines and ranks, by their clients */
-    bool quiet;         /* no progress and no notes */
-    uint64_t engines;   /* 0: as the load and the host suggest */
+    bool stops_at_first; /* finding, and then keeps the folder */
+    bool may_overload;   /* unanswered calls are a result, so the other ranks play on */
+    bool splits_copies;  /* among engines and ranks, by their clients */
+    bool quiet;          /* no progress and no notes */
+    uint64_t engines;    /* 0: as the load and the host suggest */
     uint64_t depth;
     uint64_t window;
     Nanos timeout;

@@ -233,6 +233,12 @@ static void complete_result(Workspace *workspace, const Streams *streams, Result
     trees->found.count = 0;
     findings_spell_paths(&result->mismatches, streams);
     findings_spell_paths(&result->wrong_answers, streams);
+    findings_spell_paths(&result->unanswered, streams);
+    findings_spell_paths(&result->slowest, streams);
+    findings_find_causes(&result->mismatches, streams);
+    findings_find_causes(&result->wrong_answers, streams);
+    if (options->stops_at_first && result->mismatches.count + result->wrong_answers.count > 0)
+        workspace->options.keep = true;
     result->fidelity.unpadded |= workspace->folder.by_names;
     engine_take_adaptations(workspace->export.engine, result->adaptations);
     if (trees->verifier) {
@@ -263,6 +269,15 @@ static EngineGroup *open_group(Workspace *workspace, const Plan *plan, const Str
                              error);
 }
 
+static bool read_back(Trees *trees, const Plan *plan, Error *error)
+{
+    uint64_t first = trees->found.count;
+    bool read = trees_read_back(trees, 0, error);
+    for (uint64_t i = first; i < MIN(trees->found.count, FINDING_LIMIT); i++)
+        trees->found.first[i].follows_all = plan->duration == 0;
+    return read;
+}
+
 bool workspace_play(Workspace *workspace, const Plan *whole, Result *result, Error *error)
 {
     const Plan plan = own_plan(workspace, whole);
@@ -284,7 +299,7 @@ bool workspace_play(Workspace *workspace, const Plan *whole, Result *result, Err
     if (!ready && folder->is_used && !was_used)
         folder_unmark_used(folder);
     if (played && !idle && trees->verifier && !trees->uses_peer_tree)
-        played = result->complete = trees_read_back(trees, 0, error);
+        played = result->complete = read_back(trees, &plan, error);
     if (!idle)
         complete_result(workspace, &streams, result);
     free(streams.items);

@@ -202,9 +202,9 @@ test_calls_are_left_out_by_client_user_path_and_operation() {
 test_merged_traces_keep_their_own_folders_and_locks() {
     ganesha
     cut_to one "$(capture held-v41)"
-    cut_to two "$(capture corners-v42)"
+    cut_to two "$(capture perms-v3)"
     cut_to all one.feut two.feut one.feut
-    expect_json all.json '.calls == 60 + 479 + 60'
+    expect_json all.json '.calls == 60 + 170 + 60'
     nfsplay dump all.feut --tree >tree.txt
     expect_equal "$(awk '$4 == "folder=1" { print $3 }' tree.txt | xargs)" '/one /two /one-2'
     expect_equal "$(nfsplay dump all.feut | awk '$2 == 0 { print $3 }' | sort -u | wc -l)" 3

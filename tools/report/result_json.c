@@ -145,26 +145,39 @@ static json_t *operations_json(const Result *result, bool side)
     return all;
 }
 
-static json_t *findings_json(const Findings *findings)
+static json_t *call_json(uint64_t record, Op op, const char *path)
+{
+    return json_pack("{s:o, s:s, s:o?}", "record", json_count(record), "op", op_name(op), "path",
+                     json_string(path));
+}
+
+json_t *result_json_finding(const Finding *finding)
+{
+    const EarlierCall *earlier = &finding->earlier;
+    json_t *json = call_json(finding->record, finding->op, finding->path);
+    json_object_update_new(
+        json,
+        json_pack("{s:s, s:o?, s:o?, s:o?}", "aspect", finding->aspect, "expected",
+                  json_string(finding->expected), "got", json_string(finding->got), "earlier",
+                  earlier->record ? call_json(earlier->record, earlier->op, earlier->path) : NULL));
+    return json;
+}
+
+static json_t *findings_json(const Findings *findings, json_t *(*json_of)(const Finding *))
 {
     json_t *list = json_array();
-    for (uint64_t i = 0; i < MIN(findings->count, FINDING_LIMIT); i++) {
-        const Finding *finding = &findings->first[i];
-        json_array_append_new(
-            list, json_pack("{s:o, s:s, s:o?, s:s, s:o?, s:o?}", "record",
-                            json_count(finding->record), "op", op_name(finding->op), "path",
-                            json_string(finding->path), "aspect", finding->aspect, "expected",
-                            json_string(finding->expected), "got", json_string(finding->got)));
-    }
+    for (uint64_t i = 0; i < MIN(findings->count, FINDING_LIMIT); i++)
+        json_array_append_new(list, json_of(&findings->first[i]));
     return list;
 }
 
 json_t *result_json_verified(const Result *result)
 {
-    return json_pack(
-        "{s:o, s:o, s:o, s:o}", "wrong_answers", json_count(result->wrong_answers.count), "bytes",
-        json_count(result->verified_bytes), "unread_hole_bytes",
-        json_count(result->unverified_holes), "first", findings_json(&result->wrong_answers));
+    return json_pack("{s:o, s:o, s:o, s:o}", "wrong_answers",
+                     json_count(result->wrong_answers.count), "bytes",
+                     json_count(result->verified_bytes), "unread_hole_bytes",
+                     json_count(result->unverified_holes), "first",
+                     findings_json(&result->wrong_answers, result_json_finding));
 }
 
 void result_json_add_excused(json_t *excused, const Result *result)
@@ -194,7 +207,8 @@ static void add_outcomes(json_t *document, const Result *result)
         json_object_set_new(events, event_name(event), json_count(result->events[event]));
     json_object_set_new(document, "mismatches",
                         json_pack("{s:o, s:o, s:o}", "count", json_count(result->mismatches.count),
-                                  "by_kind", kinds, "first", findings_json(&result->mismatches)));
+                                  "by_kind", kinds, "first",
+                                  findings_json(&result->mismatches, result_json_finding)));
     json_object_set_new(document, "skips", skips);
     json_object_set_new(document, "skips_estimated", json_boolean(result->cut_off_is_estimated));
     json_object_set_new(document, "events", events);

@@ -19,6 +19,7 @@ void result_json_add_run_time(json_t *document, const Result *result);
 void result_json_add(json_t *document, const Result *result);
 /* Adds what is needed to repeat the run: `target`, `seed`, `loads` and `settings`. */
 void result_json_add_setup(json_t *document, const RunOptions *options, const Plan *plan);
+json_t *result_json_finding(const Finding *finding);
 json_t *result_json_verified(const Result *result);
 /* {reason: count}, added to what `excused` holds already. */
 void result_json_add_excused(json_t *excused, const Result *result);

@@ -40,6 +40,15 @@ static const Column finding_columns[] = {
     {"What", "aspect", FORMAT_TEXT, SHOW_IF_WIDE},
     {"Expected", "expected", FORMAT_TEXT},
     {"Got", "got", FORMAT_TEXT},
+    {"Last set by record", "earlier.record", FORMAT_NUMBER, SHOW_IF_WIDE},
+    {0},
+};
+
+static const Column call_columns[] = {
+    {"Record", "record", FORMAT_NUMBER, SHOW_IF_WIDE},
+    {"Operation", "op", FORMAT_TEXT},
+    {"Path", "path", FORMAT_TEXT},
+    {"Latency", "latency_us", FORMAT_US},
     {0},
 };
 
@@ -215,6 +224,10 @@ static void body(FILE *out, const json_t *document)
                       report_table_of(kind_columns, field(document, "mismatches.by_kind")));
     report_table_html(out, "The first unexpected answers",
                       report_table_of(finding_columns, field(document, "mismatches.first")));
+    report_table_html(out, "The first calls that were never answered",
+                      report_table_of(call_columns, field(document, "unanswered")));
+    report_table_html(out, "The slowest calls",
+                      report_table_of(call_columns, field(document, "slowest")));
     html_facts(out, "Why calls were skipped", field(document, "skips"), true);
     html_facts(out, "Why other answers were excused", field(document, "excused"), true);
     html_facts(out, "Events", field(document, "events"), true);
