@@ -102,7 +102,7 @@ uint32_t callers_number_context(Callers *callers, const Model *model, const Step
     if (!shows_caller(model, step, known))
         return user->credential;
     const Credential who = owner_of(&step->subject.attributes, known);
-    if (!known) { /* its earlier records get the real ids too */
+    if (!user->is_known) { /* its earlier records get the real ids too */
         *so_far = who;
         uint32_t *number = table_get(&callers->credentials, key_of(&who), &added);
         *number = added ? user->credential : *number;

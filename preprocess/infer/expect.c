@@ -82,12 +82,13 @@ bool expect_is_new_handle(Model *model, ObjectId id, const SeenObject *seen)
     return (twin ? twin == id : is_alike) && expect_handle_may_change(model, id);
 }
 
-/* The handle of a name passes to the object that is renamed over it, where handles go by paths. */
-static ObjectId heir_of_handle(Model *model, const SeenObject *seen, ObjectId dead)
+/* The handle of a name passes to the object that is renamed to it, where handles go by paths. */
+static ObjectId heir_of_handle(Model *model, const SeenObject *seen, ObjectId former)
 {
     ObjectId twin =
         identity_twin(&model->identities, &model->tree, seen->handle, &seen->attributes);
-    return twin && expect_handle_may_change(model, twin) ? bind(model, seen, twin) : dead;
+    bool passes = twin && twin != former && expect_handle_may_change(model, twin);
+    return passes ? bind(model, seen, twin) : former;
 }
 
 ObjectId expect_object(Model *model, const SeenObject *seen, FileType type)
@@ -97,7 +98,7 @@ ObjectId expect_object(Model *model, const SeenObject *seen, FileType type)
     const Record *record = &model->step->record;
     bool proven = !(record->flags & RECORD_UNANSWERED) && record->status != NFSERR_STALE &&
                   record->status != NFSERR_NOTDIR;
-    if (id && proven && !tree_is_alive(&model->tree, id))
+    if (id && proven && (!tree_is_alive(&model->tree, id) || model_node(model, id)->moved))
         id = heir_of_handle(model, seen, id);
     if (id && proven && !can_be(model_node(model, id), type))
         id = NO_OBJECT; /* a server without generation numbers used the handle again */
@@ -217,6 +218,8 @@ static ObjectId recognize(Model *model, const Slot *slot, const SeenObject *seen
 {
     const Attributes *attributes = &seen->attributes;
     ObjectId id = seen->handle->object;
+    if (id && model_node(model, id)->moved)
+        id = heir_of_handle(model, seen, id);
     if (id && tree_is_alive(&model->tree, id) &&
         can_be(model_node(model, id), type_seen(seen, TYPE_UNKNOWN))) {
         learn_type(model, id, type_seen(seen, TYPE_UNKNOWN));

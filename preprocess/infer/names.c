@@ -75,8 +75,10 @@ static bool found_existing(Model *model, const Record *record, const Slot *slot)
     if (!record_may_reopen(record))
         return false;
     const Handle *handle = model->step->subject.handle;
+    /* Where handles go by paths, a new file gets that of the one that was renamed away. */
     if (handle && !handle->made_up && handle->object && tree_is_alive(&model->tree, handle->object))
-        return true;
+        return slot->object || !tree_slot_is_known(&model->tree, slot) ||
+               looks_old(model, record) || !expect_handle_may_change(model, handle->object);
     if (!slot->object)
         return !tree_slot_is_known(&model->tree, slot) && looks_old(model, record);
     const Node *node = model_node(model, slot->object);

@@ -2,13 +2,13 @@
 # What current clients and servers do that a capture can be misread by.
 source tests/e2e/lib.sh
 
-# prepared NAME: that capture, or NAME.pcap if there is one, as trace.feut, info.json and `dump`.
+# prepared NAME: that capture, or NAME.pcap if there is one, as trace.feut, info.json and `records`.
 prepared() {
     local input=$1.pcap
     [[ -e $input ]] || input=$(capture "$1")
     nfsplay prepare "$input" -o trace.feut --quiet
     nfsplay info trace.feut --quiet --json info.json >/dev/null
-    nfsplay dump trace.feut >dump
+    nfsplay dump trace.feut >records
 }
 
 # The same for the text of spell-capture on standard input.
@@ -18,13 +18,13 @@ spelled() {
 }
 
 nothing_inserted() {
-    expect_no_output ' repair' dump
+    expect_no_output ' repair' records
 }
 
-# count REGEX N: of the lines in `dump`.
+# count REGEX N: of the lines in `records`.
 count() {
-    [[ $(grep -cE -e "$1" dump || true) == "$2" ]] && return
-    show dump
+    [[ $(grep -cE -e "$1" records || true) == "$2" ]] && return
+    show records
     fail "not $2 lines match: $1"
 }
 
@@ -75,7 +75,7 @@ test_a_handle_is_followed_wherever_a_compound_learns_it() {
 11 1 nfs4 1 : 22 +top; $(open4 me a); 32; 22 +top; 31; 4 0 1 z12 = 22 0; $(opened4 @A +a); 32 0; 22 0; 31 0; 4 0 z16
 END
     nothing_inserted
-    expect_no_output orphans dump
+    expect_no_output orphans records
     count 'read "/[ab]" ok' 2
     count 'lookup "/a" ok' 2
     count 'close "/a" ok .*state=1 ' 1
@@ -131,13 +131,13 @@ test_asynchronous_locks_get_their_results() {
 12 1 nlm 6 : $(nlm c 1 two) =
 1 12 nlm 11 : 'c 1 1 7 'owner L0 L0 =
 END
-    expect_equal "$(awk '/nlm_/ {print substr($3, 9), $4, $6}' dump)" "11 nlm_lock ok
+    expect_equal "$(awk '/nlm_/ {print substr($3, 9), $4, $6}' records)" "11 nlm_lock ok
 11 nlm_unlock ok
 12 nlm_lock ok
 12 nlm_unlock ok
 11 nlm_lock ok
 12 nlm_test denied"
-    expect_no_output 'unanswered|repair' dump
+    expect_no_output 'unanswered|repair' records
     expect_json info.json '.clients | length == 2'
 }
 
@@ -195,6 +195,22 @@ test_state_is_the_same_at_every_address_of_a_trunk() {
         replays 4.1
         expect_json result.json '.ops.matched == 4'
     done
+}
+
+test_linux_trunks_blocks_and_reclaims() {
+    ganesha --nlm
+    prepared trunk-v41
+    nothing_inserted
+    replays 4.1
+    prepared flock-v3
+    nothing_inserted
+    count 'nlm_lock "/l" ok .*waited_ns' 5
+    count 'nlm_lock "/l" denied' 0
+    replays 3
+    prepared reclaim-v41
+    count ' repair' 1
+    count ' (lock|locku|nlm_unlock) .* ok' 4
+    replays 4.1
 }
 
 test_two_servers_may_give_one_stateid() {
@@ -279,7 +295,7 @@ test_a_kerberos_context_is_a_user() {
     nothing_inserted
     count ' (mkdir|create|symlink) .* ok .*uid=1001 gid=1001' 24
     count 'create "/src/mine" acces .*uid=30000[0-9][0-9] ' 1
-    expect_no_output unexplained dump
+    expect_no_output unexplained records
     replays 3 4.1
     expect_json result.json '.ops.matched == 210'
 }
@@ -321,6 +337,20 @@ END
     nothing_inserted
     expect_json info.json '.objects == 4'
     replays 3
+}
+
+test_rotated_logs_may_swap_their_handles() {
+    spelled <<END
+11 1 nfs3 3 : +top 'log = 0 +log $(attributes3 1 0 0 5 3) $FOLDER
+11 1 nfs3 3 : +top 'log.1 = 0 +log.1 $(attributes3 1 0 0 9 4) 0
+11 1 nfs3 14 : +top 'log.1 +top 'log.2 = 0 0 0 0 0
+11 1 nfs3 14 : +top 'log +top 'log.1 = 0 0 0 0 0
+11 1 nfs3 8 : +top 'log 0 z24 = 0 1 +log $(attributes3 1 0 0 0 5) 0 0
+11 1 nfs3 3 : +top 'log.1 = 0 +log.1 $(attributes3 1 0 0 5 3) 0
+11 1 nfs3 3 : +top 'log.2 = 0 +log.2 $(attributes3 1 0 0 9 4) 0
+END
+    nothing_inserted
+    expect_json info.json '.objects == 4'
 }
 
 test_a_handle_that_outlived_its_rename_can_still_go_stale() {

@@ -39,6 +39,7 @@ struct Compounds {
     Numbering owners;
     Numbering ids;   /* of users and groups that go by name */
     Numbering roots; /* the handles that have been reported as a server's root, and sessions */
+    bool has_several_addresses; /* of servers */
     DataServers *data_servers;
     Nfs4Compound compound;
 };
@@ -61,6 +62,8 @@ static uint32_t remember(Numbering *numbering, Bytes key, Numbered numbered)
 static uint32_t number_of(Numbering *numbering, Bytes key, Numbered unseen, bool ends)
 {
     Numbered *found = table_find(&numbering->numbers, key);
+    if (found && !ends && !table_next(found)) /* it is the newest already */
+        return found->number;
     Numbered numbered = found ? *found : unseen;
     if (found)
         table_remove(&numbering->numbers, found);
@@ -76,8 +79,8 @@ static Bytes state_key(const Compounds *compounds, NumberingKey *room, Bytes sta
     const Exchange *frame = compounds->frame;
     const Table *states = &compounds->states.numbers;
     Bytes key = make_key(room, frame->client, 0, stateid);
-    const Numbered *first = table_find(states, key);
-    if (first && first->server == frame->server)
+    const Numbered *first = compounds->has_several_addresses ? table_find(states, key) : NULL;
+    if (!compounds->has_several_addresses || (first && first->server == frame->server))
         return key;
     room->scope[1] = frame->server ? frame->server : NO_SERVER;
     bool differs = first && first->file && file && first->file != file;
@@ -255,6 +258,7 @@ bool compounds_add(Compounds *compounds, const Exchange *frame, const Excerpt *c
     report_root(compounds, compound->root);
     report_root(compounds, compound->root_handle);
     Exchange trunked = *frame;
+    compounds->has_several_addresses |= frame->server > 0;
     if (compound->session.size > 0)
         trunked.client = client_of_session(compounds, frame, compound->session);
     bool added = false;
@@ -305,6 +309,7 @@ static void checkpoint_numbered(Checkpoint *checkpoint, void *thing)
 
 void compounds_checkpoint(Compounds *compounds, Checkpoint *checkpoint)
 {
+    compounds->has_several_addresses |= checkpoint->loading; /* which is only slower if untrue */
     Numbering *all[] = {&compounds->states, &compounds->owners, &compounds->ids, &compounds->roots};
     for (size_t i = 0; i < COUNT_OF(all); i++) {
         checkpoint_table(checkpoint, &all[i]->numbers, checkpoint_scope, sizeof(uint32_t[2]),
