@@ -67,3 +67,11 @@ test_a_mistake_is_told_with_its_line() {
     expect_refused "create /$(printf 'x%.0s' {1..1025})" 'expected a name of at most 1024 bytes'
     expect_refused 'initial file /f size=1 data=2' 'expected a size .* that holds all of the data'
 }
+
+test_a_command_that_also_takes_workloads_knows_a_script() {
+    serve
+    nfsplay image "$DATA/typed.script" --target "$SERVER_URL" --quiet --json image.json >&2
+    expect_json image.json '.image.objects == 8'
+    echo 'mkdir /a' >script.txt
+    nfsplay image script.txt --target "$SERVER_URL" --quiet >&2
+}

@@ -197,6 +197,18 @@ static Workload *open_file(const char *path, Error *error)
     return workload;
 }
 
+/* Even with a mistake in its first word, a script has a path after that. */
+static bool starts_like_script(const char *statement)
+{
+    char word[32];
+    size_t size = strcspn(statement, " \t\n");
+    snprintf(word, sizeof word, "%.*s", (int)MIN(size, sizeof word - 1), statement);
+    char next = statement[size + strspn(statement + size, " \t")];
+    return !workload_has_parameter(word) &&
+           (next == '/' || op_parse(word, &(Op){0}) || strcasecmp(word, "initial") == 0 ||
+            strcasecmp(word, "trace") == 0);
+}
+
 /* Traces and captures are binary, and the lines of nfsdump start with a digit. */
 static bool starts_like_workload(const char *path)
 {
@@ -210,7 +222,8 @@ static bool starts_like_workload(const char *path)
     char *text = textfile_decode((Bytes){start, size}, &error);
     WeightedList list = {.at = text ? text : "0"};
     weighted_list_skip(&list, "");
-    bool alike = isalpha((unsigned char)*list.at) || (!*list.at && size > 0);
+    bool alike = (isalpha((unsigned char)*list.at) && !starts_like_script(list.at)) ||
+                 (!*list.at && size > 0);
     for (const char *at = list.at; alike && *at; at++)
         alike = !iscntrl((unsigned char)*at) || *at == '\n';
     free(text);
