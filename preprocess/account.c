@@ -1,7 +1,9 @@
 #include "preprocess/account.h"
 
+#include <ctype.h>
 #include <inttypes.h>
 
+#include "base/console/plural.h"
 #include "base/units.h"
 #include "preprocess/net/unopened.h"
 
@@ -25,7 +27,6 @@ typedef enum Remedy {
     LARGER_BUFFER,
     WHOLE_PACKETS,
     WHOLE_FILES,
-    NO_ENCRYPTION,
     EARLIER_START,
     SEE_LIMITS,
     REMEDY_COUNT,
@@ -37,8 +38,6 @@ static const char *const remedies[REMEDY_COUNT] = {
     [WHOLE_PACKETS] = "To keep whole packets, capture again with a larger snap length "
                       "(tcpdump -s 0).",
     [WHOLE_FILES] = "A cut file was used as far as it goes. Stop the capture before you copy it.",
-    [NO_ENCRYPTION] = "krb5p and TLS cannot be decoded. Capture a mount with sec=krb5i or sec=sys, "
-                      "without xprtsec.",
     [EARLIER_START] = "To see every name, start the capture before the clients mount.",
     [SEE_LIMITS] = "The limits are listed in docs/capturing.md.",
 };
@@ -66,8 +65,10 @@ static const Remark findings[] = {
     {TALLY_UNREADABLE_REPLIES, UNREADABLE, "reply", "replies"},
     {TALLY_DAMAGED_PACKETS, UNREADABLE, "damaged packet or line", "damaged packets or lines"},
     {TALLY_UNFRAMED_BYTES, UNREADABLE, "byte outside any message", "bytes outside any message"},
-    {TALLY_ENCRYPTED, UNREADABLE, "encrypted call or connection", "encrypted calls or connections",
-     NO_ENCRYPTION},
+    {TALLY_ENCRYPTED, UNREADABLE, "encrypted call or connection", "encrypted calls or connections"},
+    {TALLY_ENCRYPTED_GAPS, UNREADABLE, "gap in encrypted data", "gaps in encrypted data"},
+    {TALLY_UNOPENED_TICKETS, UNREADABLE, "Kerberos ticket that the keytab does not open",
+     "Kerberos tickets that the keytab does not open"},
     {TALLY_OVER_LIMIT, UNREADABLE, "item over a limit", "items over a limit", SEE_LIMITS},
     {TALLY_SKIPPED_INPUTS, UNREADABLE, "file that holds no capture", "files that hold no capture"},
     {TALLY_UNANSWERED, INFERRED, "outcome of a call with no reply",
@@ -95,9 +96,58 @@ static const Remark findings[] = {
     {TALLY_SIDE_LEFT_OUT, PASSED_OVER, "NFSACL or NLM call", "NFSACL or NLM calls"},
     {TALLY_NSM_CALLS, PASSED_OVER, "NSM call", "NSM calls"},
     {TALLY_OTHER_CALLS, PASSED_OVER, "other RPC call", "other RPC calls"},
+    {TALLY_OTHER_TLS, PASSED_OVER, "TLS connection on another port",
+     "TLS connections on other ports"},
     {TALLY_OTHER_PACKETS, PASSED_OVER, "packet without RPC", "packets without RPC"},
     {TALLY_DESELECTED, PASSED_OVER, "call not selected", "calls not selected"},
 };
+
+/* Why traffic was not decrypted. The count and its unit follow the cause. */
+static const struct Obstruction {
+    Tally tally;
+    const char *cause;
+    const char *unit;
+    const char *advice;
+} obstructions[] = {
+    {TALLY_TLS_NO_SECRET, "no key log has the secrets of", "TLS connection",
+     "Collect them with SSLKEYLOGFILE while you capture, and give that file with --keylog."},
+    {TALLY_TLS_WRONG_SECRET, "the key log has wrong secrets for", "TLS connection",
+     "Give --keylog the file as the client or the server wrote it."},
+    {TALLY_TLS_NO_HANDSHAKE, "the capture lacks the handshake of", "TLS connection",
+     "Start the capture before the clients connect, and capture both directions."},
+    {TALLY_KRB5P_NO_KEYTAB, "no keytab was given for", "krb5p call",
+     "Give the NFS server's keytab with --keytab."},
+    {TALLY_KRB5P_WRONG_KEY, "the keytab has the wrong keys for", "krb5p call",
+     "Give --keytab the key of nfs/SERVER, in the version that the clients' tickets were made "
+     "for."},
+    {TALLY_KRB5P_NO_CONTEXT, "the capture lacks the start of the Kerberos context of", "krb5p call",
+     "Start the capture before the clients mount, and capture all their connections both ways."},
+    {TALLY_OTHER_CIPHER, "an old or unknown cipher kept traffic from being decrypted in", "place",
+     "Use AES with Kerberos, and TLS 1.3 or an AEAD suite of TLS 1.2."},
+    {TALLY_ENCRYPTED_GAPS, "lost or damaged bytes kept data from being decrypted in", "place",
+     "Capture whole packets and lose none: tcpdump -s 0 -B 262144."},
+};
+
+bool account_explain_encryption(const uint64_t tallies[TALLY_COUNT], Error *error)
+{
+    const struct Obstruction *commonest = obstructions;
+    for (size_t i = 1; i < COUNT_OF(obstructions); i++)
+        if (tallies[obstructions[i].tally] > tallies[commonest->tally])
+            commonest = &obstructions[i];
+    error_set(error, "the traffic is encrypted, and %s %s", commonest->cause,
+              plural(tallies[commonest->tally], commonest->unit).text);
+    return error_hint(error, "%s", commonest->advice);
+}
+
+static void print_obstructions(FILE *stream, const uint64_t *tallies)
+{
+    for (size_t i = 0; i < COUNT_OF(obstructions); i++) {
+        const struct Obstruction *each = &obstructions[i];
+        if (tallies[each->tally] > 0)
+            fprintf(stream, "  %c%s %s. %s\n", toupper(each->cause[0]), each->cause + 1,
+                    plural(tallies[each->tally], each->unit).text, each->advice);
+    }
+}
 
 static bool has_topic(const Summary *summary, Topic topic)
 {
@@ -169,6 +219,7 @@ static void print_remedies(FILE *stream, const Summary *summary)
               "lack some clients or servers. Capture on the server's own interface.\n",
               stream);
     }
+    print_obstructions(stream, summary->tallies);
     if (summary->tallies[TALLY_SNAP_LENGTH_NEEDED] > 0) {
         print_snap_advice(stream, summary->tallies);
         given[WHOLE_PACKETS] = true;

@@ -1,8 +1,10 @@
 #include "preprocess/input.h"
 
+#include "base/console/plural.h"
 #include "base/hash.h"
 #include "base/text.h"
 #include "base/units.h"
+#include "preprocess/account.h"
 #include "preprocess/readers/reader.h"
 
 static bool find_parts(Reading *reading, Error *error)
@@ -53,6 +55,12 @@ static bool explain_absence(const Reading *reading, Error *error)
         error_set(error, "there is RDMA traffic, and NFS over RDMA cannot be decoded");
         return error_hint(error, "Mount with proto=tcp while you capture.");
     }
+    if (tallies[TALLY_OTHER_TLS] > 0) {
+        error_set(error, "it has %s on other ports than NFS's",
+                  plural(tallies[TALLY_OTHER_TLS], "TLS connection").text);
+        return error_hint(error,
+                          "If NFS travels encrypted in them, give their secrets with --keylog.");
+    }
     const ObstacleName commonest = unopened_name(tallies);
     if (commonest.text[0] && tallies[TALLY_OTHER_PACKETS] > tallies[TALLY_PACKETS] / 2) {
         error_set(error,
@@ -72,10 +80,8 @@ static bool explain_absence(const Reading *reading, Error *error)
 static bool explain(const Reading *reading, Error *error)
 {
     const uint64_t *tallies = reading->tallies;
-    if (tallies[TALLY_ENCRYPTED] > 0) {
-        error_set(error, "the traffic is encrypted (Kerberos krb5p, or TLS) and cannot be decoded");
-        return error_hint(error, "Capture a mount with sec=krb5i, krb5 or sys, without xprtsec.");
-    }
+    if (tallies[TALLY_ENCRYPTED] > 0)
+        return account_explain_encryption(tallies, error);
     if (blame_snap_length(reading)) {
         error_set(error, "a snap length of %zu bytes cuts the packets too short to read",
                   reading->facts.snap_length);
@@ -109,6 +115,17 @@ static bool check_usable(const Reading *reading, Error *error)
     return error_prefix(error, "no usable NFS call in %zu files", reading->parts.list.count);
 }
 
+static bool read_keys(Keys *keys, const KeyFiles *files, Error *error)
+{
+    ARRAY_EACH(path, &files->keytabs)
+        if (!keytab_add_file(&keys->keytab, *path, error))
+            return false;
+    ARRAY_EACH(path, &files->keylogs)
+        if (!keylog_add_file(&keys->keylog, *path, error))
+            return false;
+    return true;
+}
+
 static bool read_all(Reading *reading, Error *error)
 {
     const Inputs *inputs = reading->inputs;
@@ -131,8 +148,11 @@ bool input_read(const Inputs *inputs, History *history, uint64_t tallies[TALLY_C
         *inputs->trace = NULL;
         reading.parts.trace = inputs->count == 1 && !inputs->state ? inputs->trace : NULL;
     }
-    bool done = read_all(&reading, error);
+    reading.parts.keylog = &reading.keys.keylog;
+    bool done = read_keys(&reading.keys, &inputs->keys, error) && read_all(&reading, error);
     resume_close(&reading.resume);
     parts_free(&reading.parts);
+    keytab_free(&reading.keys.keytab);
+    keylog_free(&reading.keys.keylog);
     return done;
 }

@@ -3,6 +3,11 @@
 
 #include "preprocess/history.h"
 
+typedef struct KeyFiles {
+    TextList keytabs;
+    TextList keylogs;
+} KeyFiles;
+
 typedef struct Inputs {
     const char *const *paths; /* "-" is standard input */
     size_t count;
@@ -10,6 +15,7 @@ typedef struct Inputs {
     const char *filter;    /* a pcap filter; may be NULL */
     Nanos duration;        /* 0: no limit */
     Watch watch;
+    KeyFiles keys;
     /* May be NULL. The inputs, of which there may then be none, add to what it holds. */
     StateFile *state;
     bool only_saves;  /* no trace is to follow, so the inputs need hold no call */

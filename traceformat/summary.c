@@ -84,6 +84,16 @@ const char *tally_name(Tally tally)
         "other_ip_protocol",
         "other_udp_port",
         "other_tcp_port",
+        "tls_no_secret",
+        "tls_wrong_secret",
+        "tls_no_handshake",
+        "krb5p_no_keytab",
+        "krb5p_wrong_key",
+        "krb5p_no_context",
+        "other_cipher",
+        "encrypted_gaps",
+        "other_tls",
+        "unopened_tickets",
     };
     return names[tally];
 }

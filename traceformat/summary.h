@@ -29,7 +29,7 @@ typedef enum Tally {
     TALLY_OVER_LIMIT,       /* anything skipped for passing a stated limit */
     TALLY_UNREADABLE_CALLS, /* NFS calls too short or too malformed to use */
     TALLY_UNREADABLE_REPLIES,
-    TALLY_ENCRYPTED, /* krb5p calls and TLS connections */
+    TALLY_ENCRYPTED, /* krb5p calls and TLS connections that were not decrypted */
     TALLY_MOUNT_CALLS,
     TALLY_NFSACL_CALLS,
     TALLY_NLM_CALLS,
@@ -61,8 +61,22 @@ typedef enum Tally {
     TALLY_OTHER_IP_PROTOCOL,
     TALLY_OTHER_UDP_PORT,
     TALLY_OTHER_TCP_PORT,
+    /* Counts again. The first eight are the causes of TALLY_ENCRYPTED. */
+    TALLY_TLS_NO_SECRET,
+    TALLY_TLS_WRONG_SECRET,
+    TALLY_TLS_NO_HANDSHAKE,
+    TALLY_KRB5P_NO_KEYTAB,
+    TALLY_KRB5P_WRONG_KEY,
+    TALLY_KRB5P_NO_CONTEXT,
+    TALLY_OTHER_CIPHER,
+    TALLY_ENCRYPTED_GAPS,   /* cut or damaged: krb5p calls and replies, and runs of TLS records */
+    TALLY_OTHER_TLS,        /* connections of which nothing suggests that they carry NFS */
+    TALLY_UNOPENED_TICKETS, /* of Kerberos, for which the keytab has no key */
     TALLY_COUNT,
 } Tally;
+
+/* Where a tally names the cause of a failure, this says that there was none. */
+#define NO_CAUSE TALLY_PACKETS
 
 typedef struct Summary {
     Nanos start; /* of the capture, since 1970 */

@@ -24,6 +24,7 @@ typedef struct TcpStreams {
     /* A new one starts by searching for its place. */
     Decoder *(*open_decoder)(struct TcpStreams *streams, const Route *route);
     struct Messages *messages;
+    struct KeyLog *keylog;
     uint64_t *tallies;
     size_t buffered; /* by decoders */
     size_t held;     /* behind holes */
@@ -52,7 +53,7 @@ struct Decoder {
     const DecoderKind *kind;
     TcpStreams *streams;
     Route route;
-    bool is_encrypted;
+    bool is_encrypted; /* it has met TLS records whose hello it did not see */
     uint64_t message_count;
     uint64_t unframed_bytes;
     Nanos last_seen;

@@ -77,12 +77,13 @@ static void take_datagram(void *context, Packet *datagram, Nanos first_seen)
     take_whole(context, packet_decode_datagram(datagram), datagram, first_seen);
 }
 
-Capture *capture_open(History *history, uint64_t tallies[TALLY_COUNT])
+Capture *capture_open(History *history, Keys *keys, uint64_t tallies[TALLY_COUNT])
 {
     Capture *capture = NEW(Capture);
     capture->tallies = tallies;
-    capture->messages = messages_open(history, tallies);
-    capture->connections = tcp_table_open(capture->messages, tallies, &capture->facts.unopened);
+    capture->messages = messages_open(history, &keys->keytab, tallies);
+    capture->connections =
+        tcp_table_open(capture->messages, &keys->keylog, tallies, &capture->facts.unopened);
     capture->fragments = fragments_open(tallies, take_datagram, capture);
     return capture;
 }

@@ -1,6 +1,7 @@
 /* From packets to the history. */
 #pragma once
 
+#include "preprocess/decode/keys.h"
 #include "preprocess/history.h"
 #include "preprocess/net/unopened.h"
 
@@ -22,7 +23,7 @@ typedef struct CaptureFacts {
 
 typedef struct Capture Capture;
 
-Capture *capture_open(History *history, uint64_t tallies[TALLY_COUNT]);
+Capture *capture_open(History *history, Keys *keys, uint64_t tallies[TALLY_COUNT]);
 void capture_add(Capture *capture, const Frame *frame);
 /* Takes the Capture. */
 void capture_checkpoint(void *context, Checkpoint *checkpoint);

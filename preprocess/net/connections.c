@@ -10,6 +10,7 @@ enum { RECENT_SLOTS = 1024 };
 
 typedef struct TcpConnection {
     Reassembly sides[2]; /* the first runs the way of the table's key */
+    TlsHellos hellos;
     uint64_t packets;
     struct TcpConnection *prev; /* by the time of the last packet */
     struct TcpConnection *next;
@@ -43,15 +44,30 @@ static TcpConnection **recent_slot(TcpTable *connections, const Flow *flow)
     return &connections->recent[(hosts * 37 + (flow->from_port ^ flow->to_port)) % RECENT_SLOTS];
 }
 
+static Tally why_not_decrypted(const TcpConnection *connection)
+{
+    for (const Reassembly *side = connection->sides; side < connection->sides + 2; side++) {
+        if (side->tls.cause != NO_CAUSE)
+            return side->tls.cause;
+        if (side->decoder->is_encrypted)
+            return TALLY_TLS_NO_HANDSHAKE;
+    }
+    return NO_CAUSE;
+}
+
 /* Only now is it known whether what went wrong on a connection is any loss. */
 static void connection_count(TcpTable *connections, const TcpConnection *connection)
 {
     uint64_t *tallies = connections->streams.tallies;
     const Decoder *one = connection->sides[0].decoder;
     const Decoder *other = connection->sides[1].decoder;
-    if (one->is_encrypted || other->is_encrypted) {
+    Tally cause = why_not_decrypted(connection);
+    if (cause != NO_CAUSE)
+        tallies[cause]++;
+    if (cause != NO_CAUSE && cause != TALLY_OTHER_TLS) {
         tallies[TALLY_ENCRYPTED]++;
-        return;
+        if (one->message_count <= 1 && other->message_count <= 1) /* only the probe was read */
+            return;
     }
     if (one->message_count + other->message_count == 0) {
         tallies[TALLY_OTHER_PACKETS] += connection->packets;
@@ -114,6 +130,7 @@ static TcpConnection *connection_new(TcpTable *connections, const Flow flows[2])
         const Route route = route_of(&flows[side], true);
         connection->sides[side].decoder =
             connections->streams.open_decoder(&connections->streams, &route);
+        connection->sides[side].tls.hellos = &connection->hellos;
     }
     DL_APPEND(connections->by_age, connection);
     return connection;
@@ -131,10 +148,11 @@ static TcpConnection *connection_for(TcpTable *connections, const Flow *flow)
     return *recent = connection ? connection : connection_new(connections, flows);
 }
 
-TcpTable *tcp_table_open(Messages *messages, uint64_t tallies[TALLY_COUNT], Unopened *unopened)
+TcpTable *tcp_table_open(Messages *messages, KeyLog *keylog, uint64_t tallies[TALLY_COUNT],
+                         Unopened *unopened)
 {
     TcpTable *connections = NEW(TcpTable);
-    connections->streams = (TcpStreams){framer_open, messages, .tallies = tallies};
+    connections->streams = (TcpStreams){framer_open, messages, keylog, .tallies = tallies};
     connections->unopened = unopened;
     connections->table = TABLE_OF(TcpConnection);
     return connections;

@@ -8,7 +8,8 @@ enum { CONNECTION_LIMIT = 32768 };
 
 typedef struct TcpTable TcpTable;
 
-TcpTable *tcp_table_open(Messages *messages, uint64_t tallies[TALLY_COUNT], Unopened *unopened);
+TcpTable *tcp_table_open(Messages *messages, KeyLog *keylog, uint64_t tallies[TALLY_COUNT],
+                         Unopened *unopened);
 void tcp_table_add(TcpTable *connections, const Packet *segment);
 /* Gives up on holes that have been open too long. */
 void tcp_table_expire(TcpTable *connections, Nanos now);

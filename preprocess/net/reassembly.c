@@ -21,6 +21,12 @@ static int64_t distance(uint32_t from, uint32_t to)
     return (int32_t)(to - from);
 }
 
+/* What the stream's bytes go to. */
+static Decoder *first_decoder(const Reassembly *stream)
+{
+    return stream->tls.decoder ? stream->tls.decoder : stream->decoder;
+}
+
 static void remember_hole(Reassembly *stream, Hole hole)
 {
     stream->holes[stream->hole_count++ % REMEMBERED_HOLES] = hole;
@@ -31,9 +37,10 @@ static void skip_to(Reassembly *stream, uint32_t end)
     uint32_t size = end - stream->next;
     stream->gaps++;
     stream->gap_bytes += size;
-    stream->decoder->kind->skip(stream->decoder, size);
-    remember_hole(stream, (Hole){stream->next, end, true,
-                                 stream->decoder->kind->place(stream->decoder) == PLACE_UNKNOWN});
+    Decoder *decoder = first_decoder(stream);
+    decoder->kind->skip(decoder, size);
+    remember_hole(stream,
+                  (Hole){stream->next, end, true, decoder->kind->place(decoder) == PLACE_UNKNOWN});
     stream->next = end;
 }
 
@@ -91,7 +98,8 @@ static void take(Reassembly *stream, uint32_t start, const Excerpt *payload, Nan
     }
     const Excerpt fresh = old > 0 ? excerpt_from(*payload, old) : *payload;
     stream->next += (uint32_t)fresh.size;
-    stream->decoder->kind->feed(stream->decoder, &fresh, time);
+    tls_detect(&stream->tls, &stream->decoder, fresh.head);
+    first_decoder(stream)->kind->feed(first_decoder(stream), &fresh, time);
 }
 
 static size_t held_size(const Excerpt *payload)
@@ -209,7 +217,7 @@ static bool lacks_acknowledged_end(const Reassembly *stream)
 {
     int64_t missing = distance(stream->next, stream->acked);
     return missing > 0 && stream->has_ack && !stream->held &&
-           stream->decoder->kind->ends_within(stream->decoder, (size_t)missing);
+           first_decoder(stream)->kind->ends_within(first_decoder(stream), (size_t)missing);
 }
 
 void reassembly_acknowledge(Reassembly *stream, const Packet *segment)
@@ -239,7 +247,8 @@ void reassembly_expire(Reassembly *stream, Nanos now)
     Nanos patience = stream->has_ack ? HOLE_PATIENCE : SKEW_PATIENCE;
     while (stream->held && llabs(now - stream->held_since) > patience)
         give_up_first_hole(stream);
-    if (lacks_acknowledged_end(stream) && llabs(now - stream->decoder->last_seen) > SKEW_PATIENCE)
+    if (lacks_acknowledged_end(stream) &&
+        llabs(now - first_decoder(stream)->last_seen) > SKEW_PATIENCE)
         skip_to(stream, stream->acked);
 }
 
@@ -249,6 +258,7 @@ void reassembly_stop(Reassembly *stream)
         give_up_first_hole(stream);
     if (stream->has_ack && distance(stream->next, stream->acked) > 1) /* a FIN counts as one */
         skip_to(stream, stream->acked);
+    tls_end(&stream->tls);
     stream->decoder->kind->stop(stream->decoder, false);
     stream->started = stream->closed = stream->has_syn = stream->has_ack = false;
     stream->hole_count = 0;
@@ -290,5 +300,5 @@ void reassembly_checkpoint(Reassembly *stream, Checkpoint *checkpoint)
     CHECKPOINT(checkpoint, 8, stream->gaps);
     CHECKPOINT(checkpoint, 8, stream->gap_bytes);
     CHECKPOINT(checkpoint, 8, stream->repeats);
-    checkpoint_end(checkpoint);
+    tls_checkpoint(&stream->tls, &stream->decoder, checkpoint);
 }

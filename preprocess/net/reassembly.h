@@ -2,7 +2,7 @@
  * never be filled. */
 #pragma once
 
-#include "preprocess/decode/decoder.h"
+#include "preprocess/decode/tls/tls.h"
 
 #define HOLE_PATIENCE (3 * SECOND)       /* for bytes that the sender has yet to send again */
 #define SKEW_PATIENCE (20 * MILLISECOND) /* for bytes that may just be out of order */
@@ -20,6 +20,7 @@ typedef struct Hole {
 
 typedef struct Reassembly {
     Decoder *decoder;
+    TlsLayer tls; /* in front of the decoder */
     bool started;
     bool closed;
     bool has_syn;

@@ -52,7 +52,7 @@ static bool open_stream(InputParts *parts, InputPart *part, Error *error)
 
 static void open_packets(const InputParts *parts, PartReader *reading)
 {
-    reading->packets = packet_file_open(reading->stream, parts->filter);
+    reading->packets = packet_file_open(reading->stream, parts->filter, parts->keylog);
     reading->has_frame = packet_file_next(reading->packets, &reading->frame);
 }
 

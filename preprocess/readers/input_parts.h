@@ -36,6 +36,7 @@ typedef struct InputPart {
 typedef struct InputParts {
     ARRAY(InputPart) list;
     const char *filter;
+    KeyLog *keylog;
     uint64_t *tallies;
     FILE *scratch; /* holds the members of archives that cannot be read where they lie */
     uint64_t bytes_read;

@@ -15,6 +15,7 @@ typedef struct Reading {
     const struct Reader *kind;
     CaptureFacts facts;
     Resume resume;
+    Keys keys;
 } Reading;
 
 typedef struct Reader {

@@ -1,25 +1,9 @@
 /* True calls, cut into fragments and segments in any way, which are then swapped, doubled and lost.
  * Without loss every call must come out, in order; with it, nothing that was not sent. */
+#include "tests/unit/support/choices.h"
 #include "tests/unit/support/traffic.h"
 
 enum { MOST_CALLS = 16, FIRST_XID = 0x1234 };
-
-typedef struct Choices {
-    Bytes bytes;
-    size_t next;
-} Choices;
-
-static uint8_t choose(Choices *choices)
-{
-    return choices->next < choices->bytes.size ? choices->bytes.data[choices->next++] : 0;
-}
-
-/* Small sizes are as likely as large ones. */
-static size_t choose_size(Choices *choices)
-{
-    size_t choice = choose(choices);
-    return choice == 0 ? SEGMENT_SIZE : (choice & 31) << (choice >> 5);
-}
 
 static void send_part(Tap *tap, const Blob *stream, size_t from, size_t to)
 {
@@ -32,8 +16,8 @@ static bool send_roughly(Tap *tap, const Blob *stream, Choices *choices)
 {
     bool whole = true;
     for (size_t at = 0, end = 0; at < stream->count; at = end) {
-        size_t middle = at + 1 + choose_size(choices);
-        end = middle + choose_size(choices);
+        size_t middle = at + 1 + choose_size(choices, SEGMENT_SIZE);
+        end = middle + choose_size(choices, SEGMENT_SIZE);
         uint8_t how = choose(choices);
         if (how & 1)
             send_part(tap, stream, middle, end);
@@ -54,12 +38,13 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     Blob stream = {0};
     for (uint32_t i = 0; i < count; i++) {
         Blob message = {0};
-        add_write(&message, FIRST_XID + i, sizes[i] = (uint32_t)choose_size(&choices));
-        add_record(&stream, &message, 1 + choose_size(&choices));
+        add_write(&message, FIRST_XID + i,
+                  sizes[i] = (uint32_t)choose_size(&choices, SEGMENT_SIZE));
+        add_record(&stream, &message, 1 + choose_size(&choices, SEGMENT_SIZE));
     }
     Tap tap;
     tap_open(&tap);
-    tap.next[CLIENT] = 0 - (uint32_t)choose_size(&choices);
+    tap.next[CLIENT] = 0 - (uint32_t)choose_size(&choices, SEGMENT_SIZE);
     tap_connect(&tap);
     tap_segment(&tap, SERVER, 0, TCP_ACK, (Bytes){0});
     bool whole = send_roughly(&tap, &stream, &choices);

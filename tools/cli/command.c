@@ -11,13 +11,32 @@
 #include "base/text.h"
 #include "replay/cluster/ranks.h"
 #include "tools/cli/help.h"
+#include "tools/cli/key_options.h"
 #include "tools/cli/requirements.h"
 
-enum { COMMAND_LIMIT = 32 };
+enum { COMMAND_LIMIT = 32, GROUP_LIST_LIMIT = 24 };
 
 static const Command *commands[COMMAND_LIMIT + 1];
 static const Command *running;
 static char quoted_line[8192];
+
+/* A capture may stand wherever a trace or a load may. */
+static const Command *with_key_options(const Command *command, size_t place)
+{
+    static Command copies[COMMAND_LIMIT];
+    static OptionGroup groups[COMMAND_LIMIT][GROUP_LIST_LIMIT];
+    if (!strstr(command->operands, "TRACE") && !strstr(command->operands, "LOAD"))
+        return command;
+    size_t count = 0;
+    for (; command->groups[count].options; count++) {
+        assert(count + 2 < GROUP_LIST_LIMIT);
+        groups[place][count] = command->groups[count];
+    }
+    groups[place][count] = key_options;
+    copies[place] = *command;
+    copies[place].groups = groups[place];
+    return &copies[place];
+}
 
 void command_register(const Command *command)
 {
@@ -25,6 +44,7 @@ void command_register(const Command *command)
     while (commands[at])
         at++;
     assert(at < COMMAND_LIMIT);
+    command = with_key_options(command, at);
     for (; at > 0 && commands[at - 1]->rank > command->rank; at--)
         commands[at] = commands[at - 1];
     commands[at] = command;

@@ -10,6 +10,7 @@
 #include "traceformat/trace.h"
 
 enum { START_SIZE = 64 * 1024 };
+#define KEYTAB_START "\x05\x02"
 
 static const char *const kind_names[] = {[KIND_CAPTURE] =
                                              "a capture, or an archive that may hold one",
@@ -18,7 +19,9 @@ static const char *const kind_names[] = {[KIND_CAPTURE] =
                                          [KIND_POSTMARK] = "commands for PostMark",
                                          [KIND_RESULT] = "a result",
                                          [KIND_SAVED_SEARCH] = "a saved search",
-                                         [KIND_PREPARE_STATE] = "a saved state of prepare"};
+                                         [KIND_PREPARE_STATE] = "a saved state of prepare",
+                                         [KIND_KEYTAB] = "a Kerberos keytab",
+                                         [KIND_KEYLOG] = "a key log of TLS"};
 
 static FileKind kind_of_json(const char *path)
 {
@@ -45,6 +48,8 @@ static FileKind kind_of_text(const char *path, const char *text)
     if (*text == '{')
         return kind_of_json(path);
     snprintf(word, sizeof word, "%.*s", (int)MIN(strcspn(text, " \t\r\n"), sizeof word - 1), text);
+    if (strcmp(word, "CLIENT_RANDOM") == 0 || strstr(word, "_SECRET"))
+        return KIND_KEYLOG;
     if (strcmp(word, "set") == 0 || strcmp(word, "run") == 0)
         return KIND_POSTMARK;
     return strcmp(word, "format") == 0 || workload_has_parameter(word) ? KIND_WORKLOAD : KIND_OTHER;
@@ -59,10 +64,11 @@ static FileKind kind_of(const char *path)
     char *text = memory_alloc(START_SIZE + 1, 1);
     const Bytes start = {(const uint8_t *)text, fread(text, 1, START_SIZE, file)};
     fclose(file);
-    FileKind kind = trace_recognize(start)        ? KIND_TRACE
-                    : state_file_recognize(start) ? KIND_PREPARE_STATE
-                    : input_recognize(start)      ? KIND_CAPTURE
-                                                  : kind_of_text(path, text);
+    FileKind kind = trace_recognize(start)                            ? KIND_TRACE
+                    : state_file_recognize(start)                     ? KIND_PREPARE_STATE
+                    : bytes_start_with(start, bytes_of(KEYTAB_START)) ? KIND_KEYTAB
+                    : input_recognize(start)                          ? KIND_CAPTURE
+                                                                      : kind_of_text(path, text);
     free(text);
     return kind;
 }
@@ -85,7 +91,9 @@ void file_kind_explain_input(const char *path, Error *error)
         [KIND_POSTMARK] = "Give it to `nfsplay postmark`.",
         [KIND_RESULT] = "Give it to `nfsplay report`.",
         [KIND_SAVED_SEARCH] = "Give it to the search that saved it, with --state.",
-        [KIND_PREPARE_STATE] = "Give it to `nfsplay prepare`, with --state."};
+        [KIND_PREPARE_STATE] = "Give it to `nfsplay prepare`, with --state.",
+        [KIND_KEYTAB] = "Give it beside the capture, with --keytab.",
+        [KIND_KEYLOG] = "Give it beside the capture, with --keylog."};
     FileKind found = kind_of(path);
     if (!uses[found])
         return;

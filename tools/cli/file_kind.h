@@ -12,6 +12,8 @@ typedef enum FileKind {
     KIND_RESULT,
     KIND_SAVED_SEARCH,
     KIND_PREPARE_STATE,
+    KIND_KEYTAB,
+    KIND_KEYLOG,
 } FileKind;
 
 /* As outfile_check. Fails too if the path holds a file of a known kind that is not `own`. */

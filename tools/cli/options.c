@@ -124,7 +124,8 @@ static bool set_option(const Option *option, const char *text, void *field, Erro
 
 static void *field_of(void *settings, const OptionGroup *group, const Option *option)
 {
-    return (char *)settings + group->offset + option->offset;
+    return (group->fields ? (char *)group->fields : (char *)settings + group->offset) +
+           option->offset;
 }
 
 /* `word` starts with a dash. Sets `attached` to the value in "--name=value" or "-ovalue". */

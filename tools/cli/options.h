@@ -38,6 +38,7 @@ typedef struct Option {
 typedef struct OptionGroup {
     const Option *options; /* NULL ends a list of groups */
     size_t offset;
+    void *fields; /* if not NULL, the struct itself, which is then no part of the settings */
 } OptionGroup;
 
 /* Applies the presets and then the arguments. Whatever is no option goes to `operands`. */

@@ -11,6 +11,7 @@
 #include "preprocess/account.h"
 #include "preprocess/select/select.h"
 #include "tools/cli/file_kind.h"
+#include "tools/cli/key_options.h"
 
 /* NULL for anything else. A pipe is not even opened, since that would use it up. */
 static FILE *open_if_trace_file(const char *path)
@@ -57,6 +58,7 @@ static bool read_into(History *history, Summary *summary, Inputs inputs, const H
     history_keep_servers(history, servers);
     ARRAY_EACH(server, servers)
         inputs.servers += hash_bytes(KEY_OF(*server), 0);
+    inputs.keys = *key_options_files();
     inputs.watch = (Watch){show_progress, display};
     history_watch(history, inputs.watch);
     if (input_read(&inputs, history, summary->tallies, error))

@@ -42,7 +42,8 @@ static void put_value(FILE *out, const Option *option)
     fprintf(out, "        --%s", option->name);
     if (option->letter)
         fprintf(out, " | -%c", option->letter);
-    fprintf(out, ") options= files=%s words='", option->type == OPTION_FILE ? "yes" : "");
+    bool is_file = option->type == OPTION_FILE || strcmp(option->value, "FILE") == 0;
+    fprintf(out, ") options= files=%s words='", is_file ? "yes" : "");
     if (option->type == OPTION_CHOICE)
         for (const char *at = option->value; *at; at++)
             fputc(*at == '|' ? ' ' : *at, out);

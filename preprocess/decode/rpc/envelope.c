@@ -5,8 +5,11 @@ enum {
     REPLY_ACCEPTED = 0,
     REPLY_DENIED = 1,
     GSS_DATA = 0,
+    GSS_INIT = 1,
     GSS_INTEGRITY = 2,
     GSS_PRIVACY = 3,
+    GSS_DECRYPTED = 0x7fff0003, /* our own, which waiting calls carry into a state */
+    GSS_SERVICE_AT = 44,        /* in a call */
 };
 
 static bool is_likely_call(const uint8_t *start)
@@ -33,22 +36,31 @@ bool envelope_is_likely(const uint8_t *start)
 }
 
 /* rpc_gss_cred_t of RFC 2203. The calls that set up a context are not wrapped. */
-static Protection read_gss_credential(const RpcCall *call, Bytes *context)
+static Protection read_gss_credential(CallEnvelope *call)
 {
-    *context = (Bytes){0};
-    if (call->flavor != FLAVOR_GSS)
+    call->context = (Bytes){0};
+    call->starts_context = false;
+    if (call->rpc.flavor != FLAVOR_GSS)
         return PROTECTION_NONE;
-    XdrIn in = xdr_reader(call->credential);
+    XdrIn in = xdr_reader(call->rpc.credential);
     xdr_get32(&in); /* version */
     uint32_t procedure = xdr_get32(&in);
     xdr_get32(&in); /* sequence number */
     uint32_t service = xdr_get32(&in);
+    call->starts_context = procedure == GSS_INIT && call->rpc.procedure == 0;
     if (procedure != GSS_DATA)
         return PROTECTION_NONE;
-    *context = xdr_get_opaque(&in, RPC_AUTH_LIMIT);
+    call->context = xdr_get_opaque(&in, RPC_AUTH_LIMIT);
     if (service == GSS_INTEGRITY)
         return PROTECTION_INTEGRITY;
+    if (service == GSS_DECRYPTED)
+        return PROTECTION_DECRYPTED;
     return service == GSS_PRIVACY ? PROTECTION_PRIVACY : PROTECTION_NONE;
+}
+
+void envelope_mark_decrypted(uint8_t *header)
+{
+    xdr_patch32(header + GSS_SERVICE_AT, GSS_DECRYPTED);
 }
 
 /* What follows the header, at which `in` stands. With integrity that is an opaque which holds a
@@ -69,7 +81,7 @@ bool envelope_open_call(const Excerpt *message, CallEnvelope *call)
     XdrIn in = xdr_reader(message->head);
     if (!rpc_get_call(&in, &call->rpc))
         return false;
-    call->protection = read_gss_credential(&call->rpc, &call->context);
+    call->protection = read_gss_credential(call);
     call->arguments = body_of(message, &in, call->protection);
     call->header_size = message->head.size - xdr_left(&in);
     return !in.failed || call->rpc.procedure == 0;

@@ -7,12 +7,18 @@
 /* The least that a call's or an accepted reply's header can be known by. */
 enum { ENVELOPE_PROBE_SIZE = 24 };
 
-typedef enum Protection { PROTECTION_NONE, PROTECTION_INTEGRITY, PROTECTION_PRIVACY } Protection;
+typedef enum Protection {
+    PROTECTION_NONE,
+    PROTECTION_INTEGRITY,
+    PROTECTION_PRIVACY,
+    PROTECTION_DECRYPTED, /* the call had privacy, and its reply still has */
+} Protection;
 
 typedef struct CallEnvelope {
     RpcCall rpc;
     Protection protection;
     Bytes context; /* RPCSEC_GSS's handle, unless the call only sets that up or ends it */
+    bool starts_context;
     size_t header_size;
     Excerpt arguments;
 } CallEnvelope;
@@ -23,6 +29,8 @@ bool envelope_is_likely(const uint8_t *start);
 bool envelope_open_call(const Excerpt *message, CallEnvelope *call);
 bool envelope_open_reply(const Excerpt *message, Protection protection, RpcReply *reply,
                          Excerpt *results);
+/* For the header of a call with privacy, once its arguments have been replaced by plain ones. */
+void envelope_mark_decrypted(uint8_t *header);
 
 static inline uint32_t envelope_word(const uint8_t *start, size_t index)
 {

@@ -1,6 +1,5 @@
 #include "preprocess/decode/rpc/exchanges.h"
 
-#include "base/hash.h"
 #include "base/table.h"
 #include "nfs/mount.h"
 #include "nfs/nfs2.h"
@@ -152,13 +151,9 @@ static void add_lock_call(Exchanges *exchanges, const Opened *opened, Record *re
     lock_waits_add(&exchanges->lock_waits, &exchange, owner.process, news);
 }
 
-/* A context's handle means something only between one client and one server. */
-static uint64_t context_of(const Opened *opened)
+static CallEnds ends_of(const Pair *pair)
 {
-    const Pair *pair = opened->pair;
-    if (opened->call.context.size == 0)
-        return 0;
-    return hash_bytes(opened->call.context, hash_pair(pair->client, pair->server)) | 1;
+    return (CallEnds){pair->client, pair->server};
 }
 
 static bool add_call(Exchanges *exchanges, const Opened *opened)
@@ -169,11 +164,13 @@ static bool add_call(Exchanges *exchanges, const Opened *opened)
     Credential who;
     if (rpc->flavor == FLAVOR_SYS && rpc_get_credential(rpc->credential, &who))
         record.who = &who;
-    const Exchange frame = {.sequence = pair->sequence,
-                            .client = pair->client,
-                            .server = pair->server,
-                            .context = context_of(opened),
-                            .record = &record};
+    const Bytes handle = opened->call.context;
+    const Exchange frame = {
+        .sequence = pair->sequence,
+        .client = pair->client,
+        .server = pair->server,
+        .context = handle.size > 0 ? gss_user(&exchanges->contexts, ends_of(pair), handle) : 0,
+        .record = &record};
     if (rpc->program == PROGRAM_NFSACL)
         return add_acl_call(exchanges, opened, &record, frame);
     if (rpc->program == PROGRAM_NLM) {
@@ -207,6 +204,15 @@ static bool open_reply(const Opened *opened, RpcReply *reply, Excerpt *results)
     return true;
 }
 
+static bool decrypt_results(Exchanges *exchanges, const Opened *opened, Excerpt *results)
+{
+    Tally cause = gss_decrypt_results(&exchanges->contexts, ends_of(opened->pair),
+                                      opened->call.context, results);
+    exchanges->tallies[TALLY_ENCRYPTED_GAPS] += cause == TALLY_ENCRYPTED_GAPS;
+    exchanges->tallies[TALLY_UNREADABLE_REPLIES] += cause != NO_CAUSE;
+    return cause == NO_CAUSE;
+}
+
 bool exchanges_add(void *context, const Pair *pair)
 {
     Exchanges *exchanges = context;
@@ -223,17 +229,24 @@ bool exchanges_add(void *context, const Pair *pair)
         exchanges->tallies[TALLY_REJECTED_CALLS]++;
         return false;
     }
+    if (opened.results && opened.call.starts_context)
+        gss_learn(&exchanges->contexts, ends_of(pair), opened.call.arguments.head, results.head);
+    if (opened.results && opened.call.protection == PROTECTION_DECRYPTED &&
+        !decrypt_results(exchanges, &opened, &results))
+        opened.results = NULL;
     if (opened.call.rpc.program != PROGRAM_MOUNT)
         return add_call(exchanges, &opened);
     add_mount(exchanges, &opened);
     return true;
 }
 
-void exchanges_open(Exchanges *exchanges, History *history, uint64_t tallies[TALLY_COUNT])
+void exchanges_open(Exchanges *exchanges, History *history, const Keytab *keytab,
+                    uint64_t tallies[TALLY_COUNT])
 {
     *exchanges = (Exchanges){history, tallies};
     data_servers_init(&exchanges->data_servers, tallies);
     lock_waits_init(&exchanges->lock_waits, history, tallies);
+    gss_init(&exchanges->contexts, keytab, tallies);
     exchanges->compounds = compounds_open(history, tallies, &exchanges->data_servers);
 }
 
@@ -242,4 +255,5 @@ void exchanges_close(Exchanges *exchanges)
     compounds_close(exchanges->compounds);
     data_servers_free(&exchanges->data_servers);
     lock_waits_free(&exchanges->lock_waits);
+    gss_free(&exchanges->contexts);
 }

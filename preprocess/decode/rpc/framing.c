@@ -1,6 +1,7 @@
 #include "preprocess/decode/rpc/framing.h"
 
 #include "preprocess/decode/rpc/envelope.h"
+#include "preprocess/decode/tls/tls.h"
 #include "rpc/framing.h"
 
 enum {
@@ -320,17 +321,11 @@ static Bytes search(Framer *framer, Bytes bytes)
     return bytes_after(bytes, at);
 }
 
-/* RFC 9289: TLS starts after one NULL call. If that was not captured, only the port says that this
- * is not just any TLS. */
+/* RFC 9289: TLS starts after one NULL call. These are records whose hello was not captured. */
 static bool starts_tls(const Framer *framer, Bytes bytes)
 {
-    enum { FIRST_TYPE = 20, LAST_TYPE = 23, MAJOR = 3, LAST_MINOR = 4 };
-    const Flow *flow = &framer->decoder.route.flow;
-    bool on_nfs_port = flow->from_port == NFS_PORT || flow->to_port == NFS_PORT;
-    return (framer->decoder.message_count == 1 ||
-            (framer->decoder.message_count == 0 && on_nfs_port)) &&
-           bytes.size >= 5 && bytes.data[0] >= FIRST_TYPE && bytes.data[0] <= LAST_TYPE &&
-           bytes.data[1] == MAJOR && bytes.data[2] <= LAST_MINOR;
+    return framer->decoder.message_count <= 1 && bytes.size >= TLS_HEADER_SIZE &&
+           tls_is_header(bytes.data) && tls_may_carry_nfs(&framer->decoder);
 }
 
 /* A sender starts a segment with nearly every message, so this is where to look first, and a start

@@ -79,7 +79,7 @@ static size_t wanted_of_call(const CallEnvelope *call)
 {
     if (is_nfs(&call->rpc, 3, OP_WRITE) || is_nfs(&call->rpc, 2, NFS2_PROCEDURE_WRITE))
         return call->header_size + WRITE_ARGUMENTS_SIZE;
-    return CALL_HEAD_LIMIT;
+    return call->starts_context ? GSS_SETUP_LIMIT : CALL_HEAD_LIMIT;
 }
 
 /* For a COMPOUND this errs toward yes: any word may be the operation's number. */
@@ -94,17 +94,26 @@ static bool may_list(const CallEnvelope *call)
     return false;
 }
 
+/* Only a whole message can be decrypted. */
 size_t messages_wanted(const Messages *messages, const Route *route, Bytes head)
 {
     CallEnvelope call;
     const Excerpt start = excerpt_whole(head);
-    if (envelope_is_call(head.data))
-        return envelope_open_call(&start, &call) ? wanted_of_call(&call) : 0;
+    if (envelope_is_call(head.data)) {
+        if (!envelope_open_call(&start, &call))
+            return 0;
+        bool has_keys = messages->exchanges.contexts.keytab->library != NULL;
+        return call.protection == PROTECTION_PRIVACY && has_keys ? SIZE_MAX : wanted_of_call(&call);
+    }
     const Excerpt *sent =
         pairing_find(messages->pairing, route->reply_channel, envelope_xid(head.data));
     if (!sent)
         return EARLY_REPLY_SIZE;
-    if (!envelope_open_call(sent, &call) || is_nfs(&call.rpc, 3, OP_READ))
+    if (!envelope_open_call(sent, &call))
+        return 0;
+    if (call.protection == PROTECTION_DECRYPTED)
+        return SIZE_MAX;
+    if (is_nfs(&call.rpc, 3, OP_READ))
         return 0;
     return may_list(&call) ? LISTING_LIMIT : CALL_HEAD_LIMIT;
 }
@@ -166,12 +175,14 @@ static bool is_decoded(const CallEnvelope *call)
             exchanges_learn_from(rpc));
 }
 
-/* Counts the call unless it is one of NFS that can be read. */
-static void count_call(Messages *messages, const uint8_t *start, bool opened, bool decoded)
+/* Counts the call unless it is one of NFS that can be read. `cause`: why it is still encrypted. */
+static void count_call(Messages *messages, const uint8_t *start, bool opened, bool decoded,
+                       Tally cause)
 {
     Tally tally = tally_of_program(envelope_word(start, 3), envelope_word(start, 4));
     if (opened && tally == TALLY_UNREADABLE_CALLS) {
-        messages->tallies[TALLY_ENCRYPTED] += !decoded;
+        messages->tallies[TALLY_ENCRYPTED] += cause != NO_CAUSE;
+        messages->tallies[cause] += cause != NO_CAUSE;
         return;
     }
     messages->tallies[tally]++;
@@ -233,7 +244,15 @@ static void take_asynchronous(Messages *messages, Route *route, const Message *m
         pairing_reply(messages->pairing, &sighting);
 }
 
-static void take_call(Messages *messages, Route *route, const Message *message)
+static Tally decrypt_call(Messages *messages, Route *route, CallEnvelope *call, Excerpt *bytes)
+{
+    if (!route->numbered)
+        number_route(messages, route);
+    return gss_decrypt_call(&messages->exchanges.contexts, (CallEnds){route->client, route->server},
+                            call, bytes);
+}
+
+static void take_call(Messages *messages, Route *route, Message *message)
 {
     const uint8_t *start = message->bytes.head.data;
     Sighting sighting = {
@@ -244,6 +263,9 @@ static void take_call(Messages *messages, Route *route, const Message *message)
     };
     CallEnvelope call;
     bool opened = envelope_open_call(&message->bytes, &call);
+    Tally cause = opened && call.protection == PROTECTION_PRIVACY
+                      ? decrypt_call(messages, route, &call, &message->bytes)
+                      : NO_CAUSE;
     bool decoded = opened && is_decoded(&call);
     bool is_nlm =
         opened && call.rpc.program == PROGRAM_NLM && call.protection != PROTECTION_PRIVACY;
@@ -251,7 +273,7 @@ static void take_call(Messages *messages, Route *route, const Message *message)
     if (decoded && !is_asynchronous)
         describe_call(messages, route, &call, message->bytes, &sighting);
     if (pairing_call(messages->pairing, &sighting))
-        count_call(messages, start, opened, decoded);
+        count_call(messages, start, opened, decoded, cause);
     if (is_asynchronous)
         take_asynchronous(messages, route, message, &call);
 }
@@ -271,7 +293,8 @@ bool messages_take(Messages *messages, Route *route, const Message *message)
     if (!is_rpc(message->bytes.head))
         return false;
     if (envelope_is_call(start)) {
-        take_call(messages, route, message);
+        Message call = *message;
+        take_call(messages, route, &call);
         return true;
     }
     pairing_reply(messages->pairing, &(Sighting){.time = message->first_seen,
@@ -281,12 +304,12 @@ bool messages_take(Messages *messages, Route *route, const Message *message)
     return true;
 }
 
-Messages *messages_open(History *history, uint64_t tallies[TALLY_COUNT])
+Messages *messages_open(History *history, const Keytab *keytab, uint64_t tallies[TALLY_COUNT])
 {
     Messages *messages = NEW(Messages);
     messages->history = history;
     messages->tallies = tallies;
-    exchanges_open(&messages->exchanges, history, tallies);
+    exchanges_open(&messages->exchanges, history, keytab, tallies);
     messages->pairing = pairing_open(history, tallies, exchanges_add, &messages->exchanges);
     messages->clients = messages->servers = TABLE_OF(uint32_t);
     return messages;
@@ -295,14 +318,18 @@ Messages *messages_open(History *history, uint64_t tallies[TALLY_COUNT])
 void messages_checkpoint(Messages *messages, Checkpoint *checkpoint)
 {
     Exchanges *exchanges = &messages->exchanges;
-    bool has_lock_waits = true; /* which older states lack */
+    bool has_lock_waits = true; /* which older states lack, like the next */
+    bool has_contexts = true;
     checkpoint_begin(checkpoint);
     CHECKPOINT(checkpoint, 8, exchanges->calls);
     CHECKPOINT(checkpoint, 8, exchanges->shortfall);
     CHECKPOINT(checkpoint, 1, has_lock_waits);
+    CHECKPOINT(checkpoint, 1, has_contexts);
     checkpoint_end(checkpoint);
     if (has_lock_waits)
         lock_waits_checkpoint(&exchanges->lock_waits, checkpoint);
+    if (has_contexts)
+        gss_checkpoint(&exchanges->contexts, checkpoint);
     compounds_checkpoint(exchanges->compounds, checkpoint);
     data_servers_checkpoint(&exchanges->data_servers, checkpoint);
     pairing_checkpoint(messages->pairing, checkpoint);

@@ -23,7 +23,7 @@ typedef struct Messages Messages;
 
 Route route_of(const Flow *flow, bool is_tcp);
 
-Messages *messages_open(History *history, uint64_t tallies[TALLY_COUNT]);
+Messages *messages_open(History *history, const Keytab *keytab, uint64_t tallies[TALLY_COUNT]);
 /* Returns false, and does nothing, if it is no RPC message. */
 bool messages_take(Messages *messages, Route *route, const Message *message);
 /* How much of a message is worth keeping, judged by its first MESSAGE_HEAD_SIZE bytes. */

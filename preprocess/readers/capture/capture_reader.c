@@ -106,7 +106,7 @@ static void report_facts(const CaptureFacts *facts, uint64_t tallies[TALLY_COUNT
 static bool read_packets(Reading *reading, Error *error)
 {
     history_list_only_used_servers(reading->history);
-    Capture *capture = capture_open(reading->history, reading->tallies);
+    Capture *capture = capture_open(reading->history, &reading->keys, reading->tallies);
     bool done = resume_attach(&reading->resume, reader_place(&capture_reader), capture_checkpoint,
                               capture, error) &&
                 (reading->inputs->interface ? live_capture(reading->inputs, capture,
@@ -115,6 +115,7 @@ static bool read_packets(Reading *reading, Error *error)
     done = resume_finish(&reading->resume, done, error);
     reading->facts = capture_close(capture);
     report_facts(&reading->facts, reading->tallies);
+    reading->tallies[TALLY_OVER_LIMIT] += reading->keys.keylog.forgotten;
     return done;
 }
 

@@ -16,9 +16,10 @@ typedef struct CaptureInterface {
     int64_t offset_seconds;
 } CaptureInterface;
 
-/* Starts as zeros, but for `stream`. */
+/* Starts as zeros, but for `stream` and `keylog`. */
 typedef struct FrameReader {
     ByteStream *stream;
+    KeyLog *keylog; /* gets the secrets that the file holds */
     ARRAY(uint8_t) buffer;
     size_t block_at; /* in the buffer */
     Bytes block;

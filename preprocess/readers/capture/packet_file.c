@@ -71,11 +71,12 @@ static void note_ending(PacketFile *file)
                                "editcap FILE SOUND.pcapng");
 }
 
-PacketFile *packet_file_open(ByteStream *stream, const char *filter)
+PacketFile *packet_file_open(ByteStream *stream, const char *filter, KeyLog *keylog)
 {
     const struct PacketFormat *format = format_of(stream_peek(stream));
     PacketFile *file = NEW(PacketFile);
     file->reader.stream = stream;
+    file->reader.keylog = keylog;
     file->filter.text = filter;
     file->next = format ? format->next : pcap_format_next;
     return file;

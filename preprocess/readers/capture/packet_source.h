@@ -18,8 +18,9 @@ bool live_capture(const Inputs *inputs, Capture *capture, uint64_t tallies[TALLY
 typedef struct PacketFile PacketFile;
 
 bool packet_file_recognize(Bytes start);
-/* The stream stays the caller's, and its ending tells of any trouble. `filter` may be NULL. */
-PacketFile *packet_file_open(ByteStream *stream, const char *filter);
+/* The stream stays the caller's, and its ending tells of any trouble. `filter` may be NULL.
+ * Any TLS secrets in the file go to `keylog`. */
+PacketFile *packet_file_open(ByteStream *stream, const char *filter, KeyLog *keylog);
 /* The frame is valid until the next call. Returns false at any end. */
 bool packet_file_next(PacketFile *file, Frame *frame);
 void packet_file_close(PacketFile *file);

@@ -7,6 +7,8 @@ enum {
     BLOCK_OLD_PACKET = 2,
     BLOCK_SIMPLE_PACKET = 3,
     BLOCK_PACKET = 6,
+    BLOCK_SECRETS = 10,
+    SECRETS_OF_TLS = 0x544c534b,
     BYTE_ORDER_MAGIC = 0x1a2b3c4d,
     LEAST_BLOCK_SIZE = 12, /* its type, and its size before and after the body */
     OPTION_RESOLUTION = 9,
@@ -141,6 +143,12 @@ static bool take_packet(FrameReader *reader, uint32_t type, XdrIn *body, Frame *
            frame_reader_fail(reader, "a packet has an impossible size");
 }
 
+static void take_secrets(const FrameReader *reader, XdrIn *body)
+{
+    if (frame_reader_word(reader, body) == SECRETS_OF_TLS)
+        keylog_add_text(reader->keylog, xdr_get_fixed(body, frame_reader_word(reader, body)));
+}
+
 bool pcapng_recognize(Bytes start)
 {
     XdrIn in = xdr_reader(start);
@@ -153,6 +161,8 @@ bool pcapng_next(FrameReader *reader, Frame *frame)
     for (XdrIn body; read_block(reader, &type, &body);) {
         if (type == BLOCK_PACKET || type == BLOCK_OLD_PACKET || type == BLOCK_SIMPLE_PACKET)
             return take_packet(reader, type, &body, frame);
+        if (type == BLOCK_SECRETS)
+            take_secrets(reader, &body);
         if ((type == BLOCK_SECTION && !take_section(reader, &body)) ||
             (type == BLOCK_INTERFACE && !take_interface(reader, &body)))
             break;

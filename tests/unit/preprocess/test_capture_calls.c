@@ -252,7 +252,7 @@ static void kerberos_is_decoded_unless_it_encrypts(void **state)
         gss_reply(tap, service, service, &body);
     }
     EXPECT_CALLS(tap, KRB5, KRB5I);
-    EXPECT_TALLIES(tap, [TALLY_DUPLICATES] = 2, [TALLY_ENCRYPTED] = 2);
+    EXPECT_TALLIES(tap, [TALLY_DUPLICATES] = 2, [TALLY_ENCRYPTED] = 2, [TALLY_KRB5P_NO_KEYTAB] = 2);
     ARRAY_EACH(noted, &tap->history.calls) {
         assert_null(noted->record.who);
         assert_int_equal(noted->record.length, 5000);

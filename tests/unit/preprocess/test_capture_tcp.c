@@ -249,9 +249,9 @@ static void tls_after_a_probe_is_reported(void **state)
     Blob probe = {0};
     ADD_WORDS(&probe, 1, RPC_KIND_CALL, RPC_VERSION, PROGRAM_NFS, 4, 0, FLAVOR_TLS, 0, 0, 0);
     tap_record(tap, CLIENT, &probe, 0);
-    send_text(tap, CLIENT, "\x16\x03\x01\x01\x01 and the rest of a ClientHello");
+    send_text(tap, CLIENT, "\x17\x03\x03\x01\x01 a record, after a hello that was lost");
     tap_close(tap);
-    EXPECT_TALLIES(tap, [TALLY_ENCRYPTED] = 1);
+    EXPECT_TALLIES(tap, [TALLY_ENCRYPTED] = 1, [TALLY_TLS_NO_HANDSHAKE] = 1);
 }
 
 static void a_message_over_the_limit_is_skipped(void **state)

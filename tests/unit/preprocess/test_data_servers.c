@@ -30,7 +30,8 @@ static int open_history(void **state)
     (void)state;
     history = (History){.servers = 3};
     memset(tallies, 0, sizeof tallies);
-    exchanges_open(&exchanges, &history, tallies);
+    static const Keytab none;
+    exchanges_open(&exchanges, &history, &none, tallies);
     return 0;
 }
 

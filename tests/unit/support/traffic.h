@@ -114,6 +114,7 @@ typedef enum Side { CLIENT, SERVER } Side;
 typedef struct Tap {
     History history;
     uint64_t tallies[TALLY_COUNT];
+    Keys keys;
     Capture *capture;
     CaptureFacts facts; /* once it is closed */
     Nanos now;          /* each packet takes ten microseconds */
@@ -125,7 +126,7 @@ typedef struct Tap {
 static inline void tap_open(Tap *tap)
 {
     *tap = (Tap){.now = 1000 * SECOND, .client_port = 700, .next = {1000, 5000}};
-    tap->capture = capture_open(&tap->history, tap->tallies);
+    tap->capture = capture_open(&tap->history, &tap->keys, tap->tallies);
 }
 
 /* Ends the capture. What it found stays until tap_free. */
@@ -135,9 +136,33 @@ static inline void tap_close(Tap *tap)
     recorder_finish(&tap->history);
 }
 
+/* Goes on from a saved state, as a later run does. `state` gets that state, unless it is NULL. */
+static inline void tap_resume(Tap *tap, Blob *state)
+{
+    Checkpoint saving = {0};
+    capture_checkpoint(tap->capture, &saving);
+    const Tap before = *tap;
+    capture_close(tap->capture);
+    tap->history.calls.count = before.history.calls.count;
+    tap->history.settled = before.history.settled;
+    memcpy(tap->tallies, before.tallies, sizeof tap->tallies);
+
+    const Bytes saved = {saving.saved.items, saving.saved.count};
+    Checkpoint loading = {.loading = true, .in = {saved.data, saved.data + saved.size}};
+    tap->capture = capture_open(&tap->history, &tap->keys, tap->tallies);
+    capture_checkpoint(tap->capture, &loading);
+    REQUIRE(!loading.in.failed && loading.in.at == loading.in.end);
+    if (state)
+        blob_add(state, saved);
+    ARRAY_FREE(&saving.saved);
+    ARRAY_FREE(&saving.group_out);
+}
+
 static inline void tap_free(Tap *tap)
 {
     recorder_free(&tap->history);
+    keytab_free(&tap->keys.keytab);
+    keylog_free(&tap->keys.keylog);
 }
 
 /* The frame gets a block of its exact size, so that the sanitizers see any overrun. */
