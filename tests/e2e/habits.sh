@@ -128,7 +128,7 @@ test_advice_names_only_the_commands_options_and_lines_fit() {
     expect_own_options replay "$trace" --pace clients --max-gap 1ms
     expect_own_options postmark --json result.json --html page.html <<<$'set number 5\nset transactions 5'
     expect_no_output 'settings (bias|read)|transactions per s' page.html
-    expect_own_options compare "$(capture perms-v3)" --trials 2 --duration 50ms "${on[@]}" "${on[@]}"
+    expect_own_options compare "$(capture perms-v3)" --trials 2 --duration 50ms --max-copies 2 "${on[@]}" "${on[@]}"
     expect_own_options sweep "$(capture perms-v3)" --rates 5k --duration 50ms --max-copies 2 "${on[@]}"
     expect_own_options image "$trace" --dir set "${on[@]}"
     expect_own_options postmark --dir set "${on[@]}" </dev/null

@@ -88,10 +88,32 @@ test_compare_keeps_run_time_and_capacity_apart() {
     local narrow=$SERVER_URL
     serve --workers 256 --service-time 8ms
     nfsplay compare "$RECORDED/parallel-v3.0ms.feut" --target "$narrow" --target "$SERVER_URL" \
-        --duration 20ms --trials 3 --confidence 50 --json compare.json >stdout
+        --duration 20ms --trials 3 --confidence 50 --max-copies 2 --json compare.json --title 'Near <or> far' \
+        --html page.html >stdout
     expect_json compare.json '.comparisons[0].overall | .run_time.verdict == "slower" and .latency.change > 0'
     expect_json compare.json '.conclusion | test("The work takes [0-9.]+% more time on B")'
     expect_json compare.json 'all(.trials[]; .run_time_s > 0)'
+    expect_json compare.json 'all(.servers[]; .headroom.copies >= 1 and .elapsed_range_s[0] < .elapsed_s)'
+    # One copy cannot fill 256 workers.
+    expect_json compare.json '.servers[1].lower_bound and .comparisons[0].overall.throughput.verdict != "slower"'
+    expect_equal "$(grep -o '<h[12]>[^<]*' page.html | cut -c 5- | paste -sd /)" \
+        'Near &lt;or&gt; far/The load/How the servers differ/What was adapted or fell short/Method/To repeat this/To learn more'
+}
+
+test_peak_finds_the_headroom_and_report_arranges_it_by_server() {
+    serve --workers 1 --service-time 5ms
+    nfsplay prepare "$RECORDED/untar-v3.0ms.feut" --from 1s --to 1.4s -o short.feut >/dev/null
+    local load=(short.feut --target "$SERVER_URL" --label filer --pace clients)
+    nfsplay peak "${load[@]}" --slowdown 20% --max-copies 2 --json peak.json --html page.html >stdout
+    expect_json peak.json '.headroom | .copies >= 1 and .trials[0].copies == 1 and (.lower_bound | type) == "boolean"'
+    expect_output 'The server has room for'
+    expect_output 'Run time as the load grows' page.html
+    nfsplay replay "${load[@]}" --json replay.json >stdout
+    nfsplay report peak.json replay.json -o page.html
+    expect_equal "$(grep -c "^<tr><td class='text'>filer<small.* ms<small>.*×<small>" page.html)" 1
+    expect_output '<h1>filer \(peak\): Headroom' page.html
+    expect_status 2 nfsplay peak mail --slowdown 20%
+    expect_message 'are for traces'
 }
 
 test_a_full_temporary_folder_is_named() {

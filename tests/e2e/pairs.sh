@@ -78,7 +78,7 @@ test_searches_take_several_traces_on_an_image_and_verify_them() {
     expect_json result.json "$sound and [.points[].copies] == [1, 2]"
     nfsplay peak "${load[@]}" --max-gap 1ms --start 1500 --max-rate 1500 --threshold 10m >stdout
     expect_json result.json "$sound and .settings.max_gap_s == 0.001 and .settings.keep_bursts and .peak_ops_per_s > 0"
-    nfsplay compare "${load[@]}" --max-gap 1ms --target "$NFS_URL" --trials 2 >stdout
+    nfsplay compare "${load[@]}" --max-gap 1ms --target "$NFS_URL" --trials 2 --max-copies 2 >stdout
     expect_json result.json "$sound and all(.servers[]; .wrong_answers == 0) and all(.trials[]; has(\"run_time_s\"))"
     expect_equal "$(cd "$NFS_DIR" && echo */*)" 'both/copy-1 both/copy-1-2'
 }

@@ -31,6 +31,7 @@ test_a_trace_that_gives_out_is_a_lower_bound() {
         --duration 50ms --threshold 10m --json peak.json >stdout
     expect_json peak.json '.outcome == "trace" and .lower_bound and .interval[1] == null'
     expect_output 'The trace gave out'
+    expect_json peak.json '(.times_busiest_second * .profile.busiest_second_calls / .peak_ops_per_s - 1 | fabs) < 1e-6'
 }
 
 test_the_budget_stops_an_image_that_would_take_minutes() {

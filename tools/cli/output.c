@@ -20,6 +20,8 @@ const Option output_report_options[] = {
      .help = "write a report with charts, as one file that needs no network"},
     {"csv", OPTION_FILE, offsetof(OutputOptions, csv), "FILE",
      .help = "write the result's main table as CSV"},
+    {"title", OPTION_TEXT, offsetof(OutputOptions, title), "TEXT",
+     .help = "the heading of the report"},
     {0},
 };
 
@@ -117,6 +119,8 @@ bool output_write(const OutputOptions *options, json_t *document, Error *error)
         json_decref(document);
         return true;
     }
+    if (options->title)
+        json_object_set_new(document, "title", json_safe(options->title));
     size_t layout = JSON_INDENT(2) | JSON_REAL_PRECISION(10);
     bool written = !options->json || document_write(options->json, document, layout, error);
     json_t *documents = json_pack("[o]", document);

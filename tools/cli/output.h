@@ -10,6 +10,7 @@ typedef struct OutputOptions {
     const char *json;
     const char *html;
     const char *csv;
+    const char *title;
     bool quiet;
     TextList labels;
     TextList requirements;
@@ -17,7 +18,7 @@ typedef struct OutputOptions {
 
 /* Tables for an OutputOptions. */
 extern const Option output_options[];        /* --json, --quiet */
-extern const Option output_report_options[]; /* --html, --csv */
+extern const Option output_report_options[]; /* --html, --csv, --title */
 extern const Option output_result_options[]; /* --label, --require */
 
 /* Call before the work: fails if an output cannot be written, is an input or another output, or

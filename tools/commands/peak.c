@@ -1,3 +1,4 @@
+#include "replay/cluster/ranks_share.h"
 #include "tools/search/conclusion.h"
 #include "tools/search/peak/peak_options.h"
 #include "tools/search/testbed.h"
@@ -5,6 +6,8 @@
 typedef struct PeakSettings {
     SearchOptions search;
     PeakGoal goal;
+    Pace pace;
+    double slowdown;
 } PeakSettings;
 
 static Exit search(SearchLoad *search_load, const PeakGoal *goal, Error *error)
@@ -23,21 +26,80 @@ static Exit search(SearchLoad *search_load, const PeakGoal *goal, Error *error)
     return status;
 }
 
+static Exit search_headroom(SearchLoad *search_load, const PeakSettings *settings, Error *error)
+{
+    const SearchOptions *options = search_load->options;
+    Testbed testbed = testbed_new(search_load, options->run.target);
+    Headroom headroom = {settings->slowdown > 0 ? settings->slowdown : USUAL_SLOWDOWN,
+                         settings->goal.accuracy, (uint32_t)ranks_least_copies(&options->run),
+                         (uint32_t)options->max_copies, options->max_gap};
+    TrialStatus status = TRIAL_DONE;
+    testbed.rises = true;
+    for (TrialRequest request;
+         status != TRIAL_FAILED && (request = headroom_next(&headroom)).copies;) {
+        status = testbed_play(&testbed, request, error);
+        headroom_add(&headroom, request.copies, status, testbed.result);
+        if (status == TRIAL_DONE && !options->output.quiet)
+            headroom_show(&headroom, "");
+    }
+    bool answered = testbed_close(&testbed, error) && status != TRIAL_FAILED && headroom.holds > 0;
+    Exit exit = EXIT_FAILED;
+    if (headroom.trials.count > 0 || !error->what[0]) {
+        json_t *document = search_load_document(search_load, "peak");
+        json_object_set_new(field(document, "settings"), "pace", json_string("clients"));
+        conclude_headroom(document, &headroom);
+        exit = search_load_report(search_load, document, answered, error);
+    }
+    headroom_free(&headroom);
+    return exit;
+}
+
+static bool check_headroom(const PeakSettings *settings, const TextList *operands, Error *error)
+{
+    const PeakGoal *goal = &settings->goal;
+    if (operands->count == 0 || workload_recognize(operands->items[0]))
+        return error_set(
+            error, "--pace clients and --slowdown are for traces, and the load is a workload");
+    if (goal->start > 0 || goal->step > 0 || goal->most_rate > 0 || settings->search.copies > 1) {
+        error_set(error, "--pace clients searches the number of copies, so it takes no --start, "
+                         "--step, --max-rate or --copies");
+        return error_hint(error, "--max-copies sets how far it goes.");
+    }
+    return true;
+}
+
 static Exit run(void *context, const TextList *operands, Error *error)
 {
     PeakSettings *settings = context;
+    bool wants_headroom = settings->pace == PACE_CLIENTS || settings->slowdown > 0;
+    if (wants_headroom && !check_headroom(settings, operands, error))
+        return EXIT_USAGE;
+    if (wants_headroom)
+        settings->search.criterion = (Criterion){0};
     SearchLoad search_load;
     Exit status = search_load_open(&search_load, &settings->search, operands, error);
     if (status == EXIT_DONE) {
         peak_options_complete(&settings->goal, &search_load);
-        status = search(&search_load, &settings->goal, error);
+        status = wants_headroom ? search_headroom(&search_load, settings, error)
+                                : search(&search_load, &settings->goal, error);
     }
     search_load_close(&search_load);
     return status;
 }
 
+static const Option options[] = {
+    {"pace", OPTION_CHOICE, offsetof(PeakSettings, pace), "clock|clients", .preset = "clock",
+     .help = "search for the highest rate; or for the most copies of a trace, each paced by its "
+             "clients"},
+    {"slowdown", OPTION_SHARE, offsetof(PeakSettings, slowdown), "P", .least = 0.01,
+     .help = "implies --pace clients: how much longer than one copy the work may take, in place of "
+             "a --threshold; by default 20%"},
+    {0},
+};
+
 static const OptionGroup groups[] = {
     {run_target_options, offsetof(SearchOptions, run)},
+    {options, 0},
     {search_threshold_options, 0},
     {peak_options, offsetof(PeakSettings, goal)},
     SEARCH_OPTION_GROUPS,
@@ -53,7 +115,9 @@ static const Command peak = {
     .description = "Searches for the highest rate at which the response time stays within the "
                    "threshold, with few trials far from it and more near it. Traces and captures "
                    "play together, scaled to each rate. If nfsplay or the trace "
-                   "gives out before the server does, the result is a lower bound, and says so.",
+                   "gives out before the server does, the result is a lower bound, and says so. "
+                   "With --pace clients it finds the headroom instead: how many copies of the load "
+                   "the server has room for.",
     .example = "nfsplay peak monday.feut --target filer:/scratch --threshold 10ms --html peak.html",
     .groups = groups,
     .settings_size = sizeof(PeakSettings),

@@ -11,8 +11,13 @@ static Exit run(void *context, const TextList *operands, Error *error)
     json_t *documents = json_array();
     json_t *names = json_array();
     bool done = output_check(output, operands, error) &&
-                report_read(operands->items, operands->count, documents, names, error) &&
-                report_write(output->html, output->csv, documents, names, error);
+                report_read(operands->items, operands->count, documents, names, error);
+    JSON_EACH(document, documents)
+        if (output->title)
+            json_object_set_new(field(document, ""),
+                                json_array_size(documents) > 1 ? "report_title" : "title",
+                                json_safe(output->title));
+    done = done && report_write(output->html, output->csv, documents, names, error);
     json_decref(documents);
     json_decref(names);
     return done ? EXIT_DONE : EXIT_FAILED;
@@ -36,7 +41,7 @@ static const Command report = {
     .most_operands = ANY_NUMBER,
     .summary = "turn saved results into a report",
     .description = "Makes the report that --html would have made, from what --json saved. Several "
-                   "results are set side by side, under their labels or the names of their files.",
+                   "results are arranged by server, under their labels or else their targets.",
     .example = "nfsplay report old.json new.json -o report.html",
     .groups = groups,
     .settings_size = sizeof(OutputOptions),

@@ -4,6 +4,7 @@
 #include "base/outfile.h"
 #include "base/text.h"
 #include "replay/result/validity.h"
+#include "tools/report/by_server.h"
 #include "tools/report/mount_report.h"
 #include "tools/report/pages/page.h"
 #include "tools/report/result_text.h"
@@ -12,6 +13,8 @@ const Page *page_for(const json_t *document)
 {
     static const Page *const pages[] = {&replay_page, &run_page,  &postmark_page, &info_page,
                                         &sweep_page,  &peak_page, &surface_page,  &compare_page};
+    if (field_is(document, "kind", "peak") && field(document, "headroom"))
+        return &headroom_page;
     for (size_t i = 0; i < COUNT_OF(pages); i++)
         if (field_is(document, "kind", pages[i]->kind))
             return pages[i];
@@ -79,10 +82,15 @@ bool report_read(const char *const *paths, size_t count, json_t *documents, json
         if (!report_check(document, paths[i], error))
             return false;
     }
-    JSON_EACH(document, documents)
-        json_array_append_new(names, has_own_label(documents, document)
-                                         ? json_incref(field(document, "label"))
-                                         : name_of(paths, count, document_index));
+    JSON_EACH(document, documents) {
+        json_t *file = name_of(paths, count, document_index);
+        const char *label = field_text(document, "label");
+        json_array_append_new(names, !*label ? json_incref(file)
+                                     : has_own_label(documents, document)
+                                         ? json_string(label)
+                                         : json_sprintf("%s (%s)", label, field_text(file, "")));
+        json_decref(file);
+    }
     return true;
 }
 
@@ -114,13 +122,19 @@ void report_text(FILE *out, const json_t *document)
     } else {
         report_table_free(table);
     }
-    JSON_EACH(server, field(document, "servers"))
-        wrap_line(out, 2, "%s: %s", page_server_name(server), field_text(server, "target"));
+    by_server_text(out, field(document, "servers"));
+    if (field(document, "recommendation")) {
+        fputc('\n', out);
+        wrap_line(out, 0, "%s", field_text(document, "recommendation"));
+        fputc('\n', out);
+    }
     if (field(document, "label"))
         wrap_line(out, 2, "%s: %s", field_text(document, "label"), field_text(document, "target"));
     wrap_line(out, 0, "%s", field_text(document, "conclusion"));
     JSON_EACH(note, field(document, "notes"))
         wrap_line(out, 2, "Note: %s", field_text(note, ""));
+    JSON_EACH(advice, field(document, "advice"))
+        wrap_line(out, 2, "Advice: %s", field_text(advice, ""));
     if (field(document, "client"))
         wrap_line(out, 2, "Client: %s", report_client(document).text);
     if (field(document, "mount")) {
@@ -150,14 +164,12 @@ static void put_subject(FILE *out, const json_t *document)
                                                                   : field_text(document, "target");
     html(out, "<p class='where'>");
     JSON_EACH(load, field(document, "loads"))
-        html(out, "%s%s", load_index > 0 ? ", " : "", field_text(load, "name"));
+        html(out, "%s%s", load_index > 0 ? ", " : "", basename(field_text(load, "name")));
     if (*field_text(document, "label"))
         html(out, " on <b>%s</b> (%s)", field_text(document, "label"), target);
     else if (*target)
         html(out, " on %s", target);
-    JSON_EACH(server, field(document, "servers"))
-        html(out, "<br><b>%s</b> %s", page_server_name(server), field_text(server, "target"));
-    if (field(document, "client"))
+    if (field(document, "client") && !page_for(document)->opening)
         html(out, "<br>from %s", report_client(document).text);
     html(out, "</p>\n");
 }
@@ -172,16 +184,31 @@ static void put_banner(FILE *out, const json_t *document)
     html(out, "</ul></div>\n");
 }
 
+void page_notes(FILE *out, const json_t *document)
+{
+    JSON_EACH(note, field(document, "notes"))
+        html(out, "<p class='note'>%s</p>\n", field_text(note, ""));
+}
+
+static const char *title_of(const json_t *document)
+{
+    return *field_text(document, "title") ? field_text(document, "title")
+                                          : page_for(document)->title;
+}
+
 static void put_opening(FILE *out, const json_t *document, const char *name)
 {
     html(out, "<p class='kind'><b>nfsplay %s</b> &nbsp;%s</p>\n<h1>%s%s%s</h1>\n",
          field_text(document, "kind"), field_text(document, "date"), name, *name ? ": " : "",
-         page_for(document)->title);
+         title_of(document));
     put_subject(out, document);
     put_banner(out, document);
-    html(out, "<p class='conclusion'>%s</p>\n", field_text(document, "conclusion"));
-    JSON_EACH(note, field(document, "notes"))
-        html(out, "<p class='note'>%s</p>\n", field_text(note, ""));
+    if (page_for(document)->opening) {
+        page_for(document)->opening(out, document);
+    } else {
+        html(out, "<p class='conclusion'>%s</p>\n", field_text(document, "conclusion"));
+        page_notes(out, document);
+    }
     JSON_EACH(requirement, field(document, "requirements"))
         html(out, "<p class='note'>The requirement %s %s.</p>\n",
              field_text(requirement, "require"),
@@ -209,6 +236,10 @@ static void put_repeat(FILE *out, const json_t *document)
     html_facts(out, "Settings", field(document, "settings"), true);
     html_facts(out, "Workload", field(document, "workload.parameters"), true);
     json_decref(facts);
+    if (json_array_size(field(document, "advice")) > 0)
+        html(out, "<h2>To learn more</h2>\n");
+    JSON_EACH(advice, field(document, "advice"))
+        html(out, "<p>%s</p>\n", field_text(advice, ""));
 }
 
 /* Copies of the documents that have a page, each with its conclusion and under its name. */
@@ -234,9 +265,14 @@ void report_html(FILE *out, const json_t *documents, const json_t *names)
 {
     json_t *results = prepare(documents, names);
     bool alone = json_array_size(results) == 1;
-    html_begin(out, alone ? page_for(json_array_get(results, 0))->title : "Results side by side");
-    if (!alone)
-        overview_body(out, results);
+    const char *title =
+        alone ? title_of(json_array_get(results, 0)) : field_text(results, "0.report_title");
+    title = *title ? title : "Results by server";
+    html_begin(out, title);
+    if (!alone) {
+        overview_arrange(results);
+        overview_body(out, results, title);
+    }
     JSON_EACH(result, results) {
         html(out, "<article>\n");
         put_opening(out, result, field_text(result, "result"));

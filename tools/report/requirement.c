@@ -228,7 +228,12 @@ static double slowdown_of(const json_t *comparison)
     double ratio = NAN;
     json_t *overall = field(comparison, "overall");
     JSON_EACH_KEY(key, overall) {
-        double change = 1 + field_number(json_object_get(overall, key), "change");
+        const json_t *difference = json_object_get(overall, key);
+        bool is_bound = json_is_true(field(difference, "lower_bound.baseline")) ||
+                        json_is_true(field(difference, "lower_bound.value"));
+        if (is_bound && field_is(difference, "verdict", "inconclusive"))
+            continue;
+        double change = 1 + field_number(difference, "change");
         ratio = fmax(ratio, strcmp(key, "throughput") == 0 ? 1 / change : change);
     }
     return ratio;

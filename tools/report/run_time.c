@@ -99,7 +99,7 @@ void run_time_conclude_range(json_t *to, const json_t *run, const char *subject)
 }
 
 /* The whole ends with its last client, which can hide a short job that takes far longer. */
-static void name_worst_client(json_t *to, const json_t *run)
+void run_time_name_worst_client(json_t *to, const json_t *run)
 {
     const json_t *worst = NULL;
     double most = field_number(run, "slowdown") + NOTABLE_CLIENT_CHANGE;
@@ -153,7 +153,7 @@ void run_time_conclude(json_t *to, const json_t *run, const char *verb)
     if (field_number(run, "critical_path.elsewhere_s") > 0)
         document_conclude(to, "For %s, calls waited for those of another engine or rank.",
                           seconds(run, "critical_path.elsewhere_s").text);
-    name_worst_client(to, run);
+    run_time_name_worst_client(to, run);
     run_time_conclude_range(to, run, "The real work");
     const char *option = rescaling_option(field(run, "settings"));
     if (option)

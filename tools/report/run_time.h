@@ -13,6 +13,8 @@ void run_time_name_loads(json_t *clients, const Plan *traces);
 
 /* Adds a sentence on the range, and on what widened it, to the conclusion of `to`. */
 void run_time_conclude_range(json_t *to, const json_t *run, const char *subject);
+/* Likewise, on a client that is slowed far more than the whole, if there is one. */
+void run_time_name_worst_client(json_t *to, const json_t *run);
 /* Adds the answer to the conclusion of `to`. `verb` is "took" or "would take". */
 void run_time_conclude(json_t *to, const json_t *run, const char *verb);
 /* The answer and its tables. */

@@ -19,10 +19,12 @@ typedef enum Metric {
  * where it has none. */
 typedef struct RoundFigures {
     double values[METRIC_COUNT];
+    bool is_bound; /* something else than the server limited the throughput */
+    bool fills_depth;
 } RoundFigures;
 
 typedef struct Comparison {
-    size_t servers; /* the first is the baseline */
+    size_t servers;
     size_t rounds;
     RoundFigures *readings; /* round by round */
     double confidence;
@@ -33,6 +35,8 @@ typedef struct Comparison {
     /* With one round: by server, how far the logarithm of each change may be off. Else NULL. */
     const RoundFigures *margins;
     const char *labels[SERVER_LIMIT]; /* NULL for the server's letter */
+    bool asks_both;                   /* a verdict needs both the run time and the throughput */
+    size_t baseline;
 } Comparison;
 
 typedef enum Standing {
@@ -52,6 +56,8 @@ typedef struct Difference {
     double change; /* value / baseline - 1 */
     Interval interval;
     Standing standing;
+    bool baseline_is_bound; /* the server can carry at least that */
+    bool value_is_bound;
     unsigned trials_needed; /* about, for a verdict on one that is too wide; else 0 */
 } Difference;
 
@@ -64,16 +70,20 @@ const char *comparison_name(const Comparison *comparison, size_t server);
 
 /* `percentile` is 0 for means. */
 RoundFigures reading_of(const Result *result, bool full_speed, double percentile);
-/* Replaces the latencies, and adds the run time. `result` is NULL in a round with no paced trial.
- */
+/* Replaces the latencies, and adds the run time. */
 void reading_add_paced(RoundFigures *reading, const Result *result, double percentile);
 static inline bool comparison_is_unsound(const Comparison *comparison, size_t server)
 {
-    return comparison->unsound & (1U | 1U << server);
+    return comparison->unsound & (1U << comparison->baseline | 1U << server);
 }
 /* Who runs at `turn` of a round. Each server takes each turn equally often, so that drift and any
  * advantage in going first cancel. */
 size_t comparison_server_at(const Comparison *comparison, size_t round, size_t turn);
+/* Whether it did not limit the throughput itself in at least half of the rounds. */
+bool comparison_is_bound(const Comparison *comparison, size_t server);
+/* The logarithms of its figure, round by round. A lower bound counts only for a server that mostly
+ * has those. */
+Sample comparison_sample(const Comparison *comparison, size_t server, Metric metric);
 /* The confidence holds for all the differences of a comparison together. */
 Difference comparison_difference(const Comparison *comparison, size_t server, Metric metric);
 /* From the overall figures alone; with paced trials, from the run time and the throughput. */

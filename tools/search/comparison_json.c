@@ -5,6 +5,7 @@
 
 #include "tools/report/document.h"
 #include "tools/report/format.h"
+#include "tools/search/recommendation.h"
 #include "tools/search/trial_json.h"
 
 static const char *const verdicts[STANDING_COUNT] = {
@@ -18,15 +19,35 @@ static const char *metric_name(Metric metric)
 
 static json_t *difference_json(const Difference *difference, Metric metric)
 {
+    json_t *bounds = metric == METRIC_THROUGHPUT
+                         ? json_pack("{s:b, s:b}", "baseline", difference->baseline_is_bound,
+                                     "value", difference->value_is_bound)
+                         : NULL;
     return json_pack(
-        "{s:s, s:f, s:f, s:f, s:o, s:i, s:s, s:o}", "unit",
+        "{s:s, s:f, s:f, s:f, s:o, s:i, s:s, s:o, s:o*}", "unit",
         metric == METRIC_THROUGHPUT ? "op/s"
         : metric == METRIC_RUN_TIME ? "s"
                                     : "ms",
         "baseline", difference->baseline, "value", difference->value, "change", difference->change,
         "interval", interval_json(difference->interval), "pairs", (int)difference->pairs, "verdict",
         verdicts[difference->standing], "trials_needed",
-        difference->trials_needed ? json_count(difference->trials_needed) : json_null());
+        difference->trials_needed ? json_count(difference->trials_needed) : json_null(),
+        "lower_bound", bounds);
+}
+
+/* Returns false, and says nothing, unless one of the two rates is only a lower bound. */
+static bool quote_bounds(json_t *document, const Comparison *comparison, size_t server)
+{
+    const Difference rate = comparison_difference(comparison, server, METRIC_THROUGHPUT);
+    if (!rate.baseline_is_bound && !rate.value_is_bound)
+        return false;
+    document_conclude(
+        document, "At full speed, %s carries %s%s calls a second, and %s %s%s%s.",
+        comparison_name(comparison, server), rate.value_is_bound ? "at least " : "",
+        format_figure(rate.value, FORMAT_NUMBER).text, comparison_name(comparison, 0),
+        rate.baseline_is_bound ? "at least " : "", format_figure(rate.baseline, FORMAT_NUMBER).text,
+        rate.standing < STANDING_SAME ? ", which does not show which can carry more" : "");
+    return true;
 }
 
 static void quote_figures(json_t *document, const Comparison *comparison, size_t server)
@@ -38,6 +59,8 @@ static void quote_figures(json_t *document, const Comparison *comparison, size_t
                               : comparison->latency_is_queueing
                                   ? "The time of a call at full speed, which is mostly queueing,"
                                   : "Its latency";
+        if (metric == METRIC_THROUGHPUT && quote_bounds(document, comparison, server))
+            continue;
         if (difference.standing >= STANDING_SAME)
             document_conclude(document, "%s is %s %s (%s to %s).", subject,
                               format_figure(fabs(difference.change), FORMAT_SHARE).text,
@@ -58,6 +81,8 @@ static void answer(json_t *document, const Comparison *comparison, size_t server
     const char *figure =
         metric == METRIC_RUN_TIME ? "how long the work takes" : "how much the server can carry";
     const char *name = comparison_name(comparison, server);
+    if (metric == METRIC_THROUGHPUT && quote_bounds(document, comparison, server))
+        return;
     if (difference.standing == STANDING_UNKNOWN)
         document_conclude(document, "Too few trials show %s.", figure);
     else if (difference.standing == STANDING_INCONCLUSIVE)
@@ -121,17 +146,16 @@ static void conclude_server(json_t *document, const Comparison *comparison, size
                           baseline);
         return;
     }
-    if (standing == STANDING_INCONCLUSIVE && comparison->is_saved)
-        document_conclude(
+    unsigned needed = trials_needed(comparison, server);
+    if (standing == STANDING_INCONCLUSIVE && needed > 0 && !comparison->is_saved)
+        document_advise(
             document,
-            "The comparison of %s with %s is inconclusive. It needs more runs, or longer ones.",
-            name, baseline);
-    else if (standing == STANDING_INCONCLUSIVE)
+            "To settle whether %s is faster, give about --trials %u, or make the trials longer.",
+            name, needed);
+    if (standing == STANDING_INCONCLUSIVE)
         document_conclude(
-            document,
-            "The comparison of %s with %s is inconclusive. Run it with about --trials "
-            "%u, or with longer trials.",
-            name, baseline, trials_needed(comparison, server));
+            document, "The comparison of %s with %s is inconclusive.%s", name, baseline,
+            comparison->is_saved ? " It needs more runs, or longer or heavier ones." : "");
     else if (standing == STANDING_SAME)
         document_conclude(document, "Overall there is no measurable difference between %s and %s.",
                           name, baseline);
@@ -140,7 +164,7 @@ static void conclude_server(json_t *document, const Comparison *comparison, size
                           standing == STANDING_MIXED ? "in one way faster and in another slower"
                                                      : verdicts[standing],
                           baseline);
-    if (comparison->is_paced) {
+    if (comparison->is_paced || comparison->asks_both) {
         if (!comparison->is_saved || standing != STANDING_INCONCLUSIVE)
             answer(document, comparison, server, METRIC_RUN_TIME);
         if (!comparison->is_saved)
@@ -152,6 +176,8 @@ static void conclude_server(json_t *document, const Comparison *comparison, size
         quote_reach(document, comparison, server);
     } else if (standing != STANDING_INCONCLUSIVE) {
         quote_figures(document, comparison, server);
+    } else {
+        quote_bounds(document, comparison, server);
     }
 }
 
@@ -173,13 +199,57 @@ static json_t *server_json(const Comparison *comparison, size_t server)
         verdicts[comparison_standing(comparison, server)], "overall", overall, "by_op", by_op);
 }
 
-void comparison_add_server(json_t *document, const Comparison *comparison, size_t server,
-                           const char *target)
+/* The geometric mean, with its interval where there are enough figures for one. */
+static void set_estimate(json_t *server, const char *key, const char *interval_key,
+                         Sample logarithms, double confidence)
 {
-    json_array_append_new(field(document, "servers"),
-                          json_pack("{s:o, s:s, s:s}", "server",
-                                    json_sprintf("%c", server_letter(server)), "label",
-                                    comparison_name(comparison, server), "target", target));
+    const Interval interval = sample_interval(&logarithms, confidence);
+    if (logarithms.count > 0)
+        document_set(server, key, exp(logarithms.mean));
+    if (logarithms.count > 1)
+        json_object_set_new(server, interval_key,
+                            interval_json((Interval){exp(interval.low), exp(interval.high)}));
+}
+
+void comparison_add_trial(json_t *document, size_t server, size_t round, json_t *run,
+                          const RoundFigures *figures)
+{
+    static const char *const copied[] = {"ops_per_s",   "mb_per_s",   "latency_us",
+                                         "response_us", "limited_by", "copies"};
+    json_t *trial = json_pack("{s:i, s:o}", "round", (int)round + 1, "server",
+                              json_sprintf("%c", server_letter(server)));
+    for (size_t i = 0; i < COUNT_OF(copied); i++)
+        json_object_set(trial, copied[i], field(run, copied[i]));
+    if (field(run, "peak_ops_per_s"))
+        json_object_set(trial, "ops_per_s", field(run, "peak_ops_per_s"));
+    else
+        document_set(trial, "latency_ms", figures->values[METRIC_LATENCY]);
+    double run_time = figures->values[METRIC_RUN_TIME];
+    if (field(run, "critical_path"))
+        document_set(trial, "run_time_s", run_time > 0 ? run_time : NAN);
+    json_array_append_new(field(document, "trials"), trial);
+}
+
+json_t *comparison_add_server(json_t *document, const Comparison *comparison, size_t server,
+                              const char *target)
+{
+    json_t *row = json_pack("{s:o, s:s, s:s}", "server", json_sprintf("%c", server_letter(server)),
+                            "label", comparison_name(comparison, server), "target", target);
+    Sample tails = {0};
+    JSON_EACH(trial, field(document, "trials"))
+        if (field_is(trial, "server", field_text(row, "server")) &&
+            field_number(trial, "latency_us.p99") > 0)
+            sample_add(&tails, log(field_number(trial, "latency_us.p99")));
+    set_estimate(row, "elapsed_s", "elapsed_interval_s",
+                 comparison_sample(comparison, server, METRIC_RUN_TIME), comparison->confidence);
+    set_estimate(row, "p99_us", "p99_interval_us", tails, comparison->confidence);
+    set_estimate(row, "ops_per_s", "ops_per_s_interval",
+                 comparison_sample(comparison, server, METRIC_THROUGHPUT), comparison->confidence);
+    if (field(row, "ops_per_s"))
+        json_object_set_new(row, "lower_bound",
+                            json_boolean(comparison_is_bound(comparison, server)));
+    json_array_append_new(field(document, "servers"), row);
+    return row;
 }
 
 void comparison_conclude(json_t *document, const Comparison *comparison)
@@ -191,10 +261,13 @@ void comparison_conclude(json_t *document, const Comparison *comparison)
     }
     document_set(document, "confidence", comparison->confidence);
     document_set(document, "rounds", (double)comparison->rounds);
-    if (comparison->latency_is_queueing)
-        document_note(document,
-                      "These latencies were taken at full speed, where calls mostly wait behind "
-                      "each other. To compare the servers' own latency, %s.",
-                      comparison->is_saved ? "save runs at a set rate" : "set a --rate");
+    if (comparison->latency_is_queueing) {
+        document_note(
+            document,
+            "These latencies were taken at full speed, where calls mostly wait behind each other.");
+        document_advise(document, "To compare the servers' own latency, %s.",
+                        comparison->is_saved ? "save runs at a set rate" : "set a --rate");
+    }
+    recommendation_add(document, comparison);
     json_object_set_new(document, "comparisons", comparisons);
 }

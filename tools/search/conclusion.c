@@ -136,6 +136,53 @@ json_t *goal_json(const PeakGoal *goal)
                      goal->confidence, "target_accuracy", goal->accuracy, "region", goal->region);
 }
 
+static void conclude_multiples(json_t *document, double rate)
+{
+    double mean =
+        field_number(document, "profile.calls") / field_number(document, "profile.duration_s");
+    double busiest = field_number(document, "profile.busiest_second_calls");
+    if (!(rate > 0 && mean > 0 && isfinite(mean)))
+        return;
+    document_set(document, "times_mean", rate / mean);
+    document_set(document, "times_busiest_second", rate / busiest);
+    document_conclude(document,
+                      "The peak is %s%s times the trace's mean of %s op/s, and %s times the %s "
+                      "calls of its busiest second.",
+                      json_is_true(field(document, "lower_bound")) ? "at least " : "",
+                      RATE(rate / mean), RATE(mean), RATE(rate / busiest), RATE(busiest));
+}
+
+void conclude_headroom(json_t *document, const Headroom *headroom)
+{
+    json_t *found = headroom_json(headroom);
+    double copies = field_number(found, "copies");
+    double rate = NAN;
+    ARRAY_EACH(trial, &headroom->trials)
+        rate = trial->verdict == VERDICT_SUSTAINED ? trial->ops_per_s : rate;
+    bool is_bound = json_is_true(field(found, "lower_bound"));
+    json_object_set_new(document, "headroom", found);
+    document_set(document, "peak_ops_per_s", rate);
+    json_object_set_new(
+        document, "interval",
+        interval_json((Interval){rate, rate * (field_number(found, "interval.1") + 1) / copies}));
+    json_object_set(document, "lower_bound", field(found, "lower_bound"));
+    json_object_set(document, "outcome", field(found, "outcome"));
+    json_object_set(document, "trials", field(found, "trials"));
+    if (copies > 0)
+        document_conclude(
+            document,
+            "The server has room for %s%s %s of this load: the work then takes at most "
+            "%s longer than the %s that it takes alone.",
+            is_bound ? "at least " : "", RATE(copies), copies == 1 ? "copy" : "copies",
+            SHARE(headroom->slowdown), format_figure(headroom->alone_s, FORMAT_SECONDS).text);
+    else
+        document_conclude(document, "No trial showed how long the work takes alone.");
+    if (field_number(found, "interval.1") > 0)
+        document_conclude(document, "With %s copies it takes longer than that.",
+                          RATE(field_number(found, "interval.1") + 1));
+    headroom_explain(document, headroom, "");
+}
+
 void conclude_peak(json_t *document, const Peak *peak, const PeakGoal *goal)
 {
     Phrase criterion = criterion_phrase(goal->criterion);
@@ -154,8 +201,15 @@ void conclude_peak(json_t *document, const Peak *peak, const PeakGoal *goal)
                           "The server sustains at least %s op/s with %s. This is a lower "
                           "bound: its own limit was not found.",
                           RATE(peak->rate), criterion.text);
+    else if (trials_best(&peak->trials))
+        document_conclude(
+            document,
+            "Single trials sustained up to %s op/s with %s, but they were too few, or "
+            "varied too much, to show that with %s confidence.",
+            RATE(trials_best(&peak->trials)->achieved), criterion.text, SHARE(goal->confidence));
     else
-        document_conclude(document, "No load was shown to be sustained with %s.", criterion.text);
+        document_conclude(document, "No load was sustained with %s.", criterion.text);
+    conclude_multiples(document, peak->rate);
     if (peak->outcome != OUTCOME_FOUND)
         document_note(document, "%s", outcomes[peak->outcome].reason);
     if (peak->drift > NOTABLE_DRIFT)

@@ -4,10 +4,12 @@
 
 #include <jansson.h>
 
+#include "tools/search/headroom.h"
 #include "tools/search/surface/surface.h"
 
 void conclude_sweep(json_t *document, const TrialList *points, Criterion criterion);
 void conclude_peak(json_t *document, const Peak *peak, const PeakGoal *goal);
+void conclude_headroom(json_t *document, const Headroom *headroom);
 void conclude_surface(json_t *document, const Surface *surface, const PeakGoal *goal);
 
 json_t *goal_json(const PeakGoal *goal);

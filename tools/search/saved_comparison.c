@@ -12,6 +12,7 @@
 #include "tools/report/report.h"
 #include "tools/report/result_json.h"
 #include "tools/search/comparison_json.h"
+#include "tools/search/trial_json.h"
 
 #define RUN_TO_RUN 1.15
 #define SHORT_RUN_TO_RUN 2.0
@@ -40,9 +41,16 @@ static bool differs(const json_t *a, const json_t *b, const char *path)
 /* The first thing in which the loads differ, or NULL. */
 static const char *load_difference(const json_t *first, const json_t *run)
 {
-    static const char *const paths[] = {"kind",           "settings.speed", "settings.copies",
-                                        "settings.order", "settings.loop",  "settings.max_gap_s",
-                                        "threshold_ms",   "percentile",     "postmark.settings"};
+    static const char *const paths[] = {"kind",
+                                        "settings.speed",
+                                        "settings.copies",
+                                        "settings.order",
+                                        "settings.loop",
+                                        "settings.max_gap_s",
+                                        "threshold_ms",
+                                        "percentile",
+                                        "postmark.settings",
+                                        "headroom.slowdown"};
     for (size_t i = 0; i < COUNT_OF(paths); i++)
         if (differs(first, run, paths[i]))
             return paths[i];
@@ -133,22 +141,24 @@ static RoundFigures figures_of(const json_t *run, double percentile)
     RoundFigures figures = {0};
     double *values = figures.values;
     if (is_peak(run)) {
-        bool is_bound = json_is_true(field(run, "lower_bound"));
-        values[METRIC_THROUGHPUT] = is_bound ? NAN : field_number(run, "peak_ops_per_s");
+        figures.is_bound = json_is_true(field(run, "lower_bound"));
+        values[METRIC_THROUGHPUT] = field_number(run, "peak_ops_per_s");
         return figures;
     }
     for (Op op = 0; op < OP_COUNT; op++)
         values[op] = result_json_statistic(calls_of(run, op), "latency_us", percentile) / 1000;
     values[METRIC_LATENCY] = result_json_statistic(run, "latency_us", percentile) / 1000;
-    if (field_is(run, "limited_by", "generator"))
-        return figures;
-    if (field(run, "critical_path"))
+    bool is_held_back = field_is(run, "limited_by", "generator");
+    /* PostMark's rate is that of its own processes, and makes no claim to be a capacity. */
+    figures.is_bound =
+        is_held_back || (field_is(run, "limited_by", "dependencies") && !field(run, "postmark"));
+    if (!field(run, "critical_path") && !is_timed(run))
+        values[METRIC_THROUGHPUT] = field_number(run, "ops_per_s");
+    else if (field(run, "critical_path") && !is_held_back)
         values[METRIC_RUN_TIME] =
             field_number(run, "slowdown") > 0 ? field_number(run, "elapsed_s") : NAN;
-    else if (is_timed(run))
+    else if (!is_held_back)
         values[METRIC_RESPONSE] = result_json_statistic(run, "response_us", percentile) / 1000;
-    else
-        values[METRIC_THROUGHPUT] = field_number(run, "ops_per_s");
     return figures;
 }
 
@@ -222,6 +232,7 @@ static RoundFigures mean_figures(const Saved *saved, size_t server, size_t round
             figures_of(json_array_get(saved->runs[server], i), saved->percentile);
         for (Metric metric = 0; metric < METRIC_COUNT; metric++)
             mean.values[metric] += log(figures.values[metric]);
+        mean.is_bound |= figures.is_bound;
         count++;
     }
     for (Metric metric = 0; metric < METRIC_COUNT; metric++)
@@ -253,23 +264,10 @@ static void take_readings(Saved *saved)
 
 static void add_run(json_t *document, Saved *saved, size_t server, size_t round)
 {
-    static const char *const copied[] = {"ops_per_s", "mb_per_s", "latency_us", "response_us",
-                                         "limited_by"};
     Comparison *comparison = &saved->comparison;
     json_t *run = json_deep_copy(json_array_get(saved->runs[server], round));
     const RoundFigures figures = figures_of(run, saved->percentile);
-    const double *values = figures.values;
-    json_t *trial = json_pack("{s:i, s:o}", "round", (int)round + 1, "server",
-                              json_sprintf("%c", server_letter(server)));
-    for (size_t i = 0; i < COUNT_OF(copied); i++)
-        json_object_set(trial, copied[i], field(run, copied[i]));
-    if (is_peak(run))
-        json_object_set(trial, "ops_per_s", field(run, "peak_ops_per_s"));
-    else
-        document_set(trial, "latency_ms", values[METRIC_LATENCY]);
-    if (comparison->is_paced)
-        document_set(trial, "run_time_s", values[METRIC_RUN_TIME]);
-    json_array_append_new(field(document, "trials"), trial);
+    comparison_add_trial(document, server, round, run, &figures);
     document_add_counts(document, "ops", field(run, "ops"));
     document_add_counts(document, "side_ops", field(run, "side_ops"));
     report_judge_older(run);
@@ -319,11 +317,18 @@ static void note_differences(json_t *document, const Saved *saved)
 static void add_server(json_t *document, Saved *saved, size_t server)
 {
     const json_t *runs = saved->runs[server];
-    comparison_add_server(document, &saved->comparison, server, field_text(runs, "0.target"));
-    json_object_set(json_array_get(field(document, "servers"), server), "mount",
-                    field(runs, "0.mount"));
     for (size_t round = 0; round < json_array_size(runs); round++)
         add_run(document, saved, server, round);
+    json_t *row =
+        comparison_add_server(document, &saved->comparison, server, field_text(runs, "0.target"));
+    double scale = field_number(row, "elapsed_s") / field_number(runs, "0.elapsed_s");
+    json_object_set(row, "mount", field(runs, "0.mount"));
+    json_object_set(row, "headroom", field(runs, "0.headroom"));
+    if (json_is_array(field(runs, "0.elapsed_range_s")) && isfinite(scale))
+        json_object_set_new(
+            row, "elapsed_range_s",
+            interval_json((Interval){scale * field_number(runs, "0.elapsed_range_s.0"),
+                                     scale * field_number(runs, "0.elapsed_range_s.1")}));
 }
 
 static bool report(Saved *saved, const OutputOptions *output, Error *error)

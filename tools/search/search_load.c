@@ -8,6 +8,7 @@
 #include "replay/cluster/ranks.h"
 #include "replay/cluster/ranks_share.h"
 #include "tools/cli/requirements.h"
+#include "tools/input/profile.h"
 #include "tools/input/trace_input.h"
 #include "tools/report/adaptations.h"
 #include "tools/report/pages/page.h"
@@ -81,8 +82,9 @@ static Exit open_traces(SearchLoad *search_load, SearchOptions *options, Error *
     if (!options->keep_bursts)
         search_load->speeds = memory_alloc(names->count, sizeof(double));
     Plan plan = search_load_plan(search_load);
-    return trace_scale_read(&search_load->scale, &plan, search_load->speeds, error) ? EXIT_DONE
-                                                                                    : EXIT_FAILED;
+    bool read = trace_scale_read(&search_load->scale, &plan, search_load->speeds, error) &&
+                profile_add(search_load->of_load, &plan, error);
+    return read ? EXIT_DONE : EXIT_FAILED;
 }
 
 static void ignore_trace_options(SearchOptions *options)
@@ -118,6 +120,7 @@ Exit search_load_open(SearchLoad *search_load, SearchOptions *options, const Tex
 {
     *search_load = (SearchLoad){.options = options,
                                 .operands = operands,
+                                .of_load = json_object(),
                                 .counts = json_object(),
                                 .adaptations = json_array(),
                                 .excused = json_object(),
@@ -154,6 +157,7 @@ void search_load_close(SearchLoad *search_load)
     json_decref(search_load->adaptations);
     json_decref(search_load->excused);
     json_decref(search_load->counts);
+    json_decref(search_load->of_load);
     if (search_load->workload)
         workload_free(search_load->workload);
     trace_set_close(&search_load->traces);
@@ -224,6 +228,7 @@ json_t *search_load_document(const SearchLoad *search_load, const char *kind)
                  options->criterion.percentile > 0 ? 100 * options->criterion.percentile : NAN);
     if (options->criterion.threshold > 0)
         document_set(document, "threshold_ms", milliseconds(options->criterion.threshold));
+    json_object_update(document, search_load->of_load);
     json_object_set_new(document, "notes", json_array());
     if (options->duration < FEWEST_THRESHOLDS_PER_TRIAL * options->criterion.threshold)
         document_note(document,

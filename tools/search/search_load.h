@@ -51,6 +51,7 @@ typedef struct SearchLoad {
     Plan traces;        /* only its loads */
     double *speeds;     /* that even out the pace of several traces together */
     TraceScale scale;
+    json_t *of_load;     /* the `profile` of traces */
     json_t *adaptations; /* of all trials, like the next two */
     json_t *excused;
     json_t *counts;       /* `ops`, `side_ops`, `verify`, and the last trial's `mount` */

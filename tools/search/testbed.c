@@ -85,7 +85,7 @@ static double length_of(const Testbed *testbed, TrialRequest request)
         return (double)search_load->scale.calls * testbed_copies_for(testbed, request.rate) /
                request.rate * SECOND;
     bool by_clock = request.speed != SPEED_MAX && request.pace == PACE_CLOCK;
-    return by_clock ? (double)search_load->scale.length / request.speed : 0;
+    return by_clock ? (double)search_load->scale.length / request.speed : (double)request.expected;
 }
 
 static bool plan_trial(Testbed *testbed, TrialRequest request, Error *error)
@@ -93,7 +93,8 @@ static bool plan_trial(Testbed *testbed, TrialRequest request, Error *error)
     const SearchLoad *search_load = testbed->search_load;
     Plan *plan = &testbed->plan;
     *plan = search_load_plan(search_load);
-    plan->copies = (uint32_t)testbed_copies_for(testbed, request.rate);
+    plan->copies =
+        request.copies ? request.copies : (uint32_t)testbed_copies_for(testbed, request.rate);
     testbed->planned = search_load->options->duration;
     if (search_load->workload) {
         TrialPlan stage = {request.rate / plan->copies, search_load->options->warmup,
@@ -109,6 +110,7 @@ static bool plan_trial(Testbed *testbed, TrialRequest request, Error *error)
     } else {
         plan->speed = request.speed;
         plan->pace = request.pace;
+        plan->duration = request.cut_off;
         if (request.pace == PACE_CLIENTS)
             plan->max_gap = request.max_gap;
     }
@@ -153,7 +155,7 @@ static bool fits_room(Testbed *testbed)
     const ImageSize size = workspace_size_to_build(testbed->workspace, &testbed->plan);
     if (testbed->room.bytes == 0)
         find_room(testbed);
-    bool is_fixed = !search_load->workload ? testbed->plan.copies == search_load->options->copies
+    bool is_fixed = !search_load->workload ? testbed->plan.copies <= search_load->options->copies
                                            : !file_set_grows(testbed);
     Room *taken = &testbed->taken;
     if (!is_fixed) {
@@ -221,7 +223,8 @@ static TrialStatus run_trial(Testbed *testbed, TrialRequest request, Error *erro
         mount_report_add(search_load->counts, testbed->result);
     if (testbed->result->verified)
         add_verified(search_load->counts, testbed->result);
-    if (!played && (interrupted() || request.rate == 0 || testbed->result->ops.failed == 0))
+    if (!played && (interrupted() || (request.rate == 0 && request.cut_off == 0) ||
+                    testbed->result->ops.failed == 0))
         return TRIAL_FAILED;
     *error = (Error){0};
     return TRIAL_DONE;
@@ -251,13 +254,28 @@ static bool leaves_files_usable(const Testbed *testbed, TrialRequest request)
     return ran_to_its_end || !testbed->plan.loads[0]->modifies;
 }
 
+static double size_of(const Testbed *testbed, TrialRequest request)
+{
+    if (request.rate > 0)
+        return request.rate;
+    return request.copies ? request.copies : (double)testbed->search_load->options->copies;
+}
+
 /* Building and removing files takes time in proportion to the load, at worst. */
+static double overhead_by(TrialCost cost, double size)
+{
+    return cost.size > 0 ? (double)cost.overhead * fmax(size / cost.size, 1) : 0;
+}
+
 static bool fits_budget(const Testbed *testbed, TrialRequest request)
 {
     const SearchOptions *options = testbed->search_load->options;
-    double growth = testbed->rate > 0 ? fmax(request.rate / testbed->rate, 1) : 1;
-    double end = (double)search_load_elapsed(testbed->search_load) + length_of(testbed, request) +
-                 (double)testbed->overhead * growth;
+    double size = size_of(testbed, request);
+    double overhead = overhead_by(testbed->last, size);
+    if (request.rate == 0) /* a trial of one copy says little about one of hundreds */
+        overhead = fmin(overhead, overhead_by(testbed->largest, size));
+    double end =
+        (double)search_load_elapsed(testbed->search_load) + length_of(testbed, request) + overhead;
     return options->budget == 0 || end <= (double)options->budget;
 }
 
@@ -282,8 +300,11 @@ TrialStatus testbed_play(Testbed *testbed, TrialRequest request, Error *error)
     Nanos played = request.pace == PACE_CLIENTS ? testbed->result->elapsed
                                                 : (Nanos)length_of(testbed, request);
     Nanos overhead = MAX(search_load_elapsed(testbed->search_load) - began - played, 0);
-    testbed->overhead = request.rate == testbed->rate ? MAX(overhead, testbed->overhead) : overhead;
-    testbed->rate = request.rate;
+    double size = size_of(testbed, request);
+    testbed->last =
+        (TrialCost){size, MAX(overhead, size == testbed->last.size ? testbed->last.overhead : 0)};
+    if (size >= testbed->largest.size)
+        testbed->largest = testbed->last;
     testbed->trials++;
     return interrupted() ? TRIAL_FAILED : TRIAL_DONE;
 }

@@ -9,8 +9,17 @@ typedef struct TrialRequest {
     double rate;  /* of all copies together; 0 for full speed, or for `speed` */
     double speed; /* of a trace that is not scaled to a rate */
     Pace pace;
-    Nanos max_gap; /* of a paced trial */
+    uint32_t copies; /* of a trace that is not scaled to a rate; 0 for those of --copies */
+    /* Of a paced trial: */
+    Nanos max_gap;
+    Nanos expected; /* length, for the budget */
+    Nanos cut_off;  /* 0 for none */
 } TrialRequest;
+
+typedef struct TrialCost {
+    double size;    /* its rate, or else its copies */
+    Nanos overhead; /* the time that it took beyond its plan */
+} TrialCost;
 
 typedef struct Testbed {
     SearchLoad *search_load;
@@ -30,8 +39,9 @@ typedef struct Testbed {
     Result *result;
     Plan plan;
     Nanos planned;
-    double rate;
-    Nanos overhead; /* the time that it took beyond its plan */
+    TrialCost last;
+
+    TrialCost largest;
 } Testbed;
 
 /* `target` is NULL for the built-in server. Nothing is contacted before the first trial. */

@@ -11,8 +11,8 @@ static struct {
     InodeHandle root;
     const Payload *payload;
     Random random;
-    Nanos free_at;
-    Table replies; /* the bytes that each request's reply points into, by its address */
+    Nanos free_at[64]; /* by worker */
+    Table replies;     /* the bytes that each request's reply points into, by its address */
     uint8_t call[STREAM_REPLY_LIMIT];
     uint8_t reply[STREAM_REPLY_LIMIT];
 } * server;
@@ -24,10 +24,13 @@ static Nanos latency(SimulatedTarget *target, const Request *request)
         return SIMULATED_UNSUPPORTED;
     if (settings->loses && settings->loses(request))
         return SIMULATED_LOST;
-    Nanos start = settings->one_at_a_time ? MAX(server->free_at, target->now) : target->now;
-    server->free_at = start + settings->service_time +
-                      (Nanos)random_below(&server->random, (uint64_t)settings->jitter + 1);
-    return server->free_at - target->now;
+    Nanos *free_at = server->free_at;
+    for (unsigned i = 1; i < settings->workers; i++)
+        free_at = server->free_at[i] < *free_at ? &server->free_at[i] : free_at;
+    Nanos start = settings->workers > 0 ? MAX(*free_at, target->now) : target->now;
+    *free_at = start + settings->service_time +
+               (Nanos)random_below(&server->random, (uint64_t)settings->jitter + 1);
+    return *free_at - target->now;
 }
 
 static Bytes serve(const Request *request)

@@ -9,7 +9,7 @@ typedef struct VirtualSettings {
     Nanos service_time;
     Nanos jitter; /* a call takes up to this much longer, by the seed */
     uint64_t seed;
-    bool one_at_a_time;
+    unsigned workers; /* that take a call each, up to 64; 0 for as many as there are calls */
     bool (*loses)(const Request *request); /* may be NULL, like the next */
     void (*tamper)(Request *request);      /* changes the reply */
 } VirtualSettings;

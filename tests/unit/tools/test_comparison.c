@@ -68,16 +68,29 @@ static void a_fifth_slower_is_found(void **state)
     assert_int_equal(comparison_standing(&comparison, 1), STANDING_UNKNOWN);
 }
 
-static void a_rate_that_nfsplay_limited_is_not_compared(void **state)
+static Standing standing_with(double rate, bool baseline_is_bound, bool is_bound)
+{
+    RoundFigures readings[2 * 3];
+    for (size_t i = 0; i < COUNT_OF(readings); i++)
+        readings[i] = (RoundFigures){
+            {[METRIC_THROUGHPUT] = i % 2 ? rate : 1000, [METRIC_RUN_TIME] = i % 2 ? 3 : 5},
+            i % 2 ? is_bound : baseline_is_bound};
+    return comparison_standing(
+        &(Comparison){2, 3, readings, 0.95, .is_paced = true, .asks_both = true}, 1);
+}
+
+/* The second server does the work sooner in each case. */
+static void no_verdict_rests_on_a_lower_bound(void **state)
 {
     (void)state;
-    Result *result = NEW(Result);
-    result->elapsed = SECOND;
-    result->ops.matched = 1000;
-    assert_true(reading_of(result, true, 0).values[METRIC_THROUGHPUT] == 1000);
-    result->limited_by = LIMIT_GENERATOR;
-    assert_true(reading_of(result, true, 0).values[METRIC_THROUGHPUT] == 0);
-    free(result);
+    assert_int_equal(standing_with(2000, false, false), STANDING_FASTER);
+    assert_int_equal(standing_with(2000, false, true), STANDING_FASTER);
+    assert_int_equal(standing_with(2000, true, false), STANDING_INCONCLUSIVE);
+    assert_int_equal(standing_with(2000, true, true), STANDING_INCONCLUSIVE);
+    assert_int_equal(standing_with(1000, true, false), STANDING_INCONCLUSIVE);
+    assert_int_equal(standing_with(500, true, false), STANDING_MIXED);
+    assert_int_equal(standing_with(500, false, true), STANDING_INCONCLUSIVE);
+    assert_int_equal(standing_with(500, true, true), STANDING_INCONCLUSIVE);
 }
 
 /* Latency has no say: it only explains the run time. */
@@ -122,7 +135,7 @@ int main(void)
         cmocka_unit_test(a_server_does_not_differ_from_itself),
         cmocka_unit_test(a_wide_interval_is_inconclusive_and_says_what_it_would_take),
         cmocka_unit_test(a_fifth_slower_is_found),
-        cmocka_unit_test(a_rate_that_nfsplay_limited_is_not_compared),
+        cmocka_unit_test(no_verdict_rests_on_a_lower_bound),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -83,12 +83,15 @@ static void draw_guide(FILE *out, const Axis *axis, Guide guide, bool upright)
     if (upright) {
         html(out, "<rect class='band' x='%.2f%%' width='%.2f%%' height='100%%'/>", low, high - low);
         draw_rule(out, "guide", (Point){at, 0}, (Point){at, 100});
-        html(out, "<text class='label' x='%.2f%%' dx='-5' dy='13' text-anchor='end'>", low);
+        /* Above the plot, where no other label lies, and towards the side that has more room. */
+        html(out, "<text class='label' x='%.2f%%' dy='-4' text-anchor='%s'>", at,
+             at > 50 ? "end" : "start");
     } else {
         html(out, "<rect class='band' y='%.2f%%' height='%.2f%%' width='100%%'/>", 100 - high,
              high - low);
         draw_rule(out, "guide", (Point){0, 100 - at}, (Point){100, 100 - at});
-        html(out, "<text class='label' y='%.2f%%' dx='6' dy='-5'>", 100 - high);
+        html(out, "<text class='label' y='%.2f%%' dx='6' dy='%d'>",
+             high > 90 ? 100 - low : 100 - high, high > 90 ? 14 : -5);
     }
     html(out, "%s</text>\n", guide.label);
 }

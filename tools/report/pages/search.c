@@ -159,6 +159,49 @@ static void peak_body(FILE *out, const json_t *document)
     put_trials(out, document);
 }
 
+static ReportTable headroom_table(const json_t *document)
+{
+    static const Column columns[] = {
+        {"Copies", "copies", FORMAT_NUMBER},
+        {"Run time", "elapsed_s", FORMAT_SECONDS},
+        {"Change", "slowdown", FORMAT_CHANGE},
+        {"Op/s", "ops_per_s", FORMAT_NUMBER, SHOW_IF_WIDE},
+        {"Latency", "latency_mean_ms", FORMAT_MS, SHOW_IF_WIDE},
+        {"Verdict", "verdict", FORMAT_WORD},
+        {0},
+    };
+    return report_table_of(columns, field(document, "trials"));
+}
+
+Chart headroom_chart(const json_t *headroom)
+{
+    return (Chart){"Run time as the load grows",
+                   .x = {"Copies of the load (log scale)", FORMAT_NUMBER, SCALE_LOG},
+                   .y = {"Against one copy", FORMAT_CHANGE},
+                   .y_guide = {"allowed", field_number(headroom, "slowdown")}};
+}
+
+static void headroom_body(FILE *out, const json_t *document)
+{
+    const json_t *headroom = field(document, "headroom");
+    const Tile tiles[] = {
+        {"Headroom", field_number(headroom, "copies"), FORMAT_NUMBER, "copies",
+         json_is_true(field(headroom, "lower_bound")) ? "≥ " : ""},
+        {"One copy takes", field_number(headroom, "alone_s"), FORMAT_SECONDS},
+        {"Slowdown allowed", field_number(headroom, "slowdown"), FORMAT_SHARE},
+        {"Time taken", field_number(document, "elapsed_s"), FORMAT_SECONDS},
+    };
+    Chart chart = headroom_chart(headroom);
+    html_tiles(out, tiles, COUNT_OF(tiles));
+    plot_by_verdict(&chart, field(document, "trials"), "copies", "slowdown");
+    chart_draw(out, &chart);
+    report_table_html(out, "Trials", headroom_table(document));
+    html(out,
+         "<p class='aside'>All copies start together, and each is paced by its clients. A trial "
+         "is cut off when it has taken half as long again as is allowed.</p>\n");
+}
+
+const Page headroom_page = {"peak", "trials", "Headroom", NULL, headroom_body, headroom_table};
 const Page sweep_page = {"sweep", "points",   "Response time against load",
                          NULL,    sweep_body, trial_table};
 const Page peak_page = {"peak", "trials", "Peak rate", NULL, peak_body, trial_table};
