@@ -13,7 +13,8 @@ enum {
     HELLO_RANDOM_AT = 6, /* after its type, its size and a version */
     PIECE_LIMIT = 64,
     GENERATION_LIMIT = 65535,
-    LEAST_RECORD_SIZE = 24, /* of data, to judge how many a gap may hide */
+    LEAST_RECORD_SIZE = 24, /* with the next, bounds how many records of data a gap hides */
+    LARGEST_RECORD_SIZE = TLS_HEADER_SIZE + 16384 + 256,
     UNCHECKED_RECORDS = 16, /* cut ones in a row that may have had the next key */
 };
 
@@ -308,6 +309,7 @@ static void tls_skip(Decoder *decoder, size_t size)
     if (size == 0)
         return;
     tls->header_size = 0;
+    tls->sequence += size / LARGEST_RECORD_SIZE;
     tls->unread += 1 + size / LEAST_RECORD_SIZE;
     lose_data(tls);
 }
@@ -402,6 +404,8 @@ void tls_end(TlsLayer *layer)
 static void checkpoint_piece(Checkpoint *checkpoint, void *thing)
 {
     Piece *piece = thing;
+    if (checkpoint->loading)
+        *piece = (Piece){0};
     CHECKPOINT(checkpoint, 8, piece->end);
     CHECKPOINT(checkpoint, 1, piece->is_gap);
     CHECKPOINT(checkpoint, 8, piece->time);

@@ -78,6 +78,23 @@ static void the_sequence_is_found_again_after_a_gap(void **state)
     for_each_suite(lose_whole_records);
 }
 
+static void a_long_run_of_lost_writes_is_passed(void **state)
+{
+    TlsPair pair;
+    connect_tls(&pair, *state, tls_suites[0], true);
+    tls_pair_write(&pair, 1, 100, 0);
+    for (uint32_t xid = 100; xid < 140; xid++) {
+        Blob message = {0};
+        add_write(&message, xid, MIB);
+        tls_pair_seal(&pair, CLIENT, &message, FULL_RECORD);
+        pair.tap->next[CLIENT] += (uint32_t)pair.ends[CLIENT].outgoing.count;
+        pair.ends[CLIENT].outgoing.count = 0;
+    }
+    tls_pair_write(&pair, 2, LARGE, 0);
+    EXPECT_CALLS(*state, 1, 2);
+    tls_pair_close(&pair);
+}
+
 static void keys_are_updated_even_if_the_notice_is_lost(void **state)
 {
     TlsPair pair;
@@ -245,6 +262,7 @@ int main(void)
         cmocka_unit_test(each_suite_is_decrypted),
         cmocka_unit_test(a_call_survives_a_gap_in_its_own_record),
         cmocka_unit_test(the_sequence_is_found_again_after_a_gap),
+        TAPPED(a_long_run_of_lost_writes_is_passed),
         TAPPED(keys_are_updated_even_if_the_notice_is_lost),
         TAPPED(tls_1_2_may_negotiate_again),
         TAPPED(padding_is_taken_off),
