@@ -1,10 +1,8 @@
 /* Joins traces into one. Each keeps its own objects, clients, opens and locks, so nothing need be
  * inferred again: all is only numbered anew. */
 #include <ctype.h>
-#include <sys/stat.h>
 
 #include "base/interrupt.h"
-#include "preprocess/readers/reader.h"
 #include "preprocess/select/select.h"
 #include "traceformat/dependencies.h"
 
@@ -34,18 +32,6 @@ typedef struct Merge {
 
 #define PARTS_EACH(part, merge) \
     for (MergedTrace *part = (merge)->parts; part < (merge)->parts + (merge)->count; part++)
-
-bool merge_takes(const char *path)
-{
-    struct stat status;
-    FILE *file = stat(path, &status) == 0 && S_ISREG(status.st_mode) ? fopen(path, "re") : NULL;
-    if (!file)
-        return false;
-    uint8_t bytes[STREAM_PEEK_SIZE];
-    const Bytes start = {bytes, fread(bytes, 1, sizeof bytes, file)};
-    fclose(file);
-    return trace_recognize(start) || reader_for(start, &(Nanos){0}) == &script_reader;
-}
 
 static bool is_new(Table *table, const char *text)
 {

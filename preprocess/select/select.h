@@ -28,8 +28,6 @@ bool selection_is_everything(const Selection *selection);
 /* Fails if no call is selected. */
 bool select_trace(Trace *trace, const Selection *selection, FILE *stream, Error *error);
 
-/* Whether it is a regular file that holds a trace or a script. */
-bool merge_takes(const char *path);
 /* Gives each a folder in the top, which is named after its file. All start together. */
 bool merge_traces(Trace *const *traces, size_t count, FILE *stream, Error *error);
 

@@ -70,7 +70,7 @@ const char *command_line(void)
     return quoted_line;
 }
 
-static void put_quoted(FILE *line, const char *word)
+void command_put_quoted(FILE *line, const char *word)
 {
     static const char plain[] =
         "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789-_.,:/=+%@";
@@ -94,7 +94,7 @@ static void remember_line(int count, char *const *arguments)
         memory_exhausted();
     for (int i = 0; i < count; i++) {
         fputs(i > 0 ? " " : "", line);
-        put_quoted(line, i > 0 ? arguments[i] : basename(arguments[0]));
+        command_put_quoted(line, i > 0 ? arguments[i] : basename(arguments[0]));
     }
     fclose(line);
 }

@@ -43,3 +43,5 @@ const Command *command_running(void);
 bool command_has(const char *option);
 /* The command line, quoted for a shell and safe to print. */
 const char *command_line(void);
+/* One word of such a line. */
+void command_put_quoted(FILE *line, const char *word);

@@ -4,7 +4,7 @@
 
 #include "base/outfile.h"
 #include "base/text.h"
-#include "preprocess/input.h"
+#include "preprocess/readers/reader.h"
 #include "replay/load/workload/workload.h"
 #include "tools/report/document.h"
 #include "traceformat/trace.h"
@@ -15,6 +15,7 @@ enum { START_SIZE = 64 * 1024 };
 static const char *const kind_names[] = {[KIND_CAPTURE] =
                                              "a capture, or an archive that may hold one",
                                          [KIND_TRACE] = "a trace",
+[KIND_SCRIPT] = "a script",
                                          [KIND_WORKLOAD] = "a workload",
                                          [KIND_POSTMARK] = "commands for PostMark",
                                          [KIND_RESULT] = "a result",
@@ -55,7 +56,7 @@ static FileKind kind_of_text(const char *path, const char *text)
     return strcmp(word, "format") == 0 || workload_has_parameter(word) ? KIND_WORKLOAD : KIND_OTHER;
 }
 
-static FileKind kind_of(const char *path)
+FileKind file_kind(const char *path)
 {
     struct stat status;
     FILE *file = stat(path, &status) == 0 && S_ISREG(status.st_mode) ? fopen(path, "re") : NULL;
@@ -67,6 +68,7 @@ static FileKind kind_of(const char *path)
     FileKind kind = trace_recognize(start)                            ? KIND_TRACE
                     : state_file_recognize(start)                     ? KIND_PREPARE_STATE
                     : bytes_start_with(start, bytes_of(KEYTAB_START)) ? KIND_KEYTAB
+                    : reader_for(start, &(Nanos){0}) == &script_reader ? KIND_SCRIPT
                     : input_recognize(start)                          ? KIND_CAPTURE
                                                                       : kind_of_text(path, text);
     free(text);
@@ -77,7 +79,7 @@ bool file_kind_check_output(const char *path, FileKind own, const TextList *inpu
 {
     if (!outfile_check(path, inputs->items, inputs->count, error))
         return false;
-    FileKind found = path && strcmp(path, "-") != 0 ? kind_of(path) : KIND_OTHER;
+    FileKind found = path && strcmp(path, "-") != 0 ? file_kind(path) : KIND_OTHER;
     if (found == KIND_OTHER || found == own)
         return true;
     error_set(error, "will not write %s: it holds %s", text_safe(path).text, kind_names[found]);
@@ -94,7 +96,7 @@ void file_kind_explain_input(const char *path, Error *error)
         [KIND_PREPARE_STATE] = "Give it to `nfsplay prepare`, with --state.",
         [KIND_KEYTAB] = "Give it beside the capture, with --keytab.",
         [KIND_KEYLOG] = "Give it beside the capture, with --keylog."};
-    FileKind found = kind_of(path);
+    FileKind found = file_kind(path);
     if (!uses[found])
         return;
     error_set(error, "%s is not a capture or a trace: it holds %s", text_safe(path).text,

@@ -7,6 +7,7 @@ typedef enum FileKind {
     KIND_OTHER, /* a report, or anything that nfsplay does not read */
     KIND_CAPTURE,
     KIND_TRACE,
+    KIND_SCRIPT,
     KIND_WORKLOAD,
     KIND_POSTMARK,
     KIND_RESULT,
@@ -16,6 +17,8 @@ typedef enum FileKind {
     KIND_KEYLOG,
 } FileKind;
 
+/* KIND_OTHER for all but a regular file. */
+FileKind file_kind(const char *path);
 /* As outfile_check. Fails too if the path holds a file of a known kind that is not `own`. */
 bool file_kind_check_output(const char *path, FileKind own, const TextList *inputs, Error *error);
 /* For a path that could not be read as a capture: replaces the error if it is another known kind.

@@ -227,7 +227,7 @@ static Trace *run_pass(Pass pass, Trace *trace, const Preparation *request, Erro
 static bool are_traces(Inputs inputs)
 {
     for (size_t i = 0; i < inputs.count; i++)
-        if (!merge_takes(inputs.paths[i]))
+        if (file_kind(inputs.paths[i]) != KIND_TRACE && file_kind(inputs.paths[i]) != KIND_SCRIPT)
             return false;
     return inputs.count > 1 && !inputs.state;
 }
