@@ -188,14 +188,16 @@ static bool refuse(const InputPart *part, InputKind content, Error *error)
     if (content == CONTENT_TRACE) {
         error_set(error, "%s is a trace already, and cannot be joined with other inputs",
                   part->name);
-        return error_hint(error, "Prepare each on its own. Traces are merged from plain files only.");
+        return error_hint(error,
+                          "Prepare each on its own. Traces are merged from plain files only.");
     }
     if (part->reading->ending.cut)
         return error_set(error, "%s: the file is cut short before anything in it can be read",
                          part->name);
     if (content == CONTENT_EMPTY)
         return error_set(error, "%s is empty", part->name);
-    error_set(error, "%s is not a capture: it is neither pcap, pcapng, snoop, nfsdump text nor a script",
+    error_set(error,
+              "%s is not a capture: it is neither pcap, pcapng, snoop, nfsdump text nor a script",
               part->name);
     return error_hint(error, "Wireshark converts other capture formats: "
                              "editcap -F pcap FILE OUT.pcap");

@@ -15,7 +15,7 @@ enum { START_SIZE = 64 * 1024 };
 static const char *const kind_names[] = {[KIND_CAPTURE] =
                                              "a capture, or an archive that may hold one",
                                          [KIND_TRACE] = "a trace",
-[KIND_SCRIPT] = "a script",
+                                         [KIND_SCRIPT] = "a script",
                                          [KIND_WORKLOAD] = "a workload",
                                          [KIND_POSTMARK] = "commands for PostMark",
                                          [KIND_RESULT] = "a result",
@@ -65,12 +65,12 @@ FileKind file_kind(const char *path)
     char *text = memory_alloc(START_SIZE + 1, 1);
     const Bytes start = {(const uint8_t *)text, fread(text, 1, START_SIZE, file)};
     fclose(file);
-    FileKind kind = trace_recognize(start)                            ? KIND_TRACE
-                    : state_file_recognize(start)                     ? KIND_PREPARE_STATE
-                    : bytes_start_with(start, bytes_of(KEYTAB_START)) ? KIND_KEYTAB
+    FileKind kind = trace_recognize(start)                             ? KIND_TRACE
+                    : state_file_recognize(start)                      ? KIND_PREPARE_STATE
+                    : bytes_start_with(start, bytes_of(KEYTAB_START))  ? KIND_KEYTAB
                     : reader_for(start, &(Nanos){0}) == &script_reader ? KIND_SCRIPT
-                    : input_recognize(start)                          ? KIND_CAPTURE
-                                                                      : kind_of_text(path, text);
+                    : input_recognize(start)                           ? KIND_CAPTURE
+                                                                       : kind_of_text(path, text);
     free(text);
     return kind;
 }
