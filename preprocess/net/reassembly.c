@@ -98,7 +98,8 @@ static void take(Reassembly *stream, uint32_t start, const Excerpt *payload, Nan
     }
     const Excerpt fresh = old > 0 ? excerpt_from(*payload, old) : *payload;
     stream->next += (uint32_t)fresh.size;
-    tls_detect(&stream->tls, &stream->decoder, fresh.head);
+    if (tls_may_start(fresh.head))
+        tls_detect(&stream->tls, &stream->decoder, fresh.head);
     first_decoder(stream)->kind->feed(first_decoder(stream), &fresh, time);
 }
 

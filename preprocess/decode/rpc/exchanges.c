@@ -219,7 +219,7 @@ bool exchanges_add(void *context, const Pair *pair)
     Opened opened = {.pair = pair};
     envelope_open_call(&pair->call, &opened.call); /* it opened before it was kept */
     RpcReply reply = {.outcome = RPC_ACCEPTED};
-    Excerpt results;
+    Excerpt results = {0};
     if (pair->reply && open_reply(&opened, &reply, &results))
         opened.results = &results;
     else if (pair->reply)

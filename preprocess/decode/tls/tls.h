@@ -19,6 +19,11 @@ bool tls_may_carry_nfs(const Decoder *inner);
 /* Starts a session if the segment starts with a hello: after RFC 9289's probe, or at the stream's
  * first byte. `inner` has had the stream so far, and gets the plaintext from here on. */
 void tls_detect(TlsLayer *layer, Decoder **inner, Bytes segment);
+/* A quick test that spares nearly all segments that call. */
+static inline bool tls_may_start(Bytes segment)
+{
+    return segment.size > 0 && segment.data[0] == TLS_HANDSHAKE;
+}
 /* Ends the session, if there is one. */
 void tls_end(TlsLayer *layer);
 /* Ends the open group with its own values, and may add further groups. */
