@@ -47,6 +47,16 @@ typedef struct MeasureText {
     char interval[80];
 } MeasureText;
 
+/* "4.4 to 6.3 ms", with the unit only once where both ends have the same. */
+static void print_interval(MeasureText *text, Figure low, Figure high)
+{
+    char *unit = strchr(low.text, ' ');
+    const char *other = strchr(high.text, ' ');
+    if (unit && other && strcmp(unit, other) == 0)
+        *unit = '\0';
+    snprintf(text->interval, sizeof text->interval, "%s to %s", low.text, high.text);
+}
+
 static MeasureText measure_text(const json_t *server, const Measure *measure)
 {
     MeasureText text = {"-", ""};
@@ -65,21 +75,20 @@ static MeasureText measure_text(const json_t *server, const Measure *measure)
     if (is_bound)
         snprintf(text.interval, sizeof text.interval, "or more");
     else if (high > low)
-        snprintf(text.interval, sizeof text.interval, "%s to %s",
-                 format_figure(low, measure->format).text,
-                 format_figure(high, measure->format).text);
+        print_interval(&text, format_figure(low, measure->format),
+                       format_figure(high, measure->format));
     else if (high == low && *measure->unit)
         snprintf(text.interval, sizeof text.interval, "%s are too many",
                  format_figure(high + 1, measure->format).text);
     return text;
 }
 
-static bool any_has(const json_t *servers, const Measure *measure)
+static size_t count_with(const json_t *servers, const Measure *measure)
 {
+    size_t count = 0;
     JSON_EACH(server, servers)
-        if (isfinite(field_number(server, measure->value)))
-            return true;
-    return false;
+        count += isfinite(field_number(server, measure->value)) != 0;
+    return count;
 }
 
 void by_server_text(FILE *out, const json_t *servers)
@@ -100,16 +109,20 @@ void by_server_html(FILE *out, const json_t *servers)
 {
     const Measure *shown[COUNT_OF(measures)];
     size_t count = 0;
-    for (const Measure *measure = measures; measure < measures + COUNT_OF(measures); measure++)
-        if (any_has(servers, measure))
+    size_t cells = 0;
+    for (const Measure *measure = measures; measure < measures + COUNT_OF(measures); measure++) {
+        cells += count_with(servers, measure);
+        if (count_with(servers, measure) > 0)
             shown[count++] = measure;
+    }
+    /* A phone can do without a column only where the others are filled. */
+    bool is_full = cells == COUNT_OF(measures) * json_array_size(servers);
     if (count == 0)
         return;
     const char *classes[COUNT_OF(measures)];
     html(out, "<table class='servers'>\n<thead><tr><th class='text'>Server</th>");
     for (size_t i = 0; i < count; i++) {
-        classes[i] =
-            shown[i]->showing == SHOW_IF_WIDE && count == COUNT_OF(measures) ? "minor" : "";
+        classes[i] = shown[i]->showing == SHOW_IF_WIDE && is_full ? "minor" : "";
         html(out, "<th class='%s'>%s<small>%s</small></th>", classes[i], shown[i]->heading,
              shown[i]->meaning);
     }

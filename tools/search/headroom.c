@@ -69,7 +69,9 @@ static uint32_t next_copies(const Headroom *headroom)
     double ceiling = headroom->ceiling;
     if (holds == 0)
         return ceiling > 0 ? 0 : headroom->least_copies;
-    if (is_narrow(headroom) || holds >= headroom->most_copies)
+    if (is_narrow(headroom)) /* one bad moment of the server must not decide */
+        return headroom->is_in_doubt ? headroom->ceiling : 0;
+    if (holds >= headroom->most_copies)
         return 0;
     double next = ceiling > 0 ? fmax(sqrt(holds * ceiling), ceiling / 2) : stride_up(headroom);
     return (uint32_t)fmin(fmax(round(next), holds + 1),
@@ -108,17 +110,31 @@ static TrialVerdict judge(const Headroom *headroom, const Result *result)
     return is_ours ? VERDICT_GENERATOR : VERDICT_SATURATED;
 }
 
-static void set_ceiling(Headroom *headroom, uint32_t copies, HeadroomLimit limit)
+/* The fewest copies that were too many, above the most that were not. */
+static void find_ceiling(Headroom *headroom)
 {
-    headroom->ceiling = copies;
-    headroom->limit = limit;
+    headroom->ceiling = 0;
+    headroom->limit = HEADROOM_OPEN;
+    ARRAY_EACH(trial, &headroom->trials) {
+        if (trial->copies <= copies_held(headroom) ||
+            (headroom->ceiling > 0 && trial->copies > headroom->ceiling))
+            continue;
+        headroom->is_in_doubt = trial->copies != headroom->ceiling && headroom->alone_s > 0;
+        headroom->ceiling = trial->copies;
+        headroom->limit = trial->verdict == VERDICT_SATURATED   ? HEADROOM_SERVER
+                          : trial->verdict == VERDICT_GENERATOR ? HEADROOM_GENERATOR
+                                                                : HEADROOM_INVALID;
+    }
 }
 
 void headroom_add(Headroom *headroom, uint32_t copies, TrialStatus status, const Result *result)
 {
-    if (status == TRIAL_OUT_OF_TIME || status == TRIAL_OUT_OF_SPACE)
-        set_ceiling(headroom, copies,
-                    status == TRIAL_OUT_OF_TIME ? HEADROOM_BUDGET : HEADROOM_SPACE);
+    if (status == TRIAL_OUT_OF_TIME || status == TRIAL_OUT_OF_SPACE) {
+        if (copies != headroom->ceiling)
+            headroom->limit = status == TRIAL_OUT_OF_TIME ? HEADROOM_BUDGET : HEADROOM_SPACE;
+        headroom->ceiling = copies;
+        headroom->is_in_doubt = false;
+    }
     if (status != TRIAL_DONE)
         return;
     const HeadroomTrial trial = {copies,
@@ -131,12 +147,10 @@ void headroom_add(Headroom *headroom, uint32_t copies, TrialStatus status, const
     if (trial.verdict == VERDICT_SUSTAINED) {
         headroom->alone_s = headroom->alone_s > 0 ? headroom->alone_s : trial.elapsed_s;
         headroom->holds = copies;
-    } else if (headroom->alone_s > 0 || headroom->trials.count == TRIES_ALONE) {
-        set_ceiling(headroom, copies,
-                    trial.verdict == VERDICT_SATURATED   ? HEADROOM_SERVER
-                    : trial.verdict == VERDICT_GENERATOR ? HEADROOM_GENERATOR
-                                                         : HEADROOM_INVALID);
     }
+    bool moves_ceiling = trial.verdict != VERDICT_SUSTAINED || copies == headroom->ceiling;
+    if (moves_ceiling && (headroom->alone_s > 0 || headroom->trials.count == TRIES_ALONE))
+        find_ceiling(headroom);
 }
 
 void headroom_show(const Headroom *headroom, const char *server)
@@ -164,7 +178,9 @@ json_t *headroom_json(const Headroom *headroom)
     double holds = copies_held(headroom) > 0 ? (double)copies_held(headroom) : NAN;
     double most = INFINITY;
     ARRAY_EACH(trial, &headroom->trials) {
-        most = trial->verdict == VERDICT_SATURATED ? fmin(most, trial->copies - 1) : most;
+        most = trial->verdict == VERDICT_SATURATED && trial->copies > holds
+                   ? fmin(most, trial->copies - 1)
+                   : most;
         json_array_append_new(
             trials, json_pack("{s:o, s:f, s:o, s:b, s:f, s:f, s:s}", "copies",
                               json_count(trial->copies), "elapsed_s", trial->elapsed_s, "slowdown",

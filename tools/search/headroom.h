@@ -40,6 +40,7 @@ typedef struct Headroom {
     uint32_t holds;   /* the most copies that were within the slowdown */
     uint32_t ceiling; /* the fewest that were not, or could not be tried; 0 for none */
     HeadroomLimit limit;
+    bool is_in_doubt; /* only one trial speaks for the ceiling */
     ARRAY(HeadroomTrial) trials;
 } Headroom;
 

@@ -45,12 +45,14 @@ static void play(VirtualSettings server, TrialRequest request, Result *result)
     result_judge_limit(result);
 }
 
-static json_t *headroom_of(VirtualSettings server)
+static json_t *headroom_of(VirtualSettings server, size_t slow_trial)
 {
     Headroom headroom = {0.2, 0.9, 1, 1024};
     Result *result = NEW(Result);
     for (TrialRequest request; (request = headroom_next(&headroom)).copies;) {
-        play(server, request, result);
+        VirtualSettings now = server;
+        now.service_time *= headroom.trials.count + 1 == slow_trial ? 10 : 1;
+        play(now, request, result);
         headroom_add(&headroom, request.copies, TRIAL_DONE, result);
     }
     json_t *found = headroom_json(&headroom);
@@ -64,17 +66,26 @@ static void four_times_the_workers_give_four_times_the_headroom(void **state)
 {
     (void)state;
     for (unsigned workers = 1; workers <= 16; workers *= 4) {
-        json_t *found = headroom_of((VirtualSettings){5 * MILLISECOND, .workers = workers});
+        json_t *found = headroom_of((VirtualSettings){5 * MILLISECOND, .workers = workers}, 0);
         assert_true(json_is_false(field(found, "lower_bound")));
         assert_in_range(field_number(found, "copies"), 5 * workers, 6 * workers);
         json_decref(found);
     }
 }
 
+static void one_slow_trial_does_not_decide(void **state)
+{
+    (void)state;
+    json_t *found = headroom_of((VirtualSettings){5 * MILLISECOND, .workers = 2}, 2);
+    assert_in_range(field_number(found, "copies"), 10, 12);
+    assert_in_range(field_number(found, "interval.1"), 10, 12);
+    json_decref(found);
+}
+
 static void a_headroom_that_the_depth_limits_is_a_lower_bound(void **state)
 {
     (void)state;
-    json_t *found = headroom_of((VirtualSettings){20 * MILLISECOND});
+    json_t *found = headroom_of((VirtualSettings){20 * MILLISECOND}, 0);
     assert_true(json_is_true(field(found, "lower_bound")));
     assert_string_equal(field_text(found, "outcome"), "generator");
     assert_true(field_number(found, "copies") >= 128);
@@ -141,6 +152,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(four_times_the_workers_give_four_times_the_headroom),
+        cmocka_unit_test(one_slow_trial_does_not_decide),
         cmocka_unit_test(a_headroom_that_the_depth_limits_is_a_lower_bound),
         cmocka_unit_test(crossed_servers_get_the_right_verdicts),
     };

@@ -4,6 +4,8 @@
 #include "tools/report/by_server.h"
 #include "tools/report/pages/page.h"
 
+enum { NAMING_KEYS = 3 }; /* of a row that has no figure yet */
+
 static const Column overview_columns[] = {
     {"Result", "result", FORMAT_TEXT},
     {"Kind", "kind", FORMAT_TEXT, SHOW_IF_VARIED},
@@ -77,7 +79,10 @@ static void draw_operations(FILE *out, const json_t *results)
 
 static const char *server_of(const json_t *result)
 {
-    return field_text(result, *field_text(result, "label") ? "label" : "target");
+    const char *target = field_text(result, "target");
+    if (*field_text(result, "label"))
+        return field_text(result, "label");
+    return target + (strncmp(target, "nfs://", strlen("nfs://")) == 0 ? strlen("nfs://") : 0);
 }
 
 void overview_arrange(json_t *results)
@@ -174,11 +179,16 @@ static void add_result(json_t *row, const json_t *result)
 static json_t *server_rows(const json_t *results)
 {
     json_t *rows = json_array();
+    JSON_EACH(result, results)
+        row_for(rows, result);
     for (int paced = 1; paced >= 0; paced--)
         JSON_EACH(result, results)
             if (*server_of(result) && (field(result, "critical_path") != NULL) == paced &&
                 !json_is_false(field(result, "valid")))
                 add_result(row_for(rows, result), result);
+    for (size_t i = json_array_size(rows); i-- > 0;)
+        if (json_object_size(json_array_get(rows, i)) == NAMING_KEYS)
+            json_array_remove(rows, i);
     JSON_EACH(result, results)
         JSON_EACH(server, field(result, "comparisons") ? field(result, "servers") : NULL) {
             json_t *row = json_copy(field(server, ""));
