@@ -2,7 +2,7 @@
 
 BUILD ?= build
 CFLAGS ?= -O2 -g
-LIBRARIES := libpcap zlib libzstd libarchive jansson libsodium liburing gnutls krb5
+LIBRARIES := libpcap zlib libzstd libarchive jansson libsodium liburing gnutls krb5 krb5-gssapi
 
 WARNINGS := -Wall -Wextra -Wconversion -Wshadow -Wstrict-prototypes -Wformat=2 -Wvla -Wno-missing-field-initializers
 LIBRARY_FLAGS := $(patsubst -I%,-isystem %,$(shell pkg-config --cflags $(LIBRARIES) 2>/dev/null))

@@ -39,3 +39,9 @@ size_t address_resolve(const char *host, ServerAddress *addresses, size_t most, 
     freeaddrinfo(found);
     return count;
 }
+
+void address_name(const ServerAddress *address, char *text, size_t size)
+{
+    if (getnameinfo((const struct sockaddr *)&address->socket, address->size, text, (socklen_t)size, NULL, 0, NI_NUMERICHOST) != 0)
+        text[0] = '\0';
+}

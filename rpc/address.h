@@ -20,3 +20,6 @@ static inline bool address_is_ipv6(const ServerAddress *address)
 size_t address_resolve(const char *host, ServerAddress *addresses, size_t most, Error *error);
 uint16_t address_port(const ServerAddress *address);
 ServerAddress address_with_port(const ServerAddress *address, uint16_t port);
+
+/* In numbers, without the port. */
+void address_name(const ServerAddress *address, char *text, size_t size);

@@ -4,7 +4,9 @@
 #pragma once
 
 #include <sys/uio.h>
+#include <stdatomic.h>
 
+#include "base/clock.h"
 #include "rpc/address.h"
 
 typedef enum Connecting {
@@ -13,6 +15,13 @@ typedef enum Connecting {
     CONNECT_WANTS_WRITE,
     CONNECT_FAILED, /* with errno */
 } Connecting;
+
+/* When bytes crossed the socket: by the kernel's own stamps, where it gives them. */
+typedef struct WireTimes {
+    atomic_bool is_stamped; /* the kernel has given one */
+    Nanos sent;     /* those of the last write; it is the writing thread's */
+    Nanos received; /* those of the last read; 0 if the kernel did not say */
+} WireTimes;
 
 typedef struct Channel {
     /* Goes on once the socket is ready as was last asked. At first that is for writing. */
@@ -29,6 +38,8 @@ typedef struct Channel {
 
     int socket;    /* to poll */
     bool is_lossy; /* each record is a datagram: it must be written in one part, and may be lost */
+    WireTimes *times; /* of the socket */
+    const Error *failure; /* why it failed, where errno cannot say; else NULL */
 } Channel;
 
 /* Lays a channel on another, which it takes over. */

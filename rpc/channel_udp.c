@@ -2,6 +2,7 @@
  * TCP and UDP. */
 #include <errno.h>
 
+#include "rpc/channel_timestamps.h"
 #include "rpc/framing.h"
 #include "rpc/socket.h"
 
@@ -20,7 +21,9 @@ static ssize_t write_datagrams(Channel *channel, const struct iovec *parts, size
         messages[batch] = (struct mmsghdr){.msg_hdr = {.msg_iov = &bodies[batch], .msg_iovlen = 1}};
         at += RPC_MARK_SIZE + bodies[batch].iov_len;
     }
-    int sent = sendmmsg(channel->socket, messages, batch, MSG_DONTWAIT);
+    channel->times->sent = clock_now();
+    int sent = batch != 1 ? sendmmsg(channel->socket, messages, batch, MSG_DONTWAIT)
+                          : timestamps_send(channel, bodies, 1, 0) >= 0;
     if (batch == 0 || sent <= 0)
         return -1;
     return (uint8_t *)bodies[sent - 1].iov_base + bodies[sent - 1].iov_len - bytes;
@@ -33,7 +36,8 @@ static ssize_t read_datagrams(Channel *channel, struct iovec room, bool unwanted
     for (unsigned count = 0;
          count < DATAGRAM_BATCH && room.iov_len - used >= RPC_MARK_SIZE + DATAGRAM_LIMIT; count++) {
         uint8_t *mark = (uint8_t *)room.iov_base + used;
-        ssize_t got = recv(channel->socket, mark + RPC_MARK_SIZE, DATAGRAM_LIMIT, MSG_DONTWAIT);
+        ssize_t got =
+            timestamps_receive(channel, (struct iovec){mark + RPC_MARK_SIZE, DATAGRAM_LIMIT}, 0);
         if (got < 0)
             return used > 0 ? (ssize_t)used : -1;
         xdr_patch32(mark, RPC_LAST_FRAGMENT | (uint32_t)got);

@@ -11,7 +11,7 @@
 
 #define UDP_RETRY (500 * MILLISECOND)
 
-enum { TICK_MS = 50 };
+enum { TICK_MS = 50, RENEWAL_LIMIT = 2 };
 
 static bool may_go_on(const RpcClient *client, Nanos deadline, Error *error)
 {
@@ -55,7 +55,7 @@ bool rpc_client_open(RpcClient *client, const Endpoint *endpoint, Nanos deadline
                    &(int){1}, sizeof(int));
     client->from_reserved_port = socket_has_reserved_port(socket);
     return rpc_await_connection(&client->transport, deadline) ||
-           (may_go_on(client, deadline, error) && error_system(error, "cannot connect"));
+           (may_go_on(client, deadline, error) && transport_explain(&client->transport, "cannot connect", error));
 }
 
 void rpc_client_close(RpcClient *client)
@@ -66,59 +66,89 @@ void rpc_client_close(RpcClient *client)
 
 /* Sets `answered` once the reply is in. Passes over other calls' replies, and bytes that make no
  * record. Fails on a reply that is no RPC. */
-static bool take_reply(RpcClient *client, AuthTag tag, Error *error)
+static bool take_reply(RpcClient *client, IncomingReply *reply, Error *error)
 {
-    Bytes message;
+    Transport *transport = &client->transport;
     Arrival arrival = ARRIVAL_WHOLE;
-    while (!client->answered && (arrival = transport_take(&client->transport, &message)) &&
+    while (!client->answered && (arrival = transport_take(transport, &reply->message)) &&
            arrival != ARRIVAL_GARBAGE) {
-        XdrIn start = client->results = xdr_reader(message);
+        XdrIn start = xdr_reader(reply->message);
         client->answered = xdr_get32(&start) == client->call.xid;
     }
     if (arrival == ARRIVAL_GARBAGE)
-        client->transport.in.start = client->transport.in.end;
-    if (!client->answered ||
-        transport_open_reply(&client->transport, tag, &client->results, &client->reply))
+        transport->in.start = transport->in.end;
+    if (!client->answered)
+        return true;
+    rpc_open_reply(transport->auth, reply);
+    if (transport->tap)
+        transport_tap_reply(transport, reply);
+    client->results = reply->results;
+    client->reply = reply->header;
+    if (reply->is_sound)
         return true;
     client->reply.outcome = RPC_SERVER_ERROR;
-    return error_set(error, "the answer is not RPC");
+    return error_set(error, reply->tags[0] ? "the answer is not authentic" : "the answer is not RPC");
 }
 
-static bool take_turn(RpcClient *client, AuthTag tag, Error *error)
+static bool take_turn(RpcClient *client, IncomingReply *reply, Error *error)
 {
     Transport *transport = &client->transport;
     short events = transport_flush(transport) ? POLLIN : POLLIN | POLLOUT;
-    if ((errno = transport->send_error) != 0)
-        return error_system(error, "cannot send");
+    int send_error = transport->send_error;
+    if (send_error != 0) {
+        transport_fill(transport); /* what the server sent last may say why */
+        errno = send_error;
+        return transport_explain(transport, "cannot send", error);
+    }
     if (!poll_briefly(transport, events) || transport_fill(transport))
-        return take_reply(client, tag, error);
-    return errno == ECONNRESET ? error_set(error, "the server closed the connection")
-                               : error_system(error, "no answer");
+        return take_reply(client, reply, error);
+    return transport_explain(transport, "no answer", error);
 }
 
-static bool make_call(RpcClient *client, const Credential *who, Bytes arguments, Nanos deadline,
-                      Error *error)
+/* Sets the reply's tags. */
+static bool queue_call(RpcClient *client, const Credential *who, Bytes arguments, IncomingReply *reply)
 {
-    const Credential process = {.uid = geteuid(), .gid = getegid()};
     Transport *transport = &client->transport;
-    OutgoingCall call = {0};
+    OutgoingCall call = {client->call, who, transport->auth};
+    if (!transport_begin_call(transport, &call))
+        return false;
+    xdr_put_fixed(&call.out, arguments);
+    transport_end_call(transport, &call, false);
+    rpc_auth_end(call.auth, reply->tags[0]);
+    *reply = (IncomingReply){.tags = {call.tag, reply->tags[0]}};
+    return true;
+}
+
+static bool await_answer(RpcClient *client, const Credential *who, Bytes arguments, IncomingReply *reply, Nanos deadline, Error *error)
+{
+    const Transport *transport = &client->transport;
     client->answered = false;
     client->call.xid++;
     for (Nanos send_at = 0; !client->answered;) {
-        if (!may_go_on(client, deadline, error))
+        if (!may_go_on(client, deadline, error) || rpc_auth_has_failed(transport->auth, error))
             return false;
-        if (clock_now() >= send_at) {
-            if (!transport_begin_call(transport, &client->call, who ? who : &process, &call))
-                return error_set(error, "the server takes no more calls");
-            xdr_put_fixed(&call.out, arguments);
-            transport_end_call(transport, client->call.procedure, &call);
+        if (clock_now() >= send_at && queue_call(client, who, arguments, reply))
             send_at = transport->channel->is_lossy ? clock_now() + UDP_RETRY : NEVER;
-        }
-        if (!take_turn(client, call.tag, error))
+        if (!take_turn(client, reply, error))
             return false;
     }
-    return client->reply.outcome == RPC_ACCEPTED ||
-           error_set(error, "%s", rpc_outcome_text(&client->reply));
+    return true;
+}
+
+bool rpc_client_call_with(RpcClient *client, const Credential *who, Bytes arguments, Nanos deadline,
+                      Error *error)
+{
+    const Credential process = {.uid = geteuid(), .gid = getegid()};
+    RpcAuth *auth = client->transport.auth;
+    for (unsigned renewals = 0;; renewals++) {
+        IncomingReply reply = {0};
+        bool answered = await_answer(client, who ? who : &process, arguments, &reply, deadline, error);
+        bool again = answered && renewals < RENEWAL_LIMIT && rpc_auth_renews(auth, reply.tags[0], &reply.header);
+        rpc_auth_end(auth, reply.tags[0]);
+        if (!again)
+            return answered && (client->reply.outcome == RPC_ACCEPTED ||
+                                error_set(error, "%s", rpc_outcome_text(&client->reply)));
+    }
 }
 
 bool rpc_client_call(RpcClient *client, const Credential *who, const XdrOut *arguments,
@@ -126,12 +156,12 @@ bool rpc_client_call(RpcClient *client, const Credential *who, const XdrOut *arg
 {
     const Bytes bytes = {client->arguments, (size_t)(arguments->at - client->arguments)};
     return arguments->failed ? error_set(error, "the call is too long")
-                             : make_call(client, who, bytes, deadline, error);
+                             : rpc_client_call_with(client, who, bytes, deadline, error);
 }
 
 bool rpc_client_ask(RpcClient *client, const Endpoint *endpoint, Bytes arguments, Nanos deadline,
                     Error *error)
 {
     return rpc_client_open(client, endpoint, deadline, error) &&
-           make_call(client, NULL, arguments, deadline, error);
+           rpc_client_call_with(client, NULL, arguments, deadline, error);
 }

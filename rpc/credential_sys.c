@@ -1,11 +1,12 @@
 /* AUTH_SYS (RFC 5531, appendix A). */
 #include "rpc/credential.h"
 
-static AuthTag begin(RpcAuth *auth, XdrOut *out, const RpcCall *call, const Credential *who)
+static bool begin(RpcAuth *auth, XdrOut *out, const RpcCall *call, const Credential *who, AuthTag *tag)
 {
     (void)auth;
     rpc_put_call(out, call, who);
-    return 0;
+    *tag = 0;
+    return true;
 }
 
 /* The RFC allows AUTH_NONE and AUTH_SHORT. Linux also takes AUTH_SYS, so servers may send it. */
@@ -17,6 +18,6 @@ static bool unwrap(RpcAuth *auth, AuthTag tag, const RpcReply *header, XdrIn *in
 
 RpcAuth *rpc_auth_sys(void)
 {
-    static RpcAuth sys = {begin, NULL, unwrap};
+    static RpcAuth sys = {begin, unwrap};
     return &sys;
 }

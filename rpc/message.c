@@ -2,7 +2,7 @@
 
 enum { MESSAGE_ACCEPTED, MESSAGE_DENIED };
 enum { DENIED_RPC_VERSION, DENIED_AUTH };
-enum { AUTH_STATUS_TOO_WEAK = 5, MACHINE_NAME_LIMIT = 255 };
+enum { MACHINE_NAME_LIMIT = 255 };
 
 #define MACHINE_NAME "nfsplay"
 
@@ -149,6 +149,6 @@ const char *rpc_outcome_text(const RpcReply *reply)
         [RPC_AUTH_REFUSED] = "the server refused the credentials",
     };
     if (reply->outcome == RPC_AUTH_REFUSED && reply->auth_status == AUTH_STATUS_TOO_WEAK)
-        return "the server wants a reserved source port, or stronger security than AUTH_SYS";
+        return "the server wants a reserved source port, or stronger security";
     return texts[reply->outcome];
 }

@@ -41,6 +41,15 @@ typedef enum RpcOutcome {
     RPC_AUTH_REFUSED,
 } RpcOutcome;
 
+/* Some of auth_stat's values. */
+enum {
+    AUTH_STATUS_REJECTED_CREDENTIAL = 2,
+    AUTH_STATUS_REJECTED_VERIFIER = 4,
+    AUTH_STATUS_TOO_WEAK = 5,
+    AUTH_STATUS_NO_CONTEXT = 13,
+    AUTH_STATUS_BAD_CONTEXT = 14,
+};
+
 typedef struct RpcCall {
     uint32_t xid;
     uint32_t program;

@@ -7,15 +7,24 @@
 #include <unistd.h>
 
 #include "traceformat/pack.h"
+#include "rpc/framing.h"
 
 /* Smaller pieces would stay in a nearer cache, but their system calls cost more than that saves. */
 enum { PIECE_SIZE = 1024 * 1024 };
+/* A batch is stamped just before its last write, since the reply may come before that returns. So
+ * the last write is a short one. */
+enum { LONGEST_LAST_WRITE = 64 * 1024, LAST_WRITE = 4096 };
 
 typedef struct SendBatch {
     struct SendBatch *next;
     SendQueue *queue;
     size_t size; /* with the data */
-    Nanos began;
+    size_t left;
+    Nanos went_out;
+    Nanos blocked; /* for how long the socket has been full, in all */
+    Nanos blocked_since;
+    RpcAuth *auth; /* until it is wrapped */
+    AuthTag tag;
     Xids unstamped;
     Packer frame;  /* all but the data */
     DataGaps gaps; /* each `at` is in the frame */
@@ -31,55 +40,94 @@ void sender_init(Sender *sender, const Payload *payload, int wake_engine)
                        .mutex = PTHREAD_MUTEX_INITIALIZER, .let_go = PTHREAD_COND_INITIALIZER};
 }
 
-static bool is_sent(const SendBatch *batch)
+/* Makes the call whole, and then wraps it. One that cannot be wrapped is like one that was lost. */
+static void wrap(const Payload *payload, SendBatch *batch)
 {
-    return batch->frame_sent == batch->frame.count && batch->gaps_sent == batch->gaps.count;
+    Packer whole = {0};
+    size_t at = 0;
+    ARRAY_RESERVE(&whole, batch->size + AUTH_TRAILER_LIMIT);
+    ARRAY_EACH(gap, &batch->gaps) {
+        pack_exactly(&whole, (Bytes){batch->frame.items + at, gap->at - at});
+        payload_fill(payload, gap->version, gap->offset, whole.items + whole.count, gap->size);
+        whole.count += gap->size;
+        at = gap->at;
+    }
+    pack_exactly(&whole, (Bytes){batch->frame.items + at, batch->frame.count - at});
+    XdrOut out = xdr_writer(whole.items + whole.count, AUTH_TRAILER_LIMIT);
+    bool wrapped = batch->auth->wrap(batch->auth, batch->tag, whole.items + RPC_MARK_SIZE, &out);
+    whole.count = (size_t)(out.at - whole.items);
+    xdr_patch32(whole.items, RPC_LAST_FRAGMENT | (uint32_t)(whole.count - RPC_MARK_SIZE));
+    ARRAY_FREE(&batch->frame);
+    batch->frame = whole;
+    batch->left = wrapped ? whole.count : 0;
+    batch->gaps.count = 0;
+    batch->auth = NULL;
+}
+
+static void note_last_write(Sender *sender, SendBatch *batch)
+{
+    pthread_mutex_lock(&sender->mutex);
+    batch->went_out = clock_now() - batch->blocked;
+    ARRAY_PUSH(&sender->gone_out, batch);
+    pthread_mutex_unlock(&sender->mutex);
 }
 
 /* Sends the frame up to the next gap, and a piece of that. False if the channel did not take all.
  */
-static bool send_piece(const Payload *payload, Channel *channel, SendBatch *batch, uint8_t *piece)
+static bool send_piece(Sender *sender, Channel *channel, SendBatch *batch, uint8_t *piece)
 {
     DataGap none = {.at = batch->frame.count};
     DataGap *gap =
         batch->gaps_sent < batch->gaps.count ? &batch->gaps.items[batch->gaps_sent] : &none;
-    struct iovec parts[] = {{batch->frame.items + batch->frame_sent, gap->at - batch->frame_sent},
-                            {piece, MIN(gap->size, PIECE_SIZE)}};
-    payload_fill(payload, gap->version, gap->offset, piece, parts[1].iov_len);
-    bool more = gap->size > PIECE_SIZE || gap->at < batch->frame.count;
-    ssize_t sent = channel->write(channel, parts, COUNT_OF(parts), more);
+    bool is_last = batch->left <= LONGEST_LAST_WRITE;
+    size_t most = is_last ? batch->left : batch->left - LAST_WRITE;
+    size_t framing = MIN(gap->at - batch->frame_sent, most);
+    struct iovec parts[] = {{batch->frame.items + batch->frame_sent, framing},
+                            {piece, MIN(MIN(gap->size, PIECE_SIZE), most - framing)}};
+    size_t size = framing + parts[1].iov_len;
+    payload_fill(sender->payload, gap->version, gap->offset, piece, parts[1].iov_len);
+    if (is_last && !batch->went_out)
+        note_last_write(sender, batch);
+    ssize_t sent = channel->write(channel, parts, COUNT_OF(parts), size < batch->left);
     if (sent < 0 && errno != EAGAIN && errno != EINTR) {
         /* The engine's thread sees that, and sends the calls again. */
         shutdown(channel->socket, SHUT_RDWR);
-        batch->frame_sent = batch->frame.count;
-        batch->gaps_sent = batch->gaps.count;
+        batch->left = 0;
         return true;
     }
     size_t taken = (size_t)MAX(sent, 0);
-    size_t data = taken - MIN(taken, parts[0].iov_len);
+    size_t data = taken - MIN(taken, framing);
+    batch->left -= taken;
     batch->frame_sent += taken - data;
     gap->offset += data;
     gap->size -= data;
     batch->gaps_sent += gap != &none && gap->size == 0;
-    return taken == parts[0].iov_len + parts[1].iov_len;
+    return taken == size;
+}
+
+/* False if the socket is full. */
+static bool send_batch(Sender *sender, Channel *channel, SendBatch *batch, uint8_t *piece)
+{
+    if (batch->auth)
+        wrap(sender->payload, batch);
+    batch->blocked += batch->blocked_since ? clock_now() - batch->blocked_since : 0;
+    while (batch->left > 0 && send_piece(sender, channel, batch, piece))
+        continue;
+    batch->blocked_since = clock_now();
+    return batch->left == 0;
 }
 
 /* Works on the queue's first batch. False if its socket is full. */
 static bool serve(Sender *sender, SendQueue *queue, uint8_t *piece)
 {
     SendBatch *batch = queue->first;
-    if (!batch->began) {
-        batch->began = clock_now();
-        ARRAY_PUSH(&sender->begun, batch);
-    }
     sender->in_hand = queue;
     pthread_mutex_unlock(&sender->mutex);
-    while (!is_sent(batch) && send_piece(sender->payload, queue->channel, batch, piece))
-        continue;
+    bool is_sent = send_batch(sender, queue->channel, batch, piece);
     pthread_mutex_lock(&sender->mutex);
     sender->in_hand = NULL;
     pthread_cond_signal(&sender->let_go);
-    if (!is_sent(batch))
+    if (!is_sent)
         return false;
     queue->first = batch->next;
     ARRAY_PUSH(&sender->done, batch);
@@ -170,7 +218,7 @@ ThreadCpu sender_stop(Sender *sender)
 void sender_free(Sender *sender)
 {
     sender_collect(sender, false);
-    ARRAY_FREE(&sender->begun);
+    ARRAY_FREE(&sender->gone_out);
     ARRAY_FREE(&sender->done);
     close(sender->wake);
 }
@@ -179,9 +227,10 @@ void sender_add(Sender *sender, SendQueue *queue, Channel *channel, const Writte
 {
     const Bytes bytes = calls->bytes;
     SendBatch *batch = NEW(SendBatch);
-    *batch = (SendBatch){.queue = queue, .size = bytes.size};
+    *batch = (SendBatch){.queue = queue, .size = bytes.size, .left = bytes.size, .auth = calls->auth, .tag = calls->tag};
     size_t at = 0;
-    ARRAY_EACH(gap, calls->gaps) {
+    for (size_t i = 0; calls->gaps && i < calls->gaps->count; i++) {
+        const DataGap *gap = &calls->gaps->items[i];
         pack_exactly(&batch->frame, (Bytes){bytes.data + at, gap->at - at});
         ARRAY_PUSH(&batch->gaps,
                    (DataGap){batch->frame.count, gap->size, gap->version, gap->offset});
@@ -209,9 +258,9 @@ void sender_add(Sender *sender, SendQueue *queue, Channel *channel, const Writte
 
 static void collect(Sender *sender)
 {
-    ARRAY_EACH(begun, &sender->begun)
-        ARRAY_EACH(xid, &(*begun)->unstamped)
-            sender->stamp(sender, *xid, (*begun)->began);
+    ARRAY_EACH(batch, &sender->gone_out)
+        ARRAY_EACH(xid, &(*batch)->unstamped)
+            sender->stamp(sender, *xid, (*batch)->went_out);
     ARRAY_EACH(done, &sender->done) {
         SendBatch *batch = *done;
         batch->queue->bytes -= batch->size;
@@ -221,7 +270,7 @@ static void collect(Sender *sender)
         ARRAY_FREE(&batch->gaps);
         free(batch);
     }
-    sender->begun.count = sender->done.count = 0;
+    sender->gone_out.count = sender->done.count = 0;
 }
 
 void sender_collect(Sender *sender, bool room_wanted)

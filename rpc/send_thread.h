@@ -1,6 +1,6 @@
-/* The send thread. It makes the data of large writes and gives it to the channel, so that replies
- * are not left waiting behind that work. The engine's thread hands it batches: all that one turn
- * has written to one transport, with the data left out. */
+/* The send thread. It makes the data of large writes, wraps them and gives them to the channel, so
+ * that replies are not left waiting behind that work. The engine's thread hands it batches: one
+ * large call with its data left out, or small calls that must not overtake one. */
 #pragma once
 
 #include <pthread.h>
@@ -9,6 +9,7 @@
 #include "base/payload.h"
 #include "base/thread_cpu.h"
 #include "rpc/channel.h"
+#include "rpc/credential.h"
 
 /* Less is made at once, since handing it over would cost more. */
 enum { LATE_DATA_SIZE = 32 * 1024 };
@@ -39,7 +40,8 @@ typedef struct SendQueue {
 typedef struct Sender {
     const Payload *payload;
     int wake_engine; /* an eventfd */
-    /* Hears, on the engine's thread, when a call began to go out. */
+    /* Hears, on the engine's thread, when a call went out. The time that it spent waiting for room
+     * in the socket is the server's, and is taken off that. */
     void (*stamp)(struct Sender *sender, uint32_t xid, Nanos time);
     uint32_t outstanding; /* batches that the engine's thread has not collected */
     bool started;
@@ -50,7 +52,7 @@ typedef struct Sender {
     pthread_cond_t let_go;
     SendQueue *queues;
     const SendQueue *in_hand;
-    ARRAY(struct SendBatch *) begun;
+    ARRAY(struct SendBatch *) gone_out; /* not yet stamped */
     ARRAY(struct SendBatch *) done;
     bool sleeps; /* after this round */
     bool polls;
@@ -70,17 +72,19 @@ ThreadCpu sender_stop(Sender *sender);
 /* After every queue is withdrawn. */
 void sender_free(Sender *sender);
 
-/* What one turn has written to a transport. */
+/* Calls that were written to a transport. */
 typedef struct WrittenCalls {
     Bytes bytes;
-    const DataGaps *gaps;
+    const DataGaps *gaps; /* may be NULL */
     const Xids *unstamped;
     bool is_measured;
+    RpcAuth *auth; /* for a single call that is still to be wrapped; else NULL */
+    AuthTag tag;
 } WrittenCalls;
 
 /* Copies the calls. */
 void sender_add(Sender *sender, SendQueue *queue, Channel *channel, const WrittenCalls *calls);
-/* Stamps the calls that have begun to go out, and takes what is done off its queue's `bytes`. */
+/* Stamps the calls that have gone out, and takes what is done off its queue's `bytes`. */
 void sender_collect(Sender *sender, bool room_wanted);
 /* Before its channel is closed. */
 void sender_withdraw(Sender *sender, SendQueue *queue);

@@ -88,8 +88,10 @@ Channel *socket_channel_open(const ServerAddress *address, bool udp)
     int socket = open_socket(address, udp);
     if (socket < 0)
         return NULL;
-    Channel *channel = NEW(Channel);
-    *channel =
-        (Channel){.connect = confirm, .close = close_channel, .socket = socket, .is_lossy = udp};
-    return channel;
+    struct {
+        Channel channel;
+        WireTimes times;
+    } *own = memory_alloc(1, sizeof *own);
+    own->channel = (Channel){.connect = confirm, .close = close_channel, .socket = socket, .is_lossy = udp, .times = &own->times};
+    return &own->channel;
 }

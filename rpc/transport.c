@@ -36,6 +36,7 @@ bool transport_connect(Transport *transport, const Endpoint *endpoint)
     transport->channel =
         channel && endpoint->layer ? endpoint->layer->open(endpoint->layer, channel) : channel;
     transport->auth = endpoint->auth ? endpoint->auth : rpc_auth_sys();
+    transport->tap = endpoint->tap;
     return channel != NULL;
 }
 
@@ -48,23 +49,69 @@ void transport_drop(Transport *transport)
     transport->out.start = transport->out.end = transport->in.start = transport->in.end = 0;
 }
 
-bool transport_begin_call(Transport *transport, const RpcCall *header, const Credential *who,
-                          OutgoingCall *call)
+bool transport_explain(const Transport *transport, const char *context, Error *error)
+{
+    if (transport->channel && transport->channel->failure) {
+        *error = *transport->channel->failure;
+        return false;
+    }
+    return errno == ECONNRESET ? error_set(error, "the server closed the connection")
+                               : error_system(error, "%s", context);
+}
+
+bool transport_begin_call(Transport *transport, OutgoingCall *call)
 {
     size_t start = transport->out.end + RPC_MARK_SIZE;
     if (start + TRANSFER_LIMIT + MESSAGE_OVERHEAD > BUFFER_SIZE)
         return false;
     call->out = xdr_writer(transport->out.bytes + start, BUFFER_SIZE - start);
-    call->tag = transport->auth->begin(transport->auth, &call->out, header, who);
-    return true;
+    bool begun = call->auth->begin(call->auth, &call->out, &call->header, call->who, &call->tag);
+    call->arguments = call->out.at;
+    return begun;
 }
 
-size_t transport_end_call(Transport *transport, uint32_t procedure, OutgoingCall *call)
+static void show_to_tap(const Transport *transport, TappedMessage message)
 {
+    message.socket = transport->channel->socket;
+    message.is_datagram = transport->channel->is_lossy;
+    message.time = message.time ? message.time : clock_now();
+    transport->tap->see(transport->tap, &message);
+}
+
+static void tap_call(const Transport *transport, const OutgoingCall *call)
+{
+    uint8_t head[2 * RPC_AUTH_LIMIT];
+    XdrOut out = xdr_writer(head, sizeof head);
+    rpc_put_call(&out, &call->header, call->who);
+    show_to_tap(transport, (TappedMessage){.is_call = true,
+                                   .head = {head, (size_t)(out.at - head)},
+                                   .rest = {call->arguments, (size_t)(call->out.at - call->arguments)}});
+}
+
+void transport_tap_reply(const Transport *transport, const IncomingReply *reply)
+{
+    uint8_t head[RPC_AUTH_LIMIT];
+    TappedMessage message = {.time = transport->channel->times->received, .rest = reply->message};
+    if (reply->is_sound && reply->tags[0]) {
+        XdrOut out = xdr_writer(head, sizeof head);
+        rpc_put_reply(&out, &reply->header);
+        message.head = (Bytes){head, (size_t)(out.at - head)};
+        message.rest = (Bytes){reply->results.at, xdr_left(&reply->results)};
+    }
+    show_to_tap(transport, message);
+}
+
+/* A call that cannot be wrapped is never sent, and so is like one that was lost. */
+size_t transport_end_call(Transport *transport, OutgoingCall *call, bool lacks_data)
+{
+    RpcAuth *auth = call->auth;
     uint8_t *mark = transport->out.bytes + transport->out.end;
-    xdr_patch32(mark + PROCEDURE_AT, procedure);
-    if (transport->auth->wrap)
-        transport->auth->wrap(transport->auth, call->tag, mark + RPC_MARK_SIZE, &call->out);
+    xdr_patch32(mark + PROCEDURE_AT, call->header.procedure);
+    if (transport->tap)
+        tap_call(transport, call);
+    if (auth->wrap && !(lacks_data && auth->covers_data) &&
+        !auth->wrap(auth, call->tag, mark + RPC_MARK_SIZE, &call->out))
+        return 0;
     size_t size = (size_t)(call->out.at - mark);
     xdr_patch32(mark, RPC_LAST_FRAGMENT | (uint32_t)(size - RPC_MARK_SIZE));
     transport->out.end += size;
@@ -140,7 +187,7 @@ static size_t middle_to_come(const Buffer *buffer)
 bool transport_peek_long(const Transport *transport, uint32_t *xid)
 {
     if (transport->unwanted > 0 || middle_to_come(&transport->in) == 0 ||
-        !transport_ignores_data(transport))
+        !transport_takes_late_data(transport) || transport->auth->covers_data)
         return false;
     XdrIn in =
         xdr_reader((Bytes){transport->in.bytes + transport->in.start + RPC_MARK_SIZE, sizeof *xid});

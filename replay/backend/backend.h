@@ -37,6 +37,7 @@ typedef struct Request {
 
     /* The engine clears these for each record, and the back end sets them. */
     Nanos sent;         /* when the record's first message went out */
+    Nanos own_delay; /* of the time since then, what was lost on this side of the wire */
     bool alone;         /* at most one other call was in flight then */
     bool retransmitted; /* a message went out twice */
     bool may_have_run;  /* that message was not safe from running twice */
@@ -44,6 +45,7 @@ typedef struct Request {
     bool translated;    /* it was not sent as the operation that it is */
     Status later_error; /* of an operation that followed the main one in its COMPOUND */
 
+    uint32_t address; /* its place in WireFacts */
     RequestEnding ending;
     Nanos ended_at;
     bool answered; /* a chained request got its reply with the first one's */
@@ -59,6 +61,7 @@ typedef struct Traits {
     bool sets_clients_up;  /* a client's first call takes longer than the others */
     bool has_lock_manager; /* it takes NLM's calls in place of NFSv4's locks */
     bool hides_owners;     /* it shows as nobody whoever has no name on the server */
+    bool has_principals; /* the server, not the call, says which uid makes a call */
     bool is_built_in;  /* it can do all, and it ends with the run, so nothing is left to clean up */
     bool is_simulated; /* its time is virtual, so no other thread may keep the engine waiting */
     bool is_verbatim;  /* it holds no files, and answers each record as it stands */
@@ -99,6 +102,7 @@ typedef struct BackendStatus {
 typedef struct ClientSet {
     uint32_t count;
     SideServices uses;
+    bool are_synthetic; /* no trace has them */
 } ClientSet;
 
 typedef struct Backend Backend;
@@ -132,6 +136,9 @@ struct Backend {
     const Credential *identity; /* as whom the user wants every call made; else NULL */
     /* After a play, where it `is_mount`. */
     void (*describe)(Backend *backend, MountFacts *facts);
+    /* After a play; NULL unless it speaks NFS. */
+    void (*describe_wire)(const Backend *backend, WireFacts *facts);
+    const char *flavors[5]; /* that the export says it takes, up to a NULL */
     BackendOwner owner;
     BackendStatus status;
 };

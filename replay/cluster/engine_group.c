@@ -126,7 +126,10 @@ static bool connect_and_ping(const EngineGroup *group, const GroupMember *own, S
     Backend *backend = engine_backend(own->engine);
     backend->owner.lanes = group->division.lane_of;
     const Play play = {.leeway = LEEWAY_FRESH, .tolerate = tolerate_nothing};
-    bool answered = backend->connect(backend, &(ClientSet){(uint32_t)pings.count, uses}, error) &&
+    ClientSet set = {(uint32_t)pings.count, uses, true};
+    for (uint32_t i = 0; i < group->streams->count; i++)
+        set.are_synthetic &= group->streams->items[i].load->kind != LOAD_TRACE;
+    bool answered = backend->connect(backend, &set, error) &&
                     ((!backend->traits.sets_clients_up && !group->options->before_measure) ||
                      engine_play_list(own->engine, play, pings.items, pings.count, error));
     ARRAY_FREE(&pings);

@@ -10,7 +10,7 @@ static void prepare(Engine *engine, Call *call, const Record *record)
 {
     Request *request = &call->request;
     call->record = record;
-    request->sent = 0;
+    request->sent = request->own_delay = 0;
     request->later_error = NFS_OK;
     request->retransmitted = request->translated = request->may_have_run = request->lost_state =
         false;
@@ -94,6 +94,8 @@ static void take_followers_replies(Engine *engine, Call *call, Nanos now)
         Call *part = *link;
         part->request.answered = false;
         part->request.sent = call->request.sent;
+        part->request.own_delay = call->request.own_delay;
+        part->request.address = call->request.address;
         part->request.alone = call->request.alone;
         part->request.retransmitted = call->request.retransmitted;
         part->request.may_have_run = call->request.may_have_run;

@@ -78,5 +78,6 @@ void complete_answered(Engine *engine, const Call *call, Nanos now)
                    &(Outcome){record, fault ? fault : reply->status, fault ? MATCH_NONE : match,
                               call->trip.op, call->request.translated, call->request.retransmitted,
                               call->request.alone, call->request.sent, now, call->trip.moved,
-                              call->trip.listing.listed});
+                              call->trip.listing.listed, call->request.own_delay,
+                              call->request.address});
 }

@@ -168,6 +168,8 @@ static void complete_result(const Engine *engine, Result *result)
     result->window = engine->options.window;
     result->connections = engine->backend->status.connections;
     result->slots = engine->backend->status.slots;
+    if (engine->backend->describe_wire)
+        engine->backend->describe_wire(engine->backend, &result->wire);
     result->one_identity = engine->view.adapter.can.one_identity;
     result->identity_uid = engine->view.adapter.can.identity.uid;
     result_judge_limit(result);

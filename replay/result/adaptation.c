@@ -6,6 +6,9 @@
 static const char *const texts[ADAPTATION_COUNT][2] = {
     [ADAPT_SQUASHED] = {"the export squashes root", AS_ONE_IDENTITY},
     [ADAPT_UNKNOWN_USERS] = {"the server refuses traced users", AS_ONE_IDENTITY},
+    [ADAPT_NO_PRINCIPAL] =
+        {"users= has no principal that the server takes for some traced user's uid",
+         AS_ONE_IDENTITY},
     [ADAPT_NO_CHOWN] = {"the server does not give files to other owners", AS_ONE_IDENTITY},
     [ADAPT_NO_CHMOD] = {"the server does not change modes",
                         "SETATTR leaves them out, and traced " AS_ONE_IDENTITY},

@@ -29,6 +29,7 @@ typedef enum Adaptation {
     ADAPT_NO_COMMIT,
     ADAPT_ERROR_AFTER_CHANGE,
     ADAPT_LATER_PART_FAILED,
+    ADAPT_NO_PRINCIPAL,
     ADAPTATION_COUNT,
 } Adaptation;
 

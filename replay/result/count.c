@@ -92,12 +92,20 @@ static uint64_t count_bytes(Counter *counter, const Outcome *outcome)
     return bytes;
 }
 
+static void count_address(AddressResult *address, Nanos latency)
+{
+    address->calls++;
+    address->latency += (double)latency;
+    address->longest = MAX(address->longest, latency);
+}
+
 static void count_times(const Counter *counter, const Outcome *outcome, TimelinePoint *point)
 {
     const Record *record = outcome->record;
     Result *result = counter->result;
     OpResult *of_op = &result->by_op[record->op];
-    Nanos latency = MAX(outcome->answered - outcome->sent, 0);
+    Nanos taken = MAX(outcome->answered - outcome->sent, 0);
+    Nanos latency = MAX(taken - outcome->own_delay, 0);
     histogram_add(&of_op->latency, latency);
     if (record->latency > 0)
         histogram_add(&of_op->traced_latency, record->latency);
@@ -110,10 +118,12 @@ static void count_times(const Counter *counter, const Outcome *outcome, Timeline
     point->ops++;
     point->latency_sum = MIN(point->latency_sum + latency, NEVER);
     point->latency_max = MAX(point->latency_max, latency);
+    count_address(&result->wire.addresses[outcome->address], latency);
+    Nanos lateness = counter->timed ? MAX(outcome->sent - (counter->start + record->time), 0) : 0;
+    histogram_add(&result->response, lateness + taken);
     if (counter->timed) {
-        Nanos lateness = MAX(outcome->sent - (counter->start + record->time), 0);
         histogram_add(&result->lateness, lateness);
-        histogram_add(&result->response, lateness + latency);
+        result->own_lateness += outcome->own_delay > DELAYED_AFTER ? (double)outcome->own_delay : 0;
         point->lateness_sum += lateness;
         point->delayed += lateness > DELAYED_AFTER;
         result->delayed += lateness > DELAYED_AFTER;
@@ -196,10 +206,8 @@ void count_sum_up(const Counter *counter)
         histogram_merge(&result->latency, &result->by_op[op].latency);
         histogram_merge(&result->traced_latency, &result->by_op[op].traced_latency);
     }
-    if (!counter->timed) {
-        result->response = result->latency;
+    if (!counter->timed)
         result->lateness.count = result->lateness.buckets[0] = result->latency.count;
-    }
     result->elapsed = counter->start ? MAX(counter->last_finish - counter->start, 0) : 0;
     result->timed = counter->timed;
     result->touched_bytes = distinct_count(&result->pages) << PAGE_SIZE_BITS;

@@ -18,6 +18,8 @@ typedef struct Outcome {
     Nanos answered;
     uint64_t bytes;   /* read or written */
     uint64_t entries; /* listed */
+    Nanos own_delay; /* between those two times, and not on the wire or the server */
+    uint32_t address;
 } Outcome;
 
 /* From one client's first call to its last reply, in the run and in the capture. */

@@ -247,6 +247,7 @@ void result_merge(Result *into, const Result *from)
         into->critical_path = from->critical_path;
     into->load_kind = MAX(into->load_kind, from->load_kind);
     round_times_add(&into->round_times, &from->round_times);
+    wire_facts_merge(&into->wire, &from->wire);
     mount_facts_merge(&into->mount, &from->mount);
     into->cut_off |= from->cut_off;
     into->cut_off_is_estimated |= from->cut_off_is_estimated;

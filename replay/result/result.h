@@ -8,6 +8,7 @@
 #include "replay/result/mount_facts.h"
 #include "traceformat/source.h"
 #include "traceformat/summary.h"
+#include "replay/result/wire_facts.h"
 
 enum { TIMELINE_POINTS = 240, FINDING_LIMIT = 20, MISMATCH_KIND_LIMIT = 64, CLIENT_LIMIT = 4096 };
 
@@ -240,9 +241,9 @@ typedef struct Result {
     uint64_t bytes_written;
     Fidelity fidelity;
     uint64_t delayed;
-    Histogram latency;  /* from the actual send */
+    Histogram latency;  /* on the wire: from the actual send to the reply's arrival */
     Histogram lateness; /* from the planned to the actual send; zeros at full speed */
-    Histogram response; /* latency plus lateness */
+    Histogram response; /* from the planned send until the reply was taken in */
     Histogram traced_latency;
     OpResult by_op[OP_COUNT];
     uint64_t skips[SKIP_REASON_COUNT];
@@ -279,6 +280,7 @@ typedef struct Result {
 
     Version version;
     MountFacts mount;
+    WireFacts wire;
     uint32_t engines; /* in one process; the most of any rank */
     uint32_t depth;
     uint32_t window;

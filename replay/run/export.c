@@ -29,6 +29,9 @@ bool export_open(Export *export, const RunOptions *options, Error *error)
         memset(engine_capabilities(export->engine)->takes_settings, 0xff, sizeof(uint32_t[2]));
     if (backend->identity)
         become(export, backend->identity);
+    if (backend->identity && backend->traits.has_principals && !export->quiet)
+        console_say("every call is made as one Kerberos principal; users= in the target maps "
+                    "traced users to others");
     Answer answer;
     if (!engine_ask(export->engine, (Record){.op = OP_FSINFO, .object = EXPORT_OBJECT}, &answer,
                     error))

@@ -128,6 +128,31 @@ static bool probe_path_checks(const Probe *probe)
            ask(probe, about(OP_RMDIR, probe->folder, name.text, NO_OBJECT), &answer);
 }
 
+/* The owner of what a user creates shows whom the server takes that user's principal for. */
+static bool probe_principals(const Probe *probe)
+{
+    enum { OPEN_FOLDER = PROBE_FILE + 1, OWN_FILE };
+    const ProbeName name = new_name("-open");
+    const Record open_up = {
+        .op = OP_SETATTR, .object = OPEN_FOLDER, .set = {SET_MODE, ACCESSPERMS}};
+    Answer answer;
+    if (!ask(probe, about(OP_MKDIR, probe->folder, name.text, OPEN_FOLDER), &answer) ||
+        !ask(probe, open_up, &answer))
+        return false;
+    for (size_t i = 0; i < probe->user_getattrs.count && !probe->can->one_identity; i++) {
+        Record file = about(OP_CREATE, OPEN_FOLDER, name.text, OWN_FILE);
+        file.who = probe->user_getattrs.items[i].who;
+        if (!ask(probe, file, &answer))
+            return false;
+        if (answer.status != NFS_OK ||
+            ((answer.subject.known & HAS_UID) && answer.subject.uid != file.who->uid))
+            export_use_one_identity(probe->export, ADAPT_NO_PRINCIPAL);
+        if (!ask(probe, about(OP_REMOVE, OPEN_FOLDER, name.text, NO_OBJECT), &answer))
+            return false;
+    }
+    return ask(probe, about(OP_RMDIR, probe->folder, name.text, NO_OBJECT), &answer);
+}
+
 static bool probe_users(const Probe *probe)
 {
     bool refused = false;
@@ -147,6 +172,9 @@ static bool probe_users(const Probe *probe)
     }
     if (refused || !gives)
         export_use_one_identity(probe->export, refused ? ADAPT_UNKNOWN_USERS : ADAPT_NO_CHOWN);
+    else if (engine_backend(probe->export->engine)->traits.has_principals &&
+             !probe_principals(probe))
+        return false;
     return probe->can->one_identity || probe->user_getattrs.count == 0 || probe_path_checks(probe);
 }
 

@@ -32,6 +32,9 @@
 #                                     $NFS_DIR (its folder on disk), $GANESHA_PID
 #       --squash --read-only --secure (reserved ports only) --lease SECONDS --grace SECONDS
 #       --size 8m (of the export) --no-readdirplus --nlm --owner-names --no-numbers --known-users
+#       --sec krb5,krb5i (after `kerberos`)
+#   kerberos [LIFETIME [ENCTYPE]]     isolate, and a realm there: see lib/security.sh
+#   certificates, wire_relay          the same file
 #   ganesha_stop, ganesha_start       a crash and a restart, with the same files and handles
 #   record_start FILE, record_stop    captures loopback, in an isolated test
 #   manifest, compare-tree, dissect, wire-counts, odd-relay   see tests/tools/
@@ -48,6 +51,7 @@ PATH=$BUILD:$ROOT/tests/tools:$PATH:/usr/sbin:/sbin
 
 source tests/e2e/lib/expect.sh
 source tests/e2e/lib/servers.sh
+source tests/e2e/lib/security.sh
 
 capture() {
     local folder=$DATA

@@ -9,6 +9,7 @@
 #include "replay/engine/engine.h"
 #include "tools/cli/command.h"
 #include "tools/server/server.h"
+#include "replay/cluster/ranks.h"
 
 /* The built-in server has one thread, so more connections would only cost system calls. */
 enum { BUILT_IN_CONNECTIONS = 4 };
@@ -154,7 +155,7 @@ Backend *run_open_backend(const RunOptions *options, const Payload *payload, Err
     if (!url && !server)
         return NULL;
     const NfsOptions nfs = {(uint32_t)options->depth, options->timeout,
-                            server ? BUILT_IN_CONNECTIONS : CLIENT_CONNECTION_LIMIT, payload};
+                            server ? BUILT_IN_CONNECTIONS : CLIENT_CONNECTION_LIMIT, payload, .place = ranks->own, .places = ranks->count};
     Target target;
     bool parsed =
         target_parse(url ? url : server_url(server), &target, error) &&

@@ -28,7 +28,8 @@ static const struct {
     AdaptationSet unless;
 } abilities[] = {
     {"users", "Other users",
-     1 << ADAPT_SQUASHED | 1 << ADAPT_UNKNOWN_USERS | 1 << ADAPT_NO_CHOWN | 1 << ADAPT_NO_CHMOD},
+     1 << ADAPT_SQUASHED | 1 << ADAPT_UNKNOWN_USERS | 1 << ADAPT_NO_CHOWN | 1 << ADAPT_NO_CHMOD |
+         1 << ADAPT_NO_PRINCIPAL},
     {"chmod", "Changes of mode", 1 << ADAPT_NO_CHMOD},
     {"attributes_in_create", "Owner in a create", 1 << ADAPT_LATE_SETTINGS},
     {"exclusive_create", "Exclusive create", 1 << ADAPT_NO_EXCLUSIVE},
@@ -66,6 +67,10 @@ static void add_versions(json_t *document, const Export *export, const RunOption
         if (!in_use)
             backend->close(backend, true);
     }
+    json_t *flavors = json_array();
+    for (const char *const *name = engine_backend(export->engine)->flavors; *name; name++)
+        json_array_append_new(flavors, json_string(*name));
+    json_object_set_new(document, "flavors", flavors);
     json_object_set_new(document, "versions", list);
     json_object_set_new(document, "slots", slots ? json_count(slots) : json_null());
 }
@@ -143,6 +148,10 @@ static void print_way(FILE *out, const json_t *document)
     JSON_EACH(version, field(document, "versions"))
         fprintf(out, "%s %s", version_index ? "," : "", field_text(version, ""));
     fprintf(out, " (examined over NFSv%s)\n", field_text(document, "nfs_version"));
+    fprintf(out, "%-18s", "Security flavours");
+    JSON_EACH(flavor, field(document, "flavors"))
+        fprintf(out, "%s %s", flavor_index ? "," : "", field_text(flavor, ""));
+    fputs(json_array_size(field(document, "flavors")) ? "\n" : " not told\n", out);
 }
 
 static void print(FILE *out, const json_t *document)

@@ -8,6 +8,7 @@
 #include "tools/report/mount_report.h"
 #include "tools/report/pages/page.h"
 #include "tools/report/result_text.h"
+#include "tools/report/wire_report.h"
 
 const Page *page_for(const json_t *document)
 {
@@ -137,6 +138,8 @@ void report_text(FILE *out, const json_t *document)
         wrap_line(out, 2, "Advice: %s", field_text(advice, ""));
     if (field(document, "client"))
         wrap_line(out, 2, "Client: %s", report_client(document).text);
+    if (wire_report_is_secure(document))
+        wrap_line(out, 2, "Security: %s", wire_report_security(document).text);
     if (field(document, "mount")) {
         char *mount = mount_report_describe(field(document, "mount"));
         wrap_line(out, 2, "Mount: %s", mount);
@@ -232,6 +235,7 @@ static void put_repeat(FILE *out, const json_t *document)
     }
     html(out, "<h2>To repeat this</h2>\n<pre>%s</pre>\n", field_text(document, "command"));
     html_facts(out, "Run", facts, false);
+    html_facts(out, "Security", wire_report_is_secure(document) ? field(document, "wire") : NULL, false);
     html_facts(out, "Mount", field(document, "mount"), false);
     html_facts(out, "Settings", field(document, "settings"), true);
     html_facts(out, "Workload", field(document, "workload.parameters"), true);

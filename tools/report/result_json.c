@@ -9,6 +9,7 @@
 #include "tools/report/adaptations.h"
 #include "tools/report/fidelity.h"
 #include "tools/report/mount_report.h"
+#include "tools/report/wire_report.h"
 
 static json_t *microseconds(double nanoseconds)
 {
@@ -239,6 +240,7 @@ static void add_circumstances(json_t *document, const Result *result)
                         result->mount.file_system[0] ? json_null()
                                                      : json_string(version_name(result->version)));
     mount_report_add(document, result);
+    wire_report_add(document, result);
     json_object_set_new(document, "clients", json_count(result->clients));
     json_object_set_new(document, "engines", json_count(result->engines));
     if (result->peers.shared)

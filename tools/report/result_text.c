@@ -8,6 +8,7 @@
 #include "tools/report/report.h"
 #include "tools/report/result_hosts.h"
 #include "tools/report/run_time.h"
+#include "tools/report/wire_report.h"
 #include "tools/report/workload_report.h"
 
 enum { SPARK_WIDTH = 44 };
@@ -137,6 +138,7 @@ static void print_outcomes(FILE *out, const json_t *run)
         print_counts(out, "Side calls", field(run, "side_ops"), " (NFSACL, NLM)");
     if (field(run, "mount"))
         result_text_mount(out, field(run, "mount"));
+    wire_report_print(out, run);
     if (field(run, "between_engines"))
         print_peers(out, field(run, "between_engines"));
     JSON_EACH(note, field(run, "fidelity.notes"))

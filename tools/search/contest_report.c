@@ -8,6 +8,7 @@
 #include "tools/report/run_time.h"
 #include "tools/search/comparison_json.h"
 #include "tools/search/contest.h"
+#include "tools/report/wire_report.h"
 
 static void judge_answers(json_t *document, Contest *contest, size_t server)
 {
@@ -76,6 +77,7 @@ static void add_server(json_t *document, Contest *contest, size_t server)
     json_t *row = comparison_add_server(document, &contest->comparison, server,
                                         text_safe(contest->settings->targets.items[server]).text);
     json_object_set(row, "mount", field(contender->last_run, "mount"));
+    wire_report_copy(row, contender->last_run);
     if (contest->settings->search.run.verify)
         json_object_set_new(row, "wrong_answers", json_count(contender->wrong_answers));
     judge_answers(document, contest, server);
@@ -128,6 +130,7 @@ Exit contest_report(Contest *contest, bool completed, Error *error)
         add_server(document, contest, server);
     comparison_conclude(document, &contest->comparison);
     mount_report_note_unlike(document);
+    wire_report_note_unlike(document);
     note_what_was_played(document, contest);
     return search_load_report(contest->search_load, document, completed, error);
 }

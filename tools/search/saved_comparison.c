@@ -13,6 +13,7 @@
 #include "tools/report/result_json.h"
 #include "tools/search/comparison_json.h"
 #include "tools/search/trial_json.h"
+#include "tools/report/wire_report.h"
 
 #define RUN_TO_RUN 1.15
 #define SHORT_RUN_TO_RUN 2.0
@@ -302,6 +303,7 @@ static void note_differences(json_t *document, const Saved *saved)
     for (size_t i = 0; i < COUNT_OF(circumstances); i++)
         note_difference(document, saved, circumstances[i]);
     mount_report_note_unlike(document);
+    wire_report_note_unlike(document);
     json_t *settings = json_object();
     for (size_t server = 0; server < saved->comparison.servers; server++)
         JSON_EACH(run, saved->runs[server])
@@ -323,6 +325,7 @@ static void add_server(json_t *document, Saved *saved, size_t server)
         comparison_add_server(document, &saved->comparison, server, field_text(runs, "0.target"));
     double scale = field_number(row, "elapsed_s") / field_number(runs, "0.elapsed_s");
     json_object_set(row, "mount", field(runs, "0.mount"));
+    wire_report_copy(row, field(runs, "0"));
     json_object_set(row, "headroom", field(runs, "0.headroom"));
     if (json_is_array(field(runs, "0.elapsed_range_s")) && isfinite(scale))
         json_object_set_new(

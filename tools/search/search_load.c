@@ -15,6 +15,7 @@
 #include "tools/report/report.h"
 #include "tools/report/result_hosts.h"
 #include "tools/report/result_json.h"
+#include "tools/report/wire_report.h"
 
 /* In a trial of length D, a load that is over capacity by a share x has a mean wait of only
  * x D / 2. At 50 thresholds' length, an overload of 4% shows. */
@@ -257,6 +258,7 @@ Exit search_load_report(const SearchLoad *search_load, json_t *document, bool co
     json_object_set(document, "excused", search_load->excused);
     json_object_set(document, "adaptations", search_load->adaptations);
     adaptations_note(document);
+    wire_report_copy_notes(document);
     JSON_EACH(note, field(document, "mount.notes"))
         document_note(document, "%s", field_text(note, ""));
     result_hosts_add(document);

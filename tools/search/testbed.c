@@ -10,6 +10,7 @@
 #include "tools/report/adaptations.h"
 #include "tools/report/mount_report.h"
 #include "tools/report/result_json.h"
+#include "tools/report/wire_report.h"
 
 /* A workload's records end by themselves, which leaves its file set fit for another trial. This is
  * how long an overloaded server may take over them before they are cut off. */
@@ -219,8 +220,10 @@ static TrialStatus run_trial(Testbed *testbed, TrialRequest request, Error *erro
     result_json_add_excused(search_load->excused, testbed->result);
     add_counts(search_load->counts, "ops", &testbed->result->ops);
     add_counts(search_load->counts, "side_ops", &testbed->result->side_ops);
-    if (!testbed->takes_turns)
+    if (!testbed->takes_turns) {
         mount_report_add(search_load->counts, testbed->result);
+        wire_report_add(search_load->counts, testbed->result);
+    }
     if (testbed->result->verified)
         add_verified(search_load->counts, testbed->result);
     if (!played && (interrupted() || (request.rate == 0 && request.cut_off == 0) ||

@@ -5,6 +5,7 @@
 #include "replay/backend/nfs/connection.h"
 #include "replay/backend/nfs/nfs_backend.h"
 #include "replay/backend/nfs/protocol.h"
+#include "rpc/unwrap_thread.h"
 
 enum { UPKEEP_REQUESTS = 16, POLLED_LIMIT = 256 };
 
@@ -24,14 +25,18 @@ typedef struct NfsClient {
     SafeText name;
     void (*stop_server)(void *server); /* NULL unless that is its own */
     void *server;
-    Endpoint nfs;
+    TargetRoute route;
+    bool spreads; /* calls need not stay on their client's node */
+    uint32_t node_turn;
     Connections connections;
+    Unwrapper unwrapper;
     int wake;  /* an eventfd in the poller */
     Nanos now; /* as the clock was last read */
     Nanos next_check;
     Nanos put_off_since; /* the server has asked for time ever since; 0 if it has served a call */
     bool takes_any_port; /* the server has answered a call from an ordinary source port */
-    bool can_write;      /* a task waits on a connection that has room */
+    bool has_kernel_times;
+    bool can_write; /* a task waits on a connection that has room */
 
     RpcTask *tasks; /* by the index of their requests; the last are for `upkeep` */
     uint32_t task_count;
@@ -61,6 +66,14 @@ static inline RpcTask *task_find(const NfsClient *client, uint32_t xid)
 {
     RpcTask *task = &client->tasks[MIN(xid & (client->xid_step - 1), client->task_count - 1)];
     return task->state == TASK_SENT && task->xid == xid ? task : NULL;
+}
+
+/* Ends the play. */
+static inline Error *nfs_client_fail(NfsClient *client)
+{
+    client->backend.status.failed = true;
+    client->backend.status.error = (Error){0};
+    return &client->backend.status.error;
 }
 
 static inline void count_client_event(const NfsClient *client, Event event)

@@ -2,11 +2,8 @@
 
 #include <sys/epoll.h>
 
+#include "rpc/channel_timestamps.h"
 #include "rpc/client.h"
-
-/* A call has gone out when the write returns. If that took longer than this, the thread was set
- * aside in it, perhaps for a server on the same host that was already at work on the call. */
-#define LONGEST_SEND (50 * MICROSECOND)
 
 static void watch(Connection *connection, int operation, bool blocked)
 {
@@ -23,6 +20,7 @@ bool connection_start(Connection *connection)
     /* A reset leaves no TIME_WAIT, which would use up the few reserved ports in a search. */
     setsockopt(connection->transport.channel->socket, SOL_SOCKET, SO_LINGER,
                &(struct linger){.l_onoff = 1}, sizeof(struct linger));
+    timestamps_enable(connection->transport.channel);
     connection->state = CONNECTION_STARTING;
     connection->heard_at = clock_now();
     watch(connection, EPOLL_CTL_ADD, true);
@@ -43,7 +41,7 @@ bool connection_go_on_starting(Connection *connection)
 void connections_drop(Connections *all, Connection *connection)
 {
     sender_withdraw(&all->sender, &connection->send_queue);
-    connection->gaps.count = 0;
+    connection->unstamped.count = 0;
     transport_drop(&connection->transport);
     connection->state = CONNECTION_DOWN;
     connection->blocked = false;
@@ -56,11 +54,12 @@ void connection_flush(Connection *connection)
         watch(connection, EPOLL_CTL_MOD, blocked);
 }
 
-bool connections_add(Connections *all, Port *port, const Endpoint *endpoint, Nanos timeout)
+bool connections_add(Connections *all, Port *port, const Endpoint *endpoint, uint32_t node,
+                     Nanos timeout)
 {
     Connection *connection = &all->items[all->count];
     port->connections[port->count++] = all->count;
-    *connection = (Connection){transport_new(), endpoint, all->count++, all->poller};
+    *connection = (Connection){transport_new(), endpoint, all->count++, all->poller, node};
     if (!connection_start(connection) ||
         !rpc_await_connection(&connection->transport, clock_now() + timeout))
         return false;
@@ -80,11 +79,11 @@ static void close_from(Connections *all, uint32_t first)
     }
 }
 
-void connections_keep_one(Connections *all)
+void connections_keep(Connections *all, uint32_t count)
 {
-    connections_flush(all, false);
-    close_from(all, 1);
-    all->nfs.count = 1;
+    connections_flush(all);
+    close_from(all, count);
+    all->nfs.count = count;
     all->nlm.count = 0;
 }
 
@@ -94,10 +93,40 @@ void connections_free(Connections *all)
     sender_free(&all->sender);
 }
 
-void connections_end_call(Connections *all, Connection *connection, uint32_t procedure,
-                          OutgoingCall *call)
+/* Takes the calls off the front of what is written. */
+static void hand_to_sender(Connections *all, Connection *connection, size_t size,
+                           WrittenCalls calls)
 {
-    all->unflushed_bytes += transport_end_call(&connection->transport, procedure, call);
+    Buffer *out = &connection->transport.out;
+    calls.bytes = (Bytes){out->bytes + out->start, size};
+    calls.unstamped = &connection->unstamped;
+    calls.is_measured = *all->is_measured;
+    if (size > 0)
+        sender_add(&all->sender, &connection->send_queue, connection->transport.channel, &calls);
+    connection->unstamped.count = 0;
+    out->start += size;
+    if (out->start == out->end)
+        out->start = out->end = 0;
+}
+
+void connections_end_call(Connections *all, Connection *connection, OutgoingCall *call,
+                          bool wants_stamp)
+{
+    const Buffer *out = &connection->transport.out;
+    size_t earlier = out->end - out->start;
+    bool lacks_data = connection->gaps.count > 0;
+    size_t size = transport_end_call(&connection->transport, call, lacks_data);
+    if (lacks_data)
+        hand_to_sender(all, connection, earlier, (WrittenCalls){0});
+    if (wants_stamp)
+        ARRAY_PUSH(&connection->unstamped, call->header.xid);
+    if (lacks_data)
+        hand_to_sender(all, connection, size,
+                       (WrittenCalls){.gaps = &connection->gaps,
+                                      .auth = call->auth->covers_data ? call->auth : NULL,
+                                      .tag = call->tag});
+    connection->gaps.count = 0;
+    all->unflushed_bytes += size;
     if (!connection->unflushed) {
         connection->unflushed = true;
         connection->next_unflushed = all->unflushed;
@@ -105,40 +134,20 @@ void connections_end_call(Connections *all, Connection *connection, uint32_t pro
     }
 }
 
-/* What is written behind a batch of the send thread must not overtake it. */
-static bool needs_sender(const Connection *connection)
+Nanos connections_flush(Connections *all)
 {
-    return (connection->gaps.count > 0 || connection->send_queue.bytes > 0) &&
-           connection->transport.out.end > 0;
-}
-
-static void hand_to_sender(Connections *all, Connection *connection, bool is_measured)
-{
-    Buffer *out = &connection->transport.out;
-    const WrittenCalls calls = {{out->bytes + out->start, out->end - out->start},
-                                &connection->gaps,
-                                &connection->unstamped,
-                                is_measured};
-    sender_add(&all->sender, &connection->send_queue, connection->transport.channel, &calls);
-    out->start = out->end = connection->gaps.count = 0;
-}
-
-Nanos connections_flush(Connections *all, bool is_measured)
-{
-    Nanos now = clock_now();
     for (; all->unflushed; all->unflushed = all->unflushed->next_unflushed) {
         Connection *connection = all->unflushed;
-        Nanos latest = now + LONGEST_SEND;
+        const Buffer *out = &connection->transport.out;
         connection->unflushed = false;
-        if (needs_sender(connection))
-            hand_to_sender(all, connection, is_measured);
-        else
-            connection_flush(connection);
-        now = clock_now();
+        /* What is written behind a batch of the send thread must not overtake it. */
+        if (connection->send_queue.bytes > 0)
+            hand_to_sender(all, connection, out->end - out->start, (WrittenCalls){0});
+        connection_flush(connection);
         ARRAY_EACH(xid, &connection->unstamped)
-            all->sender.stamp(&all->sender, *xid, MIN(now, latest));
+            all->sender.stamp(&all->sender, *xid, connection->transport.channel->times->sent);
         connection->unstamped.count = 0;
     }
     all->unflushed_bytes = 0;
-    return now;
+    return clock_now();
 }

@@ -17,8 +17,10 @@ typedef struct Connection {
     const Endpoint *endpoint;
     uint32_t index;
     int poller;
+    uint32_t node; /* in the route */
     ConnectionState state;
     bool blocked; /* the channel takes no more for now */
+    bool lacks_context; /* its credential makes the next call wait */
     bool unflushed;
     Nanos retry_at;
     Nanos heard_at; /* its last message, or its start */
@@ -26,13 +28,13 @@ typedef struct Connection {
     Nanos oldest_call;  /* when the first that is still unanswered was written, at the last check */
     bool replaces_dead; /* and has not been heard from yet */
     TaskList waiting;
-    Xids unstamped; /* written, and to get the time of the next flush as `sent` */
-    DataGaps gaps;  /* in what is written */
+    Xids unstamped; /* written, and to get the time of the next flush */
+    DataGaps gaps;  /* in the call that is being written */
     SendQueue send_queue;
     struct Connection *next_unflushed;
 } Connection;
 
-/* The connections to one port. */
+/* The connections to one port. They go round the nodes, and each node has as many. */
 typedef struct Port {
     uint32_t connections[NCONNECT_LIMIT];
     uint32_t count;
@@ -48,22 +50,21 @@ typedef struct Connections {
     Port nlm;
     uint32_t clients_each; /* how many clients share one */
     const uint32_t *lanes; /* as in ClientSet */
-    uint32_t turn;         /* counts the calls that nconnect= has spread */
     Connection *unflushed;
     size_t unflushed_bytes;
+    const bool *is_measured;
     Sender sender;
 } Connections;
 
 /* Opens one more, and waits until it is up. Fails with errno. The endpoint must outlive it. */
-bool connections_add(Connections *all, Port *port, const Endpoint *endpoint, Nanos timeout);
-/* Closes all but the first. No call may be under way. */
-void connections_keep_one(Connections *all);
+bool connections_add(Connections *all, Port *port, const Endpoint *endpoint, uint32_t node, Nanos timeout);
+/* Closes all but the first ones. No call may be under way. */
+void connections_keep(Connections *all, uint32_t count);
 void connections_free(Connections *all);
 /* Queues the call that was begun on the connection's transport. */
-void connections_end_call(Connections *all, Connection *connection, uint32_t procedure,
-                          OutgoingCall *call);
+void connections_end_call(Connections *all, Connection *connection, OutgoingCall *call, bool wants_stamp);
 /* Sends what was written, and stamps it. Returns the time at the end. */
-Nanos connections_flush(Connections *all, bool is_measured);
+Nanos connections_flush(Connections *all);
 void connections_drop(Connections *all, Connection *connection);
 
 /* Each fails with errno. A connection that was started goes on whenever it polls, until it is up.
@@ -86,8 +87,7 @@ static inline bool connection_has_room(const Connection *connection)
            connection->send_queue.bytes < QUEUED_BYTES;
 }
 
-static inline uint32_t connections_choose(const Connections *all, const Port *port, uint32_t client)
+static inline uint32_t connections_lane(const Connections *all, uint32_t client)
 {
-    return port
-        ->connections[(all->lanes ? all->lanes[client] : client) / all->clients_each % port->count];
+    return all->lanes ? all->lanes[client] : client;
 }

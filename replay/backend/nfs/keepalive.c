@@ -12,11 +12,10 @@ static void ping(NfsClient *client, Connection *connection, Nanos now)
     const Protocol *protocol = client->protocol;
     RpcCall header = protocol_header(
         protocol, connection->endpoint == &protocol->nlm ? SERVICE_NLM : SERVICE_NFS);
-    OutgoingCall call;
-    header.xid = PING_XID;
-    if (transport_begin_call(&connection->transport, &header, &client->backend.owner.can->identity,
-                             &call))
-        connections_end_call(&client->connections, connection, OP_NULL, &call);
+    OutgoingCall call = {header, &client->backend.owner.can->identity, rpc_auth_sys()};
+    call.header.xid = PING_XID;
+    if (transport_begin_call(&connection->transport, &call))
+        connections_end_call(&client->connections, connection, &call, false);
     connection->pinged_at = now;
 }
 

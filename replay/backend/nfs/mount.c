@@ -15,7 +15,9 @@ enum { GROUP_NAME_LIMIT = 1024, FLAVOR_LIMIT = 64 };
 static bool call_mount(RpcClient *client, const Target *target, const Mounted *mounted,
                        uint32_t procedure, Nanos deadline, Error *error)
 {
-    const Endpoint mount = {address_with_port(&mounted->address, mounted->mount_port), target->udp};
+    const Endpoint *nfs = &mounted->nfs;
+    const Endpoint mount = {address_with_port(&nfs->address, mounted->mount_port), target->udp,
+                            mounted->mount_port == address_port(&nfs->address) ? nfs->layer : NULL, .tap = nfs->tap};
     client->call = (RpcCall){0, PROGRAM_MOUNT, MOUNT_VERSION, procedure};
     if (!rpc_client_open(client, &mount, deadline, error))
         return false;
@@ -61,21 +63,37 @@ static bool hint_at_exports(RpcClient *client, const Target *target, const Mount
     return true;
 }
 
-bool target_hint_at_access(bool from_reserved_port, Error *error)
+bool target_hint_at_access(const Target *target, bool from_reserved_port, Error *error)
 {
-    return error_hint(error, "%s If it wants Kerberos, add sec=krb5, krb5i or krb5p to the target.",
+    const Security *own = &target->security;
+    return error_hint(error, "%s%s%s",
                       from_reserved_port
                           ? "The call came from a reserved source port, so check that the folder "
                             "exists and that its export admits this host."
                           : "The export may want a reserved source port. Run as root, or export it "
-                            "with \"insecure\".");
+                            "with \"insecure\".",
+                      own->sec ? " It may want another flavour in sec=, or another principal."
+                               : " If it wants Kerberos, add sec=krb5, krb5i or krb5p to the target.",
+                      own->xprtsec ? "" : " If it wants TLS, add xprtsec=tls.");
 }
 
-bool target_explain_security(Error *error)
+bool target_explain_flavor(const Target *target, uint32_t flavors, Error *error)
 {
-    error_set(error, "the export admits only Kerberos or other strong security");
-    return error_hint(error, "Add sec=krb5, krb5i or krb5p to the target, whichever it is "
-                             "exported with, and get a ticket with kinit.");
+    const char *own = sec_names[target->security.sec];
+    char list[64] = "";
+    if (flavors & 1U << target->security.sec)
+        return error_set(error, "the export wants stronger security than sec=%s alone", own) ||
+               error_hint(error, "It may want TLS: xprtsec=tls, or xprtsec=mtls.");
+    for (GssService sec = GSS_OFF; sec <= GSS_PRIVACY; sec++)
+        if (flavors & 1U << sec)
+            snprintf(list + strlen(list), sizeof list - strlen(list), "%s%s",
+                     !list[0] ? "" : flavors >> sec > 1 ? ", " : " or ", sec_names[sec]);
+    if (target->security.sec)
+        error_set(error, "the export refuses the flavour %s", own);
+    else
+        error_set(error, "the export admits only Kerberos or other strong security");
+    return error_hint(error, "Put sec=%s in the target%s.", list[0] ? list : "krb5, krb5i or krb5p",
+                      target->security.sec ? "" : ", and get a ticket with kinit");
 }
 
 static void describe_status(Status status, Error *error)
@@ -101,13 +119,13 @@ static void describe_status(Status status, Error *error)
 }
 
 /* An empty list is taken as AUTH_SYS, as Linux does. */
-static bool admits_auth_sys(XdrIn *in)
+static uint32_t get_flavors(XdrIn *in)
 {
     uint32_t count = xdr_get_upto(in, FLAVOR_LIMIT);
-    bool admits = count == 0;
+    uint32_t flavors = count == 0;
     while (count-- > 0)
-        admits |= xdr_get32(in) <= FLAVOR_SYS;
-    return admits;
+        flavors |= gss_flavor_bit(xdr_get32(in));
+    return flavors;
 }
 
 static bool take_root(RpcClient *client, const Target *target, Nanos deadline, Mounted *mounted,
@@ -119,14 +137,15 @@ static bool take_root(RpcClient *client, const Target *target, Nanos deadline, M
         bool from_reserved_port = client->from_reserved_port;
         describe_status(status, error);
         if (!hint_at_exports(client, target, mounted, deadline, error) && status_is_refusal(status))
-            target_hint_at_access(from_reserved_port, error);
+            target_hint_at_access(target, from_reserved_port, error);
         return false;
     }
     Bytes root;
     if (!mount_get_handle(&client->results, MOUNT_VERSION, &root) || root.size == 0)
         return error_set(error, "the server's answer is malformed");
-    if (!admits_auth_sys(&client->results))
-        return target_explain_security(error);
+    mounted->flavors = get_flavors(&client->results);
+    if (!(mounted->flavors & 1U << target->security.sec))
+        return target_explain_flavor(target, mounted->flavors, error);
     bytes_copy(mounted->root, root);
     mounted->root_size = root.size;
     return true;
@@ -143,7 +162,7 @@ static bool send_mnt(RpcClient *client, const Target *target, Nanos deadline, Mo
                      Error *error)
 {
     unsigned interrupts = interrupt_count();
-    uint16_t nfs_port = address_port(&mounted->address);
+    uint16_t nfs_port = address_port(&mounted->nfs.address);
     mounted->mount_port = target->mount_port ? target->mount_port : nfs_port;
     if (target->mount_port || target->nfs_port) {
         /* A server that has no MOUNT on its NFS port may not say so. */
@@ -152,7 +171,7 @@ static bool send_mnt(RpcClient *client, const Target *target, Nanos deadline, Mo
         if (target->mount_port || found_service(client) || interrupt_count() != interrupts)
             return accepted;
     }
-    uint16_t listed = rpcbind_port(&mounted->address, target->udp,
+    uint16_t listed = rpcbind_port(&mounted->nfs.address, target->udp,
                                    (RpcCall){0, PROGRAM_MOUNT, MOUNT_VERSION}, deadline);
     if (interrupt_count() != interrupts)
         return error_set(error, "interrupted");
@@ -168,7 +187,7 @@ static bool mount_located(RpcClient *client, const Target *target, Nanos deadlin
     if (send_mnt(client, target, deadline, mounted, error))
         return take_root(client, target, deadline, mounted, error);
     if (found_service(client))
-        return target_hint_at_access(client->from_reserved_port, error);
+        return target_hint_at_access(target, client->from_reserved_port, error);
     error_prefix(error, "no MOUNT service on port %u", mounted->mount_port);
     return error_hint(error, "Give its port as ?mountport=N, or use ?version=4, which needs none.");
 }
@@ -176,9 +195,6 @@ static bool mount_located(RpcClient *client, const Target *target, Nanos deadlin
 bool mount_export(const Target *target, Nanos timeout, Mounted *mounted, Error *error)
 {
     Nanos deadline = clock_now() + timeout;
-    *mounted = (Mounted){0};
-    if (!target_locate(target, timeout, &mounted->address, error))
-        return false;
     RpcClient client = {0};
     bool done = mount_located(&client, target, deadline, mounted, error);
     rpc_client_close(&client);

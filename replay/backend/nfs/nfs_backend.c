@@ -30,9 +30,11 @@ static void stamp(Sender *sender, uint32_t xid, Nanos time)
 {
     const NfsClient *client = CONTAINER_OF(sender, NfsClient, connections.sender);
     const RpcTask *task = task_find(client, xid);
-    if (task) {
-        task->request->sent = time;
+    if (task && task->is_first) {
+        task->request->sent = MAX(time, task->written);
         task->request->alone &= client->under_way <= 2;
+    } else if (task) {
+        task->request->own_delay += MAX(time - task->written, 0);
     }
 }
 
@@ -57,7 +59,7 @@ static bool refuses_next_connection(NfsClient *client)
                        .index = client->task_count - 1};
     XdrOut out = rpc_client_arguments(&rpc);
     Encoding encoding = {&out};
-    if (rpc_client_open(&rpc, &client->nfs, deadline, &(Error){0}) &&
+    if (rpc_client_open(&rpc, &client->route.nodes->nfs, deadline, &(Error){0}) &&
         protocol->encode(protocol, &request, &encoding) == ENCODED_CALL) {
         rpc.call.procedure = encoding.procedure;
         if (rpc_client_call(&rpc, client->backend.identity, &out, deadline, &(Error){0}))
@@ -84,15 +86,21 @@ static bool check_source_port(NfsClient *client, const Connection *connection, E
                              "--connections, or export it with \"insecure\".");
 }
 
-static bool connect_port(NfsClient *client, Port *port, const Endpoint *endpoint, uint32_t wanted,
-                         Error *error)
+/* The lock manager is reached at the first address only. */
+static bool connect_port(NfsClient *client, Port *port, uint32_t wanted, Error *error)
 {
     Connections *all = &client->connections;
     while (port->count < wanted) {
-        if (!connections_add(all, port, endpoint, client->options.timeout))
-            return error_system(error, "cannot open connection %u to %s", all->count,
-                                client->target.host);
-        if (all->count > 1 && !check_source_port(client, &all->items[all->count - 1], error))
+        bool is_nlm = port == &all->nlm;
+        uint32_t index = is_nlm ? 0 : port->count % client->route.count;
+        const ServerNode *node = &client->route.nodes[index];
+        const Connection *connection = &all->items[all->count];
+        if (!connections_add(all, port, is_nlm ? &client->protocol->nlm : &node->nfs, index,
+                             client->options.timeout))
+            return transport_explain(&connection->transport, "cannot connect", error) ||
+                   error_prefix(error, "cannot open connection %u to %s", all->count,
+                                client->route.count > 1 ? node->facts.name : client->target.host);
+        if (all->count > 1 && !check_source_port(client, connection, error))
             return false;
     }
     client->backend.status.connections = client->connections.nfs.count;
@@ -110,12 +118,15 @@ static bool connect_clients(Backend *backend, const ClientSet *set, Error *error
     all->clients_each = MAX(all->clients_each, (clients + wanted - 1) / wanted);
     if (!nconnect)
         wanted = (clients + all->clients_each - 1) / all->clients_each;
+    uint32_t nodes = client->route.count;
+    uint32_t on_each = MIN((wanted + nodes - 1) / nodes, NCONNECT_LIMIT / nodes);
+    client->spreads = set->are_synthetic && protocol->version == VERSION_3 && clients % nodes != 0;
     allow_descriptors(2 * MAX(wanted, NCONNECT_LIMIT));
     if (protocol->find_services)
         protocol->find_services(protocol, set->uses);
-    return connect_port(client, &all->nfs, &client->nfs, wanted, error) &&
-           connect_port(client, &all->nlm, &protocol->nlm,
-                        protocol->offers[SERVICE_NLM] ? MIN(wanted, clients) : 0, error);
+    return connect_port(client, &all->nfs, on_each * nodes, error) &&
+           connect_port(client, &all->nlm, protocol->offers[SERVICE_NLM] ? MIN(wanted, clients) : 0,
+                        error);
 }
 
 static void begin_play(Backend *backend)
@@ -130,11 +141,12 @@ static void begin_play(Backend *backend)
 static ThreadCpu end_play(Backend *backend, bool reachable)
 {
     NfsClient *client = nfs_client_of(backend);
-    const ThreadCpu used = sender_stop(&client->connections.sender);
+    const ThreadCpu sending = sender_stop(&client->connections.sender);
+    const ThreadCpu unwrapping = unwrapper_stop(&client->unwrapper);
     client->protocol->events = backend->owner.events;
     if (client->protocol->release_state && reachable)
         client->protocol->release_state(client->protocol);
-    return used;
+    return sending.running > unwrapping.running ? sending : unwrapping;
 }
 
 static Backend *fork_backend(const Backend *backend, uint32_t index, uint32_t count, Error *error)
@@ -143,8 +155,10 @@ static Backend *fork_backend(const Backend *backend, uint32_t index, uint32_t co
     Target target = parent->target;
     NfsOptions options = parent->options;
     /* The forks need its reserved ports. */
-    connections_keep_one(&parent->connections);
+    connections_keep(&parent->connections, parent->route.count);
     parent->polled_count = parent->polled_taken = 0;
+    options.place = options.place * count + index;
+    options.places = MAX(options.places, 1) * count;
     options.depth = backend_share(options.depth, index, count);
     options.connections = backend_share(options.connections, index, count);
     target.nconnect = target.nconnect ? backend_share(target.nconnect, index, count) : 0;
@@ -155,7 +169,9 @@ static void close_backend(Backend *backend, bool reachable)
 {
     NfsClient *client = nfs_client_of(backend);
     connections_free(&client->connections);
-    client->protocol->close(client->protocol, reachable);
+    if (client->protocol)
+        client->protocol->close(client->protocol, reachable);
+    route_close(&client->route, reachable);
     close(client->connections.poller);
     close(client->wake);
     sparse_free(&client->without_slot);
@@ -174,7 +190,8 @@ static Traits traits_of(const Target *target, Version version)
                     .joins_chains = is_v4,
                     .sets_clients_up = is_v4,
                     .has_lock_manager = !is_v4,
-                    .hides_owners = is_v4};
+                    .hides_owners = is_v4,
+                    .has_principals = target->security.sec != GSS_OFF};
 }
 
 static void make_tasks(NfsClient *client, uint32_t count)
@@ -196,19 +213,54 @@ static bool open_poller(NfsClient *client, Error *error)
     client->wake = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
     sender_init(&all->sender, client->options.payload, client->wake);
     all->sender.stamp = stamp;
+    all->is_measured = &client->backend.owner.is_measuring;
+    unwrapper_init(&client->unwrapper, client->wake);
     return epoll_ctl(all->poller, EPOLL_CTL_ADD, client->wake,
                      &(struct epoll_event){.events = EPOLLIN}) == 0 ||
            error_system(error, "cannot start the engine");
 }
 
+static void describe_wire(const Backend *backend, WireFacts *facts)
+{
+    const NfsClient *client = nfs_client_of(backend);
+    route_describe(&client->route, &client->target, MIN(client->options.timeout / 2, SECOND),
+                   facts);
+    facts->has_kernel_times = client->has_kernel_times;
+}
+
+/* Kerberos sends no uid, so the one that stands for the run's principal says nothing. */
+static const Credential *identity_of(const Target *target)
+{
+    bool is_one = target->has_identity || (target->security.sec && !*target->security.users);
+    return is_one ? &target->identity : NULL;
+}
+
+static bool mount_target(NfsClient *client, Error *error)
+{
+    const Target *target = &client->target;
+    Backend *backend = &client->backend;
+    make_tasks(client, backend_request_limit(client->options.depth, target->version != VERSION_3) +
+                           UPKEEP_REQUESTS);
+    const Protocol *protocol = client->protocol =
+        protocol_open(target, &client->route, client->task_count, client->options.timeout, error);
+    if (!protocol)
+        return false;
+    backend->traits = traits_of(target, protocol->version);
+    backend->root = (Bytes){protocol->mounted.root, protocol->mounted.root_size};
+    backend->status.slots = protocol->slots;
+    size_t count = 0;
+    for (GssService sec = GSS_OFF; sec <= GSS_PRIVACY; sec++)
+        if (protocol->mounted.flavors & 1U << sec)
+            backend->flavors[count++] = sec_names[sec];
+    return true;
+}
+
 Backend *nfs_backend_open(const Target *target, const NfsOptions *options, Error *error)
 {
-    uint32_t tasks =
-        backend_request_limit(options->depth, target->version != VERSION_3) + UPKEEP_REQUESTS;
-    Protocol *protocol = protocol_open(target, tasks, options->timeout, error);
-    if (!protocol)
-        return NULL;
     NfsClient *client = NEW(NfsClient);
+    client->name = target_name(target);
+    client->target = *target;
+    client->options = *options;
     client->backend = (Backend){task_submit,
                                 tasks_flush,
                                 replies_reap,
@@ -220,19 +272,13 @@ Backend *nfs_backend_open(const Target *target, const NfsOptions *options, Error
                                 end_play,
                                 fork_backend,
                                 close_backend,
-                                traits_of(target, protocol->version),
-                                client->target.host,
-                                client->name.text,
-                                {protocol->mounted.root, protocol->mounted.root_size},
-                                target->has_identity ? &client->target.identity : NULL,
-                                .status.slots = protocol->slots};
-    client->name = target_name(target);
-    client->target = *target;
-    client->options = *options;
-    client->protocol = protocol;
-    client->nfs = target_endpoint(target, &protocol->mounted.address);
-    make_tasks(client, tasks);
-    if (open_poller(client, error) && connect_clients(&client->backend, &(ClientSet){1}, error))
+                                .host = client->target.host,
+                                .name = client->name.text,
+                                .identity = identity_of(&client->target),
+                                .describe_wire = describe_wire};
+    if (open_poller(client, error) &&
+        route_open(&client->route, &client->target, options, client->wake, error) &&
+        mount_target(client, error) && connect_clients(&client->backend, &(ClientSet){1}, error))
         return &client->backend;
     close_backend(&client->backend, false);
     return NULL;

@@ -10,10 +10,13 @@ typedef struct NfsOptions {
     uint32_t depth;
     Nanos timeout;
     uint32_t connections;   /* more clients than this share them, unless the target has nconnect= */
-    const Payload *payload; /* stays the caller's */
+    const Payload *payload; /* stays the caller's, like the next */
+    MessageTap *tap; /* may be NULL */
+    uint32_t place; /* among all the run's engines, on all hosts */
+    uint32_t places;
 } NfsOptions;
 
-/* Mounts the target, and opens one connection. */
+/* Mounts the target, and opens one connection to each of its addresses. */
 Backend *nfs_backend_open(const Target *target, const NfsOptions *options, Error *error);
 
 /* Makes the target the built-in server, which `stop` ends when the back end is closed. */

@@ -7,7 +7,7 @@
 #include "nfs/nfsacl.h"
 #include "nfs/nlm.h"
 #include "replay/backend/backend.h"
-#include "replay/backend/nfs/target.h"
+#include "replay/backend/nfs/route.h"
 #include "rpc/message.h"
 
 /* A grace period lasts for a lease or a little longer: 90 seconds, on most servers. */
@@ -109,13 +109,16 @@ static inline RpcCall protocol_header(const Protocol *protocol, NfsService servi
                : headers[service];
 }
 
-Protocol *protocol3_open(const Target *target, Nanos timeout, Error *error);
-Protocol *protocol4_open(const Target *target, uint32_t depth, Nanos timeout, Error *error);
+Protocol *protocol3_open(const Target *target, const TargetRoute *route, Nanos timeout,
+                         Error *error);
+Protocol *protocol4_open(const Target *target, TargetRoute *route, uint32_t depth, Nanos timeout,
+                         Error *error);
 
-/* Mounts the export over the target's version. `depth` bounds Request.index. */
-static inline Protocol *protocol_open(const Target *target, uint32_t depth, Nanos timeout,
-                                      Error *error)
+/* Mounts the export over the target's version. The target and the route must outlive the protocol.
+ * `depth` bounds Request.index. */
+static inline Protocol *protocol_open(const Target *target, TargetRoute *route, uint32_t depth,
+                                      Nanos timeout, Error *error)
 {
-    return target->version == VERSION_3 ? protocol3_open(target, timeout, error)
-                                        : protocol4_open(target, depth, timeout, error);
+    return target->version == VERSION_3 ? protocol3_open(target, route, timeout, error)
+                                        : protocol4_open(target, route, depth, timeout, error);
 }

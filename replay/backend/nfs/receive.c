@@ -6,18 +6,12 @@
 
 #include "base/units.h"
 #include "replay/backend/nfs/client.h"
+#include "rpc/channel_timestamps.h"
 
-enum { MALFORMED_TRIES = 3, TIMEOUTS_PUT_OFF = 3 };
+enum { MALFORMED_TRIES = 3, RENEWAL_LIMIT = 4, TIMEOUTS_PUT_OFF = 3 };
 
 /* Waking takes about this long, so the thread wakes early for a deadline, and polls until then. */
 #define WAKE_UP_LEAD (25 * MICROSECOND)
-
-static Error *fail(NfsClient *client)
-{
-    client->backend.status.failed = true;
-    client->backend.status.error = (Error){0};
-    return &client->backend.status.error;
-}
 
 static Decoded take_rejection(NfsClient *client, const Connection *connection, Request *request,
                               const RpcReply *header)
@@ -30,13 +24,13 @@ static Decoded take_rejection(NfsClient *client, const Connection *connection, R
     }
     if (header->outcome == RPC_AUTH_REFUSED &&
         request->record.who == &client->backend.owner.can->identity) {
-        Error *error = fail(client);
+        Error *error = nfs_client_fail(client);
         error_set(error, "%s refuses our calls: %s", client->target.host, rpc_outcome_text(header));
-        target_hint_at_access(connection_has_reserved_port(connection), error);
+        target_hint_at_access(&client->target, connection_has_reserved_port(connection), error);
     } else if (service == SERVICE_NFS &&
                (header->outcome == RPC_NO_PROGRAM || header->outcome == RPC_WRONG_VERSION)) {
-        error_set(fail(client), "%s does not serve NFS version %d here: %s", client->target.host,
-                  protocol->version / 10, rpc_outcome_text(header));
+        error_set(nfs_client_fail(client), "%s does not serve NFS version %d here: %s",
+                  client->target.host, protocol->version / 10, rpc_outcome_text(header));
     }
     reply_clear(&request->reply);
     /* No standard has NFSACL, and Ganesha cannot decode a SETACL as Linux sends it. */
@@ -69,7 +63,7 @@ static void put_off(NfsClient *client, RpcTask *task, Nanos now)
         retransmit_pause(client, task, now);
         return;
     }
-    Error *error = fail(client);
+    Error *error = nfs_client_fail(client);
     error_set(error, "%s has put off every call for %s", client->target.host,
               units_time(now - client->put_off_since).text);
     error_hint(error, "If it is only busy, raise --timeout.");
@@ -111,29 +105,97 @@ static RpcTask *task_on(const NfsClient *client, const Connection *connection, u
     return task && task->connection == connection->index ? task : NULL;
 }
 
-static void take_message(NfsClient *client, Connection *connection, Bytes message, Nanos now)
+/* The server has not run the call. It goes again once there is a new context, and the wait for that
+ * is none of its latency. */
+static bool renews_context(NfsClient *client, const Connection *connection, RpcTask *task,
+                           const RpcReply *header, Nanos now)
 {
-    XdrIn in = xdr_reader(message);
-    XdrIn start = in;
-    uint32_t xid = xdr_get32(&start);
-    RpcTask *task = task_on(client, connection, xid);
-    connection->heard_at = now;
-    if (connection->replaces_dead && task)
-        keepalive_note_revival(client, connection);
-    if (!task || start.failed) {
-        client->backend.owner.events[EVENT_STRAY_REPLY] += xid != PING_XID;
-        return;
-    }
+    if (task->renewals == RENEWAL_LIMIT ||
+        !rpc_auth_renews(connection->transport.auth, task->tags[0], header))
+        return false;
+    task->renewals++;
+    task->delayed_since = now;
+    task_enqueue(client, task, task->resending);
+    return true;
+}
+
+static Decoded decode_reply(NfsClient *client, const Connection *connection, Request *request,
+                            IncomingReply *reply)
+{
+    if (!reply->is_sound)
+        return DECODED_MALFORMED;
+    if (reply->header.outcome != RPC_ACCEPTED)
+        return take_rejection(client, connection, request, &reply->header);
+    Decoded decoded = client->protocol->decode(client->protocol, request, &reply->results);
+    for (Request *part = request; client->route.count > 1 && decoded == DECODED_DONE && part &&
+                                  (part == request || part->answered);
+         part = part->chained)
+        if (part->reply.status == NFS_OK &&
+            (part->record.op == OP_WRITE || part->record.op == OP_COMMIT))
+            part->reply.verifier =
+                route_join_verifier(&client->route, connection->node, part->reply.verifier);
+    return decoded;
+}
+
+static void take_reply(NfsClient *client, const Connection *connection, RpcTask *task,
+                       IncomingReply *reply, Nanos arrived, Nanos now)
+{
+    task->request->own_delay += arrived ? MAX(now - arrived, 0) : 0;
     client->backend.status.heard_at = MAX(client->backend.status.heard_at, now);
-    RpcReply header;
-    Decoded decoded = DECODED_MALFORMED;
-    if (transport_open_reply(&connection->transport, task->tag, &in, &header))
-        decoded = header.outcome == RPC_ACCEPTED
-                      ? client->protocol->decode(client->protocol, task->request, &in)
-                      : take_rejection(client, connection, task->request, &header);
+    if (reply->is_sound && renews_context(client, connection, task, &reply->header, now))
+        return;
+    Decoded decoded = decode_reply(client, connection, task->request, reply);
     client->backend.status.slots = client->protocol->slots;
     task_pass_slot_on(client, task);
     take_decoded(client, task, decoded, now);
+}
+
+static RpcTask *task_of_reply(NfsClient *client, const Connection *connection, Bytes message)
+{
+    XdrIn in = xdr_reader(message);
+    uint32_t xid = xdr_get32(&in);
+    RpcTask *task = in.failed ? NULL : task_on(client, connection, xid);
+    client->backend.owner.events[EVENT_STRAY_REPLY] += !task && xid != PING_XID;
+    return task;
+}
+
+static void take_message(NfsClient *client, Connection *connection, Bytes message, Nanos now)
+{
+    const Transport *transport = &connection->transport;
+    Nanos arrived = transport->channel->times->received;
+    RpcTask *task = task_of_reply(client, connection, message);
+    IncomingReply reply = {message};
+    connection->heard_at = now;
+    client->has_kernel_times |= arrived != 0;
+    if (task) {
+        memcpy(reply.tags, task->tags, sizeof reply.tags);
+        if (connection->replaces_dead)
+            keepalive_note_revival(client, connection);
+        if (transport->auth->covers_data && message.size >= LATE_DATA_SIZE && !transport->tap &&
+            unwrapper_add(&client->unwrapper,
+                          &(UnwrapJob){NULL, transport->auth, reply, connection->index,
+                                       arrived ? arrived : now}))
+            return;
+        rpc_open_reply(transport->auth, &reply);
+    }
+    if (transport->tap)
+        transport_tap_reply(transport, &reply);
+    if (task)
+        take_reply(client, connection, task, &reply, arrived, now);
+}
+
+/* False if the unwrap thread has no more. A reply whose call has been given up or is to be sent
+ * again is a stray one. */
+static bool take_unwrapped(NfsClient *client)
+{
+    UnwrapJob *job = unwrapper_take(&client->unwrapper);
+    if (!job)
+        return false;
+    const Connection *connection = &client->connections.items[job->connection];
+    RpcTask *task = task_of_reply(client, connection, job->reply.message);
+    if (task)
+        take_reply(client, connection, task, &job->reply, job->arrived, client->now = clock_now());
+    return true;
 }
 
 /* Copying is most of what a large READ costs, and only --verify looks at the data. */
@@ -183,6 +245,8 @@ static int await_events(int poller, struct epoll_event *events, Nanos wait, bool
 static void read_connection(NfsClient *client, Connection *connection, uint32_t events)
 {
     bool works = true;
+    if (events & EPOLLERR)
+        timestamps_discard_late(connection->transport.channel);
     if (connection->state == CONNECTION_STARTING)
         works = connection_go_on_starting(connection);
     else if (events & ~(uint32_t)EPOLLOUT) /* a refused datagram is one more lost one */
@@ -227,7 +291,8 @@ static void await_replies(NfsClient *client, Nanos deadline)
         return;
     Nanos now = clock_now();
     Nanos early = deadline - WAKE_UP_LEAD;
-    bool is_busy = client->ended.first || client->can_write || deadline <= now;
+    bool is_busy = client->ended.first || client->can_write || deadline <= now ||
+                   unwrapper_has_done(&client->unwrapper);
     Nanos wait = is_busy ? 0 : MAX(MIN(early, client->next_check) - now, 0);
     bool heard = poll_connections(client, wait, early < client->next_check);
     if (is_busy || early > now)
@@ -241,12 +306,15 @@ size_t replies_reap(Backend *backend, Request **ended, size_t most, Nanos deadli
 {
     NfsClient *client = nfs_client_of(backend);
     if (deadline != AT_HAND && client->polled_taken == client->polled_count) {
+        unwrapper_release(&client->unwrapper);
         await_replies(client, deadline);
         sender_collect(&client->connections.sender, false);
     }
     /* No more are decoded than are given back, since the next poll overwrites their bytes. */
     while (client->ended_count < most && client->polled_taken < client->polled_count)
         client->polled_taken += !take_polled(client, &client->polled[client->polled_taken]);
+    while (client->ended_count < most && take_unwrapped(client))
+        continue;
     size_t count = 0;
     for (RpcTask *task; count < most && (task = client->ended.first);
          client->ended.first = task->next) {

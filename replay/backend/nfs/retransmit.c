@@ -35,6 +35,7 @@ void retransmit_connection_lost(NfsClient *client, Connection *connection, int c
 
 void retransmit_pause(NfsClient *client, RpcTask *task, Nanos now)
 {
+    rpc_auth_end(client->connections.items[task->connection].transport.auth, task->tags[0]);
     task->state = TASK_PAUSED;
     task->retry_at = now + MIN(FIRST_PAUSE << MIN(task->tries, 16), LONGEST_PAUSE);
     task->tries++;
@@ -82,11 +83,31 @@ static void send_upkeep(NfsClient *client, Nanos now)
     }
 }
 
+/* If the run ends for a silent server, its message names the address that is down. */
+static void check_nodes(NfsClient *client, Nanos now)
+{
+    Backend *backend = &client->backend;
+    const ServerNode *down = NULL;
+    Error error = {0};
+    for (uint32_t i = 0; i < client->route.count; i++) {
+        ServerNode *node = &client->route.nodes[i];
+        bool is_up = client->connections.items[i].state == CONNECTION_UP;
+        node->down_since = is_up ? 0 : node->down_since ? node->down_since : now;
+        down = is_up ? down : node;
+        if (node->nfs.auth && !backend->owner.has_failed &&
+            rpc_auth_has_failed(node->nfs.auth, &error)) {
+            error_prefix(&error, "cannot go on with %s", client->target.host);
+            *nfs_client_fail(client) = error;
+        }
+    }
+    backend->host = down && client->route.count > 1 ? down->facts.name : client->target.host;
+    backend->status.connection_error = down ? backend->status.connection_error : 0;
+}
+
 void retransmit_check(NfsClient *client, Nanos now)
 {
     client->next_check = now + CHECK_EVERY;
-    if (client->connections.items[0].state == CONNECTION_UP)
-        client->backend.status.connection_error = 0;
+    check_nodes(client, now);
     for (uint32_t i = 0; i < client->connections.count; i++)
         reconnect(client, &client->connections.items[i], now);
     TASK_EACH(task, client)

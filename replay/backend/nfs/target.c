@@ -14,6 +14,11 @@
 #define SCHEME "nfs://"
 #define FORMS "Write a target as nfs://host[:port]/export?option=value, or as host:/export."
 
+#define OPTIONS "version|proto|nconnect|nfsport|mountport|uid|gid|addresses|sec|keytab|principal|users|xprtsec|ca|cert|key|servername"
+
+const char *const sec_names[] = {"sys", "krb5", "krb5i", "krb5p"};
+const char *const xprtsec_names[] = {"none", "tls", "mtls", "tunnel"};
+
 static bool bad_form(Error *error, const char *why)
 {
     error_set(error, "%s", why);
@@ -81,6 +86,109 @@ static Credential *identity_of(Target *target)
     return &target->identity;
 }
 
+static bool decode_escapes(char *text, Error *error)
+{
+    char *to = text;
+    for (const char *from = text; *from; to++) {
+        *to = *from++;
+        if (*to != '%')
+            continue;
+        bool hex = isxdigit((unsigned char)from[0]) && isxdigit((unsigned char)from[1]);
+        *to = (char)(hex ? strtol((char[]){from[0], from[1], '\0'}, NULL, 16) : 0);
+        if (*to == '\0')
+            return error_set(error, "a %% must be followed by two hex digits other than 00") ||
+                   error_hint(error, "Write a percent sign itself as %%25.");
+        from += 2;
+    }
+    *to = '\0';
+    return true;
+}
+
+static bool parse_choice(const char *name, const char *text, const char *const choices[4], unsigned *choice, Error *error)
+{
+    for (*choice = 0; *choice < 4; ++*choice)
+        if (strcmp(text, choices[*choice]) == 0)
+            return true;
+    return error_set(error, "%s must be %s, %s, %s or %s", name, choices[0], choices[1], choices[2], choices[3]);
+}
+
+#define TEXT_OPTION(name, field) {name, offsetof(Target, field), sizeof((Target *)0)->field}
+
+static const struct TextOption {
+    const char *name;
+    size_t offset;
+    size_t size;
+} text_options[] = {
+    TEXT_OPTION("addresses", addresses), TEXT_OPTION("servername", security.server_name),
+    TEXT_OPTION("ca", security.ca), TEXT_OPTION("cert", security.cert),
+    TEXT_OPTION("key", security.key), TEXT_OPTION("keytab", security.keytab),
+    TEXT_OPTION("principal", security.principal), TEXT_OPTION("users", security.users),
+};
+
+static bool parse_text(const struct TextOption *option, const char *value, Target *target, Error *error)
+{
+    char *text = (char *)target + option->offset;
+    if (!*value || strlen(value) >= option->size)
+        return error_set(error, "%s needs a value of 1 to %zu bytes", option->name, option->size - 1);
+    memcpy(text, value, strlen(value) + 1);
+    return decode_escapes(text, error);
+}
+
+bool target_split_users(char *text, Principals *users, Error *error)
+{
+    text = *text ? text : NULL;
+    for (char *name; (name = strsep(&text, "+"));) {
+        const char *number = strsep(&name, ":");
+        uint64_t uid;
+        if (!name || !*name || !units_parse_count(number, &uid) || uid > UINT32_MAX)
+            return error_set(error, "users must be a list like 1001:alice+1002:bob");
+        ARRAY_EACH(user, users)
+            if (user->uid == uid)
+                return error_set(error, "users names uid %u twice", user->uid);
+        ARRAY_PUSH(users, (GssPrincipal){(uint32_t)uid, name});
+    }
+    return true;
+}
+
+static bool check_users(const Security *security, Error *error)
+{
+    char *text = memory_strdup(security->users);
+    Principals users = {0};
+    bool is_sound = target_split_users(text, &users, error);
+    ARRAY_FREE(&users);
+    free(text);
+    return is_sound;
+}
+
+static bool is_host_name(const char *text, const char *separators)
+{
+    while (*text && (isalnum((unsigned char)*text) || strchr(".-_:%", *text) || strchr(separators, *text)))
+        text++;
+    return *text == '\0';
+}
+
+/* An option that was passed over in silence could leave a user believing that a run was secure. */
+static bool check_security(const Target *target, Error *error)
+{
+    const Security *own = &target->security;
+    if (!own->xprtsec && (*own->ca || *own->cert || *own->key))
+        return error_set(error, "ca, cert and key are for TLS: add xprtsec=tls, mtls or tunnel");
+    if (!own->sec && (*own->keytab || *own->principal || *own->users))
+        return error_set(error, "keytab, principal and users are for Kerberos: add sec=krb5, krb5i or krb5p");
+    if (*own->server_name && !own->sec && !own->xprtsec)
+        return error_set(error, "servername is for TLS or Kerberos: add xprtsec= or sec=");
+    if (!is_host_name(own->server_name, ""))
+        return error_set(error, "servername is neither a name nor an address");
+    if (!*own->cert && (own->xprtsec == TLS_MUTUAL || *own->key))
+        return error_set(error, "%s needs the client's certificate, as cert=FILE", *own->key ? "key" : "xprtsec=mtls");
+    if (own->xprtsec && target->udp)
+        return error_set(error, "TLS does not run over UDP");
+    if (own->sec && target->has_identity)
+        return error_set(error, "with Kerberos, the principal decides who calls, not uid or gid") ||
+               error_hint(error, "Name it as principal=NAME.");
+    return check_users(own, error);
+}
+
 static bool parse_option(const char *name, const char *value, Target *target, Error *error)
 {
     if (strcmp(name, "version") == 0 || strcmp(name, "vers") == 0 || strcmp(name, "nfsvers") == 0)
@@ -101,10 +209,17 @@ static bool parse_option(const char *name, const char *value, Target *target, Er
         return parse_number(name, value, 0, UINT32_MAX, &identity_of(target)->uid, error);
     if (strcmp(name, "gid") == 0)
         return parse_number(name, value, 0, UINT32_MAX, &identity_of(target)->gid, error);
+    if (strcmp(name, "sec") == 0)
+        return parse_choice(name, value, sec_names, &target->security.sec, error);
+    if (strcmp(name, "xprtsec") == 0)
+        return parse_choice(name, value, xprtsec_names, &target->security.xprtsec, error);
+    for (size_t i = 0; i < COUNT_OF(text_options); i++)
+        if (strcmp(name, text_options[i].name) == 0)
+            return parse_text(&text_options[i], value, target, error);
     error_set(error, "unknown option \"%s\"", text_safe(name).text);
-    error_hint(error, "The options are version, proto, nconnect, nfsport, mountport, uid and gid.");
+    error_hint(error, "The options are version, proto, nconnect, nfsport, mountport, uid, gid, addresses, sec, keytab, principal, users, xprtsec, ca, cert, key and servername.");
     Nearest nearest = {bytes_of(name)};
-    nearest_offer_words(&nearest, "version|proto|nconnect|nfsport|mountport|uid|gid");
+    nearest_offer_words(&nearest, OPTIONS);
     return nearest_hint(&nearest, "", error);
 }
 
@@ -119,25 +234,9 @@ static bool parse_options(char *options, Target *target, Error *error)
     }
     if (target->udp && target->version != VERSION_3)
         return error_set(error, "NFSv4 does not run over UDP");
-    return true;
-}
-
-static bool decode_escapes(char *text, Error *error)
-{
-    char *to = text;
-    for (const char *from = text; *from; to++) {
-        *to = *from++;
-        if (*to != '%')
-            continue;
-        bool hex = isxdigit((unsigned char)from[0]) && isxdigit((unsigned char)from[1]);
-        *to = (char)(hex ? strtol((char[]){from[0], from[1], '\0'}, NULL, 16) : 0);
-        if (*to == '\0')
-            return error_set(error, "a %% must be followed by two hex digits other than 00") ||
-                   error_hint(error, "Write a percent sign itself as %%25.");
-        from += 2;
-    }
-    *to = '\0';
-    return true;
+    if (!is_host_name(target->addresses, "+[]"))
+        return error_set(error, "addresses must be dns, or a list like 192.0.2.1+192.0.2.2");
+    return check_security(target, error);
 }
 
 static bool parse_export(char *path, bool is_url, Target *target, Error *error)
@@ -162,9 +261,8 @@ static bool set_host(char *host, Target *target, Error *error)
         return bad_form(error, "it names no host");
     if (strlen(host) >= sizeof target->host)
         return error_set(error, "the host name is too long");
-    for (const char *at = host; *at; at++)
-        if (!isalnum((unsigned char)*at) && !strchr(".-_:%", *at))
-            return bad_form(error, "the host is neither a name nor an address");
+    if (!is_host_name(host, ""))
+        return bad_form(error, "the host is neither a name nor an address");
     snprintf(target->host, sizeof target->host, "%s", host);
     return true;
 }

@@ -57,8 +57,15 @@ void task_pass_slot_on(NfsClient *client, const RpcTask *task)
     }
 }
 
+static void stop_awaiting(NfsClient *client, const RpcTask *task)
+{
+    rpc_auth_end(connection_of(client, task)->transport.auth, task->tags[0]);
+}
+
 void task_enqueue(NfsClient *client, RpcTask *task, bool again)
 {
+    stop_awaiting(client, task);
+    task->tags[1] = again ? task->tags[0] : 0;
     task->resending = again;
     task->request->retransmitted |= again;
     task->xid += again ? 0 : client->xid_step;
@@ -76,6 +83,7 @@ void task_end(NfsClient *client, RpcTask *task, RequestEnding ending, Nanos now)
 {
     Request *request = task->request;
     leave_line(client, task);
+    stop_awaiting(client, task);
     task->state = TASK_IDLE;
     if (client->protocol->drop)
         client->protocol->drop(client->protocol, request);
@@ -97,9 +105,9 @@ static void fill_room(NfsClient *client, Connection *connection, const DataRoom 
     const Buffer *out = &connection->transport.out;
     if (request->wire.data.size > 0)
         memcpy(room->at, request->wire.data.data + room->offset, room->size);
-    else if (room->size >= LATE_DATA_SIZE && transport_ignores_data(&connection->transport) &&
+    else if (room->size >= LATE_DATA_SIZE && transport_takes_late_data(&connection->transport) &&
              sender_start(&client->connections.sender))
-        ARRAY_PUSH(&connection->gaps, (DataGap){(size_t)(room->at - out->bytes) - out->start,
+        ARRAY_PUSH(&connection->gaps, (DataGap){(size_t)(room->at - out->bytes) - out->end,
                                                 room->size, request->data_version, room->offset});
     else
         payload_fill(client->options.payload, request->data_version, room->offset, room->at,
@@ -117,15 +125,18 @@ static Nanos retry_time(const NfsClient *client, const RpcTask *task)
                : client->now + client->options.timeout / 3;
 }
 
-static void mark_sent(NfsClient *client, RpcTask *task, Connection *connection)
+static void mark_sent(NfsClient *client, RpcTask *task)
 {
+    Request *request = task->request;
     task->retry_at = retry_time(client, task);
     if (!task->resending)
         task->written = client->now;
-    if (task->request->sent == 0) {
-        task->request->sent = client->now;
-        task->request->alone = client->under_way <= 2;
-        ARRAY_PUSH(&connection->unstamped, task->xid);
+    request->own_delay += task->delayed_since ? client->now - task->delayed_since : 0;
+    task->delayed_since = 0;
+    task->is_first = request->sent == 0;
+    if (task->is_first) {
+        request->sent = client->now;
+        request->alone = client->under_way <= 2;
     }
     client->backend.status.has_unflushed = true;
     client->backend.status.wants_flush = client->connections.unflushed_bytes >= TURN_BYTES;
@@ -139,6 +150,8 @@ static void write_message(NfsClient *client, RpcTask *task, Connection *connecti
     encoding.resending = task->resending;
     encoding.room_count = 0;
     Encoded encoded = client->protocol->encode(client->protocol, task->request, &encoding);
+    if (encoded != ENCODED_CALL || call->out.failed)
+        rpc_auth_end(call->auth, call->tag);
     if (encoded == ENCODED_LATER) {
         await_slot(client, task);
         return;
@@ -152,9 +165,10 @@ static void write_message(NfsClient *client, RpcTask *task, Connection *connecti
         task_pass_slot_on(client, task);
     for (uint32_t i = 0; i < encoding.room_count; i++)
         fill_room(client, connection, &encoding.rooms[i]);
-    task->tag = call->tag;
-    connections_end_call(&client->connections, connection, encoding.procedure, call);
-    mark_sent(client, task, connection);
+    task->tags[0] = call->tag;
+    call->header.procedure = encoding.procedure;
+    connections_end_call(&client->connections, connection, call, !task->resending);
+    mark_sent(client, task);
 }
 
 static void write_waiting(NfsClient *client, Connection *connection)
@@ -163,23 +177,38 @@ static void write_waiting(NfsClient *client, Connection *connection)
     while (connection->waiting.first && connection_has_room(connection)) {
         RpcTask *task = connection->waiting.first;
         const Record *record = &task->request->record;
-        RpcCall header = protocol_header(protocol, protocol_service(protocol, record->op));
-        OutgoingCall call;
-        header.xid = task->xid;
-        if (!transport_begin_call(&connection->transport, &header, record->who, &call))
+        OutgoingCall call = {protocol_header(protocol, protocol_service(protocol, record->op)),
+                             record->who, connection->transport.auth};
+        call.header.xid = task->xid;
+        connection->lacks_context = !transport_begin_call(&connection->transport, &call);
+        if (connection->lacks_context)
             break;
         leave_line(client, task);
         write_message(client, task, connection, &call);
     }
 }
 
+/* A COMMIT is only for the writes that its own node has taken. */
+static uint32_t choose_node(NfsClient *client, const Record *record, uint32_t lane)
+{
+    if (!client->spreads)
+        return route_home(&client->route, record->client, lane);
+    bool stays =
+        record->op == OP_COMMIT || (record->op == OP_WRITE && record->how == WRITE_UNSTABLE);
+    return (stays ? record->object : client->node_turn++) % client->route.count;
+}
+
 static uint32_t choose_connection(NfsClient *client, const Record *record)
 {
     Connections *all = &client->connections;
+    uint32_t lane = connections_lane(all, record->client);
+    uint32_t nodes = client->route.count;
     if (all->nlm.count > 0 && op_service(record->op) == SERVICE_NLM)
-        return connections_choose(all, &all->nlm, record->client);
-    return client->target.nconnect ? all->nfs.connections[all->turn++ % all->nfs.count]
-                                   : connections_choose(all, &all->nfs, record->client);
+        return all->nlm.connections[lane / all->clients_each % all->nlm.count];
+    uint32_t node = choose_node(client, record, lane);
+    uint32_t turn = client->target.nconnect ? client->route.nodes[node].turn++
+                                            : lane / (nodes * all->clients_each);
+    return all->nfs.connections[(uint64_t)turn * nodes % all->nfs.count + node];
 }
 
 void task_submit(Backend *backend, Request *request)
@@ -188,7 +217,10 @@ void task_submit(Backend *backend, Request *request)
     RpcTask *task = &client->tasks[request->index];
     task->request = request;
     task->connection = choose_connection(client, &request->record);
-    task->tries = 0;
+    request->address = connection_of(client, task)->node;
+    task->tries = task->renewals = 0;
+    task->tags[0] = 0;
+    task->delayed_since = 0;
     task->began = client->now;
     task->weight = client->target.udp
                        ? DATAGRAM_WEIGHT + (uint32_t)MIN(request->record.length, UDP_TRANSFER_LIMIT)
@@ -203,7 +235,8 @@ static bool any_can_write(const Connections *all)
 {
     for (const Connection *connection = all->items; connection < all->items + all->count;
          connection++)
-        if (connection->waiting.first && connection_has_room(connection))
+        if (connection->waiting.first && connection_has_room(connection) &&
+            !connection->lacks_context)
             return true;
     return false;
 }
@@ -218,7 +251,7 @@ void tasks_flush(Backend *backend)
     for (uint32_t i = 0; backend->status.unsent > 0 && i < all->count; i++)
         write_waiting(client, &all->items[i]);
     if (all->unflushed)
-        client->now = connections_flush(all, backend->owner.is_measuring);
+        client->now = connections_flush(all);
     backend->status.has_unflushed = backend->status.wants_flush = false;
     if (backend->status.unsent > 0)
         sender_collect(&all->sender, true);

@@ -7,7 +7,7 @@ enum { ACCESS3_BITS = 0x3f };
 
 typedef struct Protocol3 {
     Protocol protocol;
-    Target target;
+    const Target *target;
     Nanos timeout;
     bool sought[SERVICE_COUNT];
     NlmLocks locks;
@@ -68,7 +68,7 @@ static void find_service(Protocol3 *own, NfsService service, Endpoint *own_port)
     Protocol *protocol = &own->protocol;
     if (protocol->offers[service] || !own->sought[service])
         protocol->offers[service] = target_find_service(
-            &own->target, &protocol->mounted, protocol_header(protocol, service), own_port);
+            own->target, &protocol->mounted, protocol_header(protocol, service), own_port);
     own->sought[service] = true;
 }
 
@@ -91,23 +91,25 @@ static void close_protocol(Protocol *protocol, bool reachable)
     Protocol3 *own = v3_of(protocol);
     if (reachable) {
         release_state(protocol);
-        mount_release(&own->target, &protocol->mounted);
+        mount_release(own->target, &protocol->mounted);
     }
     nlm_locks_free(&own->locks);
     free(own);
 }
 
-Protocol *protocol3_open(const Target *target, Nanos timeout, Error *error)
+Protocol *protocol3_open(const Target *target, const TargetRoute *route, Nanos timeout,
+                         Error *error)
 {
     Protocol3 *own = NEW(Protocol3);
-    own->target = *target;
+    own->target = target;
     own->timeout = timeout;
     own->protocol = (Protocol){.encode = encode,
                                .decode = decode,
                                .find_services = find_services,
                                .release_state = release_state,
                                .close = close_protocol,
-                               .version = VERSION_3};
+                               .version = VERSION_3,
+                               .mounted.nfs = route->nodes->nfs};
     nlm_locks_init(&own->locks);
     if (mount_export(target, timeout, &own->protocol.mounted, error))
         return &own->protocol;

@@ -45,6 +45,7 @@ isolate() {
 ganesha_configure() {
     local access=RW squash=No_Root_Squash secure=false lease=60 grace='Graceless = true'
     local no_plus=false nlm=false owners='Only_Numeric_Owners = true;' look_up_groups=false
+    local flavors=sys kerberos='Active_krb5 = false;'
     while (($#)); do
         case $1 in
         --squash) squash=Root_Squash ;;
@@ -55,6 +56,10 @@ ganesha_configure() {
         --owner-names) owners= ;;
         --no-numbers) owners='Allow_Numeric_Owners = false;' ;;
         --known-users) look_up_groups=true ;;
+        --sec)
+            flavors=$2 && shift
+            kerberos="Active_krb5 = true; PrincipalName = \"nfs@localhost\"; KeytabPath = \"$REALM/server.keytab\";"
+            ;;
         --lease) lease=$2 && shift ;;
         --grace) grace="Grace_Period = $2" && shift ;;
         --size) mount -t tmpfs -o "size=$2,mode=777" tmpfs "$NFS_DIR" && shift ;;
@@ -68,10 +73,10 @@ NFSV4 {
   $grace; Lease_Lifetime = $lease;
   RecoveryRoot = "$GANESHA_HOME/recovery"; $owners
 }
-NFS_KRB5 { Active_krb5 = false; }
+NFS_KRB5 { $kerberos }
 EXPORT {
   Export_Id = 1; Path = "$NFS_DIR"; Pseudo = "$NFS_DIR"; Protocols = 3, 4; Transports = TCP, UDP;
-  Access_Type = $access; Squash = $squash; PrivilegedPort = $secure; SecType = sys;
+  Access_Type = $access; Squash = $squash; PrivilegedPort = $secure; SecType = $flavors;
   DisableReaddirPlus = $no_plus; Manage_Gids = $look_up_groups;
   FSAL { Name = VFS; }
 }

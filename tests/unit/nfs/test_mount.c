@@ -9,7 +9,7 @@
 #include <cmocka.h>
 
 #include "base/interrupt.h"
-#include "replay/backend/nfs/target.h"
+#include "replay/backend/nfs/route.h"
 #include "rpc/framing.h"
 #include "rpc/message.h"
 #include "tools/server/server.h"
@@ -21,8 +21,12 @@ static bool try_mount(uint16_t port, const char *rest, Nanos timeout, Error *err
     char url[128];
     snprintf(url, sizeof url, "nfs://127.0.0.1:%u%s", port, rest);
     Target target;
-    Mounted mounted;
+    static TargetRoute route;
+    route = (TargetRoute){0};
     assert_true(target_parse(url, &target, error));
+    if (!route_locate(&route, &target, &(NfsOptions){.timeout = timeout}, error))
+        return false;
+    Mounted mounted = {route.nodes->nfs};
     if (!mount_export(&target, timeout, &mounted, error))
         return false;
     assert_int_equal(mounted.mount_port, port);

@@ -22,6 +22,8 @@ static void start(ServerSettings settings)
     server = server_start(&settings, &error);
     assert_non_null(server);
     assert_true(target_parse(server_url(server), &target, &error));
+    assert_int_equal(address_resolve("127.0.0.1", &mounted.nfs.address, 1, &error), 1);
+    mounted.nfs.address = address_with_port(&mounted.nfs.address, server_port(server));
     assert_true(mount_export(&target, 20 * SECOND, &mounted, &error));
 }
 
@@ -38,7 +40,7 @@ static int dial(int type)
     int fd = socket(AF_INET, type, 0);
     setsockopt(fd, SOL_SOCKET, SO_RCVTIMEO, &(struct timeval){.tv_sec = 20},
                sizeof(struct timeval));
-    assert_int_equal(connect(fd, (struct sockaddr *)&mounted.address.socket, mounted.address.size),
+    assert_int_equal(connect(fd, (struct sockaddr *)&mounted.nfs.address.socket, mounted.nfs.address.size),
                      0);
     return fd;
 }

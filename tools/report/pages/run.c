@@ -6,6 +6,7 @@
 #include "tools/report/pages/page.h"
 #include "tools/report/report.h"
 #include "tools/report/run_time.h"
+#include "tools/report/wire_report.h"
 
 static const Column operation_columns[] = {
     {"Operation", "op", FORMAT_TEXT},
@@ -68,6 +69,7 @@ static void note_problems(json_t *document)
     };
     JSON_EACH(note, field(document, "fidelity.notes"))
         document_note(document, "%s", field_text(note, ""));
+    wire_report_copy_notes(document);
     JSON_EACH(note, field(document, "mount.notes"))
         document_note(document, "%s", field_text(note, ""));
     adaptations_note(document);

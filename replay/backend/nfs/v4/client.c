@@ -95,11 +95,12 @@ static bool end_session(Control *control, Session *session)
     return control_exchange(control, &out, &(Error){0});
 }
 
-static bool end_client(Control *control, Session *session)
+static bool end_client(Control *control, uint32_t client)
 {
+    Session *session = control->v4->sessions.items[client];
     if (session->phase == NEEDS_CLIENT_ID)
         return true;
-    if (!end_session(control, session))
+    if (!control_reach(control, client, &(Error){0}) || !end_session(control, session))
         return false;
     XdrOut out = rpc_client_arguments(&control->rpc);
     xdr_patch32(v4_put_head(control->v4, &out), 1);
@@ -118,7 +119,7 @@ static void close_client(Protocol *protocol, bool reachable)
     if (reachable && control_open(&control, v4, &(Error){0})) {
         reachable = release_all(&control);
         for (uint32_t client = 0; reachable && client < v4->sessions.count; client++)
-            reachable = end_client(&control, v4->sessions.items[client]);
+            reachable = end_client(&control, client);
         control_close(&control);
     }
     ARRAY_EACH(session, &v4->sessions)

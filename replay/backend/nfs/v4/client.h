@@ -30,7 +30,8 @@ typedef struct V4Job {
 
 typedef struct V4Client {
     Protocol protocol;
-    Endpoint endpoint;
+    const Target *target;
+    TargetRoute *route;
     Abilities abilities;
     uint64_t run;        /* makes the clients' names unique */
     Credential identity; /* for mounting and leaving */

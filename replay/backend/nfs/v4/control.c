@@ -8,7 +8,17 @@ bool control_exchange(Control *control, const XdrOut *out, Error *error)
     return rpc_client_call(rpc, &control->v4->identity, out, clock_now() + control->v4->timeout,
                            error) ||
            (rpc->answered && rpc->reply.outcome == RPC_AUTH_REFUSED &&
-            target_hint_at_access(rpc->from_reserved_port, error));
+            target_hint_at_access(control->v4->target, rpc->from_reserved_port, error));
+}
+
+bool control_reach(Control *control, uint32_t client, Error *error)
+{
+    const V4Client *v4 = control->v4;
+    uint32_t node = route_home(v4->route, client, client);
+    if (node == control->node && control->rpc.transport.channel)
+        return true;
+    control->node = node;
+    return rpc_client_open(&control->rpc, &v4->route->nodes[node].nfs, clock_now() + v4->timeout, error);
 }
 
 bool control_run(Control *control, const Record *record, Bytes handle, Error *error)
@@ -18,6 +28,8 @@ bool control_run(Control *control, const Record *record, Bytes handle, Error *er
     control->request =
         (Request){.record = *record, .wire.object = handle, .index = control->v4->depth};
     v4_drop(protocol, &control->request); /* the one before */
+    if (!control_reach(control, record->client, error))
+        return false;
     while (clock_now() < deadline) {
         XdrOut out = rpc_client_arguments(&control->rpc);
         if (v4_encode(protocol, &control->request, &(Encoding){&out}) != ENCODED_CALL)
@@ -36,9 +48,10 @@ bool control_run(Control *control, const Record *record, Bytes handle, Error *er
 bool control_open(Control *control, V4Client *v4, Error *error)
 {
     control->v4 = v4;
+    control->node = 0;
     control->rpc = (RpcClient){
         .call = {.program = PROGRAM_NFS, .version = 4, .procedure = NFS4_PROCEDURE_COMPOUND}};
-    if (rpc_client_open(&control->rpc, &v4->endpoint, clock_now() + v4->timeout, error))
+    if (control_reach(control, 0, error))
         return true;
     rpc_client_close(&control->rpc);
     return false;

@@ -52,6 +52,7 @@ static void get_companion(ResultReader *reading, uint32_t opcode)
 static void get_main(ResultReader *reading, uint32_t opcode)
 {
     const V4Call *call = reading->call;
+    const uint8_t *start = reading->in.xdr.at;
     Nfs4State state = {0};
     reading->attributes = nfs4_current_attributes(&call->record, reading->reply);
     reading->outcome->extras.handle = (Bytes){0};
@@ -61,6 +62,8 @@ static void get_main(ResultReader *reading, uint32_t opcode)
         get_companion(reading, opcode);
     else
         nfs4_get_results(&reading->in, opcode, &call->record, NULL, reading->reply, &state);
+    if (opcode == OP4_SECINFO || opcode == OP4_SECINFO_NO_NAME)
+        reading->reply->data = (Bytes){start, (size_t)(reading->in.xdr.at - start)};
     bytes_copy(reading->outcome->granted.other, state.second);
 }
 

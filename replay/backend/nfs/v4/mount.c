@@ -7,7 +7,8 @@ static bool explain_refusal(const Control *control, Status status, Error *error)
 {
     error_set(error, "refused (%s)", status_name(status).text);
     if (status == NFS4ERR_WRONGSEC)
-        return target_explain_security(error);
+        return target_explain_flavor(control->v4->target, control->v4->protocol.mounted.flavors,
+                                     error);
     if (status == NFSERR_NOENT) {
         error_set(error, "no such folder");
         return error_hint(error, "NFSv4 paths start at the server's pseudo root (fsid=0 on Linux), "
@@ -18,7 +19,7 @@ static bool explain_refusal(const Control *control, Status status, Error *error)
         return error_set(error, "not a folder");
     if (status_is_refusal(status)) {
         error_set(error, "access denied");
-        return target_hint_at_access(control->rpc.from_reserved_port, error);
+        return target_hint_at_access(control->v4->target, control->rpc.from_reserved_port, error);
     }
     return false;
 }
@@ -106,6 +107,19 @@ static bool explain_referral(Control *control, Record lookup, Error *error)
     return error_hint(error, "Give that as the target, with the rest of the path.");
 }
 
+/* Of a name in the folder that has been reached, or of that folder itself. */
+static bool ask_for_flavors(Control *control, Bytes name, Error *error)
+{
+    Mounted *mounted = &control->v4->protocol.mounted;
+    const Record record = {.op = (Op)(OP_V4_BASE + (name.size ? OP4_SECINFO : OP4_SECINFO_NO_NAME)),
+                           .name = name};
+    if (!control_run(control, &record, (Bytes){mounted->root, mounted->root_size}, error))
+        return false;
+    XdrIn in = xdr_reader(control->request.reply.data);
+    mounted->flavors = gss_get_secinfo(&in);
+    return true;
+}
+
 /* Runs a record on the folder that has been reached, and moves on to any that it finds. */
 static bool step(Control *control, Record record, Error *error)
 {
@@ -116,6 +130,9 @@ static bool step(Control *control, Record record, Error *error)
     if (record.op == OP_LOOKUP &&
         (reply->status == NFSERR_MOVED || (reply->status == NFS_OK && reply->handle.size == 0)))
         return explain_referral(control, record, error);
+    if (reply->status == NFS4ERR_WRONGSEC)
+        return ask_for_flavors(control, record.name, error) &&
+               explain_refusal(control, NFS4ERR_WRONGSEC, error);
     if (reply->status != NFS_OK)
         return explain_refusal(control, reply->status, error);
     if (record.op == OP_FSINFO)
@@ -139,20 +156,19 @@ static bool walk_to_export(Control *control, const char *path, Error *error)
             return false;
         at += name.size;
     }
-    return step(control, (Record){.op = OP_FSINFO}, error);
+    return step(control, (Record){.op = OP_FSINFO}, error) &&
+           ask_for_flavors(control, (Bytes){0}, error);
 }
 
-Protocol *protocol4_open(const Target *target, uint32_t depth, Nanos timeout, Error *error)
+Protocol *protocol4_open(const Target *target, TargetRoute *route, uint32_t depth, Nanos timeout,
+                         Error *error)
 {
     V4Client *v4 = v4_new(target->version, depth, timeout);
     Protocol *protocol = &v4->protocol;
     if (target->has_identity)
         v4->identity = target->identity;
-    if (!target_locate(target, timeout, &protocol->mounted.address, error)) {
-        protocol->close(protocol, false);
-        return NULL;
-    }
-    v4->endpoint = target_endpoint(target, &protocol->mounted.address);
+    v4->target = target;
+    v4->route = route;
     Control control;
     bool answered = false;
     if (control_open(&control, v4, error)) {
