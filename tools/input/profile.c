@@ -250,7 +250,7 @@ static json_t *users_json(const Profile *profile)
 {
     json_t *users = json_array();
     TABLE_EACH(Traffic, traffic, &profile->users) {
-        uint32_t uid;
+        uint32_t uid = 0;
         bytes_copy((uint8_t *)&uid, table_key(traffic));
         json_array_append_new(users, traffic_json(profile, NULL, "uid", json_count(uid), *traffic));
     }
@@ -311,7 +311,7 @@ static json_t *timeline_json(const Profile *profile)
         const Period *period = &profile->periods[i];
         double seconds = (double)MIN(length, profile->second + 1 - i * length);
         json_array_append_new(
-            points, json_pack("{s:I, s:f, s:f, s:o, s:f}", "time_s", (json_int_t)(i * length),
+            points, json_pack("{s:o, s:f, s:f, s:o, s:f}", "time_s", json_integer(i * length),
                               "ops_per_s", (double)period->all.calls / seconds, "mb_per_s",
                               (double)period->all.bytes / 1e6 / seconds, "busiest_second_calls",
                               json_count(period->most.calls), "busiest_second_mb",

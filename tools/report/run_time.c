@@ -154,8 +154,8 @@ void run_time_conclude(json_t *to, const json_t *run, const char *verb)
         document_conclude(to, "For %s, calls waited for those of another engine or rank.",
                           seconds(run, "critical_path.elsewhere_s").text);
     run_time_name_worst_client(to, run);
-    run_time_conclude_range(to, run, "The real work");
     const char *option = rescaling_option(field(run, "settings"));
+    run_time_conclude_range(to, run, option ? "Work at this pace" : "The real work");
     if (option)
         document_conclude(
             to, "%s changed the think times, so the difference is not the server's alone.", option);

@@ -14,13 +14,15 @@ void saturation_add(Saturation *saturation, const Result *result, Nanos took)
     bool is_saturated = result->likely_limit == LIMIT_SERVER;
     bool is_over = is_flat && (is_saturated || result->likely_limit == LIMIT_GENERATOR ||
                                saturation->was_flat);
-    double affordable = (double)saturation->longest_trial / (double)MAX(took, 1);
+    /* Until the server is the limit, more copies mostly run side by side and add little time. */
+    Nanos longest = MAX(saturation->longest_trial, saturation->copies == 0 ? 2 * took : 0);
+    double affordable = pow((double)longest / (double)MAX(took, 1), is_saturated ? 1 : 2);
     double factor = fmin(is_saturated && 4 * result->elapsed > SHORTEST_TRIAL ? 2 : 4, affordable);
     uint32_t copies = saturation->next;
     uint32_t next = (uint32_t)fmin(copies * floor(factor), saturation->most_copies);
     *saturation = (Saturation){is_over || next <= copies ? 0 : next,
                                saturation->most_copies,
-                               saturation->longest_trial,
+                               longest,
                                copies,
                                rate,
                                took,

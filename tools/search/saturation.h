@@ -8,7 +8,7 @@
 typedef struct Saturation {
     uint32_t next; /* the copies of the next trial; 0 when the search is over */
     uint32_t most_copies;
-    Nanos longest_trial; /* with building and removing its files */
+    Nanos longest_trial; /* with building and removing its files; at least twice the first */
 
     uint32_t copies; /* of the last trial, like the rest */
     double rate;

@@ -147,7 +147,7 @@ static void put_charts(FILE *out, const json_t *document)
     JSON_EACH(server, field(document, "servers")) {
         json_t *sentences = json_object();
         char subject[128];
-        snprintf(subject, sizeof subject, "On %.80s, the real work", page_server_name(server));
+        snprintf(subject, sizeof subject, "On %.80s, the work", page_server_name(server));
         run_time_conclude_range(sentences, server, subject);
         run_time_name_worst_client(sentences, server);
         put_conclusion(out, sentences);
@@ -232,6 +232,9 @@ static void compare_opening(FILE *out, const json_t *document)
              "Headroom is how many copies of this load a server takes before the work is %s "
              "slower. ",
              field_figure(document, "servers.0.headroom.slowdown", FORMAT_SHARE).text);
+    if (field_number(document, "paced_max_gap_s") > 0)
+        html(out, "Pauses in the load were shortened to %s, so the real work takes longer. ",
+             field_figure(document, "paced_max_gap_s", FORMAT_SECONDS).text);
     if (notes > 0)
         html(out, "See the %s on what was adapted or fell short.", plural(notes, "note").text);
     html(out, "</p>\n");
