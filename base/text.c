@@ -61,3 +61,13 @@ SafeText text_escape(Bytes bytes)
     text_escape_into(safe.text, sizeof safe.text, bytes);
     return safe;
 }
+
+uint8_t *text_put_utf8(uint8_t *at, uint32_t code)
+{
+    static const uint8_t leads[] = {0, 0x00, 0xc0, 0xe0, 0xf0};
+    size_t size = code < 0x80 ? 1 : code < 0x800 ? 2 : code < 0x10000 ? 3 : 4;
+    for (size_t i = size - 1; i > 0; i--, code >>= 6)
+        at[i] = 0x80 | (code & 0x3f);
+    at[0] = (uint8_t)(leads[size] | code);
+    return at + size;
+}

@@ -13,6 +13,9 @@ SafeText text_escape(Bytes bytes);
 /* Escapes into `out`, where 4 * bytes.size + 4 bytes always suffice. `size` is at least 4. */
 void text_escape_into(char *out, size_t size, Bytes bytes);
 
+/* Puts one character, in up to four bytes. Returns their end. */
+uint8_t *text_put_utf8(uint8_t *at, uint32_t code);
+
 static inline SafeText text_safe(const char *text)
 {
     return text_escape(bytes_of(text));

@@ -13,13 +13,14 @@ typedef enum Topic {
     INFERRED,
     INSERTED,
     ADJUSTED,
+    UNTRANSLATED,
     PASSED_OVER,
     TOPIC_COUNT,
     FIRST_HARMLESS = ADJUSTED, /* from here on they leave a capture clean */
 } Topic;
 
 static const char *const topic_names[TOPIC_COUNT] = {
-    "lost", "unreadable", "inferred", "inserted", "adjusted", "passed over",
+    "lost", "unreadable", "inferred", "inserted", "adjusted", "left out", "passed over",
 };
 
 typedef enum Remedy {
@@ -69,6 +70,9 @@ static const Remark findings[] = {
     {TALLY_ENCRYPTED_GAPS, UNREADABLE, "gap in encrypted data", "gaps in encrypted data"},
     {TALLY_UNOPENED_TICKETS, UNREADABLE, "Kerberos ticket that the keytab does not open",
      "Kerberos tickets that the keytab does not open"},
+    {TALLY_SMB1, UNREADABLE, "SMB1 call", "SMB1 calls"},
+    {TALLY_SMB_ENCRYPTED, UNREADABLE, "encrypted SMB message", "encrypted SMB messages"},
+    {TALLY_SMB_COMPRESSED, UNREADABLE, "compressed SMB message", "compressed SMB messages"},
     {TALLY_OVER_LIMIT, UNREADABLE, "item over a limit", "items over a limit", SEE_LIMITS},
     {TALLY_SKIPPED_INPUTS, UNREADABLE, "file that holds no capture", "files that hold no capture"},
     {TALLY_UNANSWERED, INFERRED, "outcome of a call with no reply",
@@ -85,6 +89,19 @@ static const Remark findings[] = {
     {TALLY_UNSEEN_STATE, ADJUSTED, "open, lock or unlock that was not captured",
      "opens, locks or unlocks that were not captured"},
     {TALLY_PNFS_CALLS, ADJUSTED, "call to a pNFS data server", "calls to pNFS data servers"},
+    {TALLY_SMB_BREAKS, UNTRANSLATED, "lease break", "lease breaks"},
+    {TALLY_SMB_LEASES, UNTRANSLATED, "answer to a lease break", "answers to lease breaks"},
+    {TALLY_SMB_NOTICES, UNTRANSLATED, "request for change notices", "requests for change notices"},
+    {TALLY_SMB_PIPES, UNTRANSLATED, "request on a named pipe", "requests on named pipes"},
+    {TALLY_SMB_STREAMS, UNTRANSLATED, "request on a stream", "requests on streams"},
+    {TALLY_SMB_SECURITY, UNTRANSLATED, "request on a security descriptor",
+     "requests on security descriptors"},
+    {TALLY_SMB_REFUSED, UNTRANSLATED, "SMB request that failed as no NFS call would",
+     "SMB requests that failed as no NFS call would"},
+    {TALLY_SMB_OTHER, UNTRANSLATED, "other SMB request with no counterpart",
+     "other SMB requests with no counterpart"},
+    {TALLY_SMB_UPKEEP, PASSED_OVER, "SMB request that needs no call",
+     "SMB requests that need no call"},
     {TALLY_TRANSLATED, PASSED_OVER, "copy of a call across a NAT or proxy",
      "copies of calls across a NAT or proxy"},
     {TALLY_PNFS_LEFT_OUT, PASSED_OVER, "mirrored, failed or server-to-server pNFS call",
@@ -102,7 +119,7 @@ static const Remark findings[] = {
     {TALLY_DESELECTED, PASSED_OVER, "call not selected", "calls not selected"},
 };
 
-/* Why traffic was not decrypted. The count and its unit follow the cause. */
+/* Why traffic was not read. The count and its unit follow the cause. */
 static const struct Obstruction {
     Tally tally;
     const char *cause;
@@ -126,6 +143,13 @@ static const struct Obstruction {
      "Use AES with Kerberos, and TLS 1.3 or an AEAD suite of TLS 1.2."},
     {TALLY_ENCRYPTED_GAPS, "lost or damaged bytes kept data from being decrypted in", "place",
      "Capture whole packets and lose none: tcpdump -s 0 -B 262144."},
+    {TALLY_SMB_ENCRYPTED, "nfsplay cannot decrypt SMB, which was used for", "message",
+     "While you capture, turn encryption off on the server and the share, and mount without seal. "
+     "Signing can stay on."},
+    {TALLY_SMB_COMPRESSED, "nfsplay cannot read compressed SMB, which was used for", "message",
+     "While you capture, turn SMB compression off on the client or the server."},
+    {TALLY_SMB1, "nfsplay cannot read SMB1 (CIFS), which was used for", "call",
+     "Let the clients use SMB 2 or later, as with the mount option vers=3."},
 };
 
 bool account_explain_encryption(const uint64_t tallies[TALLY_COUNT], Error *error)
@@ -134,8 +158,11 @@ bool account_explain_encryption(const uint64_t tallies[TALLY_COUNT], Error *erro
     for (size_t i = 1; i < COUNT_OF(obstructions); i++)
         if (tallies[obstructions[i].tally] > tallies[commonest->tally])
             commonest = &obstructions[i];
-    error_set(error, "the traffic is encrypted, and %s %s", commonest->cause,
-              plural(tallies[commonest->tally], commonest->unit).text);
+    error_set(error, "%s%s %s",
+              commonest->tally == TALLY_SMB1 || commonest->tally == TALLY_SMB_COMPRESSED
+                  ? ""
+                  : "the traffic is encrypted, and ",
+              commonest->cause, plural(tallies[commonest->tally], commonest->unit).text);
     return error_hint(error, "%s", commonest->advice);
 }
 
@@ -165,17 +192,17 @@ static void print_commonest_other(FILE *stream, const uint64_t *tallies)
         fprintf(stream, " (most often %s)", name.text);
 }
 
-static void print_findings(FILE *stream, const Summary *summary, Topic topic)
+static void print_findings(FILE *stream, const uint64_t *tallies, Topic topic)
 {
     const char *separator = "";
     for (size_t i = 0; i < COUNT_OF(findings); i++) {
-        uint64_t count = summary->tallies[findings[i].tally];
+        uint64_t count = tallies[findings[i].tally];
         if (findings[i].topic != topic || count == 0)
             continue;
         fprintf(stream, "%s%s %s", separator, units_count(count).text,
                 count == 1 ? findings[i].one : findings[i].many);
         if (findings[i].tally == TALLY_OTHER_PACKETS)
-            print_commonest_other(stream, summary->tallies);
+            print_commonest_other(stream, tallies);
         separator = ", ";
     }
 }
@@ -241,9 +268,14 @@ static void print_clean(FILE *stream, const Summary *summary)
         if (!has_topic(summary, topic))
             continue;
         fprintf(stream, "; %s ", topic_names[topic]);
-        print_findings(stream, summary, topic);
+        print_findings(stream, summary->tallies, topic);
     }
     fputs(".\n", stream);
+}
+
+void account_print_untranslated(FILE *stream, const uint64_t tallies[TALLY_COUNT])
+{
+    print_findings(stream, tallies, UNTRANSLATED);
 }
 
 bool account_is_clean(const Summary *summary)
@@ -265,7 +297,7 @@ void account_print(FILE *stream, const Summary *summary)
         if (!has_topic(summary, topic))
             continue;
         fprintf(stream, "  %-12s ", topic_names[topic]);
-        print_findings(stream, summary, topic);
+        print_findings(stream, summary->tallies, topic);
         fputc('\n', stream);
     }
     print_remedies(stream, summary);

@@ -13,3 +13,5 @@ bool account_is_clean(const Summary *summary);
 bool account_explain_encryption(const uint64_t tallies[TALLY_COUNT], Error *error);
 /* One line for a clean capture; otherwise a heading and an indented line for each finding. */
 void account_print(FILE *stream, const Summary *summary);
+/* Lists, with commas, what SMB did that the trace has no counterpart for. */
+void account_print_untranslated(FILE *stream, const uint64_t tallies[TALLY_COUNT]);

@@ -5,7 +5,7 @@
 #include "fsimage/tree.h"
 #include "preprocess/select/extract.h"
 
-enum { GONE_LIMIT = 1 << 16, OPEN_FOLDER_MODE = 0777 };
+enum { GONE_LIMIT = 1 << 16, OPEN_FOLDER_MODE = 0777, LEAST_BETWEEN_SWEEPS = 1 << 15 };
 
 typedef struct ClientStates {
     uint32_t open;
@@ -19,9 +19,12 @@ struct ByPath {
     Table gone;   /* from a folder and a name to the last object that lost it */
     Table states; /* by client and file */
     uint32_t last_state;
+    ARRAY(ObjectId) free_numbers;
+    uint32_t generation; /* of new objects */
+    uint64_t changes;    /* to names, since the last sweep */
 };
 
-/* A name in a folder. The top has neither. */
+/* A name in a folder. Without a name it is that object itself, and with neither it is the top. */
 typedef struct Place {
     ObjectId folder;
     Bytes name;
@@ -44,8 +47,9 @@ ByPath *by_path_open(History *history, const Summary *origin, bool ignores_case)
                         .states = TABLE_OF(ClientStates)};
     live_tree_init(&by_path->tree);
     by_path->tree.ignores_case = ignores_case;
-    extract_entry(&by_path->extraction,
-                  &(Entry){TOP_OBJECT, .type = TYPE_FOLDER, .mode = OPEN_FOLDER_MODE});
+    if (origin)
+        extract_entry(&by_path->extraction,
+                      &(Entry){TOP_OBJECT, .type = TYPE_FOLDER, .mode = OPEN_FOLDER_MODE});
     return by_path;
 }
 
@@ -53,6 +57,7 @@ void by_path_close(ByPath *by_path)
 {
     live_tree_free(&by_path->tree);
     ARRAY_FREE(&by_path->extraction.declared);
+    ARRAY_FREE(&by_path->free_numbers);
     table_free(&by_path->gone);
     table_free(&by_path->states);
     free(by_path);
@@ -89,8 +94,20 @@ static bool check_path(Bytes path, Error *error)
 
 static ObjectId occupant(const ByPath *by_path, Place place)
 {
+    if (place.name.size == 0)
+        return place.folder ? place.folder : TOP_OBJECT;
     const LiveName *name = live_tree_find(&by_path->tree, place.folder, place.name);
-    return name ? name->object : place.folder ? NO_OBJECT : TOP_OBJECT;
+    return name ? name->object : NO_OBJECT;
+}
+
+static ObjectId new_object(ByPath *by_path)
+{
+    ObjectId id = by_path->free_numbers.count > 0
+                      ? by_path->free_numbers.items[--by_path->free_numbers.count]
+                      : ++by_path->last_object;
+    *live_tree_object(&by_path->tree, id) = (LiveObject){.generation = by_path->generation};
+    by_path->changes++;
+    return id;
 }
 
 static ObjectId last_occupant(const ByPath *by_path, Place place)
@@ -118,17 +135,18 @@ static ObjectId object_at(ByPath *by_path, Place place, Missing missing)
     if (missing == MISSING_IS_ABSENT &&
         (id || !live_tree_object(&by_path->tree, place.folder)->is_initial))
         return NO_OBJECT;
+    id = new_object(by_path);
     extract_entry(&by_path->extraction,
-                  &(Entry){++by_path->last_object, place.folder, place.name,
+                  &(Entry){id, place.folder, place.name,
                            .type = missing == MISSING_IS_FOLDER ? TYPE_FOLDER : TYPE_UNKNOWN,
                            .mode = OPEN_FOLDER_MODE});
-    return by_path->last_object;
+    return id;
 }
 
 /* Gives the last name of the path. If the path ends early, it is left with what was not reached. */
-static Place walk(ByPath *by_path, Bytes *path, Missing missing)
+static Place walk(ByPath *by_path, ObjectId start, Bytes *path, Missing missing)
 {
-    Place place = {0};
+    Place place = {start};
     for (Bytes rest = *path, name; (name = next_name(&rest)).size > 0; *path = rest) {
         ObjectId folder = object_at(by_path, place, missing);
         if (!folder)
@@ -145,12 +163,12 @@ bool by_path_declare(ByPath *by_path, Bytes path, Entry entry, Bytes link_to, Er
         return false;
     entry.is_link = link_to.data != NULL;
     if (entry.is_link) {
-        entry.object = occupant(by_path, walk(by_path, &link_to, MISSING_IS_FOLDER));
+        entry.object = occupant(by_path, walk(by_path, NO_OBJECT, &link_to, MISSING_IS_FOLDER));
         entry.type = live_tree_object(&by_path->tree, entry.object)->attributes.type;
         if (!entry.object || entry.type == TYPE_FOLDER)
             return error_set(error, "expected the path of an earlier file to link to");
     }
-    const Place place = walk(by_path, &path, MISSING_IS_FOLDER);
+    const Place place = walk(by_path, NO_OBJECT, &path, MISSING_IS_FOLDER);
     FileType above = live_tree_object(&by_path->tree, place.folder)->attributes.type;
     if (place.folder ? above != TYPE_FOLDER && above != TYPE_UNKNOWN : entry.type != TYPE_FOLDER)
         return error_set(error, "expected a folder at the top and on the way to a name");
@@ -160,7 +178,7 @@ bool by_path_declare(ByPath *by_path, Bytes path, Entry entry, Bytes link_to, Er
     entry.folder = place.folder;
     entry.name = place.name;
     if (!entry.is_link)
-        entry.object = place.folder ? ++by_path->last_object : TOP_OBJECT;
+        entry.object = place.folder ? new_object(by_path) : TOP_OBJECT;
     extract_entry(&by_path->extraction, &entry);
     return true;
 }
@@ -200,12 +218,14 @@ static bool split_names(PathCall *call, Error *error)
     return check_path(call->path, error) && check_path(call->other_path, error);
 }
 
-static ObjectId find_object(ByPath *by_path, const Record *record, Bytes path, ObjectId given)
+static ObjectId find_object(ByPath *by_path, const Record *record, ObjectId start, Bytes path,
+                            ObjectId given)
 {
     if (!path.data || is_removed(by_path, given))
         return path.data ? given : NO_OBJECT;
     bool is_stale = record->status == NFSERR_STALE;
-    const Place place = walk(by_path, &path, is_stale ? MISSING_IS_STALE : MISSING_IS_UNSEEN);
+    const Place place =
+        walk(by_path, start, &path, is_stale ? MISSING_IS_STALE : MISSING_IS_UNSEEN);
     return object_at(by_path, place,
                      is_stale || !record_has_name(record) ? MISSING_IS_STALE : MISSING_IS_UNSEEN);
 }
@@ -217,7 +237,7 @@ static bool ends_in_lookup(ByPath *by_path, PathCall *call)
     if (record->status != NFSERR_NOENT || !call->path.data || is_removed(by_path, record->object))
         return false;
     Bytes rest = call->path;
-    const Place place = walk(by_path, &rest, MISSING_IS_ABSENT);
+    const Place place = walk(by_path, call->start, &rest, MISSING_IS_ABSENT);
     if (rest.size == 0 && (record_has_name(record) ? object_at(by_path, place, MISSING_IS_ABSENT)
                                                    : occupant(by_path, place)))
         return false;
@@ -245,6 +265,18 @@ static ObjectId take_spelling(const ByPath *by_path, ObjectId folder, Bytes *tex
     return name ? name->object : NO_OBJECT;
 }
 
+/* A file may take its own name in another case. */
+static ObjectId find_replaced(const ByPath *by_path, Record *record)
+{
+    Bytes spelling = record->new_name;
+    ObjectId replaced = take_spelling(by_path, record->other, &spelling);
+    if (record->other == record->object && bytes_equal(spelling, record->name) &&
+        !bytes_equal(spelling, record->new_name))
+        return NO_OBJECT;
+    record->new_name = spelling;
+    return replaced;
+}
+
 static bool find_subject(ByPath *by_path, Record *record, Error *error)
 {
     follow_absence(by_path, record);
@@ -259,12 +291,12 @@ static bool find_subject(ByPath *by_path, Record *record, Error *error)
         record->subject =
             object_at(by_path, (Place){record->object, record->name}, MISSING_IS_UNSEEN);
     else if (!record->subject || !record_may_reopen(record))
-        record->subject = ++by_path->last_object;
+        record->subject = new_object(by_path);
     if (moves && (record->other == record->subject ||
                   live_tree_is_below(&by_path->tree, record->other, record->subject)))
         return error_set(error, "expected the status inval for a move of a folder into itself");
     if (moves)
-        record->replaced = take_spelling(by_path, record->other, &record->new_name);
+        record->replaced = find_replaced(by_path, record);
     if (moves || record->op == OP_REMOVE || record->op == OP_RMDIR)
         note_gone(by_path, (Place){record->object, record->name}, record->subject);
     return true;
@@ -274,11 +306,11 @@ static bool find_objects(ByPath *by_path, PathCall *call, Error *error)
 {
     Record *record = &call->record;
     record->replaced = NO_OBJECT;
-    if (!ends_in_lookup(by_path, call)) {
-        record->object = find_object(by_path, record, call->path, record->object);
+    if (!by_path->extraction.source || !ends_in_lookup(by_path, call)) {
+        record->object = find_object(by_path, record, call->start, call->path, record->object);
         bool links = record->op == OP_LINK;
-        ObjectId second =
-            find_object(by_path, record, call->other_path, links ? record->subject : record->other);
+        ObjectId second = find_object(by_path, record, call->other_start, call->other_path,
+                                      links ? record->subject : record->other);
         record->subject = links ? second : NO_OBJECT;
         record->other = links ? NO_OBJECT : second;
     }
@@ -325,4 +357,173 @@ bool by_path_add(ByPath *by_path, PathCall *call, Error *error)
         number_states(by_path, record);
     extract_record(extraction, record, extraction->started && (record->flags & RECORD_CHAINED));
     return true;
+}
+
+/* ---- For a capture ---- */
+
+/* It is long enough for the inference to know it at each address of a server. */
+typedef struct PathHandle {
+    char mark[8];
+    ObjectId object;
+    uint32_t generation;
+} PathHandle;
+
+/* Gives the entries of a listing their handles and their known spellings. */
+typedef struct NamedListing {
+    ByPath *by_path;
+    ObjectId folder;
+    Listing captured;
+    PathHandle handle;
+} NamedListing;
+
+LiveObject *by_path_object(ByPath *by_path, ObjectId id)
+{
+    return live_tree_object(&by_path->tree, id);
+}
+
+static Bytes handle_of(ByPath *by_path, ObjectId id, PathHandle *room)
+{
+    *room = (PathHandle){"by path", id, by_path_object(by_path, id)->generation};
+    return id == NO_OBJECT ? (Bytes){0} : KEY_OF(*room);
+}
+
+static void note_type(ByPath *by_path, ObjectId id, const Attributes *seen)
+{
+    if (id && (seen->known & HAS_TYPE))
+        by_path_object(by_path, id)->attributes.type = seen->type;
+}
+
+ObjectId by_path_add_folder(ByPath *by_path, uint32_t server, Bytes mounted_path)
+{
+    ObjectId id = new_object(by_path);
+    by_path_object(by_path, id)->attributes.type = TYPE_FOLDER;
+    by_path_object(by_path, id)->holds = 1;
+    if (mounted_path.size > 0)
+        history_mount(by_path->extraction.history, server, mounted_path,
+                      handle_of(by_path, id, &(PathHandle){0}));
+    return id;
+}
+
+ObjectId by_path_reach(ByPath *by_path, ObjectId start, Bytes *path)
+{
+    for (Bytes rest = *path, name; (name = next_name(&rest)).size > 0;) {
+        ObjectId found = occupant(by_path, (Place){start, name});
+        if (!found) {
+            *path = (Bytes){name.data, name.size + rest.size};
+            return start;
+        }
+        start = found;
+    }
+    path->size = 0;
+    return start;
+}
+
+static bool next_named(Listing *listing, ListedName *entry)
+{
+    NamedListing *named = listing->context;
+    ByPath *by_path = named->by_path;
+    do {
+        if (!listing_next(&named->captured, entry))
+            return false;
+    } while (!name_is_plain(entry->name));
+    ObjectId id = take_spelling(by_path, named->folder, &entry->name);
+    id = id ? id : object_at(by_path, (Place){named->folder, entry->name}, MISSING_IS_UNSEEN);
+    note_type(by_path, id, &entry->attributes);
+    entry->handle = handle_of(by_path, id, &named->handle);
+    if (by_path_object(by_path, id)->holds > 0) /* a listing may lag behind a file that is open */
+        entry->attributes.known &= ~(uint32_t)(HAS_SIZE | HAS_USED);
+    return true;
+}
+
+static void tell(ByPath *by_path, Record record, Exchange exchange)
+{
+    PathHandle handles[3];
+    const WireArguments wire = {
+        handle_of(by_path, record.object, &handles[0]),
+        handle_of(by_path, record.op == OP_LINK ? record.subject : record.other, &handles[1])};
+    Reply reply;
+    NamedListing named = {by_path, record.object};
+    if (exchange.reply) {
+        reply = *exchange.reply;
+        exchange.reply = &reply;
+        named.captured = reply.listing;
+        reply.listing = (Listing){.next = next_named, .context = &named};
+        note_type(by_path, record.object, &reply.object);
+        note_type(by_path, record.subject, &reply.subject);
+    }
+    bool finds = record.op == OP_LOOKUP || record.op == OP_OPEN || record_creates(&record);
+    if (exchange.reply && finds && reply.status == NFS_OK)
+        reply.handle = handle_of(by_path, record.subject, &handles[2]);
+    record.object = record.subject = record.other = record.replaced = NO_OBJECT;
+    exchange.record = &record;
+    exchange.wire = &wire;
+    history_add(by_path->extraction.history, &exchange);
+}
+
+/* Shows the inference which object has the name. */
+static void reveal(ByPath *by_path, Record lookup, Exchange exchange, Attributes seen)
+{
+    lookup.op = OP_LOOKUP;
+    exchange.reply = &(Reply){.subject = seen};
+    exchange.evidence_only = true;
+    tell(by_path, lookup, exchange);
+}
+
+bool by_path_add_captured(ByPath *by_path, PathCall *call, const Exchange *captured)
+{
+    static const Attributes folder = {HAS_TYPE | HAS_MODE, TYPE_FOLDER, OPEN_FOLDER_MODE};
+    Record *record = &call->record;
+    Error error;
+    by_path->extraction.declared.count = 0;
+    if (!split_names(call, &error) || !find_objects(by_path, call, &error))
+        return false;
+    ARRAY_EACH(name, &by_path->extraction.declared)
+        if ((*name)->object != record->subject)
+            reveal(by_path,
+                   (Record){record->time, record->latency, .object = (*name)->folder,
+                            .name = (*name)->text, .subject = (*name)->object},
+                   *captured, folder);
+    live_tree_play(&by_path->tree, record);
+    by_path->changes += record->op == OP_RENAME || record->op == OP_LINK;
+    tell(by_path, *record, *captured);
+    if (!captured->reply && record_creates(record) && record->status == NFS_OK)
+        reveal(by_path,
+               (Record){record->time, .object = record->object, .name = record->name,
+                        .subject = record->subject},
+               *captured, (Attributes){HAS_TYPE, record_created_type(record)});
+    return true;
+}
+
+void by_path_checkpoint(ByPath *by_path, Checkpoint *checkpoint)
+{
+    CHECKPOINT(checkpoint, 4, by_path->generation);
+    by_path->last_object = (ObjectId)checkpoint_count(checkpoint, by_path->last_object);
+    live_tree_checkpoint(&by_path->tree, by_path->last_object, checkpoint);
+    if (!checkpoint->loading)
+        return;
+    by_path->generation++;
+    by_path->changes = by_path->free_numbers.count = 0;
+    for (ObjectId id = by_path->last_object; id > TOP_OBJECT; id--) {
+        const LiveObject *object = by_path_object(by_path, id);
+        if (!object->names && object->children == 0 && object->holds == 0)
+            ARRAY_PUSH(&by_path->free_numbers, id);
+    }
+}
+
+/* A checkpoint holds only what lives, so saving and loading one drops the rest. */
+void by_path_sweep_if_due(ByPath *by_path)
+{
+    if (by_path->changes < MAX(LEAST_BETWEEN_SWEEPS, by_path->last_object / 2))
+        return;
+    Checkpoint out = {0};
+    by_path_checkpoint(by_path, &out);
+    bool ignores_case = by_path->tree.ignores_case;
+    live_tree_free(&by_path->tree);
+    live_tree_init(&by_path->tree);
+    by_path->tree.ignores_case = ignores_case;
+    by_path_checkpoint(
+        by_path,
+        &(Checkpoint){.loading = true, .in = {out.saved.items, out.saved.items + out.saved.count}});
+    ARRAY_FREE(&out.saved);
+    ARRAY_FREE(&out.group_out);
 }

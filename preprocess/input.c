@@ -46,6 +46,12 @@ static bool explain_absence(const Reading *reading, Error *error)
         return error_set(error, "the file is cut short before its first packet ends");
     if (tallies[TALLY_PACKETS] == 0)
         return error_set(error, "the capture is empty: it has no %s", unit);
+    if (tallies[TALLY_SMB_REQUESTS] > 0) {
+        error_set(error, "it has %s, but none that works on a file or a folder",
+                  plural(tallies[TALLY_SMB_REQUESTS], "SMB request").text);
+        return error_hint(error, "Sessions, named pipes and printers make no calls. Capture while "
+                                 "the clients use files.");
+    }
     if (tallies[TALLY_LONE_REPLIES] > 0) {
         error_set(error, "there are %s replies, but not their calls",
                   units_count(tallies[TALLY_LONE_REPLIES]).text);
@@ -80,7 +86,7 @@ static bool explain_absence(const Reading *reading, Error *error)
 static bool explain(const Reading *reading, Error *error)
 {
     const uint64_t *tallies = reading->tallies;
-    if (tallies[TALLY_ENCRYPTED] > 0)
+    if (tallies[TALLY_ENCRYPTED] > 0 || tallies_unread_smb(tallies) > 0)
         return account_explain_encryption(tallies, error);
     if (blame_snap_length(reading)) {
         error_set(error, "a snap length of %zu bytes cuts the packets too short to read",

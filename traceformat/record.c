@@ -31,7 +31,13 @@ const char *file_type_name(FileType type)
 
 const char *version_name(Version version)
 {
-    static const char *const names[] = {[VERSION_2] = "2",
+    static const char *const names[] = {[VERSION_SMB2] = "smb2",
+                                        [VERSION_SMB2_0_2] = "smb2.0.2",
+                                        [VERSION_SMB2_1] = "smb2.1",
+                                        [VERSION_SMB3_0] = "smb3.0",
+                                        [VERSION_SMB3_0_2] = "smb3.0.2",
+                                        [VERSION_SMB3_1_1] = "smb3.1.1",
+                                        [VERSION_2] = "2",
                                         [VERSION_3] = "3",
                                         [VERSION_4_0] = "4.0",
                                         [VERSION_4_1] = "4.1",

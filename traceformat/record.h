@@ -32,12 +32,24 @@ typedef enum FileType { /* as ftype3 and nfs_ftype4 */
 
 typedef enum Version {
     VERSION_ANY = 0, /* made up, not captured */
+    /* Translated from SMB. They come before NFSv4, since they list and remove as NFSv3 does. */
+    VERSION_SMB2, /* of a dialect that the capture does not show */
+    VERSION_SMB2_0_2,
+    VERSION_SMB2_1,
+    VERSION_SMB3_0,
+    VERSION_SMB3_0_2,
+    VERSION_SMB3_1_1,
     VERSION_2 = 20,
     VERSION_3 = 30,
     VERSION_4_0 = 40,
     VERSION_4_1 = 41,
     VERSION_4_2 = 42,
 } Version;
+
+static inline bool version_is_smb(Version version)
+{
+    return version >= VERSION_SMB2 && version <= VERSION_SMB3_1_1;
+}
 
 typedef enum Stability { WRITE_UNSTABLE, WRITE_DATA_SYNC, WRITE_FILE_SYNC } Stability;
 typedef enum CreateMode { CREATE_UNCHECKED, CREATE_GUARDED, CREATE_EXCLUSIVE } CreateMode;
@@ -176,7 +188,7 @@ typedef struct Record {
         uint64_t offset2;         /* where a COPY or CLONE reads its source */
         uint64_t device;          /* that a MKNOD makes: major << 32 | minor */
         uint64_t default_entries; /* of a SETACL */
-        uint64_t waited;          /* nanoseconds for which an NLM lock was blocked, up to `time` */
+        uint64_t waited;          /* nanoseconds for which a lock was blocked, up to `time` */
     };
     union {
         uint64_t done;        /* traced bytes moved, entries listed or ACCESS bits granted */
@@ -300,7 +312,7 @@ FileType record_created_type(const Record *record);
 /* A traced page's entries, as a target with this version counts them: NFSv4 lists no dots. */
 uint64_t record_entries_listed(const Record *record, Version target);
 const char *file_type_name(FileType type);
-/* "3", "4.1"... */
+/* "3", "4.1", "smb3.1.1"... */
 const char *version_name(Version version);
 
 /* "." or "..". */

@@ -68,7 +68,7 @@ void record_print_arguments(FILE *out, const Record *record, bool exact)
     text_print_number(out,
                       record->op == OP_MKNOD      ? "device"
                       : record->op == OP_SETACL   ? "default_entries"
-                      : record->op == OP_NLM_LOCK ? "waited_ns"
+                      : op_takes_lock(record->op) ? "waited_ns"
                                                   : "from_offset",
                       record->offset2, record->offset2);
     text_print_number(out, "done", record->done, record->done);

@@ -36,6 +36,24 @@ uint64_t summary_calls_to(const Summary *summary, NfsService service)
     return calls;
 }
 
+static uint64_t sum_tallies(const uint64_t tallies[TALLY_COUNT], Tally first, Tally last)
+{
+    uint64_t sum = 0;
+    for (Tally tally = first; tally <= last; tally++)
+        sum = add_saturating(sum, tallies[tally]);
+    return sum;
+}
+
+uint64_t tallies_untranslated(const uint64_t tallies[TALLY_COUNT])
+{
+    return sum_tallies(tallies, TALLY_SMB_LEASES, TALLY_SMB_OTHER);
+}
+
+uint64_t tallies_unread_smb(const uint64_t tallies[TALLY_COUNT])
+{
+    return sum_tallies(tallies, TALLY_SMB1, TALLY_SMB_COMPRESSED);
+}
+
 const char *tally_name(Tally tally)
 {
     static const char *const names[TALLY_COUNT] = {
@@ -94,6 +112,20 @@ const char *tally_name(Tally tally)
         "encrypted_gaps",
         "other_tls",
         "unopened_tickets",
+        "smb_requests",
+        "smb_calls",
+        "smb_upkeep",
+        "smb_leases",
+        "smb_notices",
+        "smb_pipes",
+        "smb_streams",
+        "smb_security",
+        "smb_refused",
+        "smb_other",
+        "smb_breaks",
+        "smb1",
+        "smb_encrypted",
+        "smb_compressed",
     };
     return names[tally];
 }

@@ -72,6 +72,20 @@ typedef enum Tally {
     TALLY_ENCRYPTED_GAPS,   /* cut or damaged: krb5p calls and replies, and runs of TLS records */
     TALLY_OTHER_TLS,        /* connections of which nothing suggests that they carry NFS */
     TALLY_UNOPENED_TICKETS, /* of Kerberos, for which the keytab has no key */
+    TALLY_SMB_REQUESTS,     /* of SMB2 and SMB3, each part of a compound being one */
+    TALLY_SMB_CALLS,        /* the trace's calls that were translated from them */
+    TALLY_SMB_UPKEEP,       /* requests that need no call of their own */
+    TALLY_SMB_LEASES,       /* from here to TALLY_SMB_OTHER: requests that have no counterpart */
+    TALLY_SMB_NOTICES,
+    TALLY_SMB_PIPES,
+    TALLY_SMB_STREAMS,
+    TALLY_SMB_SECURITY,
+    TALLY_SMB_REFUSED,
+    TALLY_SMB_OTHER,
+    TALLY_SMB_BREAKS, /* of leases and oplocks, which the server sends unasked */
+    TALLY_SMB1,       /* these three are not read */
+    TALLY_SMB_ENCRYPTED,
+    TALLY_SMB_COMPRESSED,
     TALLY_COUNT,
 } Tally;
 
@@ -105,5 +119,9 @@ typedef struct Summary {
 
 void summary_free(Summary *summary);
 uint64_t summary_calls_to(const Summary *summary, NfsService service);
+/* How many of SMB's requests have no counterpart in a trace. */
+uint64_t tallies_untranslated(const uint64_t tallies[TALLY_COUNT]);
+/* How many of its messages are of a kind that is not read. */
+uint64_t tallies_unread_smb(const uint64_t tallies[TALLY_COUNT]);
 /* Its key in JSON. */
 const char *tally_name(Tally tally);

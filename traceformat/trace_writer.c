@@ -17,6 +17,7 @@ TraceWriter *trace_writer_open(FILE *stream, Summary *summary)
     summary->records = summary->calls = summary->entries = 0;
     summary->image_objects = summary->image_bytes = summary->image_apparent = 0;
     summary->padding = summary->tallies[TALLY_UNKNOWN_SIZES] = 0;
+    summary->tallies[TALLY_SMB_CALLS] = 0;
     summary->duration = 0;
     summary->modifies = false;
     memset(summary->calls_by_op, 0, sizeof summary->calls_by_op);
@@ -47,6 +48,7 @@ void trace_write_record(TraceWriter *writer, const Record *record)
     Summary *summary = writer->summary;
     summary->records++;
     summary->calls += record_is_call(record);
+    summary->tallies[TALLY_SMB_CALLS] += record_is_call(record) && version_is_smb(record->version);
     summary->calls_by_op[record->op] += !(record->flags & (RECORD_REPAIR | RECORD_CHAINED));
     summary->duration = MAX(summary->duration, record->time + record->latency);
     summary->modifies |= record_modifies(record);

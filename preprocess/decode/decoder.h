@@ -11,6 +11,7 @@ typedef struct Route {
     uint64_t reply_channel;
     uint32_t packet_mark; /* of the latest packet, like the next: see Passage */
     uint8_t hops_left;
+    bool is_smb;
     bool numbered; /* whether the next three are known */
     uint32_t path;
     uint32_t client;

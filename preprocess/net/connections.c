@@ -4,6 +4,7 @@
 
 #include "base/table.h"
 #include "preprocess/decode/rpc/framing.h"
+#include "preprocess/decode/smb2/framing.h"
 #include "preprocess/net/reassembly.h"
 
 enum { RECENT_SLOTS = 1024 };
@@ -148,11 +149,29 @@ static TcpConnection *connection_for(TcpTable *connections, const Flow *flow)
     return *recent = connection ? connection : connection_new(connections, flows);
 }
 
+static Decoder *open_decoder(TcpStreams *streams, const Route *route)
+{
+    return (route->is_smb ? smb_framer_open : framer_open)(streams, route);
+}
+
+/* A connection is taken for RPC until it shows itself to be SMB. */
+static void change_to_smb(TcpTable *connections, TcpConnection *connection)
+{
+    for (Reassembly *side = connection->sides; side < connection->sides + 2; side++) {
+        Route route = side->decoder->route;
+        route.is_smb = true;
+        tls_end(&side->tls);
+        side->decoder->kind->stop(side->decoder, false);
+        free(side->decoder);
+        side->decoder = open_decoder(&connections->streams, &route);
+    }
+}
+
 TcpTable *tcp_table_open(Messages *messages, KeyLog *keylog, uint64_t tallies[TALLY_COUNT],
                          Unopened *unopened)
 {
     TcpTable *connections = NEW(TcpTable);
-    connections->streams = (TcpStreams){framer_open, messages, keylog, .tallies = tallies};
+    connections->streams = (TcpStreams){open_decoder, messages, keylog, .tallies = tallies};
     connections->unopened = unopened;
     connections->table = TABLE_OF(TcpConnection);
     return connections;
@@ -167,6 +186,9 @@ void tcp_table_add(TcpTable *connections, const Packet *segment)
         DL_APPEND(connections->by_age, connection);
     }
     size_t side = flow_equal(&segment->flow, flow_of(connection, 0)) ? 0 : 1;
+    const Decoder *decoder = connection->sides[side].decoder;
+    if (!decoder->route.is_smb && smb_framer_recognizes(segment, decoder->message_count > 0))
+        change_to_smb(connections, connection);
     Route *route = &connection->sides[side].decoder->route;
     route->packet_mark = segment->tcp.ack; /* unlike the sequence number, it survives splitting */
     route->hops_left = segment->hops_left;
@@ -204,7 +226,13 @@ void tcp_table_checkpoint(TcpTable *connections, Checkpoint *checkpoint)
     for (size_t left = checkpoint_count(checkpoint, table_count(&connections->table)); left > 0;
          left--) {
         connection = checkpoint_which(connections, connection, checkpoint);
+        bool is_smb = connection->sides[0].decoder->route.is_smb;
+        checkpoint_begin(checkpoint);
         CHECKPOINT(checkpoint, 8, connection->packets);
+        CHECKPOINT(checkpoint, 1, is_smb);
+        checkpoint_end(checkpoint);
+        if (is_smb && checkpoint->loading)
+            change_to_smb(connections, connection);
         reassembly_checkpoint(&connection->sides[0], checkpoint);
         reassembly_checkpoint(&connection->sides[1], checkpoint);
         connection = connection->next;

@@ -1,8 +1,10 @@
 #include "preprocess/select/live_tree.h"
 
 #include <ctype.h>
+#include <locale.h>
 #include <sys/stat.h>
 #include <utlist.h>
+#include <wctype.h>
 
 #include "fsimage/tree.h"
 
@@ -11,13 +13,32 @@ typedef struct Place {
     uint8_t text[NAME_LIMIT];
 } Place;
 
+/* Letters of one or two bytes in UTF-8, which take in the Latin, Greek and Cyrillic alphabets. */
+static void raise_case(uint8_t *text, size_t size)
+{
+    static _Thread_local locale_t unicode;
+    for (size_t i = 0; i < size; i++) {
+        if (text[i] < 0x80)
+            text[i] = (uint8_t)toupper(text[i]);
+        if (text[i] >> 5 != 6 || i + 1 == size || text[i + 1] >> 6 != 2)
+            continue;
+        unicode = unicode ? unicode : newlocale(LC_CTYPE_MASK, "C.UTF-8", NULL);
+        wint_t upper =
+            unicode ? towupper_l((text[i] & 0x1fu) << 6 | (text[i + 1] & 0x3f), unicode) : 0;
+        if (upper >= 0x80 && upper < 0x800) {
+            text[i] = (uint8_t)(0xc0 | upper >> 6);
+            text[i + 1] = (uint8_t)(0x80 | (upper & 0x3f));
+        }
+    }
+}
+
 static Bytes place_key(const LiveTree *live_tree, Place *place, ObjectId folder, Bytes text)
 {
     text.size = MIN(text.size, sizeof place->text);
     place->folder = folder;
     bytes_copy(place->text, text);
-    for (size_t i = 0; live_tree->ignores_case && i < text.size; i++)
-        place->text[i] = (uint8_t)tolower(place->text[i]);
+    if (live_tree->ignores_case)
+        raise_case(place->text, text.size);
     return (Bytes){(const uint8_t *)place, offsetof(Place, text) + text.size};
 }
 
@@ -247,13 +268,44 @@ static void follow_names(LiveTree *live_tree, const Record *record)
     bool is_new = record_creates(record) && !subject->names;
     bool moves = record->op == OP_RENAME && record->replaced != record->subject;
     if (is_new)
-        *subject = (LiveObject){.attributes.type = record_created_type(record)};
+        *subject = (LiveObject){.attributes.type = record_created_type(record),
+                                .generation = subject->generation};
     if (is_new || record->op == OP_LINK)
         give_name(live_tree, record->subject, record->object, record->name);
     if (name && (moves || record->op == OP_REMOVE || record->op == OP_RMDIR))
         live_tree_drop(live_tree, name);
     if (moves)
         give_name(live_tree, record->subject, record->other, record->new_name);
+}
+
+static void checkpoint_names(LiveTree *live_tree, ObjectId id, ObjectId last,
+                             Checkpoint *checkpoint)
+{
+    const LiveName *next = live_tree_object(live_tree, id)->names;
+    size_t count = 0;
+    for (const LiveName *name = next; name; name = name->next)
+        count++;
+    for (count = checkpoint_count(checkpoint, count); count > 0; count--) {
+        LiveName name = next ? *next : (LiveName){0};
+        next = name.next;
+        CHECKPOINT_UPTO(checkpoint, 4, name.folder, last);
+        checkpoint_bytes(checkpoint, &name.text);
+        if (checkpoint->loading)
+            give_name(live_tree, id, name.folder, name.text);
+    }
+}
+
+void live_tree_checkpoint(LiveTree *live_tree, ObjectId last, Checkpoint *checkpoint)
+{
+    for (ObjectId id = TOP_OBJECT; id <= last; id++) {
+        LiveObject *object = live_tree_object(live_tree, id);
+        checkpoint_begin(checkpoint);
+        CHECKPOINT_UPTO(checkpoint, 4, object->attributes.type, TYPE_COUNT - 1);
+        CHECKPOINT(checkpoint, 4, object->holds);
+        CHECKPOINT(checkpoint, 4, object->generation);
+        checkpoint_end(checkpoint);
+        checkpoint_names(live_tree, id, last, checkpoint);
+    }
 }
 
 void live_tree_play(LiveTree *live_tree, const Record *record)

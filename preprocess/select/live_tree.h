@@ -5,6 +5,7 @@
 #include "base/arena.h"
 #include "base/sparse.h"
 #include "base/table.h"
+#include "preprocess/state/checkpoint.h"
 #include "traceformat/reply.h"
 #include "traceformat/source.h"
 
@@ -28,6 +29,8 @@ typedef struct LiveObject {
     LiveName *hidden_children;
     uint64_t children; /* of a folder, with its padding, like `subfolders` */
     uint32_t subfolders;
+    uint32_t holds;      /* by a reader that keeps its number, as for an open file */
+    uint32_t generation; /* tells apart the objects that have had its number */
     bool is_initial;
     bool size_unseen;
     bool revealed; /* under some name */
@@ -44,8 +47,8 @@ typedef struct LiveTree {
     size_t next_birth;
     size_t next_death;
     bool has_map;
-    bool ignores_case; /* of ASCII letters */
-    uint64_t record;   /* the number of the last one played */
+    bool ignores_case;
+    uint64_t record; /* the number of the last one played */
 } LiveTree;
 
 void live_tree_init(LiveTree *live_tree);
@@ -55,6 +58,8 @@ bool live_tree_load(LiveTree *live_tree, Load *load, Error *error);
 LiveName *live_tree_add(LiveTree *live_tree, const Entry *entry);
 void live_tree_drop(LiveTree *live_tree, LiveName *name);
 void live_tree_free(LiveTree *live_tree);
+/* The names, types, holds and generations of the objects up to `last`. Load into an empty tree. */
+void live_tree_checkpoint(LiveTree *live_tree, ObjectId last, Checkpoint *checkpoint);
 /* Takes every record of the trace, in order. */
 void live_tree_play(LiveTree *live_tree, const Record *record);
 

@@ -54,7 +54,7 @@ static void add_lists(json_t *document, const Summary *summary, const TraceStats
     ARRAY_EACH(server, &summary->servers)
         json_array_append_new(servers, json_safe(server->text));
     json_t *versions = json_object();
-    for (Version version = VERSION_2; version <= VERSION_4_2; version++)
+    for (Version version = VERSION_SMB2; version <= VERSION_4_2; version++)
         if (stats->by_version[version])
             json_object_set_new(versions, version_name(version),
                                 json_count(stats->by_version[version]));

@@ -2,6 +2,7 @@
 
 #include "base/console/plural.h"
 #include "base/units.h"
+#include "preprocess/account.h"
 #include "replay/result/validity.h"
 #include "tools/report/format.h"
 
@@ -76,6 +77,28 @@ static void add_side_calls(json_t *fidelity, const Result *result)
                       plural(counts->side_calls_left_out, "NFSACL or NLM call").text);
 }
 
+static void add_unread_smb(json_t *fidelity, const uint64_t *tallies)
+{
+    if (tallies_unread_smb(tallies) > 0)
+        document_note(fidelity, "The trace lacks %s in SMB1, encrypted or compressed.",
+                      plural(tallies_unread_smb(tallies), "SMB message").text);
+}
+
+static void add_translation(json_t *fidelity, const uint64_t *tallies)
+{
+    if (tallies[TALLY_SMB_CALLS] > 0)
+        document_note(fidelity, "The trace has %s translated from SMB.",
+                      plural(tallies[TALLY_SMB_CALLS], "call").text);
+    char list[1024] = "";
+    FILE *stream = fmemopen(list, sizeof list, "w");
+    if (!stream)
+        memory_exhausted();
+    account_print_untranslated(stream, tallies);
+    fclose(stream);
+    if (list[0])
+        document_note(fidelity, "The replay lacks what has no counterpart outside SMB: %s.", list);
+}
+
 static void add_version(json_t *fidelity, const Result *result)
 {
     Version needed = validity_version_needed(result);
@@ -125,7 +148,11 @@ json_t *fidelity_json(const Result *result)
     for (Work work = 0; work < WORK_COUNT; work++)
         add_work(fidelity, result, work);
     json_object_set_new(fidelity, "repair_bytes", json_count(result->fidelity.repair_bytes));
+    json_object_set_new(fidelity, "smb_calls",
+                        json_count(result->fidelity.tallies[TALLY_SMB_CALLS]));
+    add_unread_smb(fidelity, result->fidelity.tallies);
     json_object_set_new(fidelity, "shortfalls", json_copy(field(fidelity, "notes")));
+    add_translation(fidelity, result->fidelity.tallies);
     add_version(fidelity, result);
     add_side_calls(fidelity, result);
     add_guesses(fidelity, &result->fidelity);

@@ -24,6 +24,11 @@ static bool has_captured_load(const json_t *run)
 
 static void compare_with_traced(json_t *to, const json_t *run)
 {
+    if (field_number(run, "fidelity.smb_calls") > 0) {
+        document_conclude(to, "The calls were translated from SMB, so only reads, writes and "
+                              "commits can be compared with the traced server's.");
+        return;
+    }
     double ratio =
         field_number(run, "latency_us.mean") / field_number(run, "traced_latency_us.mean");
     if (!(ratio > 0 && isfinite(ratio)) || json_is_false(field(run, "valid")))

@@ -8,6 +8,8 @@
 #include "nfs/nlm.h"
 #include "preprocess/decode/rpc/envelope.h"
 #include "preprocess/decode/rpc/exchanges.h"
+#include "preprocess/decode/smb2/exchanges.h"
+#include "preprocess/decode/smb2/wire.h"
 
 enum {
     WRITE_ARGUMENTS_SIZE = 88,    /* before the data, with the longest handle of version 2 or 3 */
@@ -22,6 +24,7 @@ struct Messages {
     History *history;
     uint64_t *tallies;
     Exchanges exchanges;
+    Smb *smb;
     Pairing *pairing;
     Table clients; /* Address to its number */
     Table servers;
@@ -191,13 +194,21 @@ static void count_call(Messages *messages, const uint8_t *start, bool opened, bo
             tally != TALLY_NLM_CALLS || !nlm_is_callback(envelope_word(start, 5));
 }
 
-static Passage passage_of(const Route *route, const CallEnvelope *call)
+void messages_place_call(Messages *messages, Route *route, Sighting *call)
 {
-    return (Passage){.path = route->path,
-                     .sender = (uint32_t)hash_bytes(call->rpc.credential, 0),
-                     .packet_mark = route->packet_mark,
-                     .server_port = route->flow.to_port,
-                     .hops_left = route->hops_left};
+    if (!route->numbered)
+        number_route(messages, route);
+    call->client = route->client;
+    call->server = route->server;
+    call->passage.path = route->path;
+    call->passage.packet_mark = route->packet_mark;
+    call->passage.server_port = route->flow.to_port;
+    call->passage.hops_left = route->hops_left;
+}
+
+Pairing *messages_pairing(const Messages *messages)
+{
+    return messages->pairing;
 }
 
 /* A grant goes from the server to the client. */
@@ -211,13 +222,10 @@ static void describe_call(Messages *messages, Route *route, const CallEnvelope *
         back.numbered = false;
         route = &back;
     }
-    if (!route->numbered)
-        number_route(messages, route);
+    messages_place_call(messages, route, sighting);
     sighting->message = trim_call(message, call);
     sighting->digest = digest_of(call);
-    sighting->client = route->client;
-    sighting->server = route->server;
-    sighting->passage = passage_of(route, call);
+    sighting->passage.sender = (uint32_t)hash_bytes(call->rpc.credential, 0);
     sighting->is_ping = call->rpc.procedure == 0;
 }
 
@@ -304,13 +312,23 @@ bool messages_take(Messages *messages, Route *route, const Message *message)
     return true;
 }
 
+static bool take_pair(void *context, const Pair *pair)
+{
+    Messages *messages = context;
+    if (!smb_is_header(pair->call.head))
+        return exchanges_add(&messages->exchanges, pair);
+    messages->exchanges.calls += smb_add(messages->smb, pair);
+    return true;
+}
+
 Messages *messages_open(History *history, const Keytab *keytab, uint64_t tallies[TALLY_COUNT])
 {
     Messages *messages = NEW(Messages);
     messages->history = history;
     messages->tallies = tallies;
     exchanges_open(&messages->exchanges, history, keytab, tallies);
-    messages->pairing = pairing_open(history, tallies, exchanges_add, &messages->exchanges);
+    messages->smb = smb_open(history, tallies);
+    messages->pairing = pairing_open(history, tallies, take_pair, messages);
     messages->clients = messages->servers = TABLE_OF(uint32_t);
     return messages;
 }
@@ -320,16 +338,20 @@ void messages_checkpoint(Messages *messages, Checkpoint *checkpoint)
     Exchanges *exchanges = &messages->exchanges;
     bool has_lock_waits = true; /* which older states lack, like the next */
     bool has_contexts = true;
+    bool has_smb = true;
     checkpoint_begin(checkpoint);
     CHECKPOINT(checkpoint, 8, exchanges->calls);
     CHECKPOINT(checkpoint, 8, exchanges->shortfall);
     CHECKPOINT(checkpoint, 1, has_lock_waits);
     CHECKPOINT(checkpoint, 1, has_contexts);
+    CHECKPOINT(checkpoint, 1, has_smb);
     checkpoint_end(checkpoint);
     if (has_lock_waits)
         lock_waits_checkpoint(&exchanges->lock_waits, checkpoint);
     if (has_contexts)
         gss_checkpoint(&exchanges->contexts, checkpoint);
+    if (has_smb)
+        smb_checkpoint(messages->smb, checkpoint);
     compounds_checkpoint(exchanges->compounds, checkpoint);
     data_servers_checkpoint(&exchanges->data_servers, checkpoint);
     pairing_checkpoint(messages->pairing, checkpoint);
@@ -341,6 +363,7 @@ void messages_close(Messages *messages, CaptureFacts *facts)
     facts->calls = messages->exchanges.calls;
     facts->shortfall = messages->exchanges.shortfall;
     exchanges_close(&messages->exchanges);
+    smb_close(messages->smb);
     table_free(&messages->clients);
     table_free(&messages->servers);
     free(messages);

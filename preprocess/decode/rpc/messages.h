@@ -2,6 +2,7 @@
 #pragma once
 
 #include "preprocess/decode/decoder.h"
+#include "preprocess/decode/rpc/pairing.h"
 #include "preprocess/net/capture.h"
 #include "preprocess/net/packet.h"
 
@@ -30,6 +31,9 @@ bool messages_take(Messages *messages, Route *route, const Message *message);
 size_t messages_wanted(const Messages *messages, const Route *route, Bytes head);
 /* Whether a call waits for a reply with this xid along this route. */
 bool messages_awaited(const Messages *messages, const Route *route, uint32_t xid);
+/* For SMB, whose calls take their turns among the others. Fills in the call's hosts and passage. */
+void messages_place_call(Messages *messages, Route *route, Sighting *call);
+Pairing *messages_pairing(const Messages *messages);
 void messages_checkpoint(Messages *messages, Checkpoint *checkpoint);
 /* Gives up on the calls in flight. Sets `calls` and `shortfall` in the facts. */
 void messages_close(Messages *messages, CaptureFacts *facts);

@@ -195,6 +195,7 @@ static void hand_over(Pairing *pairing, OpenCall *call, const Sighting *reply)
         .sequence = pairing->next - 1 - age_of(pairing, call->original),
         .time = call->time,
         .latency = reply ? MAX(reply->time - sent->time, MICROSECOND) : 0,
+        .channel = sent->channel,
         .client = sent->client,
         .server = sent->server,
         .call = sent->message,
@@ -394,6 +395,23 @@ void pairing_reply(Pairing *pairing, const Sighting *reply)
         answer(pairing, call, reply);
     else
         early_checkpoint(pairing, reply);
+}
+
+bool pairing_give_up_overtaken(Pairing *pairing, const Sighting *reply, Nanos gap_time)
+{
+    enum { LOOK_BACK = 4096 };
+    const OpenCall *answered = find_by_channel(pairing, reply->channel, reply->xid);
+    if (!answered)
+        return true;
+    uint64_t end = pairing->next - 1 - age_of(pairing, answered->original);
+    for (uint64_t sequence = MAX(pairing->settled, end - MIN(end, LOOK_BACK)); sequence < end;
+         sequence++) {
+        OpenCall *call = sparse_at(&pairing->ring, sequence % HISTORY_SPAN);
+        if (call->state == CALL_WAITING && call->channel == reply->channel &&
+            call->seen.time < gap_time)
+            hand_over(pairing, call, NULL);
+    }
+    return answered->seen.time < gap_time;
 }
 
 const Excerpt *pairing_find(const Pairing *pairing, uint64_t channel, uint32_t xid)

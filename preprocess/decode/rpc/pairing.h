@@ -30,6 +30,7 @@ typedef struct Pair {
     uint64_t sequence; /* for history_add */
     Nanos time;        /* never before that of a lower sequence number */
     Nanos latency;     /* 0 without a reply */
+    uint64_t channel;
     uint32_t client;
     uint32_t server;
     Excerpt call;         /* its head is aligned for any struct */
@@ -50,6 +51,9 @@ Pairing *pairing_open(History *history, uint64_t tallies[TALLY_COUNT], PairHandl
  * false for a copy from the other side of a NAT or proxy. */
 bool pairing_call(Pairing *pairing, const Sighting *sighting);
 void pairing_reply(Pairing *pairing, const Sighting *reply);
+/* After a gap among a channel's replies: ends the wait of its calls from before `gap_time` that
+ * this reply overtakes. Returns false once a call from after the gap is answered. */
+bool pairing_give_up_overtaken(Pairing *pairing, const Sighting *reply, Nanos gap_time);
 /* The message of the call that such a reply would answer, or NULL. Valid until the next change. */
 const Excerpt *pairing_find(const Pairing *pairing, uint64_t channel, uint32_t xid);
 void pairing_checkpoint(Pairing *pairing, Checkpoint *checkpoint);

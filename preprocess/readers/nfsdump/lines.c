@@ -1,5 +1,7 @@
 #include "preprocess/readers/nfsdump/lines.h"
 
+#include "base/text.h"
+
 enum { HIGH_SURROGATE = 0xd800, LOW_SURROGATE = 0xdc00, SURROGATE_BITS = 10 };
 
 static void append(Lines *lines, Bytes part)
@@ -52,13 +54,8 @@ static void split(Lines *lines, Bytes text)
 
 static void split_as_utf8(Lines *lines, uint32_t code)
 {
-    static const uint8_t leads[] = {0, 0x00, 0xc0, 0xe0, 0xf0};
     uint8_t bytes[4];
-    size_t size = code < 0x80 ? 1 : code < 0x800 ? 2 : code < 0x10000 ? 3 : 4;
-    for (size_t i = size - 1; i > 0; i--, code >>= 6)
-        bytes[i] = 0x80 | (code & 0x3f);
-    bytes[0] = (uint8_t)(leads[size] | code);
-    split(lines, (Bytes){bytes, size});
+    split(lines, (Bytes){bytes, (size_t)(text_put_utf8(bytes, code) - bytes)});
 }
 
 static void take_unit(Lines *lines)

@@ -164,7 +164,7 @@ static bool parse_type(const Value *value)
 static bool parse_version(const Value *value)
 {
     Version *version = value->into;
-    for (*version = VERSION_2; *version <= VERSION_4_2; (*version)++)
+    for (*version = VERSION_SMB2; *version <= VERSION_4_2; (*version)++)
         if (strcmp(value->text, version_name(*version)) == 0)
             return *value->text != '?';
     *version = VERSION_4_0;

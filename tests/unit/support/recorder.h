@@ -67,6 +67,12 @@ static void recorder_touch_reply(const Reply *reply)
     }
 }
 
+void history_declare(History *history, const Entry *entry)
+{
+    (void)history;
+    recorder_touch(entry->name);
+}
+
 void history_add(History *history, const Exchange *exchange)
 {
     const Record *record = exchange->record;

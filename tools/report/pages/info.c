@@ -130,6 +130,23 @@ static void print_prediction(FILE *out, const json_t *prediction)
                 field_plural(prediction, "calls_at_zero", "call").text);
 }
 
+/* Where there are several, with the share of each. */
+static void print_versions(FILE *out, json_t *versions, double calls)
+{
+    const char *separator = " ";
+    JSON_EACH_KEY(version, versions) {
+        bool is_smb = strncmp(version, "smb", strlen("smb")) == 0;
+        fprintf(out, "%s%s%s", separator, is_smb ? "SMB" : "NFSv",
+                version + (is_smb ? strlen("smb") : 0));
+        if (json_object_size(versions) > 1)
+            fprintf(out, " (%s)",
+                    format_figure(json_number_value(json_object_get(versions, version)) / calls,
+                                  FORMAT_SHARE)
+                        .text);
+        separator = ", ";
+    }
+}
+
 static void print_overview(FILE *out, const json_t *document)
 {
     double calls = field_number(document, "calls");
@@ -139,8 +156,7 @@ static void print_overview(FILE *out, const json_t *document)
     fprintf(rows, "Calls       %s in %s, %.1f op/s, over", format_figure(calls, FORMAT_NUMBER).text,
             field_figure(document, "duration_s", FORMAT_SECONDS).text,
             calls / fmax(field_number(document, "duration_s"), 1e-6));
-    JSON_EACH_KEY(version, field(document, "calls_by_version"))
-        fprintf(rows, " NFSv%s", version);
+    print_versions(rows, field(document, "calls_by_version"), calls);
     fprintf(rows, "\nData        %s read, %s written\n",
             field_figure(document, "bytes_read", FORMAT_BYTES).text,
             field_figure(document, "bytes_written", FORMAT_BYTES).text);

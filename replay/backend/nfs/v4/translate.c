@@ -109,7 +109,8 @@ static bool adapt_from_v3(V4Call *call, const Abilities *abilities)
     if (op_service(op) == SERVICE_NFSACL && (!(abilities->attributes[0] & ATTR_BIT(ACL)) ||
                                              (op == OP_SETACL && !(record->set.which & SET_MODE))))
         return false;
-    record->compound = (Compound){.companions = twins[op].companions};
+    record->compound = (Compound){.companions = twins[op].companions,
+                                  .state = version_is_smb(record->version) ? state : 0};
     bitmap_add(record->compound.attributes, twins[op].attributes);
     call->translated = twins[op].renamed && record->version != VERSION_ANY;
     if (op == OP_CREATE)
@@ -162,7 +163,7 @@ bool call_adapt(V4Call *call, const Record *record, const WireArguments *wire,
         return false;
 
     Record *own = &call->record;
-    if (record->op == OP_OPEN && record->version == VERSION_ANY) {
+    if (record->op == OP_OPEN && record->version < VERSION_4_0) {
         own->compound.companions |= WITH_GETATTR;
         bitmap_add(own->compound.attributes, ATTRS_OF_FILE);
     }
