@@ -16,7 +16,7 @@ TUNING := $(shell $(CC) -mmemset-strategy=$(SMALL_BLOCKS) -E - </dev/null >/dev/
 LDLIBS += $(shell pkg-config --libs $(LIBRARIES) 2>/dev/null) -pthread -lm
 
 LIBRARY_FOLDERS := base traceformat rpc nfs fsimage preprocess replay \
-	$(addprefix tools/,cli input report search server)
+	$(addprefix tools/,cli input report search server shrink)
 LIBRARY_SOURCES := $(sort $(shell find $(LIBRARY_FOLDERS) -name '*.c'))
 # A call passes many small functions in these files. An optimizing GCC compiles them as one object,
 # which makes calls a sixth faster. Doing so for all files would slow the linking of every test.

@@ -32,7 +32,7 @@ static char *draft_path(const char *path)
     return draft;
 }
 
-bool outfile_open(Outfile *file, const char *path, Error *error)
+static bool open_with_mode(Outfile *file, const char *path, bool keeps_mode, Error *error)
 {
     if (strcmp(path, "-") == 0) {
         *file = (Outfile){.stream = stdout, .path = memory_strdup("standard output")};
@@ -50,9 +50,22 @@ bool outfile_open(Outfile *file, const char *path, Error *error)
         release(file);
         return false;
     }
-    if (exists && file->draft)
+    if (exists && file->draft && keeps_mode)
         fchmod(fileno(file->stream), old.st_mode & ACCESSPERMS);
     return true;
+}
+
+bool outfile_open(Outfile *file, const char *path, Error *error)
+{
+    return open_with_mode(file, path, true, error);
+}
+
+bool outfile_open_private(Outfile *file, const char *path, Error *error)
+{
+    mode_t usual = umask(S_IRWXG | S_IRWXO);
+    bool opened = open_with_mode(file, path, false, error);
+    umask(usual);
+    return opened;
 }
 
 bool outfile_commit(Outfile *file, Error *error)

@@ -14,6 +14,8 @@ typedef struct Outfile {
 
 /* "-" is standard output. After success, call exactly one of commit and discard. */
 bool outfile_open(Outfile *file, const char *path, Error *error);
+/* The same for a file that only its owner may read. No other thread may make files meanwhile. */
+bool outfile_open_private(Outfile *file, const char *path, Error *error);
 bool outfile_commit(Outfile *file, Error *error);
 void outfile_discard(Outfile *file);
 

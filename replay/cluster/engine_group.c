@@ -214,6 +214,7 @@ static bool prepare_play(GroupMember *own, struct Verifier *verifier, uint32_t d
     const Plan *plan = group->plan;
     own->play = (Play){
         .leeway = LEEWAY_MEASURED,
+        .stops_at_finding = group->options->stops_at_first,
         .stop = &group->stop,
         .verifier = verifier,
         .verifies_peers = verifier && group->placement.members > 1,

@@ -42,7 +42,7 @@ void complete_unanswered(Engine *engine, const Call *call, Nanos now)
     if (call->request.sent == 0)
         count_skipped(&engine->counter, call->record, SKIP_CUT_OFF);
     else
-        count_unanswered(&engine->counter, call->record);
+        count_unanswered(&engine->counter, call->record, call->request.sent);
 }
 
 /* Only a change of names is the same when it was sent as another operation. */
@@ -55,6 +55,15 @@ static Effect effect_of(const Call *call)
                    : EFFECT_NONE;
     return call->trip.op == call->record->op || record_has_name(call->record) ? EFFECT_MADE
                                                                               : EFFECT_UNKNOWN;
+}
+
+static void stop_at_finding(Engine *engine, Nanos now)
+{
+    Result *result = engine->counter.result;
+    if (result->wrong_answers.count + result->mismatches.count == 0)
+        return;
+    result->stopped_at_finding = true;
+    error_set(engine_fail(engine, now), "the run stopped at its first finding");
 }
 
 void complete_answered(Engine *engine, const Call *call, Nanos now)
@@ -80,4 +89,6 @@ void complete_answered(Engine *engine, const Call *call, Nanos now)
                               call->request.alone, call->request.sent, now, call->trip.moved,
                               call->trip.listing.listed, call->request.own_delay,
                               call->request.address});
+    if (play->stops_at_finding)
+        stop_at_finding(engine, now);
 }

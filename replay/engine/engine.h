@@ -62,6 +62,7 @@ typedef struct Play {
     Schedule schedule;
     Leeway leeway;           /* LEEWAY_MEASURED makes it a measurement */
     bool outlasts_interrupt; /* only a second one ends it */
+    bool stops_at_finding;   /* a mismatch or a wrong answer ends it as a failure */
     const atomic_bool *stop; /* once set, ends it as a failure */
     struct Verifier *verifier;
     bool verifies_peers; /* the other shards have verifiers of their own, so this one follows their

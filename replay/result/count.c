@@ -43,10 +43,13 @@ void count_skipped(Counter *counter, const Record *record, SkipReason reason)
         counter->result->fidelity.side_calls_retried += is_measured(record);
 }
 
-void count_unanswered(Counter *counter, const Record *record)
+void count_unanswered(Counter *counter, const Record *record, Nanos sent)
 {
     count_work(counter, record, 0);
     counter->result->by_op[record->op].counts.failed += is_measured(record);
+    Finding *call = is_measured(record) ? findings_add(&counter->result->unanswered, record) : NULL;
+    if (call)
+        call->sent = MAX(sent - counter->start, 0);
 }
 
 static void count_mismatch(Result *result, const Record *record, Status got)
@@ -99,6 +102,16 @@ static void count_address(AddressResult *address, Nanos latency)
     address->longest = MAX(address->longest, latency);
 }
 
+/* Kept out of line, since its frame is large and it is seldom needed. */
+static __attribute__((noinline)) void count_slow(const Counter *counter, const Outcome *outcome,
+                                                 Nanos latency)
+{
+    Finding call = finding_of(outcome->record);
+    call.sent = MAX(outcome->sent - counter->start, 0);
+    call.latency = latency;
+    result_note_slow(counter->result, &call);
+}
+
 static void count_times(const Counter *counter, const Outcome *outcome, TimelinePoint *point)
 {
     const Record *record = outcome->record;
@@ -107,6 +120,8 @@ static void count_times(const Counter *counter, const Outcome *outcome, Timeline
     Nanos taken = MAX(outcome->answered - outcome->sent, 0);
     Nanos latency = MAX(taken - outcome->own_delay, 0);
     histogram_add(&of_op->latency, latency);
+    if (latency > result->slow_above)
+        count_slow(counter, outcome, latency);
     if (record->latency > 0)
         histogram_add(&of_op->traced_latency, record->latency);
     of_op->lone_calls += outcome->alone;

@@ -18,7 +18,7 @@ typedef struct Outcome {
     Nanos answered;
     uint64_t bytes;   /* read or written */
     uint64_t entries; /* listed */
-    Nanos own_delay; /* between those two times, and not on the wire or the server */
+    Nanos own_delay;  /* between those two times, and not on the wire or the server */
     uint32_t address;
 } Outcome;
 
@@ -50,7 +50,7 @@ static inline void count_event(Counter *counter, Event event)
 }
 
 void count_skipped(Counter *counter, const Record *record, SkipReason reason);
-void count_unanswered(Counter *counter, const Record *record);
+void count_unanswered(Counter *counter, const Record *record, Nanos sent);
 void count_answered(Counter *counter, const Outcome *outcome);
 /* Where the overdue records were too many to count: adds as skipped what brings each operation to
  * `factor` times its calls so far, but the whole to no more than `most`, unless that is 0. */

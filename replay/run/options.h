@@ -13,6 +13,9 @@ typedef struct RunOptions {
     const char *target_options; /* as if at the end of the URL; may be NULL */
     const char *dir;            /* NULL: a new name */
     const char *before_measure; /* a shell command; may be NULL */
+    const char *pcap;           /* the file for the run's messages; may be NULL */
+    uint64_t pcap_limit;
+    struct MessageTap *tap; /* that collects them */
     bool keep;
     bool existing;    /* adopt the image in `dir` instead of building one */
     bool adds_copies; /* with `existing`: those that the image lacks are built, for this run only */

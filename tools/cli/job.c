@@ -5,6 +5,8 @@
 #include "base/console/plural.h"
 #include "base/interrupt.h"
 #include "base/units.h"
+#include "rpc/pcap_tap.h"
+#include "tools/cli/file_kind.h"
 #include "tools/cli/requirements.h"
 #include "tools/report/result_hosts.h"
 #include "tools/report/result_json.h"
@@ -41,6 +43,8 @@ bool job_play_plan(Job *job, Workspace *workspace, Result *result, Error *error)
 
 static Exit judge(const Result *result, bool succeeded, Error *error)
 {
+    if (result->stopped_at_finding && !interrupted())
+        return EXIT_WRONG_ANSWER;
     if (!succeeded && (interrupted() || result->wrong_answers.count == 0))
         return interrupted() ? EXIT_INTERRUPTED : EXIT_FAILED;
     /* A wrong answer may well be why the run could not go on. */
@@ -70,10 +74,37 @@ static bool flush_report(Error *error)
     return flushed;
 }
 
-Exit job_run(Job *job, Error *error)
+bool job_check_outputs(const RunOptions *options, const OutputOptions *output,
+                       const TextList *inputs, Error *error)
+{
+    return output_check(output, inputs, error) &&
+           output_check_apart(options->pcap, output->json, error) &&
+           output_check_apart(options->pcap, output->html, error) &&
+           output_check_apart(options->pcap, output->csv, error) &&
+           file_kind_check_output(options->pcap, KIND_CAPTURE, inputs, error);
+}
+
+bool job_start_pcap(RunOptions *options, Error *error)
+{
+    return !options->pcap || (options->tap = pcap_tap_open(options->pcap_limit, error));
+}
+
+bool job_end_pcap(RunOptions *options, bool is_wanted, Error *error)
+{
+    MessageTap *tap = options->tap;
+    bool saved = !tap || !is_wanted || pcap_tap_save(tap, options->pcap, error);
+    if (tap && is_wanted && saved && pcap_tap_dropped(tap) > 0)
+        console_say("the capture lacks %s, to stay within --pcap-limit",
+                    plural(pcap_tap_dropped(tap), "message").text);
+    pcap_tap_close(tap);
+    options->tap = NULL;
+    return saved;
+}
+
+static Exit run_with(Job *job, const RunOptions *options, Error *error)
 {
     Result *result = NEW(Result);
-    Workspace *workspace = workspace_open(job->options, error);
+    Workspace *workspace = workspace_open(options, error);
     bool ran = workspace && (!job->prepare || job->prepare(job, workspace, error)) &&
                workspace_ensure(workspace, job->plan, error);
     if (ran && job->play)
@@ -88,6 +119,8 @@ Exit job_run(Job *job, Error *error)
         ran = job->report(job, result, ran, ran ? error : &(Error){0}) && ran;
     ran = flush_report(ran ? error : &(Error){0}) && ran;
 
+    if (options->tap) /* the clean-up must not push the run out of the capture */
+        pcap_tap_keep_all_so_far(options->tap);
     Error closing = {0};
     bool wrong = ran && result->wrong_answers.count > 0;
     /* A server that answers wrongly may well not let us clean up: the finding is what matters. */
@@ -96,4 +129,17 @@ Exit job_run(Job *job, Error *error)
     Exit status = judge(result, ran && (wrong || !error->what[0]), error);
     free(result);
     return status;
+}
+
+Exit job_run(Job *job, Error *error)
+{
+    RunOptions options = *job->options;
+    if (!job_start_pcap(&options, error))
+        return EXIT_FAILED;
+    Exit status = run_with(job, &options, error);
+    Error saving = {0};
+    if (job_end_pcap(&options, true, &saving))
+        return status;
+    console_say("%s\n  %s", saving.what, saving.hint);
+    return status == EXIT_DONE ? EXIT_FAILED : status;
 }

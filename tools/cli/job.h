@@ -21,6 +21,13 @@ struct Job {
 };
 
 Exit job_run(Job *job, Error *error);
+/* As output_check, for a command that also has --pcap. */
+bool job_check_outputs(const RunOptions *options, const OutputOptions *output,
+                       const TextList *inputs, Error *error);
+/* Collects the messages of the runs with these options, if they name a file for that. */
+bool job_start_pcap(RunOptions *options, Error *error);
+/* Writes the file, if it `is_wanted`. */
+bool job_end_pcap(RunOptions *options, bool is_wanted, Error *error);
 
 /* The usual `play`: the plan, once. */
 bool job_play_plan(Job *job, Workspace *workspace, Result *result, Error *error);

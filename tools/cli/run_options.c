@@ -6,10 +6,10 @@
 #include "base/text.h"
 #include "replay/backend/folder/folder_backend.h"
 #include "replay/backend/nfs/nfs_backend.h"
+#include "replay/cluster/ranks.h"
 #include "replay/engine/engine.h"
 #include "tools/cli/command.h"
 #include "tools/server/server.h"
-#include "replay/cluster/ranks.h"
 
 /* The built-in server has one thread, so more connections would only cost system calls. */
 enum { BUILT_IN_CONNECTIONS = 4 };
@@ -74,6 +74,20 @@ const Option run_verify_options[] = {
     {0},
 };
 
+const Option run_pcap_options[] = {
+    {"pcap", OPTION_FILE, FIELD(pcap), "FILE",
+     "write the calls and replies as a capture, in clear text even under TLS or krb5p"},
+    {"pcap-limit", OPTION_SIZE, FIELD(pcap_limit), "SIZE",
+     "the most that this file may hold; of a longer run, it keeps the end", "256M", 8 * MIB},
+    {0},
+};
+
+const Option run_evidence_options[] = {
+    {"stop-at-first", OPTION_FLAG, FIELD(stops_at_first),
+     .help = "end at the first mismatch or wrong answer, with status 3, and keep the folder"},
+    {0},
+};
+
 bool run_check_target(const char *text, Error *error)
 {
     if (!folder_target_recognize(text))
@@ -94,10 +108,23 @@ static bool check_targets(const RunOptions *options, Error *error)
     return !options->target || run_check_target(options->target, error);
 }
 
+static bool check_pcap(const RunOptions *options, Error *error)
+{
+    if (strcmp(options->pcap, "-") == 0)
+        return error_set(error, "--pcap takes a file, not standard output");
+    if (ranks->count > 1)
+        return error_set(error, "--pcap is for one process, since each rank has its own messages");
+    if (!folder_target_recognize(run_target(options)))
+        return true;
+    error_set(error, "--pcap cannot work with a folder as the target: nfsplay makes system calls "
+                     "there, and only the kernel sees what is sent");
+    return error_hint(error, "Give the server's nfs:// URL, or capture with tcpdump.");
+}
+
 static bool check_options(const RunOptions *options, Error *error)
 {
     size_t longest = NAME_MAX - (ranks->count > 1 ? strlen("-rank4294967295") : 0);
-    if (!check_targets(options, error))
+    if (!check_targets(options, error) || (options->pcap && !check_pcap(options, error)))
         return false;
     if (options->dir && (!name_is_plain(bytes_of(options->dir)) || strlen(options->dir) > longest))
         return error_set(error,
@@ -154,8 +181,13 @@ Backend *run_open_backend(const RunOptions *options, const Payload *payload, Err
     Server *server = url ? NULL : server_start_private(error);
     if (!url && !server)
         return NULL;
-    const NfsOptions nfs = {(uint32_t)options->depth, options->timeout,
-                            server ? BUILT_IN_CONNECTIONS : CLIENT_CONNECTION_LIMIT, payload, .place = ranks->own, .places = ranks->count};
+    const NfsOptions nfs = {(uint32_t)options->depth,
+                            options->timeout,
+                            server ? BUILT_IN_CONNECTIONS : CLIENT_CONNECTION_LIMIT,
+                            payload,
+                            options->tap,
+                            .place = ranks->own,
+                            .places = ranks->count};
     Target target;
     bool parsed =
         target_parse(url ? url : server_url(server), &target, error) &&

@@ -11,6 +11,8 @@ extern const Option run_existing_options[]; /* --existing */
 extern const Option run_engine_options[];   /* --depth, --window, --timeout, --age and data */
 extern const Option run_measure_options[];  /* --engines, --before-measure, --interval */
 extern const Option run_verify_options[];   /* --verify */
+extern const Option run_evidence_options[]; /* --stop-at-first */
+extern const Option run_pcap_options[];     /* --pcap, --pcap-limit */
 
 #define NO_PADDING_HELP \
     "give a trace's folders only the names that it shows, not as many as their sizes imply"

@@ -49,6 +49,8 @@ static const OptionGroup groups[] = {
     {run_target_options, FIELD(run)},
     {options, 0},
     {run_verify_options, FIELD(run)},
+    {run_evidence_options, FIELD(run)},
+    {run_pcap_options, FIELD(run)},
     {run_folder_options, FIELD(run)},
     {run_existing_options, FIELD(run)},
     {run_engine_options, FIELD(run)},
@@ -143,9 +145,11 @@ static Exit run(void *context, const TextList *operands, Error *error)
         return EXIT_USAGE;
 
     Exit status = EXIT_FAILED;
-    if (output_check(&settings->output, operands, error) &&
+    if (job_check_outputs(&settings->run, &settings->output, operands, error) &&
         trace_set_open(plan, operands, settings->output.quiet, error) &&
         (!settings->loops || loop_plan(plan, error)) && leaves_something_to_measure(plan, error)) {
+        if (plan_longest_load(plan) == 0 && plan->stagger == 0) /* a script that gives no times */
+            plan->speed = SPEED_MAX;
         if (settings->run.verify && plan->order != ORDER_OBJECT && !settings->output.quiet)
             console_say("--verify also keeps the object order, so that each answer can be known");
         if (!settings->output.quiet && ranks_is_leader())

@@ -164,11 +164,37 @@ json_t *result_json_finding(const Finding *finding)
     return json;
 }
 
+static json_t *timed_call_json(const Finding *call)
+{
+    json_t *json = call_json(call->record, call->op, call->path);
+    json_object_set_new(json, "sent_s", json_real(clock_seconds(call->sent)));
+    if (call->latency > 0)
+        json_object_set_new(json, "latency_us", json_real((double)call->latency / MICROSECOND));
+    return json;
+}
+
 static json_t *findings_json(const Findings *findings, json_t *(*json_of)(const Finding *))
 {
     json_t *list = json_array();
     for (uint64_t i = 0; i < MIN(findings->count, FINDING_LIMIT); i++)
         json_array_append_new(list, json_of(&findings->first[i]));
+    return list;
+}
+
+static int by_falling_latency(const void *a, const void *b)
+{
+    Nanos first = ((const Finding *)a)->latency;
+    Nanos second = ((const Finding *)b)->latency;
+    return (first < second) - (first > second);
+}
+
+static json_t *slowest_json(const Result *result)
+{
+    Findings *sorted = NEW(Findings);
+    *sorted = result->slowest;
+    qsort(sorted->first, sorted->count, sizeof *sorted->first, by_falling_latency);
+    json_t *list = findings_json(sorted, timed_call_json);
+    free(sorted);
     return list;
 }
 
@@ -210,6 +236,9 @@ static void add_outcomes(json_t *document, const Result *result)
                         json_pack("{s:o, s:o, s:o}", "count", json_count(result->mismatches.count),
                                   "by_kind", kinds, "first",
                                   findings_json(&result->mismatches, result_json_finding)));
+    json_object_set_new(document, "unanswered",
+                        findings_json(&result->unanswered, timed_call_json));
+    json_object_set_new(document, "slowest", slowest_json(result));
     json_object_set_new(document, "skips", skips);
     json_object_set_new(document, "skips_estimated", json_boolean(result->cut_off_is_estimated));
     json_object_set_new(document, "events", events);
