@@ -59,6 +59,23 @@ static void the_habits_of_windows_are_read(void **state)
     EXPECT_TALLIES(*state, 0);
 }
 
+static void principals_tell_users_apart(void **state)
+{
+    Tap *tap = *state;
+    Kerberos kerberos = start(tap);
+    const char *const users[] = {"alice", "bob", "alice"};
+    for (uint32_t i = 0; i < COUNT_OF(users); i++) {
+        kerberos.handle = i;
+        kerberos.service = i == 0 ? GSS_SEALED : GSS_PLAIN;
+        log_in(&kerberos, users[i]);
+        kerberos_write(&kerberos, 1 + i, 100, 0);
+    }
+    EXPECT_CALLS(tap, SET_UP, 1, SET_UP, 2, SET_UP, 3);
+    const Noted *calls = tap->history.calls.items;
+    assert_int_equal(calls[1].context, calls[5].context);
+    assert_int_not_equal(calls[1].context, calls[3].context);
+}
+
 static void a_call_sent_again_is_known_by_its_plaintext(void **state)
 {
     Kerberos kerberos = start(*state);
@@ -117,6 +134,7 @@ static void a_state_goes_on_and_holds_no_key(void **state)
     EXPECT_CALLS(tap, SET_UP, 1, 2);
     const Noted *calls = tap->history.calls.items;
     assert_int_not_equal(calls[1].server, calls[2].server);
+    assert_int_equal(calls[1].context, calls[2].context);
     for (int byte = SERVICE_KEY; byte <= SERVER_SUBKEY; byte++) {
         uint8_t key[16];
         assert_null(memmem(saved.items, saved.count, memset(key, byte, sizeof key), sizeof key));
@@ -130,6 +148,7 @@ int main(void)
         TAPPED(each_kind_of_aes_key_decrypts),
         TAPPED(without_the_servers_subkey_the_next_best_seals),
         TAPPED(the_habits_of_windows_are_read),
+        TAPPED(principals_tell_users_apart),
         TAPPED(a_call_sent_again_is_known_by_its_plaintext),
         TAPPED(each_cause_has_its_count),
         TAPPED(a_call_outlives_a_reply_that_does_not_decrypt),

@@ -17,6 +17,7 @@ typedef struct Noted {
     uint32_t uid;
     char handle[HANDLE_LIMIT + 1];
     Record record; /* its pointers are no longer valid */
+    uint64_t context;
     bool answered;
     Reply reply; /* nor are these */
 } Noted;
@@ -83,9 +84,13 @@ void history_add(History *history, const Exchange *exchange)
                            exchange->wire->other, exchange->wire->data};
     for (size_t i = 0; i < COUNT_OF(views); i++)
         recorder_touch(views[i]);
-    Noted noted = {exchange->sequence, exchange->client,
-                   exchange->server,   record->who ? record->who->uid : 0,
-                   .record = *record,  .answered = exchange->reply != NULL};
+    Noted noted = {exchange->sequence,
+                   exchange->client,
+                   exchange->server,
+                   record->who ? record->who->uid : 0,
+                   .record = *record,
+                   .context = exchange->context,
+                   .answered = exchange->reply != NULL};
     bytes_copy((uint8_t *)noted.handle, exchange->wire->object);
     if (exchange->reply) {
         recorder_touch_reply(exchange->reply);
