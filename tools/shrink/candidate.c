@@ -219,7 +219,16 @@ static bool place_new_name(Maker *maker, Record *record)
                           live_tree_object(part, record->replaced)->children > 0);
 }
 
-static void simplify_record(const Maker *maker, Record *record)
+/* A place in a file shrinks with the file, so that ranges which lay apart may stay apart. */
+static uint64_t limited_offset(Maker *maker, const Record *record)
+{
+    uint64_t size = live_tree_object(&maker->whole, record->object)->attributes.size;
+    if (limited(maker, size) == size || record->offset >= size)
+        return limited(maker, record->offset);
+    return (uint64_t)((double)record->offset / (double)size * (double)limited(maker, size));
+}
+
+static void simplify_record(Maker *maker, Record *record)
 {
     if (has(maker, SIMPLE_NO_TIMES))
         record->time = record->latency = 0;
@@ -234,7 +243,7 @@ static void simplify_record(const Maker *maker, Record *record)
         record->compound = (Compound){0, old->share, old->owner, old->state, old->state2};
     }
     if (op_reads(record->op) || op_writes(record->op) || record->op == OP_COMMIT) {
-        record->offset = has(maker, SIMPLE_NO_OFFSETS) ? 0 : limited(maker, record->offset);
+        record->offset = has(maker, SIMPLE_NO_OFFSETS) ? 0 : limited_offset(maker, record);
         record->length = limited(maker, record->length);
     }
     record->set.size = limited(maker, record->set.size);

@@ -17,6 +17,7 @@ enum {
     MOST_TRIES = 16,     /* for each showing of a fault that comes only sometimes */
     STEADY_SHOWINGS = 5, /* in a row, after which a fault is taken to come every time */
     COUNTED_REPLAYS = 24,
+    MOST_SYMPTOMS = 3,
     HANDFUL = 6,
 };
 
@@ -216,29 +217,39 @@ static bool count_showings(Search *search)
     return counted.showings == counted.replays;
 }
 
+static bool refuse_to_start(const Search *search, const Finding *last)
+{
+    if (search->stopped)
+        return false;
+    if (last->aspect[0])
+        return error_set(search->error,
+                         "the fault did not come back in %d more replays: %s %.300s: %s expected "
+                         "%.100s, got %.100s",
+                         MOST_TRIES, op_name(last->op), last->path, last->aspect, last->expected,
+                         last->got);
+    error_set(search->error, "the server gave no wrong answer and no mismatch in %d replays",
+              FIRST_TRIES);
+    return error_hint(search->error, "Give the target and the options of the run that failed. A "
+                                     "fault that depends on timing may need --speed 1.");
+}
+
+/* One fault can have many symptoms. If the first does not come back, a later one may. */
 static bool find_fault(Search *search)
 {
     Reproducer *best = search->best;
-    if (!shows_within(search, best, FIRST_TRIES)) {
-        if (search->stopped)
-            return false;
-        error_set(search->error, "the server gave no wrong answer and no mismatch in %d replays",
-                  FIRST_TRIES);
-        return error_hint(search->error,
-                          "Give the target and the options of the run that failed. A "
-                          "fault that depends on timing may need --speed 1.");
+    Finding first = {0};
+    for (unsigned symptoms = 0; symptoms < MOST_SYMPTOMS; symptoms++) {
+        *best = (Reproducer){search->original};
+        if (!shows_within(search, best, FIRST_TRIES))
+            break;
+        first = best->symptom.finding;
+        if (shows_within(search, best, MOST_TRIES)) {
+            search->is_steady = symptoms == 0 && best->replays == 2 && first.record != 0 &&
+                                best->symptom.finding.record == first.record;
+            return true;
+        }
     }
-    const Finding *finding = &best->symptom.finding;
-    uint64_t first = finding->record;
-    if (shows_within(search, best, MOST_TRIES) || search->stopped) {
-        search->is_steady = best->replays == 2 && first != 0 && finding->record == first;
-        return !search->stopped;
-    }
-    return error_set(
-        search->error,
-        "the fault did not come back in %d more replays: %s %.300s: %s expected %.100s, got %.100s",
-        MOST_TRIES, op_name(finding->op), finding->path, finding->aspect, finding->expected,
-        finding->got);
+    return refuse_to_start(search, &first);
 }
 
 /* The first round tries each candidate about once, which is cheap and often enough. A second one is
