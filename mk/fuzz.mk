@@ -33,7 +33,7 @@ fuzz-run-%: $(FUZZ_BUILD)/fuzz_%
 $(FUZZ_BUILD)/fuzz_%: $(FUZZ_BUILD)/tests/fuzz/fuzz_%.o $(FUZZ_BUILD)/libnfsplay.a
 	$(FUZZ_CC) $(FUZZ_FLAGS) -fsanitize=fuzzer -o $@ $^ $(LDLIBS)
 
-$(FUZZ_BUILD)/libnfsplay.a: $(LIBRARY_OBJECTS:$(BUILD)/%=$(FUZZ_BUILD)/%)
+$(FUZZ_BUILD)/libnfsplay.a: $(LIBRARY_SOURCES:%.c=$(FUZZ_BUILD)/%.o)
 	$(RM) $@
 	$(AR) qcs $@ $^
 
