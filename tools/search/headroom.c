@@ -148,6 +148,15 @@ void headroom_add(Headroom *headroom, uint32_t copies, TrialStatus status, const
         headroom->alone_s = headroom->alone_s > 0 ? headroom->alone_s : trial.elapsed_s;
         headroom->holds = copies;
     }
+    /* With no sound time to hold others against, all that is known is that the load fits once. */
+    if (headroom->alone_s == 0 && headroom->trials.count == TRIES_ALONE &&
+        trial.verdict == VERDICT_GENERATOR) {
+        headroom->alone_s = trial.elapsed_s;
+        headroom->holds = copies;
+        headroom->ceiling = copies + 1;
+        headroom->limit = HEADROOM_GENERATOR;
+        return;
+    }
     bool moves_ceiling = trial.verdict != VERDICT_SUSTAINED || copies == headroom->ceiling;
     if (moves_ceiling && (headroom->alone_s > 0 || headroom->trials.count == TRIES_ALONE))
         find_ceiling(headroom);
