@@ -58,6 +58,7 @@ typedef struct SetOrigin {
     uint64_t shape; /* a hash of the parameters that bear on it */
     uint64_t seed;
     double rate;
+    ObjectId numbers; /* of each copy, which its data depends on; 0 if they are not known */
 } SetOrigin;
 
 /* Something to play: an initial image, and the records that run on it. A load numbers its objects

@@ -220,6 +220,7 @@ static bool prepare_play(GroupMember *own, struct Verifier *verifier, uint32_t d
         .verifies_peers = verifier && group->placement.members > 1,
         .data_epoch = data_epoch,
         .first_copy = plan->first_copy,
+        .streams = plan->load_count > 1 ? group->streams : NULL,
         .tolerate = tolerate_unless_full,
         .progress = note_progress,
         .arrive = arrive,
@@ -348,6 +349,10 @@ bool engine_group_play(EngineGroup *group, struct Verifier *verifier, uint32_t d
     const PlayProgress end = play_progress_of(result);
     live_end(&group->live, &end);
     result->load_kind = plan_has(plan, LOAD_WORKLOAD) ? LOAD_WORKLOAD : plan->loads[0]->kind;
+    if (played && plan->ends_idle && result->elapsed < plan->duration) {
+        result->elapsed = result->scheduled = plan->duration;
+        timeline_at(&result->timeline, plan->duration - 1);
+    }
     if (result->depth > 0) {
         result->depth = (uint32_t)group->options->depth;
         result->engines = group->placement.engines;

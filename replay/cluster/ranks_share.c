@@ -32,14 +32,10 @@ uint64_t ranks_least_copies(const RunOptions *options)
     return ranks->count * (options->existing ? 1 : MAX(options->engines, 1));
 }
 
-uint64_t ranks_share_workload(Workload *workload, const RunOptions *options, uint64_t copies)
+uint64_t ranks_share_set(LoadSet *set, const RunOptions *options, uint64_t copies)
 {
     uint64_t least = ranks_least_copies(options);
-    if (copies >= least)
-        return copies;
-    workload->rate = workload->rate * (double)copies / (double)least;
-    workload->files = (workload->files * copies + least - 1) / least;
-    return least;
+    return copies < least && load_set_divide(set, copies, least) ? least : copies;
 }
 
 static uint64_t fingerprint_of(const Plan *plan)

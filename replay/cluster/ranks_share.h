@@ -1,7 +1,7 @@
 /* How the ranks divide a run's work, and put its result together again. */
 #pragma once
 
-#include "replay/load/workload/workload.h"
+#include "replay/load/load_set.h"
 #include "replay/run/image.h"
 
 typedef struct RankSetting {
@@ -29,9 +29,9 @@ typedef ARRAY(HostResult) HostResults;
 Plan ranks_share_plan(const Plan *whole, uint32_t rank);
 /* One for each of the --engines of each rank. */
 uint64_t ranks_least_copies(const RunOptions *options);
-/* With fewer copies than that, thins the workload so that as many add up to the same rate and
- * files. Returns the number of copies to play. */
-uint64_t ranks_share_workload(Workload *workload, const RunOptions *options, uint64_t copies);
+/* With fewer copies than that, thins the set, if it can, so that as many add up to the same rate
+ * and files. Returns the number of copies to play. */
+uint64_t ranks_share_set(LoadSet *set, const RunOptions *options, uint64_t copies);
 /* Turns this rank's size into that of all. Fails unless all ranks have the same plan. */
 bool ranks_sum_size(const Plan *whole, bool ok, ImageSize *size, Error *error);
 /* Turns this rank's result into that of all, as far as it goes after a failure. */

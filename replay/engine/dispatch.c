@@ -19,6 +19,14 @@ static const Schedule *schedule_of(const Engine *engine)
     return &engine->playback.play.schedule;
 }
 
+static Nanos schedule_time(const Engine *engine, Nanos now)
+{
+    const Playback *playback = &engine->playback;
+    return playback->phase == PHASE_WARMING && schedule_of(engine)->timed_warmup
+               ? now - playback->warming_since
+               : engine_elapsed(engine, now);
+}
+
 static bool has_capacity(const Engine *engine)
 {
     return engine->pool.in_flight < engine->options.depth && !engine->backend->status.is_full &&
@@ -67,6 +75,16 @@ static bool is_due(Engine *engine, Nanos time, Nanos now)
     return due <= now;
 }
 
+/* The records that still wait at the end are never sent, so they must stay a small share. */
+static bool would_skew_mix(const Engine *engine)
+{
+    enum { HARMLESS = 64, ONE_IN = 100 };
+    const Counter *counter = &engine->counter;
+    uint64_t warmed = engine->playback.phase >= PHASE_MEASURING ? counter->result->warmup_ops : 0;
+    return engine->queue.blocked >= HARMLESS &&
+           (uint64_t)engine->queue.blocked * ONE_IN + warmed >= counter->finished;
+}
+
 /* NOT_HINDERED when the next record may be admitted. */
 static Wait hindrance(Engine *engine, Nanos now)
 {
@@ -75,7 +93,7 @@ static Wait hindrance(Engine *engine, Nanos now)
     if (playback->phase >= PHASE_DRAINING && !peers_have_backlog(engine))
         return WAIT_NONE;
     Wait idle = queue->blocked > 0 ? WAIT_DEPENDENCIES : WAIT_NONE;
-    Upcoming next = intake_peek(&engine->intake, engine_elapsed(engine, now));
+    Upcoming next = intake_peek(&engine->intake, schedule_time(engine, now));
     engine->dispatcher.supply = next.supply;
     if (engine->intake.next == NEXT_FAILED) {
         *engine_fail(engine, now) = engine->intake.handover->error;
@@ -91,6 +109,8 @@ static Wait hindrance(Engine *engine, Nanos now)
     if ((!next.warming && !may_leave_warm_up(engine, now)) || next.supply != SUPPLY_READY ||
         !is_due(engine, next.time, now))
         return idle;
+    if (schedule_of(engine)->holds_mix && would_skew_mix(engine))
+        return has_capacity(engine) ? WAIT_DEPENDENCIES : WAIT_SERVER;
     if (queue_window_is_full(queue))
         return has_capacity(engine) ? WAIT_WINDOW : WAIT_SERVER;
     return playback->phase >= PHASE_CUTTING || has_capacity(engine) ? NOT_HINDERED : WAIT_SERVER;
@@ -129,7 +149,7 @@ void dispatch_release(Engine *engine, Pending *pending, bool answered, Nanos now
         last = queue_after(&engine->queue, last);
     Error error;
     if (schedule->finish && last->ticket &&
-        !schedule->finish(schedule->records, last->ticket, engine_elapsed(engine, now), answered,
+        !schedule->finish(schedule->records, last->ticket, schedule_time(engine, now), answered,
                           &error))
         *engine_fail(engine, now) = error;
     queue_finish(&engine->queue, pending);

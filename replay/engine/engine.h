@@ -69,6 +69,7 @@ typedef struct Play {
                             changes */
     uint32_t data_epoch; /* makes its data differ from that of other plays */
     uint32_t first_copy; /* as in the Plan */
+    const Streams *streams;     /* to count each load apart; NULL if there is only one */
     struct ClientSpan *clients; /* gets the times of each client */
 
     FaultPolicy *tolerate; /* without it, every fault is only counted */

@@ -186,6 +186,7 @@ static void begin_play(Engine *engine, const Play *play, Result *result, Error *
                                 .timed = play->schedule.timed,
                                 .first_copy = play->first_copy,
                                 .touched = SPARSE_OF(uint64_t),
+                                .streams = play->streams,
                                 .clients = play->clients};
     engine->dispatcher = (Dispatcher){0};
     engine->watchdog.is_stalled = false;

@@ -156,6 +156,19 @@ Source *mixer_open(const Streams *streams, StreamOpener *open, const void *conte
     return &mixer->source;
 }
 
+static Next give_nothing(Source *source, Record *record, Error *error)
+{
+    (void)source, (void)record, (void)error;
+    return NEXT_END;
+}
+
+Source *mixer_no_records(void)
+{
+    Source *empty = NEW(Source);
+    *empty = (Source){give_nothing, source_free};
+    return empty;
+}
+
 Nanos mixer_stagger(const Stream *stream, const Plan *plan)
 {
     uint32_t copy = stream->copy >> plan->twins;

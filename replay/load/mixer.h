@@ -18,6 +18,7 @@ typedef struct Stream {
     uint64_t padding; /* of its image; its numbers lie between the load's and the spare ones */
     const struct Round *round; /* NULL unless it loops */
     bool is_twin;              /* the second tree of a copy, with the clients of the first */
+    bool is_built;             /* its map has nothing more to build */
 } Stream;
 
 typedef struct Streams {
@@ -37,6 +38,9 @@ Nanos mixer_stagger(const Stream *stream, const Plan *plan);
 
 /* Gives one stream's records, in its load's own numbers. */
 typedef Source *StreamOpener(const Stream *stream, const void *context, Error *error);
+
+/* For a stream that has none to give. */
+Source *mixer_no_records(void);
 
 /* Merges by time, warm-up first. The streams must outlive the source. */
 Source *mixer_open(const Streams *streams, StreamOpener *open, const void *context, Error *error);

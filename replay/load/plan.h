@@ -1,6 +1,7 @@
 /* What a run plays, and how it is scaled in time and space. */
 #pragma once
 
+#include "replay/load/spells.h"
 #include "traceformat/source.h"
 
 typedef enum Order { ORDER_OBJECT, ORDER_FINE, ORDER_CAPTURED } Order;
@@ -15,6 +16,15 @@ typedef enum Pace { PACE_CLOCK, PACE_CLIENTS } Pace;
 
 #define SPEED_MAX 0.0
 enum { COPY_LIMIT = 65536 };
+
+/* Each client of such a load waits for its reply, thinks, and then sends the load's next call.
+ * Records with the same time go out together; the times say nothing else. */
+typedef struct Thinking {
+    bool thinks;
+    bool varies; /* exponentially, about `time` */
+    Nanos time;
+    Spells spells;
+} Thinking;
 
 typedef struct Plan {
     Load *const *loads;
@@ -35,6 +45,8 @@ typedef struct Plan {
     bool twins;              /* each copy has two trees, on which the rounds take turns */
     Order order;
     Pace pace;
+    const Thinking *thinking; /* by load; NULL unless some load thinks */
+    bool ends_idle;           /* it lasts for its `duration`, though its last call may be earlier */
     uint64_t seed;
 } Plan;
 

@@ -11,12 +11,22 @@ static bool is_measured(const Record *record)
     return !(record->flags & (RECORD_REPAIR | RECORD_UNMEASURED | RECORD_CHAINED));
 }
 
+/* NULL for a load that plays alone, whose figures are the totals. */
+static LoadResult *load_of(const Counter *counter, const Record *record)
+{
+    size_t index =
+        counter->streams ? counter->streams->items[record->stream].load_index : LOAD_LIMIT;
+    return index < LOAD_LIMIT ? &counter->result->by_load[index] : NULL;
+}
+
 /* A call whose reply was not captured is taken to have done the same there as here. */
 static void count_work(Counter *counter, const Record *record, uint64_t replayed)
 {
     Op op = record->op;
     if (!(op_reads(op) || op == OP_WRITE || op_lists(op)) ||
         (record->flags & (RECORD_REPAIR | RECORD_UNMEASURED)))
+        return;
+    if (counter->streams && counter->streams->items[record->stream].load->kind != LOAD_TRACE)
         return;
     Fidelity *fidelity = &counter->result->fidelity;
     Work work = op_reads(op) ? WORK_READ : op == OP_WRITE ? WORK_WRITTEN : WORK_LISTED;
@@ -35,6 +45,9 @@ void count_skipped(Counter *counter, const Record *record, SkipReason reason)
         reason = SKIP_UPKEEP;
     counter->finished++;
     counter->result->by_op[record->op].counts.skipped += is_measured(record);
+    LoadResult *load = load_of(counter, record);
+    if (load)
+        load->by_op[record->op].skipped += is_measured(record);
     if (!op_is_side(record->op))
         counter->result->skips[reason] += is_measured(record);
     else if (reason == SKIP_CUT_OFF)
@@ -50,6 +63,9 @@ void count_unanswered(Counter *counter, const Record *record, Nanos sent)
     Finding *call = is_measured(record) ? findings_add(&counter->result->unanswered, record) : NULL;
     if (call)
         call->sent = MAX(sent - counter->start, 0);
+    LoadResult *load = load_of(counter, record);
+    if (load)
+        load->by_op[record->op].failed += is_measured(record);
 }
 
 static void count_mismatch(Result *result, const Record *record, Status got)
@@ -88,6 +104,11 @@ static uint64_t count_bytes(Counter *counter, const Outcome *outcome)
         return 0;
     counter->result->bytes_read += record->op != OP_WRITE ? bytes : 0;
     counter->result->bytes_written += outcome->sent_as == OP_WRITE ? bytes : 0;
+    LoadResult *load = load_of(counter, record);
+    if (load) {
+        load->bytes_read += record->op != OP_WRITE ? bytes : 0;
+        load->bytes_written += outcome->sent_as == OP_WRITE ? bytes : 0;
+    }
     uint64_t file = hash_object(counter, record->object);
     uint64_t last = add_saturating(record->offset, bytes - 1) >> PAGE_SIZE_BITS;
     for (uint64_t page = record->offset >> PAGE_SIZE_BITS; page <= last; page++)
@@ -136,6 +157,11 @@ static void count_times(const Counter *counter, const Outcome *outcome, Timeline
     count_address(&result->wire.addresses[outcome->address], latency);
     Nanos lateness = counter->timed ? MAX(outcome->sent - (counter->start + record->time), 0) : 0;
     histogram_add(&result->response, lateness + taken);
+    LoadResult *load = load_of(counter, record);
+    if (load) {
+        histogram_add(&load->latency, latency);
+        histogram_add(&load->response, lateness + taken);
+    }
     if (counter->timed) {
         histogram_add(&result->lateness, lateness);
         result->own_lateness += outcome->own_delay > DELAYED_AFTER ? (double)outcome->own_delay : 0;
@@ -183,6 +209,9 @@ void count_answered(Counter *counter, const Outcome *outcome)
         return;
     OpCounts *counts = &result->by_op[record->op].counts;
     *(matched ? &counts->matched : &counts->mismatched) += 1;
+    LoadResult *load = load_of(counter, record);
+    if (load)
+        *(matched ? &load->by_op[record->op].matched : &load->by_op[record->op].mismatched) += 1;
     if (matched && outcome->match != MATCH_EXACT) {
         result->events[EVENT_EXCUSED]++;
         result->excused[outcome->match]++;
@@ -205,10 +234,30 @@ void count_estimate_cut_off(Result *result, double factor, uint64_t most)
         OpCounts *counts = &result->by_op[op].counts;
         uint64_t skipped = (uint64_t)round(more * (double)op_counts_total(counts));
         counts->skipped += skipped;
+        for (LoadResult *load = result->by_load; load < result->by_load + LOAD_LIMIT; load++)
+            load->by_op[op].skipped +=
+                (uint64_t)round(more * (double)op_counts_total(&load->by_op[op]));
         *(op_is_side(op) ? &result->fidelity.side_calls_cut_off : &result->skips[SKIP_CUT_OFF]) +=
             skipped;
     }
     result->cut_off_is_estimated = true;
+}
+
+static void sum_up_loads(Result *result, const Streams *streams)
+{
+    if (streams) {
+        result->load_count =
+            (uint32_t)MIN(streams->items[streams->count - 1].load_index + 1, LOAD_LIMIT);
+        return;
+    }
+    LoadResult *only = result->by_load;
+    result->load_count = 1;
+    for (Op op = OP_NULL; op < OP_COUNT; op++)
+        only->by_op[op] = result->by_op[op].counts;
+    only->bytes_read = result->bytes_read;
+    only->bytes_written = result->bytes_written;
+    only->latency = result->latency;
+    only->response = result->response;
 }
 
 void count_sum_up(const Counter *counter)
@@ -223,6 +272,7 @@ void count_sum_up(const Counter *counter)
     }
     if (!counter->timed)
         result->lateness.count = result->lateness.buckets[0] = result->latency.count;
+    sum_up_loads(result, counter->streams);
     result->elapsed = counter->start ? MAX(counter->last_finish - counter->start, 0) : 0;
     result->timed = counter->timed;
     result->touched_bytes = distinct_count(&result->pages) << PAGE_SIZE_BITS;

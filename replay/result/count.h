@@ -38,10 +38,11 @@ typedef struct Counter {
     bool timed;      /* records have planned times */
     Nanos start;     /* when the measurement began; 0 before that */
     Nanos last_finish;
-    uint64_t finished;   /* records, measured or not */
-    uint32_t first_copy; /* tells its objects from those of other hosts */
-    Sparse touched;      /* of uint64_t: a bit for each object */
-    ClientSpan *clients; /* by the run's numbers; may be NULL */
+    uint64_t finished;      /* records, measured or not */
+    uint32_t first_copy;    /* tells its objects from those of other hosts */
+    Sparse touched;         /* of uint64_t: a bit for each object */
+    const Streams *streams; /* where there are several loads; else NULL */
+    ClientSpan *clients;    /* by the run's numbers; may be NULL */
 } Counter;
 
 static inline void count_event(Counter *counter, Event event)

@@ -146,8 +146,21 @@ void findings_merge(Findings *into, const Findings *from)
     into->count += from->count;
 }
 
+static void merge_load(LoadResult *into, const LoadResult *from)
+{
+    for (Op op = OP_NULL; op < OP_COUNT; op++)
+        op_counts_add(&into->by_op[op], &from->by_op[op]);
+    into->bytes_read += from->bytes_read;
+    into->bytes_written += from->bytes_written;
+    histogram_merge(&into->latency, &from->latency);
+    histogram_merge(&into->response, &from->response);
+}
+
 static void merge_measurements(Result *into, const Result *from)
 {
+    into->load_count = MAX(into->load_count, from->load_count);
+    for (uint32_t i = 0; i < MIN(from->load_count, LOAD_LIMIT); i++)
+        merge_load(&into->by_load[i], &from->by_load[i]);
     histogram_merge(&into->latency, &from->latency);
     histogram_merge(&into->lateness, &from->lateness);
     histogram_merge(&into->response, &from->response);

@@ -6,13 +6,13 @@
 #include "base/histogram.h"
 #include "replay/result/adaptation.h"
 #include "replay/result/mount_facts.h"
+#include "replay/result/wire_facts.h"
 #include "traceformat/source.h"
 #include "traceformat/summary.h"
-#include "replay/result/wire_facts.h"
 
 enum { TIMELINE_POINTS = 240, FINDING_LIMIT = 20, MISMATCH_KIND_LIMIT = 64, CLIENT_LIMIT = 4096 };
 
-enum { PAGE_SIZE_BITS = 12, SLOWEST_LIMIT = 10 };
+enum { PAGE_SIZE_BITS = 12, SLOWEST_LIMIT = 10, LOAD_LIMIT = 32 };
 
 /* A call sent later than this after its planned time counts as delayed. */
 #define DELAYED_AFTER MILLISECOND
@@ -168,6 +168,15 @@ typedef struct ClientResult {
     Nanos elapsed;
 } ClientResult;
 
+/* One load of the plan, in all copies. The times leave side calls out. */
+typedef struct LoadResult {
+    OpCounts by_op[OP_COUNT];
+    uint64_t bytes_read;
+    uint64_t bytes_written;
+    Histogram latency;
+    Histogram response;
+} LoadResult;
+
 /* Where the time went along a chain of calls in which each waited for the one before. */
 typedef struct CriticalPath {
     Nanos thinking;
@@ -233,6 +242,8 @@ typedef struct Result {
     RoundTimes round_times;
     uint32_t client_count; /* of all the traces; the first CLIENT_LIMIT are in `by_client` */
     ClientResult by_client[CLIENT_LIMIT];
+    uint32_t load_count; /* of those in `by_load`: the first LOAD_LIMIT */
+    LoadResult by_load[LOAD_LIMIT];
     bool timed;      /* records were sent at planned times, not at full speed */
     Nanos scheduled; /* the planned length; 0 at full speed */
     OpCounts ops;

@@ -19,10 +19,12 @@ ImageSize image_size(const Streams *streams)
     ImageSize size = {0};
     for (uint32_t i = 0; i < streams->count; i++) {
         const Load *load = streams->items[i].load;
+        size.growth = add_saturating(size.growth, load->growth_bytes);
+        if (streams->items[i].is_built)
+            continue;
         size.objects =
             add_saturating(size.objects, load->image_objects + streams->items[i].padding);
         size.bytes = add_saturating(size.bytes, load->image_bytes);
-        size.growth = add_saturating(size.growth, load->growth_bytes);
     }
     return size;
 }
@@ -52,7 +54,8 @@ ImageNote image_note(const Plan *plan, const RunOptions *options)
                        (uint32_t)lround(options->duplicate * MILLION),
                        TRACE_FORMAT_VERSION,
                        .set_seed = set.seed,
-                       .set_rate = set.rate};
+                       .set_rate = set.rate,
+                       .set_numbers = set.numbers};
 }
 
 void image_payload(const ImageNote *note, Payload *payload)
@@ -106,6 +109,8 @@ EntrySource *image_open_map(const Stream *stream, Error *error)
 static Source *open_builder(const Stream *stream, const void *context, Error *error)
 {
     const Recipe *recipe = context;
+    if (stream->is_built)
+        return mixer_no_records();
     EntrySource *map = image_open_map(stream, error);
     if (!map)
         return NULL;

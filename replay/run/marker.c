@@ -25,6 +25,7 @@ enum {
     IMAGE_HAS_ACCESS,
     IMAGE_SET_SEED,
     IMAGE_SET_RATE,
+    IMAGE_SET_NUMBERS,
     IMAGE_FIELDS
 };
 
@@ -126,6 +127,7 @@ MarkerText marker_of_image(const ImageNote *note)
     uint64_t fields[IMAGE_FIELDS] = {note->identity,   note->seed,         note->compressible,
                                      note->duplicate,  note->trace_format, note->adaptations,
                                      note->name_limit, note->has_access,   note->set_seed};
+    fields[IMAGE_SET_NUMBERS] = note->set_numbers;
     memcpy(&fields[IMAGE_SET_RATE], &note->set_rate, sizeof note->set_rate);
     return write_fields(fields, IMAGE_FIELDS);
 }
@@ -133,7 +135,8 @@ MarkerText marker_of_image(const ImageNote *note)
 bool marker_read_image(const char *text, ImageNote *note)
 {
     uint64_t fields[IMAGE_FIELDS] = {[IMAGE_TRACE_FORMAT] = 1}; /* the first markers leave it out */
-    if (!(read_fields(text, fields, IMAGE_FIELDS) || read_fields(text, fields, IMAGE_SET_SEED) ||
+    if (!(read_fields(text, fields, IMAGE_FIELDS) || read_fields(text, fields, IMAGE_SET_NUMBERS) ||
+          read_fields(text, fields, IMAGE_SET_SEED) ||
           read_fields(text, fields, IMAGE_TRACE_FORMAT)) ||
         fields[IMAGE_COMPRESSIBLE] > MILLION || fields[IMAGE_DUPLICATE] > MILLION)
         return false;
@@ -145,7 +148,8 @@ bool marker_read_image(const char *text, ImageNote *note)
                         (uint32_t)fields[IMAGE_ADAPTATIONS],
                         (uint32_t)fields[IMAGE_NAME_LIMIT],
                         fields[IMAGE_HAS_ACCESS] != 0,
-                        fields[IMAGE_SET_SEED]};
+                        fields[IMAGE_SET_SEED],
+                        .set_numbers = (uint32_t)fields[IMAGE_SET_NUMBERS]};
     memcpy(&note->set_rate, &fields[IMAGE_SET_RATE], sizeof note->set_rate);
     return note->set_rate >= 0 && note->set_rate <= 1e9;
 }

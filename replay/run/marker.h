@@ -39,6 +39,7 @@ typedef struct ImageNote {
     bool has_access;       /* its modes and owners are the trace's */
     uint64_t set_seed;     /* of a file set, like the next */
     double set_rate;
+    uint32_t set_numbers;
 } ImageNote;
 
 MarkerText marker_of_image(const ImageNote *note);

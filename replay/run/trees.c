@@ -273,11 +273,21 @@ static bool put_back(Trees *trees, ImageDiff *diff, Error *error)
                                                : "cannot bring the image up to date");
 }
 
+/* A search may need more copies than the image left numbers for. */
+static bool has_other_numbers(const Trees *trees, const Streams *streams)
+{
+    uint32_t numbers = trees->folder->note.set_numbers;
+    for (uint32_t i = 0; numbers > 0 && i < streams->count; i++)
+        if (streams->items[i].load->kind == LOAD_WORKLOAD)
+            return streams->items[i].load->last_object != numbers;
+    return false;
+}
+
 /* Before a replay can overwrite or remove what is damaged. */
 static bool check_image(Trees *trees, const Streams *streams, Error *error)
 {
     const RunFolder *folder = trees->folder;
-    if (folder->by_names || has_used_file_set(trees, streams))
+    if (folder->by_names || has_used_file_set(trees, streams) || has_other_numbers(trees, streams))
         shadow_forget_data(&trees->verifier->shadow);
     if (!folder->note.has_access)
         shadow_forget_access(&trees->verifier->shadow);

@@ -60,12 +60,23 @@ Room workspace_free_room(Workspace *workspace)
     return room;
 }
 
+/* File sets grow from one trial to the next, but the map of a trace beside them stays whole. */
+static bool place_to_build(const Workspace *workspace, const Plan *plan, Streams *streams,
+                           Error *error)
+{
+    bool placed = mixer_place(plan, streams, error);
+    bool adds = workspace->built && plan_has(plan, LOAD_WORKLOAD);
+    for (uint32_t i = 0; adds && i < streams->count; i++)
+        streams->items[i].is_built = streams->items[i].load->kind == LOAD_TRACE;
+    return placed;
+}
+
 ImageSize workspace_size_to_build(Workspace *workspace, const Plan *whole)
 {
     Streams streams;
     uint32_t built = 0;
     Error unused; /* the build will meet any failure too */
-    mixer_place(whole, &streams, &unused);
+    place_to_build(workspace, whole, &streams, &unused);
     ImageSize size = image_size(&streams);
     if (workspace->options.existing && workspace->options.adds_copies && ranks->count == 1 &&
         folder_enter(&workspace->folder, whole, &workspace->options, &unused) &&
@@ -82,7 +93,8 @@ bool workspace_find_set(Workspace *workspace, const Plan *whole, SetOrigin *orig
 {
     bool found = folder_enter(&workspace->folder, whole, &workspace->options, error);
     *origin = (SetOrigin){.seed = workspace->folder.note.set_seed,
-                          .rate = workspace->folder.note.set_rate};
+                          .rate = workspace->folder.note.set_rate,
+                          .numbers = workspace->folder.note.set_numbers};
     return ranks_agree(STEP_OPEN, found, error);
 }
 
@@ -175,7 +187,7 @@ bool workspace_ensure(Workspace *workspace, const Plan *whole, Error *error)
 {
     const Plan plan = own_plan(workspace, whole);
     Streams streams;
-    bool placed = mixer_place(&plan, &streams, error);
+    bool placed = place_to_build(workspace, &plan, &streams, error);
     bool built = check_space(workspace, whole, placed, image_size(&streams), error);
     if (built && plan.copies > 0 && !(built = ensure_streams(workspace, &plan, &streams, error)))
         ranks_alarm(error);

@@ -19,20 +19,13 @@ Source *clock_open_stream(const Stream *stream, const Plan *plan, Error *error)
     return filter_timing(source, plan, stream);
 }
 
-static Next give_nothing(Source *source, Record *record, Error *error)
-{
-    (void)source, (void)record, (void)error;
-    return NEXT_END;
-}
-
 static Source *open_if_read(const Stream *stream, const void *context, Error *error)
 {
     const Opening *opening = context;
-    if (shard_reads(opening->shard, stream))
+    const Thinking *thinking = opening->plan->thinking;
+    if (shard_reads(opening->shard, stream) && !(thinking && thinking[stream->load_index].thinks))
         return clock_open_stream(stream, opening->plan, error);
-    Source *empty = NEW(Source);
-    *empty = (Source){give_nothing, source_free};
-    return empty;
+    return mixer_no_records();
 }
 
 /* The shard's filter comes after the mixer, so that all shards see their records in one order. With

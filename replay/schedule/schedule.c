@@ -2,6 +2,7 @@
 
 #include "replay/schedule/clients/pacer.h"
 #include "replay/schedule/clock.h"
+#include "replay/schedule/think.h"
 
 static uint64_t calls_of(const Plan *plan, Shard shard)
 {
@@ -17,8 +18,11 @@ bool schedule_open(Schedule *schedule, const Plan *plan, const Streams *streams,
                            .shard = shard,
                            .timed = plan->speed != SPEED_MAX,
                            .warmup = plan->full_speed_warmup,
+                           .holds_mix = plan->speed == SPEED_MAX && plan_has(plan, LOAD_WORKLOAD),
                            .duration = plan_time_limit(plan),
                            .calls = calls_of(plan, shard)};
-    return (plan->pace == PACE_CLIENTS ? pacer_schedule : clock_schedule)(schedule, plan, streams,
-                                                                          error);
+    if (plan->pace == PACE_CLIENTS)
+        return pacer_schedule(schedule, plan, streams, error);
+    return clock_schedule(schedule, plan, streams, error) &&
+           (!plan->thinking || think_add(schedule, plan, streams, error));
 }

@@ -46,6 +46,7 @@ typedef struct Schedule {
     bool timed;        /* records are sent at their times, not at full speed */
     bool timed_warmup; /* so are those of the warm-up */
     Nanos warmup;      /* all that is sent for this long is warm-up too */
+    bool holds_mix;    /* records that are free may not run far ahead of those that wait */
     Nanos duration;    /* 0: until the records end */
     uint64_t calls;    /* about how many it has for this shard; 0 if they do not end */
 } Schedule;

@@ -15,12 +15,12 @@ test_every_canned_workload_runs_on_ganesha() {
     local name sizes
     for name in $(nfsplay run --list | cut -d ' ' -f 1); do
         sizes=()
-        [[ $name == database || $name == peerpeer || $name == random-4k || $name == stream-* ]] &&
+        [[ $name == data* || $name == peerpeer || $name == random-4k || $name == stream-* ]] &&
             sizes=(--file-size 100k)
         run_calls 200 "$name" --files 10 "${sizes[@]}" --verify --target "$NFS_URL" --json "$name.json"
         expect_json "$name.json" "$CLEAN and .ops.total == 200 and .verify.wrong_answers == 0"
     done
-    expect_equal "$(find . -name '*.json' | wc -l)" 14
+    expect_equal "$(find . -name '*.json' | wc -l)" 16
     expect_equal "$(ls -A "$NFS_DIR")" ""
 }
 
@@ -91,7 +91,8 @@ test_mistakes_are_named() {
     expect_failure 'no file "op"' nfsplay run .
     expect_status 2 nfsplay run mail --mix getattr:9,raed:1
     expect_message '--mix: expected an operation.*"raed"'
-    expect_failure 'nfsplay fit' nfsplay run "$(capture mail-v3)"
+    expect_status 2 nfsplay run "$(capture mail-v3)" --print
+    expect_message 'nfsplay fit'
     expect_status 2 nfsplay run mail --rate 0
     expect_status 2 nfsplay run
     expect_status 1 nfsplay run w --json w

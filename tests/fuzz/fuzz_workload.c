@@ -21,10 +21,10 @@ static void make_calls(const Workload *workload)
 {
     /* So many copies leave each only a thousand objects. */
     Synthetic *synthetic = synthetic_open(workload, 1, 1 << 20);
-    Plan plan = {0};
     Error error;
-    if (synthetic_plan_trial(synthetic, &(TrialPlan){1, 0, CALLS * SECOND}, &plan, &error)) {
-        Source *source = plan.loads[0]->open_records(plan.loads[0], 0, &error);
+    if (synthetic_plan_trial(synthetic, &(TrialPlan){1, 0, CALLS * SECOND}, &error)) {
+        Source *source =
+            synthetic_load(synthetic)->open_records(synthetic_load(synthetic), 0, &error);
         for (Record record; source->next(source, &record, &error) == NEXT_ITEM;)
             if (!workload_can_make(record.op) ||
                 (!op_pings(record.op) && record.object == NO_OBJECT))

@@ -5,7 +5,7 @@
  */
 #define LONGEST_PACED MINUTE
 
-static bool check_settings(const CompareSettings *settings, const char *load, Error *error)
+static bool check_settings(const CompareSettings *settings, const TextList *loads, Error *error)
 {
     if (settings->targets.count < 2 || settings->targets.count > SERVER_LIMIT)
         return error_set(error, "compare needs --target 2 to %d times, or several saved results",
@@ -15,7 +15,7 @@ static bool check_settings(const CompareSettings *settings, const char *load, Er
         return error_set(error, "give a --label for each --target, or none");
     if (settings->request.speed != SPEED_MAX && settings->request.rate > 0)
         return error_set(error, "give --rate or --speed, not both");
-    if (settings->request.speed != SPEED_MAX && (!load || workload_recognize(load)))
+    if (settings->request.speed != SPEED_MAX && load_input_has_workload(loads))
         return error_set(error, "--speed is for traces; a workload takes --rate");
     for (size_t i = 0; i < settings->targets.count; i++)
         if (!run_check_target(settings->targets.items[i], error))
@@ -29,7 +29,7 @@ static Exit run(void *context, const TextList *operands, Error *error)
     if (operands->count > 1 && settings->targets.count == 0)
         return saved_comparison_run(operands, &settings->search.output, settings->confidence,
                                     settings->search.criterion.percentile, error);
-    if (!check_settings(settings, operands->count > 0 ? operands->items[0] : NULL, error))
+    if (!check_settings(settings, operands, error))
         return EXIT_USAGE;
     settings->search.run.target = settings->targets.items[0]; /* each testbed has its own */
     settings->search.keep_bursts |= settings->request.speed != SPEED_MAX;

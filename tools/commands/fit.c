@@ -1,7 +1,9 @@
 #include "replay/load/workload/fit.h"
 #include "base/console/plural.h"
+#include "base/interrupt.h"
 #include "base/outfile.h"
 #include "base/text.h"
+#include "base/text_buffer.h"
 #include "base/units.h"
 #include "tools/cli/command.h"
 #include "tools/cli/file_kind.h"
@@ -35,13 +37,35 @@ static void tell(const Fit *fit, const char *path)
             units_count(left_out).text);
 }
 
-static bool write_workload(const Fit *fit, const char *source, const char *path, Error *error)
+static bool write_workload(const char *text, const char *match, const char *path, Error *error)
 {
     Outfile file;
     if (!outfile_open(&file, path, error))
         return false;
-    fit_write(fit, basename(source), file.stream);
+    fprintf(file.stream, "%s%s", text, match ? "\n" : "");
+    for (const char *line = match; line && *line; line = strchr(line, '\n') + 1)
+        fprintf(file.stream, "# %.*s\n", (int)strcspn(line, "\n"), line);
     return outfile_commit(&file, error);
+}
+
+static bool publish(const Fit *fit, const char *source, const FitSettings *settings, Error *error)
+{
+    TextBuffer buffer;
+    fit_write(fit, basename(source), text_buffer_open(&buffer));
+    char *text = text_buffer_close(&buffer);
+    Error unmatched;
+    char *match = fit_match(fit, text, &unmatched);
+    bool written = (!interrupted() || error_set(error, "interrupted")) &&
+                   write_workload(text, match, settings->output, error);
+    if (written && !settings->quiet)
+        tell(fit, settings->output);
+    if (written && !match)
+        console_say("cannot tell how well the workload matches: %s", unmatched.what);
+    else if (written && !settings->quiet && strcmp(settings->output, "-") != 0)
+        fputs(match, stderr);
+    free(match);
+    free(text);
+    return written;
 }
 
 static Exit run(void *raw, const TextList *operands, Error *error)
@@ -51,9 +75,7 @@ static Exit run(void *raw, const TextList *operands, Error *error)
         return EXIT_FAILED;
     Trace *trace = trace_input_open(operands->items[0], settings->quiet, error);
     Fit *fit = trace ? fit_measure(&trace->load, error) : NULL;
-    bool written = fit && write_workload(fit, operands->items[0], settings->output, error);
-    if (written && !settings->quiet)
-        tell(fit, settings->output);
+    bool written = fit && publish(fit, operands->items[0], settings, error);
     fit_free(fit);
     trace_close(trace);
     return written ? EXIT_DONE : EXIT_FAILED;
@@ -69,7 +91,8 @@ static const Command fit_command = {
     .description =
         "Measures a trace or a capture, and writes a workload file with its operation mix, file "
         "and request sizes, popularities, tree shape and access patterns. \"nfsplay run\" plays "
-        "that file at any rate and for any time. It holds none of the trace's file names.",
+        "that file at any rate and for any time. It holds none of the trace's file names. A table "
+        "says how well the workload matches the trace.",
     .example = "nfsplay fit site.feut -o site.workload",
     .groups = (const OptionGroup[]){{options, 0}, {0}},
     .settings_size = sizeof(FitSettings),

@@ -32,8 +32,8 @@ static const Option options[] = {
     {"no-padding", OPTION_FLAG, FIELD(load.plan.no_padding), .help = NO_PADDING_HELP},
     {"seed", OPTION_COUNT, FIELD(load.plan.seed), "N", "for a file set, and for --age", "1", 0,
      0x1p53},
-    {"rate", OPTION_NUMBER, FIELD(load.rate), "N",
-     "size a file set for this many calls a second of each copy", NULL, 1e-3, 1e9},
+    {"rate", OPTION_TEXT, FIELD(load.rate), "N",
+     "size the file sets for this rate of each copy, in calls or as in 500MB/s"},
     {"keep", OPTION_FLAG, FIELD(run.keep), .help = "changes nothing: an image is always kept"},
     {0},
 };
@@ -116,11 +116,12 @@ static Exit run(void *context, const TextList *operands, Error *error)
 static const Command image = {
     .name = "image",
     .rank = 40,
-    .operands = "TRACE... | WORKLOAD",
+    .operands = "LOAD...",
     .most_operands = ANY_NUMBER,
     .summary = "only build the files that a trace or a workload needs",
     .description =
-        "Builds a trace's initial tree or a workload's file set in a new folder, and keeps it for "
+        "Builds the trees of traces and the file sets of workloads in a new folder, and keeps it "
+        "for "
         "--existing. An image serves any number of runs: each first undoes what the last one "
         "changed.",
     .example = "nfsplay image site.feut --target nfs://filer/scratch --dir site",

@@ -57,7 +57,7 @@ static Exit search_headroom(SearchLoad *search_load, const PeakSettings *setting
 static bool check_headroom(const PeakSettings *settings, const TextList *operands, Error *error)
 {
     const PeakGoal *goal = &settings->goal;
-    if (operands->count == 0 || workload_recognize(operands->items[0]))
+    if (load_input_has_workload(operands))
         return error_set(
             error, "--pace clients and --slowdown are for traces, and the load is a workload");
     if (goal->start > 0 || goal->step > 0 || goal->most_rate > 0 || settings->search.copies > 1) {

@@ -2,18 +2,18 @@
 #include <unistd.h>
 
 #include "base/text.h"
-
+#include "base/units.h"
 #include "replay/cluster/ranks_share.h"
 #include "replay/load/workload/canned.h"
 #include "replay/load/workload/parameters.h"
 #include "tools/cli/job.h"
 #include "tools/input/image_input.h"
-#include "tools/input/workload_input.h"
 #include "tools/report/workload_report.h"
 
 /* A server that has fallen behind gets this long to catch up. What is left then is skipped. */
 #define LEAST_GRACE (2 * SECOND)
 #define GRACE_SHARE 0.25
+#define USUAL_DURATION (10 * SECOND)
 
 typedef struct RunSettings {
     const char *rate;
@@ -29,10 +29,12 @@ typedef struct RunSettings {
 } RunSettings;
 
 static const Option options[] = {
-    {"rate", OPTION_TEXT, offsetof(RunSettings, rate), "N|max",
-     "calls a second of each copy; without it, the workload's own rate"},
-    {"duration", OPTION_TIME, offsetof(RunSettings, duration), "T", "how long to measure", "10s",
-     .least = MILLISECOND},
+    {"rate", OPTION_TEXT, offsetof(RunSettings, rate), "N|BYTES/s|max",
+     "calls a second of each copy, or bytes as in 500MB/s, in place of the load's own rate; "
+     "several "
+     "loads share it in the proportions of theirs"},
+    {"duration", OPTION_TIME, offsetof(RunSettings, duration), "T",
+     "how long to measure; by default 10s, or as long as the longest trace", .least = MILLISECOND},
     {"warmup", OPTION_TIME, offsetof(RunSettings, warmup), "T",
      "first run the load for this long, unmeasured"},
     {"copies", OPTION_COUNT, offsetof(RunSettings, copies), "N",
@@ -80,120 +82,168 @@ static bool at_full_speed(const RunSettings *settings)
     return settings->rate && strcasecmp(settings->rate, "max") == 0;
 }
 
-typedef struct WorkloadJob {
+typedef struct SetJob {
     Job job;
     const OutputOptions *output;
-    Workload *workload;
-    Synthetic *synthetic;
-    TrialPlan stage;
+    LoadSet *set;
+    SetPlanner *planner;
+    SetTrial trial;
     Plan plan;
-} WorkloadJob;
-
-static bool plan_trial(WorkloadJob *own, Error *error)
-{
-    const TrialPlan *stage = &own->stage;
-    if (!synthetic_plan_trial(own->synthetic, stage, &own->plan, error))
-        return false;
-    own->plan.duration = stage->duration;
-    if (stage->rate != SPEED_MAX)
-        own->plan.grace = MAX((Nanos)(GRACE_SHARE * (double)stage->duration), LEAST_GRACE);
-    return true;
-}
+} SetJob;
 
 static bool plan_on_image(Job *job, Workspace *workspace, Error *error)
 {
-    WorkloadJob *own = CONTAINER_OF(job, WorkloadJob, job);
-    if (!image_load_find_set(workspace, own->synthetic, &own->plan, error) ||
+    SetJob *own = CONTAINER_OF(job, SetJob, job);
+    if (!image_load_find_set(workspace, own->planner, &own->plan, error) ||
         !workspace_ensure(workspace, &own->plan, error))
         return false;
-    double built_for = own->plan.loads[0]->set.rate;
-    if (built_for != own->workload->rate && workload_grows_with_load(own->workload)) {
-        own->workload->overridden = "existing";
+    WORKLOAD_EACH(workload, own->set) {
+        double built_for = own->plan.loads[workload_index]->set.rate;
+        if (built_for == workload->rate || !workload_grows_with_load(workload))
+            continue;
+        workload->overridden = "existing";
         if (!job->options->quiet)
             console_say("the file set keeps the size that it was built with, for %.10g op/s",
                         built_for);
     }
-    return plan_trial(own, error);
+    return set_planner_plan_trial(own->planner, &own->trial, &own->plan, error);
 }
 
 static bool report(Job *job, const Result *result, bool succeeded, Error *error)
 {
     (void)succeeded;
-    const WorkloadJob *own = CONTAINER_OF(job, WorkloadJob, job);
+    const SetJob *own = CONTAINER_OF(job, SetJob, job);
     json_t *document = job_document(job, "run", result);
-    workload_report_add(document,
-                        &(WorkloadRun){own->workload, own->synthetic, own->stage, own->plan.copies},
-                        result);
+    workload_report_add(document, &(SetRun){own->set, own->planner, &own->plan}, result);
     return job_publish(own->output, document, error);
 }
 
-static Exit play(RunSettings *settings, Workload *workload, Error *error)
+/* Of what follows the warm-up. */
+static Nanos length_at(Nanos traced, double speed, Nanos warmup)
 {
-    uint32_t copies = (uint32_t)ranks_share_workload(workload, &settings->run, settings->copies);
+    return (Nanos)MIN((double)MAX(traced - warmup, 0) / speed, (double)NEVER / 2);
+}
+
+static SetTrial plan_times(const RunSettings *settings, const LoadSet *set, double speed)
+{
+    Nanos duration = settings->duration;
+    if (duration == 0 && load_set_has_traces(set) && !at_full_speed(settings))
+        duration = MAX(length_at(load_set_longest_trace(set), speed, settings->warmup), SECOND);
+    else if (duration == 0)
+        duration = USUAL_DURATION;
+    return (SetTrial){at_full_speed(settings) ? SPEED_MAX : OWN_RATES, settings->warmup, duration,
+                      MAX((Nanos)(GRACE_SHARE * (double)duration), LEAST_GRACE)};
+}
+
+static void explain(const SetJob *own)
+{
+    const LoadSet *set = own->set;
+    Nanos duration = own->trial.duration;
+    uint64_t thinkers = 0;
+    WORKLOAD_EACH(workload, set)
+        thinkers += workload->think >= 0 ? workload->clients * own->plan.copies : 0;
+    if (thinkers > own->job.options->depth * ranks->count)
+        console_say("only --depth of the %s clients that think can have a call in flight",
+                    units_count(thinkers).text);
+    if (duration < load_set_longest_period(set))
+        console_say("the run is shorter than a spell and its pause, which take %s",
+                    units_time(load_set_longest_period(set)).text);
+    for (size_t i = 0; i < set->count && own->trial.rate != SPEED_MAX; i++) {
+        if (!set->traces[i])
+            continue;
+        Nanos length = length_at(set->traces[i]->duration, own->plan.speed, own->trial.warmup);
+        if (length != duration)
+            console_say("%s lasts %s, so %s", text_safe(set->traces[i]->name).text,
+                        units_time(length).text,
+                        length > duration ? "only its start is played" : "it ends before the run");
+    }
+}
+
+static Exit play(RunSettings *settings, LoadSet *set, double speed, Error *error)
+{
+    uint32_t copies = (uint32_t)ranks_share_set(set, &settings->run, settings->copies);
     bool adopts = settings->run.existing;
-    WorkloadJob own = {
+    SetJob own = {
         .job = {&settings->run, &own.plan, adopts ? plan_on_image : NULL, job_play_plan, report},
         .output = &settings->output,
-        .workload = workload,
-        .synthetic = synthetic_open(workload, settings->seed, copies),
-        .stage = {at_full_speed(settings) ? SPEED_MAX : workload->rate, settings->warmup,
-                  settings->duration},
-        .plan.copies = copies,
+        .set = set,
+        .trial = plan_times(settings, set, speed),
+        .plan = {.copies = copies, .speed = speed},
     };
-    Exit status = adopts || plan_trial(&own, error) ? job_run(&own.job, error) : EXIT_FAILED;
-    synthetic_close(own.synthetic);
+    own.planner = set_planner_open(set, settings->seed, copies, &own.plan);
+    if (!settings->output.quiet && ranks_is_leader())
+        explain(&own);
+    Exit status = adopts || set_planner_plan_trial(own.planner, &own.trial, &own.plan, error)
+                      ? job_run(&own.job, error)
+                      : EXIT_FAILED;
+    set_planner_close(own.planner);
     return status;
 }
 
-static Exit use_workload(RunSettings *settings, const TextList *operands, Workload *workload,
-                         Error *error)
+/* As an option, it overrides the file's `think` like any other parameter. */
+static bool apply_rate(const RunSettings *settings, LoadSet *set, double *speed, Error *error)
 {
-    if (settings->rate && !at_full_speed(settings) &&
-        !workload_set(workload, "rate", settings->rate, error)) {
-        error_set(error, "--rate takes a number from 0.001 to 1e9, or max, not \"%s\"",
-                  text_safe(settings->rate).text);
+    if (!settings->rate)
+        return true;
+    if (workload_options_have(&settings->workload, "think"))
+        return error_set(error, "give either --rate or --think: clients that think have no rate");
+    if (set->count == 1 && set->workloads[0])
+        set->workloads[0]->think = TIME_UNSET;
+    return at_full_speed(settings) ? load_set_takes_rate(set, SPEED_MAX, error)
+                                   : load_input_set_rate(set, settings->rate, speed, error);
+}
+
+static Exit use_set(RunSettings *settings, const TextList *operands, LoadSet *set, Error *error)
+{
+    double speed = 1;
+    if (!apply_rate(settings, set, &speed, error))
         return EXIT_USAGE;
-    }
     if (settings->print || settings->list) {
-        print_workload(settings, workload);
+        if (set->count > 1 || !set->workloads[0]) {
+            error_set(error, "--print takes one workload");
+            error_hint(error, "\"nfsplay fit\" makes one of a trace.");
+            return EXIT_USAGE;
+        }
+        print_workload(settings, set->workloads[0]);
         return EXIT_DONE;
     }
     if (!run_options_complete(&settings->run, settings->output.quiet, error))
         return EXIT_USAGE;
     if (!output_check(&settings->output, operands, error))
         return EXIT_FAILED;
-    return play(settings, workload, error);
+    return play(settings, set, speed, error);
 }
 
 static Exit run(void *raw, const TextList *operands, Error *error)
 {
     RunSettings *settings = raw;
-    const char *name = operands->count > 0 ? operands->items[0] : NULL;
-    if (!name && settings->list)
+    if (operands->count == 0 && settings->list)
         return list_canned(error);
-    if (!name && !workload_options_given(&settings->workload)) {
+    if (operands->count == 0 && !workload_options_given(&settings->workload)) {
         error_set(error, "run needs a WORKLOAD, or --mix");
         error_hint(error, "\"nfsplay run --list\" names the canned workloads.");
         return EXIT_USAGE;
     }
-    Workload *workload;
-    Exit status = workload_input_open(name, &settings->workload, &workload, error);
+    LoadSet set;
+    Exit status =
+        load_input_open(&set, operands, &settings->workload, settings->output.quiet, error);
     if (status == EXIT_DONE)
-        status = use_workload(settings, operands, workload, error);
-    workload_free(workload);
+        status = use_set(settings, operands, &set, error);
+    load_set_free(&set);
     return status;
 }
 
 static const Command run_command = {
     .name = "run",
     .rank = 60,
-    .operands = "[WORKLOAD]",
-    .most_operands = 1,
-    .summary = "run a synthetic workload",
+    .operands = "[LOAD...]",
+    .most_operands = ANY_NUMBER,
+    .summary = "run synthetic workloads, alone or beside traces",
     .description =
-        "Builds a file set and offers the server a steady load of calls on it, however slowly the "
-        "server answers. WORKLOAD is a canned name, a workload file or an Fstress folder, and "
-        "options override its parameters. A DIST is one value, a list such as 4k:9,8k-64k:1, "
+        "Builds a file set and offers the server a load of calls on it, however slowly the server "
+        "answers. LOAD is a canned name, a workload file, an Fstress folder, a trace or a capture. "
+        "Several play together, each at its own rate and in its own folder. Options override the "
+        "parameters of every workload. A DIST is one value, a list such as 4k:9,8k-64k:1, "
         "@FILE, uniform(LOW,HIGH), pareto(SHAPE,SMALLEST,LARGEST), bimodal(FIRST,SECOND,SHARE) or, "
         "for popularity, zipf(EXPONENT).",
     .example = "nfsplay run specsfs97 --rate 500 --target nfs://filer/scratch",

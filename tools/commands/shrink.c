@@ -3,11 +3,10 @@
 #include "base/interrupt.h"
 #include "base/text.h"
 #include "preprocess/readers/script/script.h"
-#include "replay/load/workload/generator/synthetic.h"
 #include "tools/cli/file_kind.h"
 #include "tools/cli/job.h"
+#include "tools/input/load_input.h"
 #include "tools/input/trace_input.h"
-#include "tools/input/workload_input.h"
 #include "tools/report/finding_text.h"
 #include "tools/report/format.h"
 #include "tools/report/result_json.h"
@@ -45,17 +44,23 @@ static const Option options[] = {
     {0},
 };
 
-static Trace *trace_of_workload(const ShrinkSettings *settings, Workload *workload, Error *error)
+/* A trace needs times, so clients that think go by the workload's rate instead. */
+static Trace *trace_of_workload(const ShrinkSettings *settings, LoadSet *set, Error *error)
 {
     Plan plan = {.copies = 1};
     Trace *trace = NULL;
-    workload->rate = settings->rate > 0 ? settings->rate : workload->rate;
-    Synthetic *synthetic = synthetic_open(workload, settings->seed, 1);
-    if (synthetic_plan_trial(synthetic, &(TrialPlan){workload->rate, 0, settings->duration}, &plan,
-                             error) &&
+    Workload *workload = set->workloads[0];
+    workload->think = TIME_UNSET;
+    if (settings->rate > 0) {
+        workload->rate = settings->rate;
+        workload->byte_rate = 0;
+    }
+    SetPlanner *planner = set_planner_open(set, settings->seed, 1, &plan);
+    if (set_planner_plan_trial(planner, &(SetTrial){OWN_RATES, 0, settings->duration}, &plan,
+                               error) &&
         candidate_make(plan.loads[0], &(Reduction){0}, &trace, error) && !trace)
         error_set(error, "the workload makes no call in that --duration");
-    synthetic_close(synthetic);
+    set_planner_close(planner);
     return trace;
 }
 
@@ -63,12 +68,13 @@ static Exit open_load(const ShrinkSettings *settings, const char *name, Trace **
 {
     const char *option = settings->rate > 0 ? "rate" : workload_options_given(&settings->workload);
     if (workload_recognize(name)) {
-        Workload *workload;
-        Exit status = workload_input_open(name, &settings->workload, &workload, error);
+        LoadSet set;
+        Exit status =
+            load_input_open(&set, &(TextList){&name, 1}, &settings->workload, true, error);
+        *trace = status == EXIT_DONE ? trace_of_workload(settings, &set, error) : NULL;
+        load_set_free(&set);
         if (status != EXIT_DONE)
             return status;
-        *trace = trace_of_workload(settings, workload, error);
-        workload_free(workload);
     } else if (option) {
         error_set(error, "--%s is for a workload, not for a trace", option);
         return EXIT_USAGE;

@@ -39,16 +39,17 @@ typedef struct Mapper {
 
 static bool is_parameter(const SearchLoad *search_load, const Factor *factor)
 {
-    return search_load->workload && workload_has_parameter(factor->name);
+    return search_load->has_workloads && workload_has_parameter(factor->name);
 }
 
 static bool set_parameters(SearchLoad *search_load, const Grid *grid, size_t cell, Error *error)
 {
     for (size_t i = 0; i < grid->factor_count; i++)
-        if (is_parameter(search_load, &grid->factors[i]) &&
-            !workload_set(search_load->workload, grid->factors[i].name,
-                          grid_level(grid, cell, i)->text, error))
-            return error_prefix(error, "factor %s", grid->factors[i].name);
+        WORKLOAD_EACH(workload, &search_load->set)
+            if (is_parameter(search_load, &grid->factors[i]) &&
+                !workload_set(workload, grid->factors[i].name, grid_level(grid, cell, i)->text,
+                              error))
+                return error_prefix(error, "factor %s", grid->factors[i].name);
     return true;
 }
 
@@ -64,6 +65,14 @@ static bool refuse_factor(const Factor *factor, Error *error)
     return nearest_hint(&nearest, "", error);
 }
 
+static uint64_t shape_of(const LoadSet *set)
+{
+    uint64_t shape = 0;
+    WORKLOAD_EACH(workload, set)
+        shape = hash_pair(shape, workload_shape(workload));
+    return shape;
+}
+
 /* Finds a value that is refused now, and not hours into the search. */
 static bool check_factors(Mapper *mapper, Error *error)
 {
@@ -77,21 +86,19 @@ static bool check_factors(Mapper *mapper, Error *error)
         if (!is_parameter(search_load, &grid->factors[i]) && !mapper->client.applies[i] &&
             !settings->configure)
             return refuse_factor(&grid->factors[i], error);
-    uint64_t shape = search_load->workload ? workload_shape(search_load->workload) : 0;
+    uint64_t shape = shape_of(&search_load->set);
     for (size_t cell = 0; cell < grid_cell_count(grid); cell++) {
         if (!set_parameters(search_load, grid, cell, error))
             return false;
-        if (settings->search.run.existing && search_load->workload &&
-            workload_shape(search_load->workload) != shape)
+        if (settings->search.run.existing && shape_of(&search_load->set) != shape)
             return error_set(error, "with --existing, no factor may change the file set");
     }
     return true;
 }
 
 /* Method 1 leaves the block size alone, and a saved search must go on as it began. */
-static void fit_sizes(const Mapper *mapper)
+static void fit_sizes(const Mapper *mapper, Workload *workload)
 {
-    Workload *workload = mapper->search_load->workload;
     const WorkloadOptions *options = &mapper->settings->search.workload;
     const Grid *grid = mapper->surface.grid;
     bool may_raise = !mapper->journal.is_method_1 && !workload_options_have(options, "block-size");
@@ -191,8 +198,8 @@ static Exit map(Mapper *mapper, json_t *document, Error *error)
     if (json_array_size(mapper->journal.trials) > 0 && !settings->search.output.quiet)
         console_say("resuming after the %zu trials in %s", json_array_size(mapper->journal.trials),
                     state.text);
-    if (mapper->search_load->workload)
-        fit_sizes(mapper);
+    WORKLOAD_EACH(workload, &mapper->search_load->set)
+        fit_sizes(mapper, workload);
     mapper->server_trials = server_trials_new(mapper->search_load);
     PeakGoal goal = settings->goal;
     goal.skips_retests = mapper->journal.is_method_1;

@@ -26,7 +26,7 @@ static const Option options[] = {
      COPY_LIMIT},
     {"no-padding", OPTION_FLAG, FIELD(load.plan.no_padding),
      .help = "for an image that was built so"},
-    {"rate", OPTION_NUMBER, FIELD(load.rate), "N",
+    {"rate", OPTION_TEXT, FIELD(load.rate), "N",
      "changes nothing: a file set knows what it was built for"},
     {"seed", OPTION_COUNT, FIELD(load.plan.seed), "N", "changes nothing either"},
     {"depth", OPTION_COUNT, FIELD(run.depth), "N", "the most calls in flight", "64", 1, 65536},
@@ -60,8 +60,8 @@ static bool report(Job *job, const Result *result, bool complete, Error *error)
 
 static bool find_file_set(Job *job, Workspace *workspace, Error *error)
 {
-    Synthetic *synthetic = CONTAINER_OF(job, VerifySettings, job)->load.synthetic;
-    return !synthetic || image_load_find_set(workspace, synthetic, job->plan, error);
+    SetPlanner *planner = CONTAINER_OF(job, VerifySettings, job)->load.planner;
+    return image_load_find_set(workspace, planner, job->plan, error);
 }
 
 static Exit run(void *context, const TextList *operands, Error *error)
@@ -90,7 +90,7 @@ static Exit run(void *context, const TextList *operands, Error *error)
 static const Command verify = {
     .name = "verify",
     .rank = 45,
-    .operands = "TRACE... | WORKLOAD",
+    .operands = "LOAD...",
     .most_operands = ANY_NUMBER,
     .summary = "read an image back and check it, changing nothing",
     .description =

@@ -1,57 +1,39 @@
 #include "tools/input/image_input.h"
 
-#include "base/text.h"
 #include "replay/cluster/ranks_share.h"
-#include "tools/input/trace_input.h"
-
-static Exit open_workload(ImageLoad *load, const RunOptions *run, const char *name, Error *error)
-{
-    Exit status = workload_input_open(name, &load->options, &load->workload, error);
-    if (status != EXIT_DONE)
-        return status;
-    Workload *workload = load->workload;
-    workload->rate = load->rate > 0 ? load->rate : workload->rate;
-    load->plan.copies = (uint32_t)ranks_share_workload(workload, run, load->copies);
-    load->synthetic = synthetic_open(workload, load->plan.seed, load->plan.copies);
-    bool planned = run->existing || synthetic_plan_set(load->synthetic, load->plan.seed,
-                                                       workload->rate, &load->plan, error);
-    return planned ? EXIT_DONE : EXIT_FAILED;
-}
 
 Exit image_load_open(ImageLoad *load, const RunOptions *run, const TextList *operands, Error *error)
 {
-    const char *given = load->rate > 0 ? "rate" : workload_options_given(&load->options);
-    const char *name = operands->count > 0 ? operands->items[0] : NULL;
-    if (!name && !given) {
+    if (operands->count == 0 && !load->rate && !workload_options_given(&load->options)) {
         error_set(error, "%s needs a trace or a workload", command_running()->name);
         return EXIT_USAGE;
     }
-    if (!name || (operands->count == 1 && workload_recognize(name)))
-        return open_workload(load, run, name, error);
-    if (given) {
-        error_set(error, "--%s is for one workload, and not for traces", given);
-        workload_input_suggest(name, error);
+    Exit status = load_input_open(&load->set, operands, &load->options, run->quiet, error);
+    if (status != EXIT_DONE)
+        return status;
+    if (load->rate && load_set_workloads(&load->set) == 0) {
+        error_set(error, "--rate is for workloads, and not for traces");
         return EXIT_USAGE;
     }
-    load->plan.copies = (uint32_t)load->copies;
-    if (trace_set_open(&load->plan, operands, run->quiet, error))
-        return EXIT_DONE;
-    workload_input_suggest(name, error);
-    return EXIT_FAILED;
+    if (load->rate && !load_input_set_rate(&load->set, load->rate, &(double){0}, error))
+        return EXIT_USAGE;
+    Plan *plan = &load->plan;
+    plan->copies = (uint32_t)ranks_share_set(&load->set, run, load->copies);
+    load->planner = set_planner_open(&load->set, plan->seed, plan->copies, plan);
+    bool planned = run->existing ||
+                   set_planner_plan_image(load->planner, (SetOrigin){.seed = plan->seed}, error);
+    return planned ? EXIT_DONE : EXIT_FAILED;
 }
 
 void image_load_close(ImageLoad *load)
 {
-    if (!load->workload)
-        trace_set_close(&load->plan);
-    synthetic_close(load->synthetic);
-    workload_free(load->workload);
+    set_planner_close(load->planner);
+    load_set_free(&load->set);
 }
 
-bool image_load_find_set(Workspace *workspace, Synthetic *synthetic, Plan *plan, Error *error)
+bool image_load_find_set(Workspace *workspace, SetPlanner *planner, const Plan *plan, Error *error)
 {
     SetOrigin origin;
-    synthetic_name_load(synthetic, plan);
-    return workspace_find_set(workspace, plan, &origin, error) &&
-           synthetic_plan_set(synthetic, origin.seed, origin.rate, plan, error);
+    return !plan_has(plan, LOAD_WORKLOAD) || (workspace_find_set(workspace, plan, &origin, error) &&
+                                              set_planner_plan_image(planner, origin, error));
 }

@@ -1,11 +1,11 @@
 #include "tools/input/workload_input.h"
 
 #include <assert.h>
-#include <unistd.h>
 
 #include "base/text.h"
 #include "base/units.h"
 #include "replay/load/workload/canned.h"
+#include "replay/load/workload/generator/op_mix.h"
 #include "replay/load/workload/parameters.h"
 
 Option workload_options[WORKLOAD_OPTION_LIMIT + 1];
@@ -67,6 +67,24 @@ static void explain_size(const Workload *workload, Op op)
                     op_name(op), units_size((uint64_t)size).text, units_size((uint64_t)file).text);
 }
 
+/* A file keeps its meaning, which may not be what its writer had in mind. */
+static void explain_file_size(const Workload *workload, Op op)
+{
+    double size = distribution_largest(request_sizes(workload, op));
+    double file = distribution_largest(&workload->file_size);
+    if (workload_mix(workload).shares[op] == 0 || canned_find(workload->name))
+        return;
+    if (size > (double)workload->block_size && !workload->has_block_size)
+        console_say("%s: a %s of %s goes out in calls of %s: for larger calls, set block-size",
+                    text_safe(workload->name).text, size_option(op),
+                    units_size((uint64_t)size).text, units_size(workload->block_size).text);
+    if (op == OP_READ && workload->reads[PATTERN_RANDOM] > 0 && workload->has_block_size &&
+        size > file && workload->file_choice != CHOICE_LONG_ENOUGH)
+        console_say("%s: no read can move %s, since the files hold at most %s: raise file-size",
+                    text_safe(workload->name).text, units_size((uint64_t)size).text,
+                    units_size((uint64_t)file).text);
+}
+
 void workload_input_fit_size(Workload *workload, const char *parameter, bool may_raise)
 {
     Op op = strcmp(parameter, size_option(OP_READ)) == 0 ? OP_READ : OP_WRITE;
@@ -89,16 +107,13 @@ void workload_input_fit_sizes(Workload *workload, const WorkloadOptions *options
         if (workload_mix(workload).shares[op] > 0)
             largest = MAX(largest, distribution_largest(request_sizes(workload, op)));
     }
+    for (Op op = OP_READ; op <= OP_WRITE; op++)
+        if (!workload_options_have(options, size_option(op)))
+            explain_file_size(workload, op);
     if (has_block_size && largest > 0 && largest < (double)workload->block_size)
         console_say("--block-size is only a limit, and no request is over %s: raise --read-size or "
                     "--write-size",
                     units_size((uint64_t)largest).text);
-}
-
-void workload_input_suggest(const char *name, Error *error)
-{
-    if (access(name, F_OK) != 0)
-        canned_suggest(name, error);
 }
 
 /* A hit ratio describes a proxy cache, whose calls follow from it. */
@@ -111,6 +126,20 @@ static void explain_hit_ratios(const WorkloadOptions *options)
                 "--%s replaces what --mix gives getattr, lookup, read, create, write, commit and "
                 "remove: only their sum counts",
                 ratios[i]);
+}
+
+static void explain_unused(const Workload *workload)
+{
+    const OpMix mix = op_mix_new(workload);
+    const SafeText name = text_safe(workload->name);
+    if (workload->new_file_size > 0 && mix.shares[ACTION_WRITE_SEQUENTIAL] == 0)
+        console_say("%s: new-file-size changes nothing, since only sequential writes fill new "
+                    "files: the mix needs write, and writes must be sequential",
+                    name.text);
+    if (!distribution_is_even(&workload->block_popularity) &&
+        mix.shares[OP_READ] + mix.shares[OP_WRITE] < 1e-9)
+        console_say("%s: block-popularity changes nothing, since no read or write is random",
+                    name.text);
 }
 
 Exit workload_input_open(const char *name, const WorkloadOptions *options, Workload **workload,
@@ -134,8 +163,10 @@ Exit workload_input_open(const char *name, const WorkloadOptions *options, Workl
             (*workload)->overridden = parameter->name;
     }
     explain_hit_ratios(options);
-    if (!options->leaves_sizes)
+    if (!options->leaves_sizes) {
         workload_input_fit_sizes(*workload, options, true);
+        explain_unused(*workload);
+    }
     return EXIT_DONE;
 }
 

@@ -25,10 +25,8 @@ Exit workload_input_open(const char *name, const WorkloadOptions *options, Workl
 /* Who gives the size of reads or writes means that of a call. If the parameter is one of those,
  * raises the block size to it, and says why calls will still be smaller if they will. */
 void workload_input_fit_size(Workload *workload, const char *parameter, bool may_raise);
-/* The same for those among the options. */
+/* The same for those among the options. Of a file's own sizes, it only says so. */
 void workload_input_fit_sizes(Workload *workload, const WorkloadOptions *options, bool may_raise);
 bool workload_options_have(const WorkloadOptions *options, const char *name);
-/* For a LOAD that could not be opened: hints at the canned workload that may have been meant. */
-void workload_input_suggest(const char *name, Error *error);
 /* {name, parameters}: each parameter that is set, as the text that a workload file would hold. */
 json_t *workload_json(const Workload *workload);

@@ -347,6 +347,29 @@ static void add_steadiness(json_t *document, const Result *result)
                                       steadiness->range, "trend_share", steadiness->trend));
 }
 
+json_t *result_json_by_load(const Result *result, const json_t *loads)
+{
+    json_t *all = json_array();
+    for (uint32_t i = 0; i < MIN(result->load_count, LOAD_LIMIT); i++) {
+        const LoadResult *load = &result->by_load[i];
+        OpCounts ops = {0};
+        for (Op op = OP_NULL; op < OP_COUNT; op++)
+            if (!op_is_side(op))
+                op_counts_add(&ops, &load->by_op[op]);
+        json_array_append_new(
+            all, json_pack("{s:s, s:o, s:f, s:o, s:o, s:f, s:o, s:o}", "name",
+                           field_text(json_array_get(loads, i), "name"), "ops",
+                           result_json_counts(&ops, "total"), "ops_per_s",
+                           (double)ops.matched / clock_seconds(MAX(result->elapsed, 1)),
+                           "bytes_read", json_count(load->bytes_read), "bytes_written",
+                           json_count(load->bytes_written), "mb_per_s",
+                           result_megabytes_per_s(result, load->bytes_read + load->bytes_written),
+                           "latency_us", result_json_spread(&load->latency), "response_us",
+                           result_json_spread(&load->response)));
+    }
+    return all;
+}
+
 /* A call that the target has nothing for was never on offer. */
 static double offered_rate(const Result *result)
 {
@@ -379,6 +402,7 @@ void result_json_add(json_t *document, const Result *result)
     json_object_set_new(document, "bytes_written", json_count(result->bytes_written));
     add_latencies(document, result);
     add_circumstances(document, result);
+    json_object_set_new(document, "by_load", result_json_by_load(result, field(document, "loads")));
     json_object_set_new(document, "by_op", operations_json(result, false));
     if (result->client_count > 0 || op_counts_total(&result->side_ops) > 0) {
         json_object_set_new(document, "side_ops", result_json_counts(&result->side_ops, "total"));

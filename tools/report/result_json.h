@@ -4,6 +4,8 @@
 #include "replay/run/workspace.h"
 #include "tools/report/document.h"
 
+/* With the names of a document's `loads`. */
+json_t *result_json_by_load(const Result *result, const json_t *loads);
 /* {mean, stddev, p50, p90, p99, p999, max}, in microseconds. */
 json_t *result_json_spread(const Histogram *histogram);
 /* [[microseconds, count]...] for the buckets in use. */

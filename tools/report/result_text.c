@@ -218,12 +218,15 @@ void result_text(FILE *out, const json_t *run)
         workload_report_heading(out, run);
     if (field_number(run, "engines") > 0) { /* or else nothing was played */
         result_text_overview(out, run);
+        if (json_array_size(field(run, "by_load")) > 1) {
+            fputc('\n', out);
+            report_table_text(out, workload_report_loads(run));
+        }
         fputc('\n', out);
         report_table_text(out,
                           is_workload ? workload_report_table(run) : page_for(run)->table(run));
     }
     result_text_problems(out, run);
-    if (is_workload)
-        workload_report_remarks(out, run);
+    workload_report_remarks(out, run);
     result_hosts_print(out, run);
 }

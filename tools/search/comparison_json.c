@@ -214,8 +214,8 @@ static void set_estimate(json_t *server, const char *key, const char *interval_k
 void comparison_add_trial(json_t *document, size_t server, size_t round, json_t *run,
                           const RoundFigures *figures)
 {
-    static const char *const copied[] = {"ops_per_s",   "mb_per_s",   "latency_us",
-                                         "response_us", "limited_by", "copies"};
+    static const char *const copied[] = {"ops_per_s",  "mb_per_s", "latency_us", "response_us",
+                                         "limited_by", "copies",   "by_load"};
     json_t *trial = json_pack("{s:i, s:o}", "round", (int)round + 1, "server",
                               json_sprintf("%c", server_letter(server)));
     for (size_t i = 0; i < COUNT_OF(copied); i++)

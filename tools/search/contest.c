@@ -184,6 +184,8 @@ static TrialStatus play_turn(Contest *contest, size_t server, Error *error)
     json_object_clear(contender->last_run);
     result_json_add(contender->last_run, result);
     mount_report_add(contender->last_run, result);
+    json_object_set_new(contender->last_run, "by_load",
+                        search_load_figures(contest->search_load, result));
     document_set(contender->last_run, "copies", contender->testbed.plan.copies);
     if (comparison->is_paced &&
         (status = play_paced(contest, contender, reading, error)) != TRIAL_DONE)
@@ -286,7 +288,7 @@ Exit contest_run(const CompareSettings *settings, SearchLoad *search_load, Error
                      memory_alloc(servers * settings->rounds, sizeof(RoundFigures)),
                      settings->confidence,
                      .latency_is_queueing = is_full_speed(settings->request),
-                     .asks_both = !search_load->workload && is_full_speed(settings->request)};
+                     .asks_both = !search_load->has_workloads && is_full_speed(settings->request)};
     const TextList *labels = &settings->search.output.labels;
     for (size_t i = 0; i < servers; i++) {
         Contender *contender = &contest.contenders[i];

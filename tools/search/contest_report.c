@@ -6,9 +6,9 @@
 #include "tools/report/format.h"
 #include "tools/report/mount_report.h"
 #include "tools/report/run_time.h"
+#include "tools/report/wire_report.h"
 #include "tools/search/comparison_json.h"
 #include "tools/search/contest.h"
-#include "tools/report/wire_report.h"
 
 static void judge_answers(json_t *document, Contest *contest, size_t server)
 {
@@ -50,7 +50,7 @@ static void note_limits(json_t *document, const Contest *contest, size_t server,
     document_advise(document, "%s",
                     !by_order ? "To press the server harder, raise --depth, or use more or faster "
                                 "processors or more hosts."
-                    : contest->search_load->workload
+                    : contest->search_load->has_workloads
                         ? "To press the server harder, raise --copies."
                         : "To press the server with more copies, raise --budget or --max-copies.");
 }
@@ -59,7 +59,8 @@ static void note_limits(json_t *document, const Contest *contest, size_t server,
 static void add_run_time(json_t *document, const Contest *contest, size_t server, json_t *row)
 {
     const Contender *contender = &contest->contenders[server];
-    const Plan *traces = &contest->search_load->traces;
+    const LoadSet *set = &contest->search_load->set;
+    const Plan *traces = &(Plan){set->traces, set->count};
     Error error;
     if (!field(row, "elapsed_s"))
         return;

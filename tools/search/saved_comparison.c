@@ -11,9 +11,9 @@
 #include "tools/report/mount_report.h"
 #include "tools/report/report.h"
 #include "tools/report/result_json.h"
+#include "tools/report/wire_report.h"
 #include "tools/search/comparison_json.h"
 #include "tools/search/trial_json.h"
-#include "tools/report/wire_report.h"
 
 #define RUN_TO_RUN 1.15
 #define SHORT_RUN_TO_RUN 2.0
@@ -71,7 +71,8 @@ static const char *load_difference(const json_t *first, const json_t *run)
     /* Each release prepares a capture in its own way, and so gives it another checksum. */
     const char *mark = differs(first, run, "nfsplay_version") ? "name" : "checksum";
     JSON_EACH(load, field(first, "loads"))
-        if (differs(load, json_array_get(field(run, "loads"), load_index), mark))
+        if (differs(load, json_array_get(field(run, "loads"), load_index), mark) ||
+            differs(load, json_array_get(field(run, "loads"), load_index), "parameters"))
             return "loads";
     return NULL;
 }

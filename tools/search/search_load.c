@@ -3,19 +3,18 @@
 #include <math.h>
 
 #include "base/interrupt.h"
-#include "base/text.h"
 #include "base/units.h"
 #include "replay/cluster/ranks.h"
 #include "replay/cluster/ranks_share.h"
 #include "tools/cli/requirements.h"
 #include "tools/input/profile.h"
-#include "tools/input/trace_input.h"
 #include "tools/report/adaptations.h"
 #include "tools/report/pages/page.h"
 #include "tools/report/report.h"
 #include "tools/report/result_hosts.h"
 #include "tools/report/result_json.h"
 #include "tools/report/wire_report.h"
+#include "tools/report/workload_report.h"
 
 /* In a trial of length D, a load that is over capacity by a share x has a mean wait of only
  * x D / 2. At 50 thresholds' length, an overload of 4% shows. */
@@ -30,7 +29,7 @@ const Option search_trial_options[] = {
     {"duration", OPTION_TIME, FIELD(duration), "T", .least = 10 * MILLISECOND,
      .most = 24 * 60 * MINUTE,
      .help = "the length of a trial, or more for a trace, which is played whole; by default 2s, or "
-             "50 thresholds if that is longer"},
+             "50 thresholds if that is longer, rounded up to whole spells and pauses"},
     {"warmup", OPTION_TIME, FIELD(warmup), "T",
      .help = "play this much of the load before each trial, at its rate and unmeasured"},
     {"percentile", OPTION_PERCENTILE, FIELD(criterion.percentile), "P", .least = 0.01,
@@ -61,31 +60,23 @@ const Option search_threshold_options[] = {
     {0},
 };
 
-static Exit open_traces(SearchLoad *search_load, SearchOptions *options, Error *error)
+/* Workloads beside traces last as long as those do, and are scaled with them. */
+static bool measure_traces(SearchLoad *search_load, SearchOptions *options, Error *error)
 {
-    const TextList *names = search_load->operands;
-    const char *given = workload_options_given(&options->workload);
-    if (given) {
-        error_set(error, "--%s is for workloads, and %s is not one", given,
-                  text_safe(names->items[0]).text);
-        workload_input_suggest(names->items[0], error);
-        return EXIT_USAGE;
-    }
-    if (!trace_set_open(&search_load->traces, names, options->output.quiet, error)) {
-        if (!error->hint[0])
-            error_hint(error,
-                       "LOAD is a trace, a capture or a workload: see \"nfsplay run --list\".");
-        workload_input_suggest(names->items[search_load->traces.load_count], error);
-        return EXIT_FAILED;
-    }
+    const LoadSet *set = &search_load->set;
+    TraceScale *scale = &search_load->scale;
     options->run.adds_copies = true;
     options->keep_bursts |= options->max_gap > 0;
     if (!options->keep_bursts)
-        search_load->speeds = memory_alloc(names->count, sizeof(double));
+        search_load->speeds = memory_alloc(set->count, sizeof(double));
     Plan plan = search_load_plan(search_load);
-    bool read = trace_scale_read(&search_load->scale, &plan, search_load->speeds, error) &&
-                profile_add(search_load->of_load, &plan, error);
-    return read ? EXIT_DONE : EXIT_FAILED;
+    if (!trace_scale_read(scale, &plan, search_load->speeds, error))
+        return false;
+    Nanos length = MAX(load_set_longest_trace(set) - options->warmup, MILLISECOND);
+    double calls = fmin(ceil(load_set_rate(set) * clock_seconds(length)), 0x1p40);
+    scale->calls += (uint64_t)calls;
+    search_load->workload_share = calls / (double)scale->calls;
+    return search_load->has_workloads || profile_add(search_load->of_load, &plan, error);
 }
 
 static void ignore_trace_options(SearchOptions *options)
@@ -105,17 +96,6 @@ static void ignore_trace_options(SearchOptions *options)
     options->max_gap = 0;
 }
 
-static bool check_operands(const SearchOptions *options, const TextList *operands, Error *error)
-{
-    if (operands->count == 0 && !workload_options_given(&options->workload))
-        return error_set(error, "%s needs a LOAD, or --mix", command_running()->name);
-    ARRAY_EACH(name, operands)
-        if (operands->count > 1 && workload_recognize(*name))
-            return error_set(error, "%s takes several traces, but a workload such as %s only alone",
-                             command_running()->name, text_safe(*name).text);
-    return true;
-}
-
 Exit search_load_open(SearchLoad *search_load, SearchOptions *options, const TextList *operands,
                       Error *error)
 {
@@ -126,9 +106,12 @@ Exit search_load_open(SearchLoad *search_load, SearchOptions *options, const Tex
                                 .adaptations = json_array(),
                                 .excused = json_object(),
                                 .began = clock_now()};
-    if (!check_operands(options, operands, error))
+    if (operands->count == 0 && !workload_options_given(&options->workload)) {
+        error_set(error, "%s needs a LOAD, or --mix", command_running()->name);
         return EXIT_USAGE;
-    if (options->duration == 0)
+    }
+    bool has_duration = options->duration > 0;
+    if (!has_duration)
         options->duration =
             MAX(USUAL_DURATION, THRESHOLDS_PER_TRIAL * options->criterion.threshold);
     uint64_t asked = options->copies;
@@ -143,14 +126,21 @@ Exit search_load_open(SearchLoad *search_load, SearchOptions *options, const Tex
         return EXIT_USAGE;
     if (!output_check(&options->output, operands, error))
         return EXIT_FAILED;
-    const char *name = operands->count > 0 ? operands->items[0] : NULL;
-    if (name && !workload_recognize(name))
-        return open_traces(search_load, options, error);
+    LoadSet *set = &search_load->set;
+    Exit status = load_input_open(set, operands, &options->workload, options->output.quiet, error);
+    if (status != EXIT_DONE)
+        return status;
+    search_load->has_traces = load_set_has_traces(set);
+    search_load->has_workloads = load_set_workloads(set) > 0;
+    Nanos period = load_set_longest_period(set);
+    if (!has_duration && period > 0)
+        options->duration = (options->duration + period - 1) / period * period;
+    if (search_load->has_traces)
+        return measure_traces(search_load, options, error) ? EXIT_DONE : EXIT_FAILED;
     ignore_trace_options(options);
-    Exit status = workload_input_open(name, &options->workload, &search_load->workload, error);
-    if (status == EXIT_DONE)
-        ranks_share_workload(search_load->workload, &options->run, asked);
-    return status;
+    search_load->workload_share = 1;
+    options->copies = ranks_share_set(set, &options->run, asked);
+    return EXIT_DONE;
 }
 
 void search_load_close(SearchLoad *search_load)
@@ -159,9 +149,7 @@ void search_load_close(SearchLoad *search_load)
     json_decref(search_load->excused);
     json_decref(search_load->counts);
     json_decref(search_load->of_load);
-    if (search_load->workload)
-        workload_free(search_load->workload);
-    trace_set_close(&search_load->traces);
+    load_set_free(&search_load->set);
     free(search_load->speeds);
 }
 
@@ -172,9 +160,9 @@ Plan search_load_plan(const SearchLoad *search_load)
                  .speed = 1,
                  .no_padding = options->no_padding,
                  .seed = options->seed};
-    if (!search_load->workload) {
-        plan.loads = search_load->traces.loads;
-        plan.load_count = search_load->traces.load_count;
+    if (search_load->has_traces) {
+        plan.loads = search_load->set.traces;
+        plan.load_count = search_load->set.count;
         plan.max_gap = options->keep_bursts ? options->max_gap : EVEN_GAP;
         plan.warmup = options->warmup;
         plan.paces_warmup = true;
@@ -199,9 +187,27 @@ void search_load_blame_budget(const SearchLoad *search_load, Error *error)
     error_set(error, "the time budget of %s ran out",
               units_time(search_load->options->budget).text);
     error_hint(error, "Raise --budget, or lift it with --budget 0.%s",
-               !search_load->workload
+               search_load->has_traces
                    ? " Each trial plays the whole trace; \"nfsplay prepare\" can cut a shorter one."
                    : "");
+}
+
+static json_t *loads_json(const LoadSet *set)
+{
+    json_t *loads = json_array();
+    for (size_t i = 0; i < set->count; i++)
+        json_array_append_new(
+            loads, set->traces[i] ? result_json_load(set->traces[i])
+                                  : json_pack("{s:o}", "name", json_safe(set->workloads[i]->name)));
+    return loads;
+}
+
+json_t *search_load_figures(const SearchLoad *search_load, const Result *result)
+{
+    json_t *loads = loads_json(&search_load->set);
+    json_t *figures = result_json_by_load(result, loads);
+    json_decref(loads);
+    return figures;
 }
 
 json_t *search_load_document(const SearchLoad *search_load, const char *kind)
@@ -211,7 +217,9 @@ json_t *search_load_document(const SearchLoad *search_load, const char *kind)
     Plan plan = search_load_plan(search_load);
     plan.duration = options->duration;
     plan.warmup = options->warmup;
+    plan.load_count = 0;
     result_json_add_setup(document, &options->run, &plan);
+    json_object_set_new(document, "loads", loads_json(&search_load->set));
     output_add_label(&options->output, document);
     json_object_del(field(document, "settings"), "speed"); /* each trial has its own */
     json_object_del(field(document, "settings"), "pace");
@@ -219,12 +227,7 @@ json_t *search_load_document(const SearchLoad *search_load, const char *kind)
         json_object_del(field(document, "settings"), "max_gap_s");
     json_object_set_new(field(document, "settings"), "keep_bursts",
                         json_boolean(options->keep_bursts));
-    if (search_load->workload) {
-        json_t *workload = workload_json(search_load->workload);
-        json_array_append_new(field(document, "loads"),
-                              json_pack("{s:O}", "name", field(workload, "name")));
-        json_object_set_new(document, "workload", workload);
-    }
+    load_input_describe(&search_load->set, document);
     document_set(document, "percentile",
                  options->criterion.percentile > 0 ? 100 * options->criterion.percentile : NAN);
     if (options->criterion.threshold > 0)
@@ -264,6 +267,11 @@ Exit search_load_report(const SearchLoad *search_load, json_t *document, bool co
     result_hosts_add(document);
     if (text) {
         report_text(text, document);
+        if (json_array_size(field(document, "by_load")) > 1) {
+            fprintf(text, "\nIn the trial at %s op/s:\n",
+                    field_figure(document, "by_load_at_ops_per_s", FORMAT_NUMBER).text);
+            report_table_text(text, workload_report_loads(document));
+        }
         result_hosts_print(text, document);
     }
     requirements_judge(&search_load->options->output.requirements, document, text);

@@ -1,10 +1,11 @@
-/* The LOAD of a search, be it traces or a workload, and the options that all searches share. */
+/* The LOAD of a search, be it traces, workloads or both, and the options that all searches share.
+ */
 #pragma once
 
 #include "replay/run/workspace.h"
 #include "tools/cli/output.h"
 #include "tools/cli/run_options.h"
-#include "tools/input/workload_input.h"
+#include "tools/input/load_input.h"
 #include "tools/search/trace_scale.h"
 #include "tools/search/trial.h"
 
@@ -47,15 +48,18 @@ extern const Option search_threshold_options[];
 typedef struct SearchLoad {
     const SearchOptions *options;
     const TextList *operands;
-    Workload *workload; /* NULL for traces */
-    Plan traces;        /* only its loads */
-    double *speeds;     /* that even out the pace of several traces together */
+    LoadSet set;
+    bool has_traces; /* which then decide a trial's length and copies */
+    bool has_workloads;
+    double workload_share; /* of the calls */
+    double *speeds;        /* that even out the pace of several traces together */
     TraceScale scale;
     json_t *of_load;     /* the `profile` of traces */
     json_t *adaptations; /* of all trials, like the next two */
     json_t *excused;
-    json_t *counts;       /* `ops`, `side_ops`, `verify`, and the last trial's `mount` */
-    uint64_t space_limit; /* the least of any server's; 0 if there is none */
+    json_t *counts;           /* `ops`, `side_ops`, `verify`, and the last trial's `mount` */
+    uint64_t space_limit;     /* the least of any server's; 0 if there is none */
+    double highest_sustained; /* the rate, among all trials */
     Nanos began;
     unsigned runs; /* opened so far, on all servers */
 } SearchLoad;
@@ -65,10 +69,12 @@ Exit search_load_open(SearchLoad *search_load, SearchOptions *options, const Tex
                       Error *error);
 void search_load_close(SearchLoad *search_load);
 
-/* A plan with all that is the same in every trial. A workload's has no loads yet. */
+/* A plan with all that is the same in every trial. The loads of workloads are NULL in it. */
 Plan search_load_plan(const SearchLoad *search_load);
-/* The lowest rate at which a trace's trial takes no longer than this; 0 for a workload. */
+/* The lowest rate at which a trace's trial takes no longer than this; 0 without one. */
 double search_load_first_rate(const SearchLoad *search_load, Nanos length);
+/* The figures of each load in a trial. */
+json_t *search_load_figures(const SearchLoad *search_load, const Result *result);
 /* What counts against the budget. No other clock bears on a search's decisions. */
 Nanos search_load_elapsed(const SearchLoad *search_load);
 void search_load_blame_budget(const SearchLoad *search_load, Error *error);

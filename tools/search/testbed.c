@@ -13,8 +13,8 @@
 #include "tools/report/wire_report.h"
 
 /* A workload's records end by themselves, which leaves its file set fit for another trial. This is
- * how long an overloaded server may take over them before they are cut off. */
-#define OVERRUN 1.25
+ * how much longer an overloaded server may take over them before they are cut off. */
+#define OVERRUN 0.25
 /* Most file systems give each object a block, and round its data up to one. */
 enum { USUAL_BYTES_PER_OBJECT = 4096 };
 
@@ -39,16 +39,15 @@ static bool end_run(Testbed *testbed, Error *error)
 {
     bool failed_before = error->what[0] != '\0';
     bool closed = workspace_close(testbed->workspace, !failed_before, error);
-    if (testbed->synthetic)
-        synthetic_close(testbed->synthetic);
+    set_planner_close(testbed->planner);
     testbed->workspace = NULL;
-    testbed->synthetic = NULL;
+    testbed->planner = NULL;
     testbed->file_set_rate = 0;
     testbed->taken = (Room){0};
     return closed;
 }
 
-static bool begin_run(Testbed *testbed, Error *error)
+static bool begin_run(Testbed *testbed, TrialRequest request, Error *error)
 {
     SearchLoad *search_load = testbed->search_load;
     const SearchOptions *options = search_load->options;
@@ -57,21 +56,22 @@ static bool begin_run(Testbed *testbed, Error *error)
         snprintf(testbed->dir, sizeof testbed->dir, "%s-%u", options->run.dir, search_load->runs);
         testbed->run_options.dir = testbed->dir;
     }
-    if (search_load->workload)
-        testbed->synthetic = synthetic_open(search_load->workload, options->seed + testbed->trials,
-                                            (uint32_t)options->copies);
     testbed->workspace = workspace_open(&testbed->run_options, error);
     testbed->plan = search_load_plan(search_load);
+    testbed->plan.copies = (uint32_t)testbed_copies_for(testbed, request.rate);
+    if (search_load->has_workloads)
+        testbed->planner = set_planner_open(&search_load->set, options->seed + testbed->trials,
+                                            testbed->plan.copies, &testbed->plan);
     return testbed->workspace &&
-           (!options->run.existing || !testbed->synthetic ||
-            (image_load_find_set(testbed->workspace, testbed->synthetic, &testbed->plan, error) &&
+           (!options->run.existing || !testbed->planner ||
+            (image_load_find_set(testbed->workspace, testbed->planner, &testbed->plan, error) &&
              workspace_ensure(testbed->workspace, &testbed->plan, error)));
 }
 
 double testbed_copies_for(const Testbed *testbed, double rate)
 {
     const SearchOptions *options = testbed->search_load->options;
-    if (testbed->search_load->workload)
+    if (!testbed->search_load->has_traces)
         return (double)options->copies;
     return fmax(ceil(rate / testbed->copy_rate - 1e-3), (double)options->copies);
 }
@@ -80,7 +80,7 @@ double testbed_copies_for(const Testbed *testbed, double rate)
 static double length_of(const Testbed *testbed, TrialRequest request)
 {
     const SearchLoad *search_load = testbed->search_load;
-    if (search_load->workload)
+    if (!search_load->has_traces || (search_load->has_workloads && request.rate == 0))
         return (double)(search_load->options->duration + search_load->options->warmup);
     if (request.rate > 0)
         return (double)search_load->scale.calls * testbed_copies_for(testbed, request.rate) /
@@ -97,17 +97,12 @@ static bool plan_trial(Testbed *testbed, TrialRequest request, Error *error)
     plan->copies =
         request.copies ? request.copies : (uint32_t)testbed_copies_for(testbed, request.rate);
     testbed->planned = search_load->options->duration;
-    if (search_load->workload) {
-        TrialPlan stage = {request.rate / plan->copies, search_load->options->warmup,
-                           testbed->planned};
-        if (!synthetic_plan_trial(testbed->synthetic, &stage, plan, error))
-            return false;
-        if (request.rate > 0)
-            plan->duration = (Nanos)((double)testbed->planned * OVERRUN);
-    } else if (request.rate > 0) {
+    if (search_load->has_traces && request.rate > 0) {
         trace_scale_apply(&search_load->scale, request.rate, plan);
         plan->load_speeds = search_load->speeds;
         testbed->planned = plan->duration;
+    } else if (search_load->has_workloads) {
+        plan->max_gap = search_load->options->max_gap;
     } else {
         plan->speed = request.speed;
         plan->pace = request.pace;
@@ -115,13 +110,16 @@ static bool plan_trial(Testbed *testbed, TrialRequest request, Error *error)
         if (request.pace == PACE_CLIENTS)
             plan->max_gap = request.max_gap;
     }
-    return true;
+    const SetTrial trial = {request.rate * search_load->workload_share / plan->copies,
+                            search_load->options->warmup, testbed->planned,
+                            (Nanos)((double)testbed->planned * OVERRUN)};
+    return !testbed->planner || set_planner_plan_trial(testbed->planner, &trial, plan, error);
 }
 
 static bool file_set_grows(const Testbed *testbed)
 {
-    return testbed->search_load->workload && !testbed->run_options.existing &&
-           workload_grows_with_load(testbed->search_load->workload);
+    return !testbed->search_load->has_traces && !testbed->run_options.existing &&
+           load_set_grows_with_load(&testbed->search_load->set);
 }
 
 static uint64_t share_of(uint64_t whole, double share)
@@ -143,7 +141,7 @@ static void find_room(Testbed *testbed)
     search_load->space_limit =
         is_first ? testbed->room.bytes : MIN(search_load->space_limit, testbed->room.bytes);
     if (is_first && !options->output.quiet && testbed->rises &&
-        (!search_load->workload || file_set_grows(testbed)))
+        (search_load->has_traces || file_set_grows(testbed)))
         console_say(
             "the files grow with the load, up to %s: %.3g%% of the free space (--max-space)",
             units_size(testbed->room.bytes).text, 100 * options->space_share);
@@ -156,15 +154,15 @@ static bool fits_room(Testbed *testbed)
     const ImageSize size = workspace_size_to_build(testbed->workspace, &testbed->plan);
     if (testbed->room.bytes == 0)
         find_room(testbed);
-    bool is_fixed = !search_load->workload ? testbed->plan.copies <= search_load->options->copies
-                                           : !file_set_grows(testbed);
+    bool is_fixed = search_load->has_traces ? testbed->plan.copies <= search_load->options->copies
+                                            : !file_set_grows(testbed);
     Room *taken = &testbed->taken;
     if (!is_fixed) {
         taken->objects = add_saturating(taken->objects, size.objects);
         taken->bytes = add_saturating(add_saturating(taken->bytes, size.bytes),
                                       MIN(size.objects, UINT32_MAX) * USUAL_BYTES_PER_OBJECT);
     }
-    uint64_t growth = is_fixed && !search_load->workload ? 0 : size.growth;
+    uint64_t growth = is_fixed && search_load->has_traces ? 0 : size.growth;
     return !testbed->rises || (add_saturating(taken->bytes, growth) <= testbed->room.bytes &&
                                taken->objects <= testbed->room.objects);
 }
@@ -207,7 +205,8 @@ static TrialStatus run_trial(Testbed *testbed, TrialRequest request, Error *erro
 {
     SearchLoad *search_load = testbed->search_load;
     memset(testbed->result, 0, sizeof *testbed->result);
-    if ((!testbed->workspace && !begin_run(testbed, error)) || !plan_trial(testbed, request, error))
+    if ((!testbed->workspace && !begin_run(testbed, request, error)) ||
+        !plan_trial(testbed, request, error))
         return TRIAL_FAILED;
     if (!fits_room(testbed))
         return end_run(testbed, error) ? TRIAL_OUT_OF_SPACE : TRIAL_FAILED;
@@ -250,11 +249,14 @@ static TrialStatus run_within_budget(Testbed *testbed, TrialRequest request, Err
 static bool leaves_files_usable(const Testbed *testbed, TrialRequest request)
 {
     const Result *result = testbed->result;
-    if (!testbed->search_load->workload || result->ops.failed > 0 ||
+    if (testbed->search_load->has_traces || result->ops.failed > 0 ||
         result->wrong_answers.count > 0 || (testbed->takes_turns && testbed->run_options.existing))
         return false;
     bool ran_to_its_end = request.rate > 0 && result->ops.skipped == 0;
-    return ran_to_its_end || !testbed->plan.loads[0]->modifies;
+    bool modifies = false;
+    for (size_t i = 0; i < testbed->plan.load_count; i++)
+        modifies |= testbed->plan.loads[i]->modifies;
+    return ran_to_its_end || !modifies;
 }
 
 static double size_of(const Testbed *testbed, TrialRequest request)

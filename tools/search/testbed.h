@@ -1,7 +1,6 @@
 /* Trials of one load on one server. */
 #pragma once
 
-#include "replay/load/workload/generator/synthetic.h"
 #include "tools/search/search_load.h"
 
 /* One trial, as it is asked for. */
@@ -26,7 +25,7 @@ typedef struct Testbed {
     RunOptions run_options;
     char dir[300];
     Workspace *workspace; /* a workload's lasts while its file set suits the trials */
-    Synthetic *synthetic;
+    SetPlanner *planner;  /* NULL without workloads */
     double file_set_rate; /* the highest that it has been grown for */
     bool rises;           /* a search picks the loads, and so the size of the files */
     bool takes_turns;     /* with others, which may need the same image */

@@ -46,6 +46,8 @@ bool trace_scale_read(TraceScale *scale, const Plan *plan, double *speeds, Error
     *scale = (TraceScale){0};
     for (size_t i = 0; i < plan->load_count; i++) {
         TraceScale one = {0};
+        if (!plan->loads[i])
+            continue;
         if (!read_load(&one, plan->loads[i], plan, error))
             return false;
         scale->calls += one.calls;

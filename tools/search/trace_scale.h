@@ -10,8 +10,8 @@ typedef struct TraceScale {
     Nanos length; /* of the longest trace, in its own time, with its gaps shortened */
 } TraceScale;
 
-/* Reads the plan's loads through, allowing for its warm-up and longest gap. `speeds` may be NULL,
- * or gets the `load_speeds` at which they all last as long as the longest. */
+/* Reads the plan's loads through, but for NULL ones, allowing for its warm-up and longest gap.
+ * `speeds` may be NULL, or gets the `load_speeds` at which they all last as long as the longest. */
 bool trace_scale_read(TraceScale *scale, const Plan *plan, double *speeds, Error *error);
 /* Sets the plan's speed for its copies, and its duration. */
 void trace_scale_apply(const TraceScale *scale, double rate, Plan *plan);

@@ -9,7 +9,7 @@ static void show(ServerTrials *server_trials, const Trial *trial, const char *ve
     if (search_load->options->output.quiet)
         return;
     char copies[32] = "";
-    if (!search_load->workload)
+    if (search_load->has_traces)
         snprintf(copies, sizeof copies, " by %.0f %s", trial->copies,
                  trial->copies == 1 ? "copy" : "copies");
     wrap_line(stderr, 11, "trial %3u: %s of %s op/s%s, response %s: %s", ++server_trials->shown,
@@ -53,7 +53,7 @@ static bool waited_on_dependencies(const ServerTrials *server_trials, const Tria
     bool in_bursts =
         result->likely_limit == LIMIT_SCHEDULE &&
         result->waits[WAIT_DEPENDENCIES] + result->waits[WAIT_WINDOW] > result->waits[WAIT_SERVER];
-    return !search_load->workload && trial->verdict == VERDICT_SATURATED &&
+    return search_load->has_traces && trial->verdict == VERDICT_SATURATED &&
            (result->likely_limit == LIMIT_DEPENDENCIES || in_bursts) &&
            trial->latency_ms < milliseconds(search_load->options->criterion.threshold) &&
            (server_trials->server_bound == 0 || trial->rate < server_trials->server_bound);
@@ -98,9 +98,18 @@ static TrialStatus run(TrialRunner *runner, double rate, Trial *trial, Error *er
     TrialStatus status = attempt(&server_trials->testbed, rate, trial, error);
     if (status == TRIAL_DONE)
         status = spread_out(server_trials, trial, error);
-    if (status == TRIAL_DONE)
-        show(server_trials, trial, format_word(verdict_name(trial->verdict)));
-    return status;
+    if (status != TRIAL_DONE)
+        return status;
+    show(server_trials, trial, format_word(verdict_name(trial->verdict)));
+    SearchLoad *search_load = server_trials->testbed.search_load;
+    bool is_best = trial->verdict == VERDICT_SUSTAINED && rate >= search_load->highest_sustained;
+    if (is_best || (trial->played > 0 && search_load->highest_sustained == 0)) {
+        search_load->highest_sustained = is_best ? rate : 0;
+        document_set(search_load->counts, "by_load_at_ops_per_s", rate);
+        json_object_set_new(search_load->counts, "by_load",
+                            search_load_figures(search_load, server_trials->testbed.result));
+    }
+    return TRIAL_DONE;
 }
 
 ServerTrials server_trials_new(SearchLoad *search_load)

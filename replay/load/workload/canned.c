@@ -12,6 +12,8 @@
     DO(random_4k, "random-4k", true)       \
     DO(metadata, "metadata", true)         \
     DO(training, "training", true)         \
+    DO(datastore, "datastore", true)       \
+    DO(build, "software-build", true)      \
     DO(specsfs97, "specsfs97", false)      \
     DO(sfs2008, "sfs2008", false)          \
     DO(laddis, "laddis", false)            \

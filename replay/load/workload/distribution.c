@@ -70,3 +70,60 @@ bool distribution_is_scaled(const Distribution *distribution)
             return true;
     return false;
 }
+
+bool distribution_is_even(const Distribution *popularity)
+{
+    const Bin *first = popularity->bins.items;
+    return popularity->exponent == 0 &&
+           (popularity->bins.count == 0 ||
+            (popularity->bins.count == 1 && first->low == first->high));
+}
+
+/* The integral of x^(power - 1) from 1 to `x`, and its inverse. */
+static double area_to(double x, double power)
+{
+    return power == 0 ? log(x) : expm1(power * log(x)) / power;
+}
+
+static double end_of_area(double area, double power)
+{
+    return exp(power == 0 ? area : log1p(power * area) / power);
+}
+
+/* Rejection-inversion, after Hörmann and Derflinger: the area under the curve around each rank is
+ * a little more than its weight, and a draw that falls in the excess is made again. */
+static uint64_t pick_zipf(double exponent, uint64_t count, Random *random)
+{
+    double power = 1 - exponent;
+    double first = area_to(1.5, power) - 1;
+    double span = area_to((double)count + 0.5, power) - first;
+    for (;;) {
+        double area = first + random_unit(random) * span;
+        double rank = fmin(fmax(round(end_of_area(area, power)), 1), (double)count);
+        if (rank == 1 || area >= area_to(rank + 0.5, power) - pow(rank, -exponent))
+            return (uint64_t)rank - 1;
+    }
+}
+
+/* Objects lie in the order of the bins, and within a bin their weights rise evenly. */
+uint64_t distribution_pick(const Distribution *popularity, uint64_t count, Random *random)
+{
+    if (popularity->exponent > 0)
+        return pick_zipf(popularity->exponent, count, random);
+    double position = random_unit(random);
+    double left = position * distribution_mean(popularity);
+    ARRAY_EACH(bin, &popularity->bins) {
+        double weight = bin->share * (bin->low + bin->high) / 2;
+        if (left < weight) {
+            double part = left / weight;
+            double low = bin->low;
+            double width = bin->high - low;
+            if (width > 0)
+                part = (sqrt(low * low + part * width * (low + bin->high)) - low) / width;
+            position = bin->below + part * bin->share;
+            break;
+        }
+        left -= weight;
+    }
+    return MIN((uint64_t)(position * (double)count), count - 1);
+}

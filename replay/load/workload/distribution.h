@@ -3,6 +3,7 @@
 
 #include "base/error.h"
 #include "base/memory.h"
+#include "base/random.h"
 
 /* What the values are, which decides how they may be written. */
 typedef enum Quantity {
@@ -43,3 +44,8 @@ double distribution_mean(const Distribution *distribution);
 double distribution_mean_pieces(const Distribution *distribution, double piece);
 double distribution_largest(const Distribution *distribution);
 bool distribution_is_scaled(const Distribution *distribution);
+
+/* Of a popularity: whether all objects have the same. So do those of an empty one. */
+bool distribution_is_even(const Distribution *popularity);
+/* Picks one of `count` objects by their weights, which it needs no table of. */
+uint64_t distribution_pick(const Distribution *popularity, uint64_t count, Random *random);

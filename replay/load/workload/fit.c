@@ -41,6 +41,7 @@ typedef struct LoadProfile {
     Nanos first_time;
     Nanos last_time;
     double squared_gaps;
+    uint64_t in_slice; /* calls in that of `last_time` */
 } LoadProfile;
 
 static Seen *seen(LoadProfile *profile, ObjectId object)
@@ -173,6 +174,10 @@ static void note_time(LoadProfile *profile, Nanos time)
         profile->first_time = profile->last_time = time;
     double gap = clock_seconds(MAX(time - profile->last_time, 0));
     profile->squared_gaps += gap * gap;
+    if (time / FIT_SLICE > profile->last_time / FIT_SLICE)
+        profile->in_slice = 0;
+    profile->in_slice++;
+    profile->fit->busiest = MAX(profile->fit->busiest, profile->in_slice);
     profile->last_time = MAX(profile->last_time, time);
 }
 

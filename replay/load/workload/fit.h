@@ -5,6 +5,8 @@
 #include "replay/load/workload/workload.h"
 #include "traceformat/source.h"
 
+#define FIT_SLICE (100 * MILLISECOND)
+
 typedef struct Fit {
     uint64_t calls; /* in the mix, without side calls */
     uint64_t by_op[OP_COUNT];
@@ -22,6 +24,7 @@ typedef struct Fit {
     uint32_t clients;
     Nanos duration;
     bool bursty;
+    uint64_t busiest; /* the most calls in one FIT_SLICE */
 
     uint64_t files; /* the most that there were at once; their sizes and uses follow */
     uint64_t links;
@@ -39,6 +42,9 @@ typedef struct Fit {
 Fit *fit_measure(Load *load, Error *error);
 /* A workload file. `source` is named in its description. */
 void fit_write(const Fit *fit, const char *source, FILE *out);
+/* Plays that file's text on paper, and gives a table of its figures beside the trace's, to be
+ * freed. */
+char *fit_match(const Fit *fit, const char *text, Error *error);
 void fit_free(Fit *fit);
 
 /* Calls a second. */

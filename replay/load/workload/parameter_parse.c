@@ -61,6 +61,8 @@ static bool parse_bounded(const Parameter *parameter, const char *text, void *fi
         return refuse("a size such as 8k or 1GiB", text, error);
     if (parameter->type == PARAMETER_NUMBER && !units_parse_amount(text, &number))
         return refuse("a number", text, error);
+    if (parameter->type == PARAMETER_RATE && !units_parse_amount(text, &number))
+        return refuse("a number, or bytes as in 500MB/s", text, error);
     if (parameter->type == PARAMETER_SHARE && !units_parse_share(text, &number))
         return refuse("a share from 0% to 100%", text, error);
 
@@ -72,6 +74,35 @@ static bool parse_bounded(const Parameter *parameter, const char *text, void *fi
         *(uint64_t *)field = whole;
     else
         *(double *)field = number;
+    return true;
+}
+
+static bool parse_time(const Parameter *parameter, const char *text, Nanos *field, Error *error)
+{
+    Nanos time;
+    if (!units_parse_time(text, &time))
+        return refuse("a time such as 10ms or 2s", text, error);
+    if ((double)time < parameter->least || (double)time > parameter->most)
+        return error_set(error, "expected %s to a day, found \"%s\"",
+                         units_time((Nanos)parameter->least).text, text_safe(text).text);
+    *field = time;
+    return true;
+}
+
+static bool parse_rate(const Parameter *parameter, Workload *workload, char *text, Error *error)
+{
+    char *slash = strrchr(text, '/');
+    uint64_t bytes = 0;
+    if (slash && strcasecmp(slash, "/s") == 0) {
+        *slash = '\0';
+        /* 500Mb/s would be bits, and 5k/s calls. */
+        if (!units_parse_size(text, &bytes) || slash[-1] != 'B')
+            bytes = 0;
+        *slash = '/';
+    }
+    if (bytes == 0 && !parse_bounded(parameter, text, &workload->rate, error))
+        return false;
+    workload->byte_rate = (double)bytes;
     return true;
 }
 
@@ -176,8 +207,13 @@ static bool parse_list(const Parameter *parameter, Workload *workload, const cha
     return parsed;
 }
 
-static bool parse_single(const Parameter *parameter, void *field, const char *text, Error *error)
+static bool parse_single(const Parameter *parameter, Workload *workload, char *text, Error *error)
 {
+    void *field = parameter_field(parameter, workload);
+    if (parameter->type == PARAMETER_RATE)
+        return parse_rate(parameter, workload, text, error);
+    if (parameter->type == PARAMETER_TIME)
+        return parse_time(parameter, text, field, error);
     if (parameter->type == PARAMETER_TEXT) {
         free(*(char **)field);
         *(char **)field = memory_strdup(text);
@@ -214,10 +250,11 @@ bool parameter_parse(const Parameter *parameter, Workload *workload, const char 
         return parse_list(parameter, workload, text, line, error);
     void *field = parameter_field(parameter, workload);
     char *copy = memory_strdup(text);
-    bool parsed = parse_single(parameter, field, textfile_trim(copy), error);
+    bool parsed = parse_single(parameter, workload, textfile_trim(copy), error);
     free(copy);
     if (parsed)
         settle_file_count(workload, field);
+    workload->has_block_size |= parsed && field == &workload->block_size;
     return parsed;
 }
 

@@ -1,7 +1,8 @@
 #include "replay/load/workload/parameters.h"
 
 #include <inttypes.h>
-#include <stdio.h>
+
+#include "base/text_buffer.h"
 
 static void put_word(FILE *out, const char *words, size_t position)
 {
@@ -35,7 +36,12 @@ static void put_value(FILE *out, const Parameter *parameter, const void *field)
         if (*(const uint64_t *)field > 0)
             fprintf(out, "%" PRIu64, *(const uint64_t *)field);
         break;
+    case PARAMETER_TIME:
+        if (*(const Nanos *)field >= 0)
+            fprintf(out, "%.15gms", (double)*(const Nanos *)field / MILLISECOND);
+        break;
     case PARAMETER_NUMBER:
+    case PARAMETER_RATE:
         if (*(const double *)field > 0)
             fprintf(out, "%.10g", *(const double *)field);
         break;
@@ -51,22 +57,22 @@ static void put_value(FILE *out, const Parameter *parameter, const void *field)
         put_shares(out, parameter, field);
         break;
     case PARAMETER_DISTRIBUTION:
-        fputs(((const Distribution *)field)->text, out);
+        if (((const Distribution *)field)->text)
+            fputs(((const Distribution *)field)->text, out);
         break;
     }
 }
 
 char *parameter_text(const Parameter *parameter, const Workload *workload)
 {
-    char *text = NULL;
-    size_t size = 0;
-    FILE *out = open_memstream(&text, &size);
-    if (!out)
-        memory_exhausted();
-    put_value(out, parameter, (const char *)workload + parameter->offset);
-    if (fclose(out) != 0)
-        memory_exhausted();
-    if (size > 0)
+    TextBuffer buffer;
+    FILE *out = text_buffer_open(&buffer);
+    if (parameter->type == PARAMETER_RATE && workload->byte_rate > 0)
+        fprintf(out, "%.10gMB/s", workload->byte_rate / 1e6);
+    else
+        put_value(out, parameter, (const char *)workload + parameter->offset);
+    char *text = text_buffer_close(&buffer);
+    if (*text)
         return text;
     free(text);
     return NULL;

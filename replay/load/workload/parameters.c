@@ -3,17 +3,24 @@
 #include <ctype.h>
 
 #define FIELD(name) offsetof(Workload, name)
+#define LONGEST (24.0 * 60 * MINUTE)
 
 const Parameter parameters[] = {
     {"description", PARAMETER_TEXT, FIELD(description), "TEXT"},
     {"rules", PARAMETER_CHOICE, FIELD(rules), "none|sfs"},
-    {"rate", PARAMETER_NUMBER, FIELD(rate), "N", .preset = "1000", .least = 1e-3, .most = 1e9},
+    {"rate", PARAMETER_RATE, FIELD(rate), "N", .preset = "1000", .least = 1e-3, .most = 1e9},
 
     {"mix", PARAMETER_MIX, FIELD(mix), "OP:WEIGHT,...",
      "the operations and their weights, as in getattr:9,read:1", "getattr", .fstress_name = "op"},
     {"arrivals", PARAMETER_CHOICE, FIELD(arrivals), "even|poisson", "how calls are spaced in time"},
     {"clients", PARAMETER_COUNT, FIELD(clients), "N", "spread the calls over this many clients",
      "1", .least = 1, .most = 4096},
+    {"think", PARAMETER_TIME, FIELD(think), "T",
+     "in place of a rate: each client waits for its reply, and then this long", .most = LONGEST},
+    {"busy", PARAMETER_TIME, FIELD(spells.busy), "T", "the load comes in spells of this length",
+     .least = MILLISECOND, .most = LONGEST},
+    {"idle", PARAMETER_TIME, FIELD(spells.idle), "T", "the pause between two spells",
+     .most = LONGEST},
     {"failed-lookups", PARAMETER_SHARE, FIELD(failed_lookups), "SHARE",
      "the lookups that ask for a missing name"},
     {"truncations", PARAMETER_SHARE, FIELD(truncations), "SHARE",
@@ -59,6 +66,9 @@ const Parameter parameters[] = {
     {"link-popularity", PARAMETER_DISTRIBUTION, FIELD(link_popularity), "DIST",
      "the same for symbolic links", "uniform", .quantity = QUANTITY_POPULARITY,
      .fstress_name = "lpop"},
+    {"block-popularity", PARAMETER_DISTRIBUTION, FIELD(block_popularity), "DIST",
+     "the same for the blocks of a file, in random reads and writes",
+     .quantity = QUANTITY_POPULARITY},
     {"popular-files", PARAMETER_CHOICE, FIELD(popular_files), "any|large|small",
      "which files get the highest weights"},
     {"file-choice", PARAMETER_CHOICE, FIELD(file_choice), "popularity|best-fit|long-enough",

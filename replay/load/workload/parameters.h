@@ -9,6 +9,8 @@ typedef enum ParameterType {
     PARAMETER_COUNT,  /* uint64_t */
     PARAMETER_SIZE,   /* uint64_t */
     PARAMETER_NUMBER, /* double */
+    PARAMETER_RATE,   /* double; or in bytes, the workload's `byte_rate` */
+    PARAMETER_TIME,   /* Nanos, or TIME_UNSET */
     PARAMETER_SHARE,  /* double, 0 to 1 */
     PARAMETER_CHOICE, /* an enum: the position of the word in `value` */
     /* The rest are lists, which may span lines or lie in a file. */

@@ -9,6 +9,7 @@ Workload *workload_new(const char *name)
     Workload *workload = NEW(Workload);
     workload->name = memory_strdup(name);
     workload->memory_hit_ratio = workload->disk_hit_ratio = RATIO_UNSET;
+    workload->think = workload->spells.busy = workload->spells.idle = TIME_UNSET;
     for (const Parameter *parameter = parameters; parameter->name; parameter++) {
         size_t line;
         Error error;
@@ -16,6 +17,7 @@ Workload *workload_new(const char *name)
             !parameter_parse(parameter, workload, parameter->preset, &line, &error))
             abort(); /* a fault in the table */
     }
+    workload->has_block_size = false;
     return workload;
 }
 
@@ -44,6 +46,12 @@ bool workload_set(Workload *workload, const char *name, const char *value, Error
         return error_set(error, "a workload has no parameter \"%s\"", text_safe(name).text);
     return parameter_apply(parameter, workload, value, "", &line, error) ||
            error_prefix(error, "%s", parameter->name);
+}
+
+double workload_mean_rate(const Workload *workload)
+{
+    Nanos period = spells_period(workload->spells);
+    return workload->rate * (period ? (double)workload->spells.busy / (double)period : 1);
 }
 
 bool workload_grows_with_load(const Workload *workload)

@@ -1,6 +1,7 @@
 /* A workload: the parameters of a synthetic load, as docs/workloads.md describes them. */
 #pragma once
 
+#include "replay/load/spells.h"
 #include "replay/load/workload/distribution.h"
 #include "traceformat/record.h"
 
@@ -17,6 +18,7 @@ typedef enum OpenKind { OPEN_BY_NAME, OPEN_BY_HANDLE, OPEN_CREATING, OPEN_KIND_C
 enum { STABILITY_BY_SIZE = WRITE_FILE_SYNC + 1, STABILITY_COUNT };
 
 #define RATIO_UNSET (-1.0)
+#define TIME_UNSET ((Nanos)-1)
 
 /* Each array holds shares that add up to 1. Those of a mix's side calls come on top of that. */
 typedef struct Workload {
@@ -26,7 +28,11 @@ typedef struct Workload {
     const char
         *overridden; /* a parameter that an option has changed, beyond what the rules allow */
 
-    double rate; /* the default load, which also sizes the file set of a run at full speed */
+    double rate; /* calls a second within a spell; with no use for it, it still sizes the set */
+    double byte_rate;  /* in its place, unless this is 0 */
+    double call_bytes; /* that a call moves on average; 0 until a rate in bytes needs it */
+    Nanos think;       /* in place of both */
+    Spells spells;
     Arrivals arrivals;
     uint64_t clients;
 
@@ -45,6 +51,7 @@ typedef struct Workload {
     Distribution file_popularity;
     Distribution folder_popularity;
     Distribution link_popularity;
+    Distribution block_popularity; /* may be empty */
     Favour popular_files;
     FileChoice file_choice;
 
@@ -61,6 +68,7 @@ typedef struct Workload {
     Distribution read_size;
     Distribution write_size;
     uint64_t block_size;
+    bool has_block_size; /* that is not just the default */
     uint64_t read_ahead;
     uint64_t write_behind;
 } Workload;
@@ -80,6 +88,8 @@ bool workload_has_parameter(const char *name);
 bool workload_set(Workload *workload, const char *name, const char *value, Error *error);
 void workload_free(Workload *workload);
 
+/* Over its spells and its pauses. */
+double workload_mean_rate(const Workload *workload);
 /* Whether a higher rate gets a larger file set. */
 bool workload_grows_with_load(const Workload *workload);
 /* Equal for workloads with the same file set. Markers on servers hold it, so it must not change. */

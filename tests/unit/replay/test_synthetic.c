@@ -20,7 +20,6 @@
 typedef struct Bench {
     Workload *workload;
     Synthetic *synthetic;
-    Plan plan;
     uint32_t copy;
     PaperServer server;
     void (*watch)(struct Bench *bench, const Record *record); /* before the record takes effect */
@@ -56,10 +55,9 @@ static void bench_build(Bench *bench, double rate, uint64_t calls)
 {
     Error error;
     Nanos duration = rate > 0 ? (Nanos)((double)calls / rate * SECOND) : MILLISECOND;
-    if (!synthetic_plan_trial(bench->synthetic, &(TrialPlan){rate, 0, duration}, &bench->plan,
-                              &error))
+    if (!synthetic_plan_trial(bench->synthetic, &(TrialPlan){rate, 0, duration}, &error))
         fail_msg("%s", error.what);
-    paper_server_build(&bench->server, bench->plan.loads[0], bench->copy);
+    paper_server_build(&bench->server, synthetic_load(bench->synthetic), bench->copy);
 }
 
 static void bench_count(Bench *bench, const Record *record)
@@ -78,7 +76,7 @@ static void bench_count(Bench *bench, const Record *record)
 static void bench_play(Bench *bench, double rate, uint64_t calls)
 {
     bench_build(bench, rate, calls);
-    Load *load = bench->plan.loads[0];
+    Load *load = synthetic_load(bench->synthetic);
     uint64_t built = bench->server.bytes;
     Error error;
     Source *source = load->open_records(load, bench->copy, &error);
@@ -191,7 +189,7 @@ static void the_set_grows_with_the_load_between_trials(void **state)
             bench_play(&bench, (double[]){10, 30, 20}[trial], 3000);
             assert_int_equal(synthetic_files(bench.synthetic), cases[i].files[trial]);
         }
-        assert_int_equal(bench.plan.loads[0]->image_bytes, 0);
+        assert_int_equal(synthetic_load(bench.synthetic)->image_bytes, 0);
         assert_int_equal(bench.server.counts[TYPE_FOLDER], cases[i].folders);
         assert_int_equal(bench.repairs, 0);
         bench_close(&bench);
@@ -205,8 +203,7 @@ static void absurd_sets_are_refused(void **state)
     for (size_t i = 0; i < COUNT_OF(cases); i++) {
         Bench bench = bench_open(cases[i], 1);
         Error error;
-        assert_false(synthetic_plan_trial(bench.synthetic, &(TrialPlan){1000, 0, SECOND},
-                                          &bench.plan, &error));
+        assert_false(synthetic_plan_trial(bench.synthetic, &(TrialPlan){1000, 0, SECOND}, &error));
         assert_non_null(strstr(error.what, "the limit is 134,217,728"));
         bench_close(&bench);
     }
@@ -403,7 +400,7 @@ static void fit_recovers_the_workload_behind_a_load(void **state)
                    "popular-files large\nwrites append:1 random:3",
                    1);
     bench_build(&bench, 500, 50000);
-    Workload *twin = fitted_to(bench.plan.loads[0]);
+    Workload *twin = fitted_to(synthetic_load(bench.synthetic));
     for (Op op = 0; op < OP_V3_COUNT; op++)
         assert_near(twin->mix[op], bench.workload->mix[op], 1e-6);
     assert_near(twin->rate, 500, 0.01);

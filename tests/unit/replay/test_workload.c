@@ -38,7 +38,7 @@ static void assert_same(Workload *a, Workload *b)
 {
     for (const Parameter *parameter = parameters; parameter->name; parameter++) {
         char *texts[] = {parameter_text(parameter, a), parameter_text(parameter, b)};
-        if (parameter->type == PARAMETER_DISTRIBUTION)
+        if (parameter->type == PARAMETER_DISTRIBUTION && texts[0] && texts[1])
             assert_same_distribution(parameter_field(parameter, a), parameter_field(parameter, b));
         else
             assert_string_equal(texts[0] ? texts[0] : "", texts[1] ? texts[1] : "");
@@ -117,7 +117,7 @@ static void mistakes_get_the_line_and_what_was_expected(void **state)
         {"file-size uniform(1, 2, 3, 4)", "w:1: file-size: expected uniform(LOW, HIGH)"},
         {"files-per-folder 1.5", "w:1: files-per-folder: expected a whole number"},
         {"rate 1\nrate 2", "w:2: expected rate only once"},
-        {"rate nan", "w:1: rate: expected a number, found \"nan\""},
+        {"rate nan", "w:1: rate: expected a number, or bytes as in 500MB/s, found \"nan\""},
         {"max-depth 0", "w:1: max-depth: expected 1 to 100"},
         {"reads append", "w:1: reads: expected random|sequential, found \"append\""},
         {"failed-lookups 101%", "w:1: failed-lookups: expected a share"},
@@ -187,7 +187,7 @@ static void canned_workloads_have_the_published_figures(void **state)
         {"mail", 4700, 1.3, 100, {27, 14, 24, 3, 0, 0, 0, 0, 1, 4, 0, 3, 24}},
         {"news", 25600, 0.3, 100, {1, 22, 64, 0, 0, 1, 1, 1, 1, 0, 0, 1, 8}},
     };
-    enum { WITHOUT_PUBLISHED_FIGURES = 5 };
+    enum { WITHOUT_PUBLISHED_FIGURES = 7 };
     assert_null(canned_workloads[COUNT_OF(cases) + WITHOUT_PUBLISHED_FIGURES].name);
     for (size_t i = 0; i < COUNT_OF(cases); i++) {
         Error error;

@@ -7,6 +7,7 @@
 #include "tools/report/report.h"
 #include "tools/report/run_time.h"
 #include "tools/report/wire_report.h"
+#include "tools/report/workload_report.h"
 
 static const Column operation_columns[] = {
     {"Operation", "op", FORMAT_TEXT},
@@ -214,6 +215,7 @@ static void body(FILE *out, const json_t *document)
     html_tiles(out, tiles, COUNT_OF(tiles));
     html(out, "<p class='aside'>%s</p>\n", second_sentence(field_text(document, "limit_advice")));
     put_postmark(out, field(document, "postmark"));
+    report_table_html(out, "By load", workload_report_loads(document));
     report_table_html(out, "The first wrong answers",
                       report_table_of(finding_columns, field(document, "verify.first")));
     plots_timeline(out, document);

@@ -64,7 +64,8 @@ static json_t *identity_of(const json_t *search)
     }
     json_t *checksums = json_array();
     JSON_EACH(load, field(search, "loads"))
-        json_array_append(checksums, field(load, "checksum"));
+        json_array_append(checksums,
+                          field(load, field(load, "parameters") ? "parameters" : "checksum"));
     json_object_set_new(identity, "loads", checksums);
     return identity;
 }

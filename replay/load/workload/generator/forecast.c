@@ -31,6 +31,8 @@ static double new_file_bytes(const FileSet *set, const OpMix *op_mix, double cal
     const Distribution *sizes = &set->workload->file_size;
     const double *shares = op_mix->shares;
     double creates = shares[OP_CREATE] + shares[ACTION_OPEN_CREATING];
+    if (set->workload->new_file_size > 0 && !op_mix_supplies_files(op_mix))
+        return INFINITY;
     if (set->workload->new_file_size > 0)
         return (double)set->workload->new_file_size *
                (calls * MAX(creates - shares[OP_REMOVE], 0) + creates * MIX_BATCH + 1 +

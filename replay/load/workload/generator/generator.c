@@ -95,6 +95,8 @@ static Made make(Generator *generator, Action action, Record *record)
         return namespace_change(generator, op, record);
     if (op_changes_state(op) || action == ACTION_OPEN_BY_HANDLE || action == ACTION_OPEN_CREATING)
         return open_state_change(generator, action, record);
+    if (action == ACTION_WRITE_SEQUENTIAL && transfer_needs_new_file(generator))
+        return namespace_supply_file(generator, record);
     if (op == OP_READ || op == OP_WRITE || action >= ACTION_READ_SEQUENTIAL) {
         generator->burst_action = action;
         generator->burst_left = make_transfer(generator, action, record);

@@ -70,6 +70,8 @@ Made generator_next(Generator *generator, Record *record);
 
 /* For an operation that adds, removes or changes a name. */
 Made namespace_change(Generator *generator, Op op, Record *record);
+/* Creates a file as a repair. */
+Made namespace_supply_file(Generator *generator, Record *record);
 /* Sets the record's folder, name and subject to those of `object`. */
 void namespace_name(Generator *generator, ObjectId object, Record *record);
 
@@ -80,6 +82,8 @@ bool open_state_has_open(const OpenState *open_state, ObjectId object);
 /* Closes one open of the file, as a repair. */
 Made open_state_close(OpenState *open_state, ObjectId object, Record *record);
 
+/* Whether the next sequential write needs a file of new-file-size that the mix has not made. */
+bool transfer_needs_new_file(Generator *generator);
 /* These two return whether the transfer is still open. */
 bool transfer_read(Generator *generator, Pattern pattern, Record *record);
 bool transfer_write(Generator *generator, Pattern pattern, Record *record);

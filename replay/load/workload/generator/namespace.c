@@ -39,6 +39,11 @@ static Made as_repair(Made made, Record *record)
     return made == MADE_CALL ? MADE_REPAIR : made;
 }
 
+Made namespace_supply_file(Generator *generator, Record *record)
+{
+    return as_repair(add_object(generator, OP_CREATE, record), record);
+}
+
 static Made remove_object(Generator *generator, Pool *pool, size_t slot, Record *record)
 {
     enum { TRIES = 8 };
@@ -109,7 +114,7 @@ static Made remove_name(Generator *generator, Record *record)
     size_t blanks = pool_count(&inventory->pools[ROLE_BLANK]);
     size_t objects = blanks + pool_count(&inventory->litter);
     if (objects + inventory->aliases.count == 0)
-        return as_repair(add_object(generator, OP_CREATE, record), record);
+        return namespace_supply_file(generator, record);
     size_t place = (size_t)random_below(&inventory->random, objects + inventory->aliases.count);
     if (place < blanks)
         return remove_object(generator, &inventory->pools[ROLE_BLANK], place, record);

@@ -33,3 +33,11 @@ OpMix op_mix_new(const Workload *workload);
 Action op_mix_draw(OpMix *op_mix, Random *random);
 /* Side calls are in no batch: they fall due as the others are drawn. False if none is due. */
 bool op_mix_take_side_call(OpMix *op_mix, Action *action);
+
+/* Whether there are empty files to write: those that it creates, or the spare ones that it removes.
+ */
+static inline bool op_mix_supplies_files(const OpMix *op_mix)
+{
+    const double *shares = op_mix->shares;
+    return shares[OP_CREATE] + shares[ACTION_OPEN_CREATING] + shares[OP_REMOVE] > 0;
+}

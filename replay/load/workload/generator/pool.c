@@ -6,10 +6,7 @@ enum { FANOUT = 16 };
 
 Pool pool_weighted(const Distribution *popularity)
 {
-    const Bin *first = popularity->bins.items;
-    bool equal =
-        popularity->exponent == 0 && popularity->bins.count == 1 && first->low == first->high;
-    return (Pool){.popularity = equal ? NULL : popularity};
+    return (Pool){.popularity = distribution_is_even(popularity) ? NULL : popularity};
 }
 
 void pool_expect(Pool *pool, size_t count, Random *random)

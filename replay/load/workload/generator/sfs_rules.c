@@ -5,6 +5,7 @@
 #include <stdio.h>
 
 #include "base/units.h"
+#include "replay/load/workload/generator/op_mix.h"
 
 #define MIX_TOLERANCE 0.015
 #define UNANSWERED_LIMIT 0.01
@@ -28,6 +29,34 @@ static double share(double part, double whole)
 static double sent(const OpCounts *counts)
 {
     return (double)(op_counts_total(counts) - counts->skipped);
+}
+
+/* What the target has no call for, such as a close over NFSv3, is left out of the mix. */
+Op mix_find_miss(const Workload *workload, const OpCounts by_op[OP_COUNT], uint32_t copies,
+                 MixRow rows[OP_COUNT])
+{
+    const Mix mix = workload_mix(workload);
+    double calls = 0;
+    double played = 0; /* of the mix */
+    for (Op op = 0; op < OP_COUNT; op++) {
+        bool left_out = sent(&by_op[op]) == 0 && by_op[op].skipped > 0 && op >= OP_V3_COUNT;
+        rows[op].target = left_out ? 0 : mix.shares[op];
+        calls += op_is_side(op) ? 0 : sent(&by_op[op]);
+        played += op_is_side(op) ? 0 : rows[op].target;
+    }
+    /* A run ends within a batch, or just after a burst. */
+    double slack =
+        copies * (MIX_BATCH / 2.0 + (double)(workload->read_ahead + workload->write_behind));
+    double most = MAX(MIX_TOLERANCE, slack / MAX(calls, 1));
+    Op worst = OP_COUNT;
+    for (Op op = 0; op < OP_COUNT; op++) {
+        rows[op] = (MixRow){share(rows[op].target, played), share(sent(&by_op[op]), calls)};
+        if (!op_is_side(op) && fabs(rows[op].achieved - rows[op].target) > most) {
+            most = fabs(rows[op].achieved - rows[op].target);
+            worst = op;
+        }
+    }
+    return worst;
 }
 
 static void judge_mix(SfsVerdict *verdict)

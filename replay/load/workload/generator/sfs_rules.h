@@ -18,4 +18,9 @@ typedef struct SfsVerdict {
     char faults[FAULT_LIMIT][120];
 } SfsVerdict;
 
+/* The operation that is furthest from its share of the mix, if that is more than 1.5 points and
+ * more than a run of this length explains; else OP_COUNT. Fills in the shares of all rows. */
+Op mix_find_miss(const Workload *workload, const OpCounts by_op[OP_COUNT], uint32_t copies,
+                 MixRow rows[OP_COUNT]);
+
 SfsVerdict sfs_verdict(const Workload *workload, const TrialPlan *stage, const Result *result);

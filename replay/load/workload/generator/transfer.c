@@ -12,14 +12,50 @@ static uint64_t size_of(Inventory *inventory, ObjectId object)
     return inventory_item(inventory, object)->size;
 }
 
-/* Aligned as the request is long, like the pages of a database. */
-static uint64_t draw_offset(Inventory *inventory, uint64_t file_size, uint64_t length)
+static uint64_t power_of_two_within(uint64_t size)
 {
-    if (file_size <= length)
+    return UINT64_C(1) << (63 - __builtin_clzll(size | 1));
+}
+
+/* A block is as long as the shortest request, so that requests of all sizes share the hot ones. */
+static uint64_t popular_block_size(const Workload *workload)
+{
+    enum { SECTOR = 512 };
+    double least = (double)workload->block_size;
+    for (Op op = OP_READ; op <= OP_WRITE; op++)
+        ARRAY_EACH(bin, op == OP_READ ? &workload->read_size.bins : &workload->write_size.bins)
+            least = workload->mix[op] > 0 ? MIN(least, bin->low) : least;
+    return power_of_two_within(MAX((uint64_t)least, SECTOR));
+}
+
+/* The hot blocks lie all over the file, and elsewhere in each. The step is a permutation of the
+ * numbers below a power of two; repeated while it lands beyond the file, it is one of the blocks.
+ */
+static uint64_t pick_block(Inventory *inventory, ObjectId file, uint64_t count)
+{
+    uint64_t block =
+        distribution_pick(&inventory->workload->block_popularity, count, &inventory->random);
+    int spare_bits = __builtin_clzll((count - 1) | 1);
+    do
+        block = (block * (GOLDEN_RATIO_64 >> spare_bits | 1) + hash_mix(file)) &
+                UINT64_MAX >> spare_bits;
+    while (block >= count);
+    return block;
+}
+
+/* Aligned as the request is long, like the pages of a database. */
+static uint64_t draw_offset(Inventory *inventory, ObjectId file, uint64_t length)
+{
+    const Workload *workload = inventory->workload;
+    uint64_t size = size_of(inventory, file);
+    if (size <= length)
         return 0;
-    uint64_t step =
-        UINT64_C(1) << (63 - __builtin_clzll(MIN(length, inventory->workload->block_size) | 1));
-    return random_below(&inventory->random, (file_size - length) / step + 1) * step;
+    uint64_t step = power_of_two_within(MIN(length, workload->block_size));
+    if (distribution_is_even(&workload->block_popularity))
+        return random_below(&inventory->random, (size - length) / step + 1) * step;
+    uint64_t block = popular_block_size(workload);
+    uint64_t offset = pick_block(inventory, file, MAX(size / block, 1)) * block;
+    return MIN(offset, size - length) / step * step;
 }
 
 static ObjectId pick_for(Inventory *inventory, uint64_t length)
@@ -43,7 +79,7 @@ static void open_random_read(Inventory *inventory, Transfer *transfer)
     bool small = workload->file_choice == CHOICE_BEST_FIT && length <= workload->block_size;
     transfer->object =
         small ? inventory_small_file(inventory, workload->block_size) : pick_for(inventory, length);
-    transfer->offset = draw_offset(inventory, size_of(inventory, transfer->object), length);
+    transfer->offset = draw_offset(inventory, transfer->object, length);
     transfer->end = transfer->offset + length;
 }
 
@@ -87,7 +123,8 @@ static void open_long_enough(Inventory *inventory, Pattern pattern, uint64_t len
     transfer->object =
         size_of(inventory, file) >= length ? file : inventory_best_fit(inventory, length);
     uint64_t size = size_of(inventory, transfer->object);
-    transfer->offset = pattern == PATTERN_RANDOM ? draw_offset(inventory, size, length) : 0;
+    transfer->offset =
+        pattern == PATTERN_RANDOM ? draw_offset(inventory, transfer->object, length) : 0;
     transfer->end = pattern == PATTERN_RANDOM ? transfer->offset + length : MAX(size, length);
 }
 
@@ -154,23 +191,45 @@ static bool may_grow(Generator *generator, uint64_t bytes)
     return fits;
 }
 
-/* Such a file stays among the blanks, so one that has its data is written over if need be. */
-static bool open_apart(Generator *generator, Transfer *transfer)
+bool transfer_needs_new_file(Generator *generator)
+{
+    const Inventory *inventory = &generator->inventory;
+    uint64_t size = inventory->workload->new_file_size;
+    if (size == 0 || generator->writes[PATTERN_SEQUENTIAL].object != NO_OBJECT)
+        return false;
+    return pool_count(&inventory->pools[ROLE_BLANK]) == 0 ||
+           (!op_mix_supplies_files(&generator->op_mix) && inventory->unwritten == 0 &&
+            may_grow(generator, size));
+}
+
+/* The first from `slot` on that has data; or `slot` itself, if none has. */
+static size_t find_written(Inventory *inventory, const Pool *files, size_t slot)
+{
+    for (size_t i = 0; i < pool_count(files); i++)
+        if (size_of(inventory, files->members.items[(slot + i) % pool_count(files)]) > 0)
+            return (slot + i) % pool_count(files);
+    return slot;
+}
+
+/* Such a file stays among the blanks, so one that has its data is written over if need be. A file
+ * of the set never is. */
+static void open_apart(Generator *generator, Transfer *transfer)
 {
     enum { TRIES = 16 };
     Inventory *inventory = &generator->inventory;
     Pool *blanks = &inventory->pools[ROLE_BLANK];
-    if (pool_count(blanks) == 0)
-        return false;
     size_t slot = pool_any_slot(blanks, &inventory->random);
     for (int i = 0; i < TRIES && size_of(inventory, blanks->members.items[slot]) > 0; i++)
         slot = pool_any_slot(blanks, &inventory->random);
+    if (!op_mix_supplies_files(&generator->op_mix) && inventory->unwritten > 0)
+        slot = pool_count(blanks) - 1; /* made for this write */
+    inventory->unwritten = 0;
     uint64_t size = size_of(inventory, blanks->members.items[slot]);
     transfer->end = inventory->workload->new_file_size;
     if (size < transfer->end && !may_grow(generator, transfer->end - size))
-        return false;
+        slot = find_written(inventory, blanks, slot);
     transfer->object = pool_take(blanks, slot);
-    return transfer->fills = true;
+    transfer->fills = true;
 }
 
 /* Gives a file that the run has created its data, if there is one, and else rewrites one. */
@@ -178,12 +237,13 @@ static void open_sequential_write(Generator *generator, Transfer *transfer)
 {
     Inventory *inventory = &generator->inventory;
     Pool *blanks = &inventory->pools[ROLE_BLANK];
-    bool is_apart = inventory->workload->new_file_size > 0;
-    if (is_apart && open_apart(generator, transfer))
+    if (inventory->workload->new_file_size > 0) {
+        open_apart(generator, transfer);
         return;
+    }
     transfer->end = draw_size(inventory, &inventory->workload->file_size);
     /* Under best-fit the files that are read and written never change, as in SFS. */
-    transfer->fills = !is_apart && inventory->unwritten > 0 && pool_count(blanks) > 0 &&
+    transfer->fills = inventory->unwritten > 0 && pool_count(blanks) > 0 &&
                       inventory->workload->file_choice != CHOICE_BEST_FIT &&
                       may_grow(generator, transfer->end);
     if (!transfer->fills) {
@@ -201,7 +261,8 @@ static void open_sized_write(Generator *generator, Pattern pattern, Transfer *tr
     uint64_t length = draw_size(inventory, &inventory->workload->write_size);
     transfer->object = pick_for(inventory, length);
     uint64_t size = size_of(inventory, transfer->object);
-    transfer->offset = pattern == PATTERN_APPEND ? size : draw_offset(inventory, size, length);
+    transfer->offset =
+        pattern == PATTERN_APPEND ? size : draw_offset(inventory, transfer->object, length);
     uint64_t end = transfer->offset + length;
     if (end > size && (end > SIZE_LIMIT || !may_grow(generator, end - size))) {
         end = size;
