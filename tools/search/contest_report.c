@@ -112,6 +112,8 @@ static void note_what_was_played(json_t *document, const Contest *contest)
                       contest->cuts_pauses && contest->settings->slowdown > 0
                           ? " That makes the load denser, so each headroom is a lower bound."
                           : "");
+    if (comparison->is_paced && contest->paced.max_gap > 0)
+        document_set(document, "paced_max_gap_s", clock_seconds(contest->paced.max_gap));
     if (comparison->rounds < contest->settings->rounds)
         document_note(document, "Only %zu of %zu rounds were run.", comparison->rounds,
                       (size_t)contest->settings->rounds);
