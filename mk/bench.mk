@@ -3,6 +3,8 @@
 PEERS := $(patsubst %.c,$(BUILD)/%,$(wildcard tools/bench/*.c))
 
 $(BUILD)/tools/bench/peer_libnfs: LDLIBS += -lnfs
+$(BUILD)/tools/bench/peer_libtirpc: LDLIBS += -ltirpc
+$(BUILD)/tools/bench/peer_libtirpc.o $(BUILD)/lint/tools/bench/peer_libtirpc.ok: CPPFLAGS += $(TIRPC_FLAGS)
 $(PEERS): %: %.o $(BUILD)/libnfsplay.a
 	$(CC) $(CFLAGS) $(LDFLAGS) -o $@ $^ $(LDLIBS)
 

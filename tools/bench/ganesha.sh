@@ -3,6 +3,9 @@
 source tests/e2e/lib.sh
 
 bench() {
-    ganesha
-    if [[ $PART == pacing ]]; then "$ROOT/tools/bench/pacing"; else "$ROOT/tools/bench/run" --beside "$NFS_URL"; fi
+    case $PART in
+    pacing) ganesha && "$ROOT/tools/bench/pacing" ;;
+    getattr) ganesha && "$ROOT/tools/bench/run" --beside "$NFS_URL" ;;
+    kerberos) kerberos && ganesha --sec krb5i,krb5p && "$ROOT/tools/bench/run" --kerberos "$NFS_DIR" ;;
+    esac
 }

@@ -8,6 +8,8 @@
 #include <sys/timerfd.h>
 #include <unistd.h>
 
+#include "base/spin.h"
+
 enum { EVENT_BATCH = 256 };
 
 /* The connection that a held reply goes to. False if it had one, and that has closed. */
@@ -81,8 +83,9 @@ static void *run(void *argument)
 {
     Server *server = argument;
     struct epoll_event events[EVENT_BATCH];
+    Spinner spinner = spinner_new();
     for (;;) {
-        int count = epoll_wait(server->epoll, events, EVENT_BATCH, -1);
+        int count = spinner_wait(&spinner, server->epoll, events, EVENT_BATCH, -1);
         for (int i = 0; i < count; i++) {
             if (events[i].data.u64 == EVENT_STOP)
                 return NULL;

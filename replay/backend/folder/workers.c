@@ -1,9 +1,10 @@
 #include "replay/backend/folder/workers.h"
 
-#include <sched.h>
 #include <signal.h>
 #include <sys/eventfd.h>
 #include <unistd.h>
+
+#include "base/spin.h"
 
 enum { STACK_SIZE = 256 * 1024 };
 
@@ -115,9 +116,7 @@ static void *work(void *context)
 
 bool workers_init(WorkerPool *workers, FolderMount *mount, Error *error)
 {
-    cpu_set_t cores;
-    bool has_cores = sched_getaffinity(0, sizeof cores, &cores) == 0 && CPU_COUNT(&cores) > 1;
-    *workers = (WorkerPool){mount, eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK), has_cores,
+    *workers = (WorkerPool){mount, eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK), spin_has_cores(),
                             PTHREAD_ADAPTIVE_MUTEX_INITIALIZER_NP, PTHREAD_COND_INITIALIZER};
     return workers->wake >= 0 || error_system(error, "cannot set up the threads");
 }

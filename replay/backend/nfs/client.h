@@ -2,6 +2,7 @@
 #pragma once
 
 #include "base/sparse.h"
+#include "base/spin.h"
 #include "replay/backend/nfs/connection.h"
 #include "replay/backend/nfs/nfs_backend.h"
 #include "replay/backend/nfs/protocol.h"
@@ -30,6 +31,7 @@ typedef struct NfsClient {
     uint32_t node_turn;
     Connections connections;
     Unwrapper unwrapper;
+    Spinner spinner;
     int wake;  /* an eventfd in the poller */
     Nanos now; /* as the clock was last read */
     Nanos next_check;

@@ -212,6 +212,7 @@ static bool open_poller(NfsClient *client, Error *error)
     all->poller = epoll_create1(EPOLL_CLOEXEC);
     client->wake = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
     sender_init(&all->sender, client->options.payload, client->wake);
+    client->spinner = spinner_new();
     all->sender.stamp = stamp;
     all->is_measured = &client->backend.owner.is_measuring;
     unwrapper_init(&client->unwrapper, client->wake);

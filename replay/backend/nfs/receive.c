@@ -233,13 +233,17 @@ static bool take_polled(NfsClient *client, const Polled *polled)
 }
 
 /* epoll_wait counts whole milliseconds. */
-static int await_events(int poller, struct epoll_event *events, Nanos wait, bool exactly)
+static int await_events(NfsClient *client, struct epoll_event *events, Nanos wait, bool exactly)
 {
+    int poller = client->connections.poller;
     struct timespec span = clock_timespec(wait);
     if (exactly && wait > 0 && ppoll(&(struct pollfd){poller, POLLIN}, 1, &span, NULL) <= 0)
         return 0;
-    return epoll_wait(poller, events, POLLED_LIMIT,
-                      exactly ? 0 : (int)((wait + MILLISECOND - 1) / MILLISECOND));
+    client->spinner.spun = 0;
+    int count = spinner_wait(&client->spinner, poller, events, POLLED_LIMIT,
+                             exactly ? 0 : (int)((wait + MILLISECOND - 1) / MILLISECOND));
+    client->backend.status.spun += client->spinner.spun;
+    return count;
 }
 
 static void read_connection(NfsClient *client, Connection *connection, uint32_t events)
@@ -272,7 +276,7 @@ static void read_pending(NfsClient *client)
 static bool poll_connections(NfsClient *client, Nanos wait, bool exactly)
 {
     struct epoll_event events[POLLED_LIMIT];
-    int count = await_events(client->connections.poller, events, wait, exactly);
+    int count = await_events(client, events, wait, exactly);
     for (int i = 0; i < count; i++) {
         if (events[i].data.ptr)
             read_connection(client, events[i].data.ptr, events[i].events);
