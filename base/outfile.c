@@ -124,7 +124,7 @@ FILE *outfile_scratch(Error *error)
 {
     const char *folder = getenv("TMPDIR");
     char path[PATH_MAX];
-    folder = folder && *folder ? folder : "/var/tmp";
+    folder = folder && *folder ? folder : access("/var/tmp", W_OK) == 0 ? "/var/tmp" : "/tmp";
     snprintf(path, sizeof path, "%s/nfsplay-XXXXXX", folder);
     int descriptor = mkostemp(path, O_CLOEXEC);
     if (descriptor < 0) {

@@ -102,6 +102,11 @@ void mount_report_add(json_t *document, const Result *result)
     if (facts->sent.count == 0 && mount_protocol(facts) != MOUNT_OF_OTHER && result->engines > 0)
         document_note(mount, "What reached the server is not known: the kernel's counters were out "
                              "of reach, or several ranks shared them.");
+    if (result->wrong_answers.count > 0 && mount_protocol(facts) != MOUNT_OF_OTHER)
+        document_note(mount,
+                      "The wrong answers may be those of the kernel's caches, and not the "
+                      "server's. To rule that out, mount with %s.",
+                      kinds->advice[mount_protocol(facts) == MOUNT_OF_SMB]);
     if (facts->direct_refused)
         document_note(mount,
                       "The file system refuses direct I/O. Data was flushed and dropped from the "

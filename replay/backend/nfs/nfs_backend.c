@@ -82,8 +82,7 @@ static bool check_source_port(NfsClient *client, const Connection *connection, E
         return true;
     error_set(error, "%s wants reserved source ports, and this host has no more of them",
               client->name.text);
-    return error_hint(error, "There are about 350 for each server. Lower nconnect= or "
-                             "--connections, or export it with \"insecure\".");
+    return error_hint(error, "There are about 350 for each server. Lower nconnect=, or export it with \"insecure\".");
 }
 
 /* The lock manager is reached at the first address only. */
