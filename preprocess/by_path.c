@@ -284,6 +284,10 @@ static bool find_subject(ByPath *by_path, Record *record, Error *error)
     bool moves = record->op == OP_RENAME;
     if (record->status != NFS_OK || (record->flags & RECORD_UNDECODED))
         return true;
+    if (record_creates(record) && (record->flags & RECORD_UNEXPLAINED)) {
+        record->subject = NO_OBJECT; /* it met what is no file, and made nothing */
+        return true;
+    }
     if (!name_is_plain(record->name) || (moves && !name_is_plain(record->new_name)))
         return !record_modifies(record) ||
                error_set(error, "expected a plain name, or the status with which the call fails");

@@ -164,6 +164,8 @@ static void apply_create(Model *model, Record *record, Slot *slot)
     const SeenObject *made = &model->step->subject;
     if (record->status != NFS_OK) {
         explain_failed_create(model, record, slot);
+    } else if (record->flags & RECORD_UNEXPLAINED) { /* the next case, as a trace has it */
+        expect_present_other_than(model, slot, TYPE_FILE);
     } else if (record_may_reopen(record) && (made->attributes.known & HAS_TYPE) &&
                made->attributes.type != TYPE_FILE) {
         /* Linux answers with whatever has the name, where other servers refuse. */

@@ -90,7 +90,8 @@ unsigned step_fill(Step *step, const Exchange *exchange, Identities *identities)
     record->object = record->subject = record->other = record->replaced = NO_OBJECT;
     record->dependency_count = record->barrier = 0;
     record->flags &= RECORD_CONTINUES | RECORD_GUARDED | RECORD_CREATES | RECORD_CHAINED |
-                     RECORD_UNDECODED | RECORD_PRIVILEGED | RECORD_REPAIR;
+                     RECORD_UNDECODED | RECORD_PRIVILEGED | RECORD_REPAIR |
+                     (record_creates(record) ? RECORD_UNEXPLAINED : 0);
     if (op_lists(record->op))
         record->offset = 0;
     take_outcome(step, reply);

@@ -308,10 +308,25 @@ void live_tree_checkpoint(LiveTree *live_tree, ObjectId last, Checkpoint *checkp
     }
 }
 
+/* Of an object that was made without a mode, only the traced replies showed the one that it got. If
+ * that explained a refusal, it is taken to be the usual one. */
+static void assume_mode(LiveTree *live_tree, const Record *record)
+{
+    LiveObject *object = live_tree_object(live_tree, record->object);
+    Attributes *attributes = &object->attributes;
+    if (object->is_initial || !attributes->known || (attributes->known & HAS_MODE) ||
+        (record->flags & RECORD_UNEXPLAINED))
+        return;
+    attributes->known |= HAS_MODE;
+    attributes->mode |= attributes->type == TYPE_FOLDER ? 0755 : 0644;
+}
+
 void live_tree_play(LiveTree *live_tree, const Record *record)
 {
     live_tree->record++;
     move_names(live_tree);
+    if (status_is_refusal(record->status))
+        assume_mode(live_tree, record);
     if (record->status != NFS_OK || (record->flags & RECORD_UNDECODED))
         return;
     if (!live_tree->has_map && record->subject && record_has_name(record))

@@ -115,7 +115,8 @@ test_a_long_capture_keeps_its_end() {
 
 test_the_capture_of_a_shrunk_trace_shows_its_fault() {
     expect_shrinks wrong-size:2 "$(capture perms-v3)" 1 size --pcap small.pcap
-    expect_equal "$(tshark -r small.pcap -Y 'nfs.fattr3.type == 1 && nfs.fattr3.size == 2' 2>/dev/null | head -n 1 | wc -l)" 1
+    tshark -r small.pcap -Y 'nfs.fattr3.type == 1' -T fields -e nfs.fattr3.size >sizes.txt 2>/dev/null
+    expect_output "^$(jq -r .finding.got small.json)(,|\$)" sizes.txt
 }
 
 test_a_server_that_removes_nothing_is_told_of() {
@@ -124,4 +125,11 @@ test_a_server_that_removes_nothing_is_told_of() {
     expect_status 0 nfsplay shrink script.txt --target "$SERVER_URL" -o small.feut --json small.json
     expect_json small.json '.calls == 2 and .finding.earlier.op == "remove"'
     expect_message 'would not delete [0-9]+ folders'
+}
+
+test_the_budget_ends_a_replay_that_is_under_way() {
+    printf '%s\n' 'mkdir /a' 'mkdir /b at=1h' >script.txt
+    mkdir target
+    expect_failure 'budget was spent' nfsplay shrink script.txt --target ./target --speed 1 --budget 200ms -o small.feut
+    expect_equal "$(ls -A target)" ''
 }

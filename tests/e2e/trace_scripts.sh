@@ -8,6 +8,11 @@ contents() {
         sed -E 's/ (object|subject|other|replaced|folder)=[0-9]+//g'
 }
 
+# Dependencies are inferred anew, and a script shows the initial files sooner than a capture does.
+calls_and_files() {
+    contents "$1" | sed -E 's/ after(_all)?=[0-9,]+//g'
+}
+
 expect_refused() {
     printf '# nfsplay script 1\r\n\r\n%s\r\n' "$1" >bad.txt
     expect_failure "bad.txt, line 3: $2" nfsplay info bad.txt
@@ -15,11 +20,9 @@ expect_refused() {
 
 test_every_capture_survives_the_way_through_a_script() {
     for capture in "$SAMPLES"/*.pcap.gz "$DATA"/*.pcap.gz; do
-        # Of these two, a few outcomes that the inference cannot explain come back otherwise.
-        [[ $capture != */handles-change.* && $capture != */squash-v3.* ]] || continue
         nfsplay prepare "$capture" -o first.feut --quiet >/dev/null
         nfsplay dump first.feut --script | nfsplay prepare - -o second.feut --quiet >/dev/null
-        expect_equal "$(contents second.feut)" "$(contents first.feut)"
+        expect_equal "$(calls_and_files second.feut)" "$(calls_and_files first.feut)"
     done
 }
 
