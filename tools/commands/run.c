@@ -209,7 +209,7 @@ static Exit use_set(RunSettings *settings, const TextList *operands, LoadSet *se
     }
     if (!run_options_complete(&settings->run, settings->output.quiet, error))
         return EXIT_USAGE;
-    if (!output_check(&settings->output, operands, error))
+    if (!job_check_outputs(&settings->run, &settings->output, operands, error))
         return EXIT_FAILED;
     return play(settings, set, speed, error);
 }
@@ -255,6 +255,8 @@ static const Command run_command = {
                                     {run_engine_options, offsetof(RunSettings, run)},
                                     {run_measure_options, offsetof(RunSettings, run)},
                                     {run_verify_options, offsetof(RunSettings, run)},
+                                    {run_evidence_options, offsetof(RunSettings, run)},
+                                    {run_pcap_options, offsetof(RunSettings, run)},
                                     {output_result_options, offsetof(RunSettings, output)},
                                     {output_options, offsetof(RunSettings, output)},
                                     {output_report_options, offsetof(RunSettings, output)},
