@@ -46,6 +46,8 @@ static const char *const texts[ADAPTATION_COUNT][2] = {
     [ADAPT_ERROR_AFTER_CHANGE] = {"the server made a change, and answered with an error",
                                   AS_A_FAULT},
     [ADAPT_LATER_PART_FAILED] = {"a COMPOUND failed after its main operation", AS_A_FAULT},
+    [ADAPT_HANDLES_ARE_PATHS] = {"a handle below a renamed folder still means the old path",
+                                 "the object is looked up again before it is used"},
 };
 
 const char *adaptation_cause(Adaptation adaptation)

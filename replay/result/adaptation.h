@@ -30,6 +30,7 @@ typedef enum Adaptation {
     ADAPT_ERROR_AFTER_CHANGE,
     ADAPT_LATER_PART_FAILED,
     ADAPT_NO_PRINCIPAL,
+    ADAPT_HANDLES_ARE_PATHS,
     ADAPTATION_COUNT,
 } Adaptation;
 

@@ -204,8 +204,14 @@ static bool is_no_marker(const void *context, const ListedBelow *listed)
 bool folder_delete(RunFolder *folder, Error *error)
 {
     Progress progress = progress_start("Cleaning up", folder->export->quiet);
-    const Removal removal = {
-        &(ObjectId){RUN_FOLDER}, 1, FIRST_MIXED_OBJECT, is_no_marker, NULL, &progress, true};
+    const Removal removal = {&(ObjectId){RUN_FOLDER},
+                             1,
+                             FIRST_MIXED_OBJECT,
+                             is_no_marker,
+                             NULL,
+                             &progress,
+                             .outlasts_interrupt = true,
+                             .may_rename = true};
     Error complaint;
     bool emptied = removal_run(folder->export->engine, &removal, &complaint, error);
     progress_end(&progress);
@@ -223,7 +229,7 @@ bool folder_delete(RunFolder *folder, Error *error)
     const MarkerText owner = marker_of_owner(folder->name);
     folder_write_marker(folder, MARKER_LIVE, &owner,
                         &(Error){0}); /* or "clean" would not know it */
-    if (answer.status != NFSERR_NOTEMPTY && answer.status != NFSERR_EXIST)
+    if (answer.status != NFSERR_NOTEMPTY && answer.status != NFSERR_EXIST && !complaint.what[0])
         return refused(folder, "delete", answer.status, error);
     return error_set(
         error, "cannot delete %s in %s: %s", text_safe(folder->name).text, folder->export->name,

@@ -50,7 +50,8 @@ static Record about(Op op, ObjectId folder, const char *name, ObjectId subject)
     Record record = {.op = op, .object = folder, .name = bytes_of(name), .subject = subject};
     record.how = op == OP_CREATE ? CREATE_GUARDED : op == OP_MKNOD ? TYPE_FIFO : 0;
     if (record_creates(&record))
-        record.set = (Settings){.which = SET_MODE, .mode = FIRST_MODE};
+        record.set =
+            (Settings){.which = SET_MODE, .mode = op == OP_MKDIR ? ACCESSPERMS : FIRST_MODE};
     return record;
 }
 
@@ -235,12 +236,37 @@ static bool probe_listing(const Probe *probe)
                         .length = PAGE_BYTES,
                         .dircount = PAGE_BYTES},
                        about(OP_RMDIR, probe->folder, name.text, PROBE_FILE + 1)};
-    script[0].set.mode = ACCESSPERMS;
     const Play play = {.leeway = LEEWAY_FRESH,
                        .outlasts_interrupt = true,
                        .observe = note_own_names,
                        .context = probe->can};
     return engine_play_list(probe->export->engine, play, script, COUNT_OF(script), probe->error);
+}
+
+/* A server whose handles stand for paths may not notice that a folder above one was renamed. */
+static bool probe_renames(const Probe *probe)
+{
+    enum { OUTER = PROBE_FILE + 1, INNER };
+    const ProbeName first = new_name("-first");
+    const ProbeName second = new_name("-second");
+    Record rename = about(OP_RENAME, probe->folder, first.text, OUTER);
+    rename.other = probe->folder;
+    rename.new_name = bytes_of(second.text);
+    Answer answer;
+    if (!ask(probe, about(OP_MKDIR, probe->folder, first.text, OUTER), &answer))
+        return false;
+    if (answer.status != NFS_OK)
+        return true;
+    if (!ask(probe, about(OP_MKDIR, OUTER, first.text, INNER), &answer) ||
+        !ask(probe, rename, &answer))
+        return false;
+    const char *outer = answer.status == NFS_OK ? second.text : first.text;
+    if (!ask(probe, (Record){.op = OP_GETATTR, .object = INNER}, &answer))
+        return false;
+    if (answer.status == NFSERR_NOENT || answer.status == NFSERR_NOTDIR)
+        probe->can->needs |= adaptation_bit(ADAPT_HANDLES_ARE_PATHS);
+    return ask(probe, about(OP_RMDIR, OUTER, first.text, NO_OBJECT), &answer) &&
+           ask(probe, about(OP_RMDIR, probe->folder, outer, NO_OBJECT), &answer);
 }
 
 static bool probe_names(const Probe *probe, Record other_case)
@@ -278,7 +304,7 @@ static bool run_probe(const Probe *probe)
         return false;
     return answer.status != NFS_OK ||
            ((!probe->for_trace || probe_names(probe, other_case)) && probe_attributes(probe) &&
-            probe_listing(probe) &&
+            probe_listing(probe) && (!probe->for_trace || probe_renames(probe)) &&
             ask(probe, about(OP_REMOVE, probe->folder, name.text, NO_OBJECT), &answer));
 }
 

@@ -8,6 +8,9 @@
  * its ".." is the one that lists it. */
 #include "replay/run/removal.h"
 
+#include <inttypes.h>
+#include <stdio.h>
+
 #include "base/arena.h"
 #include "base/hash.h"
 #include "base/table.h"
@@ -15,7 +18,6 @@
 #include "base/units.h"
 #include "replay/engine/ask.h"
 #include "replay/run/folder.h"
-#include <stdio.h>
 
 enum {
     ROUND_FOLDERS = 256,
@@ -200,6 +202,25 @@ static void take_dots(Remover *remover, DoomedFolder *folder, const Reply *reply
         ARRAY_PUSH(&remover->stack, folder);
 }
 
+#define RENAMED_PREFIX "nfsplay-doomed-"
+
+/* A server that lists from a cache may have lost an entry there. Under a new name, the folder is
+ * read afresh. */
+static bool rename_seemingly_empty(Remover *remover, const DoomedFolder *folder)
+{
+    if (!remover->removal->may_rename || !folder->was_empty ||
+        name_looks_reserved(name_of(folder)) ||
+        bytes_start_with(name_of(folder), bytes_of(RENAMED_PREFIX)))
+        return false;
+    char name[64];
+    snprintf(name, sizeof name, RENAMED_PREFIX "%" PRIu64, folder->serial);
+    ask_about(remover, OP_RENAME, folder);
+    Record *rename = &remover->next.items[remover->next.count - 1];
+    rename->other = rename->object;
+    rename->new_name = arena_copy(&remover->names, bytes_of(name));
+    return true;
+}
+
 /* A folder whose name looks reserved is entered only once its parent has refused to go. */
 static void take_rmdir(Remover *remover, DoomedFolder *folder, Status status)
 {
@@ -210,7 +231,7 @@ static void take_rmdir(Remover *remover, DoomedFolder *folder, Status status)
         ask_about(remover, OP_LOOKUP, folder);
     else if (folder->stuck < STUCK_ROUNDS)
         ARRAY_PUSH(&remover->stack, folder);
-    else
+    else if (!rename_seemingly_empty(remover, folder))
         close_folder(remover, folder, true);
 }
 
@@ -227,11 +248,12 @@ static void observe(void *context, const Record *record, const Reply *reply)
 {
     Remover *remover = context;
     Status status = reply->status;
-    bool is_about_child = record->op == OP_LOOKUP || record->op == OP_RMDIR;
+    bool is_about_child =
+        record->op == OP_LOOKUP || record->op == OP_RMDIR || record->op == OP_RENAME;
     DoomedFolder *folder =
         *place_of(remover, is_about_child ? (ObjectId)record->tag : record->object);
     note_complaint(remover, record, status);
-    remover->removed += status == NFS_OK && record_modifies(record);
+    remover->removed += status == NFS_OK && record_modifies(record) && record->op != OP_RENAME;
     DoomedFolder *holder = *place_of(remover, record->object);
     if (status == NFS_OK && record_modifies(record))
         holder->idle = 0;
@@ -242,6 +264,8 @@ static void observe(void *context, const Record *record, const Reply *reply)
         ARRAY_PUSH(&remover->stack, folder);
     } else if (record->op == OP_RMDIR) {
         take_rmdir(remover, folder, status);
+    } else if (record->op == OP_RENAME) {
+        close_folder(remover, folder, status != NFS_OK);
     } else if (record->op == OP_LOOKUP) {
         (name_is_dots(record->name) ? take_dots : take_lookup)(remover, folder, reply);
     } else {

@@ -269,3 +269,50 @@ test_a_server_that_puts_off_every_call_ends_the_run() {
     expect_message 'has put off every call'
     expect_nothing_left
 }
+
+test_handles_that_stand_for_paths_are_renewed_after_a_rename() {
+    ganesha
+    printf '%s\n' 'mkdir /a' 'mkdir /a/b' 'create /a/b/f' 'rename /a to=/c' 'write /c/b/f offset=0 length=10' \
+        'lookup /c/b/g noent' 'rename /c/b to=/d' 'rename /d/f to=/c/f' 'read /c/f offset=0 length=10' >moves.txt
+    odd 0 path-handles replay moves.txt --speed max --verify
+    expect_json result.json '.ops.matched == 9'
+    expect_adapted 'still means the old path'
+    expect_nothing_left
+}
+
+test_a_server_may_forget_handles() {
+    ganesha
+    odd 0 forgets-handles run --mix read,write --files 100 --files-per-folder 10 --file-size 1k --rate 500 --duration 200ms --verify
+    expect_json result.json '.valid and .ops.matched == .ops.total'
+    expect_json relay.json '.era >= 4'
+    expect_adapted 'went stale'
+    expect_nothing_left
+}
+
+test_another_folder_with_the_name_of_the_runs_is_never_entered() {
+    ganesha
+    local swap="cp -r $NFS_DIR/mine $NFS_DIR/theirs && touch -h -d yesterday $NFS_DIR/theirs/.nfsplay-live &&
+        rm -r $NFS_DIR/mine && mv $NFS_DIR/theirs $NFS_DIR/mine && find $NFS_DIR >before"
+    odd 1 forgets-handles run --mix create --files 40 --file-size 1k --rate 100 --duration 100ms --dir mine --before-measure "$swap"
+    expect_equal "$(find "$NFS_DIR")" "$(cat before)"
+}
+
+test_clean_up_finds_an_entry_that_the_server_lost() {
+    ganesha
+    echo 'mkdir /a/lost' >lost.txt
+    odd 0 hides-an-entry replay lost.txt --speed max
+    expect_json relay.json '.renames == 1'
+    expect_nothing_left
+}
+
+test_adaptations_say_what_the_server_does_and_count_what_was_sent() {
+    ganesha
+    odd 0 folds-accents probe
+    expect_json result.json .can.case_sensitive
+    expect_adapted 'how accents are spelled'
+    odd 0 count-setattrs replay "$(capture purge-v3)" --speed max
+    local plain
+    plain=$(jq .setattrs relay.json)
+    odd 0 count-setattrs,no-owner-in-create replay "$(capture purge-v3)" --speed max
+    expect_json result.json "(.adaptations[0].count - ($(jq .setattrs relay.json) - $plain) | fabs) <= 1"
+}

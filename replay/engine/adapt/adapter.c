@@ -29,7 +29,8 @@ void adapter_free(Adapter *adapter)
 bool adapter_has_stand_ins(const Adapter *adapter)
 {
     const AdaptationSet causes = 1 << ADAPT_NO_SYMLINKS | 1 << ADAPT_NO_LINKS |
-                                 1 << ADAPT_NO_SPECIAL_FILES | 1 << ADAPT_REFUSED_NAME;
+                                 1 << ADAPT_NO_SPECIAL_FILES | 1 << ADAPT_REFUSED_NAME |
+                                 1 << ADAPT_HANDLES_ARE_PATHS;
     return adapter->can.needs & causes;
 }
 
@@ -231,6 +232,7 @@ void adapter_apply(Adapter *adapter, Attempt *attempt, Record *sent, bool on_fol
 {
     if (adapter->can.one_identity)
         apply_one_identity(adapter, attempt, sent, on_folder);
+    attempt->known = adapter->can.needs;
     if (!adapter->can.needs && !attempt->trying)
         return;
     if (attempt->leeway != LEEWAY_NONE && record_has_name(sent)) {
@@ -399,7 +401,14 @@ bool adapter_try_again(Adapter *adapter, Attempt *attempt, const Record *record,
                        Status status)
 {
     attempt->first_error = attempt->first_error ? attempt->first_error : status;
-    if (says_cannot(status) || status == NFS_OK || attempt->repeated_after || attempt->trying)
+    bool is_guessing = says_cannot(status) || attempt->repeated_after || attempt->trying;
+    if (is_guessing && status != NFS_OK && attempt->known != adapter->can.needs) {
+        /* Another call has shown a need since, which a guess of this one's must not get credit for.
+         */
+        attempt->trying = attempt->tried = attempt->applied = attempt->withheld = 0;
+        return true;
+    }
+    if (is_guessing || status == NFS_OK)
         return try_next(adapter, attempt, record, sent, status);
     Attempt other = *attempt;
     bool is_in_doubt = status_is_vague(status) && record->status == NFS_OK &&

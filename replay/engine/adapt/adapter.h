@@ -30,6 +30,7 @@ typedef struct Attempt {
     bool first_use;       /* of the name that it makes */
     AdaptationSet trying; /* beyond those that the target is known to need */
     AdaptationSet tried;
+    AdaptationSet known; /* the needs that the last message went by */
     AdaptationSet applied;
     Status first_error; /* that something else was sent for */
     Status fault; /* an error that the call overcame, and that still counts against the server */
@@ -42,7 +43,8 @@ typedef struct Attempt {
 
 void adapter_init(Adapter *adapter);
 void adapter_free(Adapter *adapter);
-/* Whether it keeps track of objects or names that stand for others, or is bound to. */
+/* Whether it keeps track of objects or names that stand for others, or is bound to; or must
+ * see every rename. */
 bool adapter_has_stand_ins(const Adapter *adapter);
 
 void adapter_begin(Adapter *adapter, Attempt *attempt, const Record *record, Leeway leeway);

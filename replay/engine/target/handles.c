@@ -24,6 +24,7 @@ void handles_bind(Handles *handles, ObjectId id, Bytes handle, bool is_folder)
     object->size = (uint8_t)handle.size;
     object->is_folder = is_folder;
     object->is_bound = true;
+    object->serial = ++handles->serials;
 }
 
 const ObjectName *handles_name(const Handles *handles, ObjectId id)
@@ -89,6 +90,8 @@ void handles_note_names(Handles *handles, const Record *sent)
     if (sent->op == OP_RENAME) {
         take_name(handles, sent->replaced, sent->other, sent->new_name);
         give_name(handles, sent->subject, sent->other, sent->new_name, true);
+        if (sent->subject)
+            ((TargetObject *)sparse_at(&handles->table, sent->subject))->serial = 0;
     } else if (sent->op == OP_REMOVE || sent->op == OP_RMDIR) {
         take_name(handles, sent->subject, sent->object, sent->name);
     } else if (handles->keeps_names) {
@@ -97,6 +100,18 @@ void handles_note_names(Handles *handles, const Record *sent)
             give_name(handles, sent->subject, sent->object, sent->name,
                       place && place->was_renamed);
     }
+}
+
+ObjectId handles_outdated(const Handles *handles, ObjectId id)
+{
+    ObjectId highest = NO_OBJECT;
+    const ObjectName *place;
+    for (int up = 0; up < DEEPEST_PATH && (place = handles_name(handles, id)); up++) {
+        uint32_t serial = handles_at(handles, id)->serial;
+        highest = serial == 0 || serial < handles_at(handles, place->folder)->serial ? id : highest;
+        id = place->folder;
+    }
+    return highest;
 }
 
 bool handles_lack(Handles *handles, const Record *record)

@@ -5,9 +5,12 @@
 #include "base/sparse.h"
 #include "traceformat/record.h"
 
+enum { DEEPEST_PATH = 512 }; /* that is followed by the names of its folders */
+
 typedef struct TargetObject {
     uint8_t *handle;
-    uint8_t size; /* 0: it has no handle */
+    uint32_t serial; /* rises with each handle that is bound; 0 once the object has been renamed */
+    uint8_t size;    /* 0: it has no handle */
     uint8_t room;
     bool is_folder;
     bool is_bound; /* here, so that the base has no say */
@@ -26,6 +29,7 @@ typedef struct ObjectName {
 typedef struct Handles {
     const struct Handles *base; /* knows the objects that this one does not; may be NULL */
     bool keeps_names;           /* of all objects, and not only of those that are renamed */
+    uint32_t serials;
     Sparse places;
     Sparse table;
     Arena handles;
@@ -39,6 +43,9 @@ void handles_bind(Handles *handles, ObjectId id, Bytes handle, bool is_folder);
 void handles_note_names(Handles *handles, const Record *sent);
 /* NULL if it is not known. */
 const ObjectName *handles_name(const Handles *handles, ObjectId id);
+/* The highest of the object and its folders whose handle was made for another path than it has now;
+ * or NO_OBJECT. That shows in a handle that is older than its folder's. */
+ObjectId handles_outdated(const Handles *handles, ObjectId id);
 /* Whether the record uses an object that has no handle. */
 bool handles_lack(Handles *handles, const Record *record);
 

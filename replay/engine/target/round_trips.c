@@ -63,6 +63,7 @@ void round_trips_begin(TargetView *view, Call *call)
                        capabilities_lists_as(&view->adapter.can, view->traits.version),
                        &call->trip.listing))
         view->result->events[EVENT_LISTING_RESTART]++;
+    stale_forestall(view, call);
 }
 
 bool round_trips_translate(const TargetView *view, Call *call)

@@ -13,10 +13,35 @@ bool stale_again(const Call *call)
     return call->trip.refinding.tries > 0 && is_stale(call->request.reply.status);
 }
 
+bool stale_forestall(TargetView *view, Call *call)
+{
+    const Record *record = call->record;
+    Refinding *refinding = &call->trip.refinding;
+    const ObjectId used[] = {record->object,
+                             record->op == OP_LINK ? record->subject : record->other};
+    if (!capabilities_need(&view->adapter.can, ADAPT_HANDLES_ARE_PATHS) ||
+        refinding->lookups >= LOOKUP_LIMIT)
+        return false;
+    for (size_t i = 0; i < COUNT_OF(used); i++) {
+        refinding->object = handles_outdated(&view->handles, used[i]);
+        if (refinding->object == NO_OBJECT)
+            continue;
+        refinding->wanted = used[i];
+        refinding->resumes = call->trip.stage;
+        call->trip.stage = STAGE_REFIND;
+        call->attempt.applied |= adaptation_bit(ADAPT_HANDLES_ARE_PATHS);
+        return true;
+    }
+    return false;
+}
+
 bool stale_begin(TargetView *view, Call *call)
 {
     const Record *sent = &call->request.record;
     Refinding *refinding = &call->trip.refinding;
+    /* A rename may have overtaken the call. */
+    if (call->request.reply.status != call->record->status && stale_forestall(view, call))
+        return true;
     if (!is_stale(call->request.reply.status) || is_stale(call->record->status) ||
         (call->record->flags & RECORD_MAYBE_STALE) || refinding->lookups >= LOOKUP_LIMIT)
         return false;
@@ -54,7 +79,7 @@ Record stale_lookup(const TargetView *view, const Call *call)
 static ObjectId next_below(const Handles *handles, ObjectId folder, ObjectId wanted)
 {
     const ObjectName *place;
-    for (int up = 0; up < LOOKUP_LIMIT && (place = handles_name(handles, wanted)); up++) {
+    for (int up = 0; up < DEEPEST_PATH && (place = handles_name(handles, wanted)); up++) {
         if (place->folder == folder)
             return wanted;
         wanted = place->folder;
@@ -65,7 +90,7 @@ static ObjectId next_below(const Handles *handles, ObjectId folder, ObjectId wan
 static bool has_moved(const Handles *handles, ObjectId id)
 {
     const ObjectName *place = handles_name(handles, id);
-    for (int up = 0; up < LOOKUP_LIMIT && place && !place->was_renamed; up++)
+    for (int up = 0; up < DEEPEST_PATH && place && !place->was_renamed; up++)
         place = handles_name(handles, place->folder);
     return place && place->was_renamed;
 }
@@ -83,8 +108,9 @@ static void take_handle(TargetView *view, Call *call, ObjectId id, Bytes handle)
         return;
     if (is_same && refinding->tries > 1)
         adapter_try_as_root(&view->adapter, &call->attempt, call->record);
-    call->attempt.applied |= adaptation_bit(ADAPT_STALE_HANDLES);
+    call->attempt.applied |= refinding->tries ? adaptation_bit(ADAPT_STALE_HANDLES) : 0;
     call->trip.stage = refinding->resumes;
+    stale_forestall(view, call);
 }
 
 static bool give_up(Call *call)
@@ -122,7 +148,9 @@ bool stale_advance(TargetView *view, Call *call)
         return give_up(call);
     if (lookup->object == EXPORT_OBJECT)
         return advance_at_top(view, call);
-    if (is_stale(reply->status) && handles_name(&view->handles, lookup->object))
+    bool was_overtaken = capabilities_need(&view->adapter.can, ADAPT_HANDLES_ARE_PATHS) &&
+                         handles_outdated(&view->handles, lookup->object);
+    if (was_overtaken || (is_stale(reply->status) && handles_name(&view->handles, lookup->object)))
         refinding->object = lookup->object;
     else if (reply->status != NFS_OK || reply->handle.size == 0 || place->folder != lookup->object)
         refinding->lookups += RETRY_COST;

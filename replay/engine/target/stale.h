@@ -7,6 +7,9 @@
 
 /* Whether the reply says so of a call that has been told before. */
 bool stale_again(const Call *call);
+/* For a server that would not say STALE, but act on the old path. True if a handle that the call
+ * needs is such a one, and the call goes on in STAGE_REFIND. */
+bool stale_forestall(TargetView *view, Call *call);
 /* After an error. True if the call goes on in STAGE_REFIND. */
 bool stale_begin(TargetView *view, Call *call);
 Record stale_lookup(const TargetView *view, const Call *call);

@@ -117,6 +117,64 @@ static void the_server_can_lower_the_slots(void **state)
     assert_int_equal(encode(read_with(1, 0), &(Bytes){0}), ENCODED_LATER);
 }
 
+/* A READ's reply, in which the server's highest slot is that. */
+#define READ_UP_TO(highest) "0 ' 3 53 0 z24 " #highest " " #highest " 0 22 0 25 0 1 'data"
+
+/* Slot 1 is used while a reply on slot 0, which says that there is no slot 1, is under way. */
+static void overtake_a_reply(void)
+{
+    sends(read_with(0, 0), "");
+    sends(read_with(1, 0), "' 1 3" SEQUENCE(1, 1, 1, 0));
+    hears(&requests[1], READ_UP_TO(1), DECODED_DONE);
+    hears(&requests[0], READ_UP_TO(0), DECODED_DONE);
+}
+
+static void an_outdated_reply_resets_no_slot(void **state)
+{
+    (void)state;
+    overtake_a_reply();
+    sends(read_with(0, 0), "");
+    sends(read_with(1, 0), "' 1 3" SEQUENCE(2, 1, 1, 0));
+    /* It was not outdated after all. The session stays. */
+    hears(&requests[1], "10063 ' 1 53 10063", DECODED_AGAIN);
+    sends(&requests[1], "' 1 3" SEQUENCE(1, 1, 1, 0));
+}
+
+static void a_slot_that_was_retired_starts_afresh(void **state)
+{
+    (void)state;
+    overtake_a_reply();
+    sends(read_with(0, 0), "");
+    hears(&requests[0], READ_UP_TO(0), DECODED_DONE);
+    sends(read_with(0, 0), "");
+    hears(&requests[0], READ_UP_TO(1), DECODED_DONE);
+    sends(read_with(0, 0), "");
+    sends(read_with(1, 0), "' 1 3" SEQUENCE(1, 1, 1, 0));
+}
+
+static void a_refused_slot_costs_no_session(void **state)
+{
+    (void)state;
+    sends(read_with(0, 0), "");
+    sends(read_with(1, 0), "");
+    hears(&requests[1], "10053 ' 1 53 10053", DECODED_AGAIN);
+    assert_int_equal(encode(&requests[1], &(Bytes){0}), ENCODED_LATER);
+    hears(&requests[0], READ_UP_TO(1), DECODED_DONE);
+    sends(&requests[1], "' 1 3" SEQUENCE(4, 0, 0, 0));
+}
+
+static void all_calls_share_one_grace_period(void **state)
+{
+    (void)state;
+    Grace grace = {0};
+    Nanos now = MINUTE;
+    while (grace_may_end(&grace, now))
+        now += SECOND;
+    assert_int_equal(now, 6 * MINUTE);
+    assert_false(grace_may_end(&grace, now + MINUTE));
+    assert_true(grace_may_end(&grace, now + 10 * MINUTE));
+}
+
 static void a_repeat_keeps_its_slot_and_a_retry_does_not(void **state)
 {
     (void)state;
@@ -231,6 +289,10 @@ int main(void)
         SESSION_TEST(stateids_are_mapped_and_sizes_kept),
         SESSION_TEST(a_call_waits_for_a_slot),
         SESSION_TEST(the_server_can_lower_the_slots),
+        SESSION_TEST(an_outdated_reply_resets_no_slot),
+        SESSION_TEST(a_slot_that_was_retired_starts_afresh),
+        SESSION_TEST(a_refused_slot_costs_no_session),
+        cmocka_unit_test(all_calls_share_one_grace_period),
         SESSION_TEST(a_repeat_keeps_its_slot_and_a_retry_does_not),
         SESSION_TEST(a_lost_client_is_set_up_again_and_reopens),
         SESSION_TEST(a_lock_without_its_open_opens_first),
