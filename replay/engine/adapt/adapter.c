@@ -490,7 +490,8 @@ bool adapter_may_have_met_placeholder(const Adapter *adapter, const Attempt *att
 void adapter_count(Adapter *adapter, const Attempt *attempt)
 {
     AdaptationSet left = attempt->leeway == LEEWAY_NONE ? 0 : attempt->applied;
-    left &= attempt->was_set_late ? UINT32_MAX : ~adaptation_bit(ADAPT_LATE_SETTINGS);
+    if (!attempt->was_set_late || (left & adaptation_bit(ADAPT_ERROR_AFTER_CHANGE)))
+        left &= ~adaptation_bit(ADAPT_LATE_SETTINGS);
     for (; left; left &= left - 1)
         adapter->counts[__builtin_ctz(left)]++;
 }
