@@ -128,7 +128,7 @@ static bool get_call(V4Client *v4, const V4Job *job, Request *part, XdrIn *in)
     call_get(in, call, &part->reply, &outcome);
     if (in->failed || part->reply.status != NFS_OK)
         return false;
-    part->later_error = outcome.stopped;
+    part->later_error = part->later_error ? part->later_error : outcome.stopped;
     stateids_note(v4, job, call, &part->reply, &outcome);
     if (call->record.op == OP_FSINFO)
         v4_note_limits(v4, job->session, &outcome.extras, &part->reply.facts);
