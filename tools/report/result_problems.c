@@ -14,8 +14,7 @@ static const char *const skip_texts[SKIP_REASON_COUNT] = {
     [SKIP_TRACED_TROUBLE] = "the traced server put them off, or could not do them",
     [SKIP_UNDECODED] = "the capture does not show their arguments",
     [SKIP_CUT_OFF] = "their turn had not come when the time was up",
-    [SKIP_UPKEEP] = "they keep up sessions, delegations or layouts, or had to be sent again, "
-                    "which nfsplay handles itself",
+    [SKIP_UPKEEP] = "they keep up sessions, delegations or layouts, or had to be sent again",
 };
 
 static const char *const event_texts[EVENT_COUNT] = {
