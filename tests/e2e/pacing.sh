@@ -84,11 +84,12 @@ test_several_traces_are_told_apart() {
 }
 
 test_compare_keeps_run_time_and_capacity_apart() {
-    serve --workers 1 --service-time 1ms
+    serve --workers 1 --service-time 3ms
     local narrow=$SERVER_URL
-    serve --workers 256 --service-time 8ms
-    nfsplay compare "$RECORDED/parallel-v3.0ms.feut" --target "$narrow" --target "$SERVER_URL" \
-        --duration 20ms --trials 3 --confidence 50 --max-copies 2 --json compare.json --title 'Near <or> far' \
+    serve --workers 256 --service-time 25ms
+    nfsplay prepare "$RECORDED/untar-v3.0ms.feut" --from 1s --to 1.25s -o short.feut >/dev/null
+    nfsplay compare short.feut --target "$narrow" --target "$SERVER_URL" \
+        --duration 20ms --trials 3 --confidence 50 --max-copies 1 --json compare.json --title 'Near <or> far' \
         --html page.html >stdout
     expect_json compare.json '.comparisons[0].overall | .run_time.verdict == "slower" and .latency.change > 0'
     expect_json compare.json '.conclusion | test("The work takes [0-9.]+% more time on B")'
@@ -125,8 +126,8 @@ test_a_full_temporary_folder_is_named() {
 
 test_compare_without_room_for_paced_trials_says_so() {
     serve --workers 64 --service-time 2ms
-    nfsplay compare "$RECORDED/scan-v3.0ms.feut" --target "$SERVER_URL" --target "$SERVER_URL" --duration 100ms \
-        --trials 1000 --budget 2s --json compare.json >stdout || true
+    nfsplay compare "$RECORDED/pair-v3.40ms.feut" --target "$SERVER_URL" --target "$SERVER_URL" --max-gap 1m \
+        --trials 2 --max-copies 1 --budget 90s --json compare.json >stdout
     expect_json compare.json '.notes | any(test("no room to measure how long")) and any(test("mostly wait behind"))'
 }
 
