@@ -1,5 +1,7 @@
 #include "replay/run/image.h"
 
+#include <sys/stat.h>
+
 #include "base/console/plural.h"
 #include "base/console/wrap.h"
 #include "base/text.h"
@@ -84,6 +86,9 @@ static bool report(const ImageSettings *settings, Nanos elapsed, Error *error)
 
 static bool build(ImageSettings *settings, Error *error)
 {
+    /* Unlike a target, it need not exist. If it cannot be made, opening it says so. */
+    if (settings->local)
+        mkdir(settings->local, 0777);
     Nanos start = clock_now();
     settings->job = (Job){&settings->run, &settings->load.plan, .report = remember};
     return job_run(&settings->job, error) == EXIT_DONE &&
