@@ -37,5 +37,6 @@ static inline Nanos spells_clock_time(Spells spells, Nanos busy_time)
 {
     if (spells_period(spells) == 0)
         return busy_time;
-    return busy_time + spells_whole(busy_time, spells.busy) * spells.idle;
+    int64_t pauses = spells_whole(busy_time, spells.busy);
+    return pauses < (NEVER - busy_time) / spells.idle ? busy_time + pauses * spells.idle : NEVER;
 }

@@ -15,6 +15,8 @@
 /* Fstress numbers the other patterns of I/O as if they were procedures. */
 enum { FSTRESS_SEQUENTIAL_READ = 106, FSTRESS_SEQUENTIAL_WRITE = 107, FSTRESS_APPEND = 108 };
 
+#define MOST_BYTE_RATE UINT64_C(1000000000000000)
+
 /* Finds `word` among "a|b|c". */
 static bool find_word(const char *words, const char *word, unsigned *position)
 {
@@ -96,7 +98,7 @@ static bool parse_rate(const Parameter *parameter, Workload *workload, char *tex
     if (slash && strcasecmp(slash, "/s") == 0) {
         *slash = '\0';
         /* 500Mb/s would be bits, and 5k/s calls. */
-        if (!units_parse_size(text, &bytes) || slash[-1] != 'B')
+        if (!units_parse_size(text, &bytes) || slash[-1] != 'B' || bytes > MOST_BYTE_RATE)
             bytes = 0;
         *slash = '/';
     }
