@@ -47,6 +47,7 @@ test_the_guilty_write_is_kept_under_its_earlier_name() {
     serve --fault lost-stable:1
     expect_status 3 nfsplay replay script.txt --target "$SERVER_URL" --verify --json result.json
     expect_json result.json '.verify.first[0] | .record == 105 and .earlier == {record: 2, op: "write", path: "/tmp/f"}'
+    expect_output 'last set by record 2, write /tmp/f'
     serve_stop
     expect_shrinks lost-stable:1 script.txt 2 data
 }
@@ -88,6 +89,7 @@ test_the_result_names_the_slowest_and_the_unanswered_calls() {
     seq -f 'mkdir /%g' 100 >script.txt
     expect_status 1 nfsplay replay script.txt --target "$SERVER_URL" --timeout 1s --json result.json
     expect_json result.json '.unanswered | length == 1 and (.[0] | .op == "mkdir" and .path == "/\(.record)")'
+    expect_output 'never answered'
 }
 
 test_a_run_writes_its_own_capture() {

@@ -1,6 +1,7 @@
 #include "base/console/wrap.h"
 #include "replay/result/result.h"
 #include "tools/report/adaptations.h"
+#include "tools/report/finding_text.h"
 #include "tools/report/pages/page.h"
 #include "tools/report/result_text.h"
 
@@ -67,15 +68,8 @@ static void print_count(Section *section, double count, const char *text)
 
 static void print_findings(FILE *out, const json_t *first, double count)
 {
-    for (size_t i = 0; i < MIN(json_array_size(first), FINDINGS_SHOWN); i++) {
-        const json_t *finding = json_array_get(first, i);
-        char place[40] = "whole tree";
-        if (field_number(finding, "record") > 0)
-            snprintf(place, sizeof place, "record %.0f", field_number(finding, "record"));
-        wrap_line(out, 4, "  %s, %s %s: %s expected %s, got %s", place, field_text(finding, "op"),
-                  field_text(finding, "path"), field_text(finding, "aspect"),
-                  field_text(finding, "expected"), field_text(finding, "got"));
-    }
+    for (size_t i = 0; i < MIN(json_array_size(first), FINDINGS_SHOWN); i++)
+        finding_print(out, json_array_get(first, i));
     if (count > FINDINGS_SHOWN)
         fprintf(out, "  and %s more\n", format_figure(count - FINDINGS_SHOWN, FORMAT_NUMBER).text);
 }
@@ -109,8 +103,10 @@ static void print_by_operation(Section section, const json_t *run, const char *k
 
 void result_text_problems(FILE *out, const json_t *run)
 {
+    finding_print_calls(out, "Slowest calls", field(run, "slowest"));
     print_mismatches(out, run);
     result_text_wrong_answers(out, run);
+    finding_print_calls(out, "The first calls that were never answered", field(run, "unanswered"));
     adaptations_print(out, "Adapted", field(run, "adaptations"), true);
 
     Section skips = {out, json_is_true(field(run, "skips_estimated"))
