@@ -143,12 +143,12 @@ static const struct Obstruction {
      "Use AES with Kerberos, and TLS 1.3 or an AEAD suite of TLS 1.2."},
     {TALLY_ENCRYPTED_GAPS, "lost or damaged bytes kept data from being decrypted in", "place",
      "Capture whole packets and lose none: tcpdump -s 0 -B 262144."},
-    {TALLY_SMB_ENCRYPTED, "nfsplay cannot decrypt SMB, which was used for", "message",
+    {TALLY_SMB_ENCRYPTED, "SMB's encryption, which cannot be read, hides", "message",
      "While you capture, turn encryption off on the server and the share, and mount without seal. "
      "Signing can stay on."},
-    {TALLY_SMB_COMPRESSED, "nfsplay cannot read compressed SMB, which was used for", "message",
+    {TALLY_SMB_COMPRESSED, "SMB's compression, which cannot be read, hides", "message",
      "While you capture, turn SMB compression off on the client or the server."},
-    {TALLY_SMB1, "nfsplay cannot read SMB1 (CIFS), which was used for", "call",
+    {TALLY_SMB1, "SMB1 (CIFS), which cannot be read, carries", "call",
      "Let the clients use SMB 2 or later, as with the mount option vers=3."},
 };
 

@@ -112,13 +112,15 @@ static bool check_usable(const Reading *reading, Error *error)
         return true;
     explain(reading, error);
     const Inputs *inputs = reading->inputs;
+    bool saw_smb = reading->tallies[TALLY_SMB_REQUESTS] > 0 || tallies_unread_smb(reading->tallies) > 0;
+    const char *call = saw_smb ? "call" : "NFS call";
     if (inputs->interface)
-        return error_prefix(error, "no usable NFS call on %s", text_safe(inputs->interface).text);
+        return error_prefix(error, "no usable %s on %s", call, text_safe(inputs->interface).text);
     if (inputs->state)
-        return error_prefix(error, "no usable NFS call in %s", state_file_name(inputs->state));
+        return error_prefix(error, "no usable %s in %s", call, state_file_name(inputs->state));
     if (reading->parts.list.count == 1)
-        return error_prefix(error, "no usable NFS call in %s", reading->parts.list.items->name);
-    return error_prefix(error, "no usable NFS call in %zu files", reading->parts.list.count);
+        return error_prefix(error, "no usable %s in %s", call, reading->parts.list.items->name);
+    return error_prefix(error, "no usable %s in %zu files", call, reading->parts.list.count);
 }
 
 static bool read_keys(Keys *keys, const KeyFiles *files, Error *error)

@@ -103,9 +103,9 @@ test_names_what_has_no_counterpart() {
 }
 
 test_says_what_it_cannot_read() {
-    expect_failure 'cannot decrypt SMB' nfsplay prepare "$(capture smb/sealed)" -o trace.feut
+    expect_failure "no usable call.*SMB's encryption" nfsplay prepare "$(capture smb/sealed)" -o trace.feut
     spell-smb <<<'Link().send(0, b"\xffSMB\x2e" + bytes(40))' >old.pcap
-    expect_failure 'cannot read SMB1 \(CIFS\), which was used for 1 call' nfsplay prepare old.pcap -o trace.feut
+    expect_failure 'SMB1 \(CIFS\), which cannot be read, carries 1 call' nfsplay prepare old.pcap -o trace.feut
     expect_calls 'a = Link(); a.open("f", 1); a.send(1, b"\xfcSMB" + bytes(40)); a.close(1)' 'open /f' 'close /f'
     expect_json trace.json '.quality.smb_compressed == 1'
 }
@@ -124,6 +124,24 @@ b.close(1)' 'open /f' 'write /f' 'close /f'
     expect_json info.json '.export == "/Home" and (.clients | length) == 1 and .calls_by_version == {"smb3.1.1": 3}'
 }
 
+test_reads_a_session_that_opens_in_smb1() {
+    expect_calls '
+a = Link()
+a.send(0, b"\xffSMB\x72" + bytes(30) + b"\x02SMB 2.002\0")
+a.send(1, b"\xfeSMB" + pack("<H10xI44xHHH58x", 64, 1, 65, 1, 0x202))
+a.open("f", 1)' 'open /f'
+    expect_json trace.json '.quality | .lone_replies == 0 and .smb1 == 0'
+    expect_output 'version=smb2.0.2' <(nfsplay dump trace.feut --script)
+}
+
+test_deletes_the_link_that_was_asked_for() {
+    expect_calls '
+a = Link()
+a.open("f", 1, CREATE); a.set_name(1, "g", LINK)
+a.open("g", 2); a.set(2, DISPOSITION, b"\1"); a.close(1); a.close(2)' \
+        'open /f' 'link /g' 'open /g' 'close /f' 'close /f' 'remove /g'
+}
+
 test_takes_neither_pipes_nor_snapshots_for_files() {
     expect_calls '
 a = Link(port=1445)
@@ -138,7 +156,7 @@ test_follows_files_whose_opens_were_not_seen() {
     expect_calls '
 a = Link()
 a.open("f", 1, CREATE, loses_reply=True); a.write(1, 0, b"data"); a.close(1)
-a.rename(2, "g"); a.write(2, 0, b"data")' 'open /f' 'write /f' 'close /f' 'rename /.nfsplay-orphans/.nfsplay-5/.nfsplay-open' 'write /g'
+a.set_name(2, "g", RENAME); a.write(2, 0, b"data")' 'open /f' 'write /f' 'close /f' 'rename /.nfsplay-orphans/.nfsplay-5/.nfsplay-open' 'write /g'
     expect_json trace.json '.unanswered == 1 and .repairs == 0'
 }
 

@@ -66,7 +66,7 @@ struct Smb {
     Table trees;
     Table opens;
     Table aliases; /* to an open's key: from its CREATE's number, and from its key for copies */
-    Table doomed;  /* the objects that their last close will delete */
+    Table doomed;  /* from an object to the hash of the name that its last close will delete */
 };
 
 typedef struct SmbCall {
@@ -140,15 +140,13 @@ uint64_t smb_link_hash(ObjectId folder, Bytes name);
 /* For a call on the name that the open came by. False if the file has no name. */
 bool smb_name_open_file(const SmbCall *call, PathCall *made);
 Tally smb_remove_open_file(const SmbCall *call, Status status);
-void smb_set_doomed(Smb *smb, ObjectId object, bool doomed);
+void smb_set_doomed(Smb *smb, const SmbOpen *open, bool doomed);
 Tally smb_close_file(SmbCall *call);
 /* Those of a session, or of a tree. */
 void smb_close_all(const SmbCall *call, uint64_t key);
 
 /* create.c */
 Tally smb_create(SmbCall *call);
-/* Takes off the server and the share, with which a path of DFS starts. */
-Bytes smb_within_share(const SmbCall *call, Bytes path);
 
 /* data.c */
 Tally smb_read(SmbCall *call);

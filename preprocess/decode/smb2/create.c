@@ -46,7 +46,8 @@ static Bytes without_first_name(Bytes path)
     return smb_from(path, MIN(path.size, first_name(path).size + 1));
 }
 
-Bytes smb_within_share(const SmbCall *call, Bytes path)
+/* A path of DFS starts with the server and the share. */
+static Bytes within_share(const SmbCall *call, Bytes path)
 {
     const Bytes rest = without_first_name(path);
     bool has_prefix =
@@ -254,7 +255,7 @@ Tally smb_create(SmbCall *call)
         &room);
     if (!create.path.data)
         return TALLY_UNREADABLE_CALLS;
-    create.path = smb_within_share(call, create.path);
+    create.path = within_share(call, create.path);
     Tally tally = classify(call, &create.path);
     if (tally == TRANSLATED) {
         create.top = smb_share_top(call);

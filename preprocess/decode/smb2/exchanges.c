@@ -188,7 +188,7 @@ static const struct {
     {offsetof(Smb, trees), sizeof(SmbTree), checkpoint_tree},
     {offsetof(Smb, opens), sizeof(SmbOpen), checkpoint_open},
     {offsetof(Smb, aliases), sizeof(uint64_t), checkpoint_uint64},
-    {offsetof(Smb, doomed), 0, NULL},
+    {offsetof(Smb, doomed), sizeof(uint64_t), checkpoint_uint64},
 };
 
 static Table *table_at(Smb *smb, size_t index)

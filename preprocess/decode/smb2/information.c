@@ -104,11 +104,10 @@ static Tally set_allocation(const SmbCall *call, uint64_t size)
 static Tally add_name(const SmbCall *call, Op op, Bytes input)
 {
     SmbPath room;
-    Bytes path = smb_path(call->smb, smb_span(input, 20, smb_get32(input, 16)), &room);
+    const Bytes path = smb_path(call->smb, smb_span(input, 20, smb_get32(input, 16)), &room);
     if (path.size == 0 || memchr(path.data, ':', path.size))
         return path.size == 0 ? TALLY_UNREADABLE_CALLS : TALLY_SMB_STREAMS;
     ObjectId top = smb_share_top(call);
-    path = smb_within_share(call, path);
     Bytes rest = path;
     ObjectId there = by_path_reach(call->smb->by_path, top, &rest);
     bool must_fail =
@@ -151,7 +150,7 @@ Tally smb_set_info(SmbCall *call)
     if (names)
         return add_name(call, class == CLASS_LINK ? OP_LINK : OP_RENAME, input);
     if (disposes) {
-        smb_set_doomed(call->smb, call->open->object, smb_get8(input, 0) & 1);
+        smb_set_doomed(call->smb, call->open, smb_get8(input, 0) & 1);
         return TALLY_SMB_UPKEEP;
     }
     if (class == CLASS_END_OF_FILE || class == CLASS_ALLOCATION)

@@ -14,7 +14,7 @@ size_t smb_messages_wanted(Bytes header)
 {
     uint16_t command = smb_get16(header, AT_COMMAND);
     if (!smb_is_header(header))
-        return SMB_HEADER_SIZE;
+        return READ_HEAD_SIZE;
     if (!(smb_get32(header, AT_FLAGS) & FLAG_IS_REPLY))
         return command == SMB_WRITE ? WRITE_HEAD_SIZE : CALL_HEAD_LIMIT;
     return command == SMB_QUERY_DIRECTORY ? LARGEST_LISTING : READ_HEAD_SIZE;
@@ -156,19 +156,28 @@ static void take_reply(TcpStreams *streams, const Route *route, SmbStream *strea
     pairing_reply(pairing, &reply);
 }
 
-/* A client of SMB2 may still open with SMB1's NEGOTIATE. */
-static bool is_smb1_call(Bytes message)
+/* A client may ask for SMB2 in SMB1's NEGOTIATE. That is answered as a request with the number 0.
+ */
+static void take_smb1(TcpStreams *streams, Route *route, SmbStream *stream, Message message)
 {
     enum { AT_SMB1_COMMAND = 4, AT_SMB1_FLAGS = 9, SMB1_NEGOTIATE = 0x72, SMB1_IS_REPLY = 0x80 };
-    return smb_get8(message, AT_SMB1_COMMAND) != SMB1_NEGOTIATE &&
-           !(smb_get8(message, AT_SMB1_FLAGS) & SMB1_IS_REPLY);
+    static const uint8_t negotiate[SMB_HEADER_SIZE] = {FORM_SMB2, 'S', 'M', 'B', SMB_HEADER_SIZE};
+    const Bytes head = message.bytes.head;
+    if (smb_get8(head, AT_SMB1_FLAGS) & SMB1_IS_REPLY)
+        return;
+    message.bytes = excerpt_whole(KEY_OF(negotiate));
+    if (smb_get8(head, AT_SMB1_COMMAND) == SMB1_NEGOTIATE &&
+        memmem(head.data, head.size, "SMB 2.", strlen("SMB 2.")))
+        take_request(streams, route, stream, &message);
+    else
+        streams->tallies[TALLY_SMB1]++;
 }
 
 bool smb_messages_take(TcpStreams *streams, Route *route, SmbStream *stream, const Message *command)
 {
     const Bytes head = command->bytes.head;
     if (smb_has_form(head, FORM_SMB1))
-        streams->tallies[TALLY_SMB1] += is_smb1_call(head);
+        take_smb1(streams, route, stream, *command);
     else if (smb_has_form(head, FORM_ENCRYPTED))
         streams->tallies[TALLY_SMB_ENCRYPTED]++;
     else if (smb_has_form(head, FORM_COMPRESSED))

@@ -26,7 +26,7 @@ static void forget(Smb *smb, SmbOpen *open)
     if (session && session->opens > 0)
         session->opens--;
     if (open->object && --by_path_object(smb->by_path, open->object)->holds == 0)
-        smb_set_doomed(smb, open->object, false);
+        smb_set_doomed(smb, open, false);
     table_remove(&smb->opens, open);
 }
 
@@ -147,14 +147,18 @@ Tally smb_remove_open_file(const SmbCall *call, Status status)
     return smb_name_open_file(call, &made) ? smb_emit(call, &made, NULL) : TALLY_SMB_UPKEEP;
 }
 
-void smb_set_doomed(Smb *smb, ObjectId object, bool doomed)
+void smb_set_doomed(Smb *smb, const SmbOpen *open, bool doomed)
 {
-    void *entry = doomed ? smb_get(&smb->doomed, object, NULL) : smb_find(&smb->doomed, object);
-    if (entry && !doomed)
-        table_remove(&smb->doomed, entry);
+    uint64_t *name_hash =
+        doomed ? smb_get(&smb->doomed, open->object, NULL) : smb_find(&smb->doomed, open->object);
+    if (doomed)
+        *name_hash = open->name_hash;
+    else if (name_hash)
+        table_remove(&smb->doomed, name_hash);
 }
 
-/* A file goes with its last close. A folder that holds something stays, and nobody is told. */
+/* A file goes with its last close, and one of several links with its own. A folder that holds
+ * something stays, and nobody is told. */
 static Tally delete_if_due(const SmbCall *call)
 {
     const SmbOpen *open = call->open;
@@ -162,13 +166,12 @@ static Tally delete_if_due(const SmbCall *call)
     if (call->status == NT_DIRECTORY_NOT_EMPTY || (open->deletes && object->children > 0))
         return smb_remove_open_file(call, NFSERR_NOTEMPTY);
     if (open->deletes)
-        smb_set_doomed(call->smb, open->object, true);
-    bool goes = call->status == NT_SUCCESS &&
-                (object->holds == 1 || object->attributes.links > 1) &&
-                smb_find(&call->smb->doomed, open->object);
-    if (!goes)
+        smb_set_doomed(call->smb, open, true);
+    const uint64_t *name_hash = smb_find(&call->smb->doomed, open->object);
+    if (!name_hash || call->status != NT_SUCCESS ||
+        !(object->attributes.links > 1 ? *name_hash == open->name_hash : object->holds == 1))
         return TALLY_SMB_UPKEEP;
-    smb_set_doomed(call->smb, open->object, false);
+    smb_set_doomed(call->smb, open, false);
     return smb_remove_open_file(call, NFS_OK);
 }
 
