@@ -112,7 +112,8 @@ static bool check_usable(const Reading *reading, Error *error)
         return true;
     explain(reading, error);
     const Inputs *inputs = reading->inputs;
-    bool saw_smb = reading->tallies[TALLY_SMB_REQUESTS] > 0 || tallies_unread_smb(reading->tallies) > 0;
+    bool saw_smb =
+        reading->tallies[TALLY_SMB_REQUESTS] > 0 || tallies_unread_smb(reading->tallies) > 0;
     const char *call = saw_smb ? "call" : "NFS call";
     if (inputs->interface)
         return error_prefix(error, "no usable %s on %s", call, text_safe(inputs->interface).text);

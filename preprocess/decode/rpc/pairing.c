@@ -162,12 +162,14 @@ static Likeness likeness_of(const Pairing *pairing, const OpenCall *earlier, con
     return again ? SENT_AGAIN : UNLIKE;
 }
 
-static Likeness find_equal(const Pairing *pairing, const OpenCall *call, bool is_ping,
+static Likeness find_equal(const Pairing *pairing, const OpenCall *call, const Sighting *sighting,
                            OpenCall **equal)
 {
     *equal = call_at(pairing, call->next_by_digest);
     for (int step = 0; *equal && step < CHAIN_LIMIT; step++) {
-        Likeness likeness = likeness_of(pairing, *equal, call, is_ping);
+        if (sighting->is_sent_once && call->time - (*equal)->time > COPY_PATIENCE)
+            break;
+        Likeness likeness = likeness_of(pairing, *equal, call, sighting->is_ping);
         if (likeness != UNLIKE)
             return likeness;
         *equal = call_at(pairing, (*equal)->next_by_digest);
@@ -340,7 +342,7 @@ static void join_copy(Pairing *pairing, OpenCall *original, const OpenCall *call
 static Likeness call_repeats(Pairing *pairing, OpenCall *call, const Sighting *sighting)
 {
     OpenCall *equal;
-    Likeness likeness = find_equal(pairing, call, sighting->is_ping, &equal);
+    Likeness likeness = find_equal(pairing, call, sighting, &equal);
     if (likeness == UNLIKE || call->time - equal->time > PAIRING_CALL_PATIENCE)
         return UNLIKE;
     const OpenCall *original = call_at(pairing, equal->original);

@@ -22,8 +22,9 @@ typedef struct Sighting {
     uint32_t client; /* from history_client */
     uint32_t server; /* from history_server */
     Passage passage; /* all zeros where packets are not seen */
-    bool is_ping;  /* with no arguments to tell two mounts apart, only its own channel repeats it */
-    bool doubtful; /* unfinished, or perhaps file data: only a reply shows that it ran */
+    bool is_ping; /* with no arguments to tell two mounts apart, only its own channel repeats it */
+    bool is_sent_once; /* as in SMB, so that only a copy from a moment ago can be its equal */
+    bool doubtful;     /* unfinished, or perhaps file data: only a reply shows that it ran */
 } Sighting;
 
 typedef struct Pair {

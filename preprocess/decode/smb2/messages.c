@@ -100,7 +100,8 @@ static void take_request(TcpStreams *streams, Route *route, SmbStream *stream,
         .message = excerpt_whole(complete_request(stream, request, room)),
         .digest = hash_bytes((Bytes){request.data, MIN(request.size, DIGEST_SIZE)}, 0),
         .passage.sender = (uint32_t)hash_mix(stream->session),
-        .is_ping = true, /* a request that is sent again gets a new number */
+        .is_ping = true, /* another channel has numbers of its own */
+        .is_sent_once = true,
         .doubtful = message->doubtful,
     };
     messages_place_call(streams->messages, route, &sighting);
