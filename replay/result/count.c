@@ -300,12 +300,13 @@ void count_clients(Result *result, const ClientSpan *spans, const Streams *strea
     result->client_count = row;
 }
 
-/* Of the side calls that a trace lacks, only the number is known: a part gets its share of them. */
+/* Of the calls that a trace lacks, only the number is known: a part gets its share of them. */
 void count_omissions(Result *result, const Streams *streams)
 {
     Fidelity *fidelity = &result->fidelity;
     double calls = 0;
     double left_out = 0;
+    double untranslated = 0;
     for (uint32_t i = 0; i < streams->count; i++) {
         const Summary *summary = streams->items[i].load->summary;
         if (!summary || summary->calls == 0)
@@ -315,6 +316,7 @@ void count_omissions(Result *result, const Streams *streams)
             (double)summary->calls / ((double)summary->calls + (double)tallies[TALLY_DESELECTED]);
         calls += (double)summary->calls;
         left_out += selected * (double)tallies[TALLY_SIDE_LEFT_OUT];
+        untranslated += selected * (double)tallies_untranslated(tallies);
         if (i != streams->items[i].load_index)
             continue;
         for (Tally tally = 0; tally < TALLY_COUNT; tally++)
@@ -326,4 +328,6 @@ void count_omissions(Result *result, const Streams *streams)
     double played = (double)result_calls_played(result);
     fidelity->side_calls_left_out =
         (uint64_t)fmin(round(left_out * played / fmax(calls, 1)), 0x1p62);
+    fidelity->smb_calls_left_out =
+        (uint64_t)fmin(round(untranslated * played / fmax(calls, 1)), 0x1p62);
 }

@@ -187,6 +187,7 @@ static void merge_fidelity(Fidelity *into, const Fidelity *from)
         into->traced[work] = add_saturating(into->traced[work], from->traced[work]);
         into->replayed[work] += from->replayed[work];
     }
+    into->smb_calls_left_out = add_saturating(into->smb_calls_left_out, from->smb_calls_left_out);
     into->side_calls_left_out =
         add_saturating(into->side_calls_left_out, from->side_calls_left_out);
     into->side_calls_cut_off += from->side_calls_cut_off;

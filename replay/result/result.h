@@ -213,6 +213,7 @@ typedef struct Fidelity {
     uint64_t traced[WORK_COUNT]; /* bytes, or entries */
     uint64_t replayed[WORK_COUNT];
     uint64_t side_calls_left_out; /* that went with them, and that the traces do not hold */
+    uint64_t smb_calls_left_out;  /* likewise, for lack of a counterpart */
     uint64_t side_calls_cut_off;
     uint64_t side_calls_retried;   /* skipped, since the trace also has the try that worked */
     uint64_t repair_bytes;         /* written beside the traced ones */

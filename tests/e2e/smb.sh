@@ -98,8 +98,10 @@ test_names_what_has_no_counterpart() {
         (.profile.users | map(.uid) | sort) == [4000001, 4000002] and .image.bytes < 100000'
     mkdir folder
     expect_replay trace.feut ./folder
-    expect_json result.json '.fidelity.smb_calls == .ops.total and
-        (.fidelity.notes | any(test("translated from SMB")) and any(test("2 requests on named pipes")))'
+    expect_json result.json '.fidelity.calls_share < 0.95 and .fidelity.smb_calls == .ops.total and
+        (.fidelity.notes | any(test("translated from SMB")) and any(test("2 requests on named pipes"))) and
+        .traced_latency_us == null and
+        [.by_op | to_entries[] | select(.value.traced_latency_us) | .key] == ["read", "write", "commit"]'
 }
 
 test_says_what_it_cannot_read() {

@@ -33,7 +33,7 @@ static void add_calls(json_t *fidelity, const Result *result)
     uint64_t traced =
         add_saturating(result_calls_played(result) - result->skips[SKIP_UPKEEP] + side -
                            counts->side_calls_cut_off - counts->side_calls_retried,
-                       counts->side_calls_left_out);
+                       add_saturating(counts->side_calls_left_out, counts->smb_calls_left_out));
     double share = share_of(sent, traced);
     document_set(fidelity, "calls_share", share);
     if (share < FAITHFUL_SHARE)

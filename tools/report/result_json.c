@@ -127,6 +127,14 @@ json_t *result_json_counts(const OpCounts *counts, const char *total)
                      "failed", json_count(counts->failed));
 }
 
+/* Of calls that were translated from SMB, only those that move data did the same work there.
+ * OP_COUNT stands for all calls together. */
+static bool is_comparable(const Result *result, Op op)
+{
+    return result->fidelity.tallies[TALLY_SMB_CALLS] == 0 || op == OP_READ || op == OP_WRITE ||
+           op == OP_COMMIT;
+}
+
 static json_t *operations_json(const Result *result, bool side)
 {
     json_t *all = json_object();
@@ -138,7 +146,7 @@ static json_t *operations_json(const Result *result, bool side)
         json_object_set_new(one, "retransmitted", json_count(of_op->retransmitted));
         json_object_set_new(one, "translated", json_count(of_op->translated));
         json_object_set_new(one, "latency_us", result_json_spread(&of_op->latency));
-        if (of_op->traced_latency.count)
+        if (of_op->traced_latency.count && is_comparable(result, op))
             json_object_set_new(one, "traced_latency_us",
                                 result_json_spread(&of_op->traced_latency));
         json_object_set_new(all, op_name(op), one);
@@ -254,7 +262,7 @@ static void add_latencies(json_t *document, const Result *result)
     json_object_set_new(document, "latency_us", result_json_spread(&result->latency));
     json_object_set_new(document, "lateness_us", result_json_spread(&result->lateness));
     json_object_set_new(document, "response_us", result_json_spread(&result->response));
-    if (result->traced_latency.count)
+    if (result->traced_latency.count && is_comparable(result, OP_COUNT))
         json_object_set_new(document, "traced_latency_us",
                             result_json_spread(&result->traced_latency));
     json_object_set_new(document, "delayed_share",
@@ -411,11 +419,12 @@ void result_json_add(json_t *document, const Result *result)
     add_outcomes(document, result);
     json_object_set_new(document, "timeline",
                         result_json_timeline(&result->timeline, result->elapsed));
-    json_object_set_new(document, "buckets",
-                        json_pack("{s:o, s:o, s:o}", "latency_us",
-                                  result_json_buckets(&result->latency), "response_us",
-                                  result_json_buckets(&result->response), "traced_latency_us",
-                                  result_json_buckets(&result->traced_latency)));
+    json_object_set_new(
+        document, "buckets",
+        json_pack("{s:o, s:o, s:o}", "latency_us", result_json_buckets(&result->latency),
+                  "response_us", result_json_buckets(&result->response), "traced_latency_us",
+                  is_comparable(result, OP_COUNT) ? result_json_buckets(&result->traced_latency)
+                                                  : json_array()));
 }
 
 json_t *result_json_load(const Load *load)

@@ -43,7 +43,8 @@ static Bytes first_name(Bytes path)
 
 static Bytes without_first_name(Bytes path)
 {
-    return smb_from(path, MIN(path.size, first_name(path).size + 1));
+    size_t size = MIN(path.size, first_name(path).size + 1);
+    return (Bytes){path.data + size, path.size - size};
 }
 
 /* A path of DFS starts with the server and the share. */
