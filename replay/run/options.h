@@ -15,7 +15,8 @@ typedef struct RunOptions {
     const char *before_measure; /* a shell command; may be NULL */
     const char *pcap;           /* the file for the run's messages; may be NULL */
     uint64_t pcap_limit;
-    struct MessageTap *tap; /* that collects them */
+    struct MessageTap *tap;    /* that collects them */
+    unsigned clean_up_retries; /* for a server that is known to be faulty */
     bool keep;
     bool existing;    /* adopt the image in `dir` instead of building one */
     bool adds_copies; /* with `existing`: those that the image lacks are built, for this run only */

@@ -333,6 +333,14 @@ void workspace_describe(Workspace *workspace, const Plan *whole, Result *result)
     free(streams.items);
 }
 
+static bool leave_folder(Workspace *workspace, bool keep, Error *error)
+{
+    for (unsigned left = workspace->options.clean_up_retries; left > 0; left--)
+        if (folder_leave(&workspace->folder, keep, &(Error){0}))
+            return true;
+    return folder_leave(&workspace->folder, keep, error);
+}
+
 bool workspace_close(Workspace *workspace, bool succeeded, Error *error)
 {
     if (!workspace)
@@ -342,7 +350,7 @@ bool workspace_close(Workspace *workspace, bool succeeded, Error *error)
     bool keep = workspace->built && (workspace->options.keep || workspace->options.image_only);
     bool left = !workspace->trees.has_extra_copies ||
                 trees_remove_extra_copies(&workspace->trees, FIRST_MIXED_OBJECT, own);
-    left = folder_leave(&workspace->folder, keep, left ? own : &(Error){0}) && left;
+    left = leave_folder(workspace, keep, left ? own : &(Error){0}) && left;
     if (!left) {
         ranks_alarm(own);
         error_hint(own,

@@ -2,7 +2,15 @@
 
 #include "base/interrupt.h"
 
-enum { MOST_FOLDERS_LEFT = 200 };
+enum { MOST_FOLDERS_LEFT = 200, MOST_FAILURES = 8, CLEAN_UP_RETRIES = 4 };
+
+/* A reply that cannot be read, or has a status that no RFC defines. */
+static bool is_garbled(const Finding *finding)
+{
+    return strcmp(finding->aspect, "status") == 0 &&
+           (strchr(finding->got, ' ') ||
+            strcmp(finding->got, status_name(NFSERR_BADXDR).text) == 0);
+}
 
 /* Sizes, bytes and names change as a trace shrinks, so only a status must be the very same. A fault
  * that a call showed must not move into building or reading back the tree, where no script shows
@@ -10,8 +18,11 @@ enum { MOST_FOLDERS_LEFT = 200 };
  */
 static bool is_same(const Finding *sought, const Finding *found)
 {
-    return found->op == sought->op && (found->record == 0) == (sought->record == 0) &&
-           strcmp(found->aspect, sought->aspect) == 0 &&
+    if ((found->record == 0) != (sought->record == 0))
+        return false;
+    if (is_garbled(sought))
+        return is_garbled(found);
+    return found->op == sought->op && strcmp(found->aspect, sought->aspect) == 0 &&
            (strcmp(found->aspect, "status") != 0 ||
             (strcmp(found->expected, sought->expected) == 0 &&
              strcmp(found->got, sought->got) == 0));
@@ -45,22 +56,34 @@ static bool find(Symptom *symptom, const Result *result)
     return first.is_known;
 }
 
+/* A faulty server may well spoil a run that has nothing to show, and the next one may fare better.
+ */
+static bool may_fail(Replayer *replayer, const Symptom *symptom)
+{
+    return symptom->is_known && !interrupted() && ++replayer->failures < MOST_FAILURES;
+}
+
 ReplayOutcome symptom_replay(Symptom *symptom, Trace *trace, Replayer *replayer, Error *error)
 {
     Load *const load = &trace->load;
     const Plan plan = {&load, 1, .copies = 1, .speed = replayer->speed, .seed = 1};
-    Workspace *workspace = workspace_open(replayer->options, error);
-    if (!workspace)
+    RunOptions options = *replayer->options;
+    options.clean_up_retries = CLEAN_UP_RETRIES;
+    Workspace *workspace = workspace_open(&options, error);
+    if (!workspace && !may_fail(replayer, symptom))
         return CANNOT_GO_ON;
+    if (!workspace) {
+        *error = (Error){0};
+        return NOT_SHOWN;
+    }
     Result *result = NEW(Result);
     bool built = workspace_ensure(workspace, &plan, error);
     if (!built)
         workspace_describe(workspace, &plan, result);
     bool played = built && workspace_play(workspace, &plan, result, error);
-    bool has_findings = result->wrong_answers.count + result->mismatches.count > 0;
     bool shown = find(symptom, result);
-    /* A wrong answer may well be why the run failed, and the next one may not meet it. */
-    bool goes_on = played || (has_findings && !result->server_silent && !interrupted());
+    replayer->failures = played || shown ? 0 : replayer->failures;
+    bool goes_on = played || (!result->server_silent && may_fail(replayer, symptom));
     free(result);
     /* The fault itself may be that names cannot be removed. */
     if (!workspace_close(workspace, goes_on, error) &&

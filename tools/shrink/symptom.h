@@ -14,6 +14,7 @@ typedef struct Symptom {
 typedef struct Replayer {
     RunOptions *options;
     double speed;
+    unsigned failures;     /* of the last replays, in a row */
     uint64_t folders_left; /* that the server would not delete */
 } Replayer;
 
