@@ -20,6 +20,8 @@ void engine_enter(Engine *engine, Phase phase, Nanos now)
     if (phase <= playback->phase)
         return;
     playback->phase = phase;
+    if (phase == PHASE_MEASURING && playback->play.leeway == LEEWAY_MEASURED)
+        engine->backend->owner.is_measuring = true;
     if (phase == PHASE_WARMING)
         playback->warming_since = now;
     if (phase == PHASE_MEASURING)
@@ -105,6 +107,7 @@ static ThreadCpu take_turns(Engine *engine)
     const Playback *playback = &engine->playback;
     const Watchdog *watchdog = &engine->watchdog;
     ThreadCpu start = {0};
+    bool has_started = false;
     for (uint64_t turn = 0; playback->phase != PHASE_OVER; turn++) {
         Nanos now = backend->now(backend);
         if (now >= MIN(watchdog->next_check, watchdog->deadline) ||
@@ -113,9 +116,8 @@ static ThreadCpu take_turns(Engine *engine)
         bool more = dispatch_turn(engine, now);
         if (playback->phase == PHASE_OVER)
             break;
-        if (!backend->owner.is_measuring && playback->phase >= PHASE_MEASURING &&
-            playback->play.leeway == LEEWAY_MEASURED) {
-            backend->owner.is_measuring = true;
+        if (backend->owner.is_measuring && !has_started) {
+            has_started = true;
             backend->status.spun = 0;
             start = thread_cpu_now();
         }

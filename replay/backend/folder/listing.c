@@ -42,13 +42,27 @@ static int seek_to_cookie(const FolderMount *mount, Descriptor *folder, uint64_t
     return errno_unless(is_there || lseek(folder->number, (off_t)cookie, SEEK_SET) >= 0);
 }
 
+/* The kernel's SMB client would answer from the page that the descriptor last got, however old. */
+static int open_for_page(Actor *actor, Operation *operation)
+{
+    FolderMount *mount = actor->mount;
+    int failure = operation_open(actor, operation, USE_READ | USE_ALONE);
+    uint64_t position = failure ? 0 : operation->descriptor->position;
+    if (mount->is_local_disk || position == 0 || position == operation->wire.cookie)
+        return failure;
+    nodes_lock(&mount->nodes);
+    descriptor_discard(mount, operation->descriptor);
+    nodes_unlock(&mount->nodes);
+    operation->descriptor = NULL;
+    return operation_open(actor, operation, USE_READ | USE_ALONE | USE_NEW);
+}
+
 int syscall_list(Actor *actor, Operation *operation)
 {
     const Record *record = &operation->record;
     Reply *reply = &operation->reply;
-    int failure = operation->object->type == TYPE_FOLDER
-                      ? operation_open(actor, operation, USE_READ | USE_ALONE)
-                      : ENOTDIR;
+    int failure =
+        operation->object->type == TYPE_FOLDER ? open_for_page(actor, operation) : ENOTDIR;
     if (failure ||
         (failure = seek_to_cookie(actor->mount, operation->descriptor, operation->wire.cookie)))
         return failure;
