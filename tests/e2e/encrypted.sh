@@ -35,7 +35,7 @@ test_every_command_that_takes_a_capture_takes_keys() {
         nfsplay "$command" "$SEALED/tls-v42.pcap.gz" "$(keys_of tls-v42)" --quiet >/dev/null
     done
     for command in image verify peak sweep surface compare; do
-        nfsplay "$command" --help >stdout
+        nfsplay "$command" --help-all >stdout
         expect_output '[-]-keytab FILE'
     done
 }

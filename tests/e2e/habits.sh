@@ -31,10 +31,36 @@ test_what_people_type_is_understood() {
     expect_json result.json '.settings.speed == 400'
     nfsplay peak --mix getattr --percentile p99 --start 0.1k --max-rate 0.1k --duration 100ms -q --json result.json
     expect_json result.json '.percentile == 99 and .workload.parameters.mix == "getattr:100"'
+}
+
+# options_in FILE: those that start a line, and those in the lists of names.
+options_in() {
+    sed -En '/^  -/ { s/([^ ])  .*/\1/; p }' "$1" | grep -oE -- ' --?[a-z][a-z-]*' | sort
+}
+
+test_every_help_fits_a_screen_and_names_every_option() {
+    local command
     for command in $(commands); do
-        expect_status 0 nfsplay "$command" --help
-        expect_output '-q, --quiet'
-        expect_fit stdout
+        nfsplay "$command" --help >short
+        nfsplay "$command" --help-all >full
+        expect_fit short full
+        (($(wc -l <short) <= 50)) || fail "$command --help has $(wc -l <short) lines"
+        expect_output '-q, --quiet' full
+        expect_equal "$(options_in short)" "$(options_in full)"
+        expect_equal "$(awk -v command="$command" '$1 == command { print " " $2 }' "$DATA/released/options.txt" |
+            grep -Fxvf <(options_in short))" ''
+    done
+}
+
+test_targets_and_workloads_have_a_help_of_their_own() {
+    local option
+    nfsplay help workload >workload
+    nfsplay help target >target
+    expect_fit workload target
+    expect_output '^  --file-size DIST +the sizes of files' workload
+    expect_status 2 nfsplay probe --target 'nfs://127.0.0.1/?zzzzzz=1'
+    for option in $(tr '\n' ' ' <stderr | sed -E 's/.*The options are//; s/ and |[,.]/ /g'); do
+        expect_output "^  (.*, )?$option=" target
     done
 }
 
@@ -106,7 +132,7 @@ expect_own_options() {
     local option
     nfsplay "$@" >stdout 2>stderr || true
     expect_fit stdout stderr
-    nfsplay "$1" --help >help
+    nfsplay "$1" --help-all >help
     for option in $(cat stdout stderr | tr '\n' ' ' | sed -E 's/"nfsplay [^"]*"//g' | { grep -oE -- '--[a-z-]+' || true; }); do
         expect_output "^ +(-., )?$option( |$)" help
     done

@@ -42,7 +42,7 @@ test_only_the_mpi_package_depends_on_mpi() {
     DPKG_DEB_COMPRESSOR_TYPE=none make_with_build deb
     dpkg-deb --field build/nfsplay_*.deb Depends >base
     dpkg-deb --field build/nfsplay-mpi_*.deb Depends >mpi
-    expect_output 'libarchive.*libjansson.*libpcap.*zlib' base
+    expect_output 'libarchive.*libgnutls.*libgssapi-krb5.*libjansson.*libkrb5.*libpcap.*liburing.*libzstd.*zlib' base
     expect_no_output 'mpi' base
     expect_output "^nfsplay \(= $(nfsplay --version | cut -d ' ' -f 2)\).*lib(mpich|openmpi)" mpi
     dpkg-deb --extract build/nfsplay_*.deb root
@@ -55,7 +55,7 @@ commands() {
 }
 
 options_of() {
-    nfsplay "$1" --help | sed -En 's/^  (-., )?(--[a-z-]+).*/\2/p'
+    nfsplay "$1" --help-all | sed -En 's/^  (-., )?(--[a-z-]+).*/\2/p'
 }
 
 test_the_manual_page_has_every_option() {
@@ -68,6 +68,7 @@ test_the_manual_page_has_every_option() {
         expect_equal "$(grep -Fxvf shown wanted)" ''
     done
     expect_output '^ +the most calls in flight \(default 256\)'
+    expect_output '^ +xprtsec='
 }
 
 # Prints what is offered for the last word, with FILES if file names are too.
@@ -87,6 +88,7 @@ test_completion() {
     expect_equal "$(offered '')" "$(commands | xargs)"
     expect_equal "$(offered --v)" --version
     expect_equal "$(offered help pe)" peak
+    expect_equal "$(offered help w)" workload
     expect_equal "$(offered replay '')" FILES
     expect_equal "$(offered replay --order '')" 'object fine captured'
     expect_equal "$(offered replay --order = f)" fine
@@ -98,6 +100,6 @@ test_completion() {
     expect_equal "$(offered serve '')" ''
     expect_equal "$(offered nonsense -)" ''
     for command in prepare replay peak; do
-        expect_equal "$(offered "$command" --)" "--help $(options_of "$command" | xargs)"
+        expect_equal "$(offered "$command" --)" "--help --help-all $(options_of "$command" | xargs)"
     done
 }

@@ -62,7 +62,7 @@ const Command *command_running(void)
 
 bool command_has(const char *option)
 {
-    return running && options_have(running->groups, option);
+    return running && options_find(running->groups, option);
 }
 
 const char *command_line(void)
@@ -101,7 +101,8 @@ static void remember_line(int count, char *const *arguments)
 
 static bool is_help(const char *word)
 {
-    return strcmp(word, "--help") == 0 || strcmp(word, "-h") == 0;
+    return strcmp(word, "--help") == 0 || strcmp(word, "-h") == 0 ||
+           strcmp(word, "--help-all") == 0;
 }
 
 static bool check_operands(const Command *command, const TextList *operands, Error *error)
@@ -118,7 +119,7 @@ static Exit run(const Command *command, int count, char *const *arguments, Error
 {
     for (int i = 0; i < count && strcmp(arguments[i], "--") != 0; i++) {
         if (is_help(arguments[i])) {
-            help_print_command(stdout, command);
+            help_print_command(stdout, command, strcmp(arguments[i], "--help-all") == 0);
             return EXIT_DONE;
         }
     }
@@ -156,8 +157,15 @@ static Exit dispatch(int count, char *const *arguments, Error *error)
             continue;
         if (!wants_help)
             return run(*command, count - 2, arguments + 2, error);
-        help_print_command(stdout, *command);
+        help_print_command(stdout, *command, strcmp(arguments[1], "--help-all") == 0);
         return EXIT_DONE;
+    }
+    for (const HelpTopic *topic = help_topics; wants_help && topic->name; topic++) {
+        nearest_offer(&nearest, topic->name);
+        if (strcmp(topic->name, name) == 0) {
+            help_print_topic(stdout, topic);
+            return EXIT_DONE;
+        }
     }
     error_set(error, "unknown command \"%s\"", text_safe(name).text);
     error_hint(error, "See \"nfsplay --help\".");

@@ -21,10 +21,13 @@ typedef struct Command {
     const char *description; /* a paragraph, which --help wraps */
     const char *example;
     const OptionGroup *groups;
+    const char *const *main_options; /* those that --help describes, in order; NULL for all */
     size_t settings_size;
     /* The error, if it was set, is printed whatever the status. */
     Exit (*run)(void *settings, const TextList *operands, Error *error);
 } Command;
+
+#define MAIN_OPTIONS(...) ((const char *const[]){__VA_ARGS__, NULL})
 
 void command_register(const Command *command);
 

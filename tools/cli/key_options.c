@@ -4,10 +4,9 @@ static KeyFiles files;
 
 static const Option options[] = {
     {"keytab", OPTION_LIST, offsetof(KeyFiles, keytabs), "FILE",
-     .help = "decrypt krb5p in a capture, and tell its Kerberos users apart, with the keytab of "
-             "the traced server"},
+     .help = "the traced server's keytab, to decrypt krb5p and tell Kerberos users apart"},
     {"keylog", OPTION_LIST, offsetof(KeyFiles, keylogs), "FILE",
-     .help = "decrypt TLS in a capture with these secrets, as SSLKEYLOGFILE collects them"},
+     .help = "the secrets that SSLKEYLOGFILE collected, to decrypt TLS in a capture"},
     {0},
 };
 

@@ -187,13 +187,13 @@ bool options_parse(const OptionGroup *groups, int count, char *const *arguments,
     return true;
 }
 
-bool options_have(const OptionGroup *groups, const char *name)
+const Option *options_find(const OptionGroup *groups, const char *name)
 {
     for (const OptionGroup *group = groups; group->options; group++)
         for (const Option *option = group->options; option->name; option++)
             if (strcmp(option->name, name) == 0)
-                return true;
-    return false;
+                return option;
+    return NULL;
 }
 
 void options_free(const OptionGroup *groups, void *settings)

@@ -44,5 +44,6 @@ typedef struct OptionGroup {
 /* Applies the presets and then the arguments. Whatever is no option goes to `operands`. */
 bool options_parse(const OptionGroup *groups, int count, char *const *arguments, void *settings,
                    TextList *operands, Error *error);
-bool options_have(const OptionGroup *groups, const char *name);
+/* NULL if there is none of that name. */
+const Option *options_find(const OptionGroup *groups, const char *name);
 void options_free(const OptionGroup *groups, void *settings);

@@ -9,7 +9,7 @@
 
 const Option output_options[] = {
     {"json", OPTION_FILE, offsetof(OutputOptions, json), "FILE",
-     .help = "write the result as JSON; - for standard output, in place of the text"},
+     .help = "write the result as JSON; - is standard output"},
     {"quiet", OPTION_FLAG, offsetof(OutputOptions, quiet), .letter = 'q',
      .help = "show no progress and no notes"},
     {0},
@@ -17,7 +17,7 @@ const Option output_options[] = {
 
 const Option output_report_options[] = {
     {"html", OPTION_FILE, offsetof(OutputOptions, html), "FILE",
-     .help = "write a report with charts, as one file that needs no network"},
+     .help = "write a report with charts, as one file"},
     {"csv", OPTION_FILE, offsetof(OutputOptions, csv), "FILE",
      .help = "write the result's main table as CSV"},
     {"title", OPTION_TEXT, offsetof(OutputOptions, title), "TEXT",
@@ -34,7 +34,7 @@ static bool check_label(const char *text, Error *error)
 
 const Option output_result_options[] = {
     {"label", OPTION_LIST, offsetof(OutputOptions, labels), "NAME", .check = check_label,
-     .help = "what reports call the server; for compare, one for each"},
+     .help = "a name for the server in reports; give one for each server"},
     {"require", OPTION_LIST, offsetof(OutputOptions, requirements), "CONDITION",
      .check = requirement_check,
      .help = "end with status 4 unless this holds, as in 'p99<5ms', 'throughput>10k' or "

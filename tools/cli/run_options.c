@@ -18,35 +18,34 @@ enum { BUILT_IN_CONNECTIONS = 4 };
 
 const Option run_target_options[] = {
     {"target", OPTION_LIST, FIELD(targets), "URL",
-     "the server: nfs://host[:port]/export?version=4.1&nconnect=4, host:/export, or a mounted "
-     "/folder; "
-     "without it, the built-in one. nfsplay-mpi spreads several over its ranks"},
+     "nfs://host/export, host:/export or a mounted /folder, which may have options: see \"nfsplay "
+     "help target\". Without it, nfsplay uses its built-in server"},
     {0},
 };
 
 const Option run_folder_options[] = {
-    {"dir", OPTION_TEXT, FIELD(dir), "NAME", "the run's new folder in the export"},
+    {"dir", OPTION_TEXT, FIELD(dir), "NAME",
+     "the name of the folder that the run makes on the target"},
     {"keep", OPTION_FLAG, FIELD(keep), .help = "do not delete the folder at the end"},
     {0},
 };
 
 const Option run_existing_options[] = {
     {"existing", OPTION_FLAG, FIELD(existing),
-     .help =
-         "use the files that \"nfsplay image\" built, in --dir or under the name that it chose"},
+     .help = "use the files that \"nfsplay image\" built; give the same --dir, if it had one"},
     {0},
 };
 
 const Option run_engine_options[] = {
     {"depth", OPTION_COUNT, FIELD(depth), "N", "the most calls in flight", "256", 1, DEPTH_LIMIT},
     {"window", OPTION_COUNT, FIELD(window), "N",
-     "how many records to look ahead for one that can go", "16384", 1, 1 << 22},
+     "look this many records ahead for a call that is free to go", "16384", 1, 1 << 22},
     {"timeout", OPTION_TIME, FIELD(timeout), "T", "give up on a server that is silent this long",
      "30s", MILLISECOND, 1e15},
     {"age", OPTION_FLAG, FIELD(age),
      .help = "build the files scattered and interleaved, as after long use"},
     {"no-space-check", OPTION_FLAG, FIELD(no_space_check),
-     .help = "trust the export to have room, as one that grows or compresses has"},
+     .help = "do not check for free space, as on an export that grows or compresses"},
     {"compressible", OPTION_SHARE, FIELD(compressible), "P",
      "the share of written data that compression can save", "0%"},
     {"duplicate", OPTION_SHARE, FIELD(duplicate), "P",
@@ -56,21 +55,21 @@ const Option run_engine_options[] = {
 
 const Option run_measure_options[] = {
     {"engines", OPTION_COUNT, FIELD(engines), "N",
-     "how many engines send the calls, on up to three cores each; without it, as many as the load "
-     "needs and the host has cores for",
+     "send the calls from N engines, each on up to three cores; by default as many as the load "
+     "needs and the cores allow",
      NULL, 1, ENGINE_LIMIT},
     {"before-measure", OPTION_TEXT, FIELD(before_measure), "COMMAND",
-     "run this when the files are in place, before any warm-up and the clock: to drop the "
-     "server's caches, or restart it"},
+     "run this shell command after the files are built and before the warm-up, for instance to "
+     "drop the server's caches"},
     {"interval", OPTION_TIME, FIELD(interval), "T",
-     "print a line of figures for each T of the measurement, on standard error", NULL,
-     100 * MILLISECOND, 1e15},
+     "print a line of figures on standard error every T", NULL, 100 * MILLISECOND, 1e15},
     {0},
 };
 
 const Option run_verify_options[] = {
     {"verify", OPTION_FLAG, FIELD(verify),
-     .help = "check attributes, listings and every byte read, and at the end the whole tree"},
+     .help =
+         "check every attribute, listing and byte that comes back, and at the end the whole tree"},
     {0},
 };
 
@@ -78,7 +77,7 @@ const Option run_pcap_options[] = {
     {"pcap", OPTION_FILE, FIELD(pcap), "FILE",
      "write the calls and replies as a capture, in clear text even under TLS or krb5p"},
     {"pcap-limit", OPTION_SIZE, FIELD(pcap_limit), "SIZE",
-     "the most that this file may hold; of a longer run, it keeps the end", "256M", 8 * MIB},
+     "the largest size of that capture; if the run is longer, its end is kept", "256M", 8 * MIB},
     {0},
 };
 

@@ -14,8 +14,7 @@ extern const Option run_verify_options[];   /* --verify */
 extern const Option run_evidence_options[]; /* --stop-at-first */
 extern const Option run_pcap_options[];     /* --pcap, --pcap-limit */
 
-#define NO_PADDING_HELP \
-    "give a trace's folders only the names that it shows, not as many as their sizes imply"
+#define NO_PADDING_HELP "do not fill a trace's folders with extra names to reach their traced sizes"
 
 /* Completes them after parsing. Fails on wrong usage, such as a malformed target or folder name.
  * Takes back, with a note, an option that the others leave without effect. */

@@ -15,9 +15,9 @@ typedef struct CleanSettings {
 #define FIELD(name) offsetof(CleanSettings, name)
 
 static const Option options[] = {
-    {"target", OPTION_TEXT, FIELD(run.target), "URL", "the export to clean"},
+    {"target", OPTION_TEXT, FIELD(run.target), "URL", "the export or mounted folder to clean"},
     {"dir", OPTION_TEXT, FIELD(run.dir), "NAME",
-     "only this folder, even if it was kept on purpose"},
+     "remove only this folder, even if it was kept on purpose"},
     {"kept", OPTION_FLAG, FIELD(kept), .help = "also remove images, and folders left by --keep"},
     {"dry-run", OPTION_FLAG, FIELD(dry_run), .help = "only say what would be removed"},
     {"timeout", OPTION_TIME, FIELD(run.timeout), "T",
@@ -184,9 +184,9 @@ static const Command clean = {
     .operands = "",
     .summary = "remove what killed runs left on a server",
     .description =
-        "Removes the folders at the top of an export that nfsplay made and no live run uses. "
-        "It knows them by a marker inside, never by name. A run that was started on another "
-        "host counts as live until it has not touched its folder for ten minutes.",
+        "Removes the folders that nfsplay made at the top of a target and that no run is using. It "
+        "knows them by a marker file inside, never by their names. A run on another host counts as "
+        "ended once it has left its folder untouched for ten minutes.",
     .example = "nfsplay clean --target nfs://filer/scratch",
     .groups = groups,
     .settings_size = sizeof(CleanSettings),

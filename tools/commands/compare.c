@@ -44,21 +44,23 @@ static Exit run(void *context, const TextList *operands, Error *error)
 
 static const Option options[] = {
     {"target", OPTION_LIST, offsetof(CompareSettings, targets), "URL",
-     .help = "a server; give two or more, the baseline first"},
+     .help = "an export or a mounted folder; give two or more, the baseline first. See \"nfsplay "
+             "help target\""},
     {"trials", OPTION_COUNT, offsetof(CompareSettings, rounds), "N", .preset = "10", .least = 2,
-     .most = 1000, .help = "on each server"},
+     .most = 1000, .help = "how many trials to run on each server"},
     {"rate", OPTION_RATE, offsetof(CompareSettings, request.rate), "N|max", .preset = "max",
-     .least = 1, .most = MOST_RATE, .help = "calls a second"},
+     .least = 1, .most = MOST_RATE, .help = "offer this many calls a second"},
     {"speed", OPTION_SPEED, offsetof(CompareSettings, request.speed), "X|max", .least = 1e-6,
      .most = 1e9, .help = "play a trace at X times its own pace, in place of a rate"},
     {"slowdown", OPTION_SHARE, offsetof(CompareSettings, slowdown), "P", .preset = "20%",
-     .help = "a server's headroom is the most copies of the traces at which the work takes at most "
-             "this much longer than one; 0 leaves it out"},
+     .help = "find how many copies of the traces a server can take before the work slows by P; 0 "
+             "skips this"},
     {"max-copies", OPTION_COUNT, offsetof(CompareSettings, search.max_copies), "N",
      .preset = "1024", .least = 1, .most = COPY_LIMIT,
      .help = "the most copies of a trace that a trial may play"},
     {"confidence", OPTION_SHARE, offsetof(CompareSettings, confidence), "P", .preset = "95%",
-     .least = 0.5, .most = 0.9999, .help = "that all the intervals hold the true differences"},
+     .least = 0.5, .most = 0.9999,
+     .help = "how sure it must be that all the intervals hold the true differences"},
     {0},
 };
 
@@ -67,19 +69,17 @@ static const OptionGroup groups[] = {{options, 0}, SEARCH_OPTION_GROUPS, {0}};
 static const Command compare = {
     .name = "compare",
     .rank = 120,
-    .operands = "TRACE... | WORKLOAD | RESULT.json...",
+    .operands = "LOAD... | RESULT.json...",
     .most_operands = ANY_NUMBER,
     .summary = "tell which server is faster, and by how much",
-    .description =
-        "Runs the same load on each server in turn, round after round, and compares each "
-        "with the first: overall and for each operation, with a confidence interval "
-        "and a verdict. For traces or captures it answers three "
-        "questions: how long the work takes, how much each server can carry, and how many copies "
-        "of the load it has room for. With no --target, "
-        "it compares results that --json saved; those with the same --label count as runs of one "
-        "server.",
+    .description = "Runs the same load on each server in turn, several times. It says which is "
+                   "faster than the first, by how much and how surely. For traces it also says how "
+                   "long the work takes, and how many copies of it each server has room for. "
+                   "Without --target, it compares results that --json saved.",
     .example = "nfsplay compare monday.feut --target old:/scratch --target new:/scratch",
     .groups = groups,
+    .main_options = MAIN_OPTIONS("target", "label", "trials", "rate", "slowdown", "duration",
+                                 "budget", "json", "html"),
     .settings_size = sizeof(CompareSettings),
     .run = run,
 };

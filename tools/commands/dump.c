@@ -13,7 +13,7 @@ typedef struct DumpSettings {
 
 static const Option options[] = {
     {"tree", OPTION_FLAG, offsetof(DumpSettings, tree),
-     .help = "print the hierarchy map instead: a line for each name that an object had"},
+     .help = "print the files instead: a line for each name that one had"},
     {"script", OPTION_FLAG, offsetof(DumpSettings, script),
      .help = "print the initial files and the calls as a script, which can be edited and used in "
              "place of the trace"},
@@ -102,7 +102,7 @@ static const Command dump = {
     .operands = "TRACE",
     .least_operands = 1,
     .most_operands = 1,
-    .summary = "print a trace's records, its hierarchy map, or a script",
+    .summary = "print a trace's calls or files, or turn it into a script",
     .description =
         "Prints a line for each record: its number, time, client, operation, path, outcome, and "
         "then its other fields as name=value. Bytes that are not safe to show are written as "

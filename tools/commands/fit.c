@@ -88,11 +88,10 @@ static const Command fit_command = {
     .least_operands = 1,
     .most_operands = 1,
     .summary = "derive a synthetic workload from a trace",
-    .description =
-        "Measures a trace or a capture, and writes a workload file with its operation mix, file "
-        "and request sizes, popularities, tree shape and access patterns. \"nfsplay run\" plays "
-        "that file at any rate and for any time. It holds none of the trace's file names. A table "
-        "says how well the workload matches the trace.",
+    .description = "Measures a trace, and writes a workload file with the same mix of operations, "
+                   "sizes, hot files, tree shape and access patterns. It then shows how well the "
+                   "two match. \"nfsplay run\" plays the file at any rate and for any time. The "
+                   "file holds none of the trace's names.",
     .example = "nfsplay fit site.feut -o site.workload",
     .groups = (const OptionGroup[]){{options, 0}, {0}},
     .settings_size = sizeof(FitSettings),

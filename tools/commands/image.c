@@ -29,13 +29,13 @@ static const Option options[] = {
     {"local", OPTION_FILE, FIELD(local), "DIR",
      "the same as --target 'DIR?direct=0', for a local disk"},
     {"dir", OPTION_TEXT, FIELD(run.dir), "NAME",
-     "the image's new folder; without it, a name that the load decides"},
+     "the name of the image's folder; by default one that is derived from the load"},
     {"copies", OPTION_COUNT, FIELD(load.copies), "N", "build N copies", "1", 1, COPY_LIMIT},
     {"no-padding", OPTION_FLAG, FIELD(load.plan.no_padding), .help = NO_PADDING_HELP},
-    {"seed", OPTION_COUNT, FIELD(load.plan.seed), "N", "for a file set, and for --age", "1", 0,
-     0x1p53},
+    {"seed", OPTION_COUNT, FIELD(load.plan.seed), "N",
+     "the seed for a workload's files, and for --age", "1", 0, 0x1p53},
     {"rate", OPTION_TEXT, FIELD(load.rate), "N",
-     "size the file sets for this rate of each copy, in calls or as in 500MB/s"},
+     "build as many files as a workload needs at this rate, in calls a second or as in 500MB/s"},
     {"keep", OPTION_FLAG, FIELD(run.keep), .help = "changes nothing: an image is always kept"},
     {0},
 };
@@ -124,13 +124,12 @@ static const Command image = {
     .operands = "LOAD...",
     .most_operands = ANY_NUMBER,
     .summary = "only build the files that a trace or a workload needs",
-    .description =
-        "Builds the trees of traces and the file sets of workloads in a new folder, and keeps it "
-        "for "
-        "--existing. An image serves any number of runs: each first undoes what the last one "
-        "changed.",
+    .description = "Builds the files that the loads need in a new folder, and keeps them as an "
+                   "image. Later runs use it with --existing, and so need not build anything. Each "
+                   "of them first undoes what the last one changed.",
     .example = "nfsplay image site.feut --target nfs://filer/scratch --dir site",
     .groups = groups,
+    .main_options = MAIN_OPTIONS("target", "dir", "copies", "rate", "age", "json"),
     .settings_size = sizeof(ImageSettings),
     .run = run,
 };

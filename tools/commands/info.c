@@ -24,10 +24,12 @@ static const Option options[] = {
     {"added-latency", OPTION_TEXT, FIELD(added_latency), "T",
      "predict how long the work would take if every call took T longer, such as 10ms or -500us"},
     {"concurrency", OPTION_FLAG, FIELD(concurrency),
-     .help = "simulate the highest rate that the dependencies allow, by order and window"},
-    {"window", OPTION_COUNT, FIELD(window), "N", "simulate only this window", NULL, 1, 1 << 22},
+     .help =
+         "estimate the highest rate at which the calls can be replayed, for each order and window"},
+    {"window", OPTION_COUNT, FIELD(window), "N", "estimate that rate only for this window", NULL, 1,
+     1 << 22},
     {"latency", OPTION_TIME, FIELD(latency), "T",
-     "simulate a server that takes T for every call, not the traced times", NULL, 1, 1e12},
+     "estimate it for a server that takes T for every call", NULL, 1, 1e12},
     {0},
 };
 

@@ -89,11 +89,11 @@ static Exit run(void *context, const TextList *operands, Error *error)
 
 static const Option options[] = {
     {"pace", OPTION_CHOICE, offsetof(PeakSettings, pace), "clock|clients", .preset = "clock",
-     .help = "search for the highest rate; or for the most copies of a trace, each paced by its "
-             "clients"},
+     .help = "clock finds the highest rate; clients finds how many copies of a trace the server "
+             "has room for"},
     {"slowdown", OPTION_SHARE, offsetof(PeakSettings, slowdown), "P", .least = 0.01,
-     .help = "implies --pace clients: how much longer than one copy the work may take, in place of "
-             "a --threshold; by default 20%"},
+     .help = "find how many copies of a trace the server can take before the work slows by P; "
+             "--pace clients alone uses 20%"},
     {0},
 };
 
@@ -109,17 +109,17 @@ static const OptionGroup groups[] = {
 static const Command peak = {
     .name = "peak",
     .rank = 100,
-    .operands = "[TRACE... | WORKLOAD]",
+    .operands = "[LOAD...]",
     .most_operands = ANY_NUMBER,
     .summary = "find the highest rate that a server sustains",
-    .description = "Searches for the highest rate at which the response time stays within the "
-                   "threshold, with few trials far from it and more near it. Traces and captures "
-                   "play together, scaled to each rate. If nfsplay or the trace "
-                   "gives out before the server does, the result is a lower bound, and says so. "
-                   "With --pace clients it finds the headroom instead: how many copies of the load "
-                   "the server has room for.",
+    .description =
+        "Finds the highest rate at which the response time stays within the threshold. Several "
+        "loads play together, and are scaled as a whole. If nfsplay or the load reaches its limit "
+        "before the server does, the result says that it is a lower bound.",
     .example = "nfsplay peak monday.feut --target filer:/scratch --threshold 10ms --html peak.html",
     .groups = groups,
+    .main_options = MAIN_OPTIONS("target", "threshold", "percentile", "slowdown", "start",
+                                 "max-rate", "duration", "budget", "json", "html"),
     .settings_size = sizeof(PeakSettings),
     .run = run,
 };

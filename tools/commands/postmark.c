@@ -29,9 +29,9 @@ typedef struct Shell {
 
 static const Option options[] = {
     {"copies", OPTION_COUNT, offsetof(PostmarkSettings, copies), "N",
-     "run this many at once, each in a folder of its own", "1", 1, COPY_LIMIT},
+     "run N copies at once, each in its own folder", "1", 1, COPY_LIMIT},
     {"seed", OPTION_COUNT, offsetof(PostmarkSettings, seed), "N",
-     "as \"set seed N\" before the first command", NULL, 1, INT32_MAX},
+     "the same as \"set seed N\" before the first command", NULL, 1, INT32_MAX},
     {0},
 };
 
@@ -235,11 +235,12 @@ static const Command postmark_command = {
     .most_operands = 1,
     .summary = "run PostMark's small-file transactions",
     .description =
-        "Reads PostMark 1.5 commands from CONFIG, from standard input or at a prompt, makes the "
-        "same files, reads, appends and deletes as PostMark would, as NFS calls, and prints its "
-        "report. Type \"help\" at the prompt for the commands.",
+        "Runs the PostMark 1.5 benchmark on a target, and prints PostMark's report. It creates, "
+        "reads, appends to and deletes the same files as PostMark would. The commands come from "
+        "CONFIG, from standard input or from a prompt, where \"help\" lists them.",
     .example = "nfsplay postmark mail.cfg --target nfs://filer/scratch --copies 8",
     .groups = groups,
+    .main_options = MAIN_OPTIONS("target", "copies", "seed", "verify", "keep", "json", "html"),
     .settings_size = sizeof(PostmarkSettings),
     .run = run,
 };

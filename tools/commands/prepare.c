@@ -43,18 +43,18 @@ static const Option prepare_options[] = {
     {"output", OPTION_FILE, FIELD(path), "TRACE", .letter = 'o',
      .help = "the trace file to write; - for standard output"},
     {"state", OPTION_FILE, FIELD(state), "FILE",
-     .help = "add the inputs to what this file holds, so that they can be deleted; -o writes the "
-             "trace of all"},
+     .help = "collect the inputs of several runs in this file, so that each can be deleted once it "
+             "is read; -o writes the trace of them all"},
     {"client", OPTION_LIST, FIELD(kept.clients), "ADDR", .help = "keep the calls from this client"},
     {"server", OPTION_LIST, FIELD(servers), "ADDR", .help = "keep the calls to this server"},
     {"uid", OPTION_LIST, FIELD(kept.uids), "N", .help = "keep the calls of this user"},
     {"gid", OPTION_LIST, FIELD(kept.gids), "N",
      .help = "keep the calls made with this primary group"},
     {"path", OPTION_LIST, FIELD(kept.paths), "DIR",
-     .help = "keep the calls on this path and below it, counted from the top of the export"},
+     .help = "keep the calls on this path and below it; / is the top of the export"},
     {"follow", OPTION_FLAG, FIELD(follows),
-     .help = "with a folder as --path, also keep the calls on what is renamed or linked into it or "
-             "out of it, under its other names; a file is always followed"},
+     .help =
+         "also keep the calls on files that are renamed or linked into or out of a --path folder"},
     {"op", OPTION_LIST, FIELD(kept.ops), "NAME", .help = "keep the calls of this operation"},
     {"exclude-client", OPTION_LIST, FIELD(excluded.clients), "ADDR",
      .help = "leave out the calls from this client"},
@@ -67,9 +67,9 @@ static const Option prepare_options[] = {
     {"exclude-op", OPTION_LIST, FIELD(excluded.ops), "NAME",
      .help = "leave out the calls of this operation"},
     {"from", OPTION_TIME, FIELD(from), "T",
-     .help = "keep the calls from this long after the start"},
+     .help = "leave out the calls before time T of the trace"},
     {"to", OPTION_TIME, FIELD(to), "T", .least = 1,
-     .help = "keep the calls until this long after the start"},
+     .help = "leave out the calls after time T of the trace"},
     {"anonymize", OPTION_FLAG, FIELD(anonymize),
      .help = "replace names, link targets, ids and addresses"},
     {"anonymize-strictly", OPTION_FLAG, FIELD(strictly),
@@ -336,16 +336,15 @@ static const Command prepare_command = {
     .most_operands = ANY_NUMBER,
     .summary = "turn captures into a trace, or merge, cut or anonymize traces",
     .description =
-        "Reads packet captures or nfsdump text, plain, compressed or in an archive (- is standard "
-        "input), works out the files that the calls need, repairs what the capture lost, and "
-        "writes "
-        "a trace. The input may be a trace or a script too, and several of those are merged: each "
-        "gets a folder of its own, and all start together. A call is kept if it passes every kind "
-        "of "
-        "selection "
-        "given; repeat an option to allow several values. The part replays on its own.",
+        "Turns captures of NFS or SMB, nfsdump text or scripts into a trace. It works out which "
+        "files the calls need, and repairs what the capture lost. An input may be compressed or in "
+        "an archive, and - is standard input. Several traces or scripts are merged: each gets its "
+        "own folder, and all start together. A call is kept only if it passes every kind of "
+        "selection; repeat an option to allow several values.",
     .example = "nfsplay prepare site.pcap --client 192.0.2.11 --anonymize -o site.feut",
     .groups = (const OptionGroup[]){{prepare_options, 0}, {output_options, FIELD(output)}, {0}},
+    .main_options = MAIN_OPTIONS("output", "client", "server", "uid", "path", "from", "to",
+                                 "anonymize", "keytab", "keylog", "interface", "duration"),
     .settings_size = sizeof(PrepareSettings),
     .run = run_prepare,
 };

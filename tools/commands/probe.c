@@ -16,7 +16,8 @@ typedef struct ProbeSettings {
 
 static const Option options[] = {
     {"target", OPTION_TEXT, FIELD(run.target), "URL",
-     "the export to examine; without it, the built-in server"},
+     "the export or mounted folder to examine; by default the built-in server. See \"nfsplay help "
+     "target\""},
     {"timeout", OPTION_TIME, FIELD(run.timeout), "T",
      "give up on a server that is silent this long", "30s", MILLISECOND, 1e15},
     {0},
@@ -218,9 +219,9 @@ static const Command probe = {
     .rank = 35,
     .operands = "",
     .summary = "show what a server can do, and how a run would adapt",
-    .description =
-        "Mounts the export over each version, and tries users, modes, links and names in a new "
-        "folder, which it then deletes. Every run finds out the same for itself.",
+    .description = "Finds out which NFS versions and security flavours the target offers. It then "
+                   "tries users, modes, links and names in a new folder, which it deletes. You "
+                   "need not probe first: every run adapts by itself.",
     .example = "nfsplay probe --target nfs://filer/scratch",
     .groups = (const OptionGroup[]){{options, 0}, {output_options, FIELD(output)}, {0}},
     .settings_size = sizeof(ProbeSettings),

@@ -20,28 +20,28 @@ typedef struct ReplaySettings {
 
 static const Option options[] = {
     {"pace", OPTION_CHOICE, FIELD(plan.pace), "clock|clients",
-     "send each call at its captured time; or after the reply that set it off and the client's "
-     "think time, to learn how long the work takes on this server",
+     "clock sends each call at its captured time. clients waits for replies as the real clients "
+     "did, which shows how long the work takes",
      "clock"},
     {"speed", OPTION_SPEED, FIELD(plan.speed), "X|max",
-     "divide the captured times, or the think times, by X; max ignores them", "1", 1e-6},
+     "play X times as fast; max leaves out all pauses", "1", 1e-6},
     {"copies", OPTION_COUNT, FIELD(copies), "N",
      "play N copies of each trace, each in its own folder", "1", 1, COPY_LIMIT},
     {"stagger", OPTION_TIME, FIELD(plan.stagger), "T",
      "start each copy but the first at a random time up to T"},
     {"max-gap", OPTION_TIME, FIELD(plan.max_gap), "T", "shorten the trace's idle stretches to T"},
     {"order", OPTION_CHOICE, FIELD(plan.order), "object|fine|captured",
-     "a call waits for earlier ones on its objects; only for those on its names, bytes and "
-     "attributes; or also for all that were answered before it in the capture. With --pace "
-     "clients, object stands for fine",
+     "which earlier calls a call waits for. object: those on the same files. fine: those on the "
+     "same names, bytes or attributes. captured: as fine, and all that the capture shows answered "
+     "before it. --pace clients uses fine in place of object",
      "object"},
     {"warmup", OPTION_TIME, FIELD(plan.warmup), "T",
      "play the trace's first T at full speed, unmeasured"},
     {"duration", OPTION_TIME, FIELD(plan.duration), "T", "stop measuring after T"},
-    {"loop", OPTION_FLAG, FIELD(loops),
-     .help = "play the trace again and again for --duration, as a soak test"},
+    {"loop", OPTION_FLAG, FIELD(loops), .help = "repeat the trace until --duration is over"},
     {"no-padding", OPTION_FLAG, FIELD(plan.no_padding), .help = NO_PADDING_HELP},
-    {"seed", OPTION_COUNT, FIELD(plan.seed), "N", "for --stagger and --age", "1", 0, 0x1p53},
+    {"seed", OPTION_COUNT, FIELD(plan.seed), "N", "the seed for --stagger and --age", "1", 0,
+     0x1p53},
     {0},
 };
 
@@ -173,13 +173,14 @@ static const Command replay = {
     .least_operands = 1,
     .most_operands = ANY_NUMBER,
     .summary = "play traces or captures against a server, and measure it",
-    .description =
-        "Builds the files that a trace needs in a new folder on the server, sends its calls "
-        "in dependency order, compares each reply with the traced one, reports what it "
-        "measured, and deletes the folder. A capture is prepared on the way. Several traces "
-        "play at once, each in a folder of its own.",
+    .description = "Builds the files that a trace needs in a new folder on the target, sends its "
+                   "calls, and compares each reply with the traced one. It reports what it "
+                   "measured, and deletes the folder. A capture or a script can stand in for a "
+                   "trace. Several play at once, each in its own folder.",
     .example = "nfsplay replay site.pcap --target nfs://filer/scratch --pace clients",
     .groups = groups,
+    .main_options = MAIN_OPTIONS("target", "pace", "speed", "copies", "duration", "loop", "warmup",
+                                 "verify", "depth", "keep", "require", "json", "html"),
     .settings_size = sizeof(ReplaySettings),
     .run = run,
 };

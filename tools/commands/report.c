@@ -41,7 +41,7 @@ static const Command report = {
     .most_operands = ANY_NUMBER,
     .summary = "turn saved results into a report",
     .description = "Makes the report that --html would have made, from what --json saved. Several "
-                   "results are arranged by server, under their labels or else their targets.",
+                   "results are grouped by server: by their --label, or else by their target.",
     .example = "nfsplay report old.json new.json -o report.html",
     .groups = groups,
     .settings_size = sizeof(OutputOptions),

@@ -30,15 +30,14 @@ typedef struct RunSettings {
 
 static const Option options[] = {
     {"rate", OPTION_TEXT, offsetof(RunSettings, rate), "N|BYTES/s|max",
-     "calls a second of each copy, or bytes as in 500MB/s, in place of the load's own rate; "
-     "several "
-     "loads share it in the proportions of theirs"},
+     "calls a second for each copy, or bytes as in 500MB/s; several loads share it in proportion "
+     "to their own rates"},
     {"duration", OPTION_TIME, offsetof(RunSettings, duration), "T",
-     "how long to measure; by default 10s, or as long as the longest trace", .least = MILLISECOND},
+     "measure for T (default 10s, or the longest trace)", .least = MILLISECOND},
     {"warmup", OPTION_TIME, offsetof(RunSettings, warmup), "T",
      "first run the load for this long, unmeasured"},
     {"copies", OPTION_COUNT, offsetof(RunSettings, copies), "N",
-     "run this many at once, each on a file set of its own", "1", 1, COPY_LIMIT},
+     "run N copies, each on its own files", "1", 1, COPY_LIMIT},
     {"seed", OPTION_COUNT, offsetof(RunSettings, seed), "N", "the same seed gives the same calls",
      "1", 0, 0x1p53},
     {"list", OPTION_FLAG, offsetof(RunSettings, list), .help = "name the canned workloads"},
@@ -239,13 +238,9 @@ static const Command run_command = {
     .operands = "[LOAD...]",
     .most_operands = ANY_NUMBER,
     .summary = "run synthetic workloads, alone or beside traces",
-    .description =
-        "Builds a file set and offers the server a load of calls on it, however slowly the server "
-        "answers. LOAD is a canned name, a workload file, an Fstress folder, a trace or a capture. "
-        "Several play together, each at its own rate and in its own folder. Options override the "
-        "parameters of every workload. A DIST is one value, a list such as 4k:9,8k-64k:1, "
-        "@FILE, uniform(LOW,HIGH), pareto(SHAPE,SMALLEST,LARGEST), bimodal(FIRST,SECOND,SHARE) or, "
-        "for popularity, zipf(EXPONENT).",
+    .description = "Builds a set of files, and sends calls to them at a given rate. A LOAD is a "
+                   "canned workload, a workload file, an Fstress folder or a trace. Several play "
+                   "together, each at its own rate and in its own folder.",
     .example = "nfsplay run specsfs97 --rate 500 --target nfs://filer/scratch",
     .groups = (const OptionGroup[]){{options, 0},
                                     {workload_options, offsetof(RunSettings, workload)},
@@ -261,6 +256,8 @@ static const Command run_command = {
                                     {output_options, offsetof(RunSettings, output)},
                                     {output_report_options, offsetof(RunSettings, output)},
                                     {0}},
+    .main_options = MAIN_OPTIONS("target", "rate", "duration", "copies", "list", "print", "mix",
+                                 "files", "file-size", "think", "verify", "json", "html"),
     .settings_size = sizeof(RunSettings),
     .run = run,
 };

@@ -36,7 +36,7 @@ static const Option options[] = {
      "lost-remove, lost-chmod, lost-chown, lost-stable, no-permissions, jukebox, drop-connection, "
      "lost-reply, ignore, short-io, fragments, new-verifier, garbage; or, after N calls, silent or "
      "full"},
-    {"seed", OPTION_COUNT, AT(seed), "N", "chooses what corrupt-read and garbage spoil", "1"},
+    {"seed", OPTION_COUNT, AT(seed), "N", "the seed for the faults corrupt-read and garbage", "1"},
     {"quiet", OPTION_FLAG, AT(quiet), NULL, "print only the URL", .letter = 'q'},
     {0},
 };
@@ -103,10 +103,9 @@ static const Command serve = {
     .operands = "",
     .summary = "run the built-in NFSv3 server",
     .description =
-        "Serves an empty export \"/\" from memory, with NFSv3 and MOUNT on one port, and "
-        "prints its URL. It runs until Ctrl-C, and its files end with it. It is for "
-        "trying things out: it can also do no work at all, have an exact capacity, or "
-        "misbehave on purpose.",
+        "Serves an empty export \"/\" from memory, with NFSv3 and MOUNT on one port, and prints "
+        "its URL. It runs until Ctrl-C, and its files end with it. It is for trying things out. "
+        "Options give it an exact capacity, or make it misbehave on purpose.",
     .example = "nfsplay serve --port 20490 --workers 4 --service-time 1ms",
     .groups = (const OptionGroup[]){{options}, {0}},
     .settings_size = sizeof(ServeSettings),

@@ -30,17 +30,16 @@ typedef struct ShrinkSettings {
 
 static const Option options[] = {
     {"output", OPTION_FILE, FIELD(path), "TRACE", "the small trace to write", .letter = 'o'},
-    {"budget", OPTION_TIME, FIELD(budget), "T", "stop after this long, with the smallest so far",
+    {"budget", OPTION_TIME, FIELD(budget), "T", "stop after T, and write the smallest trace so far",
      "10m", MILLISECOND},
     {"speed", OPTION_SPEED, FIELD(speed), "X|max",
-     "as for replay; a number keeps the calls' times for as long as the fault needs them", "max",
-     1e-6},
+     "replay X times as fast; give a number if the fault depends on timing", "max", 1e-6},
     {"rate", OPTION_NUMBER, FIELD(rate), "N",
-     "of a workload: calls a second, in place of its own rate"},
-    {"duration", OPTION_TIME, FIELD(duration), "T", "of a workload: take the calls of this long",
-     "10s", MILLISECOND},
-    {"seed", OPTION_COUNT, FIELD(seed), "N", "of a workload: that of the run that failed", "1", 0,
-     0x1p53},
+     "for a workload: calls a second, in place of its own rate"},
+    {"duration", OPTION_TIME, FIELD(duration), "T",
+     "for a workload: start from its first T of calls", "10s", MILLISECOND},
+    {"seed", OPTION_COUNT, FIELD(seed), "N", "for a workload: the seed of the run that failed", "1",
+     0, 0x1p53},
     {0},
 };
 
@@ -274,13 +273,10 @@ static const Command shrink_command = {
     .least_operands = 1,
     .most_operands = 1,
     .summary = "cut a failing replay down to a few calls that show the fault",
-    .description =
-        "Replays a trace, a capture or a workload with --verify, and takes its first wrong answer "
-        "or "
-        "mismatch. Then it replays ever smaller traces, until no call, file, client or byte can go "
-        "without losing that fault. It prints what is left as a script, with what was expected, "
-        "what "
-        "came, and the command that repeats it. The status is 1 if no fault shows twice.",
+    .description = "Replays a trace or a workload with --verify, and finds the first wrong answer "
+                   "or mismatch. It then removes every call, file, client and byte that the fault "
+                   "does not need. It prints the rest as a script, with the fault and a command "
+                   "that repeats it. The exit status is 1 if no fault shows twice.",
     .example = "nfsplay shrink site.feut --target nfs://filer/scratch -o small.feut",
     .groups = (const OptionGroup[]){{run_target_options, FIELD(run)},
                                     {options, 0},
@@ -289,6 +285,7 @@ static const Command shrink_command = {
                                     {workload_options, FIELD(workload)},
                                     {output_options, FIELD(output)},
                                     {0}},
+    .main_options = MAIN_OPTIONS("target", "output", "budget", "speed", "pcap", "json"),
     .settings_size = sizeof(ShrinkSettings),
     .run = run,
 };

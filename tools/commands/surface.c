@@ -281,15 +281,15 @@ static Exit run(void *context, const TextList *operands, Error *error)
 
 static const Option options[] = {
     {"factor", OPTION_LIST, offsetof(SurfaceSettings, factors), "NAME=A,B,C",
-     .help = "a workload parameter, depth, nconnect, version, or a setting for --configure, with "
-             "its values; may be repeated"},
+     .help = "a setting to vary, and its values: a workload parameter, depth, nconnect, version, "
+             "or any name for --configure; may be repeated"},
     {"configure", OPTION_TEXT, offsetof(SurfaceSettings, configure), "COMMAND",
      .help = "a shell command to run before each combination, with the values in $NFSPLAY_NAME"},
     {"samples", OPTION_COUNT, offsetof(SurfaceSettings, samples), "N", .least = 1,
-     .help = "measure only the N most telling combinations, and predict the rest"},
+     .help = "measure only N combinations, and predict the rest"},
     {"state", OPTION_FILE, offsetof(SurfaceSettings, state), "FILE",
-     .help = "where trials are saved and resumed from; by default a file in this folder, which is "
-             "removed at the end"},
+     .help = "save the trials in this file, and resume from it; by default a file in the current "
+             "folder, which is removed at the end"},
     {"no-seeding", OPTION_FLAG, offsetof(SurfaceSettings, unseeded),
      .help = "start each search afresh, not from its nearest neighbour's peak"},
     {0},
@@ -307,15 +307,17 @@ static const OptionGroup groups[] = {
 static const Command surface = {
     .name = "surface",
     .rank = 110,
-    .operands = "[TRACE... | WORKLOAD]",
+    .operands = "[LOAD...]",
     .most_operands = ANY_NUMBER,
     .summary = "find the peak rate for each combination of factors",
-    .description = "Searches for the peak rate at every combination of the factors' values, each "
-                   "time starting from the nearest peak found so far. Trials are saved as they "
-                   "end: after an interruption, the same command goes on where it stopped.",
+    .description =
+        "Finds the peak rate for every combination of the factors' values. Trials are saved as "
+        "they end, so after an interruption the same command goes on where it stopped.",
     .example = "nfsplay surface mail --target filer:/scratch --factor threads=4,16,64 --configure "
                "'ssh filer rpc.nfsd \"$NFSPLAY_THREADS\"'",
     .groups = groups,
+    .main_options = MAIN_OPTIONS("target", "factor", "configure", "samples", "threshold", "budget",
+                                 "json", "html"),
     .settings_size = sizeof(SurfaceSettings),
     .run = run,
 };

@@ -108,7 +108,8 @@ static Exit run(void *context, const TextList *operands, Error *error)
 
 static const Option options[] = {
     {"rates", OPTION_TEXT, offsetof(SweepSettings, rates), "A,B,C",
-     .help = "the loads, in calls a second; by default rising, to past saturation"},
+     .help =
+         "the rates to try, in calls a second; by default they rise until the server is saturated"},
     {0},
 };
 
@@ -123,15 +124,16 @@ static const OptionGroup groups[] = {
 static const Command sweep = {
     .name = "sweep",
     .rank = 90,
-    .operands = "[TRACE... | WORKLOAD]",
+    .operands = "[LOAD...]",
     .most_operands = ANY_NUMBER,
     .summary = "measure response time against load",
     .description = "Runs a trial at each rate, in rising order, and reports the curve of response "
-                   "time against throughput with its Overall Response Time. A workload's "
-                   "file set grows between the points. Traces and captures play together, "
-                   "scaled to each rate.",
+                   "time against throughput with its Overall Response Time. A workload's files "
+                   "grow with the rate. Several loads play together, and are scaled as a whole.",
     .example = "nfsplay sweep webserver --target filer:/scratch --rates 2000,4000,6000,8000",
     .groups = groups,
+    .main_options = MAIN_OPTIONS("target", "rates", "threshold", "percentile", "duration", "budget",
+                                 "json", "html", "csv"),
     .settings_size = sizeof(SweepSettings),
     .run = run,
 };

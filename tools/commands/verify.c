@@ -19,16 +19,16 @@ typedef struct VerifySettings {
 #define FIELD(name) offsetof(VerifySettings, name)
 
 static const Option options[] = {
-    {"target", OPTION_TEXT, FIELD(run.target), "URL", "the export that holds the image"},
-    {"dir", OPTION_TEXT, FIELD(run.dir), "NAME",
-     "the image's folder; without it, the name that the load decides"},
-    {"copies", OPTION_COUNT, FIELD(load.copies), "N", "as many as the image has", "1", 1,
-     COPY_LIMIT},
+    {"target", OPTION_TEXT, FIELD(run.target), "URL",
+     "the export or mounted folder that holds the image"},
+    {"dir", OPTION_TEXT, FIELD(run.dir), "NAME", "the image's folder, if it was built with --dir"},
+    {"copies", OPTION_COUNT, FIELD(load.copies), "N", "how many copies the image was built with",
+     "1", 1, COPY_LIMIT},
     {"no-padding", OPTION_FLAG, FIELD(load.plan.no_padding),
-     .help = "for an image that was built so"},
-    {"rate", OPTION_TEXT, FIELD(load.rate), "N",
-     "changes nothing: a file set knows what it was built for"},
-    {"seed", OPTION_COUNT, FIELD(load.plan.seed), "N", "changes nothing either"},
+     .help = "the image was built with --no-padding"},
+    {"rate", OPTION_TEXT, FIELD(load.rate), "N", "changes nothing: the image records its rate"},
+    {"seed", OPTION_COUNT, FIELD(load.plan.seed), "N",
+     "changes nothing: the image records its seed"},
     {"depth", OPTION_COUNT, FIELD(run.depth), "N", "the most calls in flight", "64", 1, 65536},
     {"timeout", OPTION_TIME, FIELD(run.timeout), "T",
      "give up on a server that is silent this long", "30s", MILLISECOND, 1e15},
@@ -94,14 +94,15 @@ static const Command verify = {
     .most_operands = ANY_NUMBER,
     .summary = "read an image back and check it, changing nothing",
     .description =
-        "Checks every name, type, size, mode, owner and byte of an image that \"nfsplay "
-        "image\" built: after an upgrade, a migration or a restore. It only reads, so the "
-        "export may be read-only. The exit status is 3 if anything is wrong.",
+        "Checks every name, type, size, mode, owner and byte of an image that \"nfsplay image\" "
+        "built. Use it after an upgrade, a migration or a restore. It only reads, so the export "
+        "may be read-only. The exit status is 3 if anything is wrong.",
     .example = "nfsplay verify site.feut --target nfs://filer/scratch --dir site",
     .groups = (const OptionGroup[]){{options, 0},
                                     {output_options, FIELD(output)},
                                     {workload_options, FIELD(load.options)},
                                     {0}},
+    .main_options = MAIN_OPTIONS("target", "dir", "copies", "json"),
     .settings_size = sizeof(VerifySettings),
     .run = run,
 };

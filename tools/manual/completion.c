@@ -1,4 +1,5 @@
 #include "replay/load/workload/canned.h"
+#include "tools/cli/help_topics.h"
 #include "tools/manual/manual.h"
 
 /* Readline cuts words at "=" and ":", so --order=fi arrives as three. With no words to offer, it
@@ -26,7 +27,7 @@ static const char completer[] =
 
 static void put_operands(FILE *out, const Command *command)
 {
-    fputs("        options='--help", out);
+    fputs("        options='--help --help-all", out);
     for (const OptionGroup *group = command->groups; group->options; group++)
         for (const Option *option = group->options; option->name; option++)
             fprintf(out, " --%s", option->name);
@@ -72,6 +73,9 @@ void manual_print_completion(FILE *out)
           out);
     for (const Command *const *command = command_list(); *command; command++)
         fprintf(out, "%s ", (*command)->name);
+    fputs("'\n        ((COMP_CWORD == 1)) || words+='", out);
+    for (const HelpTopic *topic = help_topics; topic->name; topic++)
+        fprintf(out, "%s ", topic->name);
     fputs("' ;;\n", out);
     for (const Command *const *command = command_list(); *command; command++)
         put_command(out, *command);

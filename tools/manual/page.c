@@ -1,24 +1,21 @@
 #include <limits.h>
 
+#include "tools/cli/help_topics.h"
 #include "tools/manual/manual.h"
 
-typedef struct Item {
-    const char *term;
-    const char *meaning;
-} Item;
-
-static const Item statuses[] = {
+static const HelpItem statuses[] = {
     {"0", "Done."},
     {"1", "It could not be done, or not all of it: bad input, an unreachable server, no space."},
     {"2", "Wrong usage."},
-    {"3", "--verify found that the server answered wrongly."},
+    {"3", "The server answered wrongly, as --verify or --stop-at-first found."},
+    {"4", "A --require did not hold."},
     {"130", "Interrupted. The partial result is still written."},
     {0},
 };
 
-static const Item variables[] = {
+static const HelpItem variables[] = {
     {"TMPDIR", "Where scratch files go while a capture is prepared (default /var/tmp)."},
-    {"SUDO_UID, SUDO_GID", "Who to be on an export that does not let root write."},
+    {"SUDO_UID, SUDO_GID", "The user to act as on an export that does not let root write."},
     {"NFSPLAY_MPI_TIMEOUT",
      "How long a rank of nfsplay-mpi may show no sign of life before it is lost (default 1m)."},
     {0},
@@ -86,10 +83,10 @@ static void put_command(FILE *out, const Command *command)
         put_line(out, ".PP\nExample:\n.IP", command->example);
 }
 
-static void put_items(FILE *out, const char *heading, const Item *items)
+static void put_items(FILE *out, const char *request, const HelpItem *items)
 {
-    fprintf(out, ".SH %s\n", heading);
-    for (const Item *item = items; item->term; item++) {
+    fputs(request, out);
+    for (const HelpItem *item = items; item->term; item++) {
         put_styled(out, 'B', ".TP\n", item->term);
         put_line(out, "", item->meaning);
     }
@@ -106,15 +103,16 @@ static void put_opening(FILE *out, const char *date)
           "\\fBmpirun \\-n\\fR \\fIN\\fR \\fBnfsplay\\-mpi\\fR \\fICOMMAND\\fR "
           "[\\fIARGUMENT\\fR]...\n"
           ".br\n"
-          "\\fBnfsplay\\fR [\\fICOMMAND\\fR] \\fB\\-\\-help\\fR\n.br\n"
+          "\\fBnfsplay\\fR [\\fICOMMAND\\fR] \\fB\\-\\-help\\fR | \\fB\\-\\-help\\-all\\fR\n.br\n"
+          "\\fBnfsplay help\\fR \\fITOPIC\\fR\n.br\n"
           "\\fBnfsplay \\-\\-version\\fR\n",
           out);
     put_line(
         out, ".SH DESCRIPTION",
-        "nfsplay turns a packet capture of NFS traffic into a trace, builds the files that the "
-        "trace needs on any server, and replays it there, scaled in time and space. It also "
-        "runs synthetic workloads, and searches for a server's peak rate. A run works in one "
-        "new folder of the export, and deletes it at the end.");
+        "nfsplay turns a packet capture of NFS or SMB traffic into a trace, builds the files that "
+        "the trace needs on any NFS server or in a mounted folder, and replays it there, scaled in "
+        "time and space. It also runs synthetic workloads, and searches for a server's peak rate. "
+        "A run works in one new folder of the export, and deletes it at the end.");
     put_line(out, ".PP",
              "Results go to standard output, progress and messages to standard error. Times take a "
              "unit (500us, 40ms, 2s, 5m), and so may sizes (8k, 1GiB).");
@@ -135,8 +133,14 @@ void manual_print_page(FILE *out, const char *date)
     fputs(".PD\n.SH COMMANDS\n", out);
     for (const Command *const *command = command_list(); *command; command++)
         put_command(out, *command);
-    put_items(out, "EXIT STATUS", statuses);
-    put_items(out, "ENVIRONMENT", variables);
+    fputs(".SH TOPICS\n", out);
+    for (const HelpTopic *topic = help_topics; topic->name; topic++) {
+        fprintf(out, ".SS nfsplay help %s", topic->name);
+        put_line(out, "", topic->introduction);
+        put_items(out, "", topic->items);
+    }
+    put_items(out, ".SH EXIT STATUS\n", statuses);
+    put_items(out, ".SH ENVIRONMENT\n", variables);
     put_line(out, ".SH FILES",
              "Under the prefix of the installation, share/doc/nfsplay holds the guides and the "
              "reference, and share/nfsplay the sample traces and the canned workloads' files.");

@@ -28,26 +28,28 @@ enum { THRESHOLDS_PER_TRIAL = 50, FEWEST_THRESHOLDS_PER_TRIAL = 20 };
 const Option search_trial_options[] = {
     {"duration", OPTION_TIME, FIELD(duration), "T", .least = 10 * MILLISECOND,
      .most = 24 * 60 * MINUTE,
-     .help = "the length of a trial, or more for a trace, which is played whole; by default 2s, or "
-             "50 thresholds if that is longer, rounded up to whole spells and pauses"},
+     .help = "the length of a trial; by default 2s, or longer if the threshold or the spells need "
+             "it. A trace is always played whole"},
     {"warmup", OPTION_TIME, FIELD(warmup), "T",
-     .help = "play this much of the load before each trial, at its rate and unmeasured"},
+     .help = "run the load for T before each trial, unmeasured"},
     {"percentile", OPTION_PERCENTILE, FIELD(criterion.percentile), "P", .least = 0.01,
-     .help = "judge this percentile of the times, such as p99, in place of their mean"},
+     .help = "judge by this percentile, such as p99, not by the mean"},
     {"budget", OPTION_TIME, FIELD(budget), "T", .preset = "5m",
-     .help = "end the search after this time, and clean up; 0 for no limit"},
+     .help = "stop after T; 0 for no limit"},
     {"max-space", OPTION_SHARE, FIELD(space_share), "P", .preset = "50%", .least = 0.0001,
      .most = 1, .help = "the share of the export's free space that the files may grow to"},
     {"copies", OPTION_COUNT, FIELD(copies), "N", .preset = "1", .least = 1, .most = 65536,
-     .help = "copies of the load, which share the rate; a trace gets more as it needs them"},
+     .help =
+         "share the rate among N copies of the load; more copies of a trace are added as needed"},
     {"order", OPTION_CHOICE, FIELD(order), "object|fine|captured", .preset = "object",
-     .help = "what each call of a trace waits for"},
+     .help = "which earlier calls a call waits for, as in replay"},
     {"keep-bursts", OPTION_FLAG, FIELD(keep_bursts),
-     .help = "scale a trace's own bursts and pauses to the rate, in place of an even pace"},
+     .help = "keep a trace's bursts and pauses, in place of sending its calls at an even pace"},
     {"max-gap", OPTION_TIME, FIELD(max_gap), "T",
      .help = "as --keep-bursts, with the trace's idle stretches shortened to T"},
     {"no-padding", OPTION_FLAG, FIELD(no_padding), .help = NO_PADDING_HELP},
-    {"seed", OPTION_COUNT, FIELD(seed), "N", .preset = "1", .help = "for every random choice"},
+    {"seed", OPTION_COUNT, FIELD(seed), "N", .preset = "1",
+     .help = "the seed for every random choice"},
     {0},
 };
 

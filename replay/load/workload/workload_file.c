@@ -98,7 +98,7 @@ static bool refuse_name(const WorkloadReader *reader, const char *name, Error *e
     bool in_list = last && last->type >= PARAMETER_SHARES;
     error_set(error, "expected the name of a parameter%s%s, found \"%s\"",
               in_list ? " or more of " : "", in_list ? last->name : "", text_safe(name).text);
-    error_hint(error, "\"nfsplay run --help\" lists the parameters.");
+    error_hint(error, "\"nfsplay help workload\" lists the parameters.");
     Nearest nearest = {bytes_of(name)};
     for (const Parameter *parameter = parameters; parameter->name; parameter++)
         nearest_offer(&nearest, parameter->name);
