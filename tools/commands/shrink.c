@@ -162,13 +162,12 @@ static json_t *shrink_document(const ShrinkSettings *settings, const Shrinking *
 
 static void print_document(FILE *out, const json_t *document, const char *path)
 {
-    wrap_line(
-        out, 2, "%s: %s of %s, after %s", text_safe(path).text,
-        plural((uint64_t)(field_number(document, "calls") + field_number(document, "side_calls")),
-               "call")
-            .text,
-        format_figure(field_number(document, "calls_before"), FORMAT_NUMBER).text,
-        plural((uint64_t)field_number(document, "replays"), "replay").text);
+    uint64_t side_calls = (uint64_t)field_number(document, "side_calls");
+    wrap_line(out, 2, "%s: %s of %s%s%s, after %s", text_safe(path).text,
+              plural((uint64_t)field_number(document, "calls"), "call").text,
+              format_figure(field_number(document, "calls_before"), FORMAT_NUMBER).text,
+              side_calls ? ", and " : "", side_calls ? plural(side_calls, "side call").text : "",
+              plural((uint64_t)field_number(document, "replays"), "replay").text);
     if (!json_is_true(field(document, "complete")))
         fputs("The search was cut short. To go on, shrink this trace again.\n", out);
     if (json_is_string(field(document, "script")))
