@@ -17,7 +17,8 @@ static bool call_mount(RpcClient *client, const Target *target, const Mounted *m
 {
     const Endpoint *nfs = &mounted->nfs;
     const Endpoint mount = {address_with_port(&nfs->address, mounted->mount_port), target->udp,
-                            mounted->mount_port == address_port(&nfs->address) ? nfs->layer : NULL, .tap = nfs->tap};
+                            mounted->mount_port == address_port(&nfs->address) ? nfs->layer : NULL,
+                            .tap = nfs->tap};
     client->call = (RpcCall){0, PROGRAM_MOUNT, MOUNT_VERSION, procedure};
     if (!rpc_client_open(client, &mount, deadline, error))
         return false;
@@ -72,8 +73,9 @@ bool target_hint_at_access(const Target *target, bool from_reserved_port, Error 
                             "exists and that its export admits this host."
                           : "The export may want a reserved source port. Run as root, or export it "
                             "with \"insecure\".",
-                      own->sec ? " It may want another flavour in sec=, or another principal."
-                               : " If it wants Kerberos, add sec=krb5, krb5i or krb5p to the target.",
+                      own->sec
+                          ? " It may want another flavour in sec=, or another principal."
+                          : " If it wants Kerberos, add sec=krb5, krb5i or krb5p to the target.",
                       own->xprtsec ? "" : " If it wants TLS, add xprtsec=tls.");
 }
 
@@ -87,7 +89,10 @@ bool target_explain_flavor(const Target *target, uint32_t flavors, Error *error)
     for (GssService sec = GSS_OFF; sec <= GSS_PRIVACY; sec++)
         if (flavors & 1U << sec)
             snprintf(list + strlen(list), sizeof list - strlen(list), "%s%s",
-                     !list[0] ? "" : flavors >> sec > 1 ? ", " : " or ", sec_names[sec]);
+                     !list[0]             ? ""
+                     : flavors >> sec > 1 ? ", "
+                                          : " or ",
+                     sec_names[sec]);
     if (target->security.sec)
         error_set(error, "the export refuses the flavour %s", own);
     else
@@ -178,6 +183,7 @@ static bool send_mnt(RpcClient *client, const Target *target, Nanos deadline, Mo
     if (!listed && target->nfs_port)
         return false;
     mounted->mount_port = listed ? listed : nfs_port;
+    *error = (Error){0}; /* that of the first try would later be taken for the run's */
     return call_mount(client, target, mounted, MOUNT_PROCEDURE_MNT, deadline, error);
 }
 
