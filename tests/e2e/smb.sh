@@ -56,6 +56,8 @@ test_replays_on_ganesha() {
         expect_true_tree "$name" "$NFS_URL?version=4.2" "$NFS_DIR"
     done
     expect_true_tree pair "$NFS_URL" "$NFS_DIR"
+    spell-smb <<<'a = Link(); a.open("f", 1); a.set(1, BASIC, pack("<32xI4x", 2)); a.close(1)' >hidden.pcap
+    expect_replay hidden.pcap "$NFS_URL?version=4.1"
 }
 
 test_replays_in_a_folder() {

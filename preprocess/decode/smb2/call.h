@@ -135,6 +135,7 @@ uint64_t smb_open_key(const SmbCall *call, SmbFileId id);
 void smb_add_alias(Smb *smb, uint64_t alias, uint64_t key);
 /* Sets the call's open, and gives TRANSLATED if that is of a file or a folder. */
 Tally smb_find_open(SmbCall *call);
+FileType smb_type_of_open(const SmbCall *call);
 uint32_t smb_new_state(Smb *smb);
 uint64_t smb_link_hash(ObjectId folder, Bytes name);
 /* For a call on the name that the open came by. False if the file has no name. */

@@ -21,7 +21,7 @@ enum {
 
 static bool is_folder(const SmbCall *call)
 {
-    return by_path_object(call->smb->by_path, call->open->object)->attributes.type == TYPE_FOLDER;
+    return smb_type_of_open(call) == TYPE_FOLDER;
 }
 
 /* Other systems take an offset to be signed. */

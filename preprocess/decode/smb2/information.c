@@ -76,11 +76,14 @@ static uint32_t get_time(Bytes input, size_t at, SettingBit bit, Nanos *time)
     return bit;
 }
 
+/* A change of only such attributes as "hidden" stands as one of the mode, to what it is already. */
 static Tally set_times(const SmbCall *call, Bytes input)
 {
     Record record = {.op = OP_SETATTR};
     record.set.which = get_time(input, 8, SET_ATIME, &record.set.atime) |
                        get_time(input, 16, SET_MTIME, &record.set.mtime);
+    if (!record.set.which)
+        record.set = (Settings){SET_MODE, smb_attributes_of(smb_type_of_open(call)).mode};
     return smb_emit_on_file(call, record, NULL);
 }
 

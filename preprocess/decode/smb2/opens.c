@@ -123,6 +123,11 @@ Tally smb_find_open(SmbCall *call)
     return TRANSLATED;
 }
 
+FileType smb_type_of_open(const SmbCall *call)
+{
+    return by_path_object(call->smb->by_path, call->open->object)->attributes.type;
+}
+
 bool smb_name_open_file(const SmbCall *call, PathCall *made)
 {
     const LiveName *chosen = by_path_object(call->smb->by_path, call->open->object)->names;
@@ -140,8 +145,7 @@ bool smb_name_open_file(const SmbCall *call, PathCall *made)
 
 Tally smb_remove_open_file(const SmbCall *call, Status status)
 {
-    bool is_folder =
-        by_path_object(call->smb->by_path, call->open->object)->attributes.type == TYPE_FOLDER;
+    bool is_folder = smb_type_of_open(call) == TYPE_FOLDER;
     PathCall made = {
         {.op = is_folder || status == NFSERR_NOTEMPTY ? OP_RMDIR : OP_REMOVE, .status = status}};
     return smb_name_open_file(call, &made) ? smb_emit(call, &made, NULL) : TALLY_SMB_UPKEEP;
