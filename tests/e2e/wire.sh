@@ -237,3 +237,10 @@ test_the_client_s_own_delay_is_not_latency() {
     expect_json result.json '.latency_clock == "kernel" and ($wire | length) == 20 and
         (.latency_us.mean - ($wire | add) * 1e6 / 20 | fabs) < 1000 and .response_us.mean > .latency_us.mean + 5000' --slurpfile wire wire
 }
+
+test_mount_on_another_port_than_the_url_names_is_no_failure() {
+    ganesha
+    echo 'mkdir /a' >script
+    expect_status 0 nfsplay replay script --target "nfs://127.0.0.1:2049$NFS_DIR" --copies 2 --engines 2
+    expect_no_output 'RPC program' stderr
+}

@@ -82,7 +82,9 @@ static bool check_source_port(NfsClient *client, const Connection *connection, E
         return true;
     error_set(error, "%s wants reserved source ports, and this host has no more of them",
               client->name.text);
-    return error_hint(error, "There are about 350 for each server. Lower nconnect=, or export it with \"insecure\".");
+    return error_hint(
+        error,
+        "There are about 350 for each server. Lower nconnect=, or export it with \"insecure\".");
 }
 
 /* The lock manager is reached at the first address only. */
@@ -276,10 +278,12 @@ Backend *nfs_backend_open(const Target *target, const NfsOptions *options, Error
                                 .name = client->name.text,
                                 .identity = identity_of(&client->target),
                                 .describe_wire = describe_wire};
-    if (open_poller(client, error) &&
-        route_open(&client->route, &client->target, options, client->wake, error) &&
-        mount_target(client, error) && connect_clients(&client->backend, &(ClientSet){1}, error))
+    Error own = {0}; /* a port may fail before another answers, and that is no error */
+    if (open_poller(client, &own) &&
+        route_open(&client->route, &client->target, options, client->wake, &own) &&
+        mount_target(client, &own) && connect_clients(&client->backend, &(ClientSet){1}, &own))
         return &client->backend;
+    *error = own;
     close_backend(&client->backend, false);
     return NULL;
 }

@@ -12,9 +12,13 @@
 #include "base/units.h"
 
 #define SCHEME "nfs://"
-#define FORMS "Write a target as nfs://host[:port]/export?option=value, or as host:/export."
+#define FORMS                                                                                      \
+    "Write a target as nfs://host[:port]/export?option=value, as host:/export, or, for a mounted " \
+    "folder, as /path or ./path."
 
-#define OPTIONS "version|proto|nconnect|nfsport|mountport|uid|gid|addresses|sec|keytab|principal|users|xprtsec|ca|cert|key|servername"
+#define OPTIONS                                                                              \
+    "version|proto|nconnect|nfsport|mountport|uid|gid|addresses|sec|keytab|principal|users|" \
+    "xprtsec|ca|cert|key|servername"
 
 const char *const sec_names[] = {"sys", "krb5", "krb5i", "krb5p"};
 const char *const xprtsec_names[] = {"none", "tls", "mtls", "tunnel"};
@@ -104,32 +108,43 @@ static bool decode_escapes(char *text, Error *error)
     return true;
 }
 
-static bool parse_choice(const char *name, const char *text, const char *const choices[4], unsigned *choice, Error *error)
+static bool parse_choice(const char *name, const char *text, const char *const choices[4],
+                         unsigned *choice, Error *error)
 {
     for (*choice = 0; *choice < 4; ++*choice)
         if (strcmp(text, choices[*choice]) == 0)
             return true;
-    return error_set(error, "%s must be %s, %s, %s or %s", name, choices[0], choices[1], choices[2], choices[3]);
+    return error_set(error, "%s must be %s, %s, %s or %s", name, choices[0], choices[1], choices[2],
+                     choices[3]);
 }
 
-#define TEXT_OPTION(name, field) {name, offsetof(Target, field), sizeof((Target *)0)->field}
+#define TEXT_OPTION(name, field)                                  \
+    {                                                             \
+        name, offsetof(Target, field), sizeof((Target *)0)->field \
+    }
 
 static const struct TextOption {
     const char *name;
     size_t offset;
     size_t size;
 } text_options[] = {
-    TEXT_OPTION("addresses", addresses), TEXT_OPTION("servername", security.server_name),
-    TEXT_OPTION("ca", security.ca), TEXT_OPTION("cert", security.cert),
-    TEXT_OPTION("key", security.key), TEXT_OPTION("keytab", security.keytab),
-    TEXT_OPTION("principal", security.principal), TEXT_OPTION("users", security.users),
+    TEXT_OPTION("addresses", addresses),
+    TEXT_OPTION("servername", security.server_name),
+    TEXT_OPTION("ca", security.ca),
+    TEXT_OPTION("cert", security.cert),
+    TEXT_OPTION("key", security.key),
+    TEXT_OPTION("keytab", security.keytab),
+    TEXT_OPTION("principal", security.principal),
+    TEXT_OPTION("users", security.users),
 };
 
-static bool parse_text(const struct TextOption *option, const char *value, Target *target, Error *error)
+static bool parse_text(const struct TextOption *option, const char *value, Target *target,
+                       Error *error)
 {
     char *text = (char *)target + option->offset;
     if (!*value || strlen(value) >= option->size)
-        return error_set(error, "%s needs a value of 1 to %zu bytes", option->name, option->size - 1);
+        return error_set(error, "%s needs a value of 1 to %zu bytes", option->name,
+                         option->size - 1);
     memcpy(text, value, strlen(value) + 1);
     return decode_escapes(text, error);
 }
@@ -162,7 +177,8 @@ static bool check_users(const Security *security, Error *error)
 
 static bool is_host_name(const char *text, const char *separators)
 {
-    while (*text && (isalnum((unsigned char)*text) || strchr(".-_:%", *text) || strchr(separators, *text)))
+    while (*text &&
+           (isalnum((unsigned char)*text) || strchr(".-_:%", *text) || strchr(separators, *text)))
         text++;
     return *text == '\0';
 }
@@ -174,13 +190,15 @@ static bool check_security(const Target *target, Error *error)
     if (!own->xprtsec && (*own->ca || *own->cert || *own->key))
         return error_set(error, "ca, cert and key are for TLS: add xprtsec=tls, mtls or tunnel");
     if (!own->sec && (*own->keytab || *own->principal || *own->users))
-        return error_set(error, "keytab, principal and users are for Kerberos: add sec=krb5, krb5i or krb5p");
+        return error_set(
+            error, "keytab, principal and users are for Kerberos: add sec=krb5, krb5i or krb5p");
     if (*own->server_name && !own->sec && !own->xprtsec)
         return error_set(error, "servername is for TLS or Kerberos: add xprtsec= or sec=");
     if (!is_host_name(own->server_name, ""))
         return error_set(error, "servername is neither a name nor an address");
     if (!*own->cert && (own->xprtsec == TLS_MUTUAL || *own->key))
-        return error_set(error, "%s needs the client's certificate, as cert=FILE", *own->key ? "key" : "xprtsec=mtls");
+        return error_set(error, "%s needs the client's certificate, as cert=FILE",
+                         *own->key ? "key" : "xprtsec=mtls");
     if (own->xprtsec && target->udp)
         return error_set(error, "TLS does not run over UDP");
     if (own->sec && target->has_identity)
@@ -217,7 +235,9 @@ static bool parse_option(const char *name, const char *value, Target *target, Er
         if (strcmp(name, text_options[i].name) == 0)
             return parse_text(&text_options[i], value, target, error);
     error_set(error, "unknown option \"%s\"", text_safe(name).text);
-    error_hint(error, "The options are version, proto, nconnect, nfsport, mountport, uid, gid, addresses, sec, keytab, principal, users, xprtsec, ca, cert, key and servername.");
+    error_hint(error,
+               "The options are version, proto, nconnect, nfsport, mountport, uid, gid, addresses, "
+               "sec, keytab, principal, users, xprtsec, ca, cert, key and servername.");
     Nearest nearest = {bytes_of(name)};
     nearest_offer_words(&nearest, OPTIONS);
     return nearest_hint(&nearest, "", error);
