@@ -76,6 +76,8 @@ void complete_answered(Engine *engine, const Call *call, Nanos now)
     if (!call->pending || call->trip.met_link)
         return;
     call->pending->effect = (uint8_t)effect_of(call);
+    engine->names_made += record_has_name(record) && record_modifies(record) &&
+                          record->op != OP_REMOVE && record->op != OP_RMDIR;
     adapter_count(&engine->view.adapter, &call->attempt);
     if (play->observe)
         play->observe(play->context, record, reply);

@@ -80,6 +80,7 @@ void engine_join(Engine *engine, Engine *fork)
     handles_merge(&view->handles, &fork->view.handles);
     symlink_guard_merge(&engine->intake.guard, &fork->intake.guard);
     engine->watchdog.silent |= fork->watchdog.silent;
+    engine->names_made += fork->names_made;
     engine_close(fork);
 }
 
@@ -131,6 +132,11 @@ void engine_set_heartbeat(Engine *engine, ObjectId object)
     engine->watchdog.heartbeat =
         (Record){.op = OP_SETATTR, .object = object, .set.which = SET_MTIME_NOW};
     engine->watchdog.next_heartbeat = engine->backend->now(engine->backend) + HEARTBEAT;
+}
+
+uint64_t engine_names_made(const Engine *engine)
+{
+    return engine->names_made;
 }
 
 bool engine_server_answers(const Engine *engine)

@@ -121,5 +121,7 @@ void engine_set_heartbeat(Engine *engine, ObjectId object);
 /* Plays on the caller's thread. `result` starts zeroed, or is NULL. It is valid, as far as it goes,
  * also after a failure. */
 bool engine_play(Engine *engine, const Play *play, Result *result, Error *error);
+/* The most names that it and its joined forks can have made. */
+uint64_t engine_names_made(const Engine *engine);
 /* False once the server has been silent for the timeout. */
 bool engine_server_answers(const Engine *engine);

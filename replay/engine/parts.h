@@ -68,6 +68,7 @@ struct Engine {
     Backend *backend;
     EngineOptions options;
     Result *scratch; /* for plays whose caller wants none */
+    uint64_t names_made;
     atomic_uint gates_open;
     Mailbox mailbox;
 

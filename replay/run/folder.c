@@ -6,6 +6,7 @@
 #include "base/console/wrap.h"
 #include "base/random.h"
 #include "base/text.h"
+#include "replay/cluster/ranks.h"
 #include "replay/run/image.h"
 #include "replay/run/removal.h"
 #include "traceformat/trace.h"
@@ -211,7 +212,8 @@ bool folder_delete(RunFolder *folder, Error *error)
                              NULL,
                              &progress,
                              .outlasts_interrupt = true,
-                             .may_rename = true};
+                             .may_rename = true,
+                             .is_own_work = folder->made && ranks->count == 1};
     Error complaint;
     bool emptied = removal_run(folder->export->engine, &removal, &complaint, error);
     progress_end(&progress);

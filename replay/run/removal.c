@@ -26,7 +26,8 @@ enum {
     STUCK_ROUNDS = 3,
     IDLE_ROUNDS = 16,
     ENDING_LIMIT = 1024,
-    FOREIGN_NAMES = 1 << 16, /* that a top may list beside the run's own */
+    FOREIGN_NAMES = 1 << 16,   /* that a top may list beside the run's own */
+    UNCOUNTED_NAMES = 1 << 24, /* that are believed of an export that does not count its files */
     DEEPEST_FOLDER = 1 << 16
 };
 
@@ -66,6 +67,7 @@ typedef struct Remover {
     Records next; /* what the replies so far call for */
     Arena names;  /* of `next` */
     uint64_t removed;
+    uint64_t most_names; /* that can be there */
     size_t tops_left;
     bool is_stuck;   /* some top still lists what is doomed */
     Error complaint; /* the last refusal */
@@ -282,6 +284,9 @@ static bool plan_listings(Remover *remover, Error *error)
         DoomedFolder *folder = remover->stack.items[--remover->stack.count];
         if (folder->depth > DEEPEST_FOLDER)
             return error_set(error, "its folders have no end");
+        if (remover->removed + remover->serials / (STUCK_ROUNDS + 1) > remover->most_names)
+            return error_set(error, "the server still lists names after %s were removed",
+                             units_count(remover->removed).text);
         folder->open_children = 1; /* so that it is not finished while its children are counted */
         folder->listing_hash = 1;
         folder->was_empty = true;
@@ -356,6 +361,21 @@ static bool try_dots(Engine *engine, Remover *remover, Error *error)
     return true;
 }
 
+/* A server that invents names, and accepts their removal, looks like one that makes progress. */
+static bool bound_names(Engine *engine, Remover *remover, Error *error)
+{
+    Answer answer = {0};
+    if (!remover->removal->is_own_work &&
+        !engine_ask(engine, (Record){.op = OP_FSSTAT, .object = EXPORT_OBJECT}, &answer, error))
+        return false;
+    const FileSystemFacts *facts = &answer.facts;
+    bool counts = answer.status == NFS_OK && facts->total_files > facts->available_files;
+    uint64_t files = counts ? facts->total_files - facts->available_files : UNCOUNTED_NAMES;
+    uint64_t names = remover->removal->is_own_work ? engine_names_made(engine) : files;
+    remover->most_names = 2 * MIN(names, UINT32_MAX) + FOREIGN_NAMES;
+    return true;
+}
+
 bool removal_run(Engine *engine, const Removal *removal, Error *complaint, Error *error)
 {
     Remover remover = {.removal = removal,
@@ -367,7 +387,7 @@ bool removal_run(Engine *engine, const Removal *removal, Error *complaint, Error
             add_folder(&remover, NULL, (Bytes){0}, removal->tops[remover.tops_left]);
         ARRAY_PUSH(&remover.next, (Record){.op = OP_GETATTR, .object = top->id});
     }
-    bool going = try_dots(engine, &remover, error);
+    bool going = try_dots(engine, &remover, error) && bound_names(engine, &remover, error);
     while (going && remover.tops_left > 0)
         going = (remover.next.count > 0 || plan_listings(&remover, error)) &&
                 play_round(engine, &remover, error);

@@ -19,7 +19,8 @@ typedef struct Removal {
     const void *context;
     Progress *progress; /* may be NULL */
     bool outlasts_interrupt;
-    bool may_rename; /* a folder that will not go; so its new name must be doomed too */
+    bool may_rename;  /* a folder that will not go; so its new name must be doomed too */
+    bool is_own_work; /* this engine made all that is there */
 } Removal;
 
 /* Works by handles, and only on plain names, so it follows no link and cannot leave the folders.

@@ -270,6 +270,23 @@ static void clean_up_gives_up_on_names_that_keep_coming(void **state)
     assert_int_equal(run.struck, 17);
 }
 
+static void accept_removal_of_invented_names(Request *request)
+{
+    keep_listing_new_names(request);
+    request->reply.eof = false;
+    if (request->record.op == OP_REMOVE)
+        request->reply.status = NFS_OK;
+}
+
+static void clean_up_removes_few_more_names_than_the_run_made(void **state)
+{
+    (void)state;
+    play(listing, accept_removal_of_invented_names, false);
+    assert_false(run.succeeded);
+    assert_non_null(strstr(run.error.what, "the server still lists names after"));
+    assert_int_equal(run.struck >> 16, 2); /* two listings of the run's folder */
+}
+
 static void read_without_end(Request *request)
 {
     if (request->record.op != OP_READ || request->record.length < FILE_SIZE)
@@ -300,6 +317,7 @@ int main(void)
         cmocka_unit_test(stale_is_wrong_without_a_rename_or_a_new_handle),
         cmocka_unit_test(a_listing_with_ever_new_cookies_ends),
         cmocka_unit_test(clean_up_gives_up_on_names_that_keep_coming),
+        cmocka_unit_test(clean_up_removes_few_more_names_than_the_run_made),
         cmocka_unit_test(a_copy_to_the_end_of_a_file_ends_at_its_size),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
