@@ -39,8 +39,11 @@ static double share_of_calls(const Result *result, uint64_t count)
 
 double validity_wrong_share(const Result *result)
 {
-    return share_of_calls(result, result->ops.mismatched + result->side_ops.mismatched +
-                                      result->skips[SKIP_MISSING_OBJECT]);
+    uint64_t wrong =
+        result->ops.mismatched + result->side_ops.mismatched + result->skips[SKIP_MISSING_OBJECT];
+    uint64_t cut_off = result->skips[SKIP_CUT_OFF] + result->fidelity.side_calls_cut_off;
+    /* Calls that never had their turn must not make the wrong ones look few. */
+    return wrong > 0 ? share_of_calls(result, wrong) / (1 - share_of_calls(result, cut_off)) : 0;
 }
 
 Doubts validity_doubts(const Result *result)

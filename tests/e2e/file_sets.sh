@@ -12,7 +12,7 @@ listing() {
 }
 
 test_each_run_starts_from_the_set_as_it_was_built() {
-    ganesha
+    ganesha --size 16m # on a busy disk, its stable writes can outlast the run's grace
     local on=(--target "$NFS_URL" --dir set) version
     nfsplay image "${SET[@]}" "${on[@]}" -q
     listing "$NFS_DIR/set" >built

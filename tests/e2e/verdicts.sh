@@ -101,9 +101,12 @@ test_wrong_answers_are_not_throughput() {
     serve --fault no-permissions
     expect_status 0 nfsplay replay "${load[@]}" --target "$SERVER_URL" --speed max
     expect_json result.json '(.valid | not) and (.ops_per_s * .elapsed_s - .ops.matched | fabs) < 1'
-    expect_status 0 nfsplay sweep "${load[@]}" --target "$SERVER_URL" --rates 10000 --duration 100ms --threshold 1s
+    # Every call is wrong, so it does not matter how many a trial plays before its time is up.
+    printf '%s\n' 'initial folder / mode=0755 owner=0 group=0' 'create /'{a,b}' acces uid=5 gid=5' >script
+    load[0]=script
+    expect_status 0 nfsplay sweep "${load[@]}" --target "$SERVER_URL" --rates 100 --duration 100ms --threshold 1m
     expect_json result.json '.points[0].verdict == "invalid" and .sustained_ops_per_s == null and (.valid | not)'
-    expect_status 0 nfsplay compare "${load[@]}" --target "$sound" --target "$SERVER_URL" --rate 40000 --duration 80ms --trials 2
+    expect_status 0 nfsplay compare "${load[@]}" --target "$sound" --target "$SERVER_URL" --rate 100 --duration 80ms --trials 2
     expect_json result.json '.comparisons[0].verdict == "inconclusive" and (.valid | not) and (.conclusion | test("cannot be compared"))'
 }
 

@@ -95,7 +95,10 @@ static TrialVerdict judge(const Headroom *headroom, const Result *result)
     const CriticalPath *path = &result->critical_path;
     bool is_alone = headroom->alone_s == 0;
     bool is_ours = result->likely_limit == LIMIT_GENERATOR;
-    if (result->wrong_answers.count > 0 || validity_wrong_share(result) > MOST_WRONG_SHARE)
+    /* The start of a trace may hold more than its share of the mismatches. */
+    bool mismatches =
+        (is_alone || !result->cut_off) && validity_wrong_share(result) > MOST_WRONG_SHARE;
+    if (result->wrong_answers.count > 0 || mismatches)
         return result->ops.failed > 0 && !is_alone ? VERDICT_SATURATED : VERDICT_INVALID;
     if (is_alone)
         return is_ours ? VERDICT_GENERATOR : VERDICT_SUSTAINED;

@@ -63,13 +63,16 @@ Trial trial_judge(const Result *result, double rate, Nanos duration, Criterion c
         .played = 1,
         .was_wrong = result->wrong_answers.count > 0,
     };
+    /* Only a server that is slow or silent can have overload as the cause of its errors. */
+    bool is_wrong = validity_wrong_share(result) > MOST_WRONG_SHARE;
+    bool is_pressed = trial.judged_ms > threshold_ms || result->ops.failed > 0;
     double over = excess(result, duration, criterion);
     if (over > 1)
         trial.judged_ms = fmax(trial.judged_ms, threshold_ms * over);
-    trial.verdict = trial.was_wrong                                   ? VERDICT_INVALID
-                    : trial.judged_ms > threshold_ms                  ? blame(result)
-                    : validity_wrong_share(result) > MOST_WRONG_SHARE ? VERDICT_INVALID
-                                                                      : VERDICT_SUSTAINED;
+    trial.verdict = trial.was_wrong || (is_wrong && !is_pressed) ? VERDICT_INVALID
+                    : trial.judged_ms > threshold_ms             ? blame(result)
+                    : is_wrong                                   ? VERDICT_INVALID
+                                                                 : VERDICT_SUSTAINED;
     return trial;
 }
 

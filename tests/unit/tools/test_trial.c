@@ -76,6 +76,18 @@ static void trials_are_judged_by_response_and_by_missing_answers(void **state)
     }
 }
 
+static void calls_that_were_cut_off_hide_no_wrong_ones(void **state)
+{
+    (void)state;
+    Result *result = NEW(Result);
+    histogram_add(&result->response, MILLISECOND);
+    result->ops = (OpCounts){.matched = 45, .mismatched = 5, .skipped = 950};
+    result->skips[SKIP_CUT_OFF] = 950;
+    assert_int_equal(trial_judge(result, 500, 2 * SECOND, (Criterion){SECOND}).verdict,
+                     VERDICT_INVALID);
+    free(result);
+}
+
 static void delays_of_our_own_are_not_the_servers(void **state)
 {
     (void)state;
@@ -117,6 +129,7 @@ int main(void)
         cmocka_unit_test(student_t_matches_the_tables),
         cmocka_unit_test(an_interval_needs_two_values),
         cmocka_unit_test(trials_are_judged_by_response_and_by_missing_answers),
+        cmocka_unit_test(calls_that_were_cut_off_hide_no_wrong_ones),
         cmocka_unit_test(delays_of_our_own_are_not_the_servers),
         cmocka_unit_test(overall_response_time_of_a_published_result),
     };
