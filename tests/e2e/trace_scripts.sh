@@ -78,3 +78,20 @@ test_a_command_that_also_takes_workloads_knows_a_script() {
     echo 'mkdir /a' >script.txt
     nfsplay image script.txt --target "$SERVER_URL" --quiet >&2
 }
+
+test_a_script_with_its_heading_is_never_a_workload() {
+    printf '%s\n' '# nfsplay script 1' 'mkdri "/a"' >script.txt
+    expect_failure 'expected an operation, not "mkdri"' nfsplay sweep script.txt --rates 10
+    expect_failure 'expected an operation, not "mkdri"' nfsplay run script.txt
+}
+
+test_a_script_without_times_has_no_rate() {
+    printf '%s\n' 'mkdir /a' 'create /a/f' >script.txt
+    expect_status 0 nfsplay info script.txt --added-latency 1ms
+    expect_output '^Calls +2$'
+    expect_output 'The work would take 3.00 ms'
+    expect_status 2 nfsplay run script.txt --rate 100
+    expect_status 0 nfsplay run script.txt --mix getattr metadata --files 5 --rate 1000 --duration 50ms \
+        --arrivals even --json result.json
+    expect_json result.json '[.by_load[].ops.total] == [2, 50]'
+}

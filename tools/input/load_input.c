@@ -5,6 +5,7 @@
 #include "base/text.h"
 #include "replay/load/workload/canned.h"
 #include "replay/load/workload/parameters.h"
+#include "tools/cli/file_kind.h"
 #include "tools/input/trace_input.h"
 #include "tools/report/document.h"
 
@@ -12,6 +13,8 @@
 static bool is_workload(const char *name)
 {
     struct stat status;
+    if (!canned_find(name) && file_kind(name) == KIND_SCRIPT)
+        return false;
     return workload_recognize(name) || (strcmp(command_running()->name, "run") == 0 &&
                                         (stat(name, &status) != 0 || !S_ISREG(status.st_mode)));
 }
@@ -99,11 +102,12 @@ Exit load_input_open(LoadSet *set, const TextList *names, const WorkloadOptions 
     return status;
 }
 
+/* A script without times has no rate. */
 static double calls_a_second(const LoadSet *set)
 {
     double calls = 0;
     for (size_t i = 0; i < set->count; i++)
-        calls += set->traces[i] ? (double)set->traces[i]->calls : 0;
+        calls += set->traces[i] && set->traces[i]->duration > 0 ? (double)set->traces[i]->calls : 0;
     return load_set_rate(set) + calls / clock_seconds(MAX(load_set_longest_trace(set), 1));
 }
 
@@ -128,6 +132,9 @@ static bool scale_to(LoadSet *set, const Workload *wanted, double *factor, Error
     if (!load_set_takes_rate(set, wanted->rate, error) ||
         (in_bytes && !bytes_a_second(set, &own, error)))
         return false;
+    if (own == 0)
+        return error_set(error, "--rate scales a trace's times, and this one has none") ||
+               error_hint(error, "\"nfsplay sweep --rates N\" plays it at an even pace.");
     *factor = (in_bytes ? wanted->byte_rate : wanted->rate) / own;
     WORKLOAD_EACH(workload, set) {
         workload->rate *= *factor;

@@ -91,10 +91,11 @@ void profile_conclude(json_t *to, const json_t *profile)
     double active = field_number(profile, "active_s");
     if (!profile)
         return;
-    document_conclude(to, "This load is %s from %s over %s.",
-                      field_plural(profile, "calls", "call").text,
-                      plural(json_array_size(field(profile, "clients")), "client").text,
-                      SECONDS(profile, "duration_s"));
+    bool is_timed = field_number(profile, "duration_s") > 0;
+    document_conclude(
+        to, "This load is %s from %s%s%s.", field_plural(profile, "calls", "call").text,
+        plural(json_array_size(field(profile, "clients")), "client").text,
+        is_timed ? " over " : ", with no times", is_timed ? SECONDS(profile, "duration_s") : "");
     if (active >= 1)
         document_conclude(
             to,

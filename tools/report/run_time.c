@@ -123,7 +123,11 @@ void run_time_conclude(json_t *to, const json_t *run, const char *verb)
     double slowdown = field_number(run, "slowdown");
     double waiting = field_number(run, "critical_path.waiting_s");
     if (!(field_number(run, "traced_elapsed_s") > 0)) {
-        document_conclude(to, "No call was measured that took any time in the capture.");
+        if (waiting > 0)
+            document_conclude(to, "The work %s %s. The trace has no time to compare that with.",
+                              verb, seconds(run, "elapsed_s").text);
+        else
+            document_conclude(to, "No call was measured that took any time in the capture.");
         return;
     }
     if (!isfinite(slowdown)) {

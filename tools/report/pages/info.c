@@ -133,7 +133,7 @@ static void print_prediction(FILE *out, const json_t *prediction)
 /* Where there are several, with the share of each. */
 static void print_versions(FILE *out, json_t *versions, double calls)
 {
-    const char *separator = " ";
+    const char *separator = ", over ";
     JSON_EACH_KEY(version, versions) {
         bool is_smb = strncmp(version, "smb", strlen("smb")) == 0;
         fprintf(out, "%s%s%s", separator, is_smb ? "SMB" : "NFSv",
@@ -153,9 +153,11 @@ static void print_overview(FILE *out, const json_t *document)
     const json_t *image = field(document, "image");
     Wrapping wrapping;
     FILE *rows = wrap_begin(&wrapping);
-    fprintf(rows, "Calls       %s in %s, %.1f op/s, over", format_figure(calls, FORMAT_NUMBER).text,
-            field_figure(document, "duration_s", FORMAT_SECONDS).text,
-            calls / fmax(field_number(document, "duration_s"), 1e-6));
+    double seconds = field_number(document, "duration_s");
+    fprintf(rows, "Calls       %s", format_figure(calls, FORMAT_NUMBER).text);
+    if (seconds > 0)
+        fprintf(rows, " in %s, %.1f op/s", format_figure(seconds, FORMAT_SECONDS).text,
+                calls / seconds);
     print_versions(rows, field(document, "calls_by_version"), calls);
     fprintf(rows, "\nData        %s read, %s written\n",
             field_figure(document, "bytes_read", FORMAT_BYTES).text,
@@ -176,7 +178,8 @@ static void print_overview(FILE *out, const json_t *document)
     if (*field_text(document, "export"))
         fprintf(rows, "Export      %s\n", field_text(document, "export"));
     wrap_end(&wrapping, out, LABEL_WIDTH);
-    result_text_spread(out, "Latency", field(document, "traced_latency_us"));
+    if (field_number(document, "traced_latency_us.max") > 0)
+        result_text_spread(out, "Latency", field(document, "traced_latency_us"));
     result_text_rates(out, field(document, "profile.timeline"), "busiest_second_calls");
     profile_text_rows(out, field(document, "profile"));
 }
