@@ -103,7 +103,6 @@ static void print_by_operation(Section section, const json_t *run, const char *k
 
 void result_text_problems(FILE *out, const json_t *run)
 {
-    finding_print_calls(out, "Slowest calls", field(run, "slowest"));
     print_mismatches(out, run);
     result_text_wrong_answers(out, run);
     finding_print_calls(out, "The first calls that were never answered", field(run, "unanswered"));

@@ -2,6 +2,7 @@
 
 #include <math.h>
 
+#include "tools/report/finding_text.h"
 #include "tools/report/headline.h"
 #include "tools/report/mount_report.h"
 #include "tools/report/pages/page.h"
@@ -226,6 +227,7 @@ void result_text(FILE *out, const json_t *run)
         report_table_text(out,
                           is_workload ? workload_report_table(run) : page_for(run)->table(run));
     }
+    finding_print_calls(out, "Slowest calls", field(run, "slowest"));
     result_text_problems(out, run);
     workload_report_remarks(out, run);
     result_hosts_print(out, run);

@@ -223,6 +223,11 @@ static TrialStatus run_trial(Testbed *testbed, TrialRequest request, Error *erro
         mount_report_add(search_load->counts, testbed->result);
         wire_report_add(search_load->counts, testbed->result);
     }
+    if (!testbed->takes_turns && request.pace == PACE_CLIENTS) {
+        document_set(search_load->counts, "by_load_at_ops_per_s", result_rate(testbed->result));
+        json_object_set_new(search_load->counts, "by_load",
+                            search_load_figures(search_load, testbed->result));
+    }
     if (testbed->result->verified)
         add_verified(search_load->counts, testbed->result);
     if (!played && (interrupted() || (request.rate == 0 && request.cut_off == 0) ||
