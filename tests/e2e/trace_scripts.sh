@@ -83,6 +83,7 @@ test_a_script_with_its_heading_is_never_a_workload() {
     printf '%s\n' '# nfsplay script 1' 'mkdri "/a"' >script.txt
     expect_failure 'expected an operation, not "mkdri"' nfsplay sweep script.txt --rates 10
     expect_failure 'expected an operation, not "mkdri"' nfsplay run script.txt
+    expect_failure 'expected an operation, not "mkdri"' nfsplay shrink script.txt -o small.feut
 }
 
 test_a_script_without_times_has_no_rate() {

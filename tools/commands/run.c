@@ -151,7 +151,10 @@ static void explain(const SetJob *own)
         if (!set->traces[i])
             continue;
         Nanos length = length_at(set->traces[i]->duration, own->plan.speed, own->trial.warmup);
-        if (length != duration)
+        if (set->traces[i]->duration == 0)
+            console_say("%s has no times, so all its calls are due at the start",
+                        text_safe(set->traces[i]->name).text);
+        else if (length != duration)
             console_say("%s lasts %s, so %s", text_safe(set->traces[i]->name).text,
                         units_time(length).text,
                         length > duration ? "only its start is played" : "it ends before the run");

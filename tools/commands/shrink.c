@@ -66,7 +66,7 @@ static Trace *trace_of_workload(const ShrinkSettings *settings, LoadSet *set, Er
 static Exit open_load(const ShrinkSettings *settings, const char *name, Trace **trace, Error *error)
 {
     const char *option = settings->rate > 0 ? "rate" : workload_options_given(&settings->workload);
-    if (workload_recognize(name)) {
+    if (load_input_has_workload(&(TextList){&name, 1})) {
         LoadSet set;
         Exit status =
             load_input_open(&set, &(TextList){&name, 1}, &settings->workload, true, error);

@@ -15,8 +15,8 @@ static bool is_workload(const char *name)
     struct stat status;
     if (!canned_find(name) && file_kind(name) == KIND_SCRIPT)
         return false;
-    return workload_recognize(name) || (strcmp(command_running()->name, "run") == 0 &&
-                                        (stat(name, &status) != 0 || !S_ISREG(status.st_mode)));
+    bool is_file = stat(name, &status) == 0 && S_ISREG(status.st_mode);
+    return workload_recognize(name) || (!is_file && strcmp(command_running()->name, "run") == 0);
 }
 
 bool load_input_has_workload(const TextList *names)

@@ -7,6 +7,7 @@
 #include "base/console/wrap.h"
 #include "base/hash.h"
 #include "base/outfile.h"
+#include "base/text.h"
 #include "base/units.h"
 #include "preprocess/account.h"
 #include "preprocess/select/select.h"
@@ -124,6 +125,9 @@ static Trace *open_inputs(Inputs inputs, const HostList *servers, bool quiet, bo
         stream = read_inputs(inputs, servers, quiet, prepared, error);
     if (!stream)
         return NULL;
+    const KeyFiles *keys = key_options_files();
+    if (!*prepared && !quiet && keys->keytabs.count + keys->keylogs.count > 0)
+        console_say("%s is a trace already, so the keys are not used for it", text_safe(name).text);
     Trace *trace = trace_open(stream, strcmp(name, "-") == 0 ? "standard input" : name, error);
     if (!trace || *prepared || has_only(trace, servers, error))
         return trace;
