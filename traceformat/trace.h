@@ -1,4 +1,4 @@
-/* The trace file, as docs/trace-format.md specifies it. */
+/* The trace file, as docs/internals/trace-format.md specifies it. */
 #pragma once
 
 #include <stdio.h>

@@ -1,5 +1,5 @@
 /* Saves what the readers hold between two inputs, or loads it again. Each reader has one function
- * for both, so that the two cannot disagree. docs/state-format.md describes the result.
+ * for both, so that the two cannot disagree. docs/internals/state-format.md describes the result.
  *
  * Values come in groups. A released group may only gain values at its end, which read as zero from
  * older files. Format 1 laid each group out like a C struct of a 64-bit little-endian host: that is

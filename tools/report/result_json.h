@@ -1,4 +1,4 @@
-/* A result as JSON. docs/json.md lists the keys. */
+/* A result as JSON. docs/reference/json.md lists the keys. */
 #pragma once
 
 #include "replay/run/workspace.h"

@@ -1,4 +1,4 @@
-/* A trace as text, which docs/scripts.md specifies. */
+/* A trace as text, which docs/reference/scripts.md specifies. */
 #pragma once
 
 #include "preprocess/by_path.h"

@@ -1,4 +1,4 @@
-/* A workload: the parameters of a synthetic load, as docs/workloads.md describes them. */
+/* A workload: the parameters of a synthetic load, as docs/reference/workloads.md describes them. */
 #pragma once
 
 #include "replay/load/spells.h"

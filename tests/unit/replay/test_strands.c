@@ -1,5 +1,5 @@
 /* The inference of strands, on simulated jobs whose processes and run times are known.
- * docs/performance.md has the figures that this prints. */
+ * docs/internals/performance.md has the figures that this prints. */
 #include <math.h>
 #include <setjmp.h>
 #include <stdarg.h>

@@ -1,4 +1,4 @@
-/* The comparison on simulated servers. docs/searching.md has the figures that this prints. */
+/* The comparison on simulated servers. docs/reference/searching.md has the figures that this prints. */
 #include <math.h>
 #include <setjmp.h>
 #include <stdarg.h>

@@ -1,4 +1,4 @@
-/* The peak search on simulated servers. docs/searching.md has the figures that this prints. */
+/* The peak search on simulated servers. docs/reference/searching.md has the figures that this prints. */
 #include <math.h>
 #include <setjmp.h>
 #include <stdarg.h>
