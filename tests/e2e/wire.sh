@@ -1,4 +1,4 @@
-# shellcheck shell=bash
+# shellcheck shell=bash disable=SC2016  # jq has variables of its own.
 # Kerberos, TLS, several addresses, and the times that the kernel takes.
 source tests/e2e/lib.sh
 
