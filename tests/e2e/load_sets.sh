@@ -82,6 +82,19 @@ test_a_search_scales_a_set_as_a_whole() {
     expect_json result.json '(.by_load | map(.ops.total)) == [300, 100] and .loads[1].parameters.busy == "10ms"'
 }
 
+test_clients_that_think_are_not_compared_as_at_full_speed() {
+    serve
+    local load=(--mix getattr --files 1 --think 5ms --duration 50ms -q)
+    nfsplay compare "${load[@]}" --trials 2 --target "$SERVER_URL" --target "$SERVER_URL" --json live.json >stdout
+    nfsplay run "${load[@]}" --json a.json >stdout
+    nfsplay run "${load[@]}" --json b.json >stdout
+    nfsplay compare a.json b.json --json saved.json >stdout
+    expect_no_output 'full speed|set a --rate' live.json
+    expect_no_output 'full speed|set rate' saved.json
+    nfsplay compare "${load[@]}" --think 0 --trials 2 --target "$SERVER_URL" --target "$SERVER_URL" --json live.json >stdout
+    expect_output 'taken at full speed' live.json
+}
+
 test_what_cannot_be_done_is_refused_with_the_reason() {
     local small=(--files 1 --duration 10ms)
     expect_status 2 nfsplay run --mix read --busy 1s

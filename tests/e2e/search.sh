@@ -30,7 +30,7 @@ test_a_trace_that_gives_out_is_a_lower_bound() {
     nfsplay peak "$(capture corners-v3)" --max-copies 1 --start 2000 --accuracy 60 \
         --duration 50ms --threshold 10m --json peak.json >stdout
     expect_json peak.json '.outcome == "trace" and .lower_bound and .interval[1] == null'
-    expect_output 'The trace gave out'
+    expect_output 'The trace could not load'
     expect_json peak.json '(.times_busiest_second * .profile.busiest_second_calls / .peak_ops_per_s - 1 | fabs) < 1e-6'
 }
 

@@ -32,14 +32,14 @@ static const struct {
      1 << ADAPT_SQUASHED | 1 << ADAPT_UNKNOWN_USERS | 1 << ADAPT_NO_CHOWN | 1 << ADAPT_NO_CHMOD |
          1 << ADAPT_NO_PRINCIPAL},
     {"chmod", "Changes of mode", 1 << ADAPT_NO_CHMOD},
-    {"attributes_in_create", "Owner in a create", 1 << ADAPT_LATE_SETTINGS},
+    {"attributes_in_create", "Owner at creation", 1 << ADAPT_LATE_SETTINGS},
     {"exclusive_create", "Exclusive create", 1 << ADAPT_NO_EXCLUSIVE},
     {"symbolic_links", "Symbolic links", 1 << ADAPT_NO_SYMLINKS},
     {"hard_links", "Hard links", 1 << ADAPT_NO_LINKS},
     {"special_files", "Special files", 1 << ADAPT_NO_SPECIAL_FILES},
     {"readdirplus", "READDIRPLUS", 1 << ADAPT_NO_READDIRPLUS},
-    {"case_sensitive", "Case in names", 1 << ADAPT_FOLDS_CASE},
-    {"odd_names", "Odd names", 1 << ADAPT_REFUSED_NAME},
+    {"case_sensitive", "Case-sensitive", 1 << ADAPT_FOLDS_CASE},
+    {"odd_names", "Unusual names", 1 << ADAPT_REFUSED_NAME},
 };
 
 /* Those that this export can be mounted over. */

@@ -77,8 +77,8 @@ static void say_length(const Plan *plan)
     }
     uint64_t calls = plan_calls(plan);
     if (plan->speed == SPEED_MAX) {
-        console_say("the replay will last as long as the server takes for %s%s%s",
-                    plural(calls, "call").text, plan->duration ? ", and at most " : "",
+        console_say("replaying %s as fast as the server answers%s%s", plural(calls, "call").text,
+                    plan->duration ? ", for at most " : "",
                     plan->duration ? units_time(plan->duration).text : "");
         return;
     }

@@ -126,7 +126,7 @@ static void add_guesses(json_t *fidelity, const Fidelity *counts)
          "to open, lock or unlock that the trace lacked. Those were added, and not measured."},
         {counts->padding, "The folders' sizes and link counts imply", "more name",
          counts->unpadded ? "than the image has: it is not padded."
-                          : "than the capture shows. They were added as padding."},
+                          : "than the capture shows. The image got padding to match."},
     };
     for (size_t i = 0; i < COUNT_OF(guesses); i++)
         if (guesses[i].count > 0)

@@ -107,7 +107,7 @@ void report_judge_older(json_t *document)
     double mismatched =
         field_number(document, "ops.mismatched") / field_number(document, "ops.total");
     if (mismatched > MOST_WRONG_SHARE)
-        document_doubt(document, "%s of the calls got another answer than the expected one.",
+        document_doubt(document, "%s of the calls got an unexpected answer.",
                        format_figure(mismatched, FORMAT_SHARE).text);
 }
 
@@ -235,7 +235,8 @@ static void put_repeat(FILE *out, const json_t *document)
     }
     html(out, "<h2>To repeat this</h2>\n<pre>%s</pre>\n", field_text(document, "command"));
     html_facts(out, "Run", facts, false);
-    html_facts(out, "Security", wire_report_is_secure(document) ? field(document, "wire") : NULL, false);
+    html_facts(out, "Security", wire_report_is_secure(document) ? field(document, "wire") : NULL,
+               false);
     html_facts(out, "Mount", field(document, "mount"), false);
     html_facts(out, "Settings", field(document, "settings"), true);
     html_facts(out, "Workload", field(document, "workload.parameters"), true);

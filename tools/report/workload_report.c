@@ -133,6 +133,20 @@ static Figure time_of(const json_t *parameters, const char *name)
     return units_time(time);
 }
 
+static bool has_think_time(const json_t *workload)
+{
+    Nanos time;
+    return units_parse_time(field_text(workload, "parameters.think"), &time) && time > 0;
+}
+
+bool workload_report_has_think_time(const json_t *run)
+{
+    JSON_EACH(load, field(run, "loads"))
+        if (has_think_time(load))
+            return true;
+    return has_think_time(field(run, "workload"));
+}
+
 void workload_report_heading(FILE *out, const json_t *run)
 {
     const json_t *parameters = field(run, "workload.parameters");

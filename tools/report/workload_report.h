@@ -14,6 +14,9 @@ typedef struct SetRun {
 
 void workload_report_add(json_t *document, const SetRun *run, const Result *result);
 
+/* Whether the clients of a workload in any run or search pause after each reply. */
+bool workload_report_has_think_time(const json_t *run);
+
 /* The text of what that added. */
 void workload_report_heading(FILE *out, const json_t *run);
 ReportTable workload_report_table(const json_t *run);

@@ -31,6 +31,7 @@ typedef struct Comparison {
     bool is_paced; /* rounds have a paced trial too, which gives the run time and the latencies */
     uint32_t unsound;         /* a bit for each server that did not do the work that it was given */
     bool latency_is_queueing; /* the latencies are from trials at full speed */
+    bool has_think_time;      /* the clients of a workload pause after each reply */
     bool is_saved;            /* the readings are from saved results */
     /* With one round: by server, how far the logarithm of each change may be off. Else NULL. */
     const RoundFigures *margins;

@@ -35,17 +35,25 @@ static json_t *difference_json(const Difference *difference, Metric metric)
         "lower_bound", bounds);
 }
 
+/* How the throughput was taken, as the start of a sentence. */
+static const char *pace_of(const Comparison *comparison)
+{
+    return comparison->has_think_time ? "With these clients" : "At full speed";
+}
+
 /* Returns false, and says nothing, unless one of the two rates is only a lower bound. */
 static bool quote_bounds(json_t *document, const Comparison *comparison, size_t server)
 {
     const Difference rate = comparison_difference(comparison, server, METRIC_THROUGHPUT);
     if (!rate.baseline_is_bound && !rate.value_is_bound)
         return false;
+    /* Clients that think get just that rate, whatever the server could carry. */
+    const char *at_least = comparison->has_think_time ? "" : "at least ";
     document_conclude(
-        document, "At full speed, %s carries %s%s calls a second, and %s %s%s%s.",
-        comparison_name(comparison, server), rate.value_is_bound ? "at least " : "",
+        document, "%s, %s carries %s%s calls a second, and %s %s%s%s.", pace_of(comparison),
+        comparison_name(comparison, server), rate.value_is_bound ? at_least : "",
         format_figure(rate.value, FORMAT_NUMBER).text, comparison_name(comparison, 0),
-        rate.baseline_is_bound ? "at least " : "", format_figure(rate.baseline, FORMAT_NUMBER).text,
+        rate.baseline_is_bound ? at_least : "", format_figure(rate.baseline, FORMAT_NUMBER).text,
         rate.standing < STANDING_SAME ? ", which does not show which can carry more" : "");
     return true;
 }
@@ -57,7 +65,7 @@ static void quote_figures(json_t *document, const Comparison *comparison, size_t
         const char *subject = metric == METRIC_THROUGHPUT ? "Its throughput"
                               : metric == METRIC_RESPONSE ? "Its response time"
                               : comparison->latency_is_queueing
-                                  ? "The time of a call at full speed, which is mostly queueing,"
+                                  ? "Its latency at full speed, which is mostly time in a queue,"
                                   : "Its latency";
         if (metric == METRIC_THROUGHPUT && quote_bounds(document, comparison, server))
             continue;
@@ -87,7 +95,7 @@ static void answer(json_t *document, const Comparison *comparison, size_t server
         document_conclude(document, "Too few trials show %s.", figure);
     else if (difference.standing == STANDING_INCONCLUSIVE)
         document_conclude(document,
-                          "The trials varied too much to show %s; that would take about %u.",
+                          "The trials varied too much to show %s. That would take about %u trials.",
                           figure, difference.trials_needed);
     else if (difference.standing == STANDING_SAME)
         document_conclude(document, "Any difference in %s lies between %s and %s.", figure,
@@ -98,9 +106,9 @@ static void answer(json_t *document, const Comparison *comparison, size_t server
                           high.text, format_figure(difference.value, FORMAT_SECONDS).text,
                           format_figure(difference.baseline, FORMAT_SECONDS).text);
     else
-        document_conclude(document, "At full speed, %s carries %s %s calls a second (%s to %s).",
-                          name, change.text, difference.change < 0 ? "fewer" : "more", low.text,
-                          high.text);
+        document_conclude(document, "%s, %s carries %s %s calls a second (%s to %s).",
+                          pace_of(comparison), name, change.text,
+                          difference.change < 0 ? "fewer" : "more", low.text, high.text);
 }
 
 /* An interval that holds zero still says how large a difference could have been missed. */
@@ -108,8 +116,7 @@ static void quote_reach(json_t *document, const Comparison *comparison, size_t s
 {
     Interval latency = comparison_difference(comparison, server, METRIC_LATENCY).interval;
     document_conclude(document, "Any difference in %s lies between %s and %s.",
-                      comparison->latency_is_queueing ? "the time of a call at full speed"
-                                                      : "latency",
+                      comparison->latency_is_queueing ? "latency at full speed" : "latency",
                       format_figure(latency.low, FORMAT_CHANGE).text,
                       format_figure(latency.high, FORMAT_CHANGE).text);
     for (Metric metric = 0; metric < METRIC_LATENCY; metric++) {

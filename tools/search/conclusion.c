@@ -23,20 +23,21 @@ static const struct {
     [OUTCOME_FOUND] = {"found", ""},
     [OUTCOME_IMPRECISE] = {"imprecise", "The trials varied too much for the wanted accuracy; "
                                         "longer ones (--duration) vary less."},
-    [OUTCOME_GENERATOR] =
-        {"generator", "nfsplay gave out before the server did; it needs a higher --depth, more "
-                      "or faster processors, or more hosts."},
-    [OUTCOME_TRACE] = {"trace", "The trace gave out before the server did; try more --max-copies, "
-                                "or --order fine."},
-    [OUTCOME_INVALID] =
-        {"invalid", "At higher loads, too many calls got another answer than the expected one."},
-    [OUTCOME_SPACE] = {"space", "The files of a higher load would take more than --max-space "
-                                "allows. Raise that, or fix a workload's file set with --files."},
+    [OUTCOME_GENERATOR] = {"generator",
+                           "nfsplay reached its own limit before the server did. It needs a higher "
+                           "--depth, more or faster processors, or more hosts."},
+    [OUTCOME_TRACE] = {"trace", "The trace could not load the server any harder. Try a higher "
+                                "--max-copies, or --order fine."},
+    [OUTCOME_INVALID] = {"invalid", "At higher loads, too many calls got an unexpected answer."},
+    [OUTCOME_SPACE] = {"space",
+                       "The files of a higher load would take more than --max-space allows. Raise "
+                       "that, or give --files so that a workload's files do not grow."},
     [OUTCOME_CEILING] = {"max_rate", "The search went no higher than --max-rate."},
     [OUTCOME_FLOOR] = {"none_sustained", "Even the lightest load was too much; try a higher "
                                          "--threshold."},
-    [OUTCOME_OUT_OF_TIME] = {"budget", "The time budget ran out. Raise --budget, give a --start "
-                                       "near the peak, or fix a workload's file set with --files."},
+    [OUTCOME_OUT_OF_TIME] = {"budget",
+                             "The time budget ran out. Raise --budget, give a --start near the "
+                             "peak, or give --files so that a workload's files do not grow."},
     [OUTCOME_STOPPED] = {"stopped", "The search was stopped before its end."},
 };
 
@@ -76,11 +77,10 @@ static void doubt_trials(json_t *document, const TrialList *trials)
         if (trial->verdict == VERDICT_INVALID && !trial->was_wrong)
             most = fmax(most, fmax(trial->mismatched, MOST_WRONG_SHARE));
     if (most > 0 && !json_is_false(field(document, "valid")))
-        document_doubt(
-            document,
-            "In some trials, up to %s of the calls got another answer than the expected one. "
-            "Such a load does not count as sustained.",
-            SHARE(most));
+        document_doubt(document,
+                       "In some trials, up to %s of the calls got an unexpected answer. Such a "
+                       "load does not count as sustained.",
+                       SHARE(most));
 }
 
 static size_t count_verdicts(const TrialList *trials, TrialVerdict verdict)

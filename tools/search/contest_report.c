@@ -7,6 +7,7 @@
 #include "tools/report/mount_report.h"
 #include "tools/report/run_time.h"
 #include "tools/report/wire_report.h"
+#include "tools/report/workload_report.h"
 #include "tools/search/comparison_json.h"
 #include "tools/search/contest.h"
 
@@ -33,19 +34,26 @@ static void note_limits(json_t *document, const Contest *contest, size_t server,
     const char *name = comparison_name(&contest->comparison, server);
     if (contender->held_back > 0)
         document_note(
-            document, "nfsplay itself limited %u of %s's trials, %s.", contender->held_back, name,
+            document, "nfsplay itself limited %u of %s's trials. %s.", contender->held_back, name,
             contest->comparison.is_paced
-                ? "whose run time is left out"
-                : "which count for latency only, and that includes some of nfsplay's own time");
+                ? "Their run time is left out"
+                : "Only their latency counts, and it includes some of nfsplay's own time");
     if (contender->held_back > 0 && !contest->comparison.is_paced)
         document_advise(document, "A lower --rate keeps nfsplay from limiting the trials.");
     if (!json_is_true(field(row, "lower_bound")))
         return;
+    if (contest->comparison.has_think_time &&
+        !field_is(contender->last_run, "limited_by", "generator")) {
+        document_note(document, "%s may be able to carry more, since the clients paused to think.",
+                      name);
+        document_advise(document, "To press the server harder, raise --clients or --copies.");
+        return;
+    }
     bool by_order = field_is(contender->last_run, "limited_by", "dependencies");
     document_note(document, "What %s carries at full speed is a lower bound, since %s.", name,
                   by_order ? "the calls waited for each other"
                   : field_is(contender->last_run, "limited_by", "generator")
-                      ? "nfsplay gave out before the server did"
+                      ? "nfsplay reached its own limit first"
                       : "the trials do not show that the server was the limit");
     document_advise(document, "%s",
                     !by_order ? "To press the server harder, raise --depth, or use more or faster "
@@ -103,8 +111,7 @@ static void note_what_was_played(json_t *document, const Contest *contest)
     if (lacks_paced)
         document_note(document,
                       "The budget left no room to measure how long the work takes, or the "
-                      "headroom: each such "
-                      "trial takes about %s.",
+                      "headroom. Each trial of those takes about %s.",
                       units_time(contest->paced_length).text);
     else if (contest->paced.max_gap > 0)
         document_note(document, "Pauses in the trace were shortened to %s for the run time.%s",
@@ -129,6 +136,8 @@ Exit contest_report(Contest *contest, bool completed, Error *error)
     json_object_del(document, "label");
     json_object_set_new(document, "servers", json_array());
     json_object_update(document, contest->document);
+    contest->comparison.has_think_time = workload_report_has_think_time(document);
+    contest->comparison.latency_is_queueing &= !contest->comparison.has_think_time;
     for (size_t server = 0; server < contest->comparison.servers; server++)
         add_server(document, contest, server);
     comparison_conclude(document, &contest->comparison);

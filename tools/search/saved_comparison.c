@@ -12,6 +12,7 @@
 #include "tools/report/report.h"
 #include "tools/report/result_json.h"
 #include "tools/report/wire_report.h"
+#include "tools/report/workload_report.h"
 #include "tools/search/comparison_json.h"
 #include "tools/search/trial_json.h"
 
@@ -252,8 +253,10 @@ static void take_readings(Saved *saved)
     comparison->readings =
         memory_alloc(comparison->rounds * comparison->servers, sizeof(RoundFigures));
     comparison->is_paced = field(first, "critical_path") != NULL;
-    comparison->latency_is_queueing = !is_peak(first) && !is_timed(first) &&
-                                      !comparison->is_paced && !field_is(first, "kind", "postmark");
+    comparison->has_think_time = workload_report_has_think_time(first);
+    comparison->latency_is_queueing = !comparison->has_think_time && !is_peak(first) &&
+                                      !is_timed(first) && !comparison->is_paced &&
+                                      !field_is(first, "kind", "postmark");
     comparison->margins = comparison->rounds == 1 ? saved->margins : NULL;
     for (size_t server = 0; server < comparison->servers; server++) {
         for (size_t round = 0; round < comparison->rounds; round++)
@@ -279,8 +282,7 @@ static void add_run(json_t *document, Saved *saved, size_t server, size_t round)
                        text_safe(field_text(run, "invalid_because.0")).text);
     }
     if (field_is(run, "limited_by", "generator"))
-        document_note(document,
-                      "nfsplay itself limited a run of %s, which counts for latency only.",
+        document_note(document, "nfsplay itself limited a run of %s, so only its latency counts.",
                       comparison->labels[server]);
     json_decref(run);
 }

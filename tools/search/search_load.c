@@ -252,7 +252,7 @@ Exit search_load_report(const SearchLoad *search_load, json_t *document, bool co
     json_object_set_new(document, "complete", json_boolean(completed));
     document_start_valid(document);
     if (!completed && json_is_true(field(document, "valid")))
-        document_doubt(document, "The search did not reach an answer.");
+        document_doubt(document, "The trials ended before there was an answer.");
     document_set(document, "space_limit_bytes",
                  search_load->space_limit > 0 ? (double)search_load->space_limit : NAN);
     json_object_update(document, search_load->counts);

@@ -80,7 +80,7 @@ static TrialStatus spread_out(ServerTrials *server_trials, Trial *trial, Error *
             trial->verdict = VERDICT_TRACE;
             break;
         }
-        show(server_trials, trial, "calls waited for each other: again with more copies");
+        show(server_trials, trial, "calls waited for each other; trying more copies");
         TrialStatus status = attempt(testbed, before.rate, trial, error);
         if (status != TRIAL_DONE)
             return status;

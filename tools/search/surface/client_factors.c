@@ -25,7 +25,8 @@ static bool check_level(const Factor *factor, const char *value, const char *url
         return error_set(error, "\"%s\" is not a number", text_safe(value).text);
     if (folder_target_recognize(url))
         return error_set(
-            error, "a folder has that from its mount: give a --configure command that mounts it");
+            error,
+            "for a folder, the mount decides that: give a --configure command that mounts it");
     Target target = {.version = VERSION_3};
     char option[32];
     snprintf(option, sizeof option, "%s=%s", factor->name, value);
