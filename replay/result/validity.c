@@ -64,8 +64,7 @@ Doubts validity_doubts(const Result *result)
     if (!result->complete)
         doubt(&doubts, "The run was cut short.");
     if (mismatched > MOST_WRONG_SHARE)
-        doubt(&doubts, "%.1f%% of the calls got another answer than the expected one.",
-              100 * mismatched);
+        doubt(&doubts, "%.1f%% of the calls got an unexpected answer.", 100 * mismatched);
     if (skipped > MOST_SKIPPED_SHARE)
         doubt(&doubts, "%.1f%% of the calls were skipped%s.", 100 * skipped,
               2 * result->skips[SKIP_CUT_OFF] > result->ops.skipped

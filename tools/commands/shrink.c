@@ -180,7 +180,7 @@ static void print_document(FILE *out, const json_t *document, const char *path)
         wrap_line(
             out, 0,
             "\nThe built-in server gives the same answer, so it may be the trace that is wrong.");
-    fprintf(out, "\nIt showed in %.0f of %s. To repeat it:\n  %s\n",
+    fprintf(out, "\nThe fault showed in %.0f of %s. To repeat it:\n  %s\n",
             field_number(document, "shown.times"),
             plural((uint64_t)field_number(document, "shown.replays"), "replay").text,
             json_string_value(field(document, "repeat")));

@@ -74,7 +74,7 @@ static void conclude_data(json_t *to, const json_t *profile)
         return;
     }
     document_conclude(
-        to, "It reads %s and writes %s in %s of its calls, on a working set of %s.",
+        to, "It reads %s and writes %s, which takes %s of its calls. Its working set is %s.",
         SIZE(profile, "reads.bytes"), SIZE(profile, "writes.bytes"),
         format_figure(fmin(transfers / field_number(profile, "calls"), 1), FORMAT_SHARE).text,
         SIZE(profile, "working_set_bytes"));
@@ -99,8 +99,8 @@ void profile_conclude(json_t *to, const json_t *profile)
     if (active >= 1)
         document_conclude(
             to,
-            "It is active for %s of that time, at %s calls a second, and its busiest second has "
-            "%s.",
+            "It is active for %s of that time, at %s calls a second, and its busiest second has %s "
+            "calls.",
             active < field_number(profile, "duration_s") - 0.5 ? SECONDS(profile, "active_s")
                                                                : "all",
             format_figure(field_number(profile, "calls") / active, FORMAT_NUMBER).text,
@@ -134,7 +134,7 @@ void profile_text_rows(FILE *out, const json_t *profile)
         const json_t *sizes = field(profile, kinds[i]);
         bool are_transfers = field(sizes, "sequential_share");
         if (field_number(sizes, "count") > 0)
-            TEXT_ROW(out, labels[i], "%s of %s on average, half of them up to %s%s%s%s",
+            TEXT_ROW(out, labels[i], "%s; %s on average, half of them up to %s%s%s%s",
                      NUMBER(sizes, "count"), mean_size(sizes).text, median_class(sizes).text,
                      are_transfers ? "; " : "",
                      are_transfers ? SHARE(sizes, "sequential_share") : "",

@@ -10,7 +10,7 @@ enum { FINDINGS_SHOWN = 10, COUNT_WIDTH = 12 };
 static const char *const skip_texts[SKIP_REASON_COUNT] = {
     [SKIP_MISSING_OBJECT] = "the call that should have made their object failed",
     [SKIP_UNSAFE_NAME] = "their name, or a link by that name, could lead outside the run's folder",
-    [SKIP_NEEDS_IDENTITY] = "they were refused to a user whom the export does not let us be",
+    [SKIP_NEEDS_IDENTITY] = "they were refused to a user whom nfsplay cannot act as on this export",
     [SKIP_NO_EQUIVALENT] = "the target, or its version of NFS, has nothing like them",
     [SKIP_TRACED_TROUBLE] = "the traced server put them off, or could not do them",
     [SKIP_UNDECODED] = "the capture does not show their arguments",
@@ -39,12 +39,12 @@ static const char *const event_texts[EVENT_COUNT] = {
 static const char *const excuse_texts[MATCH_NONE] = {
     [EXCUSED_TRACED_TROUBLE] = "the traced server put them off, or could not do them",
     [EXCUSED_UNEXPLAINED] = "they failed in the capture for a cause that it does not show",
-    [EXCUSED_ONE_IDENTITY] = "they were refused to a user whom we cannot be",
-    [EXCUSED_TWO_ERRORS] = "they are wrong in two ways, and the server told the other",
+    [EXCUSED_ONE_IDENTITY] = "they were refused to a user whom nfsplay cannot act as",
+    [EXCUSED_TWO_ERRORS] = "they had two errors, and the server reported the other one",
     [EXCUSED_REMOVED_OBJECT] = "a server may or may not still know a removed object",
     [EXCUSED_NOTHING_TO_CANCEL] = "a replay waits for no lock, and so has none to cancel",
-    [EXCUSED_TRANSLATED_OPEN] = "what stands in for an OPEN does not refuse what that would",
-    [EXCUSED_TRANSLATED_SEEK] = "what stands in for a SEEK does not fail past the end",
+    [EXCUSED_TRANSLATED_OPEN] = "the call that stands in for an OPEN does not make all its checks",
+    [EXCUSED_TRANSLATED_SEEK] = "the call that stands in for a SEEK does not fail past the end",
     [EXCUSED_RAN_TWICE] = "they were sent again, and had run the first time",
     [EXCUSED_LOST_STATE] = "they were sent again after the server had lost an open",
 };

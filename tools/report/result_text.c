@@ -192,7 +192,7 @@ void result_text_overview(FILE *out, const json_t *run)
     }
     TEXT_ROW(out, "Data", "%s in %s at the start; touched %s in %s", SIZE(run, "image.bytes"),
              field_plural(run, "image.objects", "object").text, SIZE(run, "touched.bytes"),
-             COUNT(run, "touched.objects"));
+             field_plural(run, "touched.objects", "object").text);
     result_text_timeline(out, field(run, "timeline"), is_timed);
     print_setting(out, run);
     wrap_line(out, 0, "\n%s", field_text(run, "limit_advice"));

@@ -90,8 +90,8 @@ void run_time_conclude_range(json_t *to, const json_t *run, const char *subject)
         const json_t *margins = field(field(run, "range_causes"), uncertainties[cause].name);
         size_t length = strlen(causes);
         if (field_number(margins, "1") - field_number(margins, "0") > NOTABLE_SHARE)
-            snprintf(causes + length, sizeof causes - length, "%s by %s",
-                     length > 0 ? ", and" : " That range is widened", uncertainties[cause].phrase);
+            snprintf(causes + length, sizeof causes - length, "%s for %s",
+                     length > 0 ? ", and" : " That range allows", uncertainties[cause].phrase);
     }
     document_conclude(to, "%s is likely to take between %s and %s.%s%s", subject,
                       seconds(run, "elapsed_range_s.0").text,
@@ -148,7 +148,8 @@ void run_time_conclude(json_t *to, const json_t *run, const char *verb)
                           format_figure(fabs(slowdown - 1), FORMAT_SHARE).text,
                           slowdown < 1 ? "less" : "more");
     document_conclude(to, "Of %s, %s (%s) is waiting for the server, and %s is think time.",
-                      loops ? "the whole run" : "that", format_figure(waiting, FORMAT_SECONDS).text,
+                      loops ? "the whole run" : "that time",
+                      format_figure(waiting, FORMAT_SECONDS).text,
                       format_figure(waiting / field_number(run, "elapsed_s"), FORMAT_SHARE).text,
                       seconds(run, "critical_path.thinking_s").text);
     if (field_number(run, "critical_path.held_s") > NOTABLE_SHARE * field_number(run, "elapsed_s"))

@@ -77,7 +77,7 @@ static TrialStatus saturate(Contest *contest, size_t server, Error *error)
         saturation_add(saturation, contender->testbed.result,
                        search_load_elapsed(contest->search_load) - began);
         if (!is_quiet(contest))
-            wrap_line(stderr, 2, "capacity, %s: %s op/s by %u %s",
+            wrap_line(stderr, 2, "capacity, %s: %s op/s with %u %s",
                       comparison_name(&contest->comparison, server),
                       format_figure(saturation->rate, FORMAT_NUMBER).text, saturation->copies,
                       saturation->copies == 1 ? "copy" : "copies");

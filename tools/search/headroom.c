@@ -20,7 +20,7 @@ static const struct {
 } limits[HEADROOM_LIMIT_COUNT] = {
     [HEADROOM_OPEN] = {"stopped", "the search was stopped"},
     [HEADROOM_SERVER] = {"found", "the search was stopped"},
-    [HEADROOM_GENERATOR] = {"generator", "nfsplay gave out before the server did",
+    [HEADROOM_GENERATOR] = {"generator", "nfsplay reached its own limit first",
                             "To press the server harder, raise --depth, or use more or faster "
                             "processors or more hosts."},
     [HEADROOM_INVALID] = {"invalid", "too many calls got an unexpected answer"},

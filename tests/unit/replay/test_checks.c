@@ -138,7 +138,7 @@ static void a_result_is_valid_only_if_the_load_was_played(void **state)
         const char *reason;
     } cases[] = {
         {{990, 10}, 0, ""},
-        {{980, 20}, 0, "2.0% of the calls got another answer than the expected one."},
+        {{980, 20}, 0, "2.0% of the calls got an unexpected answer."},
         {{500, 0, 500}, 500, ""},
         {{900, 0, 100}, 0, "10.0% of the calls were skipped."},
         {{999, 0, 0, 1}, 0, "The server never answered 1 of the calls."},
