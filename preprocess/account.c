@@ -40,7 +40,7 @@ static const char *const remedies[REMEDY_COUNT] = {
                       "(tcpdump -s 0).",
     [WHOLE_FILES] = "A cut file was used as far as it goes. Stop the capture before you copy it.",
     [EARLIER_START] = "To see every name, start the capture before the clients mount.",
-    [SEE_LIMITS] = "The limits are listed in docs/reference/capturing.md.",
+    [SEE_LIMITS] = "The limits are listed in docs/internals/decoding.md.",
 };
 
 typedef struct Remark {

@@ -1,4 +1,5 @@
-/* What kind of load some traces are, when they start together. docs/reference/json.md lists the keys. */
+/* What kind of load some traces are, when they start together. docs/reference/json.md lists the
+ * keys. */
 #pragma once
 
 #include <jansson.h>

@@ -1,4 +1,4 @@
-/* A comparison as the keys and sentences of its document. docs/reference/searching.md lists the keys. */
+/* A comparison as the keys and sentences of its document. docs/reference/json.md lists the keys. */
 #pragma once
 
 #include <jansson.h>

@@ -1,4 +1,4 @@
-/* What a search found, as the keys and sentences of its document. docs/reference/searching.md lists the
+/* What a search found, as the keys and sentences of its document. docs/reference/json.md lists the
  * keys. */
 #pragma once
 

@@ -1,4 +1,4 @@
-/* Trials as JSON, in results and in a saved search. docs/reference/searching.md lists the keys. */
+/* Trials as JSON, in results and in a saved search. docs/reference/json.md lists the keys. */
 #pragma once
 
 #include <jansson.h>

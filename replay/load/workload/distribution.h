@@ -30,8 +30,8 @@ typedef struct Distribution {
     char *text;      /* as it was written, on one line */
 } Distribution;
 
-/* Takes "VALUE:WEIGHT ...", "VALUE WEIGHT" lines or a named form; see docs/reference/workloads.md. On
- * failure `distribution` is as it was, and `*line` is the line at fault, counted from 0. */
+/* Takes "VALUE:WEIGHT ...", "VALUE WEIGHT" lines or a named form; see docs/reference/workloads.md.
+ * On failure `distribution` is as it was, and `*line` is the line at fault, counted from 0. */
 bool distribution_parse(Distribution *distribution, const char *text, Quantity quantity,
                         size_t *line, Error *error);
 void distribution_free(Distribution *distribution);

@@ -1,4 +1,5 @@
-/* The peak search on simulated servers. docs/reference/searching.md has the figures that this prints. */
+/* The peak search on simulated servers. docs/internals/search-methods.md has the figures that this
+ * prints. */
 #include <math.h>
 #include <setjmp.h>
 #include <stdarg.h>
