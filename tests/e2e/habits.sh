@@ -54,13 +54,13 @@ test_every_help_fits_a_screen_and_names_every_option() {
 
 test_targets_and_workloads_have_a_help_of_their_own() {
     local option
-    nfsplay help workload >workload
-    nfsplay help target >target
-    expect_fit workload target
-    expect_output '^  --file-size DIST +the sizes of files' workload
+    nfsplay help workload >workload.txt
+    nfsplay help target >target.txt
+    expect_fit workload.txt target.txt
+    expect_output '^  --file-size DIST +the sizes of files' workload.txt
     expect_status 2 nfsplay probe --target 'nfs://127.0.0.1/?zzzzzz=1'
     for option in $(tr '\n' ' ' <stderr | sed -E 's/.*The options are//; s/ and |[,.]/ /g'); do
-        expect_output "^  (.*, )?$option=" target
+        expect_output "^  (.*, )?$option=" target.txt
     done
 }
 
