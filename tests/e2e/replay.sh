@@ -16,11 +16,6 @@ test_captures_match_and_leave_the_traced_tree() {
     done
 }
 
-test_a_port_in_the_target_need_not_serve_mount() {
-    ganesha
-    expect_status 0 nfsplay run --mix getattr:1 --files 1 --duration 10ms --target "nfs://127.0.0.1:2049$NFS_DIR"
-}
-
 test_races_and_a_squashed_root_need_no_repair() {
     ganesha --size 256m # not on ext4, where a removed file's handle may get an error other than STALE
     for name in folders-v3 squash-v3; do

@@ -4,6 +4,7 @@
 #include "replay/cluster/ranks_share.h"
 #include "tools/report/result_hosts.h"
 #include "tools/report/result_text.h"
+#include "tools/report/wire_report.h"
 
 static void delay_timeline(Timeline *timeline, Nanos delay)
 {
@@ -99,6 +100,10 @@ static bool report(Job *job, const Result *result, bool succeeded, Error *error)
         postmark_report_print(out, &phases->outcome);
     else
         result_text_overview(out, document);
+    if (clean && !terse && field(document, "mount"))
+        result_text_mount(out, field(document, "mount"));
+    if (clean && !terse)
+        wire_report_print(out, document);
     if (!clean || !terse || result->wrong_answers.count > 0)
         result_text_problems(out, document);
     if (!terse)

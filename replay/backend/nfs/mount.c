@@ -183,7 +183,6 @@ static bool send_mnt(RpcClient *client, const Target *target, Nanos deadline, Mo
     if (!listed && target->nfs_port)
         return false;
     mounted->mount_port = listed ? listed : nfs_port;
-    *error = (Error){0}; /* that of the first try would later be taken for the run's */
     return call_mount(client, target, mounted, MOUNT_PROCEDURE_MNT, deadline, error);
 }
 
