@@ -42,6 +42,7 @@ size_t address_resolve(const char *host, ServerAddress *addresses, size_t most, 
 
 void address_name(const ServerAddress *address, char *text, size_t size)
 {
-    if (getnameinfo((const struct sockaddr *)&address->socket, address->size, text, (socklen_t)size, NULL, 0, NI_NUMERICHOST) != 0)
+    if (getnameinfo((const struct sockaddr *)&address->socket, address->size, text, (socklen_t)size,
+                    NULL, 0, NI_NUMERICHOST) != 0)
         text[0] = '\0';
 }

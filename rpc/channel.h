@@ -3,8 +3,8 @@
  * while another reads. */
 #pragma once
 
-#include <sys/uio.h>
 #include <stdatomic.h>
+#include <sys/uio.h>
 
 #include "base/clock.h"
 #include "rpc/address.h"
@@ -19,8 +19,8 @@ typedef enum Connecting {
 /* When bytes crossed the socket: by the kernel's own stamps, where it gives them. */
 typedef struct WireTimes {
     atomic_bool is_stamped; /* the kernel has given one */
-    Nanos sent;     /* those of the last write; it is the writing thread's */
-    Nanos received; /* those of the last read; 0 if the kernel did not say */
+    Nanos sent;             /* those of the last write; it is the writing thread's */
+    Nanos received;         /* those of the last read; 0 if the kernel did not say */
 } WireTimes;
 
 typedef struct Channel {
@@ -38,7 +38,7 @@ typedef struct Channel {
 
     int socket;    /* to poll */
     bool is_lossy; /* each record is a datagram: it must be written in one part, and may be lost */
-    WireTimes *times; /* of the socket */
+    WireTimes *times;     /* of the socket */
     const Error *failure; /* why it failed, where errno cannot say; else NULL */
 } Channel;
 

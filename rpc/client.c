@@ -55,7 +55,8 @@ bool rpc_client_open(RpcClient *client, const Endpoint *endpoint, Nanos deadline
                    &(int){1}, sizeof(int));
     client->from_reserved_port = socket_has_reserved_port(socket);
     return rpc_await_connection(&client->transport, deadline) ||
-           (may_go_on(client, deadline, error) && transport_explain(&client->transport, "cannot connect", error));
+           (may_go_on(client, deadline, error) &&
+            transport_explain(&client->transport, "cannot connect", error));
 }
 
 void rpc_client_close(RpcClient *client)
@@ -87,7 +88,8 @@ static bool take_reply(RpcClient *client, IncomingReply *reply, Error *error)
     if (reply->is_sound)
         return true;
     client->reply.outcome = RPC_SERVER_ERROR;
-    return error_set(error, reply->tags[0] ? "the answer is not authentic" : "the answer is not RPC");
+    return error_set(error,
+                     reply->tags[0] ? "the answer is not authentic" : "the answer is not RPC");
 }
 
 static bool take_turn(RpcClient *client, IncomingReply *reply, Error *error)
@@ -106,7 +108,8 @@ static bool take_turn(RpcClient *client, IncomingReply *reply, Error *error)
 }
 
 /* Sets the reply's tags. */
-static bool queue_call(RpcClient *client, const Credential *who, Bytes arguments, IncomingReply *reply)
+static bool queue_call(RpcClient *client, const Credential *who, Bytes arguments,
+                       IncomingReply *reply)
 {
     Transport *transport = &client->transport;
     OutgoingCall call = {client->call, who, transport->auth};
@@ -119,7 +122,8 @@ static bool queue_call(RpcClient *client, const Credential *who, Bytes arguments
     return true;
 }
 
-static bool await_answer(RpcClient *client, const Credential *who, Bytes arguments, IncomingReply *reply, Nanos deadline, Error *error)
+static bool await_answer(RpcClient *client, const Credential *who, Bytes arguments,
+                         IncomingReply *reply, Nanos deadline, Error *error)
 {
     const Transport *transport = &client->transport;
     client->answered = false;
@@ -136,14 +140,16 @@ static bool await_answer(RpcClient *client, const Credential *who, Bytes argumen
 }
 
 bool rpc_client_call_with(RpcClient *client, const Credential *who, Bytes arguments, Nanos deadline,
-                      Error *error)
+                          Error *error)
 {
     const Credential process = {.uid = geteuid(), .gid = getegid()};
     RpcAuth *auth = client->transport.auth;
     for (unsigned renewals = 0;; renewals++) {
         IncomingReply reply = {0};
-        bool answered = await_answer(client, who ? who : &process, arguments, &reply, deadline, error);
-        bool again = answered && renewals < RENEWAL_LIMIT && rpc_auth_renews(auth, reply.tags[0], &reply.header);
+        bool answered =
+            await_answer(client, who ? who : &process, arguments, &reply, deadline, error);
+        bool again = answered && renewals < RENEWAL_LIMIT &&
+                     rpc_auth_renews(auth, reply.tags[0], &reply.header);
         rpc_auth_end(auth, reply.tags[0]);
         if (!again)
             return answered && (client->reply.outcome == RPC_ACCEPTED ||

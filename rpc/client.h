@@ -34,7 +34,8 @@ static inline XdrOut rpc_client_arguments(RpcClient *client)
 bool rpc_client_call(RpcClient *client, const Credential *who, const XdrOut *arguments,
                      Nanos deadline, Error *error);
 /* The same, with arguments of the caller's own, which may be longer. */
-bool rpc_client_call_with(RpcClient *client, const Credential *who, Bytes arguments, Nanos deadline, Error *error);
+bool rpc_client_call_with(RpcClient *client, const Credential *who, Bytes arguments, Nanos deadline,
+                          Error *error);
 /* Opens the client, and makes one call as this process. */
 bool rpc_client_ask(RpcClient *client, const Endpoint *endpoint, Bytes arguments, Nanos deadline,
                     Error *error);

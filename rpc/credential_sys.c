@@ -1,7 +1,8 @@
 /* AUTH_SYS (RFC 5531, appendix A). */
 #include "rpc/credential.h"
 
-static bool begin(RpcAuth *auth, XdrOut *out, const RpcCall *call, const Credential *who, AuthTag *tag)
+static bool begin(RpcAuth *auth, XdrOut *out, const RpcCall *call, const Credential *who,
+                  AuthTag *tag)
 {
     (void)auth;
     rpc_put_call(out, call, who);

@@ -6,8 +6,8 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
-#include "traceformat/pack.h"
 #include "rpc/framing.h"
+#include "traceformat/pack.h"
 
 /* Smaller pieces would stay in a nearer cache, but their system calls cost more than that saves. */
 enum { PIECE_SIZE = 1024 * 1024 };
@@ -227,7 +227,11 @@ void sender_add(Sender *sender, SendQueue *queue, Channel *channel, const Writte
 {
     const Bytes bytes = calls->bytes;
     SendBatch *batch = NEW(SendBatch);
-    *batch = (SendBatch){.queue = queue, .size = bytes.size, .left = bytes.size, .auth = calls->auth, .tag = calls->tag};
+    *batch = (SendBatch){.queue = queue,
+                         .size = bytes.size,
+                         .left = bytes.size,
+                         .auth = calls->auth,
+                         .tag = calls->tag};
     size_t at = 0;
     for (size_t i = 0; calls->gaps && i < calls->gaps->count; i++) {
         const DataGap *gap = &calls->gaps->items[i];

@@ -92,6 +92,10 @@ Channel *socket_channel_open(const ServerAddress *address, bool udp)
         Channel channel;
         WireTimes times;
     } *own = memory_alloc(1, sizeof *own);
-    own->channel = (Channel){.connect = confirm, .close = close_channel, .socket = socket, .is_lossy = udp, .times = &own->times};
+    own->channel = (Channel){.connect = confirm,
+                             .close = close_channel,
+                             .socket = socket,
+                             .is_lossy = udp,
+                             .times = &own->times};
     return &own->channel;
 }

@@ -84,8 +84,9 @@ static void tap_call(const Transport *transport, const OutgoingCall *call)
     XdrOut out = xdr_writer(head, sizeof head);
     rpc_put_call(&out, &call->header, call->who);
     show_to_tap(transport, (TappedMessage){.is_call = true,
-                                   .head = {head, (size_t)(out.at - head)},
-                                   .rest = {call->arguments, (size_t)(call->out.at - call->arguments)}});
+                                           .head = {head, (size_t)(out.at - head)},
+                                           .rest = {call->arguments,
+                                                    (size_t)(call->out.at - call->arguments)}});
 }
 
 void transport_tap_reply(const Transport *transport, const IncomingReply *reply)

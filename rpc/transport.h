@@ -17,7 +17,7 @@ typedef struct Endpoint {
     bool udp;
     ChannelLayer *layer; /* over TCP; may be NULL */
     RpcAuth *auth;       /* NULL for AUTH_SYS */
-    MessageTap *tap; /* may be NULL */
+    MessageTap *tap;     /* may be NULL */
 } Endpoint;
 
 typedef struct Buffer {

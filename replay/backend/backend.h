@@ -37,7 +37,7 @@ typedef struct Request {
 
     /* The engine clears these for each record, and the back end sets them. */
     Nanos sent;         /* when the record's first message went out */
-    Nanos own_delay; /* of the time since then, what was lost on this side of the wire */
+    Nanos own_delay;    /* of the time since then, what was lost on this side of the wire */
     bool alone;         /* at most one other call was in flight then */
     bool retransmitted; /* a message went out twice */
     bool may_have_run;  /* that message was not safe from running twice */
@@ -61,7 +61,7 @@ typedef struct Traits {
     bool sets_clients_up;  /* a client's first call takes longer than the others */
     bool has_lock_manager; /* it takes NLM's calls in place of NFSv4's locks */
     bool hides_owners;     /* it shows as nobody whoever has no name on the server */
-    bool has_principals; /* the server, not the call, says which uid makes a call */
+    bool has_principals;   /* the server, not the call, says which uid makes a call */
     bool is_built_in;  /* it can do all, and it ends with the run, so nothing is left to clean up */
     bool is_simulated; /* its time is virtual, so no other thread may keep the engine waiting */
     bool is_verbatim;  /* it holds no files, and answers each record as it stands */

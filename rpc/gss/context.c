@@ -114,8 +114,8 @@ static GssMaking exchange_tokens(GssContext *context, const GssTickets *tickets,
         gss_buffer_desc ours = GSS_C_EMPTY_BUFFER;
         major = gss_init_sec_context(&minor, tickets->credential, context->copies, service,
                                      gss_mech_krb5,
-                                     GSS_C_MUTUAL_FLAG | GSS_C_INTEG_FLAG | GSS_C_CONF_FLAG, 0, NULL,
-                                     &theirs, NULL, &ours, NULL, &lifetime);
+                                     GSS_C_MUTUAL_FLAG | GSS_C_INTEG_FLAG | GSS_C_CONF_FLAG, 0,
+                                     NULL, &theirs, NULL, &ours, NULL, &lifetime);
         context->expires = clock_now() + lifetime * SECOND;
         if (GSS_ERROR(major) || round == ROUND_LIMIT) {
             gss_explain(major, minor, settings->host, error);
@@ -171,7 +171,8 @@ GssMaking gss_context_make(GssContext *context, const GssTickets *tickets,
 {
     OM_uint32 minor;
     char text[300];
-    gss_buffer_desc name = {(size_t)snprintf(text, sizeof text, "nfs@%.255s", settings->host), text};
+    gss_buffer_desc name = {(size_t)snprintf(text, sizeof text, "nfs@%.255s", settings->host),
+                            text};
     gss_name_t service = GSS_C_NO_NAME;
     *context = (GssContext){.service = settings->service};
     gss_import_name(&minor, &name, GSS_C_NT_HOSTBASED_SERVICE, &service);
@@ -189,7 +190,8 @@ GssMaking gss_context_make(GssContext *context, const GssTickets *tickets,
 bool gss_context_tell_end(const GssContext *context, uint32_t sequence, const GssSettings *settings,
                           RpcClient *client)
 {
-    const ControlAuth control = {.context = context, .procedure = GSS_DESTROY, .sequence = sequence};
+    const ControlAuth control = {
+        .context = context, .procedure = GSS_DESTROY, .sequence = sequence};
     return call_control(control, (Bytes){0}, settings, END_PATIENCE, client, &(Error){0}) ||
            client->answered;
 }

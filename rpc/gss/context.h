@@ -8,7 +8,12 @@
 #include "rpc/gss/gss.h"
 
 /* GSSAPI lets one thread use a context at a time, so each kind of work has its own copy. */
-typedef enum GssWork { FOR_SMALL_MESSAGES, FOR_LARGE_CALLS, FOR_LARGE_REPLIES, GSS_WORK_COUNT } GssWork;
+typedef enum GssWork {
+    FOR_SMALL_MESSAGES,
+    FOR_LARGE_CALLS,
+    FOR_LARGE_REPLIES,
+    GSS_WORK_COUNT
+} GssWork;
 
 typedef struct GssContext {
     gss_ctx_id_t copies[GSS_WORK_COUNT];

@@ -32,7 +32,9 @@ static int compare_users(const void *left, const void *right)
 
 static PoolUser *user_of(const GssPool *pool, const Credential *who)
 {
-    PoolUser *user = who ? bsearch(&who->uid, pool->users + 1, pool->user_count - 1, sizeof *user, compare_users) : NULL;
+    PoolUser *user =
+        who ? bsearch(&who->uid, pool->users + 1, pool->user_count - 1, sizeof *user, compare_users)
+            : NULL;
     return user ? user : pool->users;
 }
 
@@ -175,8 +177,8 @@ static PoolUser new_user(uint32_t uid, const char *principal, bool only_keytab)
 RpcAuth *gss_auth_open(const GssSettings *settings, Error *error)
 {
     GssPool *pool = NEW(GssPool);
-    pool->auth = (RpcAuth){begin, unwrap, wrap, end, renews, has_failed,
-                           settings->service != GSS_AUTHENTICATION};
+    pool->auth = (RpcAuth){
+        begin, unwrap, wrap, end, renews, has_failed, settings->service != GSS_AUTHENTICATION};
     pool->settings = *settings;
     pool->mutex = (pthread_mutex_t)PTHREAD_MUTEX_INITIALIZER;
     pool->changed = (pthread_cond_t)PTHREAD_COND_INITIALIZER;

@@ -41,8 +41,8 @@ struct PoolUser {
     size_t current;
     size_t wanted;
     Nanos retry_at;
-    Nanos renew_at; /* its tickets */
-    Nanos expires; /* its latest context */
+    Nanos renew_at;    /* its tickets */
+    Nanos expires;     /* its latest context */
     unsigned refusals; /* in a row */
     Error error;
 };

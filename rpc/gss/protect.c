@@ -5,7 +5,7 @@
 
 enum {
     CREDENTIAL_AT = 24,
-    CREDENTIAL_SIZE = 28, /* with its flavour and length, and without its handle */
+    CREDENTIAL_SIZE = 28,    /* with its flavour and length, and without its handle */
     USUAL_TOKEN_HEADER = 32, /* with AES; other kinds of key make the arguments move */
 };
 
@@ -17,9 +17,10 @@ static size_t room_before_body(const GssContext *context)
 void gss_begin_call(const GssContext *context, XdrOut *out, const RpcCall *call,
                     GssProcedure procedure, uint32_t sequence)
 {
-    gss_put_call(out, call,
-                 &(GssCredential){procedure, sequence, context->service,
-                                  {context->handle, context->handle_size}});
+    gss_put_call(
+        out, call,
+        &(GssCredential){
+            procedure, sequence, context->service, {context->handle, context->handle_size}});
     if (procedure == GSS_INIT || procedure == GSS_CONTINUE_INIT) {
         xdr_put32(out, FLAVOR_NONE);
         xdr_put32(out, 0);
@@ -120,7 +121,8 @@ bool gss_open_results(const GssContext *context, GssWork work, uint32_t sequence
 {
     Bytes body;
     Bytes checksum;
-    /* Some servers leave the empty results of NULL as they are. A decoder finds any others short. */
+    /* Some servers leave the empty results of NULL as they are. A decoder finds any others short.
+     */
     if (context->service == GSS_AUTHENTICATION || xdr_left(in) == 0)
         return true;
     if (!gss_get_protected(in, context->service, &body, &checksum) ||

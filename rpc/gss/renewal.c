@@ -1,5 +1,6 @@
 /* The thread that makes contexts: more when the windows are full, and new ones before the old ones
- * expire. It has a connection of its own, so no call waits while it talks to a KDC or the server. */
+ * expire. It has a connection of its own, so no call waits while it talks to a KDC or the server.
+ */
 #include <sys/eventfd.h>
 
 #include "rpc/gss/pool.h"

@@ -23,7 +23,8 @@ static SafeText status_text(uint32_t status, int kind)
 
 bool gss_explain(uint32_t major, uint32_t minor, const char *host, Error *error)
 {
-    const SafeText detail = minor ? status_text(minor, GSS_C_MECH_CODE) : status_text(major, GSS_C_GSS_CODE);
+    const SafeText detail =
+        minor ? status_text(minor, GSS_C_MECH_CODE) : status_text(major, GSS_C_GSS_CODE);
     const char *cause = "Kerberos failed";
     const char *hint = "";
     switch ((krb5_error_code)minor) {
@@ -42,8 +43,10 @@ bool gss_explain(uint32_t major, uint32_t minor, const char *host, Error *error)
         cause = "no KDC is in reach", hint = "Check the realm in krb5.conf.";
         break;
     default:
-        if ((krb5_error_code)minor == KRB5KRB_AP_ERR_TKT_EXPIRED || GSS_ROUTINE_ERROR(major) == GSS_S_CREDENTIALS_EXPIRED)
-            cause = "the Kerberos ticket has expired, or this host's clock is wrong", hint = GET_A_TICKET;
+        if ((krb5_error_code)minor == KRB5KRB_AP_ERR_TKT_EXPIRED ||
+            GSS_ROUTINE_ERROR(major) == GSS_S_CREDENTIALS_EXPIRED)
+            cause = "the Kerberos ticket has expired, or this host's clock is wrong",
+            hint = GET_A_TICKET;
         else if (GSS_ROUTINE_ERROR(major) == GSS_S_NO_CRED)
             cause = "there is no Kerberos ticket", hint = GET_A_TICKET;
     }
@@ -106,7 +109,8 @@ static bool acquire_from_keytab(GssTickets *tickets, const char *keytab, Error *
     error_prefix(error, "no ticket for %s from %s%s",
                  tickets->principal[0] ? text_safe(tickets->principal).text : "any principal",
                  *keytab ? "keytab=" : "the client keytab", text_safe(keytab).text);
-    return error_hint(error, "Check with klist -k that the keytab has the principal's current key.");
+    return error_hint(error,
+                      "Check with klist -k that the keytab has the principal's current key.");
 }
 
 bool gss_tickets_renew(GssTickets *tickets, const char *keytab, Error *error)

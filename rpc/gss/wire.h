@@ -61,8 +61,8 @@ static inline bool gss_get_protected(XdrIn *in, GssService service, Bytes *body,
     return !in->failed;
 }
 
-/* The service of a flavour in MOUNT's list, as a bit; 0 for one that is unknown. A server that lists
- * RPCSEC_GSS itself leaves the service open. */
+/* The service of a flavour in MOUNT's list, as a bit; 0 for one that is unknown. A server that
+ * lists RPCSEC_GSS itself leaves the service open. */
 static inline uint32_t gss_flavor_bit(uint32_t flavor)
 {
     if (flavor == FLAVOR_GSS)
@@ -88,7 +88,8 @@ static inline uint32_t gss_get_secinfo(XdrIn *in)
         uint32_t service = xdr_get_upto(in, GSS_PRIVACY);
         /* Some servers send the OID with its tag and length. */
         if (service && mechanism.size >= sizeof kerberos &&
-            memcmp(mechanism.data + mechanism.size - sizeof kerberos, kerberos, sizeof kerberos) == 0)
+            memcmp(mechanism.data + mechanism.size - sizeof kerberos, kerberos, sizeof kerberos) ==
+                0)
             flavors |= 1U << service;
     }
     return in->failed ? 0 : flavors;

@@ -1,11 +1,11 @@
-/* TLS under RPC: agreed on with a probe (RFC 9289), or from the first byte. The server's certificate
- * and name are always checked, and a channel that is not secure carries no call. */
+/* TLS under RPC: agreed on with a probe (RFC 9289), or from the first byte. The server's
+ * certificate and name are always checked, and a channel that is not secure carries no call. */
 #pragma once
 
 #include "rpc/channel.h"
 
 typedef struct TlsSettings {
-    bool at_once;            /* with no probe, as through a tunnel */
+    bool at_once;     /* with no probe, as through a tunnel */
     uint32_t program; /* that the probe is sent to */
     uint32_t version;
     const char *server_name; /* or its address */

@@ -123,6 +123,7 @@ test_a_mount_that_appears_inside_is_not_crossed() {
     isolate
     mkdir folder
     script 'initial file /inner/victim size=5' 'write /inner/victim length=3' 'remove /inner/victim'
+    # shellcheck disable=SC2016  # The command's own shell expands it.
     nfsplay replay script --target ./folder --dir run --speed max --json result.json --before-measure \
         'inner=$(find folder/run -name inner) && mount -t tmpfs tmpfs $inner && echo precious >$inner/victim' >stdout || true
     expect_equal "$(find folder/run -name victim -exec cat {} +)" precious

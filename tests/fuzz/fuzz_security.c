@@ -33,8 +33,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     static Target target;
     char *text = memory_alloc(size + 1, 1);
     Error error = {0};
-    read_as_kerberos(data, size);
     bytes_copy((uint8_t *)text, (Bytes){data, size});
+    read_as_kerberos(data, size);
     if (target_parse(text, &target, &error))
         REQUIRE(target.security.xprtsec || !target.security.cert[0]);
     Connecting state = tls_probe_get((uint8_t *)text, size, 1, &error);

@@ -116,7 +116,8 @@ void wire_report_copy(json_t *into, const json_t *from)
 
 bool wire_report_is_secure(const json_t *document)
 {
-    return *field_text(document, "wire.kerberos_cipher") || *field_text(document, "wire.tls_cipher");
+    return *field_text(document, "wire.kerberos_cipher") ||
+           *field_text(document, "wire.tls_cipher");
 }
 
 SecurityText wire_report_security(const json_t *document)

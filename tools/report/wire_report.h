@@ -1,4 +1,5 @@
-/* How a run reached an NFS server, in JSON and in words: its security, its clock and its addresses. */
+/* How a run reached an NFS server, in JSON and in words: its security, its clock and its addresses.
+ */
 #pragma once
 
 #include <jansson.h>

@@ -207,11 +207,10 @@ void nodes_end_change(FileNodes *nodes, const NameChange *change, bool was_made)
     if (!was_made || (from && to && from->node == to->node)) { /* which rename leaves alone */
         mark_changing(change, false);
     } else {
-        FileNode *moved = from ? from->node : NULL;
         if (to)
             remove_name(nodes, to);
-        if (moved && change->folders[1])
-            add_name(nodes, change->folders[1], change->texts[1], moved);
+        if (from && change->folders[1])
+            add_name(nodes, change->folders[1], change->texts[1], from->node);
         if (from)
             remove_name(nodes, from);
     }

@@ -177,7 +177,8 @@ static int run_record(Actor *actor, Operation *operation)
 {
     const Record *record = &operation->record;
     FileNodes *nodes = &actor->mount->nodes;
-    if (!handlers[record->op])
+    Handler *handler = handlers[record->op];
+    if (!handler)
         return NO_EQUIVALENT;
     if (!has_safe_names(record))
         return EINVAL;
@@ -187,9 +188,8 @@ static int run_record(Actor *actor, Operation *operation)
                                               : nodes_get(nodes, operation->handles[0]);
     operation->other = has_other ? nodes_get(nodes, operation->handles[1]) : NULL;
     operation->descriptor = NULL;
-    int outcome = operation->object && (operation->other || !has_other)
-                      ? handlers[record->op](actor, operation)
-                      : ESTALE;
+    int outcome =
+        operation->object && (operation->other || !has_other) ? handler(actor, operation) : ESTALE;
 
     bool wants_attributes = outcome == 0 && operation->is_checked && operation->descriptor &&
                             !operation->reply.object.known;

@@ -19,7 +19,7 @@ typedef struct Connection {
     int poller;
     uint32_t node; /* in the route */
     ConnectionState state;
-    bool blocked; /* the channel takes no more for now */
+    bool blocked;       /* the channel takes no more for now */
     bool lacks_context; /* its credential makes the next call wait */
     bool unflushed;
     Nanos retry_at;
@@ -57,12 +57,14 @@ typedef struct Connections {
 } Connections;
 
 /* Opens one more, and waits until it is up. Fails with errno. The endpoint must outlive it. */
-bool connections_add(Connections *all, Port *port, const Endpoint *endpoint, uint32_t node, Nanos timeout);
+bool connections_add(Connections *all, Port *port, const Endpoint *endpoint, uint32_t node,
+                     Nanos timeout);
 /* Closes all but the first ones. No call may be under way. */
 void connections_keep(Connections *all, uint32_t count);
 void connections_free(Connections *all);
 /* Queues the call that was begun on the connection's transport. */
-void connections_end_call(Connections *all, Connection *connection, OutgoingCall *call, bool wants_stamp);
+void connections_end_call(Connections *all, Connection *connection, OutgoingCall *call,
+                          bool wants_stamp);
 /* Sends what was written, and stamps it. Returns the time at the end. */
 Nanos connections_flush(Connections *all);
 void connections_drop(Connections *all, Connection *connection);

@@ -11,8 +11,8 @@ typedef struct NfsOptions {
     Nanos timeout;
     uint32_t connections;   /* more clients than this share them, unless the target has nconnect= */
     const Payload *payload; /* stays the caller's, like the next */
-    MessageTap *tap; /* may be NULL */
-    uint32_t place; /* among all the run's engines, on all hosts */
+    MessageTap *tap;        /* may be NULL */
+    uint32_t place;         /* among all the run's engines, on all hosts */
     uint32_t places;
 } NfsOptions;
 

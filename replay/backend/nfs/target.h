@@ -2,10 +2,10 @@
 #pragma once
 
 #include "base/error.h"
+#include "base/memory.h"
 #include "base/text.h"
 #include "nfs/mount.h"
 #include "rpc/gss/gss.h"
-#include "base/memory.h"
 
 enum { NCONNECT_LIMIT = 1024, OPTION_PATH_LIMIT = 1024, OPTION_LIST_LIMIT = 8192 };
 

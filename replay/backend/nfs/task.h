@@ -23,12 +23,12 @@ typedef struct RpcTask {
     uint32_t weight;       /* what it may take of a server's UDP buffer */
     bool resending;        /* its last message got no reply */
     bool was_without_slot; /* for its next message */
-    bool is_first; /* its latest message is its request's first */
-    uint8_t renewals; /* of a context that the server had lost */
-    AuthTag tags[2]; /* as in IncomingReply */
-    Nanos delayed_since; /* it waits for such a context; else 0 */
-    Nanos began;   /* when the server last made headway with it */
-    Nanos written; /* when its latest new message went out */
+    bool is_first;         /* its latest message is its request's first */
+    uint8_t renewals;      /* of a context that the server had lost */
+    AuthTag tags[2];       /* as in IncomingReply */
+    Nanos delayed_since;   /* it waits for such a context; else 0 */
+    Nanos began;           /* when the server last made headway with it */
+    Nanos written;         /* when its latest new message went out */
     Nanos retry_at;
 } RpcTask;
 

@@ -40,8 +40,8 @@ static int dial(int type)
     int fd = socket(AF_INET, type, 0);
     setsockopt(fd, SOL_SOCKET, SO_RCVTIMEO, &(struct timeval){.tv_sec = 20},
                sizeof(struct timeval));
-    assert_int_equal(connect(fd, (struct sockaddr *)&mounted.nfs.address.socket, mounted.nfs.address.size),
-                     0);
+    assert_int_equal(
+        connect(fd, (struct sockaddr *)&mounted.nfs.address.socket, mounted.nfs.address.size), 0);
     return fd;
 }
 

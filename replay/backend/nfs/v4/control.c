@@ -18,7 +18,8 @@ bool control_reach(Control *control, uint32_t client, Error *error)
     if (node == control->node && control->rpc.transport.channel)
         return true;
     control->node = node;
-    return rpc_client_open(&control->rpc, &v4->route->nodes[node].nfs, clock_now() + v4->timeout, error);
+    return rpc_client_open(&control->rpc, &v4->route->nodes[node].nfs, clock_now() + v4->timeout,
+                           error);
 }
 
 bool control_run(Control *control, const Record *record, Bytes handle, Error *error)

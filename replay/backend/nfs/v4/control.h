@@ -7,7 +7,7 @@
 typedef struct Control {
     V4Client *v4;
     RpcClient rpc;
-    uint32_t node; /* that it is connected to */
+    uint32_t node;   /* that it is connected to */
     Request request; /* its reply lasts until the next exchange */
 } Control;
 
