@@ -98,8 +98,7 @@ test_kerberos_failures_name_their_cause() {
     ganesha --sec krb5i,krb5p
     local version url=nfs://localhost$NFS_DIR
     for version in 3 4.1; do
-        expect_failure 'refuses the flavour krb5$' nfsplay probe --target "$url?version=$version&sec=krb5"
-        expect_message 'Put sec=krb5i or krb5p in'
+        expect_failure 'refuses the flavour krb5 Put sec=krb5i or krb5p in' nfsplay probe --target "$url?version=$version&sec=krb5"
         expect_failure 'admits only Kerberos' nfsplay probe --target "$url?version=$version"
         nfsplay probe --target "$url?version=$version&sec=krb5p" --json probe.json >stdout
         expect_json probe.json '.flavors == ["krb5i", "krb5p"] and .versions == ["3", "4.1", "4.2"]'

@@ -104,13 +104,13 @@ static void fit_sizes(const Mapper *mapper, Workload *workload)
     bool may_raise = !mapper->journal.is_method_1 && !workload_options_have(options, "block-size");
     for (size_t i = 0; i < grid->factor_count; i++)
         may_raise &= strcmp(grid->factors[i].name, "block-size") != 0;
-    workload_input_fit_sizes(workload, options, may_raise);
     for (const Factor *factor = grid->factors; factor < grid->factors + grid->factor_count;
          factor++)
         ARRAY_EACH(level, &factor->levels)
             if (is_parameter(mapper->search_load, factor) &&
                 workload_set(workload, factor->name, level->text, &(Error){0}))
                 workload_input_fit_size(workload, factor->name, may_raise);
+    workload_input_fit_sizes(workload, options, may_raise);
 }
 
 static TrialStatus enter_cell(Mapper *mapper, Error *error)
