@@ -97,7 +97,7 @@ test_a_run_writes_its_own_capture() {
     touch run.pcap
     nfsplay replay script.txt --pcap run.pcap --quiet >/dev/null
     expect_equal "$(stat -c %a run.pcap)" 600
-    tshark -r run.pcap -Y 'nfs.count3 == 1048576 || nfs.status3 == 2 || _ws.malformed' -T fields \
+    dissect run.pcap -Y 'nfs.count3 == 1048576 || nfs.status3 == 2 || _ws.malformed' -T fields \
         -e rpc.procedure -e rpc.msgtyp -e nfs.count3 2>/dev/null >seen.txt
     expect_equal "$(grep 1048576 seen.txt | cut -f 1,2 | xargs)" '7 0 7 1 6 0 6 1'
     expect_output $'^3\t1' seen.txt
@@ -117,7 +117,7 @@ test_a_long_capture_keeps_its_end() {
 
 test_the_capture_of_a_shrunk_trace_shows_its_fault() {
     expect_shrinks wrong-size:2 "$(capture perms-v3)" 1 size --pcap small.pcap
-    tshark -r small.pcap -Y 'nfs.fattr3.type == 1' -T fields -e nfs.fattr3.size >sizes.txt 2>/dev/null
+    dissect small.pcap -Y 'nfs.fattr3.type == 1' -T fields -e nfs.fattr3.size >sizes.txt 2>/dev/null
     expect_output "^$(jq -r .finding.got small.json)(,|\$)" sizes.txt
 }
 

@@ -48,7 +48,8 @@ static inline uint32_t route_home(TargetRoute *route, uint32_t client, uint32_t 
     if (route->count == 1 || client == 0)
         return 0;
     uint16_t *home = sparse_at(&route->homes, client);
-    *home = *home ? *home : (uint16_t)(place % route->count + 1);
+    if (*home == 0)
+        *home = (uint16_t)(place % route->count + 1);
     return *home - 1U;
 }
 
