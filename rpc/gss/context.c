@@ -125,7 +125,8 @@ static GssMaking exchange_tokens(GssContext *context, const GssTickets *tickets,
         }
         gss_release_buffer(&minor, &ours);
     }
-    context->window = result.window;
+    /* Servers that descend from libtirpc drop sound calls after a jump by their whole window. */
+    context->window = MAX(result.window, 2) - 1;
     if (making != GSS_MADE || (result.major == GSS_S_COMPLETE && result.window > 0 &&
                                gss_verifies(context, 0, result.window, &client->reply)))
         return making;

@@ -21,7 +21,7 @@ typedef struct GssContext {
     uint8_t handle[GSS_HANDLE_LIMIT];
     size_t handle_size;
     size_t checksum_size;
-    uint32_t window;
+    uint32_t window; /* how many calls may be in flight under it */
     Nanos expires;
     GssCipher cipher;
 } GssContext;
